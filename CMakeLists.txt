@@ -1,0 +1,41 @@
+cmake_minimum_required(VERSION 3.22)
+project(emilens VERSION 0.1.0 LANGUAGES C CXX DESCRIPTION "Finds electromagnetic leaks from probe scans")
+
+option(EMILENS_CUDA "Build the CUDA back end where nvcc is found" ON)
+option(EMILENS_MPI "Share work among MPI ranks where MPI is found" ON)
+option(EMILENS_TESTS "Build the tests and the benchmarks" OFF)
+option(EMILENS_FUZZ "Build only the libFuzzer targets (needs Clang)" OFF)
+option(EMILENS_WERROR "Treat warnings as errors" OFF)
+
+if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)
+endif()
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+
+include(GNUInstallDirs)
+include(cmake/dependencies.cmake)
+include(cmake/parts.cmake)
+
+if(EMILENS_FUZZ)
+  add_subdirectory(tests/fuzz)
+  return()
+endif()
+
+add_library(emilens SHARED)
+add_library(emilens::emilens ALIAS emilens)
+target_include_directories(emilens PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+target_compile_features(emilens PUBLIC cxx_std_20)
+set_target_properties(emilens PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
+
+add_subdirectory(kernels)
+add_subdirectory(host)
+
+if(EMILENS_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

@@ -1,0 +1,18 @@
+emilens_part(kernels_common common PkgConfig::FFTW)
+emilens_part(kernels_reference reference Eigen3::Eigen)
+emilens_part(kernels_cpu cpu PkgConfig::HWY)
+# Highway includes each file again for every vector target, so they cannot share a unit.
+set_target_properties(emilens_kernels_cpu PROPERTIES UNITY_BUILD OFF)
+# The kernels stay optimised in a project that sets no build type.
+target_compile_options(emilens_kernels_cpu PRIVATE $<$<NOT:$<CONFIG:Debug>>:-O3> -ffp-contract=fast)
+target_compile_definitions(emilens_kernels_cpu PRIVATE HWY_DISABLED_TARGETS=HWY_SSSE3|HWY_AVX3_DL|HWY_SVE|HWY_SVE2|HWY_RVV)
+
+# A module, loaded at run time, so that the program also starts where no CUDA library exists.
+if(CMAKE_CUDA_COMPILER_LOADED)
+  file(GLOB cuda_sources CONFIGURE_DEPENDS cuda/*.cu)
+  add_library(emilens_cuda MODULE ${cuda_sources} $<TARGET_OBJECTS:emilens_kernels_common>)
+  target_include_directories(emilens_cuda PRIVATE ${PROJECT_SOURCE_DIR})
+  target_link_libraries(emilens_cuda PRIVATE CUDA::cufft PkgConfig::FFTW)
+  target_compile_options(emilens_cuda PRIVATE --threads=0 -Xptxas=--warn-on-spills $<$<BOOL:${EMILENS_WERROR}>:--Werror=all-warnings>)
+  set_target_properties(emilens_cuda PROPERTIES UNITY_BUILD OFF)
+endif()

@@ -1,0 +1,46 @@
+#pragma once
+
+#include <memory>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "kernels/common/focusing.hpp"
+#include "kernels/common/layouts.hpp"
+#include "kernels/common/placement.hpp"
+#include "kernels/common/propagation.hpp"
+#include "kernels/common/sources.hpp"
+#include "kernels/common/spectra.hpp"
+
+namespace emilens::kernels {
+
+/// The heavy steps. Each problem's header gives the layout of its arrays.
+class Backend {
+public:
+    virtual ~Backend() = default;
+    [[nodiscard]] virtual std::string name() const = 0;
+
+    virtual void propagate(const PropagationProblem& problem, std::span<cfloat> image) = 0;
+    virtual void focus(const FocusProblem& problem, std::span<cfloat> image) = 0;
+    virtual void source_gram(const GramProblem& problem, std::span<cdouble> gram) = 0;
+    virtual void source_field(const RadiationProblem& problem, std::span<cfloat> field) = 0;
+    virtual void score_layouts(const LayoutProblem& problem, std::span<double> scores) = 0;
+    virtual void add_cross_spectra(const SpectraProblem& problem, std::span<cdouble> sums) = 0;
+    /// `fields` may be empty where only the peaks are wanted.
+    virtual void score_placements(const PlacementProblem& problem, std::span<double> peaks,
+                                  std::span<double> fields) = 0;
+};
+
+std::unique_ptr<Backend> make_reference_backend();
+std::unique_ptr<Backend> make_cpu_backend();
+
+/// The vector instruction sets that both this build and this processor have, best first.
+std::vector<std::string> cpu_vector_targets();
+/// Pins the CPU kernels to one of `cpu_vector_targets()`; an empty name restores the best.
+void choose_cpu_vector_target(const std::string& name);
+
+}  // namespace emilens::kernels
+
+/// The entry point of the CUDA module. It throws where no GPU is usable. A budget of 0 follows free memory.
+extern "C" void emilens_open_cuda(int gpu_index, std::size_t budget_bytes,
+                                  std::unique_ptr<emilens::kernels::Backend>* backend);

@@ -1,0 +1,45 @@
+#include <hwy/highway.h>
+
+#include "kernels/cpu/kernels.hpp"
+
+namespace emilens::kernels {
+namespace {
+
+class CpuBackend final : public Backend {
+public:
+    [[nodiscard]] std::string name() const override { return "cpu"; }
+    void propagate(const PropagationProblem& problem, std::span<cfloat> image) override { cpu::propagate(problem, image); }
+    void focus(const FocusProblem& problem, std::span<cfloat> image) override { cpu::focus(problem, image); }
+    void source_gram(const GramProblem& problem, std::span<cdouble> gram) override { cpu::source_gram(problem, gram); }
+    void source_field(const RadiationProblem& problem, std::span<cfloat> field) override { cpu::source_field(problem, field); }
+    void score_layouts(const LayoutProblem& problem, std::span<double> scores) override { cpu::score_layouts(problem, scores); }
+    void add_cross_spectra(const SpectraProblem& problem, std::span<cdouble> sums) override { cpu::add_cross_spectra(problem, sums); }
+    void score_placements(const PlacementProblem& problem, std::span<double> peaks, std::span<double> fields) override {
+        cpu::score_placements(problem, peaks, fields);
+    }
+};
+
+const std::vector<std::int64_t>& available_targets() {
+    static const std::vector<std::int64_t> targets = hwy::SupportedAndGeneratedTargets();
+    return targets;
+}
+
+}  // namespace
+
+std::unique_ptr<Backend> make_cpu_backend() { return std::make_unique<CpuBackend>(); }
+
+std::vector<std::string> cpu_vector_targets() {
+    std::vector<std::string> names;
+    for (const std::int64_t target : available_targets()) names.emplace_back(hwy::TargetName(target));
+    return names;
+}
+
+void choose_cpu_vector_target(const std::string& name) {
+    std::int64_t chosen = 0;
+    for (const std::int64_t target : available_targets()) {
+        if (name == hwy::TargetName(target)) chosen = target;
+    }
+    hwy::SetSupportedTargetsForTest(chosen);
+}
+
+}  // namespace emilens::kernels

@@ -1,0 +1,16 @@
+#pragma once
+
+#include "kernels/backend.hpp"
+
+// Each function dispatches to the best vector target at run time.
+namespace emilens::kernels::cpu {
+
+void propagate(const PropagationProblem& problem, std::span<cfloat> image);
+void focus(const FocusProblem& problem, std::span<cfloat> image);
+void source_gram(const GramProblem& problem, std::span<cdouble> gram);
+void source_field(const RadiationProblem& problem, std::span<cfloat> field);
+void score_layouts(const LayoutProblem& problem, std::span<double> scores);
+void add_cross_spectra(const SpectraProblem& problem, std::span<cdouble> sums);
+void score_placements(const PlacementProblem& problem, std::span<double> peaks, std::span<double> fields);
+
+}  // namespace emilens::kernels::cpu

@@ -1,0 +1,52 @@
+#include "kernels/cuda/runtime.cuh"
+
+namespace emilens::kernels::cuda {
+namespace {
+
+class CudaBackend final : public Backend {
+public:
+    CudaBackend(int gpu, std::string name, Index budget_bytes) : gpu_(gpu), name_(std::move(name)), pipeline_(budget_bytes) {}
+
+    [[nodiscard]] std::string name() const override { return "cuda (" + name_ + ")"; }
+    void propagate(const PropagationProblem& problem, std::span<cfloat> image) override { cuda::propagate(pipeline(), problem, image); }
+    void focus(const FocusProblem& problem, std::span<cfloat> image) override { cuda::focus(pipeline(), problem, image); }
+    void source_gram(const GramProblem& problem, std::span<cdouble> gram) override { cuda::source_gram(pipeline(), problem, gram); }
+    void source_field(const RadiationProblem& problem, std::span<cfloat> field) override { cuda::source_field(pipeline(), problem, field); }
+    void score_layouts(const LayoutProblem& problem, std::span<double> scores) override { cuda::score_layouts(pipeline(), problem, scores); }
+    void add_cross_spectra(const SpectraProblem& problem, std::span<cdouble> sums) override { cuda::add_cross_spectra(pipeline(), problem, sums); }
+    void score_placements(const PlacementProblem& problem, std::span<double> peaks, std::span<double> fields) override {
+        cuda::score_placements(pipeline(), problem, peaks, fields);
+    }
+
+private:
+    /// The current GPU is a setting of each thread, and callers may change threads.
+    Pipeline& pipeline() {
+        check(cudaSetDevice(gpu_), "select the GPU");
+        return pipeline_;
+    }
+
+    int gpu_;
+    std::string name_;
+    Pipeline pipeline_;
+};
+
+}  // namespace
+}  // namespace emilens::kernels::cuda
+
+extern "C" __attribute__((visibility("default"))) void emilens_open_cuda(int gpu_index, std::size_t budget_bytes,
+                                                                         std::unique_ptr<emilens::kernels::Backend>* backend) {
+    using emilens::kernels::cuda::check;
+    int count = 0;
+    check(cudaGetDeviceCount(&count), "find a GPU");
+    if (count == 0) throw std::runtime_error("CUDA found no GPU");
+    const int gpu = gpu_index % count;
+    check(cudaSetDevice(gpu), "select the GPU");
+    cudaDeviceProp properties{};
+    check(cudaGetDeviceProperties(&properties, gpu), "describe the GPU");
+    std::size_t free_bytes = 0;
+    std::size_t total_bytes = 0;
+    check(cudaMemGetInfo(&free_bytes, &total_bytes), "read the free memory");
+    // The other half is left for cuFFT's work areas and for other programs.
+    const std::size_t budget = budget_bytes == 0 ? free_bytes / 2 : std::min(budget_bytes, free_bytes / 2);
+    *backend = std::make_unique<emilens::kernels::cuda::CudaBackend>(gpu, properties.name, budget);
+}
