@@ -11,7 +11,7 @@ target_compile_definitions(emilens_kernels_cpu PRIVATE HWY_DISABLED_TARGETS=HWY_
 if(CMAKE_CUDA_COMPILER_LOADED)
   file(GLOB cuda_sources CONFIGURE_DEPENDS cuda/*.cu)
   add_library(emilens_cuda MODULE ${cuda_sources} $<TARGET_OBJECTS:emilens_kernels_common>)
-  target_include_directories(emilens_cuda PRIVATE ${PROJECT_SOURCE_DIR})
+  target_include_directories(emilens_cuda PRIVATE ${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/include)
   target_link_libraries(emilens_cuda PRIVATE CUDA::cufft PkgConfig::FFTW)
   target_compile_options(emilens_cuda PRIVATE --threads=0 -Xptxas=--warn-on-spills $<$<BOOL:${EMILENS_WERROR}>:--Werror=all-warnings>)
   set_target_properties(emilens_cuda PROPERTIES UNITY_BUILD OFF)

@@ -7,12 +7,6 @@
 // Static dipoles in units that polarise each other. A channel is one kind of field at one frequency.
 namespace emilens::kernels {
 
-EMILENS_PORTABLE Point operator+(Point a, Point b) { return {a.x + b.x, a.y + b.y, a.z + b.z}; }
-EMILENS_PORTABLE Point operator-(Point a, Point b) { return {a.x - b.x, a.y - b.y, a.z - b.z}; }
-EMILENS_PORTABLE Point operator*(double scale, Point a) { return {scale * a.x, scale * a.y, scale * a.z}; }
-EMILENS_PORTABLE double dot(Point a, Point b) { return a.x * b.x + a.y * b.y + a.z * b.z; }
-EMILENS_PORTABLE double length(Point a) { return std::sqrt(dot(a, a)); }
-
 struct Pose {
     Point position;
     Point rotation;  ///< Radians about x, y and z, applied in that order.

@@ -6,11 +6,23 @@
 #include <cstdint>
 #include <numbers>
 
+#include "emilens/point.hpp"
+
 #ifdef __CUDACC__
 #define EMILENS_PORTABLE __host__ __device__ __forceinline__
 #else
 #define EMILENS_PORTABLE inline __attribute__((always_inline))
 #endif
+
+namespace emilens {
+
+EMILENS_PORTABLE Point operator+(Point a, Point b) { return {a.x + b.x, a.y + b.y, a.z + b.z}; }
+EMILENS_PORTABLE Point operator-(Point a, Point b) { return {a.x - b.x, a.y - b.y, a.z - b.z}; }
+EMILENS_PORTABLE Point operator*(double scale, Point a) { return {scale * a.x, scale * a.y, scale * a.z}; }
+EMILENS_PORTABLE double dot(Point a, Point b) { return a.x * b.x + a.y * b.y + a.z * b.z; }
+EMILENS_PORTABLE double length(Point a) { return std::sqrt(dot(a, a)); }
+
+}  // namespace emilens
 
 namespace emilens::kernels {
 
@@ -20,10 +32,6 @@ using Index = std::int64_t;
 
 constexpr double pi = std::numbers::pi;
 constexpr double two_pi = 2 * std::numbers::pi;
-
-struct Point {
-    double x = 0, y = 0, z = 0;
-};
 
 /// A complex number that device code can use, laid out as std::complex is.
 template <class T>

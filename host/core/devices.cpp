@@ -1,0 +1,68 @@
+#include "host/core/devices.hpp"
+
+#include <dlfcn.h>
+
+#include <filesystem>
+
+namespace emilens {
+namespace {
+
+/// Modules lie beside this library in a build tree, and in a folder next to it once installed.
+void* module_function(const std::string& module, const char* name, std::string_view missing) {
+    Dl_info library{};
+    dladdr(reinterpret_cast<void*>(&open_gpu), &library);
+    const std::filesystem::path folder = std::filesystem::path(library.dli_fname).parent_path();
+    for (const auto& path : {folder / module, folder / "emilens" / module}) {
+        if (!std::filesystem::exists(path)) continue;
+        void* const handle = dlopen(path.c_str(), RTLD_NOW | RTLD_GLOBAL);
+        void* const function = handle == nullptr ? nullptr : dlsym(handle, name);
+        if (function == nullptr) throw std::runtime_error(fmt::format("{} does not load: {}", module, dlerror()));
+        return function;
+    }
+    throw std::runtime_error(std::string(missing));
+}
+
+}  // namespace
+
+std::unique_ptr<kernels::Backend> open_gpu(int index) {
+    auto* const open = reinterpret_cast<decltype(&emilens_open_cuda)>(
+        module_function("libemilens_cuda.so", "emilens_open_cuda", "this build has no CUDA back end, because no nvcc was found"));
+    std::unique_ptr<kernels::Backend> backend;
+    open(index, 0, &backend);
+    return backend;
+}
+
+std::unique_ptr<Team> join_team() {
+    const auto several = [](const char* variable) {
+        const char* const value = std::getenv(variable);
+        return value != nullptr && std::string_view(value) != "1";
+    };
+    if (!several("OMPI_COMM_WORLD_SIZE") && !several("PMI_SIZE") && std::getenv("PMIX_RANK") == nullptr) return nullptr;
+    auto* const join = reinterpret_cast<decltype(&emilens_join_mpi)>(
+        module_function("libemilens_mpi.so", "emilens_join_mpi", "this build has no MPI. Install libopenmpi-dev and build again, or start one process"));
+    std::unique_ptr<Team> team;
+    join(&team);
+    return team;
+}
+
+Context make_context(Device device, const GpuOpener& open) {
+    Context context(kernels::make_cpu_backend());
+    if (device == Device::cpu) return context;
+    bool found = false;
+    try {
+        std::shared_ptr<kernels::Backend> gpu = open();
+        found = true;
+        for (const KernelCheck& check : self_check(*gpu, *context.backend)) {
+            if (!check.passed()) throw std::runtime_error(fmt::format("its '{}' kernel differs from the CPU by {:.1e}", check.kernel, check.error));
+        }
+        context.backend = gpu;
+    } catch (const std::exception& failure) {
+        if (device == Device::cuda) {
+            throw std::runtime_error(fmt::format("--device cuda cannot run: {}. Use --device cpu, or see `emilens doctor`.", failure.what()));
+        }
+        if (found) context.warn("The GPU failed its self-check ({}), so the CPU was used. See `emilens doctor`.", failure.what());
+    }
+    return context;
+}
+
+}  // namespace emilens

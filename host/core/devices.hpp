@@ -1,0 +1,25 @@
+#pragma once
+
+#include "emilens/image.hpp"
+#include "host/core/context.hpp"
+
+namespace emilens {
+
+struct KernelCheck {
+    std::string kernel;
+    double error = 0;  ///< Relative rms.
+    [[nodiscard]] bool passed() const { return error <= 1e-3; }
+};
+
+/// Runs a tiny problem of each kind on both back ends.
+std::vector<KernelCheck> self_check(kernels::Backend& tested, kernels::Backend& trusted);
+
+using GpuOpener = std::function<std::unique_ptr<kernels::Backend>()>;
+
+/// Throws, with the reason, where the CUDA module or a GPU is missing.
+std::unique_ptr<kernels::Backend> open_gpu(int index = 0);
+
+/// `automatic` trusts a GPU only after the self-check, and warns where it passes one over. `cuda` never falls back.
+Context make_context(Device device, const GpuOpener& open = [] { return open_gpu(); });
+
+}  // namespace emilens

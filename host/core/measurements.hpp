@@ -1,0 +1,60 @@
+#pragma once
+
+#include <functional>
+
+#include "host/core/basics.hpp"
+#include "kernels/common/spectra.hpp"
+
+// What instruments give besides scans.
+namespace emilens {
+
+using kernels::SampleType;
+
+/// Simultaneous time records at each probe position. Channel 0 scans; the others are references.
+struct Records {
+    std::string name, component;
+    std::vector<Point> position;
+    double sample_rate_hz = 0;
+    Index records = 0, channels = 0, samples = 0;
+    SampleType type = SampleType::float32;
+    std::vector<double> volts_per_code;
+    /// Fetches [record][channel][sample] for `count` records of one position.
+    std::function<void(Index point, Index first, Index count, std::byte* out)> load;
+
+    [[nodiscard]] Index record_bytes() const { return channels * samples * kernels::sample_bytes(type); }
+};
+
+enum class Polarization { te, tm };
+
+/// What a port inside a shield receives from one plane wave.
+struct Coupling {
+    double azimuth = 0;  ///< Where the wave comes from, in radians.
+    double frequency_hz = 0;
+    Polarization polarization = Polarization::te;
+    std::string port;
+    cdouble value;
+};
+
+/// Decibels against frequency, joined by straight lines over log frequency. A repeated frequency makes a step.
+struct Curve {
+    std::vector<double> frequency_hz, level_db;
+
+    /// Empty outside the table. On a step, the lower level holds.
+    [[nodiscard]] std::optional<double> at(double f) const {
+        std::optional<double> result;
+        for (std::size_t i = 0; i < frequency_hz.size(); ++i) {
+            if (std::abs(f - frequency_hz[i]) <= 1e-9 * f) result = std::min(level_db[i], result.value_or(level_db[i]));
+        }
+        const auto above = std::ranges::upper_bound(frequency_hz, f) - frequency_hz.begin();
+        if (result || above == 0 || above == std::ssize(frequency_hz)) return result;
+        return std::lerp(level_db[above - 1], level_db[above], std::log(f / frequency_hz[above - 1]) / std::log(frequency_hz[above] / frequency_hz[above - 1]));
+    }
+};
+
+/// Turns volts at the receiver into the field at the probe.
+struct Calibration {
+    Curve factor;  ///< Probe factor plus cable loss less gain.
+    std::string unit;  ///< "V/m" or "A/m"; empty to go by the components' names.
+};
+
+}  // namespace emilens

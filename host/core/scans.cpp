@@ -1,0 +1,177 @@
+#include "host/core/scans.hpp"
+
+#include <cstring>
+#include <memory>
+
+#include "host/core/limits.hpp"
+#include "host/core/units.hpp"
+
+namespace emilens {
+namespace {
+
+template <class T>
+std::vector<T> pick_blocks(const std::vector<T>& values, const std::vector<Index>& indices, Index block) {
+    std::vector<T> result;
+    if (values.empty()) return result;
+    result.reserve(indices.size() * block);
+    for (const Index index : indices) result.insert(result.end(), values.begin() + index * block, values.begin() + (index + 1) * block);
+    return result;
+}
+
+}  // namespace
+
+Index values_per_frequency(const Scan& scan) {
+    return std::ssize(scan.position) * (scan.kind == ScanKind::covariance ? std::ssize(scan.position) : std::ssize(scan.component));
+}
+
+std::span<const cfloat> frequency_block(const Scan& scan, Index first, Index count, std::vector<cfloat>& scratch) {
+    const Index size = values_per_frequency(scan);
+    if (!scan.loader) return std::span(scan.values).subspan(first * size, count * size);
+    if (std::ssize(scratch) < count * size) scratch.resize(count * size);
+    scan.loader(first, count, scratch.data());
+    return std::span(scratch).first(count * size);
+}
+
+Scan without_values(const Scan& scan) {
+    return {scan.kind, scan.position, scan.frequency_hz, scan.component, {}, scan.unit, {}, scan.reference_power, {}};
+}
+
+Scan view_of(const Scan& scan) {
+    Scan view = without_values(scan);
+    view.loader = scan.loader;
+    if (!view.loader) {
+        view.loader = [values = scan.values.data(), size = values_per_frequency(scan)](std::size_t first, std::size_t count, cfloat* out) {
+            std::copy_n(values + first * size, count * size, out);
+        };
+    }
+    return view;
+}
+
+void load_values(Scan& scan) {
+    if (!scan.loader) return;
+    const double count = static_cast<double>(values_per_frequency(scan)) * static_cast<double>(scan.frequency_hz.size());
+    limits::require_memory(count * sizeof(cfloat), "The scan", "Choose fewer frequencies with --frequency.");
+    scan.values.resize(static_cast<std::size_t>(count));
+    scan.loader(0, scan.frequency_hz.size(), scan.values.data());
+    scan.loader = nullptr;
+}
+
+void change_values(Scan& scan, std::function<void(Index, std::span<cfloat>)> change) {
+    const Index size = values_per_frequency(scan);
+    if (!scan.loader) {
+        for (Index f = 0; f < std::ssize(scan.frequency_hz); ++f) change(f, std::span(scan.values).subspan(f * size, size));
+        return;
+    }
+    scan.loader = [size, load = scan.loader, change = std::move(change)](std::size_t first, std::size_t count, cfloat* out) {
+        load(first, count, out);
+        for (std::size_t f = 0; f < count; ++f) change(static_cast<Index>(first + f), std::span(out + f * size, size));
+    };
+}
+
+Scan keep_frequencies(Scan scan, const std::vector<Index>& indices) {
+    const Index size = values_per_frequency(scan);
+    scan.frequency_hz = pick_blocks(scan.frequency_hz, indices, 1);
+    scan.reference_power = pick_blocks(scan.reference_power, indices, 1);
+    scan.values = pick_blocks(scan.values, indices, size);
+    scan.coherence = pick_blocks(scan.coherence, indices, size);
+    if (scan.loader) {
+        scan.loader = [size, indices, load = scan.loader](std::size_t first, std::size_t count, cfloat* out) {
+            for (std::size_t f = 0; f < count; ++f) load(indices[first + f], 1, out + f * size);
+        };
+    }
+    return scan;
+}
+
+Scan keep_components(Scan scan, const std::vector<Index>& indices) {
+    const Index points = std::ssize(scan.position);
+    std::vector<Index> planes;
+    for (Index f = 0; f < std::ssize(scan.frequency_hz); ++f) {
+        for (const Index c : indices) planes.push_back(f * std::ssize(scan.component) + c);
+    }
+    if (scan.loader) {
+        scan.loader = [points, indices, size = values_per_frequency(scan), load = scan.loader](std::size_t first, std::size_t count, cfloat* out) {
+            std::vector<cfloat> all(size);
+            for (std::size_t f = 0; f < count; ++f) {
+                load(first + f, 1, all.data());
+                for (const Index c : indices) out = std::copy_n(&all[c * points], points, out);
+            }
+        };
+    }
+    scan.component = pick_blocks(scan.component, indices, 1);
+    scan.values = pick_blocks(scan.values, planes, points);
+    scan.coherence = pick_blocks(scan.coherence, planes, points);
+    return scan;
+}
+
+std::optional<Index> find_frequency(const std::vector<double>& frequency_hz, double wanted) {
+    const auto nearest = std::ranges::min_element(frequency_hz, {}, [&](double f) { return std::abs(f - wanted); });
+    if (nearest == frequency_hz.end() || std::abs(*nearest - wanted) > 1e-5 * wanted) return std::nullopt;
+    return nearest - frequency_hz.begin();
+}
+
+void require_finite(std::span<const cfloat> values, double frequency_hz, std::string_view name) {
+    const auto* const numbers = reinterpret_cast<const float*>(values.data());
+    float poison = 0;
+    // Zero times anything is zero, except for NaN and infinity.
+#pragma omp simd reduction(+ : poison)
+    for (std::size_t i = 0; i < values.size(); ++i) poison += numbers[2 * i] * 0.0F + numbers[2 * i + 1] * 0.0F;
+    if (poison == 0) return;
+    const auto bad = std::ranges::find_if(values, [](cfloat v) { return !std::isfinite(v.real()) || !std::isfinite(v.imag()); });
+    refuse("{}: value {} at {} is NaN or infinite. Measure that point again, or leave it out.", name, bad - values.begin(), show_frequency(frequency_hz));
+}
+
+void validate(const Scan& scan, std::string_view name) {
+    if (scan.position.empty() || scan.frequency_hz.empty() || scan.component.empty()) refuse("{}: the scan has no positions, frequencies or components.", name);
+    for (const Point& p : scan.position) {
+        if (length(p) < limits::coordinate_m) continue;
+        refuse("{}: the position ({}, {}, {}) m is NaN or beyond any real scan. Check the length unit.", name, p.x, p.y, p.z);
+    }
+    for (const double f : scan.frequency_hz) {
+        if (!(f > 0 && f < limits::frequency_hz)) refuse("{}: {} Hz is not a usable frequency. It must be above zero and finite.", name, f);
+    }
+    const Index size = values_per_frequency(scan);
+    const Index total = size * std::ssize(scan.frequency_hz);
+    const bool extras_fit = (scan.coherence.empty() || std::ssize(scan.coherence) == total) &&
+                            (scan.reference_power.empty() || scan.reference_power.size() == scan.frequency_hz.size());
+    if (!extras_fit || (!scan.loader && std::ssize(scan.values) != total)) {
+        refuse("{}: the arrays do not match the positions, frequencies and components, which call for {} values.", name, total);
+    }
+    if (std::ranges::any_of(scan.reference_power, [](double p) { return !(p > 0 && std::isfinite(p)); })) refuse("{}: a reference power is not a positive number.", name);
+    for (Index f = 0; f < std::ssize(scan.frequency_hz) && !scan.loader; ++f) {
+        require_finite(std::span(scan.values).subspan(f * size, size), scan.frequency_hz[f], name);
+    }
+}
+
+double energy(std::span<const cfloat> values) {
+    const auto* const numbers = reinterpret_cast<const float*>(values.data());
+    double sum = 0;
+#pragma omp simd reduction(+ : sum)
+    for (std::size_t i = 0; i < 2 * values.size(); ++i) sum += square(numbers[i]);
+    return sum;
+}
+
+std::vector<double> wavenumbers(std::span<const double> frequency_hz) {
+    std::vector<double> result;
+    for (const double f : frequency_hz) result.push_back(wavenumber(f));
+    return result;
+}
+
+Region bounds(std::span<const Point> points) {
+    Region box{points[0].x, points[0].x, points[0].y, points[0].y};
+    for (const Point& p : points) box = {std::min(box.x_min, p.x), std::max(box.x_max, p.x), std::min(box.y_min, p.y), std::max(box.y_max, p.y)};
+    return box;
+}
+
+Point centroid(std::span<const Point> points) {
+    // Summing offsets leaves a constant coordinate exact.
+    Point sum;
+    for (const Point& p : points) sum = sum + (p - points[0]);
+    return points[0] + (1.0 / static_cast<double>(points.size())) * sum;
+}
+
+bool is_normal_component(std::string_view name) {
+    const std::string field = lowercase(name.substr(0, 2));
+    return field == "ez" || field == "hz";
+}
+
+}  // namespace emilens

@@ -1,0 +1,36 @@
+#pragma once
+
+#include "emilens/image.hpp"
+#include "host/core/basics.hpp"
+
+// Work on scans that holds whether their values are in memory or on disk.
+namespace emilens {
+
+Index values_per_frequency(const Scan& scan);
+/// A view of the scan's own values, or of `scratch` where they had to be fetched.
+std::span<const cfloat> frequency_block(const Scan& scan, Index first, Index count, std::vector<cfloat>& scratch);
+/// Everything but the values.
+Scan without_values(const Scan& scan);
+/// Shares the values of `scan`, which must outlive it.
+Scan view_of(const Scan& scan);
+void load_values(Scan& scan);
+
+/// Applies change(frequency index, values) now, or on each fetch where the values stay on disk.
+void change_values(Scan& scan, std::function<void(Index, std::span<cfloat>)> change);
+Scan keep_frequencies(Scan scan, const std::vector<Index>& indices);
+Scan keep_components(Scan scan, const std::vector<Index>& indices);
+/// The scan's frequency that is `wanted`, allowing for rounding.
+std::optional<Index> find_frequency(const std::vector<double>& frequency_hz, double wanted);
+
+/// Refuses sizes that do not match, and values that are not finite.
+void validate(const Scan& scan, std::string_view name);
+void require_finite(std::span<const cfloat> values, double frequency_hz, std::string_view name);
+
+double energy(std::span<const cfloat> values);
+std::vector<double> wavenumbers(std::span<const double> frequency_hz);
+Region bounds(std::span<const Point> points);
+Point centroid(std::span<const Point> points);
+/// Whether a name such as "Ez" is the component normal to the surface.
+bool is_normal_component(std::string_view name);
+
+}  // namespace emilens

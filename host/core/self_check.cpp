@@ -1,0 +1,87 @@
+#include <numeric>
+
+#include "host/core/devices.hpp"
+#include "host/core/random.hpp"
+
+namespace emilens {
+namespace {
+
+using kernels::Backend;
+
+template <class T, class Run>
+KernelCheck compare_backends(const char* kernel, Backend& tested, Backend& trusted, Index size, const Run& run) {
+    std::vector<T> got(size);
+    std::vector<T> expected(size);
+    run(tested, std::span(got));
+    run(trusted, std::span(expected));
+    double error = 0;
+    double total = 0;
+    for (Index i = 0; i < size; ++i) {
+        error += square(std::abs(got[i] - expected[i]));
+        total += square(std::abs(expected[i]));
+    }
+    return {kernel, std::sqrt(error / total)};
+}
+
+kernels::LatticeAxis whole_axis(Index samples) {
+    kernels::LatticeAxis axis{samples, 1, 32, 0.01, 0, samples, 1, std::vector<int>(samples), std::vector<float>(samples, 1)};
+    std::iota(axis.first_tap.begin(), axis.first_tap.end(), 0);
+    return axis;
+}
+
+}  // namespace
+
+std::vector<KernelCheck> self_check(Backend& tested, Backend& trusted) {
+    constexpr Index width = 13;
+    constexpr Index height = 11;
+    constexpr Index samples = width * height;
+    const std::vector<double> k{200, 202, 204};
+    Random random(1);
+    std::vector<cfloat> values(3 * samples);
+    std::vector<Point> positions(samples);
+    std::vector<int> cells(30);
+    std::vector<float> weights(Index{17} * 32);
+    std::vector<kernels::Pose> poses(8);
+    for (auto& value : values) value = cfloat(random.complex_normal());
+    for (auto& position : positions) position = Point{0, 0, 0.2} + 0.03 * random.normal_point();
+    for (auto& cell : cells) cell = static_cast<int>(random.below(64));
+    for (auto& weight : weights) weight = static_cast<float>(random.uniform());
+    for (auto& pose : poses) pose = {random.normal_point(), random.normal_point()};
+    const std::vector<double> areas(samples, 1e-4);
+    const std::vector<Point> sources{{0.01, 0, 0}, {-0.02, 0.01, 0}};
+    const std::vector terms{kernels::Term::field, kernels::Term::dx};
+    const kernels::SourceBasis basis{positions, sources, terms};
+    const std::vector bins{1, 2, 5};
+    const std::vector radii{0.1, 0.2};
+    const std::vector alphas{1e-3, 8e-3};
+    const std::vector<kernels::UnitDipole> dipoles{{0, 0, {}, {1, 2, 3}}, {1, 0, {0.01, 0, 0}, {3, -1, 0}}};
+    const std::vector<kernels::SensorPoint> points{{0, {5, 0, 0}}};
+
+    std::vector<KernelCheck> checks;
+    for (const auto transfer : {kernels::Transfer::analytic, kernels::Transfer::sampled_kernel}) {
+        const kernels::PropagationPlan plan{whole_axis(width), whole_axis(height), 0.05, transfer};
+        checks.push_back(compare_backends<cfloat>(transfer == kernels::Transfer::analytic ? "propagate" : "convolve", tested, trusted, 3 * samples,
+            [&](Backend& backend, auto out) { backend.propagate({&plan, k, 1, values}, out); }));
+    }
+    checks.push_back(compare_backends<cfloat>("focus", tested, trusted, 3 * samples, [&](Backend& backend, auto out) {
+        backend.focus({positions, areas, k, 1, values, {-0.05, 0.01, width}, {-0.05, 0.01, height}}, out);
+    }));
+    checks.push_back(compare_backends<cdouble>("source fit", tested, trusted, 75, [&](Backend& backend, auto out) {
+        backend.source_gram({basis, k, 1, values, 3e-3}, out);
+    }));
+    checks.push_back(compare_backends<cfloat>("source field", tested, trusted, samples, [&](Backend& backend, auto out) {
+        backend.source_field({basis, k[0], 1, std::span(values).first(4)}, out);
+    }));
+    checks.push_back(compare_backends<double>("layouts", tested, trusted, 3, [&](Backend& backend, auto out) {
+        backend.score_layouts({8, 32, 10, cells, weights, 1}, out);
+    }));
+    checks.push_back(compare_backends<cdouble>("cross-spectra", tested, trusted, 9, [&](Backend& backend, auto out) {
+        backend.add_cross_spectra({std::as_bytes(std::span(values).first(96)), kernels::SampleType::float32, 2, std::span(weights).first(32), 32, bins}, out);
+    }));
+    checks.push_back(compare_backends<double>("placements", tested, trusted, 4, [&](Backend& backend, auto out) {
+        backend.score_placements({radii, alphas, dipoles, points, 1, poses}, out, {});
+    }));
+    return checks;
+}
+
+}  // namespace emilens

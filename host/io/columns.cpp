@@ -1,0 +1,150 @@
+#include "host/io/columns.hpp"
+
+#include <map>
+#include <set>
+
+#include "host/core/units.hpp"
+
+namespace emilens::io {
+namespace {
+
+Role role_of(const std::string& word) {
+    static const auto roles = [] {
+        const std::vector<std::pair<Role, const char*>> names{
+            {Role::x, "x xpos posx"}, {Role::y, "y ypos posy"}, {Role::z, "z zpos posz height"},
+            {Role::frequency, "f freq frequency frequenz"}, {Role::component, "component comp"},
+            {Role::re, "re real"}, {Role::im, "im imag imaginary"},
+            {Role::magnitude, "mag magnitude abs amplitude amp ampl a level"}, {Role::phase, "phase pha ph arg angle ang"},
+            {Role::power, "power pwr"}, {Role::coherence, "coherence"}, {Role::reference, "reference ref"},
+            {Role::azimuth, "azimuth az phi"}, {Role::polarization, "polarization polarisation pol"}, {Role::port, "port"},
+            {Role::file, "file filename path"}, {Role::probe_factor, "factor af pf"}, {Role::cable_loss, "loss"},
+            {Role::gain, "gain"}, {Role::limit, "limit"}};
+        std::map<std::string, Role> table;
+        for (const auto& [role, aliases] : names) {
+            for (const std::string& alias : words(aliases)) table[alias] = role;
+        }
+        return table;
+    }();
+    const auto found = roles.find(word);
+    return found == roles.end() ? Role::other : found->second;
+}
+
+bool is_digit(char c) { return c >= '0' && c <= '9'; }
+
+bool is_component(std::string_view word) {
+    if (word.size() == 2) return (word[0] == 'e' || word[0] == 'h') && word[1] >= 'x' && word[1] <= 'z';
+    return word.size() == 3 && word[0] == 's' && is_digit(word[1]) && is_digit(word[2]);
+}
+
+bool is_unit(const std::string& word) {
+    static const std::set<std::string> others{"db/m", "dbs/m", "db1/m", "lin", "linear"};
+    return others.contains(word) || level_unit(word) || unit_scale(word, Dimension::length) ||
+           unit_scale(word, Dimension::frequency) || unit_scale(word, Dimension::angle);
+}
+
+std::string normalised(std::string_view text) {
+    std::string result = lowercase(text);
+    for (const auto& [from, to] : {std::pair<std::string_view, const char*>{"µ", "u"}, {"μ", "u"}, {"°", " deg"}, {"_per_", "/"},
+                                   {"db(", "db"}, {"v_m", "v/m"}, {"a_m", "a/m"}}) {
+        for (std::size_t at = 0; (at = result.find(from, at)) != std::string::npos;) result.replace(at, from.size(), to);
+    }
+    return result;
+}
+
+/// Splits a heading into words, and words such as "exre" or "x/mm" into their two parts.
+std::vector<std::string> heading_words(std::string_view heading) {
+    std::string text = normalised(heading);
+    for (std::size_t i = 0; i < text.size(); ++i) {
+        const bool in_number = i > 0 && i + 1 < text.size() && is_digit(text[i + 1]) && (is_digit(text[i - 1]) || text[i - 1] == 'e');
+        if (text[i] == ',' && in_number) text[i] = '.';
+        const bool joins = std::isalnum(static_cast<unsigned char>(text[i])) != 0 || text[i] == '/' || (in_number && (text[i] == '.' || text[i] == '+'));
+        if (!joins) text[i] = ' ';
+    }
+    std::vector<std::string> result;
+    for (const std::string& word : words(text)) {
+        std::size_t cut = 0;
+        for (std::size_t at = 1; at < std::min<std::size_t>(word.size(), 12) && !is_unit(word) && role_of(word) == Role::other; ++at) {
+            const std::string left = word.substr(0, at);
+            const std::string right = word.substr(at);
+            if ((is_component(left) && role_of(right) != Role::other) || (role_of(left) != Role::other && (is_component(right) || right[0] == '/'))) cut = at;
+        }
+        if (cut > 0) result.push_back(word.substr(0, cut));
+        const std::string rest = word.substr(cut + static_cast<std::size_t>(word[cut] == '/'));
+        if (!rest.empty()) result.push_back(rest);
+    }
+    return result;
+}
+
+/// The frequency of a word such as "8.2ghz", or 0.
+double frequency_in(const std::string& word) {
+    const std::size_t unit_at = word.find_last_of("0123456789") + 1;
+    const auto value = parse_number(std::string_view(word).substr(0, unit_at));
+    const auto scale = unit_scale(word.substr(unit_at), Dimension::frequency);
+    return value && scale ? *value * *scale : 0;
+}
+
+}  // namespace
+
+std::optional<LevelUnit> level_unit(std::string_view unit) {
+    // A level in dBµV is an rms voltage across 50 Ω; a linear field is a peak amplitude.
+    static const std::map<std::string, LevelUnit> units{
+        {"db", {true, false, 1, ""}}, {"dbm", {true, true, 1e-3, "W"}}, {"dbw", {true, true, 1, "W"}},
+        {"dbuv", {true, true, 1e-12 / 50, "W"}}, {"dbmv", {true, true, 1e-6 / 50, "W"}}, {"dbv", {true, true, 1.0 / 50, "W"}},
+        {"w", {false, true, 1, "W"}}, {"mw", {false, true, 1e-3, "W"}}, {"v", {false, false, 1, ""}}, {"mv", {false, false, 1e-6, ""}},
+        {"v/m", {false, false, 1, "V/m"}}, {"mv/m", {false, false, 1e-6, "V/m"}}, {"a/m", {false, false, 1, "A/m"}}, {"ma/m", {false, false, 1e-6, "A/m"}},
+        {"dbuv/m", {true, false, 2e-12, "V/m"}}, {"dbua/m", {true, false, 2e-12, "A/m"}},
+        {"dbv/m", {true, false, 1, "V/m"}}, {"dba/m", {true, false, 1, "A/m"}}, {"lin", {}}, {"linear", {}}};
+    const auto found = units.find(normalised(unit));
+    if (found == units.end()) return std::nullopt;
+    return found->second;
+}
+
+std::string component_name(std::string_view name) {
+    std::string result = lowercase(name);
+    if (!is_component(result)) return std::string(name);
+    result[0] = static_cast<char>(result[0] - 'a' + 'A');
+    return result;
+}
+
+std::string parse_unit(std::string_view cell) {
+    const auto parts = heading_words(cell);
+    return parts.size() == 1 && is_unit(parts[0]) ? parts[0] : "";
+}
+
+Column parse_heading(std::string_view heading) {
+    static const std::set<std::string> fillers{"pos", "position", "axis", "coord", "coordinate", "part", "value", "probe",
+                                               "antenna", "cable", "amplifier", "preamp", "name", "at", "of", "field"};
+    Column column{std::string(heading)};
+    if (heading.size() > 100) return column;
+    auto parts = heading_words(heading);
+    bool understood = true;
+    for (std::size_t i = 0; i < parts.size(); ++i) {
+        const std::string& word = parts[i];
+        const bool last = i + 1 == parts.size();
+        const bool holds_value = column.role == Role::other || (column.role >= Role::re && column.role <= Role::power);
+        if (!last && frequency_in(word + parts[i + 1]) > 0 && parse_number(word)) {
+            column.frequency_hz = frequency_in(word + parts[i + 1]);
+            ++i;
+        } else if (frequency_in(word) > 0) {
+            column.frequency_hz = frequency_in(word);
+        } else if (is_component(word) && holds_value) {
+            column.component = component_name(word);
+        } else if (role_of(word) != Role::other && (column.role == Role::other || role_of(word) == Role::reference)) {
+            column.role = role_of(word);
+        } else if (is_unit(word) && (last || word != "in")) {
+            column.unit = word;
+        } else {
+            const bool restates = role_of(word) == Role::power || (role_of(word) != Role::other && role_of(word) == column.role);
+            understood = understood && (fillers.contains(word) || word == "in" || restates);
+        }
+    }
+    // A heading such as "S21 (dB)" or "deg" is known by its unit.
+    if (column.role == Role::other && !column.unit.empty()) {
+        if (level_unit(column.unit)) column.role = Role::magnitude;
+        if (unit_scale(column.unit, Dimension::angle)) column.role = Role::phase;
+    }
+    if (!understood) column.role = Role::other;
+    return column;
+}
+
+}  // namespace emilens::io

@@ -1,0 +1,90 @@
+#pragma once
+
+#include "emilens/scan.hpp"
+#include "host/core/measurements.hpp"
+#include "host/io/text.hpp"
+
+// One reader for each format. `read_scan_file` and `read_records` choose among them.
+namespace emilens::io {
+
+struct ScanFile {
+    Scan scan;
+    std::string format;
+    std::vector<std::string> needs;  ///< What the file leaves unsaid, each with the flag that says it.
+    std::vector<std::string> notes;  ///< What was dropped or averaged.
+    bool frequency_from_options = false;
+
+    /// Takes the frequencies of a file that states none from the options, or notes the need.
+    std::vector<double> supply_frequencies(Index count, const ReadOptions& options);
+};
+
+enum class FileKind { scan, records, touchstone, couplings, points, image };
+FileKind identify(const Path& path, const ReadOptions& options = {});
+
+/// Succeeds on whatever can be parsed, and lists the rest under `needs`.
+ScanFile inspect_scan_file(const Path& path, const ReadOptions& options);
+/// Refuses a file with needs, and applies the options' choice of frequencies, components and sign.
+ScanFile read_scan_file(const Path& path, const ReadOptions& options);
+
+ScanFile read_scan_table(const Path& path, const ReadOptions& options);
+ScanFile read_scan_hdf5(const Path& path, const ReadOptions& options);
+ScanFile read_openems(const Path& path, const ReadOptions& options);
+ScanFile read_hfss(const Path& path, const ReadOptions& options);
+ScanFile read_feko(const Path& path, const ReadOptions& options);
+ScanFile read_near_field_xml(const Path& path, const ReadOptions& options);
+ScanFile read_scan_folder(const Path& path, const ReadOptions& options);
+/// An analyser's trace: a table of frequencies and levels at one unstated position.
+ScanFile read_trace(const Path& path, const ReadOptions& options);
+
+void write_scan_table(const Scan& scan, const Path& path);
+void write_scan_hdf5(const Scan& scan, const Path& path);
+void write_near_field_xml(const Scan& scan, const Path& path);
+
+struct Network {
+    Index ports = 0;
+    char parameter = 'S';
+    std::vector<double> frequency_hz;
+    std::vector<cdouble> values;  ///< [frequency][row][column]
+};
+bool is_touchstone(const Path& path);
+Network read_touchstone(const Path& path);
+/// One parameter of a Touchstone file, as a scan of one unstated position.
+ScanFile read_touchstone_scan(const Path& path, const ReadOptions& options);
+
+struct PlacedFile {
+    Path path;
+    Point position;
+    std::string component;
+};
+/// The files of a folder, placed by their names or by its index table. `path` may be that table.
+std::vector<PlacedFile> place_files(const Path& path, const ReadOptions& options, std::vector<std::string>& needs);
+
+/// What an oscilloscope saved, in volts.
+struct Capture {
+    std::string format;
+    double sample_interval_s = 0;
+    Index segments = 1;
+    std::vector<std::vector<float>> channels;  ///< Each holds its segments one after another.
+};
+bool is_capture(const Path& path);
+Capture read_capture(const Path& path);
+Capture read_keysight_bin(const Path& path);
+Capture read_lecroy_trc(const Path& path);
+Capture read_tektronix_isf(const Path& path);
+bool is_scope_csv(const Path& path);
+Capture read_scope_csv(const Path& path);
+
+/// Records HDF5, one capture, or a folder of captures.
+Records read_records(const Path& path, const ReadOptions& options);
+Records read_records_hdf5(const Path& path);
+void write_records_hdf5(const Records& records, const Path& path);
+
+std::vector<Point> read_points(const Path& path, const ReadOptions& options, bool* has_height = nullptr);
+void write_points(const std::vector<Point>& points, const Path& path);
+std::vector<Coupling> read_couplings(const Path& path, const ReadOptions& options);
+void write_couplings(const std::vector<Coupling>& couplings, const Path& path);
+Calibration read_calibration(const Path& path);
+/// In dBµV/m.
+Curve read_limit_line(const Path& path);
+
+}  // namespace emilens::io

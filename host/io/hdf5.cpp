@@ -1,0 +1,237 @@
+#include "host/io/hdf5.hpp"
+
+#include "host/core/limits.hpp"
+#include "host/io/yaml.hpp"
+
+namespace emilens::io {
+namespace {
+
+constexpr Index most_small_items = 3 * limits::positions;
+
+/// The library prints its errors on each thread until told not to, and its exit handler crashes on a file that failed to close.
+void quieten_library() {
+    H5dont_atexit();
+    H5Eset_auto2(H5E_DEFAULT, nullptr, nullptr);
+}
+
+Handle memory_type(Stored kind) {
+    if (kind != Stored::complex64) {
+        const std::array types{H5T_NATIVE_INT8, H5T_NATIVE_INT16, H5T_NATIVE_FLOAT, H5T_NATIVE_DOUBLE};
+        return Handle(H5Tcopy(types[static_cast<std::size_t>(kind)]));
+    }
+    Handle type(H5Tcreate(H5T_COMPOUND, sizeof(cfloat)));
+    H5Tinsert(type, "r", 0, H5T_NATIVE_FLOAT);
+    H5Tinsert(type, "i", sizeof(float), H5T_NATIVE_FLOAT);
+    return type;
+}
+
+Handle text_type() {
+    Handle type(H5Tcopy(H5T_C_S1));
+    H5Tset_size(type, H5T_VARIABLE);
+    H5Tset_cset(type, H5T_CSET_UTF8);
+    return type;
+}
+
+Handle make_space(const Shape& shape) {
+    const std::vector<hsize_t> lengths(shape.begin(), shape.end());
+    return Handle(H5Screate_simple(static_cast<int>(lengths.size()), lengths.data(), nullptr));
+}
+
+/// Strings may have a fixed or a variable length. Empty where they cannot be read.
+template <class Read>
+std::vector<std::string> read_strings(hid_t type, Index count, const Read& read) {
+    std::vector<std::string> result;
+    if (H5Tget_class(type) != H5T_STRING || count < 0 || count > limits::components || H5Tget_size(type) > 65536) return result;
+    if (H5Tis_variable_str(type) > 0) {
+        std::vector<char*> pointers(count);
+        if (read(pointers.data()) < 0) return result;
+        for (char* pointer : pointers) {
+            result.push_back(as_utf8(pointer == nullptr ? "" : pointer));
+            H5free_memory(pointer);
+        }
+        return result;
+    }
+    const std::size_t size = H5Tget_size(type);
+    std::string bytes(count * size, '\0');
+    if (read(bytes.data()) < 0) return result;
+    for (Index i = 0; i < count; ++i) {
+        const std::string_view text = std::string_view(bytes).substr(i * size, size);
+        result.push_back(as_utf8(trim(text.substr(0, text.find('\0')))));
+    }
+    return result;
+}
+
+void check_write(std::int64_t status, const std::string& place) {
+    if (status < 0) throw std::runtime_error(place + ": writing failed. Check the free space on the disk.");
+}
+
+}  // namespace
+
+Dataset::Dataset(Handle id, std::string place) : id_(std::move(id)), place_(std::move(place)) {
+    std::array<hsize_t, H5S_MAX_RANK> lengths{};
+    const int rank = H5Sget_simple_extent_dims(Handle(H5Dget_space(id_)), lengths.data(), nullptr);
+    if (rank < 0) fail("it is damaged");
+    double total = 1;
+    for (int axis = 0; axis < rank; ++axis) {
+        shape_.push_back(static_cast<Index>(lengths[axis]));
+        total *= static_cast<double>(std::max<hsize_t>(lengths[axis], 1));
+    }
+    if (total > 1e13) fail("it declares more values than the limit of 1e13");
+}
+
+void Dataset::fail(std::string_view cause) const { refuse("{}: {}.", place_, cause); }
+
+Stored Dataset::kind() const {
+    const Handle type(H5Dget_type(id_));
+    const H5T_class_t family = H5Tget_class(type);
+    if (family == H5T_COMPOUND && H5Tget_member_index(type, "r") >= 0 && H5Tget_member_index(type, "i") >= 0) return Stored::complex64;
+    if (family == H5T_INTEGER && H5Tget_sign(type) == H5T_SGN_2 && H5Tget_size(type) <= 2) return H5Tget_size(type) == 1 ? Stored::int8 : Stored::int16;
+    if (family != H5T_INTEGER && family != H5T_FLOAT) fail("it holds neither real numbers nor complex ones as the compound {r, i}");
+    return Stored::float32;
+}
+
+void Dataset::require_shape(const Shape& expected, std::string_view meaning) const {
+    const bool fits = std::ranges::equal(shape_, expected, [](Index got, Index wanted) { return got > 0 && (wanted < 0 || got == wanted); });
+    if (!fits) fail(fmt::format("its shape is [{}], but it must be {}", fmt::join(shape_, ", "), meaning));
+    if (H5Dget_storage_size(id_) == 0 && H5Pget_layout(Handle(H5Dget_create_plist(id_))) != H5D_VIRTUAL) fail("it declares a shape but holds no values");
+}
+
+std::pair<Handle, Handle> Dataset::select(Shape start, Shape count) const {
+    Handle in_file(H5Dget_space(id_));
+    if (shape_.empty()) return {in_file, in_file};
+    start.resize(shape_.size());
+    count.insert(count.end(), shape_.begin() + std::ssize(count), shape_.end());
+    const std::vector<hsize_t> first(start.begin(), start.end());
+    const std::vector<hsize_t> lengths(count.begin(), count.end());
+    H5Sselect_hyperslab(in_file, H5S_SELECT_SET, first.data(), nullptr, lengths.data(), nullptr);
+    return {make_space(count), in_file};
+}
+
+void Dataset::read(Stored as, void* out, Shape start, Shape count) const {
+    quieten_library();
+    if ((as == Stored::complex64) != (kind() == Stored::complex64)) fail(as == Stored::complex64 ? "it must be complex, as the compound {r, i}" : "it must be real");
+    const auto [in_memory, in_file] = select(std::move(start), std::move(count));
+    if (H5Dread(id_, memory_type(as), in_memory, in_file, H5P_DEFAULT, out) < 0) fail("it cannot be read: the file is cut or damaged, or uses a filter that is not installed");
+}
+
+void Dataset::write(Stored as, const void* values, Shape start, Shape count) const {
+    quieten_library();
+    const auto [in_memory, in_file] = select(std::move(start), std::move(count));
+    check_write(H5Dwrite(id_, memory_type(as), in_memory, in_file, H5P_DEFAULT, values), place_);
+}
+
+std::vector<double> Dataset::numbers() const {
+    const Index count = H5Sget_simple_extent_npoints(Handle(H5Dget_space(id_)));
+    if (count > most_small_items) fail(fmt::format("it declares {} values, over the limit of {}", count, most_small_items));
+    std::vector<double> values(count);
+    if (count > 0) read(Stored::float64, values.data());
+    return values;
+}
+
+std::vector<std::string> Dataset::texts() const {
+    const Handle type(H5Dget_type(id_));
+    auto result = read_strings(type, H5Sget_simple_extent_npoints(Handle(H5Dget_space(id_))),
+                               [&](void* out) { return H5Dread(id_, type, H5S_ALL, H5S_ALL, H5P_DEFAULT, out); });
+    if (result.empty()) fail(fmt::format("it must hold from 1 to {} strings", limits::components));
+    return result;
+}
+
+bool Hdf5File::matches(const Path& path) {
+    const std::string head = first_bytes(path, 520);
+    return head.starts_with("\x89HDF") || (head.size() == 520 && head.substr(512).starts_with("\x89HDF"));
+}
+
+Hdf5File Hdf5File::open(const Path& path) {
+    quieten_library();
+    open_input(path);
+    Hdf5File file(H5Fopen(path.c_str(), H5F_ACC_RDONLY, H5P_DEFAULT), shown(path));
+    if (file.id_ < 0) refuse("{}: the HDF5 file is cut short or damaged, or another program is writing it. Copy it again.", file.name_);
+    const auto version = file.number_attribute("format_version");
+    if (!version.empty()) require_known_version(version[0], file.name_);
+    return file;
+}
+
+Hdf5File Hdf5File::create(const Path& path) {
+    quieten_library();
+    Hdf5File file(H5Fcreate(path.c_str(), H5F_ACC_TRUNC, H5P_DEFAULT, H5P_DEFAULT), shown(path));
+    check_write(file.id_, file.name_);
+    file.put_attribute("format_version", H5T_NATIVE_INT, &format_version);
+    return file;
+}
+
+bool Hdf5File::has(const std::string& object) const { return H5Lexists(id_, object.c_str(), H5P_DEFAULT) > 0; }
+
+Dataset Hdf5File::dataset(const std::string& object) const {
+    Handle id(H5Dopen2(id_, object.c_str(), H5P_DEFAULT));
+    if (id < 0) refuse("{}: the dataset {} is missing or damaged.", name_, object);
+    return {id, name_ + ": " + object};
+}
+
+std::vector<double> Hdf5File::number_attribute(const std::string& attribute, const std::string& object) const {
+    if (H5Aexists_by_name(id_, object.c_str(), attribute.c_str(), H5P_DEFAULT) <= 0) return {};
+    if (const auto written = parse_number(text_attribute(attribute, object))) return {*written};
+    const Handle id(H5Aopen_by_name(id_, object.c_str(), attribute.c_str(), H5P_DEFAULT, H5P_DEFAULT));
+    const Index count = H5Sget_simple_extent_npoints(Handle(H5Aget_space(id)));
+    std::vector<double> values(count < 0 || count > limits::frequencies ? 0 : count);
+    if (values.empty() || H5Aread(id, H5T_NATIVE_DOUBLE, values.data()) < 0) refuse("{}: the attribute {} must hold numbers.", name_, attribute);
+    return values;
+}
+
+std::string Hdf5File::text_attribute(const std::string& attribute, const std::string& object) const {
+    if (H5Aexists_by_name(id_, object.c_str(), attribute.c_str(), H5P_DEFAULT) <= 0) return {};
+    const Handle id(H5Aopen_by_name(id_, object.c_str(), attribute.c_str(), H5P_DEFAULT, H5P_DEFAULT));
+    const Handle type(H5Aget_type(id));
+    const auto texts = read_strings(type, H5Sget_simple_extent_npoints(Handle(H5Aget_space(id))), [&](void* out) { return H5Aread(id, type, out); });
+    return texts.empty() ? "" : texts[0];
+}
+
+std::vector<Point> Hdf5File::positions() const {
+    const Dataset stored = dataset("/position");
+    stored.require_shape({-1, 3}, "[positions, 3]");
+    const std::vector<double> numbers = stored.numbers();
+    std::vector<Point> points;
+    for (std::size_t i = 0; i < numbers.size(); i += 3) points.push_back({numbers[i], numbers[i + 1], numbers[i + 2]});
+    if (!std::ranges::all_of(points, [](Point p) { return length(p) < limits::coordinate_m; })) stored.fail("a position is NaN or beyond any real scan");
+    return points;
+}
+
+Dataset Hdf5File::add(const std::string& object, Stored kind, const Shape& shape) const {
+    const Handle settings(H5Pcreate(H5P_DATASET_CREATE));
+    H5Pset_obj_track_times(settings, false);
+    Handle id(H5Dcreate2(id_, object.c_str(), memory_type(kind), make_space(shape), H5P_DEFAULT, settings, H5P_DEFAULT));
+    check_write(id, name_);
+    return {id, name_ + ": " + object};
+}
+
+void Hdf5File::add(const std::string& object, const std::vector<double>& values) const {
+    add(object, Stored::float64, {std::ssize(values)}).write(Stored::float64, values.data());
+}
+
+void Hdf5File::add(const std::string& object, const std::vector<Point>& points) const {
+    add(object, Stored::float64, {std::ssize(points), 3}).write(Stored::float64, points.data());
+}
+
+void Hdf5File::add(const std::string& object, const std::vector<std::string>& texts) const {
+    std::vector<const char*> pointers;
+    for (const std::string& text : texts) pointers.push_back(text.c_str());
+    const Handle settings(H5Pcreate(H5P_DATASET_CREATE));
+    H5Pset_obj_track_times(settings, false);
+    const Handle id(H5Dcreate2(id_, object.c_str(), text_type(), make_space({std::ssize(texts)}), H5P_DEFAULT, settings, H5P_DEFAULT));
+    check_write(H5Dwrite(id, text_type(), H5S_ALL, H5S_ALL, H5P_DEFAULT, pointers.data()), name_);
+}
+
+void Hdf5File::put_attribute(const std::string& attribute, hid_t type, const void* value) const {
+    const Handle id(H5Acreate2(id_, attribute.c_str(), type, Handle(H5Screate(H5S_SCALAR)), H5P_DEFAULT, H5P_DEFAULT));
+    check_write(H5Awrite(id, type, value), name_);
+}
+
+void Hdf5File::set_attribute(const std::string& attribute, double value) const { put_attribute(attribute, H5T_NATIVE_DOUBLE, &value); }
+
+void Hdf5File::set_attribute(const std::string& attribute, const std::string& value) const {
+    const char* const pointer = value.c_str();
+    put_attribute(attribute, text_type(), &pointer);
+}
+
+void Hdf5File::flush() const { check_write(H5Fflush(id_, H5F_SCOPE_GLOBAL), name_); }
+
+}  // namespace emilens::io

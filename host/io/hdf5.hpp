@@ -1,0 +1,85 @@
+#pragma once
+
+#include <hdf5.h>
+
+#include <memory>
+
+#include "host/io/text.hpp"
+
+namespace emilens::io {
+
+using Shape = std::vector<Index>;
+enum class Stored { int8, int16, float32, float64, complex64 };
+
+/// Owns one reference to any HDF5 object.
+class Handle {
+public:
+    Handle() = default;
+    explicit Handle(hid_t id) : id_(new hid_t(id), [](const hid_t* owned) {
+        if (*owned >= 0) H5Idec_ref(*owned);
+        delete owned;
+    }) {}
+    operator hid_t() const { return id_ ? *id_ : H5I_INVALID_HID; }  // NOLINT(google-explicit-constructor)
+
+private:
+    std::shared_ptr<const hid_t> id_;
+};
+
+class Dataset {
+public:
+    Dataset(Handle id, std::string place);
+
+    [[nodiscard]] const Shape& shape() const { return shape_; }
+    /// The nearest of the stored kinds. Anything that is not a number is refused.
+    [[nodiscard]] Stored kind() const;
+    /// A negative length matches any.
+    void require_shape(const Shape& expected, std::string_view meaning) const;
+    /// Reads or writes the box from `start`. Axes that `count` leaves out go whole.
+    void read(Stored as, void* out, Shape start = {}, Shape count = {}) const;
+    void write(Stored as, const void* values, Shape start = {}, Shape count = {}) const;
+    [[nodiscard]] std::vector<double> numbers() const;
+    [[nodiscard]] std::vector<std::string> texts() const;
+    [[noreturn]] void fail(std::string_view cause) const;
+
+private:
+    [[nodiscard]] std::pair<Handle, Handle> select(Shape start, Shape count) const;
+
+    Handle id_;
+    std::string place_;
+    Shape shape_;
+};
+
+class Hdf5File {
+public:
+    static bool matches(const Path& path);
+    /// Refuses a damaged file, and a format version from a later release.
+    static Hdf5File open(const Path& path);
+    static Hdf5File create(const Path& path);
+
+    [[nodiscard]] const std::string& name() const { return name_; }
+    [[nodiscard]] bool has(const std::string& object) const;
+    [[nodiscard]] Dataset dataset(const std::string& object) const;
+    /// Empty where the attribute is absent.
+    [[nodiscard]] std::vector<double> number_attribute(const std::string& attribute, const std::string& object = "/") const;
+    [[nodiscard]] std::string text_attribute(const std::string& attribute, const std::string& object = "/") const;
+
+    [[nodiscard]] Dataset add(const std::string& object, Stored kind, const Shape& shape) const;
+    void add(const std::string& object, const std::vector<double>& values) const;
+    void add(const std::string& object, const std::vector<Point>& points) const;
+    void add(const std::string& object, const std::vector<std::string>& texts) const;
+    void set_attribute(const std::string& attribute, double value) const;
+    void set_attribute(const std::string& attribute, const std::string& value) const;
+    /// Throws where the data did not reach the disk.
+    void flush() const;
+
+    [[nodiscard]] std::vector<Point> positions() const;
+
+private:
+    Hdf5File(hid_t id, std::string name) : id_(id), name_(std::move(name)) {}
+    void put_attribute(const std::string& attribute, hid_t type, const void* value) const;
+
+    Handle id_;
+    std::string name_;
+};
+
+}  // namespace emilens::io

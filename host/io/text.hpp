@@ -1,0 +1,66 @@
+#pragma once
+
+#include <deque>
+#include <filesystem>
+#include <fstream>
+
+#include "host/core/basics.hpp"
+
+namespace emilens::io {
+
+using Path = std::filesystem::path;
+
+/// The path as messages show it.
+std::string shown(const Path& path);
+/// Refuses a path that is missing, unreadable, empty or no plain file.
+std::ifstream open_input(const Path& path);
+std::string read_bytes(const Path& path, Index most_bytes);
+/// Up to `count` bytes from the start.
+std::string first_bytes(const Path& path, Index count);
+/// Text that is not UTF-8 is taken as Windows-1252.
+std::string as_utf8(std::string_view text);
+/// The whole file as UTF-8 with LF line ends.
+std::string read_text(const Path& path, Index most_bytes);
+
+/// Streams the lines of UTF-8, UTF-16 or Windows-1252 text, with any line end.
+class LineReader {
+public:
+    explicit LineReader(const Path& path);
+
+    /// The view lasts until the next call.
+    bool next(std::string_view& line);
+    /// The lines ahead, without consuming them.
+    const std::deque<std::string>& peek(Index count);
+
+    [[nodiscard]] Index line_number() const { return line_number_; }
+    /// Whether the line just read ran into the end of the file.
+    [[nodiscard]] bool unterminated() const { return ahead_.empty() && unterminated_; }
+    [[nodiscard]] const std::string& name() const { return name_; }
+    [[noreturn]] void fail(std::string_view cause) const;
+    /// The word as a finite number, or a refusal that names this line.
+    [[nodiscard]] double number(std::string_view word) const;
+
+private:
+    bool read_line(std::string_view& line);
+    bool refill();
+
+    std::string name_;
+    std::ifstream file_;
+    std::string encoding_, undecoded_, buffer_, current_;
+    std::deque<std::string> ahead_;
+    std::size_t start_ = 0;
+    Index line_number_ = 0;
+    bool unterminated_ = false, after_return_ = false, has_returns_ = false;
+};
+
+/// Notices a last number that has lost digits, which is all that shows of a file cut inside its last value.
+class CutDetector {
+public:
+    void see(std::string_view last_number, const LineReader& lines);
+
+private:
+    std::size_t shortest_fraction_ = std::string::npos, shortest_exponent_ = std::string::npos;
+    Index seen_ = 0;
+};
+
+}  // namespace emilens::io

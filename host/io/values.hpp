@@ -1,0 +1,28 @@
+#pragma once
+
+#include "host/io/formats.hpp"
+#include "host/io/table.hpp"
+
+namespace emilens::io {
+
+/// The one or two columns that make a value: re and im, a magnitude with its phase, or a level alone.
+struct ValueColumns {
+    Index first = -1, second = -1;
+    bool cartesian = false;
+    LevelUnit level;
+    double phase_scale = 1;
+    std::string component;
+    double frequency_hz = 0;
+
+    [[nodiscard]] bool has_phase() const { return second >= 0; }
+    /// A phasor, or a power where there is no phase.
+    [[nodiscard]] cdouble read(const Table& table) const;
+};
+
+/// Pairs up all the value columns of a table. Units that nothing states are added to `needs`.
+std::vector<ValueColumns> find_values(const Table& table, const ReadOptions& options, std::vector<std::string>& needs);
+/// The column's scale, or 1 with its need noted.
+double scale_or_need(const Table& table, Index column, Dimension dimension, std::vector<std::string>& needs);
+void refuse_needs(const std::string& name, const std::vector<std::string>& needs);
+
+}  // namespace emilens::io

@@ -1,0 +1,14 @@
+#pragma once
+
+#include <stdexcept>
+
+namespace emilens {
+
+/// Bad input or usage. The message names the place, the cause and the cure.
+/// Any other failure is a plain std::exception.
+class InputError : public std::runtime_error {
+public:
+    using std::runtime_error::runtime_error;
+};
+
+}  // namespace emilens

@@ -1,0 +1,60 @@
+#pragma once
+
+#include <complex>
+#include <cstddef>
+#include <filesystem>
+#include <functional>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "emilens/error.hpp"
+#include "emilens/point.hpp"
+
+namespace emilens {
+
+enum class ScanKind {
+    field,      ///< values [frequency][component][position] are phasors that follow e^{+jωt}
+    power,      ///< the real parts of values [frequency][component][position] are powers
+    covariance  ///< values [frequency][position][position] are ⟨sᵢ·sⱼ*⟩
+};
+
+struct Scan {
+    ScanKind kind = ScanKind::field;
+    std::vector<Point> position;
+    std::vector<double> frequency_hz;
+    std::vector<std::string> component{""};
+    std::vector<std::complex<float>> values;
+
+    /// "V/m" or "A/m" for calibrated peak amplitudes, "W" for true powers, and empty for relative values.
+    std::string unit;
+    /// Optional, laid out like `values`: how much of each value is coherent with the reference, from 0 to 1.
+    std::vector<float> coherence;
+    /// Optional, one for each frequency: the power of a hologram's reference wave alone.
+    std::vector<double> reference_power;
+
+    /// Set in place of `values` while they stay on disk. It fetches `count` frequencies from `first`.
+    std::function<void(std::size_t first, std::size_t count, std::complex<float>* out)> loader;
+};
+
+/// What a file may leave unsaid. Units are written as on the command line, such as "mm".
+struct ReadOptions {
+    std::vector<std::string> columns;
+    std::optional<std::size_t> header_lines;
+    std::string length_unit, frequency_unit, phase_unit, level_unit;
+    /// The frequencies of a file that states none; otherwise the ones to keep.
+    std::vector<double> frequency_hz;
+    std::vector<std::string> components;  ///< The ones to keep, or the name of a single unnamed one.
+    std::string parameter;                ///< Of Touchstone files; S21 where empty.
+    bool conjugate = false;               ///< The file follows e^{−iωt}.
+    bool average_repeats = false;
+    bool keep_on_disk = false;  ///< Sets `Scan::loader` where the format allows it.
+};
+
+/// Reads a file or folder in any format that emilens knows.
+Scan read_scan(const std::filesystem::path& path, const ReadOptions& options = {});
+
+/// Writes HDF5 (.h5), a table (.csv) or near-field XML (.xml). The file appears only once it is whole.
+void write_scan(const Scan& scan, const std::filesystem::path& path);
+
+}  // namespace emilens
