@@ -1,5 +1,7 @@
 emilens_part(core core FastFloat::fast_float ${CMAKE_DL_LIBS})
 emilens_part(io io HDF5::HDF5 PkgConfig::YAML PkgConfig::PUGIXML PkgConfig::XXHASH)
+emilens_part(imaging imaging Eigen3::Eigen)
+emilens_part(leaks leaks Eigen3::Eigen)
 
 if(MPI_C_FOUND)
   add_library(emilens_mpi MODULE core/mpi/team.cpp)

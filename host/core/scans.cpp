@@ -1,9 +1,10 @@
 #include "host/core/scans.hpp"
 
-#include <cstring>
+#include <map>
 #include <memory>
 
 #include "host/core/limits.hpp"
+#include "host/core/sampling.hpp"
 #include "host/core/units.hpp"
 
 namespace emilens {
@@ -140,6 +141,27 @@ void validate(const Scan& scan, std::string_view name) {
     for (Index f = 0; f < std::ssize(scan.frequency_hz) && !scan.loader; ++f) {
         require_finite(std::span(scan.values).subspan(f * size, size), scan.frequency_hz[f], name);
     }
+}
+
+std::vector<Index> match_positions(const Scan& a, const Scan& b) {
+    if (a.position.size() != b.position.size()) return {};
+    const double tolerance = std::min(wavelength(std::ranges::max(a.frequency_hz)) / 30, describe_sampling(a.position).pitch / 4);
+    std::multimap<std::pair<Index, Index>, Index> cells;
+    const auto cell = [&](double value) { return static_cast<Index>(std::floor(value / tolerance)); };
+    for (Index n = 0; n < std::ssize(b.position); ++n) cells.insert({{cell(b.position[n].x), cell(b.position[n].y)}, n});
+    std::vector<Index> matches;
+    for (const Point& p : a.position) {
+        Index best = -1;
+        for (Index neighbour = 0; neighbour < 9; ++neighbour) {
+            const auto [first, end] = cells.equal_range({cell(p.x) + neighbour % 3 - 1, cell(p.y) + neighbour / 3 - 1});
+            for (auto other = first; other != end; ++other) {
+                if (length(b.position[other->second] - p) <= (best < 0 ? tolerance : length(b.position[best] - p))) best = other->second;
+            }
+        }
+        if (best < 0) return {};
+        matches.push_back(best);
+    }
+    return matches;
 }
 
 double energy(std::span<const cfloat> values) {

@@ -26,6 +26,9 @@ std::optional<Index> find_frequency(const std::vector<double>& frequency_hz, dou
 void validate(const Scan& scan, std::string_view name);
 void require_finite(std::span<const cfloat> values, double frequency_hz, std::string_view name);
 
+/// For each position of `a`, the one of `b` that is the same; empty where the scans cover different points.
+std::vector<Index> match_positions(const Scan& a, const Scan& b);
+
 double energy(std::span<const cfloat> values);
 std::vector<double> wavenumbers(std::span<const double> frequency_hz);
 Region bounds(std::span<const Point> points);

@@ -6,7 +6,7 @@
 
 namespace emilens {
 
-/// The processes of one job. Rank 0 leads: it alone writes, and the others only send to it.
+/// The processes of one job. Rank 0 leads: it alone writes, and `send` goes to it.
 class Team {
 public:
     virtual ~Team() = default;
@@ -17,6 +17,8 @@ public:
     [[nodiscard]] virtual int local_size() const = 0;
     virtual void send(std::span<const std::byte> bytes) = 0;
     virtual void receive(int rank, std::span<std::byte> bytes) = 0;
+    /// From rank 0 to all.
+    virtual void broadcast(std::span<std::byte> bytes) = 0;
     /// Ends every process of the job.
     virtual void abort(int exit_code) = 0;
 };

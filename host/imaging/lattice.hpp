@@ -1,0 +1,37 @@
+#pragma once
+
+#include "host/core/sampling.hpp"
+#include "kernels/common/propagation.hpp"
+
+// Plans the lattice of a convolution, and band-limited interpolation to and from it.
+namespace emilens::imaging {
+
+/// A Kaiser-windowed sinc for nodes that oversample a band.
+class Interpolator {
+public:
+    Interpolator(double band_times_pitch, double tolerance);
+    [[nodiscard]] Index taps() const { return taps_; }
+    /// Appends the weights for a position counted in nodes, and returns the first node that they apply to.
+    Index weigh(double position, std::vector<float>& weights) const;
+
+private:
+    Index taps_;
+    std::vector<double> window_;
+};
+
+/// The largest pitch at which a band of `band` rad/m can be interpolated with few taps.
+constexpr double interpolable_pitch(double band) { return pi / (1.5 * band); }
+
+struct LatticeRequest {
+    PixelAxis samples, pixels;
+    double band = 0;  ///< The image's highest spatial frequency, in rad/m.
+    double tolerance = 0;
+    double clearance = 0;  ///< The least distance from any pixel to any wrapped copy of a sample.
+};
+
+/// Returns nothing where the lattice would be absurdly long.
+std::optional<kernels::LatticeAxis> plan_axis(const LatticeRequest& request);
+/// The largest distance along the axis between a sample and a pixel.
+double farthest_offset(const PixelAxis& samples, const PixelAxis& pixels);
+
+}  // namespace emilens::imaging

@@ -1,0 +1,201 @@
+#include "host/leaks/grouping.hpp"
+
+#include <numeric>
+
+namespace emilens::leaks {
+namespace {
+
+struct Line {
+    Point centre, direction;
+    double along_variance = 0, across_variance = 0;
+
+    [[nodiscard]] double along(Point p) const { return dot(p - centre, direction); }
+    [[nodiscard]] double across(Point p) const { return std::abs((p.x - centre.x) * direction.y - (p.y - centre.y) * direction.x); }
+};
+
+class Grouper {
+public:
+    explicit Grouper(const GroupingInput& input) : in_(input), taken_(input.sources.size()), order_(input.sources.size()) {
+        std::iota(order_.begin(), order_.end(), 0);
+        std::ranges::sort(order_, std::greater{}, [&](Index s) { return in_.power[s]; });
+    }
+
+    std::vector<Group> run() {
+        for (const Index s : order_) find_wide_source(s);
+        while (find_slot()) {}
+        for (const Index s : order_) {
+            if (!taken_[s]) add_hole(s);
+        }
+        return std::move(groups_);
+    }
+
+private:
+    [[nodiscard]] double distance(Index a, Index b) const { return lateral_distance(in_.sources[a], in_.sources[b]); }
+
+    [[nodiscard]] Line fit_line(const std::vector<Index>& members) const {
+        Line line;
+        double total = 0;
+        for (const Index s : members) {
+            line.centre = line.centre + in_.power[s] * in_.sources[s];
+            total += in_.power[s];
+        }
+        line.centre = (1 / total) * line.centre;
+        // The mean square of the offsets, taken as complex numbers, points along twice the line's angle.
+        cdouble squares = 0;
+        double spread = 0;
+        for (const Index s : members) {
+            const cdouble offset(in_.sources[s].x - line.centre.x, in_.sources[s].y - line.centre.y);
+            squares += in_.power[s] / total * offset * offset;
+            spread += in_.power[s] / total * std::norm(offset);
+        }
+        line.direction = {std::cos(std::arg(squares) / 2), std::sin(std::arg(squares) / 2), 0};
+        line.along_variance = (spread + std::abs(squares)) / 2;
+        line.across_variance = std::max(0.0, spread - std::abs(squares)) / 2;
+        return line;
+    }
+
+    void add(Group group) {
+        double weight_x = 0;
+        double weight_y = 0;
+        for (const Index s : group.members) {
+            taken_[s] = true;
+            weight_x += 1 / square(in_.sigma[s]);
+            weight_y += 1 / square(in_.sigma[in_.sources.size() + s]);
+        }
+        group.leak.sigma_x_m = std::hypot(group.leak.sigma_x_m, 1 / std::sqrt(weight_x));
+        group.leak.sigma_y_m = std::hypot(group.leak.sigma_y_m, 1 / std::sqrt(weight_y));
+        groups_.push_back(std::move(group));
+    }
+
+    /// The free sources within `reach` of `s` that have at least `share` of its power.
+    [[nodiscard]] std::vector<Index> around(Index s, double reach, double share) const {
+        std::vector<Index> near;
+        for (const Index other : order_) {
+            if (!taken_[other] && distance(s, other) <= reach && in_.power[other] >= share * in_.power[s]) near.push_back(other);
+        }
+        return near;
+    }
+
+    /// A continuous source makes the fit tile it at about the resolution, so its inner sources have comparable
+    /// neighbours on all sides. Separate holes, even crowded ones, rarely do.
+    [[nodiscard]] bool is_inner(Index s) const {
+        const std::vector<Index> near = around(s, 1.7 * in_.resolution, 0.05);
+        return near.size() >= 6 && std::sqrt(fit_line(near).across_variance) > 0.4 * in_.resolution;
+    }
+
+    void find_wide_source(Index seed) {
+        if (taken_[seed] || !is_inner(seed)) return;
+        std::vector<Index> members{seed};
+        for (std::size_t i = 0; i < members.size(); ++i) {
+            for (const Index other : around(members[i], 2 * in_.resolution, 0)) {
+                if (std::ranges::find(members, other) == members.end()) members.push_back(other);
+            }
+        }
+        // The tiling carries most of its power in inner sources; a crowd of holes with one dense spot does not.
+        double inner = 0;
+        double total = 0;
+        for (const Index s : members) {
+            inner += is_inner(s) ? in_.power[s] : 0;
+            total += in_.power[s];
+        }
+        if (inner < 0.5 * total) return;
+        const Line line = fit_line(members);
+        // An evenly lit disc of diameter D has a mean square radius of D²/8.
+        const double width = std::sqrt(8 * (line.along_variance + line.across_variance));
+        Leak leak{LeakKind::point, line.centre.x, line.centre.y, width / 4, width / 4};
+        leak.width_m = width;
+        add({leak, members});
+    }
+
+    /// Grows a straight chain from two sources. A slot's lobes lie half a wavelength apart, and a fit tiles
+    /// an evenly lit one at the resolution.
+    [[nodiscard]] std::vector<Index> grow_chain(Index a, Index b) const {
+        std::vector<Index> chain{a, b};
+        for (bool grown = true; grown;) {
+            grown = false;
+            const Line line = fit_line(chain);
+            for (const Index s : order_) {
+                if (taken_[s] || std::ranges::find(chain, s) != chain.end() || in_.power[s] < 0.01 * in_.power[a]) continue;
+                if (line.across(in_.sources[s]) > 0.2 * in_.resolution || std::ranges::none_of(chain, [&](Index m) { return distance(s, m) <= link(); })) continue;
+                chain.push_back(s);
+                grown = true;
+                break;
+            }
+        }
+        return chain;
+    }
+
+    [[nodiscard]] double link() const { return std::max(std::min(0.75 * in_.wavelength, 2 * in_.resolution), 1.15 * in_.resolution); }
+
+    /// Holes fall in a row by chance too, so a short chain must be as tight as a standing wave's lobes.
+    [[nodiscard]] bool is_slot(const std::vector<Index>& chain) const {
+        const Line line = fit_line(chain);
+        const auto strong = std::ranges::count_if(chain, [&](Index s) { return in_.power[s] > 0.1 * in_.power[chain[0]]; });
+        const auto [low, high] = std::ranges::minmax(chain, {}, [&](Index s) { return line.along(in_.sources[s]); });
+        const double gap = distance(low, high) / static_cast<double>(chain.size() - 1);
+        const double crookedness = std::sqrt(line.across_variance) / in_.resolution;
+        if (strong < 2 || chain.size() < 3) return false;
+        if (gap < 0.7 * in_.wavelength) return crookedness < 0.1 && strong >= 3;
+        return crookedness < 0.015 && (chain.size() >= 4 || gap < 0.7 * in_.resolution);
+    }
+
+    bool find_slot() {
+        std::vector<Index> best;
+        double best_power = 0;
+        for (const Index a : order_) {
+            for (const Index b : taken_[a] ? std::vector<Index>() : around(a, link(), 0.05)) {
+                if (in_.power[b] >= in_.power[a]) continue;
+                const std::vector<Index> chain = grow_chain(a, b);
+                double power = 0;
+                for (const Index s : chain) power += in_.power[s];
+                if (power <= best_power || !is_slot(chain)) continue;
+                best = chain;
+                best_power = power;
+            }
+        }
+        if (!best.empty()) add_slot(best);
+        return !best.empty();
+    }
+
+    void add_slot(std::vector<Index> chain) {
+        const Line line = fit_line(chain);
+        const auto along = [&](Index s) { return line.along(in_.sources[s]); };
+        const auto [low, high] = std::ranges::minmax(chain, {}, along);
+        // Each end source stands for a stretch that reaches half a gap beyond it.
+        const double length = (along(high) - along(low)) * static_cast<double>(chain.size()) / static_cast<double>(chain.size() - 1);
+        const Point centre = line.centre + (along(low) + along(high)) / 2 * line.direction;
+        const double end_error = length / static_cast<double>(chain.size()) / 4;
+        Leak leak{LeakKind::slot, centre.x, centre.y, end_error * std::abs(line.direction.x), end_error * std::abs(line.direction.y)};
+        leak.length_m = length;
+        const double angle = std::atan2(line.direction.y, line.direction.x) / degree;
+        leak.angle_deg = angle < -45 ? angle + 180 : angle;
+        const double strongest = in_.power[chain[0]];
+        for (const Index s : order_) {
+            const bool beside = line.across(in_.sources[s]) < in_.resolution && std::abs(dot(in_.sources[s] - centre, line.direction)) < length / 2 + in_.resolution;
+            if (!taken_[s] && beside && in_.model_limited && in_.power[s] < 0.1 * strongest && std::ranges::find(chain, s) == chain.end()) chain.push_back(s);
+        }
+        add({leak, chain});
+    }
+
+    void add_hole(Index s) {
+        std::vector<Index> members;
+        for (const Index other : around(s, in_.resolution, 0)) {
+            // With noise as the limit, the fit has already shown that even a close companion is real.
+            const double cells = distance(s, other) / in_.resolution;
+            if (cells < 0.4 || (in_.model_limited && (cells < 0.6 || in_.power[other] < 0.1 * in_.power[s]))) members.push_back(other);
+        }
+        const Line line = fit_line(members);
+        add({{LeakKind::point, line.centre.x, line.centre.y}, members});
+    }
+
+    const GroupingInput& in_;
+    std::vector<bool> taken_;
+    std::vector<Index> order_;
+    std::vector<Group> groups_;
+};
+
+}  // namespace
+
+std::vector<Group> group_sources(const GroupingInput& input) { return Grouper(input).run(); }
+
+}  // namespace emilens::leaks

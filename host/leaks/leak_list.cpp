@@ -1,0 +1,203 @@
+#include "host/leaks/leak_list.hpp"
+
+#include <numeric>
+
+#include "host/core/scans.hpp"
+#include "host/core/units.hpp"
+#include "host/leaks/grouping.hpp"
+
+namespace emilens::leaks {
+namespace {
+
+constexpr double model_limited_structure = 1.5;
+
+std::vector<Amplitudes> solve_sweep(const Scan& scan, const Model& model, Context& context) {
+    const Index count = std::ssize(scan.frequency_hz);
+    const Index block = std::clamp<Index>(static_cast<Index>(std::min(context.memory_bytes / 8, 16e6)) / (values_per_frequency(scan) * Index{sizeof(cfloat)}), 1, 64);
+    std::vector<Amplitudes> all;
+    std::vector<cfloat> scratch;
+    for (Index first = 0; first < count; first += block) {
+        const Index size = std::min(block, count - first);
+        for (Amplitudes& one : solve_amplitudes(scan, std::span(scan.frequency_hz).subspan(first, size), frequency_block(scan, first, size, scratch), model, *context.backend)) {
+            all.push_back(std::move(one));
+        }
+        context.progress("Measuring spectra", static_cast<double>(first + size) / static_cast<double>(count));
+    }
+    return all;
+}
+
+/// The frequencies, not yet fitted, whose residual stands highest over that of their neighbours.
+std::vector<Index> suspect_frequencies(const std::vector<Amplitudes>& sweep, const std::vector<Index>& fitted, Index values) {
+    std::vector<std::pair<double, Index>> ranked;
+    for (Index f = 0; f < std::ssize(sweep); ++f) {
+        std::vector<double> around;
+        for (Index g = std::max<Index>(0, f - 40); g < std::min(std::ssize(sweep), f + 41); g += 2) around.push_back(sweep[g].residual + 1e-5 * sweep[g].total);
+        const double excess = sweep[f].residual / std::max(quantile(around, 0.3), 1e-300) - 1;
+        if (excess > 5 / std::sqrt(static_cast<double>(values)) && std::ranges::find(fitted, f) == fitted.end()) ranked.emplace_back(-excess, f);
+    }
+    std::ranges::sort(ranked);
+    std::vector<Index> suspects;
+    for (std::size_t i = 0; i < std::min<std::size_t>(ranked.size(), 2); ++i) suspects.push_back(ranked[i].second);
+    return suspects;
+}
+
+/// The energy that some of the sources put on the scan together.
+double joint_energy(const Amplitudes& amplitudes, const std::vector<Index>& members) {
+    const Index count = std::ssize(amplitudes.normal);
+    double sum = 0;
+    for (Index first = 0; first < std::ssize(amplitudes.moment); first += count) {
+        for (const Index a : members) {
+            for (const Index b : members) sum += (std::conj(amplitudes.moment[first + a]) * amplitudes.overlap[a * count + b] * amplitudes.moment[first + b]).real();
+        }
+    }
+    return std::max(sum, 0.0);
+}
+
+/// The squared moment of the one point source that would put as much on the scan.
+double squared_moment(const Amplitudes& amplitudes, const std::vector<Index>& members, double frequency_hz) {
+    double own = 0;
+    for (const Index s : members) own += amplitudes.overlap[s * (std::ssize(amplitudes.normal) + 1)].real();
+    return joint_energy(amplitudes, members) * static_cast<double>(members.size()) / own / std::pow(wavenumber(frequency_hz), 4);
+}
+
+GroupingInput describe_fit(const Fit& fit, const Patch& patch, double resolution) {
+    GroupingInput input{fit.model.sources, std::vector<double>(fit.model.size(), 1e-30), standard_errors(fit.evaluation), resolution, 0, fit.structure > model_limited_structure};
+    for (std::size_t f = 0; f < patch.frequency_hz.size(); ++f) {
+        // Each frequency counts by the share that is explained, so that a quiet one's leaks are not drowned.
+        for (Index s = 0; s < fit.model.size(); ++s) input.power[s] += joint_energy(fit.evaluation.amplitudes[0][f], {s});
+    }
+    input.wavelength = wavelength(std::ranges::max(patch.frequency_hz));
+    return input;
+}
+
+Sources collect_sources(const Scan& scan, const Model& model, const std::vector<Amplitudes>& sweep) {
+    Sources sources{model.sources, std::vector<double>(model.size()), scan.frequency_hz, scan.component, {}, {}, scan.unit};
+    for (std::size_t f = 0; f < sweep.size(); ++f) {
+        const double k = wavenumber(scan.frequency_hz[f]);
+        for (const cdouble moment : sweep[f].moment) sources.moment.emplace_back(moment / (k * k));
+        for (const cdouble normal : sweep[f].normal) sources.normal.emplace_back(normal / (k * k * k));
+    }
+    return sources;
+}
+
+bool contains(const Region& region, const Leak& leak, double margin) {
+    return leak.x_m > region.x_min - margin && leak.x_m < region.x_max + margin && leak.y_m > region.y_min - margin && leak.y_m < region.y_max + margin;
+}
+
+/// Where the model's error is the limit, the fit spends weak sources on edges, reflections and the probe's own
+/// pattern. A leak must then stand over the structured part of the residual at some frequency.
+bool stands_over_residual(const Group& group, const Fit& fit) {
+    if (fit.structure <= model_limited_structure) return true;
+    return std::ranges::any_of(fit.evaluation.amplitudes[0], [&](const Amplitudes& amplitudes) {
+        return joint_energy(amplitudes, group.members) > amplitudes.residual * (1 - 1 / fit.structure);
+    });
+}
+
+void measure_unexplained(LeakList& list, const std::vector<Amplitudes>& sweep) {
+    std::vector<Index> unlisted;
+    for (Index s = 0; s < std::ssize(list.sources.owner); ++s) {
+        if (list.sources.owner[s] == 0) unlisted.push_back(s);
+    }
+    double left = 0;
+    double total = 0;
+    for (const Amplitudes& amplitudes : sweep) {
+        const double rest = std::min(amplitudes.total, amplitudes.residual + (unlisted.empty() ? 0 : joint_energy(amplitudes, unlisted)));
+        list.unexplained.push_back(amplitudes.total > 0 ? rest / amplitudes.total : 0);
+        left += rest;
+        total += amplitudes.total;
+    }
+    list.total_unexplained = total > 0 ? left / total : 0;
+}
+
+}  // namespace
+
+std::vector<double> energies(const Scan& scan) {
+    std::vector<double> result;
+    std::vector<cfloat> scratch;
+    for (Index f = 0; f < std::ssize(scan.frequency_hz); ++f) result.push_back(energy(frequency_block(scan, f, 1, scratch)));
+    return result;
+}
+
+std::vector<Index> frequencies_to_fit(const Scan& scan, std::span<const double> strength, Index most) {
+    std::vector<Index> order(scan.frequency_hz.size());
+    std::iota(order.begin(), order.end(), 0);
+    std::erase_if(order, [&](Index f) { return strength[f] <= 0 && f > 0; });
+    std::ranges::sort(order, {}, [&](Index f) { return scan.frequency_hz[f]; });
+    const Index count = std::ssize(order);
+    const Index bands = std::clamp<Index>(200'000 / values_per_frequency(scan), 2, most);
+    if (count <= bands) return order;
+    std::vector<Index> chosen;
+    for (Index band = 0; band < bands; ++band) {
+        chosen.push_back(*std::max_element(order.begin() + band * count / bands, order.begin() + (band + 1) * count / bands, [&](Index a, Index b) { return strength[a] < strength[b]; }));
+    }
+    return chosen;
+}
+
+Patch make_patch(const Scan& scan, const Sampling& sampling, const std::vector<Index>& frequencies) {
+    Patch patch(scan, sampling);
+    std::vector<cfloat> scratch;
+    for (const Index f : frequencies) patch.add_frequency(scan.frequency_hz[f], frequency_block(scan, f, 1, scratch));
+    return patch;
+}
+
+Region search_region(const Sampling& sampling, const Region& region) {
+    const Region& faced = sampling.extent;
+    return {std::min(region.x_min, faced.x_min), std::max(region.x_max, faced.x_max), std::min(region.y_min, faced.y_min), std::max(region.y_max, faced.y_max)};
+}
+
+double rank_leaks(std::vector<Leak>& leaks) {
+    for (Leak& leak : leaks) leak.level_db = std::ranges::max(leak.spectrum_db);
+    std::ranges::stable_sort(leaks, std::greater{}, &Leak::level_db);
+    const double reference = leaks.empty() ? silence_db : leaks[0].level_db;
+    for (Leak& leak : leaks) {
+        leak.level_db -= reference;
+        for (double& level : leak.spectrum_db) level = level <= silence_db ? silence_db : level - reference;
+    }
+    return reference;
+}
+
+LeakList find_leaks(const Scan& scan, const Sampling& sampling, const Region& region, std::span<const double> strength, Context& context) {
+    const Region searched = search_region(sampling, region);
+    std::vector<Index> fitted = frequencies_to_fit(scan, strength, 8);
+    std::vector<Patch> patches;
+    Fit fit;
+    double resolution = 0;
+    std::vector<Amplitudes> sweep;
+    // A leak may radiate only between the fitted frequencies. It then shows in the residual there.
+    for (int round = 0; round < 8; ++round) {
+        patches = {make_patch(scan, sampling, fitted)};
+        SourceSearch search(patches, searched, context);
+        const Index before = fit.model.size();
+        fit = search.run_choosing_model(fit.model);
+        resolution = search.resolution();
+        sweep = solve_sweep(scan, fit.model, context);
+        const std::vector<Index> suspects = suspect_frequencies(sweep, fitted, values_per_frequency(scan));
+        if (suspects.empty() || fit.exhausted || (round > 0 && fit.model.size() <= before)) break;
+        std::vector<Patch> others{make_patch(scan, sampling, suspects)};
+        if (!SourceSearch(others, searched, context).leaves_a_source(fit.model)) break;
+        fitted.insert(fitted.end(), suspects.begin(), suspects.end());
+    }
+
+    LeakList list{{}, silence_db, {}, 1, collect_sources(scan, fit.model, sweep)};
+    std::vector<Group> groups = group_sources(describe_fit(fit, patches[0], resolution));
+    std::erase_if(groups, [&](const Group& group) { return !contains(region, group.leak, resolution / 2) || !stands_over_residual(group, fit); });
+    for (Group& group : groups) {
+        for (std::size_t f = 0; f < sweep.size(); ++f) group.leak.spectrum_db.push_back(power_db(squared_moment(sweep[f], group.members, scan.frequency_hz[f])));
+    }
+    std::ranges::stable_sort(groups, std::greater{}, [](const Group& group) { return std::ranges::max(group.leak.spectrum_db); });
+    for (const Group& group : groups) {
+        list.leaks.push_back(group.leak);
+        for (const Index s : group.members) list.sources.owner[s] = static_cast<double>(list.leaks.size());
+        if (group.leak.width_m == 0) continue;
+        context.warn("Leak {} is a wide source, about {} across, and not a hole. Its position is only its centre: read its shape from the map.", list.leaks.size(), show_length(group.leak.width_m));
+    }
+    list.reference_db = rank_leaks(list.leaks);
+    measure_unexplained(list, sweep);
+    if (fit.exhausted) context.warn("The fit stopped at its limit of {} sources, so weaker leaks may be missing. Check the distance, or try --distance auto.", fit.model.size());
+    if (fit.structure > model_limited_structure && list.total_unexplained > 0.25) {
+        context.warn("The leaks leave {:.0f}% of the scan's power unexplained, and it is not noise. Treat the list with care, and check the distance and the region.", 100 * list.total_unexplained);
+    }
+    return list;
+}
+
+}  // namespace emilens::leaks

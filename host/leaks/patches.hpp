@@ -1,0 +1,14 @@
+#pragma once
+
+#include "emilens/image.hpp"
+#include "host/core/context.hpp"
+
+namespace emilens::leaks {
+
+enum class PatchPhase { automatic, common, separate };
+
+/// Makes one scan of several: the components of one area, then the areas. Unless their phase is `common`,
+/// each area's phase is found from the sources that they all see.
+Scan merge_scans(std::vector<Scan> scans, PatchPhase phase, const ImageOptions& options, Context& context);
+
+}  // namespace emilens::leaks

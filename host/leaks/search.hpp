@@ -1,0 +1,59 @@
+#pragma once
+
+#include "host/core/context.hpp"
+#include "host/core/raster.hpp"
+#include "host/imaging/imager.hpp"
+#include "host/leaks/model.hpp"
+
+namespace emilens::leaks {
+
+struct Fit {
+    Model model;
+    Evaluation evaluation;
+    /// How far the focused residual stands over white noise of the same power. Near 1, only noise is left;
+    /// well above, the model's own error is.
+    double structure = 1;
+    bool exhausted = false;  ///< The search stopped at its limit of sources.
+};
+
+/// Decides from the data how many point sources there are, and where. It keeps each patch's `noise` up to date.
+class SourceSearch {
+public:
+    SourceSearch(std::vector<Patch>& patches, const Region& region, Context& context);
+
+    /// Starts from `model`, and adds and removes sources until the rest is noise or the model's own error.
+    Fit run(Model model);
+    /// The same, with normal electric dipoles where they explain the scan better.
+    Fit run_choosing_model(const Model& start);
+    /// Whether the residual of these sources still holds a further one.
+    bool leaves_a_source(const Model& model);
+
+    [[nodiscard]] double resolution() const { return resolution_; }
+    /// Leaves out sources under this share of the mean source's power.
+    void limit_depth(double share) { depth_ = std::max(depth_, share); }
+
+private:
+    /// Focuses the residual, and renews the noise levels.
+    Raster detection_map(Fit& fit);
+    [[nodiscard]] std::vector<Point> candidates(const Raster& map, const Fit& fit, double threshold) const;
+    void polish(Fit& fit, int steps, double enough);
+    bool prune(Fit& fit, double threshold);
+    bool merge_close_pair(Fit& fit, double threshold);
+    [[nodiscard]] double threshold(double false_alarms, bool electric) const;
+
+    std::vector<Patch>& patches_;
+    Context& context_;
+    Region region_;
+    PixelAxis x_, y_;
+    double resolution_ = 0, cells_ = 0, samples_ = 0, degrees_of_freedom_ = 0;
+    Index most_sources_ = 0;
+    /// No real leak is a point to better than this.
+    double depth_ = 1e-4;
+    std::vector<imaging::Imager> imagers_;
+    std::vector<std::vector<float>> inverse_energy_;  ///< [patch][pixel]: 1/Σ|K|², but for a factor of the frequency
+};
+
+/// How much energy, against the noise, chance passes with `probability` in this many complex values.
+double chance_threshold(double degrees_of_freedom, double probability);
+
+}  // namespace emilens::leaks
