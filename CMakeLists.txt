@@ -3,6 +3,7 @@ project(emilens VERSION 0.1.0 LANGUAGES C CXX DESCRIPTION "Finds electromagnetic
 
 option(EMILENS_CUDA "Build the CUDA back end where nvcc is found" ON)
 option(EMILENS_MPI "Share work among MPI ranks where MPI is found" ON)
+option(EMILENS_PROGRAM "Build the program as well as the library" ${PROJECT_IS_TOP_LEVEL})
 option(EMILENS_TESTS "Build the tests and the benchmarks" OFF)
 option(EMILENS_FUZZ "Build only the libFuzzer targets (needs Clang)" OFF)
 option(EMILENS_WERROR "Treat warnings as errors" OFF)

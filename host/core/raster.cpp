@@ -25,6 +25,22 @@ bool is_local_maximum(const Raster& raster, Index i, Index j) {
 
 }  // namespace
 
+PixelAxis pooled(const PixelAxis& axis, Index pool) {
+    return {axis.first + axis.step * static_cast<double>(pool - 1) / 2, axis.step * static_cast<double>(pool), kernels::ceil_div(axis.count, pool)};
+}
+
+Raster pooled(const Raster& raster, Index pool) {
+    Raster result{pooled(raster.x, pool), pooled(raster.y, pool)};
+    result.values.assign(result.x.count * result.y.count, -INFINITY);
+    for (Index j = 0; j < raster.y.count; ++j) {
+        float* const row = &result.values[j / pool * result.x.count];
+        for (Index i = 0, column = 0; i < raster.x.count; ++column) {
+            for (const Index end = std::min(raster.x.count, i + pool); i < end; ++i) row[column] = std::max(row[column], raster.at(i, j));
+        }
+    }
+    return result;
+}
+
 std::vector<RasterPeak> find_peaks(const Raster& raster, double least) {
     std::vector<RasterPeak> peaks;
     for (Index j = 0; j < raster.y.count; ++j) {

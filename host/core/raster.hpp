@@ -12,6 +12,11 @@ struct Raster {
     [[nodiscard]] float at(Index column, Index row) const { return values[row * x.count + column]; }
 };
 
+/// The axis whose pixels each cover `pool` of these.
+PixelAxis pooled(const PixelAxis& axis, Index pool);
+/// Each pixel takes the highest of the square that it covers, so that no peak drops out.
+Raster pooled(const Raster& raster, Index pool);
+
 struct RasterPeak {
     Point position;  ///< Refined between pixels.
     double value = 0;

@@ -19,6 +19,8 @@ public:
     virtual void receive(int rank, std::span<std::byte> bytes) = 0;
     /// From rank 0 to all.
     virtual void broadcast(std::span<std::byte> bytes) = 0;
+    /// Returns once every rank has come this far, which a failed one never does.
+    virtual void wait_for_all() = 0;
     /// Ends every process of the job.
     virtual void abort(int exit_code) = 0;
 };

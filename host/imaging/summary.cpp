@@ -13,10 +13,6 @@ constexpr double preview_pixels = 12e6;
 constexpr Index largest_preview_side = 768;
 constexpr Index largest_overview_side = 2048;
 
-PixelAxis pooled(const PixelAxis& axis, Index pool) {
-    return {axis.first + axis.step * static_cast<double>(pool - 1) / 2, axis.step * static_cast<double>(pool), ceil_div(axis.count, pool)};
-}
-
 /// power = Σ |scale·value|² over the chosen components, which lie `stride` apart.
 void total_power(const cfloat* values, const std::vector<Index>& parts, Index stride, float scale, std::span<float> power) {
     std::ranges::fill(power, 0.0F);

@@ -109,12 +109,14 @@ std::string value_headings(const Scan& scan) {
 ScanFile read_scan_table(const Path& path, const ReadOptions& options) {
     Table table(path, options);
     const auto& columns = table.columns();
-    if (std::ranges::all_of(columns, [](const Column& column) { return column.role == Role::other; })) {
-        table.fail_headings("no column is named in a way that emilens knows. Name them in order, as in --columns x_mm,y_mm,z_mm,re,im --frequency 10GHz");
-    }
-    if (columns.size() > 6 && table.find(Role::x) && parse_cell(table.headings().back()) && options.columns.empty()) {
-        table.fail_headings("the headings do not say what the values are. Name the first columns and one group of values, which then repeats "
-                            "for each frequency, as in --columns=-,x,y,z,re,im --length-unit mm --frequency-unit Hz");
+    const bool unnamed = std::ranges::all_of(columns, [](const Column& column) { return column.role == Role::other; });
+    const bool numbered = columns.size() > 6 && parse_cell(table.headings().back()) && options.columns.empty();
+    if (unnamed || numbered) {
+        Index rows = 0;
+        while (table.next()) ++rows;
+        throw UnnamedColumns(shown(path), std::ssize(columns), rows,
+            unnamed ? "their names in order and the frequency, as in --columns x,y,z,Ex_re,Ex_im,Ey_re,Ey_im --length-unit m --frequency 10GHz"
+                    : "the first columns and one group of values, which repeats for each frequency, as in --columns=-,x,y,z,re,im --length-unit mm --frequency-unit Hz");
     }
     ScanFile file{{}, "scan table"};
     RowReader(table, options, file, true).read(options, file);

@@ -154,6 +154,7 @@ private:
         result_.fitted = options_.fit_leaks && !forced_;
         const bool whole = total.component.size() == scan_.component.size();
         result_.list = result_.fitted ? find_leaks(whole ? scan_ : total, result_.sampling, region(), peaks, context_) : peaks_as_leaks(result_.sweep);
+        if (!result_.fitted) result_.list.sources = {{}, {}, scan_.frequency_hz, scan_.component};
         for (Point& source : result_.list.sources.position) source.z += options_.source_height_m;
     }
 

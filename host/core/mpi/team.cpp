@@ -45,6 +45,7 @@ public:
 
     void broadcast(std::span<std::byte> bytes) override { MPI_Bcast(bytes.data(), static_cast<int>(bytes.size()), MPI_BYTE, 0, MPI_COMM_WORLD); }
 
+    void wait_for_all() override { MPI_Barrier(MPI_COMM_WORLD); }
     void abort(int exit_code) override { MPI_Abort(MPI_COMM_WORLD, exit_code); }
 
 private:

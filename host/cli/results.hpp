@@ -1,0 +1,59 @@
+#pragma once
+
+#include <nlohmann/json.hpp>
+
+#include "host/cli/command.hpp"
+#include "host/io/output.hpp"
+#include "host/report/page.hpp"
+#include "host/report/plot.hpp"
+
+namespace emilens::cli {
+
+using Json = nlohmann::ordered_json;
+
+/// A command's result folder: its files, result.json, report.html, and the summary on the terminal.
+class Results {
+public:
+    Results(const Invocation& invocation, Context& context, std::string title, const io::Path& folder);
+    Results(const Invocation& invocation, Context& context, std::string title) : Results(invocation, context, std::move(title), invocation.output()) {}
+
+    Json json;
+    report::Page page;
+
+    io::Path file(const std::string& name) { return folder_.file(name); }
+    /// Its checksum is taken while the command works.
+    void add_input(const io::Path& path);
+
+    template <class... Arguments>
+    void say(fmt::format_string<Arguments...> line, Arguments&&... arguments) {
+        page.summary.push_back(fmt::format(line, std::forward<Arguments>(arguments)...));
+    }
+    /// On the terminal and, unless the page shows it otherwise, in the report.
+    void show(const report::Table& table, bool in_report = true);
+    /// A cell that is no number is written as text, which no spreadsheet runs.
+    void write_csv(const std::string& name, const report::Table& table);
+    /// An empty caption keeps the picture out of the report.
+    void draw(const std::string& name, const std::string& caption, const std::vector<report::Plot>& panels);
+
+    /// Writes the rest, moves all into place, and prints the summary.
+    void finish();
+
+private:
+    const Invocation& invocation_;
+    Context& context_;
+    io::ResultFolder folder_;
+    std::vector<std::pair<io::Path, std::future<std::string>>> inputs_;
+    std::string tables_;
+    Stopwatch watch_;
+};
+
+/// The result.json of an earlier run of one of `commands`.
+Json read_result(const io::Path& folder, const std::vector<std::string>& commands);
+
+inline Json complex_json(cdouble value) { return {value.real(), value.imag()}; }
+inline Json point_json(Point p) { return {p.x, p.y, p.z}; }
+inline std::string millimetres(double metres, int decimals = 1) { return fmt::format("{:.{}f}", 1e3 * metres, decimals); }
+inline std::string decibels(double db) { return db <= silence_db ? "none" : fmt::format("{:.1f}", db); }
+inline std::string exact(double value) { return fmt::format("{:.9g}", value); }
+
+}  // namespace emilens::cli

@@ -1,0 +1,33 @@
+#pragma once
+
+#include "host/core/basics.hpp"
+
+namespace emilens::report {
+
+struct Table {
+    std::string title;
+    std::vector<std::string> headings;
+    std::vector<std::vector<std::string>> rows;
+};
+
+struct Figure {
+    std::string caption, png;
+};
+
+/// One command's report. All its text is escaped when the page is made.
+struct Page {
+    std::string title, subtitle;
+    std::vector<std::string> summary, warnings;
+    std::string viewer_json, viewer_frames;  ///< For the interactive map, where there is one.
+    std::vector<Table> tables;
+    std::vector<Figure> figures;
+    std::vector<Table> appendix;
+};
+
+/// One file that opens offline.
+std::string render_html(const Page& page);
+/// Aligned columns for a terminal.
+std::string render_text(const Table& table, std::size_t most_rows);
+std::string base64(std::string_view bytes);
+
+}  // namespace emilens::report
