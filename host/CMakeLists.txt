@@ -3,6 +3,10 @@ emilens_part(io io HDF5::HDF5 PkgConfig::YAML PkgConfig::PUGIXML PkgConfig::XXHA
 emilens_part(imaging imaging Eigen3::Eigen)
 emilens_part(leaks leaks Eigen3::Eigen)
 emilens_part(simulate simulate Eigen3::Eigen)
+emilens_part(planning planning)
+emilens_part(stochastic stochastic Eigen3::Eigen)
+emilens_part(aperture aperture Eigen3::Eigen)
+emilens_part(cleanliness cleanliness Eigen3::Eigen)
 
 if(MPI_C_FOUND)
   add_library(emilens_mpi MODULE core/mpi/team.cpp)

@@ -12,7 +12,7 @@ double strongest_frequency(const Leak& leak, const Image& image) {
 void record_image(const leaks::Survey& survey, const ImageExtras& extras, Json& json) {
     const Image& image = survey.image;
     json.update({{"method", image.method}, {"algorithm", image.algorithm}, {"distance_m", image.distance_m}, {"tilt_x_deg", image.tilt_x_deg}, {"tilt_y_deg", image.tilt_y_deg},
-                 {"resolution_m", image.resolution_m}, {"sampling", describe(survey.sampling)}, {"level_unit", survey.level_unit}, {"power_unit", survey.power_unit},
+                 {"resolution_m", image.resolution_m}, {"sampling", describe(survey.sampling)}, {"scan", scan_json(survey.sampling)}, {"level_unit", survey.level_unit}, {"power_unit", survey.power_unit},
                  {"level_offset_db", survey.level_offset_db}, {"fitted", survey.fitted}, {"leak_reference_db", survey.list.reference_db}, {"leaks", Json::array()}});
     if (survey.fitted) json["unexplained_fraction"] = survey.list.total_unexplained;
     for (const Leak& leak : image.leaks) {

@@ -50,6 +50,14 @@ private:
 /// The result.json of an earlier run of one of `commands`.
 Json read_result(const io::Path& folder, const std::vector<std::string>& commands);
 
+/// Where the scan was, so that `predict` can use the same grid.
+inline Json scan_json(const Sampling& sampling) {
+    const Region& box = sampling.extent;
+    const bool gridded = sampling.grid && sampling.fills_grid();
+    return {{"region_m", {box.x_min, box.x_max, box.y_min, box.y_max}},
+            {"pitch_m", {gridded && box.x_max > box.x_min ? sampling.grid->x.step : sampling.pitch, gridded && box.y_max > box.y_min ? sampling.grid->y.step : sampling.pitch}}};
+}
+
 inline Json complex_json(cdouble value) { return {value.real(), value.imag()}; }
 inline Json point_json(Point p) { return {p.x, p.y, p.z}; }
 inline std::string millimetres(double metres, int decimals = 1) { return fmt::format("{:.{}f}", 1e3 * metres, decimals); }

@@ -6,6 +6,7 @@
 #include "host/core/basics.hpp"
 #include "host/core/team.hpp"
 #include "kernels/backend.hpp"
+#include "kernels/common/parallel.hpp"
 
 namespace emilens {
 
@@ -25,6 +26,13 @@ struct Context {
     void warn(fmt::format_string<Arguments...> message, Arguments&&... arguments) {
         std::string text = fmt::format(message, std::forward<Arguments>(arguments)...);
         if (std::ranges::find(warnings, text) == warnings.end()) warnings.push_back(std::move(text));
+    }
+
+    /// Runs tasks that each call the back end: side by side on the CPU, and in turn on a GPU, which they share.
+    template <class Body>
+    void for_each_task(Index tasks, const Body& body) const {
+        if (backend->name() == "cpu") return kernels::parallel_for(tasks, [&](Index task, Index) { body(task); });
+        for (Index task = 0; task < tasks; ++task) body(task);
     }
 
     /// For trial runs inside a method, whose warnings and progress concern nobody.

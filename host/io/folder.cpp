@@ -38,7 +38,7 @@ std::optional<PlacedFile> place_by_name(const Path& path, const ReadOptions& opt
     for (std::string rest = stem; std::regex_search(rest, match, coordinate); rest = match.suffix()) {
         const std::string unit = match[3].matched ? match[3].str() : options.length_unit;
         if (unit.empty() && needs.empty()) needs.emplace_back("the unit of the positions in the file names, such as --length-unit mm");
-        values[match[1].str()[0] - 'x'] = parse_cell(match[2].str()).value_or(0) * (unit.empty() ? 1 : parse_quantity("1 " + unit, Dimension::length, "--length-unit"));
+        values.at(*match[1].first - 'x') = parse_cell(match[2].str()).value_or(0) * (unit.empty() ? 1 : parse_quantity("1 " + unit, Dimension::length, "--length-unit"));
     }
     if (!values[0] || !values[1]) return std::nullopt;
     return PlacedFile{path, {values[0].value_or(0), values[1].value_or(0), values[2].value_or(0)}, std::regex_search(stem, match, component) ? component_name(match[1].str()) : ""};

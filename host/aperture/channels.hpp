@@ -1,0 +1,34 @@
+#pragma once
+
+#include "host/core/context.hpp"
+#include "host/core/measurements.hpp"
+#include "host/core/sampling.hpp"
+
+namespace emilens::aperture {
+
+/// One turn of the shield: one port, frequency and polarization. Its inner path is its own and unknown.
+struct Channel {
+    std::string port;
+    double frequency_hz = 0;
+    Polarization polarization = Polarization::te;
+    std::vector<double> azimuth, arc;  ///< Ascending, with the arc that each stands for.
+    std::vector<cdouble> value;
+    double step = 0;  ///< The usual spacing of the azimuths.
+};
+
+/// Averages repeated azimuths, such as 0° and 360°.
+std::vector<Channel> group_channels(std::span<const Coupling> table);
+
+/// g(s) = ∫ G·e^{+jk·k̂·s} dφ for each set of values [set][azimuth], as [set][y][x].
+std::vector<cfloat> form_images(const Channel& channel, std::span<const cfloat> values, const PixelAxis& x, const PixelAxis& y, kernels::Backend& backend);
+std::vector<cfloat> form_image(const Channel& channel, const PixelAxis& x, const PixelAxis& y, kernels::Backend& backend);
+
+/// Each includes the inner path to the port. A channel holds only those of its polarization.
+struct Couplings {
+    cdouble te_magnetic, te_electric, tm_magnetic;
+};
+
+/// Separates a hole's couplings by integrating the image around it.
+Couplings ring_integrals(const Channel& channel, Point hole, double normal);
+
+}  // namespace emilens::aperture

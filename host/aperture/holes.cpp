@@ -1,0 +1,263 @@
+#include "host/aperture/holes.hpp"
+
+#include <Eigen/Cholesky>
+#include <map>
+#include <numeric>
+
+#include "host/core/raster.hpp"
+#include "host/leaks/search.hpp"
+
+namespace emilens::aperture {
+namespace {
+
+using Eigen::MatrixXcd;
+using Eigen::VectorXcd;
+using Eigen::VectorXd;
+
+constexpr Index trial_normals = 24;
+constexpr Index most_holes = 16;
+constexpr std::size_t most_searched_channels = 12;
+
+Index pattern_count(const Channel& channel) { return channel.polarization == Polarization::te ? 2 : 1; }
+
+/// A hole answers over the half-plane that it faces. The face's edge blurs that shadow over `softness`.
+double pattern(const Channel& channel, std::size_t n, double normal, double softness, Index which) {
+    const double off_normal = std::remainder(channel.azimuth[n] - normal, two_pi);
+    const double inside = pi / 2 - std::abs(off_normal);
+    if (channel.polarization == Polarization::tm) return std::max(0.0, std::cos(off_normal));
+    const double lit = std::clamp(0.5 + inside / std::hypot(channel.arc[n], softness), 0.0, 1.0);
+    return which == 0 ? lit : lit * std::sin(off_normal);
+}
+
+/// Parameters are x, y and the normal of each hole, and last the shadow's softness.
+class HoleFit {
+public:
+    HoleFit(const std::vector<Channel>& channels, const Region& region, kernels::Backend& backend) : channels_(channels), backend_(backend) {
+        // TE and TM share a receiver, and so a scale; ports and frequencies each get their own.
+        std::map<std::pair<std::string, double>, double> power;
+        for (const Channel& channel : channels) {
+            for (const cdouble value : channel.value) power[{channel.port, channel.frequency_hz}] += std::norm(value);
+            shortest_ = std::min(shortest_, wavelength(channel.frequency_hz));
+            samples_ += static_cast<double>(channel.value.size());
+            patterns_ += static_cast<double>(pattern_count(channel));
+        }
+        for (const Channel& channel : channels) {
+            const double total = power[{channel.port, channel.frequency_hz}] * static_cast<double>(power.size());
+            scale_.push_back(total > 0 ? 1 / std::sqrt(total) : 0);
+        }
+        const double step = std::max(shortest_ / 5, std::max(region.x_max - region.x_min, region.y_max - region.y_min) / 400);
+        x_ = axis_over(region.x_min, region.x_max, step);
+        y_ = axis_over(region.y_min, region.y_max, step);
+    }
+
+    [[nodiscard]] static Index count(const VectorXd& parameters) { return parameters.size() / 3; }
+
+    [[nodiscard]] MatrixXcd basis(const Channel& channel, const VectorXd& p) const {
+        const Index each = pattern_count(channel);
+        MatrixXcd columns(channel.value.size(), count(p) * each);
+        const double k = wavenumber(channel.frequency_hz);
+        for (Index n = 0; n < columns.rows(); ++n) {
+            const cdouble direction = std::polar(k, channel.azimuth[n]);
+            for (Index h = 0; h < count(p); ++h) {
+                const cdouble wave = std::polar(1.0, p[3 * h] * direction.real() + p[3 * h + 1] * direction.imag());
+                for (Index which = 0; which < each; ++which) columns(n, h * each + which) = pattern(channel, n, p[3 * h + 2], p[p.size() - 1], which) * wave;
+            }
+        }
+        return columns;
+    }
+
+    [[nodiscard]] static VectorXcd data(const Channel& channel) { return Eigen::Map<const VectorXcd>(channel.value.data(), std::ssize(channel.value)); }
+
+    [[nodiscard]] static VectorXcd amplitudes(const MatrixXcd& columns, const VectorXcd& values) {
+        MatrixXcd normal = columns.adjoint() * columns;
+        normal.diagonal().array() += 1e-7 * static_cast<double>(columns.rows());
+        return normal.llt().solve(columns.adjoint() * values);
+    }
+
+    /// Over all channels, whose data together have unit energy.
+    [[nodiscard]] VectorXcd residual(const VectorXd& p) const {
+        VectorXcd all(static_cast<Index>(samples_));
+        Index first = 0;
+        for (std::size_t c = 0; c < channels_.size(); ++c) {
+            const MatrixXcd columns = basis(channels_[c], p);
+            const VectorXcd values = scale_[c] * data(channels_[c]);
+            all.segment(first, values.size()) = values - columns * amplitudes(columns, values);
+            first += values.size();
+        }
+        return all;
+    }
+
+    [[nodiscard]] VectorXd refined(VectorXd p, int steps) const {
+        VectorXcd current = residual(p);
+        double damping = 1e-2;
+        for (int step = 0; step < steps; ++step) {
+            MatrixXcd jacobian(current.size(), p.size());
+            kernels::parallel_for(p.size(), [&](Index i, Index) {
+                const double change = i % 3 == 2 || i + 1 == p.size() ? 0.004 : shortest_ / 2000;
+                jacobian.col(i) = (residual(p + change * VectorXd::Unit(p.size(), i)) - current) / change;
+            });
+            const Eigen::MatrixXd hessian = (jacobian.adjoint() * jacobian).real();
+            const double before = current.squaredNorm();
+            for (int attempt = 0; attempt < 6 && current.squaredNorm() == before; ++attempt) {
+                const Eigen::MatrixXd damped = hessian + Eigen::MatrixXd((damping * hessian.diagonal().array() + 1e-12).matrix().asDiagonal());
+                VectorXd trial = p - damped.ldlt().solve((jacobian.adjoint() * current).real());
+                trial[p.size() - 1] = std::min(std::abs(trial[p.size() - 1]), 1.5);
+                const VectorXcd next = residual(trial);
+                damping *= next.squaredNorm() < before ? 0.2 : 8;
+                if (next.squaredNorm() < before) std::tie(p, current) = std::pair(trial, next);
+            }
+            if (current.squaredNorm() > (1 - 1e-4) * before) break;
+        }
+        return p;
+    }
+
+    /// The best few places and facings for one more hole. An electric hole's own image is zero at the
+    /// hole, so each pattern is matched and not just the image.
+    [[nodiscard]] std::vector<Eigen::Vector3d> candidates(const VectorXd& p) const {
+        const VectorXcd rest = residual(p);
+        const Index pixels = x_.count * y_.count;
+        std::vector<float> gain(trial_normals * pixels);
+        Index first = 0;
+        for (std::size_t c = 0; c < channels_.size(); first += std::ssize(channels_[c++].value)) {
+            // Neighbouring frequencies say the same of a position, so the search takes a spread of them.
+            if (c / 2 % kernels::ceil_div(std::ssize(channels_), most_searched_channels) != 0) continue;
+            const Channel& channel = channels_[c];
+            const Index each = pattern_count(channel);
+            std::vector<cfloat> matched;
+            for (Index set = 0; set < trial_normals * each; ++set) {
+                const VectorXd shape = VectorXd::NullaryExpr(std::ssize(channel.value), [&](Index n) { return pattern(channel, n, normal_at(set / each), 0.2, set % each); });
+                for (Index n = 0; n < shape.size(); ++n) matched.emplace_back(rest[first + n] * shape[n] / (channel.arc[n] * std::max(shape.norm(), 1.0)));
+            }
+            const std::vector<cfloat> images = form_images(channel, matched, x_, y_, backend_);
+            for (Index set = 0; set < trial_normals * each; ++set) {
+                for (Index i = 0; i < pixels; ++i) gain[set / each * pixels + i] += std::norm(images[set * pixels + i]);
+            }
+        }
+        std::vector<std::pair<double, Eigen::Vector3d>> best;
+        for (Index n = 0; n < trial_normals; ++n) {
+            const Raster map{x_, y_, {gain.begin() + n * pixels, gain.begin() + (n + 1) * pixels}};
+            for (const RasterPeak& peak : find_peaks(map, std::ranges::max(map.values))) best.emplace_back(peak.value, Eigen::Vector3d(peak.position.x, peak.position.y, normal_at(n)));
+        }
+        std::ranges::stable_sort(best, std::greater{}, [](const auto& entry) { return entry.first; });
+        std::vector<Eigen::Vector3d> result;
+        for (std::size_t i = 0; i < std::min<std::size_t>(best.size(), 3); ++i) result.push_back(best[i].second);
+        return result;
+    }
+
+    /// The noise variance, from the fourth differences of the residual, in which smooth model errors cancel.
+    [[nodiscard]] double noise(const VectorXd& p) const {
+        const VectorXcd rest = residual(p);
+        std::vector<double> squares;
+        for (Index n = 4; n < rest.size(); ++n) squares.push_back(std::norm(rest[n] - 4.0 * rest[n - 1] + 6.0 * rest[n - 2] - 4.0 * rest[n - 3] + rest[n - 4]) / 70);
+        return median(squares) / std::numbers::ln2;
+    }
+
+    /// Whether the gain from a further hole is more than noise, and more than the model's own error, could give.
+    [[nodiscard]] bool justifies(const VectorXd& fewer, const VectorXd& more) const {
+        const double before = residual(fewer).squaredNorm();
+        const double after = residual(more).squaredNorm();
+        const double variance = after / std::max(1.0, samples_ - patterns_ * static_cast<double>(count(more)));
+        const double trials = static_cast<double>(x_.count * y_.count) / 6 * 8;
+        if (before - after < variance * leaks::chance_threshold(patterns_, 0.003 / trials)) return false;
+        // A residual that is smooth along the turn is diffraction by the shield. A real hole then has to carry a fair
+        // share of the power; even with exact patterns, the shadow's edge falls between two azimuths.
+        const bool model_limited = variance > 2 * noise(more);
+        return before - after > (model_limited ? std::min(0.06, 0.7 * after) : 0) + 4 * patterns_ / samples_ * 0.15 * (1 - before);
+    }
+
+    [[nodiscard]] double shortest() const { return shortest_; }
+    [[nodiscard]] double scale(std::size_t channel) const { return scale_[channel]; }
+
+private:
+    [[nodiscard]] static double normal_at(Index index) { return two_pi * static_cast<double>(index) / trial_normals; }
+
+    const std::vector<Channel>& channels_;
+    kernels::Backend& backend_;
+    std::vector<double> scale_;
+    double shortest_ = INFINITY, samples_ = 0, patterns_ = 0;
+    PixelAxis x_, y_;
+};
+
+VectorXd with_hole(const VectorXd& p, const Eigen::Vector3d& hole) {
+    VectorXd result(p.size() + 3);
+    result << p.head(p.size() - 1), hole, p[p.size() - 1];
+    return result;
+}
+
+VectorXd without_hole(const VectorXd& p, Index hole) {
+    VectorXd result(p.size() - 3);
+    result << p.head(3 * hole), p.tail(p.size() - 3 * hole - 3);
+    return result;
+}
+
+/// A second hole at the same place only bends the first one's pattern.
+bool repeats_a_hole(const VectorXd& p, double shortest) {
+    const Index last = HoleFit::count(p) - 1;
+    for (Index h = 0; h < last; ++h) {
+        if ((p.segment<2>(3 * h) - p.segment<2>(3 * last)).norm() < shortest / 3) return true;
+    }
+    return false;
+}
+
+VectorXd search_holes(const HoleFit& fit, Context& context) {
+    VectorXd p = VectorXd::Constant(1, 0.05);
+    // Unfitted holes look like model error to each other, so the search goes on past a doubtful one, and prunes at the end.
+    for (int doubtful = 0; HoleFit::count(p) < most_holes && doubtful < 2;) {
+        std::optional<VectorXd> best;
+        for (const Eigen::Vector3d& candidate : fit.candidates(p)) {
+            const VectorXd trial = fit.refined(with_hole(p, candidate), 4);
+            if (!repeats_a_hole(trial, fit.shortest()) && (!best || fit.residual(trial).squaredNorm() < fit.residual(*best).squaredNorm())) best = trial;
+        }
+        if (!best) break;
+        const VectorXd more = fit.refined(*best, 20);
+        doubtful = fit.justifies(p, more) ? 0 : doubtful + 1;
+        p = more;
+        context.progress("Finding holes", 1 - std::exp(-static_cast<double>(HoleFit::count(p)) / 3));
+    }
+    while (HoleFit::count(p) > 0) {
+        Index weakest = 0;
+        for (Index h = 1; h < HoleFit::count(p); ++h) {
+            if (fit.residual(without_hole(p, h)).squaredNorm() < fit.residual(without_hole(p, weakest)).squaredNorm()) weakest = h;
+        }
+        const VectorXd fewer = fit.refined(without_hole(p, weakest), 20);
+        if (fit.justifies(fewer, p)) break;
+        p = fewer;
+    }
+    return p;
+}
+
+}  // namespace
+
+double unaliased_radius(const std::vector<Channel>& channels) {
+    double radius = INFINITY;
+    for (const Channel& channel : channels) radius = std::min(radius, wavelength(channel.frequency_hz) / (2 * channel.step));
+    return radius;
+}
+
+HoleList find_holes(const std::vector<Channel>& channels, const Region& region, Context& context) {
+    const Stage stage(context, "fit");
+    const HoleFit fit(channels, region, *context.backend);
+    const VectorXd p = search_holes(fit, context);
+    HoleList list{{}, fit.residual(p).squaredNorm()};
+    for (Index h = 0; h < HoleFit::count(p); ++h) list.holes.push_back({{p[3 * h], p[3 * h + 1], 0}, std::fmod(std::remainder(p[3 * h + 2], two_pi) + two_pi, two_pi)});
+    for (std::size_t c = 0; c < channels.size(); ++c) {
+        const Index each = pattern_count(channels[c]);
+        const MatrixXcd columns = fit.basis(channels[c], p);
+        const VectorXcd amplitudes = HoleFit::amplitudes(columns, HoleFit::data(channels[c]));
+        const VectorXcd rest = HoleFit::data(channels[c]) - columns * amplitudes;
+        for (Index h = 0; h < HoleFit::count(p); ++h) {
+            Hole& hole = list.holes[h];
+            const VectorXcd own = columns.middleCols(h * each, each) * amplitudes.segment(h * each, each);
+            hole.share += square(fit.scale(c)) * own.squaredNorm();
+            hole.fitted.push_back(each == 2 ? Couplings{amplitudes[2 * h], amplitudes[2 * h + 1], 0} : Couplings{0, 0, amplitudes[h]});
+            // The ring sees the readings with the other holes taken out.
+            Channel alone = channels[c];
+            Eigen::Map<VectorXcd>(alone.value.data(), own.size()) = own + rest;
+            hole.ring.push_back(ring_integrals(alone, hole.position, hole.normal));
+        }
+    }
+    std::ranges::sort(list.holes, std::greater{}, &Hole::share);
+    return list;
+}
+
+}  // namespace emilens::aperture

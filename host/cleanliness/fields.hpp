@@ -1,0 +1,49 @@
+#pragma once
+
+#include "host/cleanliness/spacecraft.hpp"
+#include "host/core/context.hpp"
+
+namespace emilens::cleanliness {
+
+enum class Objective { volume, centre };
+
+/// The field of whole populations of layouts, at the sensors or at any other points.
+class FieldModel {
+public:
+    FieldModel(const Spacecraft& craft, Objective objective, bool induction);
+    /// At other points, as one sensor would see them.
+    FieldModel(const Spacecraft& craft, std::span<const Point> points, Index sensor, bool induction);
+
+    /// [layout][channel][sensor]; zero where the sensor measures the other kind of field.
+    [[nodiscard]] std::vector<double> peaks(std::span<const Pose> poses, kernels::Backend& backend) const;
+    /// For each layout, the highest field over the sensors, each against its limit.
+    [[nodiscard]] std::vector<double> costs(std::span<const Pose> poses, kernels::Backend& backend) const;
+    /// [layout][channel][point][3], each against its sensor's limit.
+    [[nodiscard]] std::vector<double> relative_fields(std::span<const Pose> poses, kernels::Backend& backend) const;
+    /// For one layout: at each point, the highest over the channels.
+    [[nodiscard]] std::vector<float> magnitudes(const Layout& layout, kernels::Backend& backend) const;
+
+    /// A rough count of operations for one layout, which sets a search's length without a clock.
+    [[nodiscard]] double work() const;
+
+    std::vector<kernels::UnitDipole> dipoles;
+
+private:
+    [[nodiscard]] kernels::PlacementProblem problem(std::span<const Pose> poses) const;
+    [[nodiscard]] double weight(Index channel, Index sensor) const;
+
+    const Spacecraft& craft_;
+    std::vector<double> radii_, polarizabilities_;
+    std::vector<kernels::SensorPoint> points_;
+};
+
+struct SensorLevels {
+    double centre = 0, worst = 0;  ///< The highest over the frequencies.
+    std::vector<double> worst_by_channel;
+};
+std::vector<SensorLevels> sensor_levels(const Spacecraft& craft, const Layout& layout, bool induction, kernels::Backend& backend);
+
+/// For each sensor, its worst field in each trial of the stated mounting errors.
+std::vector<std::vector<double>> mounting_trials(const Spacecraft& craft, const Layout& layout, Context& context);
+
+}  // namespace emilens::cleanliness

@@ -1,0 +1,45 @@
+#pragma once
+
+#include "host/core/sampling.hpp"
+#include "host/planning/swarm.hpp"
+
+namespace emilens::planning {
+
+enum class Shape { free, plus, y, hash };
+/// Cells of the grid, each row·side + column.
+using Layout = std::vector<int>;
+
+/// The square grid that probe positions are chosen from, and the rules that they keep.
+class LayoutSpace {
+public:
+    /// Refuses a layout that cannot exist, and says which limit binds.
+    LayoutSpace(const PixelAxis& axis, Index points, double spacing, const std::vector<Region>& keep_out);
+
+    [[nodiscard]] const PixelAxis& axis() const { return axis_; }
+    [[nodiscard]] Index side() const { return axis_.count; }
+    [[nodiscard]] Index points() const { return points_; }
+    [[nodiscard]] Point position(int cell, double z) const { return {axis_.at(cell % side()), axis_.at(cell / side()), z}; }
+
+    [[nodiscard]] Particle random_particle(Shape shape, Random& random) const;
+    /// Always a legal layout.
+    [[nodiscard]] Layout decode(Shape shape, const Particle& particle) const;
+
+    /// For each cell, how many rules bar it.
+    [[nodiscard]] const std::vector<int>& empty_map() const { return kept_out_; }
+    /// Adds `change` to the cells that a point bars.
+    void mark(std::vector<int>& barred, int cell, int change) const;
+
+private:
+    [[nodiscard]] Layout take_in_order(const std::vector<int>& order, Index most) const;
+    [[nodiscard]] Layout decode_free(const Particle& particle) const;
+    [[nodiscard]] std::vector<float> distances_to_arms(Shape shape, const Particle& particle) const;
+    [[nodiscard]] Layout nearest_of_packing(const std::vector<float>& rank) const;
+
+    PixelAxis axis_;
+    Index points_;
+    std::vector<int> kept_out_;
+    std::vector<std::pair<int, int>> too_near_;
+    Layout packing_;  ///< As many legal points as were found to fit.
+};
+
+}  // namespace emilens::planning

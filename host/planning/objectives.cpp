@@ -1,0 +1,164 @@
+#include "host/planning/objectives.hpp"
+
+#include <numeric>
+
+#include "kernels/common/fftw.hpp"
+#include "kernels/common/parallel.hpp"
+
+namespace emilens::planning {
+namespace {
+
+/// Side lobes are summed at the 8th power of their power, which the highest few dominate.
+constexpr int lobe_squarings = 3;
+constexpr double lobe_order = 1 << lobe_squarings;
+
+double seventh_power(double value) { return square(square(value)) * square(value) * value; }
+
+/// The transform of −log10 of a distance, floored at half a cell so that repeated baselines stay finite.
+std::vector<cdouble> baseline_kernel(Index padded) {
+    std::vector<cdouble> kernel(padded * padded);
+    for (Index i = 0; i < padded * padded; ++i) kernel[i] = -std::log10(std::max(0.5, std::hypot(kernels::fold(i % padded, padded), kernels::fold(i / padded, padded))));
+    kernels::fft_2d(kernel, padded, padded, -1);
+    return kernel;
+}
+
+}  // namespace
+
+LayoutScorer::LayoutScorer(Objective objective, Index side, double pitch, const View& view)
+    : objective_(objective), side_(side), padded_(kernels::fast_fft_length(objective == Objective::baselines ? 4 * side : 3 * side - side / 8)) {
+    const std::vector<cdouble> kernel = objective == Objective::baselines ? baseline_kernel(padded_) : std::vector<cdouble>();
+    // Two points of the region differ in direction cosine by up to this, in bins.
+    const double bins_per_cosine = pitch * static_cast<double>(padded_) / wavelength(view.frequency_hz);
+    const double reach = bins_per_cosine * view.region_size / std::hypot(view.region_size / 2, view.distance);
+    const double main_lobe = static_cast<double>(padded_) / static_cast<double>(side);
+    for (Index i = 0; i <= padded_ / 2; ++i) {
+        // The half of the spectrum that is left out mirrors the columns within.
+        const double copies = i == 0 || 2 * i == padded_ ? 1 : 2;
+        for (Index j = 0; j < padded_; ++j) {
+            const Index row = kernels::fold(j, padded_);
+            const bool is_side_lobe = std::hypot(i, row) >= main_lobe && static_cast<double>(std::max(i, row)) <= std::max(1.15 * reach, 3 * main_lobe);
+            weights_.push_back(static_cast<float>(copies * (kernel.empty() ? static_cast<double>(is_side_lobe) : kernel[j * padded_ + i].real() / static_cast<double>(padded_ * padded_))));
+        }
+    }
+}
+
+std::vector<double> LayoutScorer::operator()(const std::vector<Layout>& layouts, kernels::Backend& backend) const {
+    std::vector<int> cells;
+    for (const Layout& layout : layouts) cells.insert(cells.end(), layout.begin(), layout.end());
+    std::vector<double> scores(layouts.size());
+    backend.score_layouts({side_, padded_, std::ssize(layouts[0]), cells, weights_, objective_ == Objective::baselines ? 1 : lobe_squarings}, scores);
+    for (double& score : scores) score = objective_ == Objective::baselines ? score : power_db(score) / lobe_order;
+    return scores;
+}
+
+SideLobes::SideLobes(const LayoutSpace& space, const View& view, kernels::Backend& backend)
+    : space_(space), view_(view), backend_(backend), far_field_(Objective::side_lobes, space.side(), space.axis().step, view),
+      cells_(grid_points(space.axis(), space.axis(), view.distance)), sampling_(describe_sampling(cells_)),
+      imager_({cells_, &sampling_, space.axis(), space.axis(), view.frequency_hz, 1, 1, Method::focus}) {
+    const Point source = space.position(static_cast<int>(space.side() / 2 * (space.side() + 1)), 0);
+    for (const Point& cell : cells_) source_field_.emplace_back(std::conj(to_complex(kernels::focus_kernel(square(lateral_distance(cell, source)), cell.z, wavenumber(view.frequency_hz)))));
+}
+
+void SideLobes::measure_far_field(const Layout& layout, Measure& result) const {
+    const Index padded = far_field_.padded();
+    const auto node = [&](Index cell) { return cell / space_.side() * padded + cell % space_.side(); };
+    const double share = 1 / static_cast<double>(layout.size());
+    std::vector<cdouble> pattern(padded * padded);
+    for (const int cell : layout) pattern[node(cell)] = share;
+    kernels::fft_2d(pattern, padded, padded, -1);
+    double highest = 0;
+    for (Index j = 0; j < padded; ++j) {
+        for (Index i = 0; i < padded; ++i) {
+            cdouble& value = pattern[j * padded + i];
+            const double power = far_field_.weight(i, j) > 0 ? std::norm(value) : 0;
+            highest = std::max(highest, power);
+            result.cost += power * seventh_power(power);
+            value *= seventh_power(power);
+        }
+    }
+    result.far_field_db = power_db(highest);
+    if (result.slope.empty()) return;
+    kernels::fft_2d(pattern, padded, padded, +1);
+    for (Index cell = 0; cell < std::ssize(result.slope); ++cell) result.slope[cell] += share * pattern[node(cell)].real();
+}
+
+void SideLobes::measure_near_field(const Layout& layout, Measure& result) {
+    const Index side = space_.side();
+    const std::array k{wavenumber(view_.frequency_hz)};
+    std::vector<cfloat> values(cells_.size());
+    std::vector<cfloat> image(cells_.size());
+    for (const int cell : layout) values[cell] = source_field_[cell];
+    imager_.run(backend_, k, 1, values, image);
+    const Index centre = side / 2 * (side + 1);
+    const double peak = std::abs(image[centre]);
+    const double main_lobe = 1.1 * sampling_.resolution(view_.frequency_hz);
+    // The image is sampled about half as densely as the transform, so each of its pixels counts for more.
+    const double density = std::max(1.0, square(static_cast<double>(far_field_.padded()) / static_cast<double>(side) * space_.axis().step / main_lobe));
+    double highest = 0;
+    double cost = 0;
+    result.image = {space_.axis(), space_.axis()};
+    for (std::size_t i = 0; i < image.size(); ++i) {
+        const cdouble value = cdouble(image[i]) / peak;
+        const Point offset = cells_[i] - cells_[centre];
+        const bool counts = dot(offset, offset) >= square(main_lobe) && std::max(std::abs(offset.x), std::abs(offset.y)) <= view_.region_size / 2;
+        const double power = counts ? std::norm(value) : 0;
+        result.image.values.push_back(static_cast<float>(std::sqrt(std::norm(value))));
+        highest = std::max(highest, power);
+        cost += density * power * seventh_power(power);
+        values[i] = cfloat(1e12 * density * seventh_power(power) * std::conj(value));
+    }
+    result.cost += cost;
+    result.near_field_db = power_db(highest);
+    if (result.slope.empty()) return;
+    // The kernel is symmetric, so the same convolution carries the lobes back to the cells.
+    imager_.run(backend_, k, 1, values, image);
+    for (std::size_t cell = 0; cell < image.size(); ++cell) {
+        result.slope[cell] += (1e-12 * (cdouble(source_field_[cell]) * cdouble(image[cell])).real() - cost * sampling_.area[cell] * std::norm(source_field_[cell])) / peak;
+    }
+}
+
+SideLobes::Measure SideLobes::measure(const Layout& layout, bool with_slope) {
+    Measure result;
+    if (with_slope) result.slope.resize(cells_.size());
+    measure_far_field(layout, result);
+    measure_near_field(layout, result);
+    return result;
+}
+
+Layout SideLobes::polish(Layout layout, Index moves, Random& random, const std::function<void(double)>& progress) {
+    Measure current = measure(layout, true);
+    Index swaps = std::max<Index>(1, std::ssize(layout) / 100);
+    for (Index move = 0, failures = 0; move < moves; ++move) {
+        Layout trial = layout;
+        std::ranges::sort(trial, {}, [&](int cell) { return std::pair(-current.slope[cell], cell); });
+        std::vector<int> barred = space_.empty_map();
+        for (const int cell : trial) space_.mark(barred, cell, 1);
+        // After a failure the steepest choice would only fail again, so the choice widens.
+        const Index choice = std::min(std::ssize(trial), swaps + 2 * failures);
+        for (Index swap = 0; swap < swaps; ++swap) {
+            int& moved = trial[failures == 0 ? swap : random.below(choice)];
+            space_.mark(barred, moved, -1);
+            std::vector<int> open;
+            for (int cell = 0; cell < std::ssize(barred); ++cell) {
+                if (barred[cell] == 0) open.push_back(cell);
+            }
+            const auto taken = open.begin() + random.below(std::min(std::ssize(open), 1 + 2 * failures));
+            std::ranges::nth_element(open, taken, {}, [&](int cell) { return std::pair(current.slope[cell], cell); });
+            space_.mark(barred, moved = *taken, 1);
+        }
+        Measure next = measure(trial, true);
+        if (next.cost < current.cost) {
+            layout = std::move(trial);
+            current = std::move(next);
+            failures = 0;
+        } else if (swaps > 1) {
+            swaps = (2 * swaps) / 3;
+        } else if (++failures > 60) {
+            break;
+        }
+        progress(static_cast<double>(move + 1) / static_cast<double>(moves));
+    }
+    return layout;
+}
+
+}  // namespace emilens::planning

@@ -1,0 +1,38 @@
+#pragma once
+
+#include "host/core/context.hpp"
+#include "host/planning/objectives.hpp"
+
+namespace emilens::planning {
+
+struct PlanOptions {
+    double size = 0;
+    View view;
+    double pitch = 0;  ///< 0 for half the shortest wavelength.
+    std::optional<Index> points;
+    std::optional<double> share;  ///< Of the grid. With neither, the advice sets the number.
+    Index expected_leaks = 50;
+    Shape shape = Shape::free;
+    Objective objective = Objective::side_lobes;
+    double spacing = 0;
+    std::vector<Region> keep_out;
+    Index particles = 64, steps = 200, restarts = 3, polish_moves = 600;
+    double speed = 0.1, dwell_s = 0.25;
+};
+
+struct Plan {
+    PixelAxis grid;
+    double resolution = 0;
+    Index advised_points = 0;
+    std::vector<Point> points;  ///< In visiting order.
+    double path_m = 0, time_s = 0, full_time_s = 0;
+    SideLobes::Measure lobes;
+    double random_far_field_db = 0, random_near_field_db = 0;  ///< Medians over 100 random layouts.
+    double cost = 0;
+    std::vector<std::vector<double>> histories;
+    Raster baselines;  ///< How many pairs of points lie at each offset.
+};
+
+Plan plan_scan(const PlanOptions& options, Context& context);
+
+}  // namespace emilens::planning

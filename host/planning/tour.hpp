@@ -1,0 +1,11 @@
+#pragma once
+
+#include "host/core/basics.hpp"
+
+namespace emilens::planning {
+
+/// A short open path through the points: strips first, then 2-opt and moves of single points.
+std::vector<Point> short_tour(std::vector<Point> points);
+double path_length(std::span<const Point> points);
+
+}  // namespace emilens::planning
