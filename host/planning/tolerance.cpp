@@ -56,13 +56,18 @@ Trial run_trial(const Scene& scene, std::span<const Point> truth, double reach, 
     const Region box = bounds(truth);
     const double margin = 2 * reach + std::abs(expected.x);
     std::vector<Point> found;
+    std::vector<Point> loud;
     for (const Leak& leak : leaks::find_leaks(scan, sampling, {box.x_min - margin, box.x_max + margin, box.y_min - margin, box.y_max + margin}, leaks::energies(scan), context).leaks) {
         found.push_back({leak.x_m, leak.y_m, 0});
+        if (leak.level_db > -15) loud.push_back(found.back());
     }
     const auto shifted = [&](Point shift) {
-        std::vector<Point> points = found;
-        for (Point& p : points) p = p - shift;
-        return match_leaks(truth, points, reach);
+        std::vector<Point> moved(truth.begin(), truth.end());
+        for (Point& p : moved) p = p + shift;
+        Match match = match_leaks(moved, found, reach);
+        // Faint extras mislead nobody; loud ones do.
+        match.false_leaks = match_leaks(moved, loud, reach).false_leaks;
+        return match;
     };
     Trial best{shifted({})};
     const auto badness = [&](const Match& match) {
@@ -91,7 +96,7 @@ ToleranceRow summarise_trials(double value, const std::vector<Trial>& trials, do
         }
     }
     row.rms_error_m = std::sqrt(row.rms_error_m / std::max(1.0, count));
-    row.passes = row.missed == 0 && row.worst_error_m <= accuracy;
+    row.passes = row.missed == 0 && row.false_leaks == 0 && row.worst_error_m <= accuracy;
     return row;
 }
 
