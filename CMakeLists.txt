@@ -34,6 +34,7 @@ target_compile_features(emilens PUBLIC cxx_std_20)
 set_target_properties(emilens PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
 
 add_subdirectory(kernels)
+add_subdirectory(hw)
 add_subdirectory(host)
 
 if(EMILENS_TESTS)

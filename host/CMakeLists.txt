@@ -7,6 +7,7 @@ emilens_part(planning planning)
 emilens_part(stochastic stochastic Eigen3::Eigen)
 emilens_part(aperture aperture Eigen3::Eigen)
 emilens_part(cleanliness cleanliness Eigen3::Eigen)
+emilens_part(acquire acquire)
 
 if(MPI_C_FOUND)
   add_library(emilens_mpi MODULE core/mpi/team.cpp)

@@ -5,6 +5,7 @@
 
 #include "host/core/scans.hpp"
 #include "host/io/hdf5.hpp"
+#include "host/io/journal.hpp"
 #include "host/io/values.hpp"
 
 namespace emilens::io {
@@ -14,6 +15,7 @@ using ScanReader = ScanFile (*)(const Path&, const ReadOptions&);
 
 /// Null for a table, whose headings must decide.
 ScanReader reader_by_content(const Path& path) {
+    if (is_journal(path)) return read_journal_scan;
     if (std::filesystem::is_directory(path)) return read_scan_folder;
     if (Hdf5File::matches(path)) return Hdf5File::open(path).has("/Mesh") ? read_openems : read_scan_hdf5;
     if (first_bytes(path, 4) == "PK\x03\x04") refuse("{}: this is a ZIP archive, as .nfs and .xlsx files are. Unpack it and name the XML file, or save a CSV file.", shown(path));
@@ -72,6 +74,7 @@ std::vector<double> ScanFile::supply_frequencies(Index count, const ReadOptions&
 FileKind identify(const Path& path, const ReadOptions& options) {
     std::vector<std::string> needs;
     const auto kind_of_folder = [&] { return is_capture(place_files(path, options, needs)[0].path) ? FileKind::records : FileKind::scan; };
+    if (is_journal(path)) return FileKind::scan;
     if (std::filesystem::is_directory(path)) return kind_of_folder();
     if (Hdf5File::matches(path)) {
         const Hdf5File file = Hdf5File::open(path);

@@ -1,0 +1,31 @@
+# A VNA drives the device from port 1, and reads the probe on port 2.
+#   emilens acquire configs/acquire-vna.yaml --virtual -o scan && emilens image scan/scan.h5 -o out
+# For a real bench, fill in both addresses, slow the scanner down, and try --dry-run first.
+instrument:
+  kind: vna
+  # address: tcp://HOST:5025
+  frequency: 8GHz:12GHz:11
+  bandwidth: 10kHz
+scanner:
+  kind: grbl
+  # address: serial:///dev/ttyUSB0
+  speed: 3m/s
+  settle: 0s
+  origin: [-250mm, -250mm, 0mm]   # The scan's centre, in machine coordinates.
+  travel: {x: -200mm:200mm, y: -200mm:200mm}
+  keep_out:
+    - {name: fixture, x: 160mm:200mm, y: -200mm:-150mm}
+scan:
+  size: 288mm
+  pitch: 12mm
+  distance: 150mm
+  component: Ey
+  drift: {every: 100}   # Revisits the middle point, and removes the change.
+virtual:
+  family: keysight-pna
+  holes:
+    - {x: -50mm, y: 40mm}
+    - {x: 60mm, y: 20mm, level: -4dB}
+    - {x: 0mm, y: -60mm, level: -9dB}
+  snr: 35dB
+  drift: {level: 0.3dB, phase: 20deg}

@@ -1,0 +1,156 @@
+#include "host/acquire/meters.hpp"
+
+#include <omp.h>
+
+#include "host/stochastic/spectra.hpp"
+
+namespace emilens::acquire {
+namespace {
+
+std::future<Measurement> finished(std::vector<cfloat> values) {
+    std::promise<Measurement> promise;
+    Measurement measurement;
+    measurement.reading.coherence.assign(values.size(), 1);
+    measurement.reading.values = std::move(values);
+    promise.set_value(std::move(measurement));
+    return promise.get_future();
+}
+
+class ScpiMeter : public Meter {
+public:
+    explicit ScpiMeter(const InstrumentSetup& setup) : setup_(setup), link_(setup.address.value_or(hw::Address{}), setup.timeout_s) {
+        std::tie(family_, identity) = hw::identify(link_, setup.kind, setup.family);
+    }
+    [[nodiscard]] std::vector<double> frequency_hz() const override { return setup_.frequency_hz; }
+
+protected:
+    const InstrumentSetup& setup_;
+    hw::Link link_;
+    hw::Family family_{};
+};
+
+class VnaMeter final : public ScpiMeter {
+public:
+    explicit VnaMeter(const InstrumentSetup& setup) : ScpiMeter(setup), vna_(link_, family_, setup.vna) {}
+    [[nodiscard]] std::vector<double> frequency_hz() const override { return vna_.frequency_hz(); }
+
+    std::future<Measurement> measure() override {
+        const std::vector<cdouble> s21 = vna_.measure_s21();
+        return finished({s21.begin(), s21.end()});
+    }
+
+private:
+    hw::Vna vna_;
+};
+
+class AnalyserMeter final : public ScpiMeter {
+public:
+    explicit AnalyserMeter(const InstrumentSetup& setup) : ScpiMeter(setup), analyser_(link_, family_, setup.analyser) {}
+
+    std::future<Measurement> measure() override {
+        std::vector<cfloat> watts;
+        for (const double hertz : setup_.frequency_hz) watts.emplace_back(static_cast<float>(analyser_.measure_watts(hertz)));
+        return finished(watts);
+    }
+
+private:
+    hw::Analyser analyser_;
+};
+
+class ScopeMeter final : public ScpiMeter {
+public:
+    ScopeMeter(const InstrumentSetup& setup, kernels::Backend& backend) : ScpiMeter(setup), scope_(hw::make_oscilloscope(link_, family_, setup.scope)), backend_(backend) {}
+
+    std::future<Measurement> measure() override {
+        // The averager outlives this call, in the last correlation.
+        const auto averager = std::make_shared<Averager>(setup_, backend_);
+        std::future<bool> correlated;
+        for (Index taken = 0, turn = 0; taken < setup_.records; turn = 1 - turn) {
+            hw::Waveforms& batch = averager->batches[turn];
+            scope_->acquire(batch);
+            taken += static_cast<Index>(batch.records);
+            const bool enough = correlated.valid() && correlated.get();
+            correlated = std::async(std::launch::async, [averager, &batch] { return averager->add(batch); });
+            if (enough) break;
+        }
+        return std::async(std::launch::deferred, [averager, last = std::move(correlated)]() mutable {
+            last.get();
+            return averager->finish();
+        });
+    }
+
+private:
+    class Averager {
+    public:
+        Averager(const InstrumentSetup& setup, kernels::Backend& backend) : setup_(setup), backend_(backend) {}
+
+        std::array<hw::Waveforms, 2> batches;
+
+        /// Returns whether the target error is met.
+        bool add(const hw::Waveforms& batch) {
+            // The other core is busy pulling the next records.
+            omp_set_num_threads(1);
+            const Index channels = std::ssize(setup_.scope.channels);
+            const auto samples = static_cast<Index>(batch.samples);
+            if (!analysis_) {
+                analysis_ = std::make_unique<stochastic::Analysis>(batch.sample_rate_hz, samples, stochastic::Window::hann);
+                analysis_->choose_frequencies(setup_.frequency_hz);
+                spectra_ = std::make_unique<stochastic::CrossSpectra>(*analysis_, channels);
+                result_.records = {{}, 0, batch.samples, batch.sample_rate_hz};
+            }
+            if (batch.samples != result_.records.samples || batch.sample_rate_hz != result_.records.sample_rate_hz) throw hw::DeviceError("the oscilloscope's rate or record length changed in mid-point");
+            spectra_->add(std::as_bytes(std::span(batch.volts)), SampleType::float32, samples, backend_);
+            result_.reading.clipped = result_.reading.clipped || batch.clipped;
+            if (setup_.keep_records) {
+                result_.records.volts.insert(result_.records.volts.end(), batch.volts.begin(), batch.volts.end());
+                result_.records.records += batch.records;
+            }
+            // A cross-spectrum's relative error is √((1 − γ²)/(K·γ²)). A few records would flatter γ².
+            for (Index b = 0; b < std::ssize(setup_.frequency_hz); ++b) {
+                const double coherence = spectra_->field(b).second;
+                if (1 - coherence >= square(setup_.target_error) * static_cast<double>(spectra_->averages() - 1) * coherence) return false;
+            }
+            return spectra_->averages() >= 4;
+        }
+
+        Measurement finish() {
+            result_.reading.averages = spectra_->averages();
+            for (Index b = 0; b < std::ssize(setup_.frequency_hz); ++b) {
+                const auto [value, coherence] = spectra_->field(b);
+                result_.reading.values.emplace_back(value * std::polar(1.0, two_pi * setup_.frequency_hz[b] * setup_.skew_s));
+                result_.reading.coherence.push_back(static_cast<float>(coherence));
+            }
+            return std::move(result_);
+        }
+
+    private:
+        const InstrumentSetup& setup_;
+        kernels::Backend& backend_;
+        std::unique_ptr<stochastic::Analysis> analysis_;
+        std::unique_ptr<stochastic::CrossSpectra> spectra_;
+        Measurement result_;
+    };
+
+    std::unique_ptr<hw::Oscilloscope> scope_;
+    kernels::Backend& backend_;
+};
+
+}  // namespace
+
+std::unique_ptr<Meter> connect_meter(const InstrumentSetup& setup, kernels::Backend& backend) {
+    if (setup.kind == hw::Kind::vna) return std::make_unique<VnaMeter>(setup);
+    if (setup.kind == hw::Kind::analyser) return std::make_unique<AnalyserMeter>(setup);
+    return std::make_unique<ScopeMeter>(setup, backend);
+}
+
+Records as_records(const hw::Waveforms& waveforms, Point position, const std::string& component) {
+    const auto channels = static_cast<Index>(waveforms.volts.size() / (waveforms.records * waveforms.samples));
+    Records records{"", component, {position}, waveforms.sample_rate_hz, static_cast<Index>(waveforms.records), channels, static_cast<Index>(waveforms.samples),
+                    SampleType::float32, std::vector<double>(channels, 1)};
+    records.load = [&waveforms, size = records.record_bytes()](Index, Index first, Index count, std::byte* out) {
+        std::ranges::copy(std::as_bytes(std::span(waveforms.volts)).subspan(first * size, count * size), out);
+    };
+    return records;
+}
+
+}  // namespace emilens::acquire

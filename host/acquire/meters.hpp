@@ -1,0 +1,32 @@
+#pragma once
+
+#include <future>
+
+#include "host/acquire/bench.hpp"
+#include "host/core/context.hpp"
+#include "host/core/measurements.hpp"
+
+namespace emilens::acquire {
+
+/// A reading, and the raw records behind it where they are kept.
+struct Measurement {
+    Reading reading;
+    hw::Waveforms records;
+};
+
+/// A connected instrument, whatever its kind.
+class Meter {
+public:
+    virtual ~Meter() = default;
+    [[nodiscard]] virtual std::vector<double> frequency_hz() const = 0;
+    /// Returns once the probe may move. Correlating the last records may still be going on then.
+    virtual std::future<Measurement> measure() = 0;
+
+    std::string identity;
+};
+
+std::unique_ptr<Meter> connect_meter(const InstrumentSetup& setup, kernels::Backend& backend);
+/// A view of waveforms, which must outlive it, as the records of one position.
+Records as_records(const hw::Waveforms& waveforms, Point position, const std::string& component);
+
+}  // namespace emilens::acquire

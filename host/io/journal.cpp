@@ -1,0 +1,179 @@
+// A magic word and a version, then a header and equally long records. Each is framed by its length and an XXH64.
+#include "host/io/journal.hpp"
+
+#include <fcntl.h>
+#include <sys/file.h>
+#include <unistd.h>
+#include <xxhash.h>
+
+#include <cstring>
+
+#include "host/core/limits.hpp"
+#include "host/io/output.hpp"
+#include "host/io/yaml.hpp"
+
+namespace emilens::io {
+namespace {
+
+constexpr std::string_view journal_magic = "EMILENSJ";
+constexpr std::size_t frame_bytes = 2 * sizeof(std::uint64_t);
+static_assert(std::endian::native == std::endian::little);
+
+class Packer {
+public:
+    template <class T>
+    void item(const T& value) { bytes.append(reinterpret_cast<const char*>(&value), sizeof value); }
+    template <class List>
+    void list(const List& values) {
+        item(std::uint64_t{values.size()});
+        for (const auto& value : values) item(value);
+    }
+    [[nodiscard]] std::string framed() const {
+        Packer frame;
+        frame.list(bytes);
+        frame.item(std::uint64_t{XXH64(bytes.data(), bytes.size(), 0)});
+        return frame.bytes;
+    }
+
+    std::string bytes;
+};
+
+/// Reads zeros past the end, and remembers that it did.
+struct Unpacker {
+    template <class T>
+    void item(T& value) {
+        overrun = overrun || bytes.size() < sizeof value;
+        if (overrun) return;
+        std::memcpy(static_cast<void*>(&value), bytes.data(), sizeof value);
+        bytes.remove_prefix(sizeof value);
+    }
+    template <class List>
+    void list(List& values) {
+        std::uint64_t count = 0;
+        item(count);
+        overrun = overrun || count > bytes.size();
+        values.resize(overrun ? 0 : count);
+        for (auto& value : values) item(value);
+    }
+    /// The next payload, if it is whole and its checksum holds.
+    std::optional<std::string> frame() {
+        std::string payload;
+        std::uint64_t checksum = 0;
+        list(payload);
+        item(checksum);
+        if (overrun || checksum != XXH64(payload.data(), payload.size(), 0)) return std::nullopt;
+        return payload;
+    }
+
+    std::string_view bytes;
+    bool overrun = false;
+};
+
+template <class Codec, class Header>
+void code_header(Codec& codec, Header& header, std::uint8_t& is_power) {
+    codec.list(header.settings);
+    codec.item(is_power);
+    codec.list(header.component);
+    codec.list(header.frequency_hz);
+    codec.item(header.steps);
+}
+
+template <class Codec, class Record>
+void code_reading(Codec& codec, Record& reading, std::uint8_t& flags) {
+    codec.item(reading.step);
+    codec.item(flags);
+    codec.item(reading.position);
+    codec.item(reading.averages);
+    codec.list(reading.values);
+    codec.list(reading.coherence);
+}
+
+}  // namespace
+
+bool is_journal(const Path& path) {
+    if (std::filesystem::is_directory(path)) return std::filesystem::is_regular_file(path / journal_name);
+    return first_bytes(path, std::ssize(journal_magic)) == journal_magic;
+}
+
+Journal read_journal(const Path& path, Index* whole_bytes) {
+    const std::string bytes = read_bytes(path, static_cast<Index>(limits::machine_bytes() / 4));
+    if (!bytes.starts_with(journal_magic)) refuse("{}: this is not a journal.", shown(path));
+    Unpacker file{std::string_view(bytes).substr(journal_magic.size())};
+    std::uint32_t version = 1;
+    file.item(version);
+    require_known_version(version, shown(path));
+    Journal journal;
+    std::uint8_t is_power = 0;
+    const std::string header_bytes = file.frame().value_or("");
+    Unpacker header{header_bytes};
+    code_header(header, journal, is_power);
+    if (header.overrun) refuse("{}: the journal's header is damaged.", shown(path));
+    journal.kind = is_power != 0 ? ScanKind::power : ScanKind::field;
+
+    const std::size_t count = journal.frequency_hz.size();
+    const std::size_t record_bytes = frame_bytes + 4 * sizeof(Index) + 1 + sizeof(Point) + count * (sizeof(cfloat) + sizeof(float));
+    std::string_view rest = file.bytes;
+    for (; rest.size() >= record_bytes; rest.remove_prefix(record_bytes)) {
+        const std::string payload = Unpacker{rest.substr(0, record_bytes)}.frame().value_or("");
+        Unpacker record{payload};
+        Reading reading;
+        std::uint8_t flags = 0;
+        code_reading(record, reading, flags);
+        reading.is_drift_check = (flags & 1U) != 0;
+        reading.clipped = (flags & 2U) != 0;
+        const bool sound = !record.overrun && reading.step == std::ssize(journal.readings) && reading.values.size() == count && reading.coherence.size() == count;
+        if (!sound && rest.size() == record_bytes) break;
+        if (!sound) refuse("{}: record {} is damaged, and others follow it, so this is no torn write. Restore the file from a copy, or scan again.", shown(path), journal.readings.size() + 1);
+        journal.readings.push_back(std::move(reading));
+    }
+    if (whole_bytes != nullptr) *whole_bytes = std::ssize(bytes) - std::ssize(rest);
+    return journal;
+}
+
+ScanFile read_journal_scan(const Path& path, const ReadOptions& /*options*/) {
+    const Journal journal = read_journal(std::filesystem::is_directory(path) ? path / journal_name : path);
+    ScanFile file{scan_of(journal), "acquisition journal"};
+    if (std::ssize(journal.readings) < journal.steps) file.notes.push_back(fmt::format("{}: the scan is unfinished, with {} of its {} steps.", shown(path), journal.readings.size(), journal.steps));
+    return file;
+}
+
+JournalWriter::JournalWriter(const Path& path, const Journal& header) : name_(shown(path)) {
+    if (!std::filesystem::exists(path)) {
+        Packer payload;
+        auto is_power = static_cast<std::uint8_t>(header.kind == ScanKind::power);
+        code_header(payload, header, is_power);
+        Packer start{std::string(journal_magic)};
+        start.item(std::uint32_t{format_version});
+        PendingFile pending(path);
+        file_ = open(pending.path().c_str(), O_WRONLY | O_APPEND | O_CLOEXEC);
+        write_durably(start.bytes + payload.framed());
+        pending.commit();
+        // The new name must survive a power cut too.
+        const int folder = open(std::filesystem::absolute(path).parent_path().c_str(), O_RDONLY | O_CLOEXEC);
+        fsync(folder);
+        close(folder);
+    } else {
+        file_ = open(path.c_str(), O_WRONLY | O_APPEND | O_CLOEXEC);
+    }
+    if (flock(file_, LOCK_EX | LOCK_NB) != 0) refuse("{}: another run holds this journal, or it cannot be written.", name_);
+    Index whole_bytes = 0;
+    read_journal(path, &whole_bytes);
+    if (ftruncate(file_, whole_bytes) != 0) throw std::runtime_error(fmt::format("{}: {}", name_, std::strerror(errno)));
+}
+
+JournalWriter::~JournalWriter() { close(file_); }
+
+void JournalWriter::write_durably(const std::string& bytes) {
+    errno = 0;
+    for (std::size_t done = 0; done < bytes.size() && (errno == 0 || errno == EINTR);) done += std::max<ssize_t>(0, write(file_, bytes.data() + done, bytes.size() - done));
+    if ((errno != 0 && errno != EINTR) || fdatasync(file_) != 0) throw std::runtime_error(fmt::format("{}: the journal cannot be written ({}). Make room on the disk", name_, std::strerror(errno)));
+}
+
+void JournalWriter::append(const Reading& reading) {
+    Packer payload;
+    auto flags = static_cast<std::uint8_t>(static_cast<int>(reading.is_drift_check) + 2 * static_cast<int>(reading.clipped));
+    code_reading(payload, reading, flags);
+    write_durably(payload.framed());
+}
+
+}  // namespace emilens::io

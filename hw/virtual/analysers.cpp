@@ -1,0 +1,134 @@
+// Virtual network and spectrum analysers. As real ones do, they start in text mode and big-endian.
+#include <numbers>
+
+#include "hw/virtual/scpi_device.hpp"
+
+namespace emilens::hw::virtual_bench {
+namespace {
+
+const char* vna_identity(Family family) {
+    if (family == Family::pna) return "Keysight Technologies,N5222B,VIRTUAL,A.13";
+    if (family == Family::ena) return "Agilent Technologies,E5071C,VIRTUAL,B.12";
+    return family == Family::znb ? "Rohde-Schwarz,ZNB20-2Port,VIRTUAL,3.12" : "CMT, M5180, VIRTUAL, 19.1";
+}
+
+class VirtualVna final : public ScpiDevice {
+public:
+    VirtualVna(Family family, World world, const Carriage& carriage, Fault fault) : ScpiDevice(vna_identity(family), std::move(world), carriage, fault) {
+        setting("SENS#:FREQ:STAR", "1e5..5e10", "1e9");
+        setting("SENS#:FREQ:STOP", "1e5..5e10", "2e9");
+        setting("SENS#:SWE:POIN", "1..100001", "201");
+        setting("SENS#:BWID", "1..1e6", "1e4");
+        setting("FORM:BORD", "NORM|SWAP");
+        const auto data = [this](const Call&) { send_data(encoded(trace_)); };
+        const auto frequencies = [this](const Call&) { return encoded(axis(), false); };
+        const auto sweep = [this](const Call&) { measure(); };
+        if (family == Family::ena || family == Family::copper_mountain) {
+            setting(format_ = "FORM:DATA", family == Family::ena ? "ASC|REAL" : "ASC");
+            setting("TRIG:SOUR", "INT|BUS");
+            setting("INIT#:CONT", "OFF|ON");
+            action("CALC#:PAR#:DEF", [this](const Call& call) { defined_ = call.argument == "S21"; });
+            action("CALC#:PAR#:SEL", [this](const Call&) { selected_ = defined_; });
+            action("TRIG:SING", [this](const Call&) { word("TRIG:SOUR") == "BUS" && word("INIT#:CONT") == "ON" ? measure() : fail("-211,\"Trigger ignored\""); });
+            action("CALC#:DATA:SDAT?", data);
+            query("SENS#:FREQ:DATA?", frequencies);
+            return;
+        }
+        setting(format_ = "FORM", "ASC|REAL,64");
+        action(family == Family::pna ? "CALC#:PAR:EXT" : "CALC#:PAR:SDEF", [this](const Call& call) { defined_ = call.argument.find("S21") != std::string::npos; });
+        action("CALC#:PAR:SEL", [this](const Call&) { selected_ = defined_; });
+        action("CALC#:DATA?", data);
+        query(family == Family::pna ? "SENS#:X?" : "CALC#:DATA:STIM?", frequencies);
+        if (family == Family::znb) {
+            setting("INIT#:CONT", "ON|OFF");
+            action("INIT#:IMM", sweep);
+            return;
+        }
+        setting("TRIG:SOUR", "IMM|MAN");
+        action("SENS#:SWE:MODE", [this](const Call& call) { sweeping_ = call.argument == "SING"; });
+        // The sweep is still running at the first question.
+        query("SENS#:SWE:MODE?", [this](const Call&) {
+            if (!std::exchange(sweeping_, false)) return "HOLD";
+            measure();
+            return "SING";
+        });
+    }
+
+private:
+    [[nodiscard]] std::vector<double> axis() const {
+        std::vector<double> hertz(static_cast<std::size_t>(value("SENS#:SWE:POIN")));
+        for (std::size_t i = 0; i < hertz.size(); ++i) hertz[i] = std::lerp(value("SENS#:FREQ:STAR"), value("SENS#:FREQ:STOP"), static_cast<double>(i) / std::max(1.0, static_cast<double>(hertz.size()) - 1));
+        return hertz;
+    }
+
+    void measure() {
+        begin_measurement();
+        trace_.clear();
+        for (const double hertz : axis()) {
+            // Until S21 is chosen, the trace shows the port's own reflection.
+            const std::complex<double> s = selected_ ? world_.s21(carriage_.position(), hertz) : 0.1;
+            trace_.insert(trace_.end(), {s.real(), s.imag()});
+        }
+    }
+
+    [[nodiscard]] std::string encoded(const std::vector<double>& numbers, bool ended = true) const {
+        std::string bytes;
+        for (const double number : numbers) append_bytes(bytes, number, word("FORM:BORD") == "SWAP");
+        return (word(format_) == "ASC" ? fmt::format("{:+.12E}", fmt::join(numbers, ",")) : fmt::format("#9{:09}", bytes.size()) + bytes) + (ended ? "\n" : "");
+    }
+
+    std::string format_;
+    bool defined_ = false, selected_ = false, sweeping_ = false;
+    std::vector<double> trace_;
+};
+
+class VirtualAnalyser final : public ScpiDevice {
+public:
+    VirtualAnalyser(bool keysight, World world, const Carriage& carriage, Fault fault)
+        : ScpiDevice(keysight ? "Keysight Technologies,N9030B,VIRTUAL,A.25" : "Rohde&Schwarz,FSV-30,VIRTUAL,3.40", std::move(world), carriage, fault) {
+        setting("INIT:CONT", "ON|OFF");
+        setting("UNIT:POW", "DBM");
+        setting("FREQ:CENT", "1e3..5e10", "1e9");
+        setting("FREQ:SPAN", "0..5e10", "1e9");
+        setting("BAND:RES", "1..1e7", "1e6");
+        setting("BAND:VID", "1..5e7", "1e6");
+        setting("SWE:TIME", "1e-6..1000", "0.01");
+        setting("SWE:POIN", keysight ? "1..100001" : "101..32001", "1001");
+        setting("DISP:WIND:TRAC:Y:RLEV", "-170..30", "0");
+        setting("FORM", "ASC|REAL,32");
+        setting(keysight ? "POW:ATT" : "INP:ATT", "0..70", "10");
+        setting(keysight ? "DET:TRAC" : "DET", keysight ? "NORM|AVER" : "APE|RMS");
+        if (keysight) {
+            setting("AVER:TYPE", "LOG|RMS");
+            setting("FORM:BORD", "NORM|SWAP");
+            setting("CAL:AUTO", "ON|OFF");
+        }
+        action("INIT:IMM", [this](const Call&) {
+            begin_measurement();
+            watts_ = value("FREQ:SPAN") == 0 ? world_.watts(carriage_.position(), value("FREQ:CENT")) : 1e-15;
+        });
+        action("TRAC?", [this, keysight](const Call&) {
+            // The trace ripples about its mean power, so that averaging its decibels would read low.
+            const auto points = static_cast<int>(value("SWE:POIN"));
+            std::vector<float> levels;
+            for (int i = 0; i < points; ++i) levels.push_back(static_cast<float>(30 + 10 * std::log10(1e-30 + watts_ * (points > 1 ? 1 + 0.5 * std::cos(2 * std::numbers::pi * i / points) : 1))));
+            std::string bytes;
+            for (const float level : levels) append_bytes(bytes, level, !keysight || word("FORM:BORD") == "SWAP");
+            word("FORM") == "ASC" ? send_data(fmt::format("{}\n", fmt::join(levels, ","))) : send_block(bytes);
+        });
+    }
+
+private:
+    double watts_ = 0;
+};
+
+}  // namespace
+
+std::unique_ptr<Device> make_instrument(Family family, World world, const Carriage& carriage, Fault fault) {
+    const Kind kind = std::ranges::find(families(), family, &FamilyFacts::family)->kind;
+    if (kind == Kind::oscilloscope) return make_virtual_oscilloscope(family, std::move(world), carriage, fault);
+    if (kind == Kind::vna) return std::make_unique<VirtualVna>(family, std::move(world), carriage, fault);
+    return std::make_unique<VirtualAnalyser>(family == Family::x_series, std::move(world), carriage, fault);
+}
+
+}  // namespace emilens::hw::virtual_bench
