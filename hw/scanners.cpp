@@ -74,7 +74,8 @@ class Grbl final : public GcodeScanner {
 public:
     Grbl(Link& link, const ScannerSettings& settings) : GcodeScanner(link, settings) {
         await_start("Grbl", "");
-        for (const std::string& line : run("$$")) {
+        const std::vector<std::string> stored = run("$$");
+        for (const std::string& line : stored) {
             if (line.starts_with("$13=1")) throw DeviceError("the scanner reports in inches. Set $13=0");
         }
     }

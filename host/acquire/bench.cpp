@@ -134,8 +134,9 @@ std::vector<Step> with_drift_checks(const std::vector<Point>& points, const Conf
 /// Addresses, speeds and limits may change between runs. What shapes the data may not.
 std::string settings_of(const Config& config, const Bench& bench) {
     std::vector<std::string> lines;
-    for (const std::string& key : config["instrument"].keys()) {
-        if (key != "address" && key != "timeout" && key != "prescan" && key != "overlap_moves") lines.push_back(fmt::format("instrument {}: {}", key, config["instrument"][key].summary()));
+    const Config instrument = config["instrument"];
+    for (const std::string& key : instrument.keys()) {
+        if (key != "address" && key != "timeout" && key != "prescan" && key != "overlap_moves") lines.push_back(fmt::format("instrument {}: {}", key, instrument[key].summary()));
     }
     std::uint64_t hash = 0;
     for (const Step& step : bench.path) {

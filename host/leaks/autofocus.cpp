@@ -106,7 +106,7 @@ void warn_of_conjugation(const Scan& scan, const Sampling& sampling, Index frequ
     for (const cfloat value : values) conjugated.push_back(std::conj(value));
     const double hertz = scan.frequency_hz[frequency];
     const auto pixels = imaging::pixels_over(sampling.extent, sampling, std::max(imaging::finest_detail(sampling, hertz) / 1.5, std::max(sampling.width(), sampling.height()) / 300));
-    if (imaging::sharpness(scan.position, sampling, hertz, conjugated, pixels, *context.backend) > 1.5 * imaging::sharpness(scan.position, sampling, hertz, values, pixels, *context.backend)) {
+    if (imaging::sharpness(scan.position, sampling, hertz, conjugated, pixels, *context.backend) > 2.5 * imaging::sharpness(scan.position, sampling, hertz, values, pixels, *context.backend)) {
         context.warn("The scan's complex conjugate focuses much better than the scan does. If the file follows e^(-iwt), pass --conjugate.");
     }
 }

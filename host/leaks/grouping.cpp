@@ -116,7 +116,7 @@ private:
             const Line line = fit_line(chain);
             for (const Index s : order_) {
                 if (taken_[s] || std::ranges::find(chain, s) != chain.end() || in_.power[s] < 0.01 * in_.power[a]) continue;
-                if (line.across(in_.sources[s]) > 0.2 * in_.resolution || std::ranges::none_of(chain, [&](Index m) { return distance(s, m) <= link(); })) continue;
+                if (line.across(in_.sources[s]) > 0.12 * in_.resolution || std::ranges::none_of(chain, [&](Index m) { return distance(s, m) <= link(); })) continue;
                 chain.push_back(s);
                 grown = true;
                 break;
@@ -125,7 +125,7 @@ private:
         return chain;
     }
 
-    [[nodiscard]] double link() const { return std::max(std::min(0.75 * in_.wavelength, 2 * in_.resolution), 1.15 * in_.resolution); }
+    [[nodiscard]] double link() const { return std::max(std::min(1.15 * in_.wavelength, 2 * in_.resolution), 1.15 * in_.resolution); }
 
     /// Holes fall in a row by chance too, so a short chain must be as tight as a standing wave's lobes.
     [[nodiscard]] bool is_slot(const std::vector<Index>& chain) const {
@@ -135,8 +135,9 @@ private:
         const double gap = distance(low, high) / static_cast<double>(chain.size() - 1);
         const double crookedness = std::sqrt(line.across_variance) / in_.resolution;
         if (strong < 2 || chain.size() < 3) return false;
-        if (gap < 0.7 * in_.wavelength) return crookedness < 0.1 && strong >= 3;
-        return crookedness < 0.015 && (chain.size() >= 4 || gap < 0.7 * in_.resolution);
+        const double tightness = gap / std::max(in_.wavelength, in_.resolution);
+        if (chain.size() == 3) return tightness < 0.7 && crookedness < 0.03;
+        return tightness < 0.85 ? crookedness < 0.06 : tightness < 1 && crookedness < 0.01;
     }
 
     bool find_slot() {
@@ -161,8 +162,9 @@ private:
         const Line line = fit_line(chain);
         const auto along = [&](Index s) { return line.along(in_.sources[s]); };
         const auto [low, high] = std::ranges::minmax(chain, {}, along);
+        const double span = along(high) - along(low);
         // Each end source stands for a stretch that reaches half a gap beyond it.
-        const double length = (along(high) - along(low)) * static_cast<double>(chain.size()) / static_cast<double>(chain.size() - 1);
+        const double length = span + std::min(span / static_cast<double>(chain.size() - 1), std::max(in_.wavelength / 2, 0.8 * in_.resolution));
         const Point centre = line.centre + (along(low) + along(high)) / 2 * line.direction;
         const double end_error = length / static_cast<double>(chain.size()) / 4;
         Leak leak{LeakKind::slot, centre.x, centre.y, end_error * std::abs(line.direction.x), end_error * std::abs(line.direction.y)};

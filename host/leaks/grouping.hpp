@@ -14,8 +14,8 @@ struct GroupingInput {
     std::span<const Point> sources;
     std::vector<double> power;     ///< Of each source, on any scale.
     std::vector<double> sigma;     ///< Each source's x, then each one's y.
-    double resolution = 0;         ///< At the highest frequency.
-    double wavelength = 0;         ///< The longest of those that carry the power.
+    double resolution = 0;         ///< In the middle of the band,
+    double wavelength = 0;         ///< as this is.
     bool model_limited = false;    ///< The residual is the model's error and not noise.
 };
 

@@ -4,6 +4,7 @@
 
 #include "host/core/scans.hpp"
 #include "host/core/units.hpp"
+#include "host/imaging/geometry.hpp"
 #include "host/leaks/grouping.hpp"
 
 namespace emilens::leaks {
@@ -60,13 +61,13 @@ double squared_moment(const Amplitudes& amplitudes, const std::vector<Index>& me
     return joint_energy(amplitudes, members) * static_cast<double>(members.size()) / own / std::pow(wavenumber(frequency_hz), 4);
 }
 
-GroupingInput describe_fit(const Fit& fit, const Patch& patch, double resolution) {
-    GroupingInput input{fit.model.sources, std::vector<double>(fit.model.size(), 1e-30), standard_errors(fit.evaluation), resolution, 0, fit.structure > model_limited_structure};
+GroupingInput describe_fit(const Fit& fit, const Patch& patch) {
+    const double mean_hz = std::reduce(patch.frequency_hz.begin(), patch.frequency_hz.end()) / static_cast<double>(patch.frequency_hz.size());
+    GroupingInput input{fit.model.sources, std::vector<double>(fit.model.size(), 1e-30), standard_errors(fit.evaluation), imaging::finest_detail(patch.sampling, mean_hz), wavelength(mean_hz), fit.structure > model_limited_structure};
     for (std::size_t f = 0; f < patch.frequency_hz.size(); ++f) {
         // Each frequency counts by the share that is explained, so that a quiet one's leaks are not drowned.
         for (Index s = 0; s < fit.model.size(); ++s) input.power[s] += joint_energy(fit.evaluation.amplitudes[0][f], {s});
     }
-    input.wavelength = wavelength(std::ranges::max(patch.frequency_hz));
     return input;
 }
 
@@ -82,15 +83,6 @@ Sources collect_sources(const Scan& scan, const Model& model, const std::vector<
 
 bool contains(const Region& region, const Leak& leak, double margin) {
     return leak.x_m > region.x_min - margin && leak.x_m < region.x_max + margin && leak.y_m > region.y_min - margin && leak.y_m < region.y_max + margin;
-}
-
-/// Where the model's error is the limit, the fit spends weak sources on edges, reflections and the probe's own
-/// pattern. A leak must then stand over the structured part of the residual at some frequency.
-bool stands_over_residual(const Group& group, const Fit& fit) {
-    if (fit.structure <= model_limited_structure) return true;
-    return std::ranges::any_of(fit.evaluation.amplitudes[0], [&](const Amplitudes& amplitudes) {
-        return joint_energy(amplitudes, group.members) > amplitudes.residual * (1 - 1 / fit.structure);
-    });
 }
 
 void measure_unexplained(LeakList& list, const std::vector<Amplitudes>& sweep) {
@@ -179,8 +171,8 @@ LeakList find_leaks(const Scan& scan, const Sampling& sampling, const Region& re
     }
 
     LeakList list{{}, silence_db, {}, 1, collect_sources(scan, fit.model, sweep)};
-    std::vector<Group> groups = group_sources(describe_fit(fit, patches[0], resolution));
-    std::erase_if(groups, [&](const Group& group) { return !contains(region, group.leak, resolution / 2) || !stands_over_residual(group, fit); });
+    std::vector<Group> groups = group_sources(describe_fit(fit, patches[0]));
+    std::erase_if(groups, [&](const Group& group) { return !contains(region, group.leak, resolution / 2); });
     for (Group& group : groups) {
         for (std::size_t f = 0; f < sweep.size(); ++f) group.leak.spectrum_db.push_back(power_db(squared_moment(sweep[f], group.members, scan.frequency_hz[f])));
     }

@@ -227,9 +227,20 @@ void Patch::add_frequency(double frequency, std::span<const cfloat> raw) {
     for (const cfloat value : raw) values.emplace_back(cdouble(value) / scale.back());
 }
 
+void weigh(std::span<const Patch> patches, Evaluation& evaluation) {
+    evaluation.cost = 0;
+    evaluation.significance.assign(evaluation.amplitudes[0][0].gain.size(), 0);
+    for (std::size_t p = 0; p < patches.size(); ++p) {
+        for (std::size_t f = 0; f < patches[p].noise.size(); ++f) {
+            const Amplitudes& amplitudes = evaluation.amplitudes[p][f];
+            evaluation.cost += amplitudes.residual / patches[p].noise[f];
+            for (std::size_t s = 0; s < amplitudes.gain.size(); ++s) evaluation.significance[s] += amplitudes.gain[s] / patches[p].noise[f];
+        }
+    }
+}
+
 Evaluation evaluate(std::span<const Patch> patches, const Model& model, kernels::Backend& backend) {
     const Index parameters = model.size() * (model.free_plane ? 3 : 2);
-    VectorXd significance = VectorXd::Zero(model.size());
     VectorXd gradient = VectorXd::Zero(parameters);
     MatrixXd hessian = MatrixXd::Zero(parameters, parameters);
     Evaluation result;
@@ -238,8 +249,7 @@ Evaluation evaluate(std::span<const Patch> patches, const Model& model, kernels:
         result.amplitudes.emplace_back();
         for (std::size_t f = 0; f < parts.size(); ++f) {
             const double k = wavenumber(patch.frequency_hz[f]);
-            result.cost += parts[f].amplitudes.residual / patch.noise[f];
-            significance += parts[f].significance / patch.noise[f];
+            parts[f].amplitudes.gain.assign(parts[f].significance.begin(), parts[f].significance.end());
             gradient += k / patch.noise[f] * parts[f].gradient;
             hessian += k * k / patch.noise[f] * parts[f].hessian;
             result.amplitudes.back().push_back(std::move(parts[f].amplitudes));
@@ -254,7 +264,7 @@ Evaluation evaluate(std::span<const Patch> patches, const Model& model, kernels:
         hessian.diagonal().segment(2 * model.size(), 2).array() += slope_prior;
         gradient.segment(2 * model.size(), 2) -= slope_prior * Eigen::Vector2d(model.plane.x, model.plane.y);
     }
-    result.significance.assign(significance.begin(), significance.end());
+    weigh(patches, result);
     result.gradient.assign(gradient.begin(), gradient.end());
     result.hessian.assign(hessian.data(), hessian.data() + hessian.size());
     return result;

@@ -38,6 +38,7 @@ struct Amplitudes {
     std::vector<cdouble> normal;  ///< [source]
     std::vector<cdouble> overlap;     ///< [source][source]: the Gram matrix of their fields
     std::vector<cdouble> projection;  ///< [component][source]: the data along each source's field
+    std::vector<double> gain;         ///< [source]: what the residual would gain without it
     double total = 0, residual = 0;   ///< Energies of the data, and of what the sources leave.
 };
 
@@ -49,6 +50,9 @@ struct Evaluation {
 };
 
 Evaluation evaluate(std::span<const Patch> patches, const Model& model, kernels::Backend& backend);
+
+/// Renews the cost and the significances after the patches' noise has changed.
+void weigh(std::span<const Patch> patches, Evaluation& evaluation);
 
 /// Moves all sources together, by Levenberg–Marquardt, until a step gains less than `enough` of the cost.
 Evaluation refine(std::span<const Patch> patches, Model& model, kernels::Backend& backend, int most_steps, double enough);

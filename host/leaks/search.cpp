@@ -15,7 +15,11 @@ constexpr double tried_false_alarms = 30;
 constexpr double side_lobe_margin = 0.3;
 /// In resolution cells: sources nearer than this are always one.
 constexpr double inseparable = 0.3;
-constexpr double structured = 3;
+constexpr double structured = 1.5;
+/// Shares of power, for `model_error_at`.
+constexpr double faint = 0.003;
+constexpr double faint_beside = 0.05;
+constexpr double fair_share = 0.1;
 constexpr double gram_work_limit = 3e10;
 constexpr int most_rounds = 80;
 
@@ -126,22 +130,41 @@ Raster SourceSearch::detection_map(Fit& fit) {
             const double clutter = median(few) / (components * median_of_mean(components));
             // Single precision bounds how small a residual can be told from rounding.
             patch.noise[f] = std::max({white, clutter, 2e-7 * static_cast<double>(patch.size()) / threshold(listed_false_alarms, false) * degrees_of_freedom_});
-            structures.push_back(clutter / white);
+            structures.push_back(std::reduce(few.begin(), few.end(), 0.0) / static_cast<double>(few.size()) / components / std::max(std::min(white, clutter), 1e-12));
             for (Index i = 0; i < pixels; ++i) map.values[i] += gain[i] / static_cast<float>(patch.noise[f]);
         }
     }
-    fit.structure = median(structures);
+    fit.structure = std::max(1.0, median(structures));
+    weigh(patches_, fit.evaluation);
     return map;
+}
+
+/// Beside noise, the fit must not chase its own error: a real hole is no point, and has edges and reflections around
+/// it. So a faint source counts only if it explains a fair share of the residual that is not noise. Next to a
+/// stronger source, where that error gathers, "faint" begins sooner.
+double SourceSearch::model_error_at(const Fit& fit, Point position, double significance) const {
+    double strongest = 0;
+    double neighbour = 0;
+    for (Index s = 0; s < fit.model.size(); ++s) {
+        const double other = fit.evaluation.significance[s];
+        strongest = std::max(strongest, other);
+        if (other > significance && lateral_distance(fit.model.sources[s], position) < 2 * resolution_) neighbour = std::max(neighbour, other);
+    }
+    const double unexplained = fit.evaluation.cost * (1 - 1 / fit.structure);
+    return std::max(depth_ * strongest, std::min(std::max(faint * strongest, faint_beside * neighbour), fair_share * unexplained));
 }
 
 std::vector<Point> SourceSearch::candidates(const Raster& map, const Fit& fit, double least) const {
     std::vector<Point> chosen;
+    double highest = 0;
     const std::vector<RasterPeak> peaks = find_peaks(map, least);
     const Index room = std::min(most_sources_ - fit.model.size(), std::max<Index>(4, std::min<Index>(static_cast<Index>(samples_ / 60), 24)));
     for (const RasterPeak& peak : peaks) {
-        if (std::ssize(chosen) >= room || peak.value < side_lobe_margin * peaks[0].value) break;
+        if (std::ssize(chosen) >= room || peak.value < side_lobe_margin * highest) break;
+        if (peak.value < model_error_at(fit, peak.position, peak.value) / 2) continue;
         const auto within = [&](double cells) { return [&, cells](const Point& other) { return lateral_distance(other, peak.position) < cells * resolution_; }; };
         if (std::ranges::any_of(chosen, within(2)) || std::ranges::any_of(fit.model.sources, within(inseparable))) continue;
+        highest = std::max(highest, peak.value);
         const Point& plane = fit.model.plane;
         chosen.push_back({peak.position.x, peak.position.y, plane.z + plane.x * peak.position.x + plane.y * peak.position.y});
     }
@@ -151,7 +174,7 @@ std::vector<Point> SourceSearch::candidates(const Raster& map, const Fit& fit, d
 void SourceSearch::polish(Fit& fit, int steps, double enough) { fit.evaluation = refine(patches_, fit.model, *context_.backend, steps, enough); }
 
 /// Removes sources that explain too little, stray far from the region, or sit on a stronger one.
-bool SourceSearch::prune(Fit& fit, double least) {
+bool SourceSearch::prune(Fit& fit, double least, double leniency) {
     const std::vector<Point>& sources = fit.model.sources;
     const std::vector<double>& significance = fit.evaluation.significance;
     std::vector<std::size_t> order(sources.size());
@@ -170,7 +193,7 @@ bool SourceSearch::prune(Fit& fit, double least) {
             neighbour_gone = neighbour_gone || (gone[other] && cells < 1.5);
         }
         const bool strayed = !(p.x > region_.x_min - margin && p.x < region_.x_max + margin && p.y > region_.y_min - margin && p.y < region_.y_max + margin);
-        gone[s] = strayed || shadowed || (!(significance[s] >= least) && !neighbour_gone);
+        gone[s] = strayed || shadowed || (!(significance[s] >= std::max(least, leniency * model_error_at(fit, p, significance[s]))) && !neighbour_gone);
     }
     remove_sources(fit.model, gone);
     return std::ssize(gone) != fit.model.size();
@@ -204,39 +227,32 @@ Fit SourceSearch::run(Model model) {
     Fit fit{std::move(model)};
     const double listed = threshold(listed_false_alarms, fit.model.electric);
     const double tried = threshold(tried_false_alarms, false);
-    const auto floor = [&](double least) {
-        double total = 0;
-        for (const Patch& patch : patches_) {
-            for (const double noise : patch.noise) total += static_cast<double>(patch.size()) / noise;
-        }
-        return std::max(least, depth_ * total / static_cast<double>(std::max<Index>(1, fit.model.size())));
-    };
     polish(fit, 5, 1e-3);
     // Many unfitted sources look like noise to each other. While that can be so, weaker peaks are tried
     // too, for as long as they lead to some that are beyond doubt.
     int patience = 0;
     Index most_so_far = fit.model.size();
-    for (int round = 0, stalled = 0; round < most_rounds && stalled < 4; ++round) {
+    for (int round = 0, stalled = 0; round < most_rounds && stalled < (fit.structure > structured ? 2 : 4); ++round) {
         context_.progress("Fitting sources", 1 - std::exp(-round / 8.0));
         const Raster map = detection_map(fit);
         const bool crowded = fit.structure > structured || samples_ < cells_ / 2;
-        patience = std::ranges::max(map.values) > floor(threshold(listed_false_alarms, false)) ? 0 : patience + 1;
+        patience = std::ranges::max(map.values) > threshold(listed_false_alarms, false) ? 0 : patience + 1;
         if (patience > (crowded ? 3 : 0)) break;
-        const std::vector<Point> added = candidates(map, fit, floor(crowded ? tried : threshold(listed_false_alarms, false)));
+        const std::vector<Point> added = candidates(map, fit, crowded ? tried : threshold(listed_false_alarms, false));
         fit.exhausted = fit.model.size() >= most_sources_ && patience == 0;
         if (added.empty()) break;
         fit.model.sources.insert(fit.model.sources.end(), added.begin(), added.end());
         polish(fit, 6, 3e-3);
-        if (prune(fit, floor(tried) / 2)) polish(fit, 2, 3e-3);
+        if (prune(fit, tried / 2, 0.5)) polish(fit, 2, 3e-3);
         stalled = fit.model.size() > most_so_far ? 0 : stalled + 1;
         most_so_far = std::max(most_so_far, fit.model.size());
     }
     for (int round = 0; round < most_rounds; ++round) {
         polish(fit, 12, fit.structure > structured ? 1e-3 : 1e-6);
-        if (prune(fit, floor(listed))) {
+        if (prune(fit, listed, 1)) {
             fit.evaluation = evaluate(patches_, fit.model, *context_.backend);
-            if (fit.structure > structured || samples_ < cells_ / 2) detection_map(fit);
-        } else if (!merge_close_pair(fit, floor(listed))) {
+            detection_map(fit);
+        } else if (!merge_close_pair(fit, listed)) {
             break;
         }
     }

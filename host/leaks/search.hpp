@@ -29,16 +29,17 @@ public:
     bool leaves_a_source(const Model& model);
 
     [[nodiscard]] double resolution() const { return resolution_; }
-    /// Leaves out sources under this share of the mean source's power.
+    /// Leaves out sources under this share of the strongest source's power.
     void limit_depth(double share) { depth_ = std::max(depth_, share); }
 
 private:
     /// Focuses the residual, and renews the noise levels.
     Raster detection_map(Fit& fit);
-    [[nodiscard]] std::vector<Point> candidates(const Raster& map, const Fit& fit, double threshold) const;
+    [[nodiscard]] std::vector<Point> candidates(const Raster& map, const Fit& fit, double least) const;
     void polish(Fit& fit, int steps, double enough);
-    bool prune(Fit& fit, double threshold);
-    bool merge_close_pair(Fit& fit, double threshold);
+    bool prune(Fit& fit, double least, double leniency);
+    [[nodiscard]] double model_error_at(const Fit& fit, Point position, double significance) const;
+    bool merge_close_pair(Fit& fit, double least);
     [[nodiscard]] double threshold(double false_alarms, bool electric) const;
 
     std::vector<Patch>& patches_;
@@ -48,7 +49,7 @@ private:
     double resolution_ = 0, cells_ = 0, samples_ = 0, degrees_of_freedom_ = 0;
     Index most_sources_ = 0;
     /// No real leak is a point to better than this.
-    double depth_ = 1e-4;
+    double depth_ = 3e-5;
     std::vector<imaging::Imager> imagers_;
     std::vector<std::vector<float>> inverse_energy_;  ///< [patch][pixel]: 1/Σ|K|², but for a factor of the frequency
 };
