@@ -2,7 +2,7 @@
 #   emilens simulate configs/covariance.yaml -o scan.h5 && emilens image scan.h5 -o out
 # Add --form far-field to see that form fail at this distance.
 frequency: 6GHz
-probe: {size: 1m, distance: 1m, pitch: 40mm}
+probe: {size: 1m, distance: 1m, pitch: 35mm}
 holes:
   - {x: -250mm, y: 200mm}
   - {x: 200mm, y: 250mm, level: -4dB}

@@ -69,6 +69,7 @@ public:
     [[nodiscard]] static VectorXcd data(const Channel& channel) { return Eigen::Map<const VectorXcd>(channel.value.data(), std::ssize(channel.value)); }
 
     [[nodiscard]] static VectorXcd amplitudes(const MatrixXcd& columns, const VectorXcd& values) {
+        if (columns.cols() == 0) return {};
         MatrixXcd normal = columns.adjoint() * columns;
         normal.diagonal().array() += 1e-7 * static_cast<double>(columns.rows());
         return normal.llt().solve(columns.adjoint() * values);

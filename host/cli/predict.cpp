@@ -46,7 +46,7 @@ void predict_levels(const Invocation& run, const Sources& all, const Sources& ke
     const double range = run["range"].positive(Dimension::length, 3);
     const bool mended = static_cast<bool>(run["without"]);
     const Curve limit = run["limit"] ? io::read_limit_line(run["limit"].text()) : Curve();
-    const std::string unit = all.unit.empty() ? "dB (relative)" : "dBµV/m";
+    const std::string unit = all.unit.empty() && !run["limit"] ? "dB (relative)" : "dBµV/m";
     const double offset = all.unit.empty() && !run["limit"] ? 0 : 120 + power_db(0.5);
     if (all.unit.empty() && run["limit"]) context.warn("The scan was not calibrated, so the margins hold only if its values were fields in V/m or A/m. Pass --calibration when you image it.");
     report::Table table{"Far field at " + show_length(range), {"Frequency", "Level, " + unit, "θ (°)", "φ (°)", "Limit", "Margin (dB)", "Gain from mending (dB)"}};

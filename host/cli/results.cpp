@@ -52,10 +52,11 @@ void Results::finish() {
         json["inputs"].push_back({{"path", inputs.rows.back()[0]}, {"checksum", inputs.rows.back()[1]}});
         names.push_back(io::shown(path.has_filename() ? path.filename() : path.parent_path().filename()));
     }
-    Json& used = json["settings"];
+    Json used;
     for (const std::string& key : invocation_.settings.keys()) used[key] = invocation_[key].summary();
     used["seed"] = context_.seed;
     used["threads"] = omp_get_max_threads();
+    json["settings"] = used;
     json["backend"] = context_.backend->name();
     for (const auto& [key, value] : used.items()) settings.rows.push_back({key, value.is_string() ? value.get<std::string>() : value.dump()});
     settings.rows.push_back({"back end", context_.backend->name()});

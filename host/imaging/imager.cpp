@@ -149,7 +149,8 @@ void Imager::prepare_spreading() {
     if (!choice_.scattered && sampling.grid) {
         index_ = sampling.grid->cell;
         taps_ = 1;
-        in_lattice_order_ = samples == x.count * y.count && std::ranges::is_sorted(index_);
+        in_lattice_order_ = samples == x.count * y.count && std::ranges::is_sorted(index_) &&
+ std::ranges::all_of(sampling.area, [&](double area) { return std::abs(area / (x.step * y.step) - 1) < 1e-6; });
         for (Index n = 0; n < samples && !in_lattice_order_; ++n) weights_.insert(weights_.end(), {static_cast<float>(sampling.area[n] / (x.step * y.step)), 1.0F});
         return;
     }

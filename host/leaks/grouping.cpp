@@ -158,7 +158,18 @@ private:
         return !best.empty();
     }
 
+    /// A standing wave can leave a dark stretch in a slot. Beyond it, only a source right on the line belongs.
+    void bridge_dark_stretches(std::vector<Index>& chain) const {
+        const Line line = fit_line(chain);
+        for (std::size_t i = 0; i < chain.size(); ++i) {
+            for (const Index s : around(chain[i], 1.5 * link(), 0)) {
+                if (line.across(in_.sources[s]) < 0.06 * in_.resolution && in_.power[s] > 0.01 * in_.power[chain[0]] && std::ranges::find(chain, s) == chain.end()) chain.push_back(s);
+            }
+        }
+    }
+
     void add_slot(std::vector<Index> chain) {
+        bridge_dark_stretches(chain);
         const Line line = fit_line(chain);
         const auto along = [&](Index s) { return line.along(in_.sources[s]); };
         const auto [low, high] = std::ranges::minmax(chain, {}, along);

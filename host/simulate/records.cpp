@@ -88,11 +88,11 @@ RecordSynthesizer::RecordSynthesizer(Scene scene, RecordSettings settings, std::
         if (emitter.signal.empty()) emitter.signal = settings_.signals[0].name;
         if (std::ranges::find(settings_.signals, emitter.signal, &Signal::name) == settings_.signals.end()) refuse("A source names the signal {}, which is not among 'signals'.", quote(emitter.signal));
     }
-    const auto add_channel = [&](std::span<const Point> places) {
+    const auto add_channel = [&](std::span<const Point> places, bool scanning) {
         double mean_power = 0;
         double highest = 0;
         for (const Point& place : places) {
-            const auto lines = pickup(place, 0);
+            const auto lines = pickup(place, scanning);
             double peak = 0;
             for (std::size_t s = 0; s < lines.size(); ++s) {
                 double power = 0;
@@ -109,14 +109,18 @@ RecordSynthesizer::RecordSynthesizer(Scene scene, RecordSettings settings, std::
         noise_.push_back(scene_.snr_db ? std::sqrt((mean_power > 0 ? mean_power : 1e-12) / power_from_db(*scene_.snr_db)) : 0);
         full_scale_.push_back(std::max(1.02 * highest + 5 * noise_.back(), 1e-12));
     };
-    add_channel(points);
+    add_channel(points, true);
     for (const Point& reference : settings_.references) {
-        add_channel({&reference, 1});
-        reference_pickup_.push_back(pickup(reference, 0));
+        add_channel({&reference, 1}, false);
+        reference_pickup_.push_back(pickup(reference, false));
     }
 }
 
-std::vector<std::vector<cdouble>> RecordSynthesizer::pickup(Point at, double delay_s) const {
+std::vector<std::vector<cdouble>> RecordSynthesizer::pickup(Point at, bool scanning) const {
+    // A reference probe stays put, at 45°, while the scanning one is turned from one component to the next.
+    const std::string field = scene_.component[0].starts_with('H') ? "H" : "E";
+    const std::vector<std::string> heard = scanning ? scene_.component : std::vector{field + "x", field + "y"};
+    const double delay_s = scanning ? settings_.skew_s : 0;
     std::vector<std::vector<cdouble>> lines;
     for (const Signal& signal : settings_.signals) {
         std::vector<Emitter> driven;
@@ -124,7 +128,8 @@ std::vector<std::vector<cdouble>> RecordSynthesizer::pickup(Point at, double del
         lines.emplace_back();
         for (std::size_t i = 0; i < signal.frequency_hz.size(); ++i) {
             const double f = signal.frequency_hz[i];
-            lines.back().push_back(signal.amplitude[i] * field_at(driven, {&at, 1}, scene_.component, f)[0] * std::polar(1.0, -two_pi * f * delay_s));
+            const std::vector<cdouble> parts = field_at(driven, {&at, 1}, heard, f);
+            lines.back().push_back(signal.amplitude[i] * (scanning ? parts[0] : (parts[0] + parts[1]) / std::numbers::sqrt2) * std::polar(1.0, -two_pi * f * delay_s));
         }
     }
     return lines;
@@ -132,7 +137,7 @@ std::vector<std::vector<cdouble>> RecordSynthesizer::pickup(Point at, double del
 
 std::vector<float> RecordSynthesizer::records_at(Point probe, Index count, std::uint64_t seed, std::uint64_t first_stream) const {
     auto pickups = reference_pickup_;
-    pickups.insert(pickups.begin(), pickup(probe, settings_.skew_s));
+    pickups.insert(pickups.begin(), pickup(probe, true));
     const Index samples = settings_.samples;
     const Index channels = std::ssize(pickups);
     std::vector<float> volts(count * channels * samples);

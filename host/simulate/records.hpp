@@ -39,7 +39,7 @@ public:
 
 private:
     /// [signal][line], with each line's amplitude in it
-    [[nodiscard]] std::vector<std::vector<cdouble>> pickup(Point at, double delay_s) const;
+    [[nodiscard]] std::vector<std::vector<cdouble>> pickup(Point at, bool scanning) const;
 
     Scene scene_;
     RecordSettings settings_;

@@ -16,7 +16,7 @@ Emitter parse_emitter(const Config& item, Emitter::Kind kind) {
     std::vector<std::string_view> keys{"x", "y", "z", "level", "phase", "delay", "frequency", "signal"};
     if (kind == Emitter::Kind::hole) keys.insert(keys.end(), {"polarization", "electric"});
     if (kind != Emitter::Kind::hole) keys.emplace_back("angle");
-    if (kind == Emitter::Kind::slot) keys.emplace_back("length");
+    if (kind == Emitter::Kind::slot) keys.insert(keys.end(), {"length", "lobes"});
     item.allow(keys);
     Emitter emitter{kind, {item["x"].quantity(Dimension::length), item["y"].quantity(Dimension::length), item["z"].quantity(Dimension::length, 0)}};
     emitter.amplitude = std::polar(amplitude_from_db(item["level"].quantity(Dimension::decibel, 0)), item["phase"].quantity(Dimension::angle, 0));
@@ -26,6 +26,7 @@ Emitter parse_emitter(const Config& item, Emitter::Kind kind) {
     emitter.delay_s = item["delay"].quantity(Dimension::time, 0);
     emitter.only_at_hz = item["frequency"].frequencies();
     emitter.signal = item["signal"].text("");
+    emitter.lobes = item["lobes"].integer(1, 1000, 0);
     return emitter;
 }
 
@@ -79,7 +80,7 @@ std::vector<Radiator> Emitter::radiators(double frequency_hz) const {
     if (kind == Kind::hole) return {hole_radiator(position, moment * axis.x, moment * axis.y, electric * moment / k, k)};
     // A slot's field lies across it, in a standing wave that vanishes at both ends.
     const Index parts = std::clamp<Index>(static_cast<Index>(2 * k * length), 8, 4000);
-    const double half_waves = std::max(1.0, std::round(k * length / pi));
+    const double half_waves = lobes > 0 ? static_cast<double>(lobes) : std::max(1.0, std::round(k * length / two_pi));
     std::vector<Radiator> result;
     for (Index i = 0; i < parts; ++i) {
         const double along = (static_cast<double>(i) + 0.5) / static_cast<double>(parts);

@@ -18,6 +18,7 @@ struct Emitter {
     double length = 0, electric = 0, delay_s = 0;
     std::vector<double> only_at_hz;  ///< Empty for all frequencies.
     std::string signal;              ///< What drives it in time records.
+    Index lobes = 0;  ///< Of a slot's standing wave; 0 for one in each wavelength, as a cavity drives it.
 
     [[nodiscard]] std::vector<Radiator> radiators(double frequency_hz) const;
 };

@@ -87,7 +87,7 @@ void fit_dipoles(const Scan& scan, const Sampling& sampling, DipoleSet& set, Con
     std::ranges::sort(set.dipoles, std::greater{}, &Dipole::moment);
     set.predicted = leaks::radiate(scan.position, set.component, set.frequency_hz, fit.model, amplitudes, *context.backend);
     for (cfloat& value : set.predicted) value *= static_cast<float>(patch.scale[0]);
-    set.sparse = !fit.exhausted && static_cast<double>(count) < 0.25 * (1 + sampling.width() / search.resolution()) * (1 + sampling.height() / search.resolution()) + 4 && fit.structure < 3;
+    set.sparse = !fit.exhausted && (fit.structure < 3 || amplitudes.residual < 1e-4 * amplitudes.total);
 }
 
 double unexplained_share(std::span<const cfloat> measured, std::vector<cfloat> model) {

@@ -1,0 +1,1 @@
+extern "C" int x(){return 0;}

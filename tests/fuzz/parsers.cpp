@@ -1,0 +1,69 @@
+// One libFuzzer target for each parser, chosen by EMILENS_FUZZ_TARGET. A refusal is a pass; anything else is a finding.
+#include <unistd.h>
+
+#include <map>
+
+#include "host/core/sampling.hpp"
+#include "host/io/journal.hpp"
+#include "host/io/yaml.hpp"
+#include "hw/instruments.hpp"
+
+namespace emilens {
+namespace {
+
+class ReplayTransport final : public hw::Transport {
+public:
+    explicit ReplayTransport(std::string bytes) : bytes_(std::move(bytes)) {}
+    void send(std::string_view /*bytes*/) override {}
+    std::size_t receive(std::span<char> buffer, double /*seconds*/) override {
+        if (bytes_.empty()) throw hw::LinkError("the end");
+        const std::size_t count = bytes_.copy(buffer.data(), buffer.size());
+        bytes_.erase(0, count);
+        return count;
+    }
+
+private:
+    std::string bytes_;
+};
+
+void read_any_scan(const io::Path& path) { describe_sampling(io::inspect_scan_file(path, {}).scan.position); }
+
+void read_small_tables(const io::Path& path) {
+    const std::string head = lowercase(io::first_bytes(path, 8));
+    if (head.starts_with('a')) io::read_couplings(path, {});
+    if (head.starts_with('x')) io::read_points(path, {});
+    if (head.starts_with('f')) io::read_calibration(path);
+    io::read_limit_line(path);
+}
+
+void read_settings(const io::Path& path) {
+    const Config config = io::read_yaml(path);
+    static_cast<void>(config.summary() + fmt::format("{}{}", config["frequency"].frequencies().size(), config["region"].region().x_min));
+}
+
+void read_replies(const io::Path& path) {
+    hw::Link link(std::make_unique<ReplayTransport>(io::read_bytes(path, 1 << 20)), 1);
+    link.query_numbers("A?", 2);
+    link.query_block("B?", 4);
+    link.check_errors();
+}
+
+}  // namespace
+}  // namespace emilens
+
+extern "C" int LLVMFuzzerTestOneInput(const char* data, std::size_t size) {
+    using namespace emilens;
+    static const std::string target = std::getenv("EMILENS_FUZZ_TARGET");
+    static const std::map<std::string, void (*)(const io::Path&)> special{{"small.csv", read_small_tables}, {"settings.yaml", read_settings}, {"replies.txt", read_replies}};
+    const bool capture = target.starts_with("scope");
+    static const io::Path path = std::filesystem::temp_directory_path() / fmt::format("fuzz-{}-{}", getpid(), target);
+    std::ofstream(path, std::ios::binary).write(data, static_cast<std::streamsize>(size));
+    try {
+        if (capture) io::read_capture(path);
+        if (!capture) (special.contains(target) ? special.at(target) : read_any_scan)(path);
+    } catch (const InputError&) {
+    } catch (const hw::LinkError&) {
+    } catch (const hw::DeviceError&) {
+    }
+    return 0;
+}

@@ -1,0 +1,48 @@
+"""Runs what the manual and the examples show."""
+
+import os
+import re
+import subprocess
+from pathlib import Path
+
+import pytest
+from support import *
+
+SHOWN = {path.name: re.findall(r"^#   (emilens .*)", path.read_text(), re.MULTILINE) for path in CONFIGS.glob("*.yaml")}
+# These take long at their full size.
+SHORTER = {"emilens place": " --effort 0.02", "emilens tolerance": " --trials 1"}
+
+
+def shell(script):
+    if not Path("configs").exists():
+        Path("configs").symlink_to(CONFIGS)
+        Path("tests").symlink_to(ROOT / "tests")
+        Path("build").symlink_to(BUILD)
+    subprocess.run(["bash", "-ec", script], check=True, env={**os.environ, "PATH": f"{BUILD}:{os.environ['PATH']}"})
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/walkthrough.md"])
+def test_the_pages_commands_run(page):
+    blocks = re.findall(r"```sh\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+    # `./run test` is what is running, and CI runs `./run demo` before it.
+    shell("".join(block for block in blocks if not block.startswith("./run")))
+    assert list(Path().glob("*/report.html"))
+
+
+@pytest.mark.parametrize("name", sorted(SHOWN))
+def test_each_example_runs(name):
+    own = [line for line in SHOWN[name] if "configs/" in line or "hx.h5" in line or "scan.h5" in line]
+    own = [line for line in own if "plan/points.csv" not in line]
+    lines = own or [f"emilens simulate configs/{name} -o scan.h5", "emilens image scan.h5 -o out"]
+    shell("\n".join(line + SHORTER.get(" ".join(line.split()[:2]), "") for line in lines))
+    assert list(Path().glob("*/result.json"))
+
+
+def test_every_flag_is_documented_and_every_command_has_an_example():
+    page = (ROOT / "docs/commands.md").read_text()
+    commands = re.findall(r"^  ([a-z]+) {3}", run("--help").stdout, re.MULTILINE)
+    assert len(commands) == 14
+    for command in commands:
+        text = run(command, "--help").stdout
+        assert f"Example:\n  emilens {command}" in text
+        assert [flag for flag in re.findall(r"^  (--[a-z-]+)", text, re.MULTILINE) if flag not in page] == []

@@ -1,0 +1,51 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import *
+
+PANEL = ["plan", "--size", "1m", "--distance", "1m", "--frequency", "20GHz"]
+SMALL = ["plan", "--size", "0.4m", "--distance", "0.4m", "--frequency", "10GHz", "--steps", "15", "--polish", "40"]
+
+
+def side_lobe_db(points):
+    """The highest lobe of the exact image of a central hole, outside its main lobe."""
+    pixels = grid(201, 0.005, 0)[:, :2]
+    image = abs(kernel(points, [[0, 0]], 2e10).T @ kernel(points, pixels, 2e10).conj())[0]
+    return 20 * np.log10(image[np.hypot(*pixels.T) > 0.019].max() / image.max())
+
+
+def test_two_percent_finds_unseen_panels_in_a_twentieth_of_the_time():
+    plan = result(*PANEL, "--points", "2%", out="plan")
+    points = np.loadtxt("plan/points.csv", delimiter=",", skiprows=1)
+    seconds = np.linalg.norm(np.diff(points, axis=0), axis=1).sum() / 0.1 + 0.25 * len(points)
+    scores = [panel_score(seed, points, 2e10, 0.0015) for seed in range(100, 120)]
+    others = [side_lobe_db(np.random.default_rng(s).permutation(grid(134, C / 4e10, 1))[:359]) for s in range(7)]
+    print(scores, seconds, side_lobe_db(points), np.median(others), plan["side_lobe_db"], plan["random_side_lobe_db"])
+    assert seconds < 0.05 * 134**2 * (0.25 + C / 4e10 / 0.1)
+    assert scores.count((51, 0)) >= 19
+    assert side_lobe_db(points) < np.median(others) - 2
+    assert plan["side_lobe_db"] < plan["random_side_lobe_db"] - 2
+    assert plan["far_field_side_lobe_db"] < plan["random_far_field_side_lobe_db"] - 2
+
+
+@pytest.mark.parametrize("shape", ["free", "y"])
+def test_one_seed_gives_one_layout_on_any_threads(shape):
+    for threads in (1, 3):
+        result(*SMALL, "--points", "60", "--shape", shape, "--threads", threads, out=f"t{threads}")
+    assert Path("t1/points.csv").read_text() == Path("t3/points.csv").read_text()
+
+
+def test_an_impossible_layout_names_its_limit():
+    assert "spacing is the limit" in refused(*PANEL, "--points", "500", "--spacing", "100mm", "-o", "out")
+    assert "keep-out areas are the limit" in refused(*PANEL, "--keep-out=-1m:1m,-1m:1m", "-o", "out")
+
+
+def test_a_range_error_shifts_leaks_as_geometry_says():
+    skipped = "tilt: [], lateral_error: [], distance: [], size: []"
+    sweeps = "range_error: [0mm, 10mm], longitudinal_error: [0mm, 25mm]"
+    scene = (CONFIGS / "panel-4x4.yaml").read_text() + f"tolerance: {{trials: 2, {sweeps}, {skipped}}}\n"
+    Path("scene.yaml").write_text(scene)
+    study = result("tolerance", "scene.yaml")
+    assert study["sweeps"]["range_error"][1]["worst_error_m"] == pytest.approx(np.hypot(0.36, 0.36) / 100, rel=0.3)
+    assert study["limits"]["longitudinal_error"]["highest_m"] == 0

@@ -1,0 +1,65 @@
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+from PIL import Image
+from playwright.sync_api import sync_playwright
+from support import *
+
+
+def test_the_report_works_offline_from_the_keyboard():
+    if not shutil.which("chromium"):
+        pytest.skip("Debian's chromium is not installed")
+    name = "<img src=x onerror=alert(1)>&'.csv"
+    shutil.copy(FULLWAVE / "holes.csv", name)
+    Image.new("RGB", (40, 30), "red").save("photo.png")
+    found = result("image", name, "--photo", "photo.png", "--photo-corners=-140mm:140mm,0mm:140mm")
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+        problems, requests = [], []
+        page.on("console", lambda message: problems.append(message.text) if message.type == "error" else None)
+        page.on("pageerror", lambda error: problems.append(error))
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(Path("out/report.html").resolve().as_uri())
+        assert name in page.inner_text("header")
+
+        page.focus("#frequency")
+        page.keyboard.press("ArrowRight")
+        page.keyboard.press("ArrowRight")
+        assert page.inner_text("#map-title") == "Map at 10 GHz"
+        page.click("#leaks tbody tr:nth-child(2)")
+        assert page.inner_text("#spectrum-title") == "Spectrum of leak 2"
+        page.keyboard.press("ArrowUp")
+        x, y, level = map(float, re.findall(r"-?\d+\.\d", page.inner_text("#readout")))
+        assert [x, y] == pytest.approx(1000 * places(found["leaks"])[0], abs=0.051)
+        assert level == pytest.approx(found["frequencies"][2]["peak_db"], abs=0.5)
+
+        # The map is upright: the strongest hole, at (24, 8) mm, is right of and above the centre, and so is the photo.
+        pixel = "([x, y]) => [...document.getElementById('map').getContext('2d').getImageData(x, y, 1, 1).data]"
+        page.keyboard.press("ArrowDown")
+        page.locator("#opacity").fill("100")
+        assert page.evaluate(pixel, [650 + 24 * 2.476, 540 - 8 * 2.476])[1] > 200
+        page.locator("#opacity").fill("0")
+        assert [page.evaluate(pixel, [400, row])[0] for row in (400, 640)] == [255, 0]
+    assert problems == []
+    assert [url for url in requests if not url.startswith("data:")] == [Path("out/report.html").resolve().as_uri()]
+
+
+def test_labels_stay_text():
+    craft = (CONFIGS / "place-four-units.yaml").read_text()
+    Path("craft.yaml").write_text(craft.replace("Unit 1", "'=SUM(1)'").replace("Unit 2", "'</td><script>'"))
+    result("place", "craft.yaml", "--evaluate")
+    assert ",'=SUM(1)," in Path("out/units.csv").read_text()
+    assert "<script>" not in Path("out/report.html").read_text()
+
+
+def test_a_long_sweep_makes_a_small_report():
+    Path("scene.yaml").write_text(
+        "frequency: 8GHz:12GHz:401\nprobe: {size: 0.3m, distance: 0.1m}\nholes: [{x: 0m, y: 0m}]\nsnr: 10dB\n"
+    )
+    run("simulate", "scene.yaml", "-o", "scan.h5")
+    result("image", "scan.h5", "--no-cube", "--region=0mm:255.5mm,0mm:255.5mm", "--pixel", "0.5mm")
+    assert read("out/image.h5", "max_hold").shape == (512, 512)
+    print("bytes", Path("out/report.html").stat().st_size)
+    assert Path("out/report.html").stat().st_size < 20e6
