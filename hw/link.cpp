@@ -57,7 +57,6 @@ bool Link::fill(std::size_t room, double seconds, bool interruptible) {
 }
 
 std::optional<std::string> Link::try_line(double seconds, bool interruptible) {
-    const Deadline deadline(seconds);
     while (true) {
         const std::string_view held(buffer_.data() + begin_, end_ - begin_);
         if (const std::size_t end = held.find('\n'); end != std::string_view::npos) {
@@ -67,7 +66,7 @@ std::optional<std::string> Link::try_line(double seconds, bool interruptible) {
             continue;
         }
         if (held.size() > line_room) throw LinkError("a reply has no end");
-        if (deadline.left() < -1 || !fill(transport_->can_poll() ? 65536 : line_room, deadline.left(), interruptible)) return std::nullopt;
+        if (!fill(transport_->can_poll() ? 65536 : line_room, seconds, interruptible)) return std::nullopt;
     }
 }
 

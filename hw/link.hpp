@@ -31,7 +31,7 @@ public:
     /// Sends exactly one command: a semicolon or a control character in it is refused.
     void send(std::string_view line);
     void send_byte(char byte) { transport_->send({&byte, 1}); }
-    /// Empty where no whole line comes in time. Stopping a scanner must not itself be interruptible.
+    /// Empty where the link falls silent for this long. Stopping a scanner must not itself be interruptible.
     std::optional<std::string> try_line(double seconds, bool interruptible = true);
 
     std::string query(std::string_view line, double extra_seconds = 0);

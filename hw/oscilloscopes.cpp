@@ -132,6 +132,7 @@ private:
         const std::vector<double> p = link_.query_numbers(":WAV:PRE?", 10);
         if (p[0] != (infiniium_ ? 2 : 1)) throw DeviceError("the oscilloscope is not sending 16-bit words");
         // The record may be rounded to a size that the model has, or be cut to its memory, but not thinned.
+        if (infiniium_) require_whole_record(p[2], link_.query_number(":ACQ:POIN?"));
         if (!infiniium_ && p[2] < 0.5 * static_cast<double>(settings_.samples)) require_whole_record(p[2], static_cast<double>(settings_.samples));
         return {p[2], p[4], p[7], p[8] - p[9] * p[7]};
     }

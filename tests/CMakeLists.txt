@@ -9,7 +9,8 @@ target_compile_options(emilens_tests PRIVATE -O1)
 gtest_discover_tests(emilens_tests DISCOVERY_MODE PRE_TEST NO_PRETTY_VALUES PROPERTIES TIMEOUT 300)
 
 # The CUDA sources, compiled for the host against a stand-in and run under AddressSanitizer.
-find_path(THRUST_INCLUDE_DIR thrust/reduce.h HINTS ${CUDAToolkit_INCLUDE_DIRS} PATH_SUFFIXES cccl REQUIRED)
+# The distribution's Thrust, unlike the toolkit's, pulls in no CUDA header of its own.
+find_path(THRUST_INCLUDE_DIR thrust/reduce.h REQUIRED)
 find_library(BOOST_CONTEXT_LIBRARY boost_context REQUIRED)
 file(GLOB device_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/kernels/cuda/*.cu)
 file(GLOB standin_sources CONFIGURE_DEPENDS kernels/standin/*.cpp)
@@ -20,7 +21,7 @@ foreach(source ${device_sources})
 endforeach()
 file(CONFIGURE OUTPUT device_code.cpp CONTENT "${device_includes}")
 add_executable(emilens_standin_tests ${CMAKE_CURRENT_BINARY_DIR}/device_code.cpp ${standin_sources} kernels/backends_test.cpp kernels/standin_test.cpp)
-target_include_directories(emilens_standin_tests SYSTEM BEFORE PRIVATE kernels/standin ${THRUST_INCLUDE_DIR})
+target_include_directories(emilens_standin_tests BEFORE PRIVATE kernels/standin ${THRUST_INCLUDE_DIR})
 target_link_libraries(emilens_standin_tests PRIVATE emilens emilens_settings GTest::gtest_main ${BOOST_CONTEXT_LIBRARY})
 target_compile_definitions(emilens_standin_tests PRIVATE THRUST_DEVICE_SYSTEM=THRUST_DEVICE_SYSTEM_CPP)
 target_compile_options(emilens_standin_tests PRIVATE -O1 -fsanitize=address -Wno-unknown-pragmas)

@@ -36,12 +36,12 @@ bool has_role(const Table& table, Role role) { return std::ranges::find(table.co
 void choose_frequencies(Scan& scan, const std::vector<double>& wanted, const std::string& name) {
     std::vector<Index> indices;
     for (const double f : wanted) {
-        const auto found = find_frequency(scan.frequency_hz, f);
-        if (!found) {
-            const double nearest = std::ranges::min(scan.frequency_hz, {}, [&](double other) { return std::abs(other - f); });
+        // People round an analyser's odd frequencies when they type them.
+        const auto found = std::ranges::min_element(scan.frequency_hz, {}, [&](double other) { return std::abs(other - f); });
+        if (const double nearest = *found; std::abs(nearest - f) > 1e-3 * f) {
             refuse("{}: the scan has no {}; the nearest is {}. Choose among its frequencies with --frequency.", name, show_frequency(f), show_frequency(nearest));
         }
-        indices.push_back(*found);
+        if (std::ranges::find(indices, found - scan.frequency_hz.begin()) == indices.end()) indices.push_back(found - scan.frequency_hz.begin());
     }
     scan = keep_frequencies(std::move(scan), indices);
 }

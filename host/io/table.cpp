@@ -133,18 +133,26 @@ Index Table::find_headings(const std::deque<std::string>& ahead) {
     Index best_count = 1;
     Index best_end = 0;
     Index rows_in_a_run = 0;
+    bool rows_since_best = false;
+    const std::size_t row_width = !ahead.empty() && looks_like_row(ahead[ahead.size() * 3 / 4], cells_) ? cells_.size() : 0;
     for (Index i = 0; i < std::ssize(ahead) && (best_end == 0 || rows_in_a_run < 3); ++i) {
         const bool row = looks_like_row(ahead[i], cells_);
         rows_in_a_run = row ? rows_in_a_run + 1 : 0;
-        if (row && parse_cell(cells_[0]) && parse_cell(cells_[1])) continue;
+        if (row && parse_cell(cells_[1])) {
+ rows_since_best = true;
+ continue;
+}
         for (const char separator : separators) {
             const auto cells = heading_cells(without_remark_mark(ahead[i]), separator);
             Index known = std::ranges::count_if(cells, [](const std::string& cell) { return parse_heading(cell).role != Role::other; });
             // A remark, or prose, may hold words such as "x" and "frequency" too.
             const Index plain = known + std::ranges::count_if(cells, [](const std::string& cell) { return parse_cell(cell).has_value(); });
             if (separator == ' ' && (2 * plain <= std::ssize(cells) || ahead[i].find(';') != std::string::npos)) known = 0;
-            const bool replaces_remark = known == best_count && best_end > 0 && best_end != i + 1 && rows_in_a_run == 0 && is_remark(ahead[best_end - 1]);
-            if (known <= best_count && !replaces_remark) continue;
+            // Of equals, the one nearest the rows is theirs.
+            if (known >= 2 && cells.size() == row_width) known += limits::header_lines;
+            const bool nearer = known == best_count && best_end > 0 && best_end != i + 1 && !rows_since_best;
+            if (known <= best_count && !nearer) continue;
+            rows_since_best = false;
             best_count = known;
             best_end = i + 1;
             headings_ = cells;

@@ -75,7 +75,7 @@ private:
                 format_ = word;
             } else if (word.size() == 1 && word.find_first_of("syzgh") == 0) {
                 network_.parameter = static_cast<char>(word[0] - 'a' + 'A');
-            } else if (word != "r" && !parse_number(word)) {
+            } else if (word != "r" && word.find_first_of("0123456789") == std::string::npos) {
                 lines_.fail(quote(word) + " is not a Touchstone option");
             }
         }

@@ -195,7 +195,7 @@ private:
         for (const Index other : around(s, in_.resolution, 0)) {
             // With noise as the limit, the fit has already shown that even a close companion is real.
             const double cells = distance(s, other) / in_.resolution;
-            if (cells < 0.4 || (in_.model_limited && (cells < 0.6 || in_.power[other] < 0.1 * in_.power[s]))) members.push_back(other);
+            if (cells < 0.45 || (in_.model_limited && (cells < 0.6 || in_.power[other] < 0.1 * in_.power[s]))) members.push_back(other);
         }
         const Line line = fit_line(members);
         add({{LeakKind::point, line.centre.x, line.centre.y}, members});

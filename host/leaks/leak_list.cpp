@@ -85,6 +85,21 @@ bool contains(const Region& region, const Leak& leak, double margin) {
     return leak.x_m > region.x_min - margin && leak.x_m < region.x_max + margin && leak.y_m > region.y_min - margin && leak.y_m < region.y_max + margin;
 }
 
+/// Where the model's own error is the limit, the fit spends faint sources on edges and reflections. One that is 20 dB
+/// under the strongest leak, and not well over what is left unexplained, cannot be told from those.
+void drop_doubtful(std::vector<Group>& groups, const Fit& fit) {
+    if (fit.structure <= model_limited_structure || groups.empty()) return;
+    const auto energy_of = [&](const Group& group) {
+        double sum = 0;
+        for (const Amplitudes& amplitudes : fit.evaluation.amplitudes[0]) sum += joint_energy(amplitudes, group.members);
+        return sum;
+    };
+    double unexplained = 0;
+    for (const Amplitudes& amplitudes : fit.evaluation.amplitudes[0]) unexplained += amplitudes.residual * (1 - 1 / fit.structure);
+    const double least = std::min(0.01 * energy_of(std::ranges::max(groups, {}, energy_of)), 2 * unexplained);
+    std::erase_if(groups, [&](const Group& group) { return energy_of(group) < least; });
+}
+
 void measure_unexplained(LeakList& list, const std::vector<Amplitudes>& sweep) {
     std::vector<Index> unlisted;
     for (Index s = 0; s < std::ssize(list.sources.owner); ++s) {
@@ -172,6 +187,7 @@ LeakList find_leaks(const Scan& scan, const Sampling& sampling, const Region& re
 
     LeakList list{{}, silence_db, {}, 1, collect_sources(scan, fit.model, sweep)};
     std::vector<Group> groups = group_sources(describe_fit(fit, patches[0]));
+    drop_doubtful(groups, fit);
     std::erase_if(groups, [&](const Group& group) { return !contains(region, group.leak, resolution / 2); });
     for (Group& group : groups) {
         for (std::size_t f = 0; f < sweep.size(); ++f) group.leak.spectrum_db.push_back(power_db(squared_moment(sweep[f], group.members, scan.frequency_hz[f])));

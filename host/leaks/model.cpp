@@ -18,8 +18,8 @@ using Indices = std::vector<Index>;
 
 /// Keeps sources that nearly coincide solvable with a single-precision Gram matrix.
 constexpr double moment_ridge = 3e-6;
-/// Seen in one component, an electric dipole mimics a shift of position. This leaves the shift to the position.
-constexpr double lone_electric_ridge = 0.03;
+/// Seen in one component, or along a slot, an electric dipole mimics a shift of position. This leaves the shift to the position.
+constexpr double electric_ridge = 0.03;
 
 /// 0 for Ex, 1 for Ey, and −1 for a component that no electric dipole is modelled in.
 int electric_axis(const std::string& name) {
@@ -72,7 +72,7 @@ public:
             right_(unknowns_of(c)) += gram(columns_of(c), data(c));
         }
         normal.diagonal() *= 1 + moment_ridge;
-        if (electric && components_.size() == 1) normal.diagonal().tail(count_) *= 1 + lone_electric_ridge;
+        if (electric) normal.diagonal().tail(count_) *= 1 + electric_ridge / static_cast<double>(components_.size());
         factors_.compute(normal);
         solution_ = factors_.solve(right_);
     }
@@ -200,6 +200,19 @@ MatrixXd plane_constraint(const Model& model) {
     return map;
 }
 
+/// Left alone, two sources would close in on each other to mimic a slope, with huge opposite amplitudes.
+void keep_apart(std::vector<Point>& sources, double nearest) {
+    for (std::size_t a = 0; a < sources.size(); ++a) {
+        for (std::size_t b = 0; b < a; ++b) {
+            const Point between{sources[a].x - sources[b].x, sources[a].y - sources[b].y, 0};
+            const double distance = length(between);
+            if (distance >= nearest || distance == 0) continue;
+            sources[a] = sources[a] + (nearest / distance - 1) / 2 * between;
+            sources[b] = sources[b] - (nearest / distance - 1) / 2 * between;
+        }
+    }
+}
+
 Model moved(Model model, const VectorXd& step, double longest) {
     const Index count = model.size();
     if (model.free_plane) model.plane = model.plane + Point{step[2 * count], step[2 * count + 1], step[2 * count + 2]};
@@ -210,6 +223,7 @@ Model moved(Model model, const VectorXd& step, double longest) {
         source = {source.x + shrink * step[s], source.y + shrink * step[count + s], 0};
         source.z = model.plane.z + model.plane.x * source.x + model.plane.y * source.y;
     }
+    keep_apart(model.sources, 0.8 * longest);
     return model;
 }
 

@@ -8,8 +8,9 @@
 namespace emilens::leaks {
 namespace {
 
-/// Chance sources allowed in one scan: in the list, and among those that are only tried.
-constexpr double listed_false_alarms = 0.003;
+/// Chance sources allowed in one scan: in the list, among those that keep the search going, and among those only tried.
+constexpr double listed_false_alarms = 1e-4;
+constexpr double promising_false_alarms = 0.02;
 constexpr double tried_false_alarms = 30;
 /// Peaks this far under the highest may be its side lobes, so they wait for the next round.
 constexpr double side_lobe_margin = 0.3;
@@ -25,6 +26,20 @@ constexpr int most_rounds = 80;
 
 /// The median of the mean of n unit exponentials, by Wilson and Hilferty.
 double median_of_mean(double n) { return std::pow(1 - 1 / (9 * n), 3); }
+
+/// An energy as a share of its frequency's, on average, so that quiet frequencies count as much as loud ones.
+template <class Energy>
+double mean_share(const Fit& fit, const Energy& energy_of) {
+    double sum = 0;
+    for (const auto& patch : fit.evaluation.amplitudes) {
+        for (const Amplitudes& amplitudes : patch) sum += energy_of(amplitudes) / std::max(amplitudes.total, 1e-30) / static_cast<double>(patch.size());
+    }
+    return sum;
+}
+
+double own_share(const Fit& fit, std::size_t source) {
+    return mean_share(fit, [&](const Amplitudes& amplitudes) { return amplitudes.gain[source]; });
+}
 
 void remove_sources(Model& model, const std::vector<bool>& gone) {
     std::size_t index = 0;
@@ -103,6 +118,7 @@ Raster SourceSearch::detection_map(Fit& fit) {
     const Index pixels = x_.count * y_.count;
     Raster map{x_, y_, std::vector<float>(pixels)};
     std::vector<double> structures;
+    shares_.assign(pixels, 0);
     for (std::size_t p = 0; p < patches_.size(); ++p) {
         Patch& patch = patches_[p];
         std::vector<cfloat> residual = patch.values;
@@ -131,7 +147,10 @@ Raster SourceSearch::detection_map(Fit& fit) {
             // Single precision bounds how small a residual can be told from rounding.
             patch.noise[f] = std::max({white, clutter, 2e-7 * static_cast<double>(patch.size()) / threshold(listed_false_alarms, false) * degrees_of_freedom_});
             structures.push_back(std::reduce(few.begin(), few.end(), 0.0) / static_cast<double>(few.size()) / components / std::max(std::min(white, clutter), 1e-12));
-            for (Index i = 0; i < pixels; ++i) map.values[i] += gain[i] / static_cast<float>(patch.noise[f]);
+            for (Index i = 0; i < pixels; ++i) {
+ map.values[i] += gain[i] / static_cast<float>(patch.noise[f]);
+ shares_[i] += gain[i] / static_cast<float>(patch.size() * std::ssize(k));
+}
         }
     }
     fit.structure = std::max(1.0, median(structures));
@@ -142,16 +161,21 @@ Raster SourceSearch::detection_map(Fit& fit) {
 /// Beside noise, the fit must not chase its own error: a real hole is no point, and has edges and reflections around
 /// it. So a faint source counts only if it explains a fair share of the residual that is not noise. Next to a
 /// stronger source, where that error gathers, "faint" begins sooner.
-double SourceSearch::model_error_at(const Fit& fit, Point position, double significance) const {
+double SourceSearch::model_error_at(const Fit& fit, Point position, double share) const {
     double strongest = 0;
     double neighbour = 0;
     for (Index s = 0; s < fit.model.size(); ++s) {
-        const double other = fit.evaluation.significance[s];
+        const double other = own_share(fit, s);
         strongest = std::max(strongest, other);
-        if (other > significance && lateral_distance(fit.model.sources[s], position) < 2 * resolution_) neighbour = std::max(neighbour, other);
+        if (other > share && lateral_distance(fit.model.sources[s], position) < 2 * resolution_) neighbour = std::max(neighbour, other);
     }
-    const double unexplained = fit.evaluation.cost * (1 - 1 / fit.structure);
+    const double unexplained = mean_share(fit, [](const Amplitudes& amplitudes) { return amplitudes.residual; }) * (1 - 1 / fit.structure);
     return std::max(depth_ * strongest, std::min(std::max(faint * strongest, faint_beside * neighbour), fair_share * unexplained));
+}
+
+double SourceSearch::share_at(Point position) const {
+    const auto nearest = [](const PixelAxis& axis, double value) { return std::clamp<Index>(std::lround((value - axis.first) / axis.step), 0, axis.count - 1); };
+    return shares_[nearest(y_, position.y) * x_.count + nearest(x_, position.x)];
 }
 
 std::vector<Point> SourceSearch::candidates(const Raster& map, const Fit& fit, double least) const {
@@ -161,9 +185,9 @@ std::vector<Point> SourceSearch::candidates(const Raster& map, const Fit& fit, d
     const Index room = std::min(most_sources_ - fit.model.size(), std::max<Index>(4, std::min<Index>(static_cast<Index>(samples_ / 60), 24)));
     for (const RasterPeak& peak : peaks) {
         if (std::ssize(chosen) >= room || peak.value < side_lobe_margin * highest) break;
-        if (peak.value < model_error_at(fit, peak.position, peak.value) / 2) continue;
+        if (share_at(peak.position) < model_error_at(fit, peak.position, share_at(peak.position)) / 2) continue;
         const auto within = [&](double cells) { return [&, cells](const Point& other) { return lateral_distance(other, peak.position) < cells * resolution_; }; };
-        if (std::ranges::any_of(chosen, within(2)) || std::ranges::any_of(fit.model.sources, within(inseparable))) continue;
+        if (std::ranges::any_of(refused_, within(0.5)) || std::ranges::any_of(chosen, within(2)) || std::ranges::any_of(fit.model.sources, within(inseparable))) continue;
         highest = std::max(highest, peak.value);
         const Point& plane = fit.model.plane;
         chosen.push_back({peak.position.x, peak.position.y, plane.z + plane.x * peak.position.x + plane.y * peak.position.y});
@@ -193,7 +217,7 @@ bool SourceSearch::prune(Fit& fit, double least, double leniency) {
             neighbour_gone = neighbour_gone || (gone[other] && cells < 1.5);
         }
         const bool strayed = !(p.x > region_.x_min - margin && p.x < region_.x_max + margin && p.y > region_.y_min - margin && p.y < region_.y_max + margin);
-        gone[s] = strayed || shadowed || (!(significance[s] >= std::max(least, leniency * model_error_at(fit, p, significance[s]))) && !neighbour_gone);
+        gone[s] = strayed || shadowed || (!(significance[s] >= least && own_share(fit, s) >= leniency * model_error_at(fit, p, own_share(fit, s))) && !neighbour_gone);
     }
     remove_sources(fit.model, gone);
     return std::ssize(gone) != fit.model.size();
@@ -225,27 +249,33 @@ bool SourceSearch::merge_close_pair(Fit& fit, double least) {
 
 Fit SourceSearch::run(Model model) {
     Fit fit{std::move(model)};
+    refused_.clear();
     const double listed = threshold(listed_false_alarms, fit.model.electric);
     const double tried = threshold(tried_false_alarms, false);
     polish(fit, 5, 1e-3);
     // Many unfitted sources look like noise to each other. While that can be so, weaker peaks are tried
     // too, for as long as they lead to some that are beyond doubt.
     int patience = 0;
-    Index most_so_far = fit.model.size();
-    for (int round = 0, stalled = 0; round < most_rounds && stalled < (fit.structure > structured ? 2 : 4); ++round) {
+    double least_left = INFINITY;
+    for (int round = 0, stalled = 0; round < most_rounds && stalled < 3; ++round) {
         context_.progress("Fitting sources", 1 - std::exp(-round / 8.0));
         const Raster map = detection_map(fit);
         const bool crowded = fit.structure > structured || samples_ < cells_ / 2;
-        patience = std::ranges::max(map.values) > threshold(listed_false_alarms, false) ? 0 : patience + 1;
+        patience = std::ranges::max(map.values) > threshold(crowded ? promising_false_alarms : listed_false_alarms, false) ? 0 : patience + 1;
         if (patience > (crowded ? 3 : 0)) break;
         const std::vector<Point> added = candidates(map, fit, crowded ? tried : threshold(listed_false_alarms, false));
         fit.exhausted = fit.model.size() >= most_sources_ && patience == 0;
         if (added.empty()) break;
         fit.model.sources.insert(fit.model.sources.end(), added.begin(), added.end());
         polish(fit, 6, 3e-3);
+        const Index grown = fit.model.size();
         if (prune(fit, tried / 2, 0.5)) polish(fit, 2, 3e-3);
-        stalled = fit.model.size() > most_so_far ? 0 : stalled + 1;
-        most_so_far = std::max(most_so_far, fit.model.size());
+        // A round that gained no source would repeat itself, so its peaks make way for the next ones.
+        if (grown - fit.model.size() < std::ssize(added)) refused_.clear();
+        if (grown - fit.model.size() >= std::ssize(added)) refused_.insert(refused_.end(), added.begin(), added.end());
+        const double left = mean_share(fit, [](const Amplitudes& amplitudes) { return amplitudes.residual; });
+        stalled = left < 0.97 * least_left ? 0 : stalled + 1;
+        least_left = std::min(least_left, left);
     }
     for (int round = 0; round < most_rounds; ++round) {
         polish(fit, 12, fit.structure > structured ? 1e-3 : 1e-6);
@@ -283,10 +313,9 @@ Fit SourceSearch::run_choosing_model(const Model& start) {
 bool SourceSearch::leaves_a_source(const Model& model) {
     Fit fit{model, evaluate(patches_, model, *context_.backend)};
     const Raster map = detection_map(fit);
-    double total = 0;
-    for (const double noise : patches_[0].noise) total += static_cast<double>(patches_[0].size()) / noise;
-    // Beside the model's own error, only a source with a fair share of the power is news.
-    return std::ranges::max(map.values) > std::max(2 * threshold(listed_false_alarms, false), (fit.structure > structured ? 1e-2 : 10 * depth_) * total / static_cast<double>(patches_[0].noise.size()));
+    return std::ranges::any_of(find_peaks(map, 2 * threshold(listed_false_alarms, false)), [&](const RasterPeak& peak) {
+        return share_at(peak.position) > model_error_at(fit, peak.position, share_at(peak.position));
+    });
 }
 
 }  // namespace emilens::leaks

@@ -38,7 +38,9 @@ private:
     [[nodiscard]] std::vector<Point> candidates(const Raster& map, const Fit& fit, double least) const;
     void polish(Fit& fit, int steps, double enough);
     bool prune(Fit& fit, double least, double leniency);
-    [[nodiscard]] double model_error_at(const Fit& fit, Point position, double significance) const;
+    [[nodiscard]] double model_error_at(const Fit& fit, Point position, double share) const;
+    /// The mean share of the power that a new source here would explain.
+    [[nodiscard]] double share_at(Point position) const;
     bool merge_close_pair(Fit& fit, double least);
     [[nodiscard]] double threshold(double false_alarms, bool electric) const;
 
@@ -51,6 +53,8 @@ private:
     /// No real leak is a point to better than this.
     double depth_ = 3e-5;
     std::vector<imaging::Imager> imagers_;
+    std::vector<float> shares_;
+    std::vector<Point> refused_;
     std::vector<std::vector<float>> inverse_energy_;  ///< [patch][pixel]: 1/Σ|K|², but for a factor of the frequency
 };
 

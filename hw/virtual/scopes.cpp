@@ -85,6 +85,7 @@ public:
         if (infiniium) {
             setting("SYST:HEAD", "ON|OFF");
             setting("WAV:STR", "ON|OFF");
+            query("ACQ:POIN?", [this](const Call&) { return std::to_string(samples_); });
             query("ADER?", [this](const Call&) { return finish_acquisition() ? "+0" : std::exchange(done_, "+0"); });
         } else {
             setting("WAV:UNS", "1");

@@ -119,7 +119,7 @@ def test_a_folder_of_captures_correlates():
     for x, y in itertools.product((0, 1), repeat=2):
         body = b""
         for channel, volts in enumerate([(1 + x) * np.sin(np.arange(4096) * np.pi / 4), np.cos(np.arange(4096) * np.pi / 4)]):
-            body += struct.pack("<5Ifddd56x16s12x", 140, 1, 1, 4096, 1, 0, 0, 1e-9, 0, str(channel).encode())
+            body += struct.pack("<5Ifddd64x16s12x", 140, 1, 1, 4096, 1, 0, 0, 1e-9, 0, str(channel).encode())
             body += struct.pack("<IHHI", 12, 1, 4, 4 * 4096) + volts.astype("f4").tobytes()
         Path(f"captures/x{x}mm_y{y}mm.bin").write_bytes(b"AG10" + struct.pack("<II", len(body) + 12, 2) + body)
     run("correlate", "captures", "-o", "scan.h5")

@@ -1,0 +1,81 @@
+"""Whole commands, on files in the current folder."""
+
+import json
+import sys
+from pathlib import Path
+
+import h5py
+import numpy as np
+from harness import PROGRAM, ROOT, Cost, command, contest, native, relative_error, row
+
+
+def simulate(frequencies: int, path: str) -> None:
+    holes = "[{x: -0.2m, y: 0.1m}, {x: 0.1m, y: 0.3m, level: -6dB}, {x: 0.2m, y: -0.2m, level: -12dB}]"
+    probe = "{size: 1020mm, pitch: 4mm, distance: 50mm}"
+    Path("scene.yaml").write_text(f"frequency: 8GHz:12GHz:{frequencies}\nprobe: {probe}\nholes: {holes}\nsnr: 30dB\n")
+    command(PROGRAM, "simulate", "scene.yaml", "-o", path)
+
+
+def whole_sweep() -> None:
+    simulate(401, "sweep.h5")
+    ours = command(PROGRAM, "image", "sweep.h5", "-o", "out", repeats=3)
+    stages = json.loads(Path("out/result.json").read_text())["stage_seconds"]
+    script = command(sys.executable, ROOT / "bench/peers.py", "sweep.h5", "scipy.h5", repeats=3)
+    small = command(PROGRAM, "image", "sweep.h5", "-o", "small", "--memory", "256MB")
+    with h5py.File("out/image.h5") as a, h5py.File("scipy.h5") as b, h5py.File("small/image.h5") as c:
+        script.error = relative_error(b["field"][::100], a["field"][::100, 0])
+        small.error = relative_error(c["field"][::100], a["field"][::100])
+    limit = f"the fit takes {stages['fit'] / stages['image']:.2f} of the imaging (target 1)"
+    contest("`image`, whole command", ours, {"SciPy script": script}, limit)
+    row("`image --memory 256MB`", "emilens", small, limit="target 400 MB")
+
+
+def scaling() -> None:
+    """Without the cube, so that the disk is not what is measured."""
+    simulate(401, "sweep.h5")
+    simulate(4010, "long.h5")
+    flags = ["-o", "out", "--memory", "256MB", "--no-cube"]
+    base = command(PROGRAM, "image", "sweep.h5", *flags, repeats=2)
+    for name, arguments in (("frequencies", ["long.h5"]), ("pixels", ["sweep.h5", "--pixel", "1.26mm"])):
+        cost = command(PROGRAM, "image", *arguments, *flags)
+        row(f"10× the {name}", "emilens", cost, limit=f"{cost.seconds / base.seconds:.1f}× the time (target 12)")
+    Path("long.h5").unlink()
+
+
+def correlation() -> None:
+    points, records, samples = 250, 1000, 8192
+    block = np.random.default_rng(1).integers(-100, 100, (records, 2, samples), np.int8)
+    with h5py.File("records.h5", "w") as file:
+        file["position"] = [[0.001 * (n % 25), 0.001 * (n // 25), 0.002] for n in range(points)]
+        file.attrs["sample_rate_hz"] = 5e9
+        stored = file.create_dataset("records", (points, *block.shape), "i1")
+        for point in range(points):
+            stored[point] = block
+    cost = command(PROGRAM, "correlate", "records.h5", "--band", "0Hz:2.5GHz", "-o", "scan.h5", repeats=2)
+    limit = min(native("fftw_seconds", 1, samples, 1, points * records * 2) for _ in range(2))
+    row("`correlate`, 4.1 GB", "emilens", cost, limit=f"{cost.seconds / limit:.2f} of FFTW (target 1.5, and 300 MB)")
+    Path("records.h5").unlink()
+
+
+def dipole_map() -> None:
+    dipoles = "[{x: -20mm, y: 3mm}, {x: 30mm, y: 10mm, angle: 60deg}]"
+    probe = "{size: 200mm, pitch: 1mm, distance: 3mm}"
+    Path("scene.yaml").write_text(f"frequency: 1GHz\ncomponents: Hx,Hy\nprobe: {probe}\ndipoles: {dipoles}\nsnr: 30dB\n")
+    command(PROGRAM, "simulate", "scene.yaml", "-o", "board.h5")
+    row("`dipoles`, 201²", "emilens", command(PROGRAM, "dipoles", "board.h5", "-o", "out"), limit="target 1000 MB")
+
+
+def tables() -> None:
+    costs = []
+    for frequencies in (15, 153):
+        simulate(frequencies, "table.csv")
+        costs.append(command(PROGRAM, "info", "table.csv", repeats=2))
+    pandas = command(sys.executable, "-c", "import pandas; pandas.read_csv('table.csv')")
+    limit = f"{costs[1].seconds / costs[0].seconds * 15 / 153 * 10:.1f}× a tenth of the rows (target 10)"
+    contest("Table, 10 million rows", costs[1], {"pandas": pandas}, limit)
+    Path("table.csv").unlink()
+
+
+def oscilloscope() -> None:
+    rate = max(native("oscilloscope_rate") for _ in range(3))
+    row("Pull and correlate 1 GB", "emilens", Cost(1e9 / rate), limit=f"{rate / 1e6:.0f} MB/s (target 125)")

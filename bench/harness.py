@@ -1,0 +1,88 @@
+"""Timing, memory and the table."""
+
+import ctypes
+import os
+import subprocess
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+ROOT = Path(__file__).resolve().parents[1]
+PROGRAM = ROOT / "build/emilens"
+CORES = len(os.sched_getaffinity(0))
+LIGHT = 299792458.0
+LIBRARY = ctypes.CDLL(str(ROOT / "build/libemilens_bench.so"))
+
+
+@dataclass
+class Cost:
+    seconds: float
+    megabytes: float | None = None
+    error: float | None = None
+
+
+def native(name: str, *arguments: Any) -> float:
+    """Calls a function of the benchmark module. They all take 64-bit numbers or pointers, and return a double."""
+
+    def converted(value: Any) -> Any:
+        if isinstance(value, np.ndarray):
+            return ctypes.c_void_p(value.ctypes.data)
+        return {int: ctypes.c_int64, float: ctypes.c_double, bytes: ctypes.c_char_p}[type(value)](value)
+
+    function = getattr(LIBRARY, name)
+    function.restype = ctypes.c_double
+    return function(*map(converted, arguments))
+
+
+def memory_field(process: int | str, name: str) -> float:
+    lines = Path(f"/proc/{process}/status").read_text().splitlines()
+    return next((int(line.split()[1]) * 1024 / 1e6 for line in lines if line.startswith(name)), 0.0)
+
+
+def timed(work: Callable[[], Any], repeats: int = 3) -> Cost:
+    """The best of several runs, and the memory that they took beyond their arguments."""
+    Path("/proc/self/clear_refs").write_text("5")
+    before, best = memory_field("self", "VmRSS"), np.inf
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        best = min(best, time.perf_counter() - start)
+    return Cost(best, max(0.0, memory_field("self", "VmHWM") - before))
+
+
+def command(*arguments: Any, repeats: int = 1) -> Cost:
+    """The wall time and the peak resident memory of a whole process."""
+    best, peak = np.inf, 0.0
+    for _ in range(repeats):
+        start = time.perf_counter()
+        process = subprocess.Popen(list(map(str, arguments)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        while process.poll() is None:
+            peak = max(peak, memory_field(process.pid, "VmHWM"))
+            time.sleep(0.005)
+        if process.returncode != 0:
+            raise RuntimeError(f"failed: {arguments}")
+        best = min(best, time.perf_counter() - start)
+    return Cost(best, peak)
+
+
+def relative_error(got: Array, expected: Array) -> float:
+    return float(np.linalg.norm(got - expected) / np.linalg.norm(expected))
+
+
+def row(case: str, who: str, cost: Cost, peer: Cost | None = None, limit: str = "") -> None:
+    error = "" if cost.error is None else f"{cost.error:.1e}"
+    memory = "" if cost.megabytes is None else f"{cost.megabytes:.0f}"
+    lead = "" if peer is None else f"{peer.seconds / cost.seconds:.1f}×"
+    print(f"| {case} | {who} | {cost.seconds:.3g} | {error} | {memory} | {lead} | {limit} |", flush=True)
+
+
+def contest(case: str, ours: Cost, peers: dict[str, Cost], limit: str = "") -> None:
+    row(case, "emilens", ours, min(peers.values(), key=lambda cost: cost.seconds, default=None), limit)
+    for name, cost in peers.items():
+        row("", name, cost)

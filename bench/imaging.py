@@ -1,0 +1,135 @@
+"""The imaging kernels beside their peers and their limits."""
+
+from functools import partial
+
+import numpy as np
+import peers
+from harness import CORES, LIGHT, Array, Cost, contest, native, relative_error, row, timed
+
+AUTO, SPECTRUM, CONVOLUTION, GRIDDED, DIRECT = range(-1, 4)
+CPU, REFERENCE, GPU = range(3)
+TRANSFORMS = {"SciPy": peers.scipy_transform, "ducc0": peers.ducc_transform}
+
+
+class Case:
+    """Noise on given positions, which is the hardest input for every approximation."""
+
+    def __init__(self, positions: Array, frequencies: Array, pixels: Array) -> None:
+        self.positions, self.k, self.pixels = positions, 2 * np.pi * frequencies / LIGHT, pixels
+        shape = (len(frequencies), len(positions), 2)
+        self.values = np.random.default_rng(1).standard_normal(shape, np.float32).view(np.complex64)[..., 0]
+        self.image = np.ones((len(frequencies), len(pixels), len(pixels)), np.complex64)
+
+    def form(self, algorithm: int, stride: int = 1, frequencies: slice = slice(None)) -> Array | None:
+        pixels, k, values = self.pixels[::stride], self.k[frequencies].copy(), self.values[frequencies]
+        whole = stride == 1 and len(k) == len(self.k)
+        out = self.image if whole else np.empty((len(k), len(pixels), len(pixels)), np.complex64)
+        grid = float(pixels[0]), float(pixels[1] - pixels[0]), len(pixels)
+        arguments = self.positions, len(self.positions), k, len(k), np.ascontiguousarray(values), *grid, algorithm, out
+        return out if native("form_image", *arguments) >= 0 else None
+
+    def expect(self, algorithm: int, stride: int, frequencies: slice) -> None:
+        """Takes the truth for some pixels and frequencies from the double-precision reference."""
+        native("use_backend", REFERENCE, CORES)
+        truth = self.form(algorithm, stride, frequencies)
+        assert truth is not None
+        self.truth, self.part = truth.copy(), (frequencies, slice(None, None, stride), slice(None, None, stride))
+        native("use_backend", CPU, CORES)
+
+    def checked(self, cost: Cost, image: Array, own_scale: bool = False) -> Cost:
+        """Peers leave out the samples' area, which is one factor."""
+        part = image[self.part]
+        scale = abs(np.vdot(part, self.truth) / np.vdot(part, part)) if own_scale else 1
+        return Cost(cost.seconds, cost.megabytes, relative_error(scale * part, self.truth))
+
+    def ours(self, algorithm: int, repeats: int = 5, backend: int = CPU, threads: int = CORES) -> Cost | None:
+        usable = native("use_backend", backend, threads) and self.form(algorithm) is not None
+        cost = self.checked(timed(partial(self.form, algorithm), repeats), self.image) if usable else None
+        native("use_backend", CPU, CORES)
+        return cost
+
+    def on_cpu(self, algorithm: int, repeats: int = 5, threads: int = CORES) -> Cost:
+        cost = self.ours(algorithm, repeats, CPU, threads)
+        assert cost is not None
+        return cost
+
+    def show_gpu_and_scaling(self, algorithm: int, all_cores: Cost) -> None:
+        one = self.on_cpu(algorithm, 3, 1)
+        two = all_cores if CORES == 2 else self.on_cpu(algorithm, 3, 2)
+        row("", "emilens, one thread", one, limit=f"two are {one.seconds / two.seconds:.2f}× as fast (target 1.8)")
+        if gpu := self.ours(algorithm, backend=GPU):
+            row("", "emilens, GPU", gpu)
+
+
+def square_grid(side: int, pitch: float, distance: float) -> Array:
+    x, y = np.meshgrid(*2 * [pitch * np.arange(side)])
+    return np.column_stack([x.ravel(), y.ravel(), np.full(x.size, distance)])
+
+
+def scattered(count: int, planar: bool) -> Array:
+    positions = np.random.default_rng(2).uniform([0, 0, 0.95], [1, 1, 1.05], (count, 3))
+    positions[:, 2] = 1 if planar else positions[:, 2]
+    return positions
+
+
+def sweep() -> None:
+    case = Case(square_grid(256, 0.004, 0.05), np.linspace(8e9, 12e9, 401), 0.004 * np.arange(256))
+    case.expect(SPECTRUM, 1, slice(None, None, 100))
+    ours, others = case.on_cpu(AUTO), {}
+    for name, transform in TRANSFORMS.items():
+        work = partial(peers.propagate, case.values.reshape(-1, 256, 256), case.k, 0.004, 0.05, transform, case.image)
+        others[name] = case.checked(timed(work), case.image)
+    limit = min(native("fftw_seconds", 512, 512, 0, 802) for _ in range(3))
+    contest("Sweep, 256² × 401", ours, others, f"{ours.seconds / limit:.2f} of FFTW's 802 transforms (target 1)")
+    case.show_gpu_and_scaling(AUTO, ours)
+
+
+def panel() -> None:
+    case = Case(square_grid(268, 2 / 267, 1), np.array([2e10]), np.linspace(0, 2, 2001))
+    case.expect(DIRECT, 200, slice(None))
+    ours, others = case.on_cpu(AUTO), {}
+    for name, transform in TRANSFORMS.items():
+        work = partial(peers.focus_plane, case.values.reshape(268, 268), 2 / 267, case.k[0], 1, case.pixels, transform)
+        others[name] = case.checked(timed(work), work()[None])
+    direct = timed(partial(case.form, DIRECT, 8), 1).seconds * (2001 / 256) * (2001 / 251)
+    contest("Panel, 268² onto 2001²", ours, others, f"{direct / ours.seconds:.0f}× the direct sum (target 100)")
+
+
+def direct() -> None:
+    numba_focus = peers.compile_numba_focus()
+    for count, target in ((1, 32), (64, 9)):
+        case = Case(scattered(3000, False), np.linspace(12e9, 8e9, count)[::-1], np.linspace(0, 1, 256))
+        case.expect(DIRECT, 51, slice(None))
+        ours = case.on_cpu(DIRECT)
+        peak = max(native("peak_multiply_adds") for _ in range(5))
+        floats = case.positions.astype("f4"), case.values, case.k.astype("f4"), case.pixels.astype("f4")
+        numba = case.checked(timed(partial(numba_focus, *floats, case.image), 2), case.image, own_scale=True)
+        # Acoular's time is proportional to the pixels and the frequencies, so a part of them is timed.
+        part = timed(partial(peers.focus_acoular, case.positions, case.values[:8], case.k[:8], case.pixels[::4]), 2)
+        acoular = Cost(part.seconds * 16 * count / min(count, 8))
+        each = ours.seconds * peak / (3000 * 256**2 * count)
+        limit = f"{each:.1f} multiply-adds a term (target {target})"
+        contest(f"Direct sum, 3000 onto 256² × {count}", ours, {"Numba": numba, "Acoular": acoular}, limit)
+        case.show_gpu_and_scaling(DIRECT, ours)
+
+
+def gridding() -> None:
+    for count in (3000, 100_000):
+        case = Case(scattered(count, True), np.array([12e9]), np.linspace(0, 1, 256))
+        case.expect(DIRECT, 51, slice(None))
+        work = partial(peers.focus_finufft, case.positions, case.values[0], case.k[0], case.pixels)
+        finufft = case.checked(timed(work, 10), work()[None], own_scale=True)
+        contest(f"Plane, {count} scattered onto 256²", case.on_cpu(AUTO, 10), {"FINUFFT": finufft})
+
+
+def choice() -> None:
+    grids = [square_grid(side, 1 / side, distance) for side in (32, 128) for distance in (0.1, 1)]
+    worst, total = 0.0, 0.0
+    for positions in [*grids, scattered(100, True), scattered(3000, True)]:
+        for side, count in ((16, 1), (16, 32), (200, 1), (200, 8)):
+            case = Case(positions, np.linspace(8e9, 1e10, count), np.linspace(0, 1, side))
+            cheap = len(positions) * side**2 * count < 2e9
+            valid = [a for a in (SPECTRUM, CONVOLUTION, GRIDDED, DIRECT)[: 3 + cheap] if case.form(a) is not None]
+            auto, *others = (timed(partial(case.form, algorithm), 9).seconds for algorithm in (AUTO, *valid))
+            worst, total = max(worst, auto / min(others)), total + auto
+    row("`auto` on 24 geometries", "emilens", Cost(total), limit=f"at worst {worst:.2f} of the best (target 1.2)")
