@@ -60,7 +60,9 @@ def correlation() -> None:
 def dipole_map() -> None:
     dipoles = "[{x: -20mm, y: 3mm}, {x: 30mm, y: 10mm, angle: 60deg}]"
     probe = "{size: 200mm, pitch: 1mm, distance: 3mm}"
-    Path("scene.yaml").write_text(f"frequency: 1GHz\ncomponents: Hx,Hy\nprobe: {probe}\ndipoles: {dipoles}\nsnr: 30dB\n")
+    Path("scene.yaml").write_text(
+        f"frequency: 1GHz\ncomponents: Hx,Hy\nprobe: {probe}\ndipoles: {dipoles}\nsnr: 30dB\n"
+    )
     command(PROGRAM, "simulate", "scene.yaml", "-o", "board.h5")
     row("`dipoles`, 201²", "emilens", command(PROGRAM, "dipoles", "board.h5", "-o", "out"), limit="target 1000 MB")
 

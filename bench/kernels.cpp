@@ -17,7 +17,8 @@ std::unique_ptr<kernels::Backend> chosen_backend = kernels::make_cpu_backend();
 extern "C" double use_backend(Index which, Index threads) {
     omp_set_num_threads(static_cast<int>(threads));
     try {
-        chosen_backend = which == 2 ? open_gpu() : (which == 1 ? kernels::make_reference_backend : kernels::make_cpu_backend)();
+        chosen_backend =
+            which == 2 ? open_gpu() : (which == 1 ? kernels::make_reference_backend : kernels::make_cpu_backend)();
         return 1;
     } catch (const std::runtime_error&) {
         return 0;
@@ -26,14 +27,21 @@ extern "C" double use_backend(Index which, Index threads) {
 
 /// Plans and images, on square pixels. A negative algorithm leaves the choice to the cost model.
 /// Returns the algorithm used, or −1 where it is not valid.
-extern "C" double form_image(const Point* positions, Index samples, const double* k, Index frequencies, const cfloat* values,
-                             double first, double step, Index side, Index algorithm, cfloat* image) {
+extern "C" double form_image(const Point* positions, Index samples, const double* k, Index frequencies,
+                             const cfloat* values, double first, double step, Index side, Index algorithm,
+                             cfloat* image) {
     const Sampling sampling = describe_sampling(std::span(positions, samples));
-    imaging::ImagerRequest request{std::span(positions, samples), &sampling, {first, step, side}, {first, step, side}, k[frequencies - 1] * speed_of_light / two_pi, frequencies};
+    imaging::ImagerRequest request{std::span(positions, samples),
+                                   &sampling,
+                                   {first, step, side},
+                                   {first, step, side},
+                                   k[frequencies - 1] * speed_of_light / two_pi,
+                                   frequencies};
     if (algorithm >= 0) request.forced = static_cast<imaging::Algorithm>(algorithm);
     try {
         imaging::Imager imager(request);
-        imager.run(*chosen_backend, std::span(k, frequencies), 1, std::span(values, frequencies * samples), std::span(image, frequencies * side * side));
+        imager.run(*chosen_backend, std::span(k, frequencies), 1, std::span(values, frequencies * samples),
+                   std::span(image, frequencies * side * side));
         return static_cast<double>(imager.algorithm());
     } catch (const InputError&) {
         return -1;
@@ -47,7 +55,8 @@ extern "C" double layout_seconds(Index* padded) {
     *padded = scorer.padded();
     Random random(1);
     std::vector<planning::Layout> layouts(256);
-    for (auto& layout : layouts) layout = space.decode(planning::Shape::free, space.random_particle(planning::Shape::free, random));
+    for (auto& layout : layouts)
+        layout = space.decode(planning::Shape::free, space.random_particle(planning::Shape::free, random));
     const Stopwatch watch;
     const std::size_t scored = scorer(layouts, *chosen_backend).size();
     return watch.seconds() / static_cast<double>(scored);
@@ -75,8 +84,10 @@ extern "C" double oscilloscope_rate() {
     for (float& volts : record) volts = static_cast<float>(0.05 * random.normal());
     const hw::virtual_bench::Carriage carriage;
     const hw::virtual_bench::World world{{}, {}, [&](const hw::MachinePoint&, double, std::size_t) { return record; }};
-    const hw::virtual_bench::Server server(hw::virtual_bench::make_instrument(hw::Family::infiniivision, world, carriage, {}), hw::Address::Kind::tcp);
-    acquire::InstrumentSetup setup{hw::Kind::oscilloscope, server.address(), {}, 10, {6.25e8}, {}, {}, {{1, 2}, {1, 1}, 5e9, samples, 16}, 1024};
+    const hw::virtual_bench::Server server(
+        hw::virtual_bench::make_instrument(hw::Family::infiniivision, world, carriage, {}), hw::Address::Kind::tcp);
+    acquire::InstrumentSetup setup{
+        hw::Kind::oscilloscope, server.address(), {}, 10, {6.25e8}, {}, {}, {{1, 2}, {1, 1}, 5e9, samples, 16}, 1024};
     const auto meter = acquire::connect_meter(setup, *chosen_backend);
     const Stopwatch watch;
     const Index records = meter->measure().get().reading.averages;

@@ -49,16 +49,20 @@ extern "C" double peak_multiply_adds() {
 /// The seconds for `count` transforms of rows × columns, shared among the threads, each in its own cache.
 extern "C" double fftw_seconds(Index rows, Index columns, Index real, Index count) {
     const auto size = static_cast<std::size_t>(rows * columns);
-    std::vector<kernels::AlignedVector<cfloat>> arrays(2 * kernels::thread_count(), kernels::AlignedVector<cfloat>(size));
+    std::vector<kernels::AlignedVector<cfloat>> arrays(2 * kernels::thread_count(),
+                                                       kernels::AlignedVector<cfloat>(size));
     const auto complex = [&](Index i) { return reinterpret_cast<fftwf_complex*>(arrays[i].data()); };
     const auto reals = [&](Index i) { return reinterpret_cast<float*>(arrays[i].data()); };
-    fftwf_plan plan = real != 0 ? fftwf_plan_dft_r2c_2d(static_cast<int>(rows), static_cast<int>(columns), reals(0), complex(1), FFTW_MEASURE)
-                                : fftwf_plan_dft_2d(static_cast<int>(rows), static_cast<int>(columns), complex(0), complex(0), FFTW_FORWARD, FFTW_MEASURE);
+    fftwf_plan plan = real != 0 ? fftwf_plan_dft_r2c_2d(static_cast<int>(rows), static_cast<int>(columns), reals(0),
+                                                        complex(1), FFTW_MEASURE)
+                                : fftwf_plan_dft_2d(static_cast<int>(rows), static_cast<int>(columns), complex(0),
+                                                    complex(0), FFTW_FORWARD, FFTW_MEASURE);
     const Stopwatch watch;
 #pragma omp parallel for
     for (Index i = 0; i < count; ++i) {
         const Index own = 2 * Index{omp_get_thread_num()};
-        real != 0 ? fftwf_execute_dft_r2c(plan, reals(own), complex(own + 1)) : fftwf_execute_dft(plan, complex(own), complex(own));
+        real != 0 ? fftwf_execute_dft_r2c(plan, reals(own), complex(own + 1))
+                  : fftwf_execute_dft(plan, complex(own), complex(own));
     }
     const double seconds = watch.seconds();
     fftwf_destroy_plan(plan);

@@ -139,7 +139,9 @@ def focus_acoular(positions: Array, values: Array, k: Array, pixels: Array) -> N
     for y in pixels:
         ranges = cdist(np.column_stack([pixels, np.full(len(pixels), y), 0 * pixels]), positions)
         for wavenumber, vector in zip(k, values.astype(complex), strict=True):
-            beamformerFreq("true level", False, 1.0, (ranges[:, 0].copy(), ranges, wavenumber), (np.ones(1), vector[:, None]))
+            beamformerFreq(
+                "true level", False, 1.0, (ranges[:, 0].copy(), ranges, wavenumber), (np.ones(1), vector[:, None])
+            )
 
 
 if __name__ == "__main__":

@@ -70,7 +70,9 @@ def worst_field(population: Array) -> Array:
 
 
 def placements() -> None:
-    bounds = [bound for r in RADII for bound in [*((r - h, h - r) for h in (1.25, 1.25, 1.5)), (0, 4), (0, 4), (0, 6.3)]]
+    bounds = [
+        bound for r in RADII for bound in [*((r - h, h - r) for h in (1.25, 1.25, 1.5)), (0, 4), (0, 4), (0, 6.3)]
+    ]
     settings = {"popsize": 10, "maxiter": 100, "tol": 0, "polish": False, "vectorized": True, "updating": "deferred"}
     peer = timed(partial(differential_evolution, worst_field, bounds, **settings), 2).seconds / (240 * 101)
     ours = min(native("placement_seconds", bytes(ROOT / "configs/place-four-units.yaml")) for _ in range(3))

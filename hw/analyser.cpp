@@ -5,12 +5,17 @@
 
 namespace emilens::hw {
 
-Analyser::Analyser(Link& link, Family family, const AnalyserSettings& settings) : link_(link), family_(family), settings_(settings) {
+Analyser::Analyser(Link& link, Family family, const AnalyserSettings& settings)
+    : link_(link), family_(family), settings_(settings) {
     const bool keysight = family == Family::x_series;
-    for (const std::string& command : {std::string("INIT:CONT OFF"), std::string("FREQ:SPAN 0"), std::string("UNIT:POW DBM"), fmt::format("BAND:RES {:.6g}", settings.bandwidth_hz),
-                                       fmt::format("BAND:VID {:.6g}", 3 * settings.bandwidth_hz), fmt::format("SWE:TIME {:.6g}", settings.sweep_s), fmt::format("SWE:POIN {}", settings.points),
-                                       fmt::format("DISP:WIND:TRAC:Y:RLEV {:.6g}", settings.reference_level_dbm), fmt::format("{}:ATT {:.6g}", keysight ? "POW" : "INP", settings.attenuation_db),
-                                       std::string("FORM REAL,32"), std::string(keysight ? "DET:TRAC AVER" : "DET RMS")}) {
+    for (const std::string& command :
+         {std::string("INIT:CONT OFF"), std::string("FREQ:SPAN 0"), std::string("UNIT:POW DBM"),
+          fmt::format("BAND:RES {:.6g}", settings.bandwidth_hz),
+          fmt::format("BAND:VID {:.6g}", 3 * settings.bandwidth_hz), fmt::format("SWE:TIME {:.6g}", settings.sweep_s),
+          fmt::format("SWE:POIN {}", settings.points),
+          fmt::format("DISP:WIND:TRAC:Y:RLEV {:.6g}", settings.reference_level_dbm),
+          fmt::format("{}:ATT {:.6g}", keysight ? "POW" : "INP", settings.attenuation_db), std::string("FORM REAL,32"),
+          std::string(keysight ? "DET:TRAC AVER" : "DET RMS")}) {
         link.send(command);
     }
     // An alignment in mid-scan would step the gain.
@@ -32,7 +37,8 @@ Analyser::~Analyser() {
 double Analyser::measure_watts(double frequency_hz) {
     if (frequency_hz != tuned_hz_) {
         link_.send(fmt::format("FREQ:CENT {:.12g}", frequency_hz));
-        if (std::abs(link_.query_number("FREQ:CENT?") - frequency_hz) > settings_.bandwidth_hz / 10 + 1) throw DeviceError(fmt::format("the analyser does not tune to {:g} Hz", frequency_hz));
+        if (std::abs(link_.query_number("FREQ:CENT?") - frequency_hz) > settings_.bandwidth_hz / 10 + 1)
+            throw DeviceError(fmt::format("the analyser does not tune to {:g} Hz", frequency_hz));
         tuned_hz_ = frequency_hz;
     }
     link_.send("INIT:IMM");

@@ -7,20 +7,22 @@ namespace emilens::hw {
 
 std::span<const FamilyFacts> families() {
     // The first match wins.
-    static constexpr std::array<FamilyFacts, 13> facts{{
-        {Family::infiniium, Kind::oscilloscope, "keysight-infiniium", R"((KEYSIGHT|AGILENT)[^,]*,([DM]S[OA]-?(X9\d{4}|[SVZ]\d|9\d)|[UME]XR).*)"},
-        {Family::infiniivision, Kind::oscilloscope, "keysight-infiniivision", R"((KEYSIGHT|AGILENT)[^,]*,(DSO|MSO|EDU)-?X?\d.*)"},
-        {Family::tektronix, Kind::oscilloscope, "tektronix", R"(TEKTRONIX,MSO[456]\d[A-Z]*)"},
-        {Family::rto, Kind::oscilloscope, "rs-rto", R"(ROHDE&SCHWARZ,RT[OP].*)"},
-        {Family::rtb, Kind::oscilloscope, "rs-rtb", R"(ROHDE&SCHWARZ,RTB.*)"},
-        {Family::rigol_dho, Kind::oscilloscope, "rigol-dho", R"(RIGOL[^,]*,DHO.*)"},
-        {Family::rigol, Kind::oscilloscope, "rigol", R"(RIGOL[^,]*,((DS|MSO)1\d+Z|MSO5).*)"},
-        {Family::pna, Kind::vna, "keysight-pna", R"((KEYSIGHT|AGILENT)[^,]*,(N52|E836).*)"},
-        {Family::ena, Kind::vna, "keysight-ena", R"((KEYSIGHT|AGILENT)[^,]*,E50[67].*)"},
-        {Family::znb, Kind::vna, "rs-znb", R"(ROHDE&?-?SCHWARZ,Z[NV].*)"},
-        {Family::copper_mountain, Kind::vna, "copper-mountain", R"((CMT|COPPERMOUNTAIN)[^,]*,.*)"},
-        {Family::x_series, Kind::analyser, "keysight-x-series", R"((KEYSIGHT|AGILENT)[^,]*,(N90|E44).*)"},
-        {Family::fsv, Kind::analyser, "rs-fsv", R"(ROHDE&SCHWARZ,FS[VW].*)"}}};
+    static constexpr std::array<FamilyFacts, 13> facts{
+        {{Family::infiniium, Kind::oscilloscope, "keysight-infiniium",
+          R"((KEYSIGHT|AGILENT)[^,]*,([DM]S[OA]-?(X9\d{4}|[SVZ]\d|9\d)|[UME]XR).*)"},
+         {Family::infiniivision, Kind::oscilloscope, "keysight-infiniivision",
+          R"((KEYSIGHT|AGILENT)[^,]*,(DSO|MSO|EDU)-?X?\d.*)"},
+         {Family::tektronix, Kind::oscilloscope, "tektronix", R"(TEKTRONIX,MSO[456]\d[A-Z]*)"},
+         {Family::rto, Kind::oscilloscope, "rs-rto", R"(ROHDE&SCHWARZ,RT[OP].*)"},
+         {Family::rtb, Kind::oscilloscope, "rs-rtb", R"(ROHDE&SCHWARZ,RTB.*)"},
+         {Family::rigol_dho, Kind::oscilloscope, "rigol-dho", R"(RIGOL[^,]*,DHO.*)"},
+         {Family::rigol, Kind::oscilloscope, "rigol", R"(RIGOL[^,]*,((DS|MSO)1\d+Z|MSO5).*)"},
+         {Family::pna, Kind::vna, "keysight-pna", R"((KEYSIGHT|AGILENT)[^,]*,(N52|E836).*)"},
+         {Family::ena, Kind::vna, "keysight-ena", R"((KEYSIGHT|AGILENT)[^,]*,E50[67].*)"},
+         {Family::znb, Kind::vna, "rs-znb", R"(ROHDE&?-?SCHWARZ,Z[NV].*)"},
+         {Family::copper_mountain, Kind::vna, "copper-mountain", R"((CMT|COPPERMOUNTAIN)[^,]*,.*)"},
+         {Family::x_series, Kind::analyser, "keysight-x-series", R"((KEYSIGHT|AGILENT)[^,]*,(N90|E44).*)"},
+         {Family::fsv, Kind::analyser, "rs-fsv", R"(ROHDE&SCHWARZ,FS[VW].*)"}}};
     return facts;
 }
 
@@ -43,7 +45,9 @@ std::pair<Family, std::string> identify(Link& link, Kind kind, std::optional<Fam
         for (const FamilyFacts& facts : families()) {
             if (facts.kind == kind) names.push_back(facts.name);
         }
-        throw DeviceError(fmt::format("the instrument '{}' is not a known model of its kind. To drive it as a family, set 'family' to one of: {}", identity, fmt::join(names, ", ")));
+        throw DeviceError(fmt::format(
+            "the instrument '{}' is not a known model of its kind. To drive it as a family, set 'family' to one of: {}",
+            identity, fmt::join(names, ", ")));
     }
     link.send("*CLS");
     return {*family, identity};

@@ -10,7 +10,21 @@
 namespace emilens::hw {
 
 enum class Kind { oscilloscope, vna, analyser };
-enum class Family { infiniivision, infiniium, tektronix, rto, rtb, rigol, rigol_dho, pna, ena, znb, copper_mountain, x_series, fsv };
+enum class Family {
+    infiniivision,
+    infiniium,
+    tektronix,
+    rto,
+    rtb,
+    rigol,
+    rigol_dho,
+    pna,
+    ena,
+    znb,
+    copper_mountain,
+    x_series,
+    fsv
+};
 
 struct FamilyFacts {
     Family family;

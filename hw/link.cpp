@@ -33,12 +33,14 @@ std::vector<std::string> split_fields(std::string_view text, char separator) {
 
 std::string cleaned(std::string_view text) {
     std::string result(text.substr(0, 200));
-    std::ranges::replace_if(result, [](char c) { return c < ' ' || c > '~'; }, '?');
+    std::ranges::replace_if(
+        result, [](char c) { return c < ' ' || c > '~'; }, '?');
     return result;
 }
 
 void Link::send(std::string_view line) {
-    if (std::ranges::any_of(line, [](char c) { return c == ';' || c < ' ' || c > '~'; })) throw std::logic_error("a message may hold only one command");
+    if (std::ranges::any_of(line, [](char c) { return c == ';' || c < ' ' || c > '~'; }))
+        throw std::logic_error("a message may hold only one command");
     transport_->send(std::string(line) + '\n');
 }
 
@@ -49,7 +51,8 @@ bool Link::fill(std::size_t room, double seconds, bool interruptible) {
     const Deadline deadline(seconds);
     do {
         if (interruptible) throw_if_interrupted();
-        const std::size_t got = transport_->receive(std::span(buffer_).subspan(end_), std::clamp(deadline.left(), 0.0, 0.05));
+        const std::size_t got =
+            transport_->receive(std::span(buffer_).subspan(end_), std::clamp(deadline.left(), 0.0, 0.05));
         end_ += got;
         if (got > 0) return true;
     } while (deadline.left() > 0 && transport_->can_poll());
@@ -81,8 +84,10 @@ std::vector<double> Link::query_numbers(std::string_view line, std::size_t least
     const std::string reply = query(line);
     std::vector<double> numbers;
     for (const std::string& field : split_fields(reply, ',')) numbers.push_back(leading_number(field));
-    if (numbers.size() < least || !std::all_of(numbers.begin(), numbers.begin() + static_cast<std::ptrdiff_t>(least), [](double v) { return std::abs(v) < not_a_measurement; })) {
-        throw LinkError(fmt::format("{} gave '{}', which is not {} valid number{}", line, cleaned(reply), least, least == 1 ? "" : "s"));
+    if (numbers.size() < least || !std::all_of(numbers.begin(), numbers.begin() + static_cast<std::ptrdiff_t>(least),
+                                               [](double v) { return std::abs(v) < not_a_measurement; })) {
+        throw LinkError(fmt::format("{} gave '{}', which is not {} valid number{}", line, cleaned(reply), least,
+                                    least == 1 ? "" : "s"));
     }
     return numbers;
 }
@@ -92,7 +97,9 @@ double Link::query_number(std::string_view line) { return query_numbers(line, 1)
 /// A slow block may take long, so the limit is on each silence and not on the whole.
 void Link::require(std::size_t count, std::size_t room, std::string_view what) {
     while (end_ - begin_ < count) {
-        if (!fill(std::max(room, count) - (end_ - begin_), timeout_s_)) throw LinkError(fmt::format("{} timed out: its block is short, with {} of {} bytes", what, end_ - begin_, count));
+        if (!fill(std::max(room, count) - (end_ - begin_), timeout_s_))
+            throw LinkError(
+                fmt::format("{} timed out: its block is short, with {} of {} bytes", what, end_ - begin_, count));
     }
 }
 
@@ -102,29 +109,37 @@ std::string_view Link::query_block(std::string_view line, std::size_t bytes) {
     for (require(1, room, line); buffer_[begin_] == '\n' || buffer_[begin_] == '\r'; require(1, room, line)) ++begin_;
     require(2, room, line);
     const int digits = buffer_[begin_ + 1] - '0';
-    if (buffer_[begin_] != '#' || digits < 0 || digits > 9) throw LinkError(fmt::format("{} gave no binary block", line));
+    if (buffer_[begin_] != '#' || digits < 0 || digits > 9)
+        throw LinkError(fmt::format("{} gave no binary block", line));
     const std::size_t header = 2 + digits;
     require(header, room, line);
     // An indefinite block states no length, so only its end mark checks it.
-    const double declared = digits == 0 ? static_cast<double>(bytes) : leading_number({&buffer_[begin_ + 2], header - 2});
-    if (declared != static_cast<double>(bytes)) throw LinkError(fmt::format("{} gave a block of {:g} bytes where {} were due", line, declared, bytes));
+    const double declared =
+        digits == 0 ? static_cast<double>(bytes) : leading_number({&buffer_[begin_ + 2], header - 2});
+    if (declared != static_cast<double>(bytes))
+        throw LinkError(fmt::format("{} gave a block of {:g} bytes where {} were due", line, declared, bytes));
     require(header + bytes + 1, room, line);
-    if (const char after = buffer_[begin_ + header + bytes]; after != '\n' && after != '\r') throw LinkError(fmt::format("{} gave a block longer than it declared", line));
+    if (const char after = buffer_[begin_ + header + bytes]; after != '\n' && after != '\r')
+        throw LinkError(fmt::format("{} gave a block longer than it declared", line));
     const std::string_view payload(&buffer_[begin_ + header], bytes);
     begin_ += header + bytes + 1;
     return payload;
 }
 
-void Link::wait_for(std::string_view line, const std::function<bool(const std::string&)>& passes, double extra_seconds) {
+void Link::wait_for(std::string_view line, const std::function<bool(const std::string&)>& passes,
+                    double extra_seconds) {
     const Deadline deadline(timeout_s_ + extra_seconds);
     for (int asked = 0; !passes(query(line, extra_seconds)); ++asked) {
-        if (deadline.left() < 0) throw LinkError(fmt::format("the measurement did not finish in {:g} s. Check the trigger", timeout_s_ + extra_seconds));
+        if (deadline.left() < 0)
+            throw LinkError(
+                fmt::format("the measurement did not finish in {:g} s. Check the trigger", timeout_s_ + extra_seconds));
         pause(std::min(0.05, 2e-4 * asked));
     }
 }
 
 void Link::wait_until_complete(double extra_seconds) {
-    wait_for("*OPC?", [](const std::string& reply) { return leading_number(reply) == 1; }, extra_seconds);
+    wait_for(
+        "*OPC?", [](const std::string& reply) { return leading_number(reply) == 1; }, extra_seconds);
 }
 
 void Link::check_errors() {

@@ -13,8 +13,11 @@ namespace emilens::hw {
 
 class Deadline {
 public:
-    explicit Deadline(double seconds) : end_(std::chrono::steady_clock::now() + std::chrono::duration<double>(seconds)) {}
-    [[nodiscard]] double left() const { return std::chrono::duration<double>(end_ - std::chrono::steady_clock::now()).count(); }
+    explicit Deadline(double seconds)
+        : end_(std::chrono::steady_clock::now() + std::chrono::duration<double>(seconds)) {}
+    [[nodiscard]] double left() const {
+        return std::chrono::duration<double>(end_ - std::chrono::steady_clock::now()).count();
+    }
 
 private:
     std::chrono::time_point<std::chrono::steady_clock, std::chrono::duration<double>> end_;
@@ -23,7 +26,8 @@ private:
 /// Lines and IEEE 488.2 blocks over any transport, each within a time limit.
 class Link {
 public:
-    Link(std::unique_ptr<Transport> transport, double timeout_s) : transport_(std::move(transport)), timeout_s_(timeout_s) {}
+    Link(std::unique_ptr<Transport> transport, double timeout_s)
+        : transport_(std::move(transport)), timeout_s_(timeout_s) {}
     Link(const Address& address, double timeout_s) : Link(open_transport(address, timeout_s), timeout_s) {}
 
     [[nodiscard]] double timeout_s() const { return timeout_s_; }
@@ -42,7 +46,8 @@ public:
     std::string_view query_block(std::string_view line, std::size_t bytes);
 
     /// Asks again and again until the answer passes.
-    void wait_for(std::string_view line, const std::function<bool(const std::string&)>& passes, double extra_seconds = 0);
+    void wait_for(std::string_view line, const std::function<bool(const std::string&)>& passes,
+                  double extra_seconds = 0);
     void wait_until_complete(double extra_seconds = 0);
     /// Throws what the error queue holds.
     void check_errors();

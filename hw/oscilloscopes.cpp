@@ -27,14 +27,19 @@ public:
             if (out.records > 1 && line % channels == 0) select_segment(line / channels);
             const int channel = settings_.channels[line % channels];
             const Scaling scaling = read_scaling(channel);
-            if (!(scaling.samples >= 2 && scaling.samples <= most_samples && scaling.interval_s > 0 && scaling.gain != 0)) throw LinkError("the waveform's preamble makes no sense");
+            if (!(scaling.samples >= 2 && scaling.samples <= most_samples && scaling.interval_s > 0 &&
+                  scaling.gain != 0))
+                throw LinkError("the waveform's preamble makes no sense");
             if (line == 0) {
                 out.samples = static_cast<std::size_t>(scaling.samples);
                 out.sample_rate_hz = 1 / scaling.interval_s;
                 out.volts.resize(out.records * channels * out.samples);
             }
-            if (static_cast<std::size_t>(scaling.samples) != out.samples || std::abs(scaling.interval_s * out.sample_rate_hz - 1) > 1e-6) throw DeviceError("the channels have unequal lengths or rates");
-            out.clipped |= read_samples(channel, scaling, std::span(out.volts).subspan(line * out.samples, out.samples));
+            if (static_cast<std::size_t>(scaling.samples) != out.samples ||
+                std::abs(scaling.interval_s * out.sample_rate_hz - 1) > 1e-6)
+                throw DeviceError("the channels have unequal lengths or rates");
+            out.clipped |=
+                read_samples(channel, scaling, std::span(out.volts).subspan(line * out.samples, out.samples));
         }
         check_errors();
     }
@@ -48,7 +53,9 @@ protected:
     virtual void check_errors() { link_.check_errors(); }
 
     template <class... Arguments>
-    void send(fmt::format_string<Arguments...> command, Arguments&&... arguments) { link_.send(fmt::format(command, std::forward<Arguments>(arguments)...)); }
+    void send(fmt::format_string<Arguments...> command, Arguments&&... arguments) {
+        link_.send(fmt::format(command, std::forward<Arguments>(arguments)...));
+    }
 
     void send_all(std::initializer_list<const char*> commands) {
         for (const char* command : commands) link_.send(command);
@@ -62,7 +69,9 @@ protected:
         }
     }
 
-    [[nodiscard]] double duration_s() const { return static_cast<double>(settings_.samples) / settings_.sample_rate_hz; }
+    [[nodiscard]] double duration_s() const {
+        return static_cast<double>(settings_.samples) / settings_.sample_rate_hz;
+    }
 
     /// Returns the lowest and the highest code.
     template <class Code>
@@ -85,7 +94,10 @@ protected:
 
     /// A preamble of screen points would pass as a short record at a low rate.
     static void require_whole_record(double samples, double depth) {
-        if (samples != depth) throw DeviceError(fmt::format("the oscilloscope offers {:g} points of a record of {:g}, as it does when only the screen is read", samples, depth));
+        if (samples != depth)
+            throw DeviceError(fmt::format(
+                "the oscilloscope offers {:g} points of a record of {:g}, as it does when only the screen is read",
+                samples, depth));
     }
 
     Link& link_;
@@ -94,7 +106,8 @@ protected:
 
 class Keysight final : public ScpiOscilloscope {
 public:
-    Keysight(Link& link, ScopeSettings settings, bool infiniium) : ScpiOscilloscope(link, std::move(settings)), infiniium_(infiniium) {
+    Keysight(Link& link, ScopeSettings settings, bool infiniium)
+        : ScpiOscilloscope(link, std::move(settings)), infiniium_(infiniium) {
         if (infiniium) send(":SYST:HEAD OFF");
         enable_channels(":CHAN{}:DISP ON", ":CHAN{}:RANG {:.6g}", 1);
         send(":TIM:RANG {:.6g}", duration_s());
@@ -122,7 +135,8 @@ private:
             const double value = leading_number(reply);
             return infiniium_ ? value == 1 : value >= 0 && std::fmod(value, 16) < 8;
         });
-        if (settings_.segments > 1 && link_.query_number(":WAV:SEGM:COUN?") != static_cast<double>(settings_.segments)) throw DeviceError("the oscilloscope took fewer segments than were asked for");
+        if (settings_.segments > 1 && link_.query_number(":WAV:SEGM:COUN?") != static_cast<double>(settings_.segments))
+            throw DeviceError("the oscilloscope took fewer segments than were asked for");
     }
 
     void select_segment(std::size_t index) override { send(":ACQ:SEGM:IND {}", index + 1); }
@@ -133,7 +147,8 @@ private:
         if (p[0] != (infiniium_ ? 2 : 1)) throw DeviceError("the oscilloscope is not sending 16-bit words");
         // The record may be rounded to a size that the model has, or be cut to its memory, but not thinned.
         if (infiniium_) require_whole_record(p[2], link_.query_number(":ACQ:POIN?"));
-        if (!infiniium_ && p[2] < 0.5 * static_cast<double>(settings_.samples)) require_whole_record(p[2], static_cast<double>(settings_.samples));
+        if (!infiniium_ && p[2] < 0.5 * static_cast<double>(settings_.samples))
+            require_whole_record(p[2], static_cast<double>(settings_.samples));
         return {p[2], p[4], p[7], p[8] - p[9] * p[7]};
     }
 
@@ -165,7 +180,8 @@ public:
         send("HOR:FAST:STATE {}", settings_.segments > 1 ? "ON" : "OFF");
         if (settings_.segments > 1) {
             send("HOR:FAST:SUMF:STATE OFF");
-            if (link.query_number("HOR:FAST:MAXFR?") < static_cast<double>(settings_.segments)) throw DeviceError("the oscilloscope's memory holds fewer segments than were asked for");
+            if (link.query_number("HOR:FAST:MAXFR?") < static_cast<double>(settings_.segments))
+                throw DeviceError("the oscilloscope's memory holds fewer segments than were asked for");
             send("HOR:FAST:COUN {}", settings_.segments);
         }
         Tektronix::check_errors();
@@ -174,7 +190,8 @@ public:
 private:
     void check_errors() override {
         // The query, device, execution and command error bits.
-        if ((static_cast<unsigned>(link_.query_number("*ESR?")) & 0x3CU) != 0) throw DeviceError("the instrument reports " + cleaned(link_.query("ALLEV?")));
+        if ((static_cast<unsigned>(link_.query_number("*ESR?")) & 0x3CU) != 0)
+            throw DeviceError("the instrument reports " + cleaned(link_.query("ALLEV?")));
     }
 
     void trigger() override {
@@ -189,7 +206,8 @@ private:
 
     Scaling read_scaling(int channel) override {
         send("DAT:SOU CH{}", channel);
-        Scaling scaling{link_.query_number("WFMO:NR_PT?"), link_.query_number("WFMO:XINCR?"), link_.query_number("WFMO:YMULT?"), link_.query_number("WFMO:YZERO?")};
+        Scaling scaling{link_.query_number("WFMO:NR_PT?"), link_.query_number("WFMO:XINCR?"),
+                        link_.query_number("WFMO:YMULT?"), link_.query_number("WFMO:YZERO?")};
         scaling.shift -= link_.query_number("WFMO:YOFF?") * scaling.gain;
         require_whole_record(scaling.samples, depth_);
         return scaling;
@@ -205,7 +223,8 @@ private:
 
 class RohdeSchwarz final : public ScpiOscilloscope {
 public:
-    RohdeSchwarz(Link& link, ScopeSettings settings, bool rtb) : ScpiOscilloscope(link, std::move(settings)), rtb_(rtb) {
+    RohdeSchwarz(Link& link, ScopeSettings settings, bool rtb)
+        : ScpiOscilloscope(link, std::move(settings)), rtb_(rtb) {
         // How an RTO selects a segment is unconfirmed, so it takes single shots.
         if (!rtb) settings_.segments = 1;
         enable_channels("CHAN{}:STAT ON", "CHAN{}:RANG {:.6g}", 1);
@@ -227,25 +246,30 @@ private:
     void trigger() override {
         send("SING");
         link_.wait_until_complete();
-        if (settings_.segments > 1 && link_.query_number("ACQ:AVA?") < static_cast<double>(settings_.segments)) throw DeviceError("the oscilloscope took fewer segments than were asked for");
+        if (settings_.segments > 1 && link_.query_number("ACQ:AVA?") < static_cast<double>(settings_.segments))
+            throw DeviceError("the oscilloscope took fewer segments than were asked for");
     }
 
     void select_segment(std::size_t index) override {
-        for (const int channel : settings_.channels) send("CHAN{}:HIST:CURR {}", channel, static_cast<int>(index + 1) - static_cast<int>(settings_.segments));
+        for (const int channel : settings_.channels)
+            send("CHAN{}:HIST:CURR {}", channel, static_cast<int>(index + 1) - static_cast<int>(settings_.segments));
     }
 
     Scaling read_scaling(int channel) override {
         if (rtb_) send("CHAN{}:DATA:POIN MAX", channel);
         const std::vector<double> head = link_.query_numbers(fmt::format("CHAN{}:DATA:HEAD?", channel), 4);
-        if (head[3] != 1) throw DeviceError("the oscilloscope is in a peak-detect or envelope mode. Use plain sampling");
+        if (head[3] != 1)
+            throw DeviceError("the oscilloscope is in a peak-detect or envelope mode. Use plain sampling");
         if (head[2] < depth_) require_whole_record(head[2], depth_);
         return {head[2], (head[1] - head[0]) / head[2]};
     }
 
     bool read_samples(int channel, const Scaling& scaling, std::span<float> volts) override {
         const auto [low, high] = read_codes<float>(fmt::format("CHAN{}:DATA?", channel), scaling, volts);
-        if (!std::ranges::all_of(volts, [](float v) { return std::abs(v) < 9e37F; })) throw DeviceError("the record holds invalid samples");
-        return std::max(-low, high) >= 0.499 * settings_.range_v[std::ranges::find(settings_.channels, channel) - settings_.channels.begin()];
+        if (!std::ranges::all_of(volts, [](float v) { return std::abs(v) < 9e37F; }))
+            throw DeviceError("the record holds invalid samples");
+        return std::max(-low, high) >=
+               0.499 * settings_.range_v[std::ranges::find(settings_.channels, channel) - settings_.channels.begin()];
     }
 
     bool rtb_;
@@ -270,10 +294,13 @@ private:
         // A STOP straight after arming may be the last shot's. It counts once another state was seen, or after a while.
         const Deadline armed(0.5);
         bool moved = false;
-        link_.wait_for(":TRIG:STAT?", [&](const std::string& state) {
-            moved = moved || state != "STOP";
-            return state == "STOP" && (moved || armed.left() < 0);
-        }, 0.5);
+        link_.wait_for(
+            ":TRIG:STAT?",
+            [&](const std::string& state) {
+                moved = moved || state != "STOP";
+                return state == "STOP" && (moved || armed.left() < 0);
+            },
+            0.5);
     }
 
     Scaling read_scaling(int channel) override {
@@ -292,8 +319,13 @@ private:
             const std::span<float> part = volts.subspan(first, std::min(chunk, volts.size() - first));
             send(":WAV:STAR {}", first + 1);
             send(":WAV:STOP {}", first + part.size());
-            const auto at_rail = [](auto codes) { return codes.first == 0 || codes.second >= std::numeric_limits<decltype(codes.second)>::max() / 256 * 256 + (sizeof codes.second == 1 ? 255 : 240); };
-            clipped |= words_ ? at_rail(read_codes<std::uint16_t>(":WAV:DATA?", scaling, part)) : at_rail(read_codes<std::uint8_t>(":WAV:DATA?", scaling, part));
+            const auto at_rail = [](auto codes) {
+                return codes.first == 0 ||
+                       codes.second >= std::numeric_limits<decltype(codes.second)>::max() / 256 * 256 +
+                                           (sizeof codes.second == 1 ? 255 : 240);
+            };
+            clipped |= words_ ? at_rail(read_codes<std::uint16_t>(":WAV:DATA?", scaling, part))
+                              : at_rail(read_codes<std::uint8_t>(":WAV:DATA?", scaling, part));
         }
         return clipped;
     }
@@ -307,7 +339,8 @@ private:
 std::unique_ptr<Oscilloscope> make_oscilloscope(Link& link, Family family, ScopeSettings settings) {
     switch (family) {
         case Family::infiniivision:
-        case Family::infiniium: return std::make_unique<Keysight>(link, std::move(settings), family == Family::infiniium);
+        case Family::infiniium:
+            return std::make_unique<Keysight>(link, std::move(settings), family == Family::infiniium);
         case Family::tektronix: return std::make_unique<Tektronix>(link, std::move(settings));
         case Family::rto:
         case Family::rtb: return std::make_unique<RohdeSchwarz>(link, std::move(settings), family == Family::rtb);

@@ -18,7 +18,10 @@ public:
         const MachinePoint at = reported_position();
         for (std::size_t axis = 0; axis < (settings_.moves_z ? 3 : 2); ++axis) {
             if (std::abs(at[axis] - target[axis]) <= settings_.tolerance) continue;
-            throw DeviceError(fmt::format("the scanner is at {} = {:.3f} mm instead of {:.3f} mm, so the move was clipped or lost. Check its own travel limits", "xyz"[axis], 1e3 * at[axis], 1e3 * target[axis]));
+            throw DeviceError(
+                fmt::format("the scanner is at {} = {:.3f} mm instead of {:.3f} mm, so the move was clipped or lost. "
+                            "Check its own travel limits",
+                            "xyz"[axis], 1e3 * at[axis], 1e3 * target[axis]));
         }
     }
 
@@ -52,7 +55,8 @@ protected:
         for (bool answered = false; !answered;) {
             if (deadline.left() < 0) throw LinkError("the scanner does not answer. Check its port and baud rate");
             link_.send(probe);
-            for (auto line = link_.try_line(0.5); line && deadline.left() > 0; line = link_.try_line(0.1)) answered = answered || line->starts_with("ok") || line->starts_with(greeting);
+            for (auto line = link_.try_line(0.5); line && deadline.left() > 0; line = link_.try_line(0.1))
+                answered = answered || line->starts_with("ok") || line->starts_with(greeting);
         }
     }
 
@@ -60,8 +64,10 @@ protected:
     double start_move(std::string_view prefix, const MachinePoint& target) {
         const MachinePoint from = last_ ? *last_ : reported_position();
         last_ = target;
-        run(fmt::format("{}G1 X{:.3f} Y{:.3f}{} F{:.1f}", prefix, 1e3 * target[0], 1e3 * target[1], settings_.moves_z ? fmt::format(" Z{:.3f}", 1e3 * target[2]) : "", 6e4 * settings_.speed));
-        return 3 * std::hypot(target[0] - from[0], target[1] - from[1], settings_.moves_z ? target[2] - from[2] : 0) / settings_.speed;
+        run(fmt::format("{}G1 X{:.3f} Y{:.3f}{} F{:.1f}", prefix, 1e3 * target[0], 1e3 * target[1],
+                        settings_.moves_z ? fmt::format(" Z{:.3f}", 1e3 * target[2]) : "", 6e4 * settings_.speed));
+        return 3 * std::hypot(target[0] - from[0], target[1] - from[1], settings_.moves_z ? target[2] - from[2] : 0) /
+               settings_.speed;
     }
 
     Link& link_;
@@ -106,9 +112,14 @@ public:
 
 private:
     void vet(const std::string& line) override {
-        if (line.starts_with("Grbl")) throw DeviceError("the scanner was reset in mid-scan, so its position is lost. Home it, then resume");
-        if (line.starts_with("ALARM")) throw DeviceError(fmt::format("the scanner raised {}. Clear the cause, home it, then resume", cleaned(line)));
-        if (line.starts_with("error")) throw DeviceError(fmt::format("the scanner refused a command with {}{}", cleaned(line), line == "error:9" ? ": it is locked until it is homed" : ""));
+        if (line.starts_with("Grbl"))
+            throw DeviceError("the scanner was reset in mid-scan, so its position is lost. Home it, then resume");
+        if (line.starts_with("ALARM"))
+            throw DeviceError(
+                fmt::format("the scanner raised {}. Clear the cause, home it, then resume", cleaned(line)));
+        if (line.starts_with("error"))
+            throw DeviceError(fmt::format("the scanner refused a command with {}{}", cleaned(line),
+                                          line == "error:9" ? ": it is locked until it is homed" : ""));
     }
 
     MachinePoint reported_position() override {
@@ -119,11 +130,14 @@ private:
             std::string report;
             while (!report.starts_with('<')) report = next_line(deadline, "its status");
             if (!report.starts_with("<Idle")) {
-                throw DeviceError(fmt::format("the scanner is in the state {}, and not idle. If it is locked, home it or set 'home: true'", cleaned(report.substr(1, report.find('|') - 1))));
+                throw DeviceError(fmt::format(
+                    "the scanner is in the state {}, and not idle. If it is locked, home it or set 'home: true'",
+                    cleaned(report.substr(1, report.find('|') - 1))));
             }
             if (const auto offset = field(report, "|WCO:")) offset_ = offset;
             if (const auto machine = field(report, "|MPos:")) return *machine;
-            if (const auto work = field(report, "|WPos:"); work && offset_) return {(*work)[0] + (*offset_)[0], (*work)[1] + (*offset_)[1], (*work)[2] + (*offset_)[2]};
+            if (const auto work = field(report, "|WPos:"); work && offset_)
+                return {(*work)[0] + (*offset_)[0], (*work)[1] + (*offset_)[1], (*work)[2] + (*offset_)[2]};
             pause(0.2);
         }
     }
@@ -133,7 +147,8 @@ private:
         if (at == std::string::npos) return std::nullopt;
         const std::vector<std::string> parts = split_fields(std::string_view(report).substr(at + label.size()), ',');
         MachinePoint point{NAN, NAN, NAN};
-        for (std::size_t axis = 0; axis < std::min<std::size_t>(3, parts.size()); ++axis) point[axis] = 1e-3 * leading_number(parts[axis]);
+        for (std::size_t axis = 0; axis < std::min<std::size_t>(3, parts.size()); ++axis)
+            point[axis] = 1e-3 * leading_number(parts[axis]);
         if (!std::isfinite(point[0] + point[1] + point[2])) throw LinkError("the scanner's status is garbled");
         return point;
     }
@@ -165,8 +180,10 @@ public:
 
 private:
     void vet(const std::string& line) override {
-        if (line == "start") throw DeviceError("the scanner was reset in mid-scan, so its position is lost. Home it, then resume");
-        if (line.starts_with("Error") || line.starts_with("!!") || line.starts_with("Resend") || line.starts_with("echo:Unknown command") || line.starts_with("echo:Home")) {
+        if (line == "start")
+            throw DeviceError("the scanner was reset in mid-scan, so its position is lost. Home it, then resume");
+        if (line.starts_with("Error") || line.starts_with("!!") || line.starts_with("Resend") ||
+            line.starts_with("echo:Unknown command") || line.starts_with("echo:Home")) {
             throw DeviceError("the scanner reports " + cleaned(line));
         }
     }
@@ -195,7 +212,10 @@ public:
     void hold() override {}
 
     void move_to(const MachinePoint& target) override {
-        prompts_ << fmt::format("Move the probe to x = {:.2f} mm, y = {:.2f} mm, z = {:.2f} mm, then press Enter (q to stop): ", 1e3 * target[0], 1e3 * target[1], 1e3 * target[2]) << std::flush;
+        prompts_ << fmt::format(
+                        "Move the probe to x = {:.2f} mm, y = {:.2f} mm, z = {:.2f} mm, then press Enter (q to stop): ",
+                        1e3 * target[0], 1e3 * target[1], 1e3 * target[2])
+                 << std::flush;
         std::string answer;
         if (!std::getline(keyboard_, answer) || answer.starts_with('q')) throw Interrupted();
     }
@@ -207,8 +227,14 @@ private:
 
 }  // namespace
 
-std::unique_ptr<Scanner> make_grbl(Link& link, const ScannerSettings& settings) { return std::make_unique<Grbl>(link, settings); }
-std::unique_ptr<Scanner> make_marlin(Link& link, const ScannerSettings& settings) { return std::make_unique<Marlin>(link, settings); }
-std::unique_ptr<Scanner> make_manual_scanner(std::istream& keyboard, std::ostream& prompts) { return std::make_unique<ManualScanner>(keyboard, prompts); }
+std::unique_ptr<Scanner> make_grbl(Link& link, const ScannerSettings& settings) {
+    return std::make_unique<Grbl>(link, settings);
+}
+std::unique_ptr<Scanner> make_marlin(Link& link, const ScannerSettings& settings) {
+    return std::make_unique<Marlin>(link, settings);
+}
+std::unique_ptr<Scanner> make_manual_scanner(std::istream& keyboard, std::ostream& prompts) {
+    return std::make_unique<ManualScanner>(keyboard, prompts);
+}
 
 }  // namespace emilens::hw

@@ -20,15 +20,19 @@ public:
         sp_port* port = nullptr;
         const bool known = sp_get_port_by_name(address.place.c_str(), &port) == SP_OK;
         port_.reset(port);
-        if (!known || sp_open(port, SP_MODE_READ_WRITE) != SP_OK) throw LinkError(fmt::format("cannot open the serial port {} ({})", address.place, std::strerror(errno)));
-        if (sp_set_baudrate(port, address.number) != SP_OK || sp_set_bits(port, 8) != SP_OK || sp_set_parity(port, SP_PARITY_NONE) != SP_OK ||
-            sp_set_stopbits(port, 1) != SP_OK || sp_set_flowcontrol(port, SP_FLOWCONTROL_NONE) != SP_OK) {
+        if (!known || sp_open(port, SP_MODE_READ_WRITE) != SP_OK)
+            throw LinkError(fmt::format("cannot open the serial port {} ({})", address.place, std::strerror(errno)));
+        if (sp_set_baudrate(port, address.number) != SP_OK || sp_set_bits(port, 8) != SP_OK ||
+            sp_set_parity(port, SP_PARITY_NONE) != SP_OK || sp_set_stopbits(port, 1) != SP_OK ||
+            sp_set_flowcontrol(port, SP_FLOWCONTROL_NONE) != SP_OK) {
             throw LinkError(fmt::format("{} does not take {} baud, 8N1", address.place, address.number));
         }
     }
 
     void send(std::string_view bytes) override {
-        if (sp_blocking_write(port_.get(), bytes.data(), bytes.size(), milliseconds(timeout_s_)) != static_cast<int>(bytes.size())) throw LinkError("the serial link dropped");
+        if (sp_blocking_write(port_.get(), bytes.data(), bytes.size(), milliseconds(timeout_s_)) !=
+            static_cast<int>(bytes.size()))
+            throw LinkError("the serial link dropped");
     }
 
     std::size_t receive(std::span<char> buffer, double seconds) override {
@@ -51,15 +55,19 @@ private:
 /// which is what network bridges and the virtual bench present.
 class TerminalTransport final : public Transport {
 public:
-    TerminalTransport(const std::string& path, double timeout_s) : terminal_(open(path.c_str(), O_RDWR | O_NOCTTY | O_NONBLOCK | O_CLOEXEC)), timeout_s_(timeout_s) {
+    TerminalTransport(const std::string& path, double timeout_s)
+        : terminal_(open(path.c_str(), O_RDWR | O_NOCTTY | O_NONBLOCK | O_CLOEXEC)), timeout_s_(timeout_s) {
         termios settings{};
-        if (tcgetattr(terminal_.get(), &settings) != 0) throw LinkError(fmt::format("cannot open the terminal {} ({})", path, std::strerror(errno)));
+        if (tcgetattr(terminal_.get(), &settings) != 0)
+            throw LinkError(fmt::format("cannot open the terminal {} ({})", path, std::strerror(errno)));
         cfmakeraw(&settings);
         tcsetattr(terminal_.get(), TCSANOW, &settings);
     }
 
     void send(std::string_view bytes) override {
-        if (!terminal_.wait(POLLOUT, timeout_s_) || write(terminal_.get(), bytes.data(), bytes.size()) != std::ssize(bytes)) throw LinkError("the serial link dropped");
+        if (!terminal_.wait(POLLOUT, timeout_s_) ||
+            write(terminal_.get(), bytes.data(), bytes.size()) != std::ssize(bytes))
+            throw LinkError("the serial link dropped");
     }
 
     std::size_t receive(std::span<char> buffer, double seconds) override {
@@ -78,7 +86,8 @@ private:
 
 std::unique_ptr<Transport> open_serial(const Address& address, double timeout_s) {
     std::error_code error;
-    if (std::filesystem::canonical(address.place, error).string().starts_with("/dev/pts/")) return std::make_unique<TerminalTransport>(address.place, timeout_s);
+    if (std::filesystem::canonical(address.place, error).string().starts_with("/dev/pts/"))
+        return std::make_unique<TerminalTransport>(address.place, timeout_s);
     return std::make_unique<SerialTransport>(address, timeout_s);
 }
 

@@ -18,7 +18,8 @@ public:
     void send(std::string_view bytes) override {
         while (!bytes.empty()) {
             const ssize_t sent = ::send(socket_.get(), bytes.data(), bytes.size(), MSG_NOSIGNAL);
-            if (sent < 0 && errno != EAGAIN && errno != EINTR) throw LinkError(fmt::format("the link dropped ({})", std::strerror(errno)));
+            if (sent < 0 && errno != EAGAIN && errno != EINTR)
+                throw LinkError(fmt::format("the link dropped ({})", std::strerror(errno)));
             if (sent < 0 && !socket_.wait(POLLOUT, timeout_s_)) throw LinkError("sending timed out");
             bytes.remove_prefix(std::max<ssize_t>(sent, 0));
         }
@@ -42,7 +43,8 @@ std::unique_ptr<Transport> open_tcp(const Address& address, double timeout_s) {
     addrinfo hints{};
     hints.ai_socktype = SOCK_STREAM;
     addrinfo* found = nullptr;
-    if (const int error = getaddrinfo(address.place.c_str(), std::to_string(address.number).c_str(), &hints, &found); error != 0) {
+    if (const int error = getaddrinfo(address.place.c_str(), std::to_string(address.number).c_str(), &hints, &found);
+        error != 0) {
         throw LinkError(fmt::format("the host {} is unknown ({})", address.place, gai_strerror(error)));
     }
     const std::unique_ptr<addrinfo, decltype(&freeaddrinfo)> owned(found, freeaddrinfo);
@@ -52,7 +54,8 @@ std::unique_ptr<Transport> open_tcp(const Address& address, double timeout_s) {
         error = connect(socket.get(), entry->ai_addr, entry->ai_addrlen) == 0 ? 0 : errno;
         socklen_t size = sizeof error;
         if (error == EINPROGRESS) error = ETIMEDOUT;
-        if (error == ETIMEDOUT && socket.wait(POLLOUT, timeout_s)) getsockopt(socket.get(), SOL_SOCKET, SO_ERROR, &error, &size);
+        if (error == ETIMEDOUT && socket.wait(POLLOUT, timeout_s))
+            getsockopt(socket.get(), SOL_SOCKET, SO_ERROR, &error, &size);
         if (error != 0) continue;
         // Short commands must not wait for each other's acknowledgement.
         const int on = 1;

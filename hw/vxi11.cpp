@@ -11,7 +11,8 @@ namespace {
 class Vxi11Transport final : public Transport {
 public:
     // liblxi miscounts the part of a time limit that is under a second, so whole seconds go in.
-    Vxi11Transport(const Address& address, double timeout_s) : timeout_ms_(1000 * static_cast<int>(std::ceil(timeout_s))) {
+    Vxi11Transport(const Address& address, double timeout_s)
+        : timeout_ms_(1000 * static_cast<int>(std::ceil(timeout_s))) {
         static std::once_flag started;
         std::call_once(started, lxi_init);
         std::string host = address.place;
@@ -24,11 +25,14 @@ public:
 
     void send(std::string_view bytes) override {
         std::string message(bytes);
-        if (lxi_send(device_, message.data(), static_cast<int>(message.size()), timeout_ms_) != static_cast<int>(message.size())) throw LinkError("the VXI-11 link dropped");
+        if (lxi_send(device_, message.data(), static_cast<int>(message.size()), timeout_ms_) !=
+            static_cast<int>(message.size()))
+            throw LinkError("the VXI-11 link dropped");
     }
 
     std::size_t receive(std::span<char> buffer, double /*seconds*/) override {
-        const int got = lxi_receive(device_, buffer.data(), static_cast<int>(std::min<std::size_t>(buffer.size(), 1U << 30U)), timeout_ms_);
+        const int got = lxi_receive(device_, buffer.data(),
+                                    static_cast<int>(std::min<std::size_t>(buffer.size(), 1U << 30U)), timeout_ms_);
         if (got < 0) throw LinkError("the VXI-11 link timed out or dropped");
         return got;
     }
@@ -42,6 +46,8 @@ private:
 
 }  // namespace
 
-std::unique_ptr<Transport> open_vxi11(const Address& address, double timeout_s) { return std::make_unique<Vxi11Transport>(address, timeout_s); }
+std::unique_ptr<Transport> open_vxi11(const Address& address, double timeout_s) {
+    return std::make_unique<Vxi11Transport>(address, timeout_s);
+}
 
 }  // namespace emilens::hw

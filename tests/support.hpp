@@ -26,7 +26,8 @@ inline std::vector<cfloat> noise(Index count, Random& random) {
 }
 
 inline bool mentions(const std::vector<std::string>& messages, std::string_view words) {
-    return std::ranges::any_of(messages, [&](const std::string& message) { return message.find(words) != std::string::npos; });
+    return std::ranges::any_of(messages,
+                               [&](const std::string& message) { return message.find(words) != std::string::npos; });
 }
 
 /// Each test program names the back ends that it holds to the reference. An empty pointer skips one.

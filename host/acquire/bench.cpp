@@ -23,12 +23,15 @@ void parse_scope(const Config& config, InstrumentSetup& setup) {
     hw::ScopeSettings& scope = setup.scope;
     if (config["channels"]) {
         scope.channels.clear();
-        for (const Config& item : config["channels"].items()) scope.channels.push_back(static_cast<int>(item.integer(1, 8)));
+        for (const Config& item : config["channels"].items())
+            scope.channels.push_back(static_cast<int>(item.integer(1, 8)));
     }
-    if (scope.channels.size() < 2 || std::set(scope.channels.begin(), scope.channels.end()).size() != scope.channels.size()) {
+    if (scope.channels.size() < 2 ||
+        std::set(scope.channels.begin(), scope.channels.end()).size() != scope.channels.size()) {
         config["channels"].fail("give the scanning probe's channel and then the reference's, each once");
     }
-    for (const Config& item : config["range"].items(std::ssize(scope.channels))) scope.range_v.push_back(item.positive(Dimension::voltage));
+    for (const Config& item : config["range"].items(std::ssize(scope.channels)))
+        scope.range_v.push_back(item.positive(Dimension::voltage));
     scope.sample_rate_hz = config["sample_rate"].positive(Dimension::sample_rate);
     scope.samples = config["samples"].integer(100, 100'000'000);
     setup.records = config["records"].integer(1, 10'000'000);
@@ -37,16 +40,21 @@ void parse_scope(const Config& config, InstrumentSetup& setup) {
     setup.skew_s = config["skew"].quantity(Dimension::time, 0);
     setup.keep_records = config["keep_records"].flag();
     setup.overlap_moves = config["overlap_moves"].flag();
-    if (std::ranges::max(setup.frequency_hz) >= scope.sample_rate_hz / 2) config["frequency"].fail("this is past Nyquist, " + show_frequency(scope.sample_rate_hz / 2));
+    if (std::ranges::max(setup.frequency_hz) >= scope.sample_rate_hz / 2)
+        config["frequency"].fail("this is past Nyquist, " + show_frequency(scope.sample_rate_hz / 2));
 }
 
 InstrumentSetup parse_instrument(const Config& config) {
     static_cast<void>(config["kind"].text());
-    InstrumentSetup setup{static_cast<hw::Kind>(config["kind"].choice({"oscilloscope", "vna", "analyser"})), parse_address(config["address"])};
+    InstrumentSetup setup{static_cast<hw::Kind>(config["kind"].choice({"oscilloscope", "vna", "analyser"})),
+                          parse_address(config["address"])};
     std::vector<std::string_view> keys{"kind", "address", "family", "timeout", "frequency"};
-    if (setup.kind == hw::Kind::oscilloscope) keys.insert(keys.end(), {"channels", "range", "sample_rate", "samples", "records", "segments", "target_error", "skew", "keep_records", "overlap_moves"});
+    if (setup.kind == hw::Kind::oscilloscope)
+        keys.insert(keys.end(), {"channels", "range", "sample_rate", "samples", "records", "segments", "target_error",
+                                 "skew", "keep_records", "overlap_moves"});
     if (setup.kind != hw::Kind::oscilloscope) keys.emplace_back("bandwidth");
-    if (setup.kind == hw::Kind::analyser) keys.insert(keys.end(), {"sweep_time", "reference_level", "attenuation", "prescan"});
+    if (setup.kind == hw::Kind::analyser)
+        keys.insert(keys.end(), {"sweep_time", "reference_level", "attenuation", "prescan"});
     config.allow(keys);
     if (config["family"].text("auto") != "auto") setup.family = parse_family(config["family"], setup.kind);
     setup.timeout_s = std::min(config["timeout"].positive(Dimension::time, setup.timeout_s), 1e5);
@@ -54,13 +62,18 @@ InstrumentSetup parse_instrument(const Config& config) {
     if (hertz.empty()) config["frequency"].fail("this setting is missing. Give one or more, such as 8GHz:12GHz:41");
     if (setup.kind == hw::Kind::oscilloscope) parse_scope(config, setup);
     if (setup.kind == hw::Kind::vna) {
-        setup.vna = {hertz.front(), hertz.back(), hertz.size(), config["bandwidth"].positive(Dimension::frequency, 1e3)};
-        const bool even = std::ranges::equal(hertz, evenly_spaced(hertz.front(), hertz.back(), std::ssize(hertz)), [](double a, double b) { return std::abs(a - b) < 1e-9 * a; });
-        if (!even || hertz.front() > hertz.back()) config["frequency"].fail("a VNA sweeps evenly upward. Write first:last:count");
+        setup.vna = {hertz.front(), hertz.back(), hertz.size(),
+                     config["bandwidth"].positive(Dimension::frequency, 1e3)};
+        const bool even = std::ranges::equal(hertz, evenly_spaced(hertz.front(), hertz.back(), std::ssize(hertz)),
+                                             [](double a, double b) { return std::abs(a - b) < 1e-9 * a; });
+        if (!even || hertz.front() > hertz.back())
+            config["frequency"].fail("a VNA sweeps evenly upward. Write first:last:count");
     }
     if (setup.kind == hw::Kind::analyser) {
-        setup.analyser = {config["bandwidth"].positive(Dimension::frequency, 1e4), config["sweep_time"].positive(Dimension::time, 0.02),
-                          config["reference_level"].quantity(Dimension::power_level, 0), config["attenuation"].non_negative(Dimension::decibel, 10)};
+        setup.analyser = {config["bandwidth"].positive(Dimension::frequency, 1e4),
+                          config["sweep_time"].positive(Dimension::time, 0.02),
+                          config["reference_level"].quantity(Dimension::power_level, 0),
+                          config["attenuation"].non_negative(Dimension::decibel, 10)};
         setup.prescan = config["prescan"].flag(true);
     }
     return setup;
@@ -72,24 +85,33 @@ Volume parse_volume(const Config& config, const std::string& name) {
     Volume volume{config["name"].text(name)};
     for (std::size_t a = 0; a < 3; ++a) {
         const Config range = config[std::string(1, "xyz"[a])];
-        std::tie(volume.low.*axes[a], volume.high.*axes[a]) = range || a < 2 ? range.range(Dimension::length) : std::pair{-1e9, 1e9};
+        std::tie(volume.low.*axes[a], volume.high.*axes[a]) =
+            range || a < 2 ? range.range(Dimension::length) : std::pair{-1e9, 1e9};
     }
     return volume;
 }
 
 ScannerSetup parse_scanner(const Config& config) {
-    config.allow({"kind", "address", "speed", "settle", "timeout", "home", "origin", "travel", "keep_out", "position_tolerance"});
+    config.allow({"kind", "address", "speed", "settle", "timeout", "home", "origin", "travel", "keep_out",
+                  "position_tolerance"});
     static_cast<void>(config["kind"].text());
-    ScannerSetup setup{static_cast<ScannerKind>(config["kind"].choice({"grbl", "marlin", "manual"})), parse_address(config["address"])};
-    setup.settings = {config["speed"].positive(Dimension::speed, 0.05), static_cast<bool>(config["travel"]["z"]), config["position_tolerance"].positive(Dimension::length, 1e-4)};
-    if (setup.settings.speed > 100 || setup.settings.speed < 1e-5) config["speed"].fail("no scanner moves at this speed. Check its unit");
+    ScannerSetup setup{static_cast<ScannerKind>(config["kind"].choice({"grbl", "marlin", "manual"})),
+                       parse_address(config["address"])};
+    setup.settings = {config["speed"].positive(Dimension::speed, 0.05), static_cast<bool>(config["travel"]["z"]),
+                      config["position_tolerance"].positive(Dimension::length, 1e-4)};
+    if (setup.settings.speed > 100 || setup.settings.speed < 1e-5)
+        config["speed"].fail("no scanner moves at this speed. Check its unit");
     setup.timeout_s = std::min(config["timeout"].positive(Dimension::time, setup.timeout_s), 1e5);
     setup.settle_s = config["settle"].non_negative(Dimension::time, 0.1);
     setup.home = config["home"].flag();
     setup.origin = config["origin"].vector(Dimension::length, Point{});
-    if (!config["travel"] && setup.kind != ScannerKind::manual) config["travel"].fail("a scanner is never moved without its limits. Give them as {x: -200mm:200mm, y: -200mm:200mm}");
-    setup.travel = config["travel"] ? parse_volume(config["travel"], "") : Volume{"", {-1e9, -1e9, -1e9}, {1e9, 1e9, 1e9}};
-    for (const Config& item : config["keep_out"].items()) setup.keep_out.push_back(parse_volume(item, fmt::format("box {}", setup.keep_out.size() + 1)));
+    if (!config["travel"] && setup.kind != ScannerKind::manual)
+        config["travel"].fail(
+            "a scanner is never moved without its limits. Give them as {x: -200mm:200mm, y: -200mm:200mm}");
+    setup.travel =
+        config["travel"] ? parse_volume(config["travel"], "") : Volume{"", {-1e9, -1e9, -1e9}, {1e9, 1e9, 1e9}};
+    for (const Config& item : config["keep_out"].items())
+        setup.keep_out.push_back(parse_volume(item, fmt::format("box {}", setup.keep_out.size() + 1)));
     return setup;
 }
 
@@ -103,7 +125,9 @@ std::vector<Point> parse_positions(const Config& config, const simulate::PointsR
         scene.probe.pitch = config["pitch"].positive(Dimension::length);
         scene.probe.distance = config["distance"].positive(Dimension::length);
     }
-    if (config["centre"]) scene.probe.centre = {config["centre"].items(2)[0].quantity(Dimension::length), config["centre"].items(2)[1].quantity(Dimension::length), 0};
+    if (config["centre"])
+        scene.probe.centre = {config["centre"].items(2)[0].quantity(Dimension::length),
+                              config["centre"].items(2)[1].quantity(Dimension::length), 0};
     std::vector<Point> points = simulate::recorded_positions(scene, 0);
     // A grid's rows go back and forth.
     for (auto row = points.begin(); row != points.end() && !config["points"];) {
@@ -113,7 +137,8 @@ std::vector<Point> parse_positions(const Config& config, const simulate::PointsR
     }
     std::set<std::array<double, 3>> seen;
     for (const Point& p : points) {
-        if (!seen.insert({p.x, p.y, p.z}).second) config["points"].fail(fmt::format("the point ({:g}, {:g}) m comes twice", p.x, p.y));
+        if (!seen.insert({p.x, p.y, p.z}).second)
+            config["points"].fail(fmt::format("the point ({:g}, {:g}) m comes twice", p.x, p.y));
     }
     return points;
 }
@@ -122,10 +147,13 @@ std::vector<Step> with_drift_checks(const std::vector<Point>& points, const Conf
     drift.allow({"every", "point"});
     const Point centre = centroid(points);
     Point reference = std::ranges::min(points, {}, [&](const Point& p) { return length(p - centre); });
-    if (drift["point"]) reference = {drift["point"].items(2)[0].quantity(Dimension::length), drift["point"].items(2)[1].quantity(Dimension::length), reference.z};
+    if (drift["point"])
+        reference = {drift["point"].items(2)[0].quantity(Dimension::length),
+                     drift["point"].items(2)[1].quantity(Dimension::length), reference.z};
     std::vector<Step> path;
     for (Index n = 0; n <= std::ssize(points); ++n) {
-        if (drift && (n % drift["every"].integer(1, 100'000'000) == 0 || n == std::ssize(points))) path.push_back({reference, true});
+        if (drift && (n % drift["every"].integer(1, 100'000'000) == 0 || n == std::ssize(points)))
+            path.push_back({reference, true});
         if (n < std::ssize(points)) path.push_back({points[n]});
     }
     return path;
@@ -136,11 +164,14 @@ std::string settings_of(const Config& config, const Bench& bench) {
     std::vector<std::string> lines;
     const Config instrument = config["instrument"];
     for (const std::string& key : instrument.keys()) {
-        if (key != "address" && key != "timeout" && key != "prescan" && key != "overlap_moves") lines.push_back(fmt::format("instrument {}: {}", key, instrument[key].summary()));
+        if (key != "address" && key != "timeout" && key != "prescan" && key != "overlap_moves")
+            lines.push_back(fmt::format("instrument {}: {}", key, instrument[key].summary()));
     }
     std::uint64_t hash = 0;
     for (const Step& step : bench.path) {
-        for (const auto axis : axes) hash = (hash ^ static_cast<std::uint64_t>(std::llround(1e8 * step.position.*axis))) * 0x100000001B3U + static_cast<std::uint64_t>(step.is_drift_check);
+        for (const auto axis : axes)
+            hash = (hash ^ static_cast<std::uint64_t>(std::llround(1e8 * step.position.*axis))) * 0x100000001B3U +
+                   static_cast<std::uint64_t>(step.is_drift_check);
     }
     const Point& origin = bench.scanner.origin;
     lines.push_back(fmt::format("scan path: {} steps, hash {:016x}", bench.path.size(), hash));
@@ -158,7 +189,8 @@ double InstrumentSetup::dwell_s() const {
     if (kind == hw::Kind::vna) return 0.005 + static_cast<double>(vna.points) / vna.bandwidth_hz;
     if (kind == hw::Kind::analyser) return static_cast<double>(frequency_hz.size()) * (0.005 + analyser.sweep_s);
     // About 30 ms to arm, and 10 MB/s over the link.
-    return static_cast<double>(records) * (0.03 / static_cast<double>(scope.segments) + 2e-7 * static_cast<double>(scope.samples * scope.channels.size()));
+    return static_cast<double>(records) * (0.03 / static_cast<double>(scope.segments) +
+                                           2e-7 * static_cast<double>(scope.samples * scope.channels.size()));
 }
 
 hw::Family parse_family(const Config& name, hw::Kind kind) {
@@ -174,7 +206,9 @@ hw::Family parse_family(const Config& name, hw::Kind kind) {
 
 std::string hazard_of(const ScannerSetup& scanner, Point from, Point to) {
     for (const Point& p : {from, to}) {
-        const bool inside = std::ranges::all_of(axes, [&](auto axis) { return p.*axis >= scanner.travel.low.*axis - 1e-9 && p.*axis <= scanner.travel.high.*axis + 1e-9; });
+        const bool inside = std::ranges::all_of(axes, [&](auto axis) {
+            return p.*axis >= scanner.travel.low.*axis - 1e-9 && p.*axis <= scanner.travel.high.*axis + 1e-9;
+        });
         if (!inside) return fmt::format("{} lies outside the travel limits", show_point(p));
     }
     for (const Volume& box : scanner.keep_out) {
@@ -188,7 +222,9 @@ std::string hazard_of(const ScannerSetup& scanner, Point from, Point to) {
             enter = std::max(enter, ((run > 0 ? box.low : box.high).*axis - from.*axis) / run);
             leave = std::min(leave, ((run > 0 ? box.high : box.low).*axis - from.*axis) / run);
         }
-        if (enter <= leave) return fmt::format("the move from {} to {} meets the keep-out {}", show_point(from), show_point(to), quote(box.name));
+        if (enter <= leave)
+            return fmt::format("the move from {} to {} meets the keep-out {}", show_point(from), show_point(to),
+                               quote(box.name));
     }
     return "";
 }
@@ -200,12 +236,14 @@ double distance_to_segment(Point p, Point from, Point to) {
 
 double path_length(const Bench& bench) {
     double total = 0;
-    for (std::size_t i = 1; i < bench.path.size(); ++i) total += length(bench.path[i].position - bench.path[i - 1].position);
+    for (std::size_t i = 1; i < bench.path.size(); ++i)
+        total += length(bench.path[i].position - bench.path[i - 1].position);
     return total;
 }
 
 double estimated_seconds(const Bench& bench) {
-    return path_length(bench) / bench.scanner.settings.speed + static_cast<double>(bench.path.size()) * (bench.scanner.settle_s + bench.instrument.dwell_s());
+    return path_length(bench) / bench.scanner.settings.speed +
+           static_cast<double>(bench.path.size()) * (bench.scanner.settle_s + bench.instrument.dwell_s());
 }
 
 Bench parse_bench(const Config& config, const simulate::PointsReader& read_points) {
@@ -219,9 +257,12 @@ Bench parse_bench(const Config& config, const simulate::PointsReader& read_point
     bench.settings = settings_of(config, bench);
     for (std::size_t i = 0; i < bench.path.size(); ++i) {
         const Point& to = bench.path[i].position;
-        const std::string hazard = hazard_of(bench.scanner, i > 0 && bench.scanner.kind != ScannerKind::manual ? bench.path[i - 1].position : to, to);
+        const std::string hazard = hazard_of(
+            bench.scanner, i > 0 && bench.scanner.kind != ScannerKind::manual ? bench.path[i - 1].position : to, to);
         if (!hazard.empty()) scan.fail(fmt::format("step {} is unsafe: {}. Nothing has moved", i + 1, hazard));
-        if (to.z != bench.path[0].position.z && !bench.scanner.settings.moves_z && bench.scanner.kind != ScannerKind::manual) scan.fail("the points differ in height, but 'travel' gives the scanner no z axis");
+        if (to.z != bench.path[0].position.z && !bench.scanner.settings.moves_z &&
+            bench.scanner.kind != ScannerKind::manual)
+            scan.fail("the points differ in height, but 'travel' gives the scanner no z axis");
     }
     return bench;
 }

@@ -43,9 +43,13 @@ struct ScannerSetup {
     Volume travel;
     std::vector<Volume> keep_out;
 
-    [[nodiscard]] hw::MachinePoint to_machine(Point p) const { return {p.x + origin.x, p.y + origin.y, p.z + origin.z}; }
+    [[nodiscard]] hw::MachinePoint to_machine(Point p) const {
+        return {p.x + origin.x, p.y + origin.y, p.z + origin.z};
+    }
     /// Without a z axis, the probe stays at `height`.
-    [[nodiscard]] Point to_scan(const hw::MachinePoint& p, double height) const { return {p[0] - origin.x, p[1] - origin.y, settings.moves_z ? p[2] - origin.z : height}; }
+    [[nodiscard]] Point to_scan(const hw::MachinePoint& p, double height) const {
+        return {p[0] - origin.x, p[1] - origin.y, settings.moves_z ? p[2] - origin.z : height};
+    }
 };
 
 struct Step {

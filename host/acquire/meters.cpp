@@ -18,7 +18,8 @@ std::future<Measurement> finished(std::vector<cfloat> values) {
 
 class ScpiMeter : public Meter {
 public:
-    explicit ScpiMeter(const InstrumentSetup& setup) : setup_(setup), link_(setup.address.value_or(hw::Address{}), setup.timeout_s) {
+    explicit ScpiMeter(const InstrumentSetup& setup)
+        : setup_(setup), link_(setup.address.value_or(hw::Address{}), setup.timeout_s) {
         std::tie(family_, identity) = hw::identify(link_, setup.kind, setup.family);
     }
     [[nodiscard]] std::vector<double> frequency_hz() const override { return setup_.frequency_hz; }
@@ -45,11 +46,13 @@ private:
 
 class AnalyserMeter final : public ScpiMeter {
 public:
-    explicit AnalyserMeter(const InstrumentSetup& setup) : ScpiMeter(setup), analyser_(link_, family_, setup.analyser) {}
+    explicit AnalyserMeter(const InstrumentSetup& setup)
+        : ScpiMeter(setup), analyser_(link_, family_, setup.analyser) {}
 
     std::future<Measurement> measure() override {
         std::vector<cfloat> watts;
-        for (const double hertz : setup_.frequency_hz) watts.emplace_back(static_cast<float>(analyser_.measure_watts(hertz)));
+        for (const double hertz : setup_.frequency_hz)
+            watts.emplace_back(static_cast<float>(analyser_.measure_watts(hertz)));
         return finished(watts);
     }
 
@@ -59,7 +62,8 @@ private:
 
 class ScopeMeter final : public ScpiMeter {
 public:
-    ScopeMeter(const InstrumentSetup& setup, kernels::Backend& backend) : ScpiMeter(setup), scope_(hw::make_oscilloscope(link_, family_, setup.scope)), backend_(backend) {}
+    ScopeMeter(const InstrumentSetup& setup, kernels::Backend& backend)
+        : ScpiMeter(setup), scope_(hw::make_oscilloscope(link_, family_, setup.scope)), backend_(backend) {}
 
     std::future<Measurement> measure() override {
         // The averager outlives this call, in the last correlation.
@@ -93,12 +97,14 @@ private:
             const Index channels = std::ssize(setup_.scope.channels);
             const auto samples = static_cast<Index>(batch.samples);
             if (!analysis_) {
-                analysis_ = std::make_unique<stochastic::Analysis>(batch.sample_rate_hz, samples, stochastic::Window::hann);
+                analysis_ =
+                    std::make_unique<stochastic::Analysis>(batch.sample_rate_hz, samples, stochastic::Window::hann);
                 analysis_->choose_frequencies(setup_.frequency_hz);
                 spectra_ = std::make_unique<stochastic::CrossSpectra>(*analysis_, channels);
                 result_.records = {{}, 0, batch.samples, batch.sample_rate_hz};
             }
-            if (batch.samples != result_.records.samples || batch.sample_rate_hz != result_.records.sample_rate_hz) throw hw::DeviceError("the oscilloscope's rate or record length changed in mid-point");
+            if (batch.samples != result_.records.samples || batch.sample_rate_hz != result_.records.sample_rate_hz)
+                throw hw::DeviceError("the oscilloscope's rate or record length changed in mid-point");
             spectra_->add(std::as_bytes(std::span(batch.volts)), SampleType::float32, samples, backend_);
             result_.reading.clipped = result_.reading.clipped || batch.clipped;
             if (setup_.keep_records) {
@@ -108,7 +114,9 @@ private:
             // A cross-spectrum's relative error is √((1 − γ²)/(K·γ²)). A few records would flatter γ².
             for (Index b = 0; b < std::ssize(setup_.frequency_hz); ++b) {
                 const double coherence = spectra_->field(b).second;
-                if (1 - coherence >= square(setup_.target_error) * static_cast<double>(spectra_->averages() - 1) * coherence) return false;
+                if (1 - coherence >=
+                    square(setup_.target_error) * static_cast<double>(spectra_->averages() - 1) * coherence)
+                    return false;
             }
             return spectra_->averages() >= 4;
         }
@@ -117,7 +125,8 @@ private:
             result_.reading.averages = spectra_->averages();
             for (Index b = 0; b < std::ssize(setup_.frequency_hz); ++b) {
                 const auto [value, coherence] = spectra_->field(b);
-                result_.reading.values.emplace_back(value * std::polar(1.0, two_pi * setup_.frequency_hz[b] * setup_.skew_s));
+                result_.reading.values.emplace_back(value *
+                                                    std::polar(1.0, two_pi * setup_.frequency_hz[b] * setup_.skew_s));
                 result_.reading.coherence.push_back(static_cast<float>(coherence));
             }
             return std::move(result_);
@@ -145,8 +154,15 @@ std::unique_ptr<Meter> connect_meter(const InstrumentSetup& setup, kernels::Back
 
 Records as_records(const hw::Waveforms& waveforms, Point position, const std::string& component) {
     const auto channels = static_cast<Index>(waveforms.volts.size() / (waveforms.records * waveforms.samples));
-    Records records{"", component, {position}, waveforms.sample_rate_hz, static_cast<Index>(waveforms.records), channels, static_cast<Index>(waveforms.samples),
-                    SampleType::float32, std::vector<double>(channels, 1)};
+    Records records{"",
+                    component,
+                    {position},
+                    waveforms.sample_rate_hz,
+                    static_cast<Index>(waveforms.records),
+                    channels,
+                    static_cast<Index>(waveforms.samples),
+                    SampleType::float32,
+                    std::vector<double>(channels, 1)};
     records.load = [&waveforms, size = records.record_bytes()](Index, Index first, Index count, std::byte* out) {
         std::ranges::copy(std::as_bytes(std::span(waveforms.volts)).subspan(first * size, count * size), out);
     };

@@ -30,7 +30,8 @@ struct SessionReport {
 void require_same_settings(const Journal& journal, const Bench& bench);
 
 /// Takes the steps that the journal lacks, and adds them to it. On any failure the scanner is held.
-SessionReport run_session(const Bench& bench, const SessionOptions& options, Journal& journal, Recorder& recorder, Context& context);
+SessionReport run_session(const Bench& bench, const SessionOptions& options, Journal& journal, Recorder& recorder,
+                          Context& context);
 
 /// From now on, Ctrl-C and SIGTERM stop a session in good order.
 void catch_interrupts();

@@ -11,12 +11,18 @@ namespace virtual_bench = hw::virtual_bench;
 /// The scene, as instruments at the probe's true position see it.
 class SceneProbe {
 public:
-    SceneProbe(const Config& config, std::uint64_t seed, const Bench& bench) : config_(config), scanner_(bench.scanner), channels_(bench.instrument.scope.channels), seed_(seed), random_(seed) {
+    SceneProbe(const Config& config, std::uint64_t seed, const Bench& bench)
+        : config_(config),
+          scanner_(bench.scanner),
+          channels_(bench.instrument.scope.channels),
+          seed_(seed),
+          random_(seed) {
         scene_.emitters = simulate::parse_emitters(config, seed);
         scene_.component = {bench.component};
         if (config["snr"]) scene_.snr_db = config["snr"].quantity(Dimension::decibel);
         for (const Step& step : bench.path) points_.push_back(step.position);
-        for (const cdouble value : simulate::field_at(scene_.emitters, points_, scene_.component, std::ranges::max(bench.instrument.frequency_hz))) {
+        for (const cdouble value : simulate::field_at(scene_.emitters, points_, scene_.component,
+                                                      std::ranges::max(bench.instrument.frequency_hz))) {
             rms_ += std::norm(value) / static_cast<double>(points_.size());
             peak_ = std::max(peak_, std::abs(value));
         }
@@ -24,21 +30,28 @@ public:
         reference_ = peak_ * amplitude_from_db(config["reference"].quantity(Dimension::decibel, 10));
         config["drift"].allow({"level", "phase"});
         const auto readings = static_cast<double>(points_.size() * bench.instrument.frequency_hz.size());
-        drift_ = cdouble(std::log(amplitude_from_db(config["drift"]["level"].quantity(Dimension::decibel, 0))), config["drift"]["phase"].quantity(Dimension::angle, 0)) / readings;
-        if (bench.instrument.kind == hw::Kind::oscilloscope) prepare_records(bench.instrument.scope.sample_rate_hz, bench.instrument.scope.samples);
+        drift_ = cdouble(std::log(amplitude_from_db(config["drift"]["level"].quantity(Dimension::decibel, 0))),
+                         config["drift"]["phase"].quantity(Dimension::angle, 0)) /
+                 readings;
+        if (bench.instrument.kind == hw::Kind::oscilloscope)
+            prepare_records(bench.instrument.scope.sample_rate_hz, bench.instrument.scope.samples);
     }
 
     cdouble field(const hw::MachinePoint& at, double frequency_hz, bool with_reference) {
         const std::array point{scanner_.to_scan(at, points_[0].z)};
         const cdouble noise = scene_.snr_db ? rms_ / amplitude_from_db(*scene_.snr_db) * random_.complex_normal() : 0;
-        return std::exp(drift_ * static_cast<double>(taken_++)) * (simulate::field_at(scene_.emitters, point, scene_.component, frequency_hz)[0] + noise + (with_reference ? reference_ : 0));
+        return std::exp(drift_ * static_cast<double>(taken_++)) *
+               (simulate::field_at(scene_.emitters, point, scene_.component, frequency_hz)[0] + noise +
+                (with_reference ? reference_ : 0));
     }
 
     std::vector<float> record(const hw::MachinePoint& at, double rate_hz, std::size_t samples) {
         if (rate_hz != rate_hz_ || samples != samples_) prepare_records(rate_hz, samples);
-        const std::vector<float> probes = synthesizer_->records_at(scanner_.to_scan(at, points_[0].z), 1, seed_, taken_++);
+        const std::vector<float> probes =
+            synthesizer_->records_at(scanner_.to_scan(at, points_[0].z), 1, seed_, taken_++);
         std::vector<float> inputs(std::ranges::max(channels_) * samples);
-        for (std::size_t c = 0; c < std::min(channels_.size(), probes.size() / samples); ++c) std::copy_n(&probes[c * samples], samples, &inputs[(channels_[c] - 1) * samples]);
+        for (std::size_t c = 0; c < std::min(channels_.size(), probes.size() / samples); ++c)
+            std::copy_n(&probes[c * samples], samples, &inputs[(channels_[c] - 1) * samples]);
         return inputs;
     }
 
@@ -64,30 +77,41 @@ private:
 
 virtual_bench::Fault parse_fault(const Config& config) {
     config.allow({"kind", "at", "persists"});
-    const std::size_t kind = config["kind"].choice({"none", "split-block", "slow-block", "short-block", "silence", "dropped-link", "instrument-error", "screen-points",
+    const std::size_t kind = config["kind"].choice({"none", "split-block", "slow-block", "short-block", "silence",
+                                                    "dropped-link", "instrument-error", "screen-points",
                                                     "separate-triggers", "alarm", "reset", "clipped-move"});
-    return {static_cast<virtual_bench::FaultKind>(kind), static_cast<int>(config["at"].integer(1, 1'000'000'000, 1)), config["persists"].flag()};
+    return {static_cast<virtual_bench::FaultKind>(kind), static_cast<int>(config["at"].integer(1, 1'000'000'000, 1)),
+            config["persists"].flag()};
 }
 
 }  // namespace
 
 VirtualSetup::VirtualSetup(const Config& config, std::uint64_t seed, Point start, Bench& bench) {
     if (!config) config.fail("--virtual needs this section, with the scene to measure");
-    std::vector<std::string_view> keys{"family", "snr", "reference", "drift", "fault", "signals", "references", "trigger_jitter", "skew"};
+    std::vector<std::string_view> keys{"family",  "snr",        "reference",      "drift", "fault",
+                                       "signals", "references", "trigger_jitter", "skew"};
     keys.insert(keys.end(), simulate::emitter_keys().begin(), simulate::emitter_keys().end());
     config.allow(keys);
     const auto probe = std::make_shared<SceneProbe>(config, seed, bench);
     const virtual_bench::World world{
         [probe](const hw::MachinePoint& at, double hertz) { return probe->field(at, hertz, false); },
         [probe](const hw::MachinePoint& at, double hertz) { return std::norm(probe->field(at, hertz, true)) / 100; },
-        [probe](const hw::MachinePoint& at, double rate, std::size_t samples) { return probe->record(at, rate, samples); }};
+        [probe](const hw::MachinePoint& at, double rate, std::size_t samples) {
+            return probe->record(at, rate, samples);
+        }};
     const virtual_bench::Fault fault = parse_fault(config["fault"]);
-    const hw::Family family = bench.instrument.family && !config["family"] ? *bench.instrument.family : parse_family(config["family"], bench.instrument.kind);
+    const hw::Family family = bench.instrument.family && !config["family"]
+                                  ? *bench.instrument.family
+                                  : parse_family(config["family"], bench.instrument.kind);
     carriage_.start_move(bench.scanner.to_machine(start), 0);
-    instrument_ = std::make_unique<virtual_bench::Server>(virtual_bench::make_instrument(family, world, carriage_, fault), hw::Address::Kind::tcp);
+    instrument_ = std::make_unique<virtual_bench::Server>(
+        virtual_bench::make_instrument(family, world, carriage_, fault), hw::Address::Kind::tcp);
     // Nobody can move a virtual probe by hand.
     if (bench.scanner.kind == ScannerKind::manual) bench.scanner.kind = ScannerKind::grbl;
-    scanner_ = std::make_unique<virtual_bench::Server>((bench.scanner.kind == ScannerKind::grbl ? virtual_bench::make_grbl_firmware : virtual_bench::make_marlin_firmware)(carriage_, fault), hw::Address::Kind::serial);
+    scanner_ = std::make_unique<virtual_bench::Server>(
+        (bench.scanner.kind == ScannerKind::grbl ? virtual_bench::make_grbl_firmware
+                                                 : virtual_bench::make_marlin_firmware)(carriage_, fault),
+        hw::Address::Kind::serial);
     bench.instrument.address = instrument_->address();
     bench.scanner.address = scanner_->address();
 }

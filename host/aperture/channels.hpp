@@ -20,8 +20,10 @@ struct Channel {
 std::vector<Channel> group_channels(std::span<const Coupling> table);
 
 /// g(s) = ∫ G·e^{+jk·k̂·s} dφ for each set of values [set][azimuth], as [set][y][x].
-std::vector<cfloat> form_images(const Channel& channel, std::span<const cfloat> values, const PixelAxis& x, const PixelAxis& y, kernels::Backend& backend);
-std::vector<cfloat> form_image(const Channel& channel, const PixelAxis& x, const PixelAxis& y, kernels::Backend& backend);
+std::vector<cfloat> form_images(const Channel& channel, std::span<const cfloat> values, const PixelAxis& x,
+                                const PixelAxis& y, kernels::Backend& backend);
+std::vector<cfloat> form_image(const Channel& channel, const PixelAxis& x, const PixelAxis& y,
+                               kernels::Backend& backend);
 
 /// Each includes the inner path to the port. A channel holds only those of its polarization.
 struct Couplings {

@@ -32,7 +32,8 @@ double pattern(const Channel& channel, std::size_t n, double normal, double soft
 /// Parameters are x, y and the normal of each hole, and last the shadow's softness.
 class HoleFit {
 public:
-    HoleFit(const std::vector<Channel>& channels, const Region& region, kernels::Backend& backend) : channels_(channels), backend_(backend) {
+    HoleFit(const std::vector<Channel>& channels, const Region& region, kernels::Backend& backend)
+        : channels_(channels), backend_(backend) {
         // TE and TM share a receiver, and so a scale; ports and frequencies each get their own.
         std::map<std::pair<std::string, double>, double> power;
         for (const Channel& channel : channels) {
@@ -45,7 +46,8 @@ public:
             const double total = power[{channel.port, channel.frequency_hz}] * static_cast<double>(power.size());
             scale_.push_back(total > 0 ? 1 / std::sqrt(total) : 0);
         }
-        const double step = std::max(shortest_ / 5, std::max(region.x_max - region.x_min, region.y_max - region.y_min) / 400);
+        const double step =
+            std::max(shortest_ / 5, std::max(region.x_max - region.x_min, region.y_max - region.y_min) / 400);
         x_ = axis_over(region.x_min, region.x_max, step);
         y_ = axis_over(region.y_min, region.y_max, step);
     }
@@ -60,13 +62,16 @@ public:
             const cdouble direction = std::polar(k, channel.azimuth[n]);
             for (Index h = 0; h < count(p); ++h) {
                 const cdouble wave = std::polar(1.0, p[3 * h] * direction.real() + p[3 * h + 1] * direction.imag());
-                for (Index which = 0; which < each; ++which) columns(n, h * each + which) = pattern(channel, n, p[3 * h + 2], p[p.size() - 1], which) * wave;
+                for (Index which = 0; which < each; ++which)
+                    columns(n, h * each + which) = pattern(channel, n, p[3 * h + 2], p[p.size() - 1], which) * wave;
             }
         }
         return columns;
     }
 
-    [[nodiscard]] static VectorXcd data(const Channel& channel) { return Eigen::Map<const VectorXcd>(channel.value.data(), std::ssize(channel.value)); }
+    [[nodiscard]] static VectorXcd data(const Channel& channel) {
+        return Eigen::Map<const VectorXcd>(channel.value.data(), std::ssize(channel.value));
+    }
 
     [[nodiscard]] static VectorXcd amplitudes(const MatrixXcd& columns, const VectorXcd& values) {
         if (columns.cols() == 0) return {};
@@ -100,7 +105,8 @@ public:
             const Eigen::MatrixXd hessian = (jacobian.adjoint() * jacobian).real();
             const double before = current.squaredNorm();
             for (int attempt = 0; attempt < 6 && current.squaredNorm() == before; ++attempt) {
-                const Eigen::MatrixXd damped = hessian + Eigen::MatrixXd((damping * hessian.diagonal().array() + 1e-12).matrix().asDiagonal());
+                const Eigen::MatrixXd damped =
+                    hessian + Eigen::MatrixXd((damping * hessian.diagonal().array() + 1e-12).matrix().asDiagonal());
                 VectorXd trial = p - damped.ldlt().solve((jacobian.adjoint() * current).real());
                 trial[p.size() - 1] = std::min(std::abs(trial[p.size() - 1]), 1.5);
                 const VectorXcd next = residual(trial);
@@ -126,8 +132,11 @@ public:
             const Index each = pattern_count(channel);
             std::vector<cfloat> matched;
             for (Index set = 0; set < trial_normals * each; ++set) {
-                const VectorXd shape = VectorXd::NullaryExpr(std::ssize(channel.value), [&](Index n) { return pattern(channel, n, normal_at(set / each), 0.2, set % each); });
-                for (Index n = 0; n < shape.size(); ++n) matched.emplace_back(rest[first + n] * shape[n] / (channel.arc[n] * std::max(shape.norm(), 1.0)));
+                const VectorXd shape = VectorXd::NullaryExpr(std::ssize(channel.value), [&](Index n) {
+                    return pattern(channel, n, normal_at(set / each), 0.2, set % each);
+                });
+                for (Index n = 0; n < shape.size(); ++n)
+                    matched.emplace_back(rest[first + n] * shape[n] / (channel.arc[n] * std::max(shape.norm(), 1.0)));
             }
             const std::vector<cfloat> images = form_images(channel, matched, x_, y_, backend_);
             for (Index set = 0; set < trial_normals * each; ++set) {
@@ -137,7 +146,8 @@ public:
         std::vector<std::pair<double, Eigen::Vector3d>> best;
         for (Index n = 0; n < trial_normals; ++n) {
             const Raster map{x_, y_, {gain.begin() + n * pixels, gain.begin() + (n + 1) * pixels}};
-            for (const RasterPeak& peak : find_peaks(map, std::ranges::max(map.values))) best.emplace_back(peak.value, Eigen::Vector3d(peak.position.x, peak.position.y, normal_at(n)));
+            for (const RasterPeak& peak : find_peaks(map, std::ranges::max(map.values)))
+                best.emplace_back(peak.value, Eigen::Vector3d(peak.position.x, peak.position.y, normal_at(n)));
         }
         std::ranges::stable_sort(best, std::greater{}, [](const auto& entry) { return entry.first; });
         std::vector<Eigen::Vector3d> result;
@@ -149,7 +159,9 @@ public:
     [[nodiscard]] double noise(const VectorXd& p) const {
         const VectorXcd rest = residual(p);
         std::vector<double> squares;
-        for (Index n = 4; n < rest.size(); ++n) squares.push_back(std::norm(rest[n] - 4.0 * rest[n - 1] + 6.0 * rest[n - 2] - 4.0 * rest[n - 3] + rest[n - 4]) / 70);
+        for (Index n = 4; n < rest.size(); ++n)
+            squares.push_back(
+                std::norm(rest[n] - 4.0 * rest[n - 1] + 6.0 * rest[n - 2] - 4.0 * rest[n - 3] + rest[n - 4]) / 70);
         return median(squares) / std::numbers::ln2;
     }
 
@@ -163,7 +175,8 @@ public:
         // A residual that is smooth along the turn is diffraction by the shield. A real hole then has to carry a fair
         // share of the power; even with exact patterns, the shadow's edge falls between two azimuths.
         const bool model_limited = variance > 2 * noise(more);
-        return before - after > (model_limited ? std::min(0.06, 0.7 * after) : 0) + 4 * patterns_ / samples_ * 0.15 * (1 - before);
+        return before - after >
+               (model_limited ? std::min(0.06, 0.7 * after) : 0) + 4 * patterns_ / samples_ * 0.15 * (1 - before);
     }
 
     [[nodiscard]] double shortest() const { return shortest_; }
@@ -202,12 +215,15 @@ bool repeats_a_hole(const VectorXd& p, double shortest) {
 
 VectorXd search_holes(const HoleFit& fit, Context& context) {
     VectorXd p = VectorXd::Constant(1, 0.05);
-    // Unfitted holes look like model error to each other, so the search goes on past a doubtful one, and prunes at the end.
+    // Unfitted holes look like model error to each other, so the search goes on past a doubtful one, and prunes at the
+    // end.
     for (int doubtful = 0; HoleFit::count(p) < most_holes && doubtful < 2;) {
         std::optional<VectorXd> best;
         for (const Eigen::Vector3d& candidate : fit.candidates(p)) {
             const VectorXd trial = fit.refined(with_hole(p, candidate), 4);
-            if (!repeats_a_hole(trial, fit.shortest()) && (!best || fit.residual(trial).squaredNorm() < fit.residual(*best).squaredNorm())) best = trial;
+            if (!repeats_a_hole(trial, fit.shortest()) &&
+                (!best || fit.residual(trial).squaredNorm() < fit.residual(*best).squaredNorm()))
+                best = trial;
         }
         if (!best) break;
         const VectorXd more = fit.refined(*best, 20);
@@ -218,7 +234,8 @@ VectorXd search_holes(const HoleFit& fit, Context& context) {
     while (HoleFit::count(p) > 0) {
         Index weakest = 0;
         for (Index h = 1; h < HoleFit::count(p); ++h) {
-            if (fit.residual(without_hole(p, h)).squaredNorm() < fit.residual(without_hole(p, weakest)).squaredNorm()) weakest = h;
+            if (fit.residual(without_hole(p, h)).squaredNorm() < fit.residual(without_hole(p, weakest)).squaredNorm())
+                weakest = h;
         }
         const VectorXd fewer = fit.refined(without_hole(p, weakest), 20);
         if (fit.justifies(fewer, p)) break;
@@ -231,7 +248,8 @@ VectorXd search_holes(const HoleFit& fit, Context& context) {
 
 double unaliased_radius(const std::vector<Channel>& channels) {
     double radius = INFINITY;
-    for (const Channel& channel : channels) radius = std::min(radius, wavelength(channel.frequency_hz) / (2 * channel.step));
+    for (const Channel& channel : channels)
+        radius = std::min(radius, wavelength(channel.frequency_hz) / (2 * channel.step));
     return radius;
 }
 
@@ -240,7 +258,9 @@ HoleList find_holes(const std::vector<Channel>& channels, const Region& region, 
     const HoleFit fit(channels, region, *context.backend);
     const VectorXd p = search_holes(fit, context);
     HoleList list{{}, fit.residual(p).squaredNorm()};
-    for (Index h = 0; h < HoleFit::count(p); ++h) list.holes.push_back({{p[3 * h], p[3 * h + 1], 0}, std::fmod(std::remainder(p[3 * h + 2], two_pi) + two_pi, two_pi)});
+    for (Index h = 0; h < HoleFit::count(p); ++h)
+        list.holes.push_back(
+            {{p[3 * h], p[3 * h + 1], 0}, std::fmod(std::remainder(p[3 * h + 2], two_pi) + two_pi, two_pi)});
     for (std::size_t c = 0; c < channels.size(); ++c) {
         const Index each = pattern_count(channels[c]);
         const MatrixXcd columns = fit.basis(channels[c], p);
@@ -250,7 +270,8 @@ HoleList find_holes(const std::vector<Channel>& channels, const Region& region, 
             Hole& hole = list.holes[h];
             const VectorXcd own = columns.middleCols(h * each, each) * amplitudes.segment(h * each, each);
             hole.share += square(fit.scale(c)) * own.squaredNorm();
-            hole.fitted.push_back(each == 2 ? Couplings{amplitudes[2 * h], amplitudes[2 * h + 1], 0} : Couplings{0, 0, amplitudes[h]});
+            hole.fitted.push_back(each == 2 ? Couplings{amplitudes[2 * h], amplitudes[2 * h + 1], 0}
+                                            : Couplings{0, 0, amplitudes[h]});
             // The ring sees the readings with the other holes taken out.
             Channel alone = channels[c];
             Eigen::Map<VectorXcd>(alone.value.data(), own.size()) = own + rest;

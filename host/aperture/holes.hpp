@@ -6,8 +6,8 @@ namespace emilens::aperture {
 
 struct Hole {
     Point position;
-    double normal = 0;  ///< Outward, from +x toward +y.
-    double share = 0;   ///< Of the readings' power, as a mean over the ports and frequencies.
+    double normal = 0;                    ///< Outward, from +x toward +y.
+    double share = 0;                     ///< Of the readings' power, as a mean over the ports and frequencies.
     std::vector<Couplings> fitted, ring;  ///< For each channel.
 };
 

@@ -4,25 +4,32 @@
 
 namespace emilens::cleanliness {
 
-FieldModel::FieldModel(const Spacecraft& craft, std::span<const Point> points, Index sensor, bool induction) : dipoles(craft.dipoles), craft_(craft), polarizabilities_(craft.polarizabilities) {
+FieldModel::FieldModel(const Spacecraft& craft, std::span<const Point> points, Index sensor, bool induction)
+    : dipoles(craft.dipoles), craft_(craft), polarizabilities_(craft.polarizabilities) {
     if (!induction) std::ranges::fill(polarizabilities_, 0.0);
     for (const Unit& unit : craft.units) radii_.push_back(unit.radius);
     for (const Point& p : points) points_.push_back({static_cast<int>(sensor), p});
 }
 
-FieldModel::FieldModel(const Spacecraft& craft, Objective objective, bool induction) : FieldModel(craft, {}, 0, induction) {
+FieldModel::FieldModel(const Spacecraft& craft, Objective objective, bool induction)
+    : FieldModel(craft, {}, 0, induction) {
     for (int s = 0; s < std::ssize(craft.sensors); ++s) {
         const Sensor& sensor = craft.sensors[s];
-        const std::vector<double> steps = objective == Objective::centre || length(sensor.size) == 0 ? std::vector{0.0} : std::vector{-0.5, 0.0, 0.5};
+        const std::vector<double> steps =
+            objective == Objective::centre || length(sensor.size) == 0 ? std::vector{0.0} : std::vector{-0.5, 0.0, 0.5};
         for (const double z : steps) {
             for (const double y : steps) {
-                for (const double x : steps) points_.push_back({s, sensor.position + Point{x * sensor.size.x, y * sensor.size.y, z * sensor.size.z}});
+                for (const double x : steps)
+                    points_.push_back(
+                        {s, sensor.position + Point{x * sensor.size.x, y * sensor.size.y, z * sensor.size.z}});
             }
         }
     }
 }
 
-kernels::PlacementProblem FieldModel::problem(std::span<const Pose> poses) const { return {radii_, polarizabilities_, dipoles, points_, std::ssize(craft_.sensors), poses}; }
+kernels::PlacementProblem FieldModel::problem(std::span<const Pose> poses) const {
+    return {radii_, polarizabilities_, dipoles, points_, std::ssize(craft_.sensors), poses};
+}
 
 double FieldModel::weight(Index channel, Index sensor) const {
     const Sensor& which = craft_.sensors[sensor];
@@ -32,16 +39,20 @@ double FieldModel::weight(Index channel, Index sensor) const {
 
 double FieldModel::work() const {
     const auto channels = static_cast<double>(craft_.channels.size());
-    const double induced = static_cast<double>(std::ranges::count_if(polarizabilities_, [](double alpha) { return alpha != 0; })) / channels;
+    const double induced =
+        static_cast<double>(std::ranges::count_if(polarizabilities_, [](double alpha) { return alpha != 0; })) /
+        channels;
     const auto own = static_cast<double>(dipoles.size());
-    return 1500 + 150 * own + (own + channels * induced) * (12 * static_cast<double>(points_.size()) + 25 * induced) + channels * 6 * std::pow(induced, 3);
+    return 1500 + 150 * own + (own + channels * induced) * (12 * static_cast<double>(points_.size()) + 25 * induced) +
+           channels * 6 * std::pow(induced, 3);
 }
 
 std::vector<double> FieldModel::peaks(std::span<const Pose> poses, kernels::Backend& backend) const {
     const kernels::PlacementProblem whole = problem(poses);
     std::vector<double> result(whole.layouts() * whole.channels() * whole.sensors);
     backend.score_placements(whole, result, {});
-    for (Index i = 0; i < std::ssize(result); ++i) result[i] = weight(i / whole.sensors % whole.channels(), i % whole.sensors) > 0 ? result[i] : 0;
+    for (Index i = 0; i < std::ssize(result); ++i)
+        result[i] = weight(i / whole.sensors % whole.channels(), i % whole.sensors) > 0 ? result[i] : 0;
     return result;
 }
 
@@ -50,7 +61,8 @@ std::vector<double> FieldModel::costs(std::span<const Pose> poses, kernels::Back
     const Index each = sensors * std::ssize(craft_.channels);
     const std::vector<double> all = peaks(poses, backend);
     std::vector<double> result(all.size() / each);
-    for (Index i = 0; i < std::ssize(all); ++i) result[i / each] = std::max(result[i / each], all[i] * weight(i % each / sensors, i % sensors));
+    for (Index i = 0; i < std::ssize(all); ++i)
+        result[i / each] = std::max(result[i / each], all[i] * weight(i % each / sensors, i % sensors));
     return result;
 }
 
@@ -77,12 +89,14 @@ std::vector<float> FieldModel::magnitudes(const Layout& layout, kernels::Backend
     for (std::size_t i = 0; i < fields.size() / 3; ++i) {
         const double limit = craft_.sensors[points_[i % points_.size()].sensor].limit;
         float& highest = result[i % points_.size()];
-        highest = std::max(highest, static_cast<float>(length({fields[3 * i], fields[3 * i + 1], fields[3 * i + 2]}) * (limit > 0 ? limit : 1)));
+        highest = std::max(highest, static_cast<float>(length({fields[3 * i], fields[3 * i + 1], fields[3 * i + 2]}) *
+                                                       (limit > 0 ? limit : 1)));
     }
     return result;
 }
 
-std::vector<SensorLevels> sensor_levels(const Spacecraft& craft, const Layout& layout, bool induction, kernels::Backend& backend) {
+std::vector<SensorLevels> sensor_levels(const Spacecraft& craft, const Layout& layout, bool induction,
+                                        kernels::Backend& backend) {
     const std::vector<double> centre = FieldModel(craft, Objective::centre, induction).peaks(layout, backend);
     const std::vector<double> worst = FieldModel(craft, Objective::volume, induction).peaks(layout, backend);
     std::vector<SensorLevels> levels(craft.sensors.size());
@@ -114,7 +128,8 @@ std::vector<std::vector<double>> mounting_trials(const Spacecraft& craft, const 
             dipole.moment = (1 + errors.moment * random.normal()) * tilts[dipole.unit](dipole.moment);
         }
         const std::vector<double> peaks = model.peaks(built, *context.backend);
-        for (std::size_t i = 0; i < peaks.size(); ++i) worst[i % worst.size()][trial] = std::max(worst[i % worst.size()][trial], peaks[i]);
+        for (std::size_t i = 0; i < peaks.size(); ++i)
+            worst[i % worst.size()][trial] = std::max(worst[i % worst.size()][trial], peaks[i]);
     });
     return worst;
 }

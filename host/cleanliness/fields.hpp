@@ -41,7 +41,8 @@ struct SensorLevels {
     double centre = 0, worst = 0;  ///< The highest over the frequencies.
     std::vector<double> worst_by_channel;
 };
-std::vector<SensorLevels> sensor_levels(const Spacecraft& craft, const Layout& layout, bool induction, kernels::Backend& backend);
+std::vector<SensorLevels> sensor_levels(const Spacecraft& craft, const Layout& layout, bool induction,
+                                        kernels::Backend& backend);
 
 /// For each sensor, its worst field in each trial of the stated mounting errors.
 std::vector<std::vector<double>> mounting_trials(const Spacecraft& craft, const Layout& layout, Context& context);

@@ -17,7 +17,8 @@ constexpr double watched_m = 0.25;
 
 class Descent {
 public:
-    Descent(const Spacecraft& craft, const FieldModel& model, kernels::Backend& backend) : craft_(craft), model_(model), backend_(backend) {
+    Descent(const Spacecraft& craft, const FieldModel& model, kernels::Backend& backend)
+        : craft_(craft), model_(model), backend_(backend) {
         for (const Unit& unit : craft.units) {
             position_.push_back(unit.fixed_position ? -1 : std::exchange(size_, size_ + 3));
             turn_.push_back(turns_freely(unit) ? size_++ : -1);
@@ -28,7 +29,9 @@ public:
 
     [[nodiscard]] Layout moved(Layout layout, const VectorXd& step) const {
         for (std::size_t u = 0; u < layout.size(); ++u) {
-            if (position_[u] >= 0) layout[u].position = layout[u].position + Point{step[position_[u]], step[position_[u] + 1], step[position_[u] + 2]};
+            if (position_[u] >= 0)
+                layout[u].position =
+                    layout[u].position + Point{step[position_[u]], step[position_[u] + 1], step[position_[u] + 2]};
             if (turn_[u] >= 0) layout[u].rotation.z += step[turn_[u]];
         }
         follow_leaders(craft_, layout);
@@ -43,7 +46,8 @@ public:
     /// All the shifted layouts go to the back end at once.
     [[nodiscard]] MatrixXd jacobian(const Layout& layout, const VectorXd& here) const {
         Layout poses;
-        for (Index i = 0; i < size_; ++i) std::ranges::copy(moved(layout, difference_step * VectorXd::Unit(size_, i)), std::back_inserter(poses));
+        for (Index i = 0; i < size_; ++i)
+            std::ranges::copy(moved(layout, difference_step * VectorXd::Unit(size_, i)), std::back_inserter(poses));
         return (fields(poses).reshaped(here.size(), size_).colwise() - here) / difference_step;
     }
 
@@ -86,7 +90,8 @@ VectorXd point_magnitudes(const VectorXd& fields) { return fields.reshaped(3, fi
 
 }  // namespace
 
-Candidate polish(const Spacecraft& craft, const FieldModel& model, Candidate start, Index steps, bool minimax, kernels::Backend& backend) {
+Candidate polish(const Spacecraft& craft, const FieldModel& model, Candidate start, Index steps, bool minimax,
+                 kernels::Backend& backend) {
     const Descent descent(craft, model, backend);
     Layout layout = start.layout;
     VectorXd here = descent.fields(layout);
@@ -94,7 +99,8 @@ Candidate polish(const Spacecraft& craft, const FieldModel& model, Candidate sta
     Eigen::LLT<MatrixXd> factors;
     double damping = 1;
     for (Index step = 0, failures = 0; step < steps && descent.size() > 0 && failures < (minimax ? 4 : 1); ++step) {
-        if (minimax && step % 3 == 2) emphasis = (emphasis.cwiseProduct(point_magnitudes(here)).normalized().array() + 1e-4).matrix();
+        if (minimax && step % 3 == 2)
+            emphasis = (emphasis.cwiseProduct(point_magnitudes(here)).normalized().array() + 1e-4).matrix();
         VectorXd weights = emphasis.cwiseSqrt().transpose().replicate(3, 1).reshaped();
         const double norm = weights.cwiseProduct(here).norm();
         if (!(norm > 0)) break;
@@ -106,11 +112,15 @@ Candidate polish(const Spacecraft& craft, const FieldModel& model, Candidate sta
 
         ++failures;
         for (int attempt = 0; attempt < 10; ++attempt, damping *= 4) {
-            VectorXd change = descent.step(layout, normal + damping * MatrixXd::Identity(descent.size(), descent.size()), -jacobian.transpose() * residual, factors);
+            VectorXd change =
+                descent.step(layout, normal + damping * MatrixXd::Identity(descent.size(), descent.size()),
+                             -jacobian.transpose() * residual, factors);
             // Fields that cancel leave a narrow, curved valley. Two corrections bend the step back into it.
             const VectorXd expected = residual + jacobian * change;
             for (int correction = 0; correction < 2; ++correction) {
-                change -= factors.solve(jacobian.transpose() * (weights.cwiseProduct(descent.fields(descent.moved(layout, change))) - expected));
+                change -=
+                    factors.solve(jacobian.transpose() *
+                                  (weights.cwiseProduct(descent.fields(descent.moved(layout, change))) - expected));
             }
             Layout trial = descent.moved(layout, change);
             if (!change.allFinite() || !repair(craft, trial, 60)) continue;

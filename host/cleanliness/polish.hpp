@@ -11,6 +11,7 @@ struct Candidate {
 
 /// Lowers a legal layout's cost by Levenberg–Marquardt, and keeps it legal. It minimises the summed squares
 /// first; with `minimax`, Lawson's reweighting then leans on the worst points.
-Candidate polish(const Spacecraft& craft, const FieldModel& model, Candidate start, Index steps, bool minimax, kernels::Backend& backend);
+Candidate polish(const Spacecraft& craft, const FieldModel& model, Candidate start, Index steps, bool minimax,
+                 kernels::Backend& backend);
 
 }  // namespace emilens::cleanliness

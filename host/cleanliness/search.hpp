@@ -23,7 +23,7 @@ struct SearchResult {
 SearchResult search_layout(const Spacecraft& craft, const SearchOptions& options, Context& context);
 
 /// One run of the evolution. Returns its legal layouts, best first.
-std::vector<Candidate> evolve(const Spacecraft& craft, const FieldModel& model, Index population, Index generations, Random& random,
-                              kernels::Backend& backend, std::vector<double>& history);
+std::vector<Candidate> evolve(const Spacecraft& craft, const FieldModel& model, Index population, Index generations,
+                              Random& random, kernels::Backend& backend, std::vector<double>& history);
 
 }  // namespace emilens::cleanliness

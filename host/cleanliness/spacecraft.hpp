@@ -39,7 +39,9 @@ struct Sensor {
 
 struct Box {
     Point low, high;
-    [[nodiscard]] Point nearest(Point p) const { return {std::clamp(p.x, low.x, high.x), std::clamp(p.y, low.y, high.y), std::clamp(p.z, low.z, high.z)}; }
+    [[nodiscard]] Point nearest(Point p) const {
+        return {std::clamp(p.x, low.x, high.x), std::clamp(p.y, low.y, high.y), std::clamp(p.z, low.z, high.z)};
+    }
 };
 
 /// A box, grown by `radius`; a sphere is a box without size.

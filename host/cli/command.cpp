@@ -21,7 +21,8 @@ public:
             next_ = watch_.seconds() + 0.1;
             visible_ = true;
             const auto done = static_cast<std::size_t>(std::max(0.0, fraction) * width);
-            fmt::print(stderr, "\r\033[K{} [{}{}] {:3.0f}%", task, std::string(done, '#'), std::string(width - done, '.'), 100 * fraction);
+            fmt::print(stderr, "\r\033[K{} [{}{}] {:3.0f}%", task, std::string(done, '#'),
+                       std::string(width - done, '.'), 100 * fraction);
         }
     }
 
@@ -51,14 +52,18 @@ std::uint64_t Invocation::seed(const Config& file) const {
 Context Invocation::context() const {
     const int sharing = team != nullptr ? team->local_size() : 1;
     // Ranks that a launcher has not pinned to their own cores share the machine's.
-    const bool unpinned = omp_get_num_procs() == sysconf(_SC_NPROCESSORS_ONLN) && std::getenv("OMP_NUM_THREADS") == nullptr;
-    omp_set_num_threads(static_cast<int>(settings["threads"].integer(1, 1024, std::max(1, omp_get_max_threads() / (unpinned ? sharing : 1)))));
+    const bool unpinned =
+        omp_get_num_procs() == sysconf(_SC_NPROCESSORS_ONLN) && std::getenv("OMP_NUM_THREADS") == nullptr;
+    omp_set_num_threads(static_cast<int>(
+        settings["threads"].integer(1, 1024, std::max(1, omp_get_max_threads() / (unpinned ? sharing : 1)))));
     const auto device = static_cast<Device>(settings["device"].choice({"auto", "cpu", "cuda"}));
     Context context = make_context(device, [&] { return open_gpu(team != nullptr ? team->local_rank() : 0); });
-    context.memory_bytes = std::min(settings["memory"].positive(Dimension::bytes, 2e9), limits::machine_bytes() / 2 / sharing);
+    context.memory_bytes =
+        std::min(settings["memory"].positive(Dimension::bytes, 2e9), limits::machine_bytes() / 2 / sharing);
     context.seed = seed();
     context.team = team;
-    if (isatty(STDERR_FILENO) != 0 && !settings["quiet"].flag() && (team == nullptr || team->rank() == 0)) context.progress = ProgressBar();
+    if (isatty(STDERR_FILENO) != 0 && !settings["quiet"].flag() && (team == nullptr || team->rank() == 0))
+        context.progress = ProgressBar();
     return context;
 }
 
@@ -70,7 +75,8 @@ ReadOptions Invocation::read_options() const {
     options.frequency_unit = checked_unit(settings["frequency-unit"], Dimension::frequency);
     options.phase_unit = checked_unit(settings["phase-unit"], Dimension::angle);
     options.level_unit = settings["level-unit"].text("");
-    if (settings["level-unit"] && !io::level_unit(options.level_unit)) settings["level-unit"].fail("use dB, dBm, dBuV, dBuV/m, dBuA/m, V/m, A/m, W or linear");
+    if (settings["level-unit"] && !io::level_unit(options.level_unit))
+        settings["level-unit"].fail("use dB, dBm, dBuV, dBuV/m, dBuA/m, V/m, A/m, W or linear");
     options.frequency_hz = settings["frequency"].frequencies();
     options.components = settings["component"].texts();
     options.parameter = settings["parameter"].text("");
@@ -84,17 +90,19 @@ void Invocation::print(std::string_view text) const {
 }
 
 std::vector<Option> with_reading_options(std::vector<Option> more) {
-    more.insert(more.end(), {
-        {"frequency", "8GHz,10GHz", "The frequencies to keep, or those of a file that states none. 8GHz:12GHz:41 is a sweep"},
-        {"component", "Ex,Ey", "The components to keep, or the name of a single unnamed one"},
-        {"columns", "x,y,z,re,im", "Names the columns in order; - skips one. Value columns at the end repeat for each frequency"},
-        {"header-lines", "34", "How many lines come before the first row"},
-        {"frequency-unit", "Hz", "For frequencies that state no unit"},
-        {"phase-unit", "deg", "For angles that state no unit"},
-        {"level-unit", "dBuV", "For magnitudes that state no unit, or only dB"},
-        {"parameter", "S21", "The Touchstone parameter to take"},
-        {"conjugate", "", "The input follows e^(-iwt) and not e^(+jwt)"},
-        {"average-repeats", "", "Average values that are given twice, instead of refusing them"}});
+    more.insert(more.end(),
+                {{"frequency", "8GHz,10GHz",
+                  "The frequencies to keep, or those of a file that states none. 8GHz:12GHz:41 is a sweep"},
+                 {"component", "Ex,Ey", "The components to keep, or the name of a single unnamed one"},
+                 {"columns", "x,y,z,re,im",
+                  "Names the columns in order; - skips one. Value columns at the end repeat for each frequency"},
+                 {"header-lines", "34", "How many lines come before the first row"},
+                 {"frequency-unit", "Hz", "For frequencies that state no unit"},
+                 {"phase-unit", "deg", "For angles that state no unit"},
+                 {"level-unit", "dBuV", "For magnitudes that state no unit, or only dB"},
+                 {"parameter", "S21", "The Touchstone parameter to take"},
+                 {"conjugate", "", "The input follows e^(-iwt) and not e^(+jwt)"},
+                 {"average-repeats", "", "Average values that are given twice, instead of refusing them"}});
     return more;
 }
 

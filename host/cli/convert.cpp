@@ -12,7 +12,11 @@ void run_convert(const Invocation& run) {
     reading.keep_on_disk = true;
     const io::Path& input = run.inputs[0];
     if (io::identify(input, reading) == io::FileKind::records) {
-        if (run.output().extension() != ".h5") refuse("{}: these are time records, which convert only to records HDF5. End the name in .h5, or make a scan with `emilens correlate`.", io::shown(input));
+        if (run.output().extension() != ".h5")
+            refuse(
+                "{}: these are time records, which convert only to records HDF5. End the name in .h5, or make a scan "
+                "with `emilens correlate`.",
+                io::shown(input));
         io::write_records_hdf5(io::read_records(input, reading), run.output());
         return run.print(fmt::format("Wrote records to {}\n", io::shown(run.output())));
     }
@@ -24,18 +28,25 @@ void run_convert(const Invocation& run) {
     leaks::place_scan(scan, placing);
     write_scan(scan, run.output());
     print_warnings(context);
-    run.print(fmt::format("Wrote {} ({}) × {} to {}\n", counted(std::ssize(scan.position), "point"), describe(describe_sampling(scan.position)),
+    run.print(fmt::format("Wrote {} ({}) × {} to {}\n", counted(std::ssize(scan.position), "point"),
+                          describe(describe_sampling(scan.position)),
                           counted(std::ssize(scan.frequency_hz), "frequency", "frequencies"), io::shown(run.output())));
 }
 
 }  // namespace
 
 Command convert_command() {
-    return {"convert", "Write any scan that emilens reads as a table, HDF5 or near-field XML", "emilens convert touchstone-folder --length-unit mm --distance 50mm -o scan.h5", "INPUT", 1, 1,
+    return {"convert",
+            "Write any scan that emilens reads as a table, HDF5 or near-field XML",
+            "emilens convert touchstone-folder --length-unit mm --distance 50mm -o scan.h5",
+            "INPUT",
+            1,
+            1,
             "The file to write: .h5, .csv or .xml",
-            with_reading_options({{"distance", "150mm", "The scan plane's height, over the file's own"},
-                                  {"calibration", "FILE.csv", "Probe factor, cable loss and gain against frequency, to apply"},
-                                  {"background", "FILE", "A scan with the device off, to subtract"}}),
+            with_reading_options(
+                {{"distance", "150mm", "The scan plane's height, over the file's own"},
+                 {"calibration", "FILE.csv", "Probe factor, cable loss and gain against frequency, to apply"},
+                 {"background", "FILE", "A scan with the device off, to subtract"}}),
             run_convert};
 }
 

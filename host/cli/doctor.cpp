@@ -20,8 +20,9 @@ bool print_checks(kernels::Backend& tested, kernels::Backend& trusted) {
 void run_doctor(const Invocation& run) {
     const Context context = run.context();
     const auto cpu = kernels::make_cpu_backend();
-    fmt::print("emilens {}\nCPU: {}, vector targets {}\nMemory: {}\nExamples: {}\n", EMILENS_VERSION, counted(omp_get_max_threads(), "thread"),
-               join(kernels::cpu_vector_targets(), ", "), show_bytes(limits::machine_bytes()), io::shown(examples_folder()));
+    fmt::print("emilens {}\nCPU: {}, vector targets {}\nMemory: {}\nExamples: {}\n", EMILENS_VERSION,
+               counted(omp_get_max_threads(), "thread"), join(kernels::cpu_vector_targets(), ", "),
+               show_bytes(limits::machine_bytes()), io::shown(examples_folder()));
     bool passed = print_checks(*cpu, *kernels::make_reference_backend());
     std::unique_ptr<kernels::Backend> gpu;
     try {
@@ -36,6 +37,9 @@ void run_doctor(const Invocation& run) {
 
 }  // namespace
 
-Command doctor_command() { return {"doctor", "Check the CPU and GPU back ends on this machine", "emilens doctor", "", 0, 0, "", {}, run_doctor}; }
+Command doctor_command() {
+    return {"doctor",  "Check the CPU and GPU back ends on this machine", "emilens doctor", "", 0, 0, "", {},
+            run_doctor};
+}
 
 }  // namespace emilens::cli

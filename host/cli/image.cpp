@@ -17,9 +17,15 @@ public:
         if (keep_cube_) file_->add_cube(layout.power);
     }
     [[nodiscard]] bool wants_cube() const override { return keep_cube_; }
-    void put_field(const imaging::Block& block, std::span<const cfloat> field) override { file_->write_field(block.first_frequency, block.first_row, block.rows, field); }
-    void put_power(const imaging::Block& block, std::span<const float> power) override { file_->write_power(block.first_frequency, block.first_row, block.rows, power); }
-    void put_max_hold(const imaging::Block& block, std::span<const float> amplitude) override { file_->write_max_hold(block.first_row, amplitude); }
+    void put_field(const imaging::Block& block, std::span<const cfloat> field) override {
+        file_->write_field(block.first_frequency, block.first_row, block.rows, field);
+    }
+    void put_power(const imaging::Block& block, std::span<const float> power) override {
+        file_->write_power(block.first_frequency, block.first_row, block.rows, power);
+    }
+    void put_max_hold(const imaging::Block& block, std::span<const float> amplitude) override {
+        file_->write_max_hold(block.first_row, amplitude);
+    }
     void finish() { file_->finish(); }
 
 private:
@@ -33,7 +39,8 @@ ImageOptions image_options(const Invocation& run) {
     options.method = static_cast<Method>(run["method"].choice({"auto", "spectrum", "focus", "visibility", "hologram"}));
     options.visibility_form = static_cast<VisibilityForm>(run["form"].choice({"exact", "one-point", "far-field"}));
     if (run["form"] && options.method == Method::automatic) options.method = Method::visibility;
-    if (run["form"] && options.method != Method::visibility) run["form"].fail("this goes with --method visibility only");
+    if (run["form"] && options.method != Method::visibility)
+        run["form"].fail("this goes with --method visibility only");
     options.autofocus = run["distance"].text("") == "auto";
     if (run["distance"] && !options.autofocus) options.distance_m = run["distance"].positive(Dimension::length);
     options.source_height_m = run["source-height"].quantity(Dimension::length, 0);
@@ -57,14 +64,17 @@ std::optional<report::Photo> read_photo(const Invocation& run) {
     if (corners && corners.items().size() == 2) photo.corners = corners_of(corners.region());
     if (corners && corners.items().size() != 2) {
         const auto parts = corners.items(8);
-        for (std::size_t i = 0; i < 4; ++i) photo.corners[i] = {parts[2 * i].quantity(Dimension::length), parts[2 * i + 1].quantity(Dimension::length), 0};
+        for (std::size_t i = 0; i < 4; ++i)
+            photo.corners[i] = {parts[2 * i].quantity(Dimension::length), parts[2 * i + 1].quantity(Dimension::length),
+                                0};
     }
     const auto turn = [&](std::size_t i) {
         const Point a = photo.corners[(i + 1) % 4] - photo.corners[i];
         const Point b = photo.corners[(i + 2) % 4] - photo.corners[(i + 1) % 4];
         return a.x * b.y - a.y * b.x;
     };
-    if (corners && !(turn(0) * turn(1) > 0 && turn(1) * turn(2) > 0 && turn(2) * turn(3) > 0)) corners.fail("the corners must go round the photo in order, from its top left");
+    if (corners && !(turn(0) * turn(1) > 0 && turn(1) * turn(2) > 0 && turn(2) * turn(3) > 0))
+        corners.fail("the corners must go round the photo in order, from its top left");
     return photo;
 }
 
@@ -79,8 +89,10 @@ Scan read_scans(const Invocation& run, const ImageOptions& options, ImageExtras&
     const auto phase = static_cast<leaks::PatchPhase>(run["patch-phase"].choice({"auto", "common", "separate"}));
     Scan scan = leaks::merge_scans(std::move(scans), phase, options, context);
     if (run["reference"]) {
-        if (scan.kind != ScanKind::power || scan.unit != "W") run["reference"].fail("this is for scans of power in dBm or watts");
-        scan.reference_power.assign(scan.frequency_hz.size(), 1e-3 * power_from_db(run["reference"].quantity(Dimension::power_level)));
+        if (scan.kind != ScanKind::power || scan.unit != "W")
+            run["reference"].fail("this is for scans of power in dBm or watts");
+        scan.reference_power.assign(scan.frequency_hz.size(),
+                                    1e-3 * power_from_db(run["reference"].quantity(Dimension::power_level)));
     }
     if (run["background"]) {
         Scan background = load_scan(run["background"].text(), reading, context);
@@ -89,7 +101,8 @@ Scan read_scans(const Invocation& run, const ImageOptions& options, ImageExtras&
     }
     if (run["calibration"]) leaks::calibrate(scan, io::read_calibration(run["calibration"].text()));
     // A scan that fits the budget is read once, and not again for the fit.
-    const double bytes = sizeof(cfloat) * static_cast<double>(values_per_frequency(scan) * std::ssize(scan.frequency_hz));
+    const double bytes =
+        sizeof(cfloat) * static_cast<double>(values_per_frequency(scan) * std::ssize(scan.frequency_hz));
     if (bytes < std::min(context.memory_bytes / 8, 64e6)) load_values(scan);
     return scan;
 }
@@ -120,25 +133,35 @@ void run_image(const Invocation& run) {
 }  // namespace
 
 Command image_command() {
-    return {"image", "Map a surface from a scan, and name each leak", "emilens image scan.csv -o out --distance 150mm --pixel 2mm", "SCAN", 1, 1000, "The result folder",
-            with_reading_options({
-                {"method", "auto|spectrum|focus|visibility|hologram", "auto takes the fastest that is valid for the scan"},
-                {"distance", "150mm|auto", "The scan plane's height, over the file's own. auto finds it, and the tilt"},
-                {"region", "X0:X1,Y0:Y1", "What to image, as in --region=-140mm:140mm,-140mm:140mm. The scan's extent by default"},
-                {"pixel", "2mm", "The pixel size; about a third of the resolution by default"},
-                {"source-height", "0mm", "The plane that is imaged"},
-                {"no-cube", "", "Leave the image of each frequency out of image.h5"},
-                {"no-fit", "", "List the image's peaks instead of fitting sources"},
-                {"tolerance", "1e-3", "The rms error that a fast algorithm may add; 0 takes the direct sum"},
-                {"evanescent-gain", "20dB", "Lets a close scan show detail under half a wavelength, with this much gain at most"},
-                {"form", "exact|one-point|far-field", "The near-field correction of --method visibility"},
-                {"reference", "-30dBm", "The measured power of a hologram's reference wave"},
-                {"patch-phase", "auto|common|separate", "Whether several scans share a phase reference"},
-                {"calibration", "FILE.csv", "Probe factor, cable loss and gain against frequency, for absolute levels"},
-                {"background", "FILE", "A scan with the device off, to subtract"},
-                {"photo", "FILE.jpg", "A photo of the device, shown under the map in the report"},
-                {"photo-corners", "X0:X1,Y0:Y1", "Where the photo's edges lie; or x,y of four corners, clockwise from its top left"}}),
-            run_image};
+    return {
+        "image",
+        "Map a surface from a scan, and name each leak",
+        "emilens image scan.csv -o out --distance 150mm --pixel 2mm",
+        "SCAN",
+        1,
+        1000,
+        "The result folder",
+        with_reading_options(
+            {{"method", "auto|spectrum|focus|visibility|hologram", "auto takes the fastest that is valid for the scan"},
+             {"distance", "150mm|auto", "The scan plane's height, over the file's own. auto finds it, and the tilt"},
+             {"region", "X0:X1,Y0:Y1",
+              "What to image, as in --region=-140mm:140mm,-140mm:140mm. The scan's extent by default"},
+             {"pixel", "2mm", "The pixel size; about a third of the resolution by default"},
+             {"source-height", "0mm", "The plane that is imaged"},
+             {"no-cube", "", "Leave the image of each frequency out of image.h5"},
+             {"no-fit", "", "List the image's peaks instead of fitting sources"},
+             {"tolerance", "1e-3", "The rms error that a fast algorithm may add; 0 takes the direct sum"},
+             {"evanescent-gain", "20dB",
+              "Lets a close scan show detail under half a wavelength, with this much gain at most"},
+             {"form", "exact|one-point|far-field", "The near-field correction of --method visibility"},
+             {"reference", "-30dBm", "The measured power of a hologram's reference wave"},
+             {"patch-phase", "auto|common|separate", "Whether several scans share a phase reference"},
+             {"calibration", "FILE.csv", "Probe factor, cable loss and gain against frequency, for absolute levels"},
+             {"background", "FILE", "A scan with the device off, to subtract"},
+             {"photo", "FILE.jpg", "A photo of the device, shown under the map in the report"},
+             {"photo-corners", "X0:X1,Y0:Y1",
+              "Where the photo's edges lie; or x,y of four corners, clockwise from its top left"}}),
+        run_image};
 }
 
 }  // namespace emilens::cli

@@ -15,7 +15,8 @@ void present_image(const leaks::Survey& survey, const ImageExtras& extras, Resul
 std::vector<report::Marker> leak_markers(const std::vector<Leak>& leaks);
 
 inline std::array<Point, 4> corners_of(const Region& box) {
-    return {{{box.x_min, box.y_max, 0}, {box.x_max, box.y_max, 0}, {box.x_max, box.y_min, 0}, {box.x_min, box.y_min, 0}}};
+    return {
+        {{box.x_min, box.y_max, 0}, {box.x_max, box.y_max, 0}, {box.x_max, box.y_min, 0}, {box.x_min, box.y_min, 0}}};
 }
 
 }  // namespace emilens::cli

@@ -28,10 +28,16 @@ std::vector<Option> all_options(const Command& command) {
 void declare(CLI::App& app, const Command& command) {
     CLI::App& sub = *app.add_subcommand(command.name, command.summary);
     sub.footer("Example:\n  " + command.example);
-    if (command.most_inputs > 0) sub.add_option(command.input_name)->expected(command.least_inputs, command.most_inputs)->required()->allow_extra_args(command.most_inputs > 2);
-    if (!command.output_help.empty()) sub.add_option("-o,--output")->description(command.output_help)->type_name("PATH");
+    if (command.most_inputs > 0)
+        sub.add_option(command.input_name)
+            ->expected(command.least_inputs, command.most_inputs)
+            ->required()
+            ->allow_extra_args(command.most_inputs > 2);
+    if (!command.output_help.empty())
+        sub.add_option("-o,--output")->description(command.output_help)->type_name("PATH");
     for (const Option& option : all_options(command)) {
-        CLI::Option* const added = option.value.empty() ? sub.add_flag("--" + option.name) : sub.add_option("--" + option.name)->type_name(option.value);
+        CLI::Option* const added = option.value.empty() ? sub.add_flag("--" + option.name)
+                                                        : sub.add_option("--" + option.name)->type_name(option.value);
         added->description(option.help);
     }
 }
@@ -48,7 +54,8 @@ Config settings_from_file(const io::Path& path, const Command& command) {
         std::ranges::replace(name, '_', '-');
         const auto option = std::ranges::find(options, name, &Option::name);
         const bool is_path = option != options.end() && option->value.starts_with("FILE");
-        settings.set(name, is_path ? Config(Config::Shape::scalar, file[key].place(), io::beside(path, file[key])) : file[key]);
+        settings.set(
+            name, is_path ? Config(Config::Shape::scalar, file[key].place(), io::beside(path, file[key])) : file[key]);
     }
     std::erase(names, "config");
     settings.allow(names);
@@ -57,36 +64,44 @@ Config settings_from_file(const io::Path& path, const Command& command) {
 
 Invocation collect(const CLI::App& sub, const Command& command) {
     Invocation invocation{command.name, {}, Config(Config::Shape::map, "")};
-    if (sub.count("--config") > 0) invocation.settings = settings_from_file(sub.get_option("--config")->results()[0], command);
+    if (sub.count("--config") > 0)
+        invocation.settings = settings_from_file(sub.get_option("--config")->results()[0], command);
     std::vector<Option> options = all_options(command);
     if (!command.output_help.empty()) options.push_back({"output", "PATH", ""});
     for (const Option& option : options) {
         const auto& results = sub.get_option("--" + option.name)->results();
-        if (!results.empty()) invocation.settings.set(option.name, {Config::Shape::scalar, "--" + option.name, results.back()});
+        if (!results.empty())
+            invocation.settings.set(option.name, {Config::Shape::scalar, "--" + option.name, results.back()});
     }
     if (command.most_inputs > 0) {
-        for (const std::string& input : sub.get_option(command.input_name)->results()) invocation.inputs.emplace_back(input);
+        for (const std::string& input : sub.get_option(command.input_name)->results())
+            invocation.inputs.emplace_back(input);
     }
     if (!command.output_help.empty() && command.output_required) static_cast<void>(invocation.output());
     return invocation;
 }
 
 int run(int count, char** arguments, Team* team) {
-    const std::vector<Command> commands{image_command(), compare_command(), simulate_command(), plan_command(), tolerance_command(), acquire_command(), correlate_command(),
-                                        dipoles_command(), predict_command(), aperture_command(), place_command(), convert_command(), info_command(), doctor_command()};
+    const std::vector<Command> commands{image_command(),     compare_command(),  simulate_command(),  plan_command(),
+                                        tolerance_command(), acquire_command(),  correlate_command(), dipoles_command(),
+                                        predict_command(),   aperture_command(), place_command(),     convert_command(),
+                                        info_command(),      doctor_command()};
     CLI::App app("emilens finds electromagnetic leaks from probe scans.", "emilens");
     app.set_version_flag("--version", "emilens " EMILENS_VERSION);
     app.require_subcommand(0, 1);
     app.get_formatter()->column_width(34);
     for (const Command& command : commands) declare(app, command);
-    app.footer(fmt::format("A first result, from a scan of an enclosure with twelve holes:\n  emilens image {0}/holes.h5 -o out\n"
-                           "Then open out/report.html. More examples are in {0}, and each command has its own --help.", io::shown(examples_folder())));
+    app.footer(fmt::format(
+        "A first result, from a scan of an enclosure with twelve holes:\n  emilens image {0}/holes.h5 -o out\n"
+        "Then open out/report.html. More examples are in {0}, and each command has its own --help.",
+        io::shown(examples_folder())));
     try {
         app.parse(count, arguments);
     } catch (const CLI::ParseError& error) {
         if (error.get_exit_code() == 0) return app.exit(error);
         const auto chosen = app.get_subcommands();
-        refuse("{}. See `emilens {}--help`.", printable(error.what()), chosen.empty() ? "" : chosen[0]->get_name() + " ");
+        refuse("{}. See `emilens {}--help`.", printable(error.what()),
+               chosen.empty() ? "" : chosen[0]->get_name() + " ");
     }
     for (const Command& command : commands) {
         if (!app.got_subcommand(command.name)) continue;

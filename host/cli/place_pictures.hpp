@@ -5,10 +5,13 @@
 
 namespace emilens::cli {
 
-inline const char* field_unit(const cleanliness::Sensor& sensor) { return sensor.kind == cleanliness::FieldKind::electric ? "V/m" : "T"; }
+inline const char* field_unit(const cleanliness::Sensor& sensor) {
+    return sensor.kind == cleanliness::FieldKind::electric ? "V/m" : "T";
+}
 
 /// The layout, and for each sensor its field slices and the field along its boom.
-void draw_layout(const cleanliness::Spacecraft& craft, const cleanliness::Layout& layout, kernels::Backend& backend, Results& results);
+void draw_layout(const cleanliness::Spacecraft& craft, const cleanliness::Layout& layout, kernels::Backend& backend,
+                 Results& results);
 void draw_convergence(const cleanliness::SearchResult& search, const std::string& cost_name, Results& results);
 
 }  // namespace emilens::cli

@@ -10,12 +10,16 @@ namespace emilens::cli {
 
 Results::Results(const Invocation& invocation, Context& context, std::string title, const io::Path& folder)
     : json{{"format_version", format_version}, {"command", invocation.command}, {"version", EMILENS_VERSION}},
-      page{std::move(title)}, invocation_(invocation), context_(context), folder_(folder) {
+      page{std::move(title)},
+      invocation_(invocation),
+      context_(context),
+      folder_(folder) {
     for (const io::Path& input : invocation.inputs) add_input(input);
 }
 
 void Results::add_input(const io::Path& path) {
-    inputs_.emplace_back(path, std::async(std::launch::async, [path] { return std::filesystem::is_fifo(path) ? "" : io::checksum(path); }));
+    inputs_.emplace_back(path, std::async(std::launch::async,
+                                          [path] { return std::filesystem::is_fifo(path) ? "" : io::checksum(path); }));
 }
 
 void Results::show(const report::Table& table, bool in_report) {
@@ -58,9 +62,11 @@ void Results::finish() {
     used["threads"] = omp_get_max_threads();
     json["settings"] = used;
     json["backend"] = context_.backend->name();
-    for (const auto& [key, value] : used.items()) settings.rows.push_back({key, value.is_string() ? value.get<std::string>() : value.dump()});
+    for (const auto& [key, value] : used.items())
+        settings.rows.push_back({key, value.is_string() ? value.get<std::string>() : value.dump()});
     settings.rows.push_back({"back end", context_.backend->name()});
-    page.subtitle = fmt::format("{}{}emilens {} {}", join(names, ", "), names.empty() ? "" : " · ", EMILENS_VERSION, invocation_.command);
+    page.subtitle = fmt::format("{}{}emilens {} {}", join(names, ", "), names.empty() ? "" : " · ", EMILENS_VERSION,
+                                invocation_.command);
     page.warnings = context_.warnings;
     if (!inputs.rows.empty()) page.appendix.push_back(inputs);
     page.appendix.push_back(settings);
@@ -83,11 +89,14 @@ void Results::finish() {
 Json read_result(const io::Path& folder, const std::vector<std::string>& commands) {
     const io::Path path = folder / "result.json";
     const auto shallow = [&](int depth, Json::parse_event_t, const Json&) {
-        if (depth > limits::nesting) refuse("{}: the nesting is deeper than the limit of {}.", io::shown(path), limits::nesting);
+        if (depth > limits::nesting)
+            refuse("{}: the nesting is deeper than the limit of {}.", io::shown(path), limits::nesting);
         return true;
     };
     Json result = Json::parse(io::read_text(path, limits::whole_file_bytes), shallow, false);
-    if (!result.is_object()) refuse("{}: this is not valid JSON, so it is cut or damaged. Run the command that made it again.", io::shown(path));
+    if (!result.is_object())
+        refuse("{}: this is not valid JSON, so it is cut or damaged. Run the command that made it again.",
+               io::shown(path));
     if (result["format_version"].is_number()) io::require_known_version(result["format_version"], io::shown(path));
     if (std::ranges::none_of(commands, [&](const std::string& command) { return result["command"] == command; })) {
         refuse("{}: this is not a result of `emilens {}`.", io::shown(path), join(commands, "` or `emilens "));

@@ -15,7 +15,8 @@ using Json = nlohmann::ordered_json;
 class Results {
 public:
     Results(const Invocation& invocation, Context& context, std::string title, const io::Path& folder);
-    Results(const Invocation& invocation, Context& context, std::string title) : Results(invocation, context, std::move(title), invocation.output()) {}
+    Results(const Invocation& invocation, Context& context, std::string title)
+        : Results(invocation, context, std::move(title), invocation.output()) {}
 
     Json json;
     report::Page page;
@@ -55,12 +56,16 @@ inline Json scan_json(const Sampling& sampling) {
     const Region& box = sampling.extent;
     const bool gridded = sampling.grid && sampling.fills_grid();
     return {{"region_m", {box.x_min, box.x_max, box.y_min, box.y_max}},
-            {"pitch_m", {gridded && box.x_max > box.x_min ? sampling.grid->x.step : sampling.pitch, gridded && box.y_max > box.y_min ? sampling.grid->y.step : sampling.pitch}}};
+            {"pitch_m",
+             {gridded && box.x_max > box.x_min ? sampling.grid->x.step : sampling.pitch,
+              gridded && box.y_max > box.y_min ? sampling.grid->y.step : sampling.pitch}}};
 }
 
 inline Json complex_json(cdouble value) { return {value.real(), value.imag()}; }
 inline Json point_json(Point p) { return {p.x, p.y, p.z}; }
-inline std::string millimetres(double metres, int decimals = 1) { return fmt::format("{:.{}f}", 1e3 * metres, decimals); }
+inline std::string millimetres(double metres, int decimals = 1) {
+    return fmt::format("{:.{}f}", 1e3 * metres, decimals);
+}
 inline std::string decibels(double db) { return db <= silence_db ? "none" : fmt::format("{:.1f}", db); }
 inline std::string exact(double value) { return fmt::format("{:.9g}", value); }
 

@@ -20,7 +20,9 @@ inline simulate::Scene read_scene(const Invocation& run, Config file) {
     if (run["component"]) file.set("components", run["component"]);
     ReadOptions units;
     units.length_unit = run["length-unit"].text("");
-    return simulate::parse_scene(file, run.seed(file), [&](const Config& name) { return io::read_points(io::beside(run.inputs[0], name), units); });
+    return simulate::parse_scene(file, run.seed(file), [&](const Config& name) {
+        return io::read_points(io::beside(run.inputs[0], name), units);
+    });
 }
 
 }  // namespace emilens::cli

@@ -6,7 +6,9 @@
 namespace emilens::cli {
 namespace {
 
-std::string show_value(const planning::ToleranceSweep& sweep, double value) { return sweep.is_angle ? fmt::format("{:g}°", value / degree) : show_length(value); }
+std::string show_value(const planning::ToleranceSweep& sweep, double value) {
+    return sweep.is_angle ? fmt::format("{:g}°", value / degree) : show_length(value);
+}
 
 std::string state_limit(const planning::ToleranceSweep& sweep) {
     if (!sweep.highest || !sweep.lowest) return "even the nominal set-up fails";
@@ -27,8 +29,10 @@ void run_tolerance(const Invocation& run) {
     Results results(run, context, "Tolerances of the set-up");
     const planning::ToleranceStudy study = planning::study_tolerances(scene, settings, context);
 
-    report::Table table{"Trials", {"Parameter", "Value", "Shift (mm)", "RMS error (mm)", "Worst (mm)", "Missed", "False", "Holds"}};
-    report::Table csv{"", {"parameter", "value", "unit", "shift_m", "rms_error_m", "worst_error_m", "missed", "false", "holds"}};
+    report::Table table{
+        "Trials", {"Parameter", "Value", "Shift (mm)", "RMS error (mm)", "Worst (mm)", "Missed", "False", "Holds"}};
+    report::Table csv{
+        "", {"parameter", "value", "unit", "shift_m", "rms_error_m", "worst_error_m", "missed", "false", "holds"}};
     report::Table limits{"Limits that this set-up must hold", {"Parameter", "Limit"}};
     std::vector<report::Plot> errors;
     std::vector<report::Plot> counts;
@@ -41,11 +45,20 @@ void run_tolerance(const Invocation& run) {
         errors.push_back({"", axis, "Position error (mm)", {{{}, {}, "RMS", style}, {{}, {}, "Worst", style}}});
         counts.push_back({"", axis, "Leaks in a trial", {{{}, {}, "Missed", style}, {{}, {}, "False", style}}});
         for (const planning::ToleranceRow& row : sweep.rows) {
-            table.rows.push_back({sweep.label, show_value(sweep, row.value), millimetres(row.shift_m), millimetres(row.rms_error_m, 2), millimetres(row.worst_error_m, 2),
-                                  fmt::format("{:.3g}", row.missed), fmt::format("{:.3g}", row.false_leaks), row.passes ? "yes" : "no"});
-            csv.rows.push_back({sweep.key, exact(row.value / unit), suffix, exact(row.shift_m), exact(row.rms_error_m), exact(row.worst_error_m), exact(row.missed), exact(row.false_leaks), table.rows.back().back()});
-            results.json["sweeps"][sweep.key].push_back({{"value_" + suffix, row.value / unit}, {"shift_m", row.shift_m}, {"rms_error_m", row.rms_error_m}, {"worst_error_m", row.worst_error_m},
-                                                        {"missed", row.missed}, {"false", row.false_leaks}, {"holds", row.passes}});
+            table.rows.push_back({sweep.label, show_value(sweep, row.value), millimetres(row.shift_m),
+                                  millimetres(row.rms_error_m, 2), millimetres(row.worst_error_m, 2),
+                                  fmt::format("{:.3g}", row.missed), fmt::format("{:.3g}", row.false_leaks),
+                                  row.passes ? "yes" : "no"});
+            csv.rows.push_back({sweep.key, exact(row.value / unit), suffix, exact(row.shift_m), exact(row.rms_error_m),
+                                exact(row.worst_error_m), exact(row.missed), exact(row.false_leaks),
+                                table.rows.back().back()});
+            results.json["sweeps"][sweep.key].push_back({{"value_" + suffix, row.value / unit},
+                                                         {"shift_m", row.shift_m},
+                                                         {"rms_error_m", row.rms_error_m},
+                                                         {"worst_error_m", row.worst_error_m},
+                                                         {"missed", row.missed},
+                                                         {"false", row.false_leaks},
+                                                         {"holds", row.passes}});
             const std::array values{1e3 * row.rms_error_m, 1e3 * row.worst_error_m, row.missed, row.false_leaks};
             for (std::size_t i = 0; i < values.size(); ++i) {
                 report::Series& series = (i < 2 ? errors : counts).back().series[i % 2];
@@ -54,11 +67,16 @@ void run_tolerance(const Invocation& run) {
             }
         }
         limits.rows.push_back({sweep.label, state_limit(sweep)});
-        results.json["limits"][sweep.key] = sweep.lowest && sweep.highest ? Json{{"lowest_" + suffix, *sweep.lowest / unit}, {"highest_" + suffix, *sweep.highest / unit}} : Json();
+        results.json["limits"][sweep.key] =
+            sweep.lowest && sweep.highest
+                ? Json{{"lowest_" + suffix, *sweep.lowest / unit}, {"highest_" + suffix, *sweep.highest / unit}}
+                : Json();
     }
     if (study.sweeps.empty()) settings.fail("every list of values is empty, so there is nothing to study");
-    results.say("{} for each value, on {}", counted(study.trials, "trial"), counted(std::ssize(scene.emitters), "source"));
-    results.say("A value holds where every trial finds each source within {} mm and lists no false leak over −15 dB", millimetres(study.accuracy_m));
+    results.say("{} for each value, on {}", counted(study.trials, "trial"),
+                counted(std::ssize(scene.emitters), "source"));
+    results.say("A value holds where every trial finds each source within {} mm and lists no false leak over −15 dB",
+                millimetres(study.accuracy_m));
     results.show(table);
     results.show(limits);
     results.write_csv("tolerance.csv", csv);
@@ -70,7 +88,13 @@ void run_tolerance(const Invocation& run) {
 }  // namespace
 
 Command tolerance_command() {
-    return {"tolerance", "Find how much tilt and position error a scan can bear", "emilens tolerance configs/panel-4x4.yaml -o tolerance", "SCENE", 1, 1, "The result folder",
+    return {"tolerance",
+            "Find how much tilt and position error a scan can bear",
+            "emilens tolerance configs/panel-4x4.yaml -o tolerance",
+            "SCENE",
+            1,
+            1,
+            "The result folder",
             {{"trials", "4", "Monte Carlo trials for each value"},
              {"accuracy", "10mm", "The position error that still holds; half the resolution by default"},
              {"points", "FILE.csv", "Probe positions, such as those of `plan`, in place of the scene's"}},

@@ -5,7 +5,9 @@ namespace {
 
 /// The length of the well-formed UTF-8 character that starts the text, or 0.
 std::size_t character_length(std::string_view text) {
-    const auto byte = [&](std::size_t i) -> unsigned { return i < text.size() ? static_cast<unsigned char>(text[i]) : 0; };
+    const auto byte = [&](std::size_t i) -> unsigned {
+        return i < text.size() ? static_cast<unsigned char>(text[i]) : 0;
+    };
     const unsigned lead = byte(0);
     if (lead < 0x80) return lead >= 0x20 && lead != 0x7F ? 1 : 0;
     if (lead < 0xC2 || lead > 0xF4) return 0;
@@ -13,7 +15,8 @@ std::size_t character_length(std::string_view text) {
     for (std::size_t i = 1; i < size; ++i) {
         if ((byte(i) & 0xC0U) != 0x80) return 0;
     }
-    const bool overlong_or_control = ((lead == 0xE0 || lead == 0xC2) && byte(1) < 0xA0) || (lead == 0xF0 && byte(1) < 0x90);
+    const bool overlong_or_control =
+        ((lead == 0xE0 || lead == 0xC2) && byte(1) < 0xA0) || (lead == 0xF0 && byte(1) < 0x90);
     const bool outside_unicode = (lead == 0xED && byte(1) > 0x9F) || (lead == 0xF4 && byte(1) > 0x8F);
     return overlong_or_control || outside_unicode ? 0 : size;
 }
@@ -69,7 +72,9 @@ std::vector<std::string> words(std::string_view text) {
     return parts;
 }
 
-std::string join(const std::vector<std::string>& parts, std::string_view separator) { return fmt::format("{}", fmt::join(parts, separator)); }
+std::string join(const std::vector<std::string>& parts, std::string_view separator) {
+    return fmt::format("{}", fmt::join(parts, separator));
+}
 
 std::string counted(Index count, std::string_view one, std::string_view many) {
     if (count == 1) return fmt::format("1 {}", one);

@@ -46,11 +46,14 @@ T quantile(std::vector<T> values, double fraction) {
 }
 
 template <class T>
-T median(std::vector<T> values) { return quantile(std::move(values), 0.5); }
+T median(std::vector<T> values) {
+    return quantile(std::move(values), 0.5);
+}
 
 inline std::vector<double> evenly_spaced(double first, double last, Index count) {
     std::vector<double> values(count, first);
-    for (Index i = 1; i < count; ++i) values[i] = first + (last - first) * static_cast<double>(i) / static_cast<double>(count - 1);
+    for (Index i = 1; i < count; ++i)
+        values[i] = first + (last - first) * static_cast<double>(i) / static_cast<double>(count - 1);
     return values;
 }
 

@@ -63,7 +63,8 @@ void Config::allow(const std::vector<std::string_view>& known) const {
         const auto distance = [&](std::string_view name) { return edit_distance(keys_[i], name); };
         const std::string_view nearest = std::ranges::min(known, {}, distance);
         const std::string hint = distance(nearest) <= 2 ? fmt::format(" Did you mean '{}'?", nearest) : "";
-        children_[i].fail(fmt::format("unknown key {}.{} The keys here are: {}", quote(keys_[i]), hint, fmt::join(known, ", ")));
+        children_[i].fail(
+            fmt::format("unknown key {}.{} The keys here are: {}", quote(keys_[i]), hint, fmt::join(known, ", ")));
     }
 }
 
@@ -86,7 +87,9 @@ std::vector<std::string> Config::texts() const {
     return result;
 }
 
-bool Config::flag(bool fallback) const { return *this ? choice({"false", "true", "no", "yes", "off", "on"}) % 2 == 1 : fallback; }
+bool Config::flag(bool fallback) const {
+    return *this ? choice({"false", "true", "no", "yes", "off", "on"}) % 2 == 1 : fallback;
+}
 
 double Config::number(std::optional<double> fallback) const {
     if (!*this && fallback) return *fallback;
@@ -108,7 +111,8 @@ double Config::quantity(Dimension dimension, std::optional<double> fallback) con
     if (!*this && fallback) return *fallback;
     const double value = parse_quantity(text(), dimension, place_);
     const bool too_long = dimension == Dimension::length && std::abs(value) > limits::coordinate_m;
-    const bool too_many_db = (dimension == Dimension::decibel || dimension == Dimension::power_level) && std::abs(value) > 300;
+    const bool too_many_db =
+        (dimension == Dimension::decibel || dimension == Dimension::power_level) && std::abs(value) > 300;
     if (too_long || too_many_db) fail(quote(text_) + " is beyond any real set-up. Check its unit");
     return value;
 }
@@ -172,23 +176,28 @@ std::vector<double> Config::frequencies() const {
         if (parts.size() == 1) {
             result.push_back(item.positive(Dimension::frequency));
         } else if (parts.size() == 3) {
-            const auto sweep = evenly_spaced(part(0).positive(Dimension::frequency), part(1).positive(Dimension::frequency), part(2).integer(2, limits::frequencies));
+            const auto sweep =
+                evenly_spaced(part(0).positive(Dimension::frequency), part(1).positive(Dimension::frequency),
+                              part(2).integer(2, limits::frequencies));
             result.insert(result.end(), sweep.begin(), sweep.end());
         } else {
             item.fail("write a sweep as first:last:count, such as 8GHz:12GHz:41");
         }
-        if (std::ssize(result) > limits::frequencies) fail(fmt::format("there are more than {} frequencies", limits::frequencies));
+        if (std::ssize(result) > limits::frequencies)
+            fail(fmt::format("there are more than {} frequencies", limits::frequencies));
     }
     std::vector<double> sorted = result;
     std::ranges::sort(sorted);
-    if (const auto twin = std::ranges::adjacent_find(sorted); twin != sorted.end()) fail(show_frequency(*twin) + " is given twice");
+    if (const auto twin = std::ranges::adjacent_find(sorted); twin != sorted.end())
+        fail(show_frequency(*twin) + " is given twice");
     return result;
 }
 
 std::string Config::summary() const {
     if (shape_ == Shape::absent || shape_ == Shape::scalar) return printable(text_);
     std::vector<std::string> parts;
-    for (std::size_t i = 0; i < children_.size(); ++i) parts.push_back((keys_.empty() ? "" : printable(keys_[i]) + ": ") + children_[i].summary());
+    for (std::size_t i = 0; i < children_.size(); ++i)
+        parts.push_back((keys_.empty() ? "" : printable(keys_[i]) + ": ") + children_[i].summary());
     if (shape_ == Shape::list) return "[" + join(parts, ", ") + "]";
     std::ranges::sort(parts);
     return "{" + join(parts, ", ") + "}";

@@ -14,7 +14,8 @@ public:
     enum class Shape { absent, scalar, list, map };
 
     Config() = default;
-    Config(Shape shape, std::string place, std::string text = {}) : shape_(shape), place_(std::move(place)), text_(std::move(text)) {}
+    Config(Shape shape, std::string place, std::string text = {})
+        : shape_(shape), place_(std::move(place)), text_(std::move(text)) {}
 
     void append(Config item);
     void set(const std::string& key, Config value);

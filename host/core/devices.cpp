@@ -25,8 +25,8 @@ void* module_function(const std::string& module, const char* name, std::string_v
 }  // namespace
 
 std::unique_ptr<kernels::Backend> open_gpu(int index) {
-    auto* const open = reinterpret_cast<decltype(&emilens_open_cuda)>(
-        module_function("libemilens_cuda.so", "emilens_open_cuda", "this build has no CUDA back end, because no nvcc was found"));
+    auto* const open = reinterpret_cast<decltype(&emilens_open_cuda)>(module_function(
+        "libemilens_cuda.so", "emilens_open_cuda", "this build has no CUDA back end, because no nvcc was found"));
     std::unique_ptr<kernels::Backend> backend;
     open(index, 0, &backend);
     return backend;
@@ -39,7 +39,8 @@ std::unique_ptr<Team> join_team() {
     };
     if (!several("OMPI_COMM_WORLD_SIZE") && !several("PMI_SIZE") && std::getenv("PMIX_RANK") == nullptr) return nullptr;
     auto* const join = reinterpret_cast<decltype(&emilens_join_mpi)>(
-        module_function("libemilens_mpi.so", "emilens_join_mpi", "this build has no MPI. Install libopenmpi-dev and build again, or start one process"));
+        module_function("libemilens_mpi.so", "emilens_join_mpi",
+                        "this build has no MPI. Install libopenmpi-dev and build again, or start one process"));
     std::unique_ptr<Team> team;
     join(&team);
     return team;
@@ -53,14 +54,19 @@ Context make_context(Device device, const GpuOpener& open) {
         std::shared_ptr<kernels::Backend> gpu = open();
         found = true;
         for (const KernelCheck& check : self_check(*gpu, *context.backend)) {
-            if (!check.passed()) throw std::runtime_error(fmt::format("its '{}' kernel differs from the CPU by {:.1e}", check.kernel, check.error));
+            if (!check.passed())
+                throw std::runtime_error(
+                    fmt::format("its '{}' kernel differs from the CPU by {:.1e}", check.kernel, check.error));
         }
         context.backend = gpu;
     } catch (const std::exception& failure) {
         if (device == Device::cuda) {
-            throw std::runtime_error(fmt::format("--device cuda cannot run: {}. Use --device cpu, or see `emilens doctor`.", failure.what()));
+            throw std::runtime_error(fmt::format(
+                "--device cuda cannot run: {}. Use --device cpu, or see `emilens doctor`.", failure.what()));
         }
-        if (found) context.warn("The GPU failed its self-check ({}), so the CPU was used. See `emilens doctor`.", failure.what());
+        if (found)
+            context.warn("The GPU failed its self-check ({}), so the CPU was used. See `emilens doctor`.",
+                         failure.what());
     }
     return context;
 }

@@ -20,6 +20,7 @@ using GpuOpener = std::function<std::unique_ptr<kernels::Backend>()>;
 std::unique_ptr<kernels::Backend> open_gpu(int index = 0);
 
 /// `automatic` trusts a GPU only after the self-check, and warns where it passes one over. `cuda` never falls back.
-Context make_context(Device device, const GpuOpener& open = [] { return open_gpu(); });
+Context make_context(
+    Device device, const GpuOpener& open = [] { return open_gpu(); });
 
 }  // namespace emilens

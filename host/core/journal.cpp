@@ -6,7 +6,8 @@ Scan scan_of(const Journal& journal, Drift* drift) {
     std::vector<const Reading*> points;
     std::vector<const Reading*> checks;
     for (const Reading& reading : journal.readings) (reading.is_drift_check ? checks : points).push_back(&reading);
-    Scan scan{journal.kind, {}, journal.frequency_hz, {journal.component}, {}, journal.kind == ScanKind::power ? "W" : ""};
+    Scan scan{journal.kind,        {}, journal.frequency_hz,
+              {journal.component}, {}, journal.kind == ScanKind::power ? "W" : ""};
     for (const Reading* point : points) scan.position.push_back(point->position);
     const bool has_coherence = !points.empty() && points[0]->averages > 0;
     Drift most;
@@ -16,14 +17,16 @@ Scan scan_of(const Journal& journal, Drift* drift) {
         for (std::size_t c = 1; c < checks.size(); ++c) {
             const cdouble change = std::log(cdouble(checks[c]->values[f]) / cdouble(checks[c - 1]->values[f]));
             gains[c] = gains[c - 1] + (std::isfinite(std::norm(change)) ? change : 0);
-            const double level = std::abs(gains[c].real()) * (journal.kind == ScanKind::power ? 10 : 20) / std::numbers::ln10;
+            const double level =
+                std::abs(gains[c].real()) * (journal.kind == ScanKind::power ? 10 : 20) / std::numbers::ln10;
             most = {std::max(most.level_db, level), std::max(most.phase_deg, std::abs(gains[c].imag()) / degree)};
         }
         for (const Reading* point : points) {
             const std::size_t next = std::ranges::upper_bound(checks, point->step, {}, &Reading::step) - checks.begin();
             cdouble gain = next > 0 ? gains[next - 1] : 0;
             if (next > 0 && next < checks.size()) {
-                gain += (gains[next] - gain) * (static_cast<double>(point->step - checks[next - 1]->step) / static_cast<double>(checks[next]->step - checks[next - 1]->step));
+                gain += (gains[next] - gain) * (static_cast<double>(point->step - checks[next - 1]->step) /
+                                                static_cast<double>(checks[next]->step - checks[next - 1]->step));
             }
             scan.values.emplace_back(cdouble(point->values[f]) * std::exp(-gain));
             if (has_coherence) scan.coherence.push_back(point->coherence[f]);

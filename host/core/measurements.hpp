@@ -47,13 +47,15 @@ struct Curve {
         }
         const auto above = std::ranges::upper_bound(frequency_hz, f) - frequency_hz.begin();
         if (result || above == 0 || above == std::ssize(frequency_hz)) return result;
-        return std::lerp(level_db[above - 1], level_db[above], std::log(f / frequency_hz[above - 1]) / std::log(frequency_hz[above] / frequency_hz[above - 1]));
+        return std::lerp(
+            level_db[above - 1], level_db[above],
+            std::log(f / frequency_hz[above - 1]) / std::log(frequency_hz[above] / frequency_hz[above - 1]));
     }
 };
 
 /// Turns volts at the receiver into the field at the probe.
 struct Calibration {
-    Curve factor;  ///< Probe factor plus cable loss less gain.
+    Curve factor;      ///< Probe factor plus cable loss less gain.
     std::string unit;  ///< "V/m" or "A/m"; empty to go by the components' names.
 };
 

@@ -29,14 +29,18 @@ Field field_of(const Radiator& radiator, Point at, double k) {
     const cdouble near(1 / (r * r), k / r);
     const cdouble along_moment = (k * k - near) * green * cdouble(0, -1 / k);
     const cdouble along_ray = (3.0 * near - k * k) * green * cdouble(0, -1 / k);
-    const auto cross = [&](const ComplexVector& m, std::size_t i) { return m[(i + 1) % 3] * n[(i + 2) % 3] - m[(i + 2) % 3] * n[(i + 1) % 3]; };
+    const auto cross = [&](const ComplexVector& m, std::size_t i) {
+        return m[(i + 1) % 3] * n[(i + 2) % 3] - m[(i + 2) % 3] * n[(i + 1) % 3];
+    };
     const auto radial = [&](const ComplexVector& m) { return along_ray * (m[0] * n[0] + m[1] * n[1] + m[2] * n[2]); };
     const cdouble electric_radial = radial(radiator.electric);
     const cdouble magnetic_radial = radial(radiator.magnetic);
     Field field;
     for (std::size_t i = 0; i < 3; ++i) {
-        field.e[i] = free_space_impedance * (along_moment * radiator.electric[i] + electric_radial * n[i]) - curl * cross(radiator.magnetic, i);
-        field.h[i] = (along_moment * radiator.magnetic[i] + magnetic_radial * n[i]) / free_space_impedance + curl * cross(radiator.electric, i);
+        field.e[i] = free_space_impedance * (along_moment * radiator.electric[i] + electric_radial * n[i]) -
+                     curl * cross(radiator.magnetic, i);
+        field.h[i] = (along_moment * radiator.magnetic[i] + magnetic_radial * n[i]) / free_space_impedance +
+                     curl * cross(radiator.electric, i);
     }
     return field;
 }

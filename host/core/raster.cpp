@@ -26,7 +26,8 @@ bool is_local_maximum(const Raster& raster, Index i, Index j) {
 }  // namespace
 
 PixelAxis pooled(const PixelAxis& axis, Index pool) {
-    return {axis.first + axis.step * static_cast<double>(pool - 1) / 2, axis.step * static_cast<double>(pool), kernels::ceil_div(axis.count, pool)};
+    return {axis.first + axis.step * static_cast<double>(pool - 1) / 2, axis.step * static_cast<double>(pool),
+            kernels::ceil_div(axis.count, pool)};
 }
 
 Raster pooled(const Raster& raster, Index pool) {
@@ -35,7 +36,8 @@ Raster pooled(const Raster& raster, Index pool) {
     for (Index j = 0; j < raster.y.count; ++j) {
         float* const row = &result.values[j / pool * result.x.count];
         for (Index i = 0, column = 0; i < raster.x.count; ++column) {
-            for (const Index end = std::min(raster.x.count, i + pool); i < end; ++i) row[column] = std::max(row[column], raster.at(i, j));
+            for (const Index end = std::min(raster.x.count, i + pool); i < end; ++i)
+                row[column] = std::max(row[column], raster.at(i, j));
         }
     }
     return result;
@@ -48,8 +50,10 @@ std::vector<RasterPeak> find_peaks(const Raster& raster, double least) {
             const float value = raster.at(i, j);
             if (value < least || value <= 0 || !is_local_maximum(raster, i, j)) continue;
             Point at{raster.x.at(i), raster.y.at(j), 0};
-            if (i > 0 && i + 1 < raster.x.count) at.x += raster.x.step * parabola_peak(raster.at(i - 1, j), value, raster.at(i + 1, j));
-            if (j > 0 && j + 1 < raster.y.count) at.y += raster.y.step * parabola_peak(raster.at(i, j - 1), value, raster.at(i, j + 1));
+            if (i > 0 && i + 1 < raster.x.count)
+                at.x += raster.x.step * parabola_peak(raster.at(i - 1, j), value, raster.at(i + 1, j));
+            if (j > 0 && j + 1 < raster.y.count)
+                at.y += raster.y.step * parabola_peak(raster.at(i, j - 1), value, raster.at(i, j + 1));
             peaks.push_back({at, value});
         }
     }
@@ -65,11 +69,16 @@ std::vector<Index> nearest_samples(std::span<const Point> positions, const Pixel
         if (i < 0 || j < 0 || i >= x.count || j >= y.count) return;
         Index& held = owner[j * x.count + i];
         const Point pixel{x.at(i), y.at(j), 0};
-        if (held == sample || (held >= 0 && lateral_distance(positions[held], pixel) <= lateral_distance(positions[sample], pixel))) return;
+        if (held == sample ||
+            (held >= 0 && lateral_distance(positions[held], pixel) <= lateral_distance(positions[sample], pixel)))
+            return;
         held = sample;
         changed.push_back(j * x.count + i);
     };
-    const auto nearest = [](const PixelAxis& axis, double value) { return axis.count == 1 ? 0 : std::clamp<Index>(std::lround((value - axis.first) / axis.step), 0, axis.count - 1); };
+    const auto nearest = [](const PixelAxis& axis, double value) {
+        return axis.count == 1 ? 0
+                               : std::clamp<Index>(std::lround((value - axis.first) / axis.step), 0, axis.count - 1);
+    };
     for (Index n = 0; n < std::ssize(positions); ++n) claim(nearest(x, positions[n].x), nearest(y, positions[n].y), n);
     for (; !changed.empty(); changed.pop_front()) {
         const Index pixel = changed.front();

@@ -15,14 +15,16 @@ std::vector<T> pick_blocks(const std::vector<T>& values, const std::vector<Index
     std::vector<T> result;
     if (values.empty()) return result;
     result.reserve(indices.size() * block);
-    for (const Index index : indices) result.insert(result.end(), values.begin() + index * block, values.begin() + (index + 1) * block);
+    for (const Index index : indices)
+        result.insert(result.end(), values.begin() + index * block, values.begin() + (index + 1) * block);
     return result;
 }
 
 }  // namespace
 
 Index values_per_frequency(const Scan& scan) {
-    return std::ssize(scan.position) * (scan.kind == ScanKind::covariance ? std::ssize(scan.position) : std::ssize(scan.component));
+    return std::ssize(scan.position) *
+           (scan.kind == ScanKind::covariance ? std::ssize(scan.position) : std::ssize(scan.component));
 }
 
 std::span<const cfloat> frequency_block(const Scan& scan, Index first, Index count, std::vector<cfloat>& scratch) {
@@ -41,7 +43,8 @@ Scan view_of(const Scan& scan) {
     Scan view = without_values(scan);
     view.loader = scan.loader;
     if (!view.loader) {
-        view.loader = [values = scan.values.data(), size = values_per_frequency(scan)](std::size_t first, std::size_t count, cfloat* out) {
+        view.loader = [values = scan.values.data(), size = values_per_frequency(scan)](std::size_t first,
+                                                                                       std::size_t count, cfloat* out) {
             std::copy_n(values + first * size, count * size, out);
         };
     }
@@ -50,7 +53,8 @@ Scan view_of(const Scan& scan) {
 
 void load_values(Scan& scan) {
     if (!scan.loader) return;
-    const double count = static_cast<double>(values_per_frequency(scan)) * static_cast<double>(scan.frequency_hz.size());
+    const double count =
+        static_cast<double>(values_per_frequency(scan)) * static_cast<double>(scan.frequency_hz.size());
     limits::require_memory(count * sizeof(cfloat), "The scan", "Choose fewer frequencies with --frequency.");
     scan.values.resize(static_cast<std::size_t>(count));
     scan.loader(0, scan.frequency_hz.size(), scan.values.data());
@@ -60,10 +64,12 @@ void load_values(Scan& scan) {
 void change_values(Scan& scan, std::function<void(Index, std::span<cfloat>)> change) {
     const Index size = values_per_frequency(scan);
     if (!scan.loader) {
-        for (Index f = 0; f < std::ssize(scan.frequency_hz); ++f) change(f, std::span(scan.values).subspan(f * size, size));
+        for (Index f = 0; f < std::ssize(scan.frequency_hz); ++f)
+            change(f, std::span(scan.values).subspan(f * size, size));
         return;
     }
-    scan.loader = [size, load = scan.loader, change = std::move(change)](std::size_t first, std::size_t count, cfloat* out) {
+    scan.loader = [size, load = scan.loader, change = std::move(change)](std::size_t first, std::size_t count,
+                                                                         cfloat* out) {
         load(first, count, out);
         for (std::size_t f = 0; f < count; ++f) change(static_cast<Index>(first + f), std::span(out + f * size, size));
     };
@@ -90,7 +96,8 @@ Scan keep_components(Scan scan, const std::vector<Index>& indices) {
         for (const Index c : indices) planes.push_back(f * std::ssize(scan.component) + c);
     }
     if (scan.loader) {
-        scan.loader = [points, indices, size = values_per_frequency(scan), load = scan.loader](std::size_t first, std::size_t count, cfloat* out) {
+        scan.loader = [points, indices, size = values_per_frequency(scan), load = scan.loader](
+                          std::size_t first, std::size_t count, cfloat* out) {
             std::vector<cfloat> all(size);
             for (std::size_t f = 0; f < count; ++f) {
                 load(first + f, 1, all.data());
@@ -117,27 +124,34 @@ void require_finite(std::span<const cfloat> values, double frequency_hz, std::st
 #pragma omp simd reduction(+ : poison)
     for (std::size_t i = 0; i < values.size(); ++i) poison += numbers[2 * i] * 0.0F + numbers[2 * i + 1] * 0.0F;
     if (poison == 0) return;
-    const auto bad = std::ranges::find_if(values, [](cfloat v) { return !std::isfinite(v.real()) || !std::isfinite(v.imag()); });
-    refuse("{}: value {} at {} is NaN or infinite. Measure that point again, or leave it out.", name, bad - values.begin(), show_frequency(frequency_hz));
+    const auto bad =
+        std::ranges::find_if(values, [](cfloat v) { return !std::isfinite(v.real()) || !std::isfinite(v.imag()); });
+    refuse("{}: value {} at {} is NaN or infinite. Measure that point again, or leave it out.", name,
+           bad - values.begin(), show_frequency(frequency_hz));
 }
 
 void validate(const Scan& scan, std::string_view name) {
-    if (scan.position.empty() || scan.frequency_hz.empty() || scan.component.empty()) refuse("{}: the scan has no positions, frequencies or components.", name);
+    if (scan.position.empty() || scan.frequency_hz.empty() || scan.component.empty())
+        refuse("{}: the scan has no positions, frequencies or components.", name);
     for (const Point& p : scan.position) {
         if (length(p) < limits::coordinate_m) continue;
-        refuse("{}: the position ({}, {}, {}) m is NaN or beyond any real scan. Check the length unit.", name, p.x, p.y, p.z);
+        refuse("{}: the position ({}, {}, {}) m is NaN or beyond any real scan. Check the length unit.", name, p.x, p.y,
+               p.z);
     }
     for (const double f : scan.frequency_hz) {
-        if (!(f > 0 && f < limits::frequency_hz)) refuse("{}: {} Hz is not a usable frequency. It must be above zero and finite.", name, f);
+        if (!(f > 0 && f < limits::frequency_hz))
+            refuse("{}: {} Hz is not a usable frequency. It must be above zero and finite.", name, f);
     }
     const Index size = values_per_frequency(scan);
     const Index total = size * std::ssize(scan.frequency_hz);
     const bool extras_fit = (scan.coherence.empty() || std::ssize(scan.coherence) == total) &&
                             (scan.reference_power.empty() || scan.reference_power.size() == scan.frequency_hz.size());
     if (!extras_fit || (!scan.loader && std::ssize(scan.values) != total)) {
-        refuse("{}: the arrays do not match the positions, frequencies and components, which call for {} values.", name, total);
+        refuse("{}: the arrays do not match the positions, frequencies and components, which call for {} values.", name,
+               total);
     }
-    if (std::ranges::any_of(scan.reference_power, [](double p) { return !(p > 0 && std::isfinite(p)); })) refuse("{}: a reference power is not a positive number.", name);
+    if (std::ranges::any_of(scan.reference_power, [](double p) { return !(p > 0 && std::isfinite(p)); }))
+        refuse("{}: a reference power is not a positive number.", name);
     for (Index f = 0; f < std::ssize(scan.frequency_hz) && !scan.loader; ++f) {
         require_finite(std::span(scan.values).subspan(f * size, size), scan.frequency_hz[f], name);
     }
@@ -145,17 +159,20 @@ void validate(const Scan& scan, std::string_view name) {
 
 std::vector<Index> match_positions(const Scan& a, const Scan& b) {
     if (a.position.size() != b.position.size()) return {};
-    const double tolerance = std::min(wavelength(std::ranges::max(a.frequency_hz)) / 30, describe_sampling(a.position).pitch / 4);
+    const double tolerance =
+        std::min(wavelength(std::ranges::max(a.frequency_hz)) / 30, describe_sampling(a.position).pitch / 4);
     std::multimap<std::pair<Index, Index>, Index> cells;
     const auto cell = [&](double value) { return static_cast<Index>(std::floor(value / tolerance)); };
-    for (Index n = 0; n < std::ssize(b.position); ++n) cells.insert({{cell(b.position[n].x), cell(b.position[n].y)}, n});
+    for (Index n = 0; n < std::ssize(b.position); ++n)
+        cells.insert({{cell(b.position[n].x), cell(b.position[n].y)}, n});
     std::vector<Index> matches;
     for (const Point& p : a.position) {
         Index best = -1;
         for (Index neighbour = 0; neighbour < 9; ++neighbour) {
             const auto [first, end] = cells.equal_range({cell(p.x) + neighbour % 3 - 1, cell(p.y) + neighbour / 3 - 1});
             for (auto other = first; other != end; ++other) {
-                if (length(b.position[other->second] - p) <= (best < 0 ? tolerance : length(b.position[best] - p))) best = other->second;
+                if (length(b.position[other->second] - p) <= (best < 0 ? tolerance : length(b.position[best] - p)))
+                    best = other->second;
             }
         }
         if (best < 0) return {};
@@ -180,7 +197,8 @@ std::vector<double> wavenumbers(std::span<const double> frequency_hz) {
 
 Region bounds(std::span<const Point> points) {
     Region box{points[0].x, points[0].x, points[0].y, points[0].y};
-    for (const Point& p : points) box = {std::min(box.x_min, p.x), std::max(box.x_max, p.x), std::min(box.y_min, p.y), std::max(box.y_max, p.y)};
+    for (const Point& p : points)
+        box = {std::min(box.x_min, p.x), std::max(box.x_max, p.x), std::min(box.y_min, p.y), std::max(box.y_max, p.y)};
     return box;
 }
 

@@ -24,7 +24,8 @@ KernelCheck compare_backends(const char* kernel, Backend& tested, Backend& trust
 }
 
 kernels::LatticeAxis whole_axis(Index samples) {
-    kernels::LatticeAxis axis{samples, 1, 32, 0.01, 0, samples, 1, std::vector<int>(samples), std::vector<float>(samples, 1)};
+    kernels::LatticeAxis axis{
+        samples, 1, 32, 0.01, 0, samples, 1, std::vector<int>(samples), std::vector<float>(samples, 1)};
     std::iota(axis.first_tap.begin(), axis.first_tap.end(), 0);
     return axis;
 }
@@ -60,8 +61,10 @@ std::vector<KernelCheck> self_check(Backend& tested, Backend& trusted) {
     std::vector<KernelCheck> checks;
     for (const auto transfer : {kernels::Transfer::analytic, kernels::Transfer::sampled_kernel}) {
         const kernels::PropagationPlan plan{whole_axis(width), whole_axis(height), 0.05, transfer};
-        checks.push_back(compare_backends<cfloat>(transfer == kernels::Transfer::analytic ? "propagate" : "convolve", tested, trusted, 3 * samples,
-            [&](Backend& backend, auto out) { backend.propagate({&plan, k, 1, values}, out); }));
+        checks.push_back(compare_backends<cfloat>(transfer == kernels::Transfer::analytic ? "propagate" : "convolve",
+                                                  tested, trusted, 3 * samples, [&](Backend& backend, auto out) {
+                                                      backend.propagate({&plan, k, 1, values}, out);
+                                                  }));
     }
     checks.push_back(compare_backends<cfloat>("focus", tested, trusted, 3 * samples, [&](Backend& backend, auto out) {
         backend.focus({positions, areas, k, 1, values, {-0.05, 0.01, width}, {-0.05, 0.01, height}}, out);
@@ -69,14 +72,17 @@ std::vector<KernelCheck> self_check(Backend& tested, Backend& trusted) {
     checks.push_back(compare_backends<cdouble>("source fit", tested, trusted, 75, [&](Backend& backend, auto out) {
         backend.source_gram({basis, k, 1, values, 3e-3}, out);
     }));
-    checks.push_back(compare_backends<cfloat>("source field", tested, trusted, samples, [&](Backend& backend, auto out) {
-        backend.source_field({basis, k[0], 1, std::span(values).first(4)}, out);
-    }));
+    checks.push_back(
+        compare_backends<cfloat>("source field", tested, trusted, samples, [&](Backend& backend, auto out) {
+            backend.source_field({basis, k[0], 1, std::span(values).first(4)}, out);
+        }));
     checks.push_back(compare_backends<double>("layouts", tested, trusted, 3, [&](Backend& backend, auto out) {
         backend.score_layouts({8, 32, 10, cells, weights, 1}, out);
     }));
     checks.push_back(compare_backends<cdouble>("cross-spectra", tested, trusted, 9, [&](Backend& backend, auto out) {
-        backend.add_cross_spectra({std::as_bytes(std::span(values).first(96)), kernels::SampleType::float32, 2, std::span(weights).first(32), 32, bins}, out);
+        backend.add_cross_spectra({std::as_bytes(std::span(values).first(96)), kernels::SampleType::float32, 2,
+                                   std::span(weights).first(32), 32, bins},
+                                  out);
     }));
     checks.push_back(compare_backends<double>("placements", tested, trusted, 4, [&](Backend& backend, auto out) {
         backend.score_placements({radii, alphas, dipoles, points, 1, poses}, out, {});

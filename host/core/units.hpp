@@ -5,8 +5,21 @@
 namespace emilens {
 
 enum class Dimension {
-    length, frequency, time, angle, speed, bytes, decibel, power_level, voltage, sample_rate,
-    electric_field, magnetic_field, electric_moment, magnetic_moment, fraction
+    length,
+    frequency,
+    time,
+    angle,
+    speed,
+    bytes,
+    decibel,
+    power_level,
+    voltage,
+    sample_rate,
+    electric_field,
+    magnetic_field,
+    electric_moment,
+    magnetic_moment,
+    fraction
 };
 
 /// The whole text as a number, which may be NaN or infinite.

@@ -29,15 +29,20 @@ Matrix leading_parts(const Matrix& covariance, Index width, bool& complete) {
     const Index size = covariance.rows();
     Random random(1);
     Matrix basis = Matrix::NullaryExpr(size, width, [&] { return cfloat(random.complex_normal()); });
-    for (int pass = 0; pass < 3; ++pass) basis = Eigen::HouseholderQR<Matrix>(product(covariance, basis)).householderQ() * Matrix::Identity(size, width);
+    for (int pass = 0; pass < 3; ++pass)
+        basis = Eigen::HouseholderQR<Matrix>(product(covariance, basis)).householderQ() * Matrix::Identity(size, width);
     const Eigen::SelfAdjointEigenSolver<Matrix> solver(basis.adjoint() * product(covariance, basis));
     const Eigen::VectorXf powers = solver.eigenvalues().reverse();
     // A part counts if it stands well over the mean of all that is weaker. Noise from few snapshots
     // spreads its eigenvalues, so the subspace's own lower half bounds the floor too.
-    const float floor = std::max({1e-5F * powers[0], 2 * powers[3 * width / 4], 4 * (covariance.trace().real() - powers.sum()) / static_cast<float>(std::max<Index>(1, size - width))});
+    const float floor = std::max(
+        {1e-5F * powers[0], 2 * powers[3 * width / 4],
+         4 * (covariance.trace().real() - powers.sum()) / static_cast<float>(std::max<Index>(1, size - width))});
     const Index parts = std::max<Index>(1, (powers.array() > floor).count());
-    complete = width == size || powers[0] * 1e-5F > powers[width - 1] || (parts < width / 2 && powers[width / 2] < 1.7F * powers[width - 1]);
-    return basis * solver.eigenvectors().rowwise().reverse().leftCols(parts) * powers.head(parts).cwiseMax(0).cwiseSqrt().asDiagonal();
+    complete = width == size || powers[0] * 1e-5F > powers[width - 1] ||
+               (parts < width / 2 && powers[width / 2] < 1.7F * powers[width - 1]);
+    return basis * solver.eigenvectors().rowwise().reverse().leftCols(parts) *
+           powers.head(parts).cwiseMax(0).cwiseSqrt().asDiagonal();
 }
 
 }  // namespace
@@ -48,18 +53,24 @@ Scan uncorrelated_parts(const Scan& covariance, Context& context) {
     std::vector<cfloat> scratch;
     Index most = 0;
     for (Index f = 0; f < std::ssize(covariance.frequency_hz); ++f) {
-        Matrix matrix = Eigen::Map<const Matrix>(frequency_block(covariance, f, 1, scratch).data(), size, size).transpose();
+        Matrix matrix =
+            Eigen::Map<const Matrix>(frequency_block(covariance, f, 1, scratch).data(), size, size).transpose();
         const float scale = std::max(matrix.diagonal().real().maxCoeff(), std::numeric_limits<float>::min());
         matrix *= 1 / scale;
         if ((matrix - matrix.adjoint()).norm() > 0.01F * matrix.norm() || matrix.diagonal().real().minCoeff() < 0) {
-            refuse("The covariance at {} is not Hermitian with a positive diagonal. Store ⟨sᵢ·sⱼ*⟩ for every i and j.", show_frequency(covariance.frequency_hz[f]));
+            refuse("The covariance at {} is not Hermitian with a positive diagonal. Store ⟨sᵢ·sⱼ*⟩ for every i and j.",
+                   show_frequency(covariance.frequency_hz[f]));
         }
         bool complete = false;
         parts.emplace_back();
-        for (Index width = 32; !complete && width <= 2 * most_parts; width *= 2) parts.back() = std::sqrt(scale) * leading_parts(matrix, std::min(width, size), complete);
-        if (!complete && parts.back().cols() > most_parts) context.warn("The covariance has more than {} uncorrelated parts; only the strongest are imaged.", most_parts);
+        for (Index width = 32; !complete && width <= 2 * most_parts; width *= 2)
+            parts.back() = std::sqrt(scale) * leading_parts(matrix, std::min(width, size), complete);
+        if (!complete && parts.back().cols() > most_parts)
+            context.warn("The covariance has more than {} uncorrelated parts; only the strongest are imaged.",
+                         most_parts);
         most = std::max(most, parts.back().cols());
-        context.progress("Decomposing", static_cast<double>(f + 1) / static_cast<double>(covariance.frequency_hz.size()));
+        context.progress("Decomposing",
+                         static_cast<double>(f + 1) / static_cast<double>(covariance.frequency_hz.size()));
     }
     Scan scan{ScanKind::field, covariance.position, covariance.frequency_hz, {}, {}, covariance.unit};
     for (Index c = 0; c < most; ++c) scan.component.push_back(fmt::format("part {}", c + 1));

@@ -16,7 +16,8 @@ std::pair<PixelAxis, PixelAxis> choose_pixels(const Scan& scan, const Sampling& 
 void warn_of_aliasing(const Scan& scan, const Sampling& sampling, const Region& region, Context& context);
 
 /// Σ|I|⁴/(Σ|I|²)² of the total field at one frequency, times the number of pixels: it peaks in focus.
-double sharpness(std::span<const Point> positions, const Sampling& sampling, double frequency_hz, std::span<const cfloat> values,
-                 const std::pair<PixelAxis, PixelAxis>& pixels, kernels::Backend& backend);
+double sharpness(std::span<const Point> positions, const Sampling& sampling, double frequency_hz,
+                 std::span<const cfloat> values, const std::pair<PixelAxis, PixelAxis>& pixels,
+                 kernels::Backend& backend);
 
 }  // namespace emilens::imaging

@@ -24,22 +24,29 @@ double real(Index count) { return static_cast<double>(count); }
 double transform_cost(const kernels::PropagationPlan& plan, double k, Index components) {
     const auto line = [](Index length) { return cost_of_butterfly * real(length) * std::log2(real(length)); };
     const double columns = std::min(real(plan.x.padded), 2 * real(plan.highest_column(k)) + 1);
-    const double passes = real(plan.y.samples + plan.y.window) * line(plan.x.padded) + 2 * columns * line(plan.y.padded);
-    const double blending = cost_of_tap * real(plan.x.pixels()) * (real(plan.y.window * plan.x.taps) + real(plan.y.pixels() * plan.y.taps) / 5);
-    const double kernel = plan.transfer == kernels::Transfer::sampled_kernel ? real(plan.y.padded) * line(plan.x.padded) * 1.2 : 0;
+    const double passes =
+        real(plan.y.samples + plan.y.window) * line(plan.x.padded) + 2 * columns * line(plan.y.padded);
+    const double blending = cost_of_tap * real(plan.x.pixels()) *
+                            (real(plan.y.window * plan.x.taps) + real(plan.y.pixels() * plan.y.taps) / 5);
+    const double kernel =
+        plan.transfer == kernels::Transfer::sampled_kernel ? real(plan.y.padded) * line(plan.x.padded) * 1.2 : 0;
     return real(components) * (passes + blending) + kernel;
 }
 
 double direct_cost(const ImagerRequest& request) {
-    const double terms = real(std::ssize(request.positions)) * real(kernels::round_up(request.x.count, 32) * request.y.count);
-    return terms * (cost_of_term / std::min(real(request.frequencies), 16.0) + cost_of_stepped_term * real(request.components) / 1.3);
+    const double terms =
+        real(std::ssize(request.positions)) * real(kernels::round_up(request.x.count, 32) * request.y.count);
+    return terms * (cost_of_term / std::min(real(request.frequencies), 16.0) +
+                    cost_of_stepped_term * real(request.components) / 1.3);
 }
 
 }  // namespace
 
 std::string_view describe(Algorithm algorithm) {
-    constexpr std::array names{"angular spectrum", "convolution with the sampled kernel", "gridding and convolution", "direct sum",
-                               "one-point Fourier form", "far-field Fourier form", "the scan as it is"};
+    constexpr std::array names{"angular spectrum",         "convolution with the sampled kernel",
+                               "gridding and convolution", "direct sum",
+                               "one-point Fourier form",   "far-field Fourier form",
+                               "the scan as it is"};
     return names[static_cast<std::size_t>(algorithm)];
 }
 
@@ -62,14 +69,18 @@ std::optional<Imager::Choice> Imager::plan_transforms(bool analytic, bool scatte
     choice.lattice_y = {box.y_min, sampling.height(), 2};
     // The image holds the angles that the scan subtends, and the tail of the evanescent waves.
     const double tail = (plan.negligible_decay + 2 * plan.log_evanescent_gain) / d;
-    const double reach = std::max(farthest_offset(choice.lattice_x, request_.x), farthest_offset(choice.lattice_y, request_.y)) + 4 * sampling.resolution(request_.highest_frequency_hz);
-    choice.band = analytic ? std::hypot(k, tail) : std::min(std::hypot(k, tail), k * reach / std::hypot(reach, d) + tail);
+    const double reach =
+        std::max(farthest_offset(choice.lattice_x, request_.x), farthest_offset(choice.lattice_y, request_.y)) +
+        4 * sampling.resolution(request_.highest_frequency_hz);
+    choice.band =
+        analytic ? std::hypot(k, tail) : std::min(std::hypot(k, tail), k * reach / std::hypot(reach, d) + tail);
 
     if (scattered) {
         const auto lattice = [&](double low, double high, const PixelAxis& pixels) -> PixelAxis {
             double pitch = interpolable_pitch(choice.band);
             if (pixels.step > 0.7 * pitch) pitch = pixels.step / std::ceil(pixels.step / pitch);
-            const double margin = real(Interpolator(choice.band * interpolable_pitch(choice.band), tolerance).taps()) / 2 + 1;
+            const double margin =
+                real(Interpolator(choice.band * interpolable_pitch(choice.band), tolerance).taps()) / 2 + 1;
             const double first = pixels.first + pitch * std::floor((low - pixels.first) / pitch - margin);
             return {first, pitch, static_cast<Index>(std::min(1e9, (high - first) / pitch + margin + 1))};
         };
@@ -88,8 +99,11 @@ std::optional<Imager::Choice> Imager::plan_transforms(bool analytic, bool scatte
     if (!x || !y) return std::nullopt;
     plan.x = std::move(*x);
     plan.y = std::move(*y);
-    const double spreading = scattered ? cost_of_tap * 100 * real(std::ssize(request_.positions)) * (real(request_.components) + 2 / real(request_.frequencies)) : 0;
-    choice.cost = transform_cost(plan, k, request_.components) + spreading + cost_of_planning / real(request_.frequencies);
+    const double spreading = scattered ? cost_of_tap * 100 * real(std::ssize(request_.positions)) *
+                                             (real(request_.components) + 2 / real(request_.frequencies))
+                                       : 0;
+    choice.cost =
+        transform_cost(plan, k, request_.components) + spreading + cost_of_planning / real(request_.frequencies);
     return choice;
 }
 
@@ -100,7 +114,9 @@ std::vector<Imager::Choice> Imager::valid_choices() const {
     const bool wants_spectrum = request_.method == Method::spectrum || request_.evanescent_gain_db > 0;
     // A position error Δ costs a phase of up to k·Δ; asked for by name, `spectrum` puts up with 0.1 rad along z.
     const bool planar = k * sampling.height_spread <= (wants_spectrum ? 0.1 : request_.tolerance / 2);
-    const bool regular = gridded && planar && sampling.grid->jitter_m * std::max(k, 1 / sampling.distance) <= std::max(request_.tolerance, 1e-6);
+    const bool regular =
+        gridded && planar &&
+        sampling.grid->jitter_m * std::max(k, 1 / sampling.distance) <= std::max(request_.tolerance, 1e-6);
     // So near a grid, the kernel is narrower than the pitch, and a sum over samples misses its peak.
     const bool too_near_to_sum = sampling.fills_grid() && sampling.distance < sampling.pitch;
 
@@ -110,14 +126,21 @@ std::vector<Imager::Choice> Imager::valid_choices() const {
     };
     if (wants_spectrum) {
         if (!gridded || !planar || !sampling.fills_grid()) {
-            refuse("The spectrum method needs a regular grid on one plane, and this scan is not one ({}). Use --method focus, which takes samples anywhere.", describe(sampling));
+            refuse(
+                "The spectrum method needs a regular grid on one plane, and this scan is not one ({}). Use --method "
+                "focus, which takes samples anywhere.",
+                describe(sampling));
         }
         consider(true, !regular);
         if (request_.evanescent_gain_db == 0 && !too_near_to_sum) consider(false, !regular);
-        if (choices.empty()) refuse("The region lies too far from the scan for the spectrum method. Check --region, or use --method focus.");
+        if (choices.empty())
+            refuse(
+                "The region lies too far from the scan for the spectrum method. Check --region, or use --method "
+                "focus.");
         return choices;
     }
-    if (request_.method == Method::automatic && regular && sampling.fills_grid() && request_.tolerance > 0) consider(true, false);
+    if (request_.method == Method::automatic && regular && sampling.fills_grid() && request_.tolerance > 0)
+        consider(true, false);
     if (too_near_to_sum && !choices.empty()) return choices;
     if (regular && request_.tolerance > 0) consider(false, false);
     if (planar && request_.tolerance > 0 && !(regular && sampling.fills_grid())) consider(false, true);
@@ -125,7 +148,8 @@ std::vector<Imager::Choice> Imager::valid_choices() const {
     return choices;
 }
 
-Imager::Imager(const ImagerRequest& request) : request_(request), region_centre_{request.x.centre(), request.y.centre(), 0} {
+Imager::Imager(const ImagerRequest& request)
+    : request_(request), region_centre_{request.x.centre(), request.y.centre(), 0} {
     const Algorithm forced = request.forced.value_or(Algorithm::direct_sum);
     if (request.forced && forced >= Algorithm::direct_sum) {
         choice_.algorithm = forced;
@@ -137,7 +161,8 @@ Imager::Imager(const ImagerRequest& request) : request_(request), region_centre_
     if (choices.empty()) refuse("The algorithm '{}' is not valid for this scan.", describe(forced));
     choice_ = std::move(*std::ranges::min_element(choices, {}, &Choice::cost));
     if (choice_.algorithm == Algorithm::direct_sum) return;
-    spectrum_ = request.method == Method::spectrum || (request.method == Method::automatic && !choice_.scattered && request.sampling->fills_grid());
+    spectrum_ = request.method == Method::spectrum ||
+                (request.method == Method::automatic && !choice_.scattered && request.sampling->fills_grid());
     prepare_spreading();
 }
 
@@ -150,8 +175,11 @@ void Imager::prepare_spreading() {
         index_ = sampling.grid->cell;
         taps_ = 1;
         in_lattice_order_ = samples == x.count * y.count && std::ranges::is_sorted(index_) &&
- std::ranges::all_of(sampling.area, [&](double area) { return std::abs(area / (x.step * y.step) - 1) < 1e-6; });
-        for (Index n = 0; n < samples && !in_lattice_order_; ++n) weights_.insert(weights_.end(), {static_cast<float>(sampling.area[n] / (x.step * y.step)), 1.0F});
+                            std::ranges::all_of(sampling.area, [&](double area) {
+                                return std::abs(area / (x.step * y.step) - 1) < 1e-6;
+                            });
+        for (Index n = 0; n < samples && !in_lattice_order_; ++n)
+            weights_.insert(weights_.end(), {static_cast<float>(sampling.area[n] / (x.step * y.step)), 1.0F});
         return;
     }
     // Spreading is the transpose of interpolating the kernel, which is band-limited in the sample's position too.
@@ -161,7 +189,8 @@ void Imager::prepare_spreading() {
     for (Index n = 0; n < samples; ++n) {
         const Index column = interpolator.weigh((request_.positions[n].x - x.first) / x.step, weights_);
         const Index row = interpolator.weigh((request_.positions[n].y - y.first) / y.step, weights_);
-        for (float& weight : std::span(weights_).last(taps_)) weight *= static_cast<float>(sampling.area[n] / (x.step * y.step));
+        for (float& weight : std::span(weights_).last(taps_))
+            weight *= static_cast<float>(sampling.area[n] / (x.step * y.step));
         index_.push_back(row * x.count + column);
     }
 }
@@ -169,14 +198,18 @@ void Imager::prepare_spreading() {
 double Imager::working_bytes() const {
     const kernels::PropagationPlan& plan = choice_.plan;
     if (choice_.algorithm >= Algorithm::direct_sum) return sizeof(cfloat) * real(std::ssize(request_.positions)) * 2;
-    const double columns = real(plan.x.padded) * real(std::max(plan.y.samples, plan.y.window)) + real(plan.x.samples) * real(plan.y.samples);
-    return sizeof(cfloat) * (real(request_.components) * columns + real(plan.x.padded) * real(plan.y.padded) / 4 + real(plan.y.window) * real(plan.x.pixels()));
+    const double columns = real(plan.x.padded) * real(std::max(plan.y.samples, plan.y.window)) +
+                           real(plan.x.samples) * real(plan.y.samples);
+    return sizeof(cfloat) * (real(request_.components) * columns + real(plan.x.padded) * real(plan.y.padded) / 4 +
+                             real(plan.y.window) * real(plan.x.pixels()));
 }
 
 Imager Imager::for_rows(Index first, Index count) const {
     Imager part = *this;
     part.request_.y = {request_.y.at(first), request_.y.step, count};
-    const auto slice = [&](auto& values, Index stride) { values = {values.begin() + first * stride, values.begin() + (first + count) * stride}; };
+    const auto slice = [&](auto& values, Index stride) {
+        values = {values.begin() + first * stride, values.begin() + (first + count) * stride};
+    };
     if (choice_.algorithm == Algorithm::unfocused) slice(part.index_, request_.x.count);
     if (choice_.algorithm >= Algorithm::direct_sum) return part;
     kernels::LatticeAxis& y = part.choice_.plan.y;
@@ -220,29 +253,38 @@ std::span<const cfloat> Imager::on_lattice(std::span<const cfloat> values) {
 void Imager::run_fourier_form(kernels::Backend& backend, std::span<const double> wavenumbers, Index components,
                               std::span<const cfloat> values, std::span<cfloat> image) const {
     const double d = request_.sampling->distance;
-    const Point centre = choice_.algorithm == Algorithm::one_point ? region_centre_ : centroid(request_.positions) - Point{0, 0, d};
+    const Point centre =
+        choice_.algorithm == Algorithm::one_point ? region_centre_ : centroid(request_.positions) - Point{0, 0, d};
     std::vector<Point> directions;
     for (const Point& p : request_.positions) directions.push_back({(centre.x - p.x) / d, (centre.y - p.y) / d, 0});
     std::vector<cfloat> corrected(values.size());
     for (std::size_t i = 0; i < values.size(); ++i) {
         const Point ray = request_.positions[i % directions.size()] - centre;
         const double lateral = choice_.algorithm == Algorithm::one_point ? ray.x * ray.x + ray.y * ray.y : 0;
-        corrected[i] = cfloat(cdouble(values[i]) * to_complex(kernels::focus_kernel(lateral, ray.z, wavenumbers[i / directions.size() / components])));
+        corrected[i] =
+            cfloat(cdouble(values[i]) *
+                   to_complex(kernels::focus_kernel(lateral, ray.z, wavenumbers[i / directions.size() / components])));
     }
     const PixelAxis x{request_.x.first - centre.x, request_.x.step, request_.x.count};
     const PixelAxis y{request_.y.first - centre.y, request_.y.step, request_.y.count};
-    backend.focus({directions, request_.sampling->area, wavenumbers, components, corrected, x, y, kernels::Wavefront::plane}, image);
+    backend.focus(
+        {directions, request_.sampling->area, wavenumbers, components, corrected, x, y, kernels::Wavefront::plane},
+        image);
 }
 
-void Imager::run(kernels::Backend& backend, std::span<const double> wavenumbers, Index components, std::span<const cfloat> values, std::span<cfloat> image) {
+void Imager::run(kernels::Backend& backend, std::span<const double> wavenumbers, Index components,
+                 std::span<const cfloat> values, std::span<cfloat> image) {
     switch (choice_.algorithm) {
         case Algorithm::direct_sum:
-            backend.focus({request_.positions, request_.sampling->area, wavenumbers, components, values, request_.x, request_.y}, image);
+            backend.focus(
+                {request_.positions, request_.sampling->area, wavenumbers, components, values, request_.x, request_.y},
+                image);
             break;
         case Algorithm::one_point:
         case Algorithm::far_field: run_fourier_form(backend, wavenumbers, components, values, image); break;
         case Algorithm::unfocused:
-            for (std::size_t i = 0; i < image.size(); ++i) image[i] = values[i / index_.size() * request_.positions.size() + index_[i % index_.size()]];
+            for (std::size_t i = 0; i < image.size(); ++i)
+                image[i] = values[i / index_.size() * request_.positions.size() + index_[i % index_.size()]];
             break;
         default: backend.propagate({&choice_.plan, wavenumbers, components, on_lattice(values)}, image);
     }

@@ -43,7 +43,8 @@ public:
     [[nodiscard]] Imager for_rows(Index first, Index count) const;
 
     /// values [frequency][component][sample] → image [frequency][component][y][x]
-    void run(kernels::Backend& backend, std::span<const double> wavenumbers, Index components, std::span<const cfloat> values, std::span<cfloat> image);
+    void run(kernels::Backend& backend, std::span<const double> wavenumbers, Index components,
+             std::span<const cfloat> values, std::span<cfloat> image);
 
 private:
     struct Choice {
@@ -59,7 +60,8 @@ private:
     [[nodiscard]] std::vector<Choice> valid_choices() const;
     void prepare_spreading();
     std::span<const cfloat> on_lattice(std::span<const cfloat> values);
-    void run_fourier_form(kernels::Backend& backend, std::span<const double> wavenumbers, Index components, std::span<const cfloat> values, std::span<cfloat> image) const;
+    void run_fourier_form(kernels::Backend& backend, std::span<const double> wavenumbers, Index components,
+                          std::span<const cfloat> values, std::span<cfloat> image) const;
 
     ImagerRequest request_;
     Point region_centre_;

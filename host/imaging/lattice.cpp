@@ -12,7 +12,8 @@ bool on_nodes(const LatticeRequest& request, double pitch) {
     const double slack = 0.1 * request.tolerance / (request.band * pitch);
     const PixelAxis& pixels = request.pixels;
     const double step = pixels.step / pitch;
-    return is_whole((pixels.first - request.samples.first) / pitch, slack) && is_whole(step, slack / static_cast<double>(pixels.count)) && (step > 0.5 || pixels.count == 1);
+    return is_whole((pixels.first - request.samples.first) / pitch, slack) &&
+           is_whole(step, slack / static_cast<double>(pixels.count)) && (step > 0.5 || pixels.count == 1);
 }
 
 double bessel_i0(double x) {
@@ -30,7 +31,9 @@ Interpolator::Interpolator(double band_times_pitch, double tolerance) {
     taps_ = 2 * static_cast<Index>(std::ceil((attenuation_db - 8) / (2.285 * 4 * (pi - band_times_pitch))));
     const double shape = 0.1102 * (attenuation_db - 8.7);
     for (Index i = 0; i <= window_steps + 1; ++i) {
-        window_.push_back(bessel_i0(shape * std::sqrt(std::max(0.0, 1 - square(static_cast<double>(i) / window_steps)))) / bessel_i0(shape));
+        window_.push_back(
+            bessel_i0(shape * std::sqrt(std::max(0.0, 1 - square(static_cast<double>(i) / window_steps)))) /
+            bessel_i0(shape));
     }
 }
 
@@ -41,7 +44,8 @@ Index Interpolator::weigh(double position, std::vector<float>& weights) const {
         const double offset = position - static_cast<double>(first + t);
         const double at = std::abs(offset) * 2 * window_steps / static_cast<double>(taps_);
         const auto below = static_cast<Index>(at);
-        const double window = window_[below] + (window_[below + 1] - window_[below]) * (at - static_cast<double>(below));
+        const double window =
+            window_[below] + (window_[below + 1] - window_[below]) * (at - static_cast<double>(below));
         weights.push_back(static_cast<float>(std::abs(offset) < 1e-7 ? 1 : window * sine / offset));
     }
     return first;
@@ -60,7 +64,9 @@ std::optional<kernels::LatticeAxis> plan_axis(const LatticeRequest& request) {
 
     // Pixels that fall on the nodes of a coarse enough lattice need no interpolation.
     kernels::LatticeAxis axis{samples.count};
-    while (static_cast<double>(axis.stride) < finest && !on_nodes(request, samples.step / static_cast<double>(axis.stride))) ++axis.stride;
+    while (static_cast<double>(axis.stride) < finest &&
+           !on_nodes(request, samples.step / static_cast<double>(axis.stride)))
+        ++axis.stride;
     axis.pitch = samples.step / static_cast<double>(axis.stride);
     if ((2 * reach + request.clearance) / axis.pitch > longest_lattice) return std::nullopt;
     std::optional<Interpolator> interpolator;
@@ -76,7 +82,8 @@ std::optional<kernels::LatticeAxis> plan_axis(const LatticeRequest& request) {
     axis.window = axis.first_tap.back() + axis.taps;
 
     const Index last_sample = (samples.count - 1) * axis.stride;
-    const Index offset = std::max({std::abs(axis.window_first + axis.window - 1), std::abs(last_sample - axis.window_first), last_sample / 2 + 1});
+    const Index offset = std::max({std::abs(axis.window_first + axis.window - 1),
+                                   std::abs(last_sample - axis.window_first), last_sample / 2 + 1});
     const Index needed = offset + std::max(offset, static_cast<Index>(request.clearance / axis.pitch));
     axis.padded = axis.stride * kernels::fast_fft_length(std::max<Index>(16, kernels::ceil_div(needed, axis.stride)));
     return axis;

@@ -14,13 +14,15 @@ constexpr Index largest_preview_side = 768;
 constexpr Index largest_overview_side = 2048;
 
 /// power = Σ |scale·value|² over the chosen components, which lie `stride` apart.
-void total_power(const cfloat* values, const std::vector<Index>& parts, Index stride, float scale, std::span<float> power) {
+void total_power(const cfloat* values, const std::vector<Index>& parts, Index stride, float scale,
+                 std::span<float> power) {
     std::ranges::fill(power, 0.0F);
     float* const out = power.data();
     for (const Index part : parts) {
         const auto* const in = reinterpret_cast<const float*>(values + part * stride);
 #pragma omp simd
-        for (std::size_t i = 0; i < power.size(); ++i) out[i] += (scale * in[2 * i]) * (scale * in[2 * i]) + (scale * in[2 * i + 1]) * (scale * in[2 * i + 1]);
+        for (std::size_t i = 0; i < power.size(); ++i)
+            out[i] += (scale * in[2 * i]) * (scale * in[2 * i]) + (scale * in[2 * i + 1]) * (scale * in[2 * i + 1]);
     }
 }
 
@@ -47,10 +49,14 @@ float normalising_scale(const Scan& scan) {
     const Index count = std::ssize(scan.frequency_hz);
     std::vector<cfloat> scratch;
     double rms = 0;
-    for (Index f = 0; f < count; f += rms > 0 ? ceil_div(count, 4) : 1) {
-        rms = std::max(rms, std::sqrt(energy(frequency_block(scan, f, 1, scratch)) / static_cast<double>(values_per_frequency(scan))));
+    for (Index f = 0; f<count; f += rms> 0 ? ceil_div(count, 4) : 1) {
+        rms = std::max(rms, std::sqrt(energy(frequency_block(scan, f, 1, scratch)) /
+                                      static_cast<double>(values_per_frequency(scan))));
     }
-    if (rms == 0) refuse("Every value of the scan is zero, so there is nothing to image. Check the instrument and the columns that were read.");
+    if (rms == 0)
+        refuse(
+            "Every value of the scan is zero, so there is nothing to image. Check the instrument and the columns that "
+            "were read.");
     return std::ldexp(1.0F, std::clamp(-std::ilogb(rms), -120, 120));
 }
 
@@ -58,13 +64,19 @@ float normalising_scale(const Scan& scan) {
 
 Index preview_pool(const ImagerRequest& request) {
     Index pool = ceil_div(std::max(request.x.count, request.y.count), largest_preview_side);
-    while (static_cast<double>(ceil_div(request.x.count, pool) * ceil_div(request.y.count, pool) * request.frequencies) > preview_pixels) ++pool;
+    while (static_cast<double>(ceil_div(request.x.count, pool) * ceil_div(request.y.count, pool) *
+                               request.frequencies) > preview_pixels)
+        ++pool;
     return pool;
 }
 
 SweepSummary::SweepSummary(const Scan& scan, const ImagerRequest& request, Index preview_pool)
-    : request_(request), parts_(total_field_components(scan.component)), components_(std::ssize(scan.component)), preview_pool_(preview_pool),
-      overview_pool_(ceil_div(std::max(request.x.count, request.y.count), largest_overview_side)), scale_(normalising_scale(scan)),
+    : request_(request),
+      parts_(total_field_components(scan.component)),
+      components_(std::ssize(scan.component)),
+      preview_pool_(preview_pool),
+      overview_pool_(ceil_div(std::max(request.x.count, request.y.count), largest_overview_side)),
+      scale_(normalising_scale(scan)),
       areas_(request.sampling->area.begin(), request.sampling->area.end()) {
     result_.max_hold = {pooled(request.x, overview_pool_), pooled(request.y, overview_pool_)};
     result_.max_hold.values.resize(result_.max_hold.x.count * result_.max_hold.y.count);
@@ -92,7 +104,8 @@ void SweepSummary::add_scan(const Block& block, std::span<const cfloat> values) 
             sums[task * block.frequencies + f] = sum;
         }
     });
-    for (Index i = 0; i < std::ssize(sums); ++i) result_.scan_power[block.first_frequency + i % block.frequencies] += sums[i] / square(scale_);
+    for (Index i = 0; i < std::ssize(sums); ++i)
+        result_.scan_power[block.first_frequency + i % block.frequencies] += sums[i] / square(scale_);
 }
 
 /// Takes the rows of one row of preview pixels.
@@ -104,11 +117,15 @@ void SweepSummary::add_rows(const Block& block, const cfloat* image, Index first
     for (Index f = 0; f < block.frequencies; ++f) {
         std::ranges::fill(column_peak, 0.0F);
         for (Index row = first; row < first + count; ++row) {
-            total_power(image + (f * components_ * block.rows + row) * width, parts_, block.rows * width, scale_, power);
+            total_power(image + (f * components_ * block.rows + row) * width, parts_, block.rows * width, scale_,
+                        power);
             hold_highest(power, &hold_[row * width]);
             hold_highest(power, column_peak.data());
         }
-        std::uint16_t* const codes = &previews.codes[((block.first_frequency + f) * previews.y.count + (block.first_row + first) / preview_pool_) * previews.x.count];
+        std::uint16_t* const codes =
+            &previews
+                 .codes[((block.first_frequency + f) * previews.y.count + (block.first_row + first) / preview_pool_) *
+                        previews.x.count];
         float peak = 0;
         for (Index i = 0; i < previews.x.count; ++i) {
             float highest = column_peak[i * preview_pool_];
@@ -125,10 +142,14 @@ void SweepSummary::add_image(const Block& block, std::span<const cfloat> image) 
     const Index tasks = ceil_div(block.rows, preview_pool_);
     std::vector<float> peaks(tasks * block.frequencies);
     kernels::parallel_for(tasks, [&](Index task, Index) {
-        add_rows(block, image.data(), task * preview_pool_, std::min(preview_pool_, block.rows - task * preview_pool_), &peaks[task * block.frequencies]);
+        add_rows(block, image.data(), task * preview_pool_, std::min(preview_pool_, block.rows - task * preview_pool_),
+                 &peaks[task * block.frequencies]);
     });
     for (Index i = 0; i < std::ssize(peaks); ++i) {
-        if (!std::isfinite(peaks[i])) refuse("The scan's values span more than single precision holds. Image the loudest frequencies apart, with --frequency.");
+        if (!std::isfinite(peaks[i]))
+            refuse(
+                "The scan's values span more than single precision holds. Image the loudest frequencies apart, with "
+                "--frequency.");
         double& peak = result_.peak_power[block.first_frequency + i % block.frequencies];
         peak = std::max(peak, peaks[i] / square(scale_));
     }
@@ -144,7 +165,8 @@ std::vector<float> SweepSummary::finish_rows(const Block& rows, Team* team) {
         float* const out = &overview.values[(rows.first_row + row) / overview_pool_ * overview.x.count];
         const float* in = &hold_[row * width];
         for (Index i = 0, done = 0; done < width; ++i) {
-            for (const Index end = std::min(width, done + overview_pool_); done < end; ++done) out[i] = std::max(out[i], in[done]);
+            for (const Index end = std::min(width, done + overview_pool_); done < end; ++done)
+                out[i] = std::max(out[i], in[done]);
         }
     }
     return std::exchange(hold_, {});

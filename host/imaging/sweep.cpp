@@ -21,17 +21,23 @@ struct Tiling {
 Tiling choose_tiling(const ImagerRequest& request, const Imager& whole, Index row_multiple, const Context& context) {
     const double budget = 0.7 * context.memory_bytes;
     const auto threads = static_cast<double>(kernels::thread_count());
-    const double scan_bytes = 2.0 * sizeof(cfloat) * static_cast<double>(request.components * std::ssize(request.positions));
-    const double row_bytes = sizeof(cfloat) * static_cast<double>(request.x.count) * (2.0 * static_cast<double>(request.components) + 1);
-    limits::require_memory(scan_bytes + whole.working_bytes() + row_bytes * static_cast<double>(row_multiple), "The image", "Choose a smaller --region or a coarser --pixel.");
+    const double scan_bytes =
+        2.0 * sizeof(cfloat) * static_cast<double>(request.components * std::ssize(request.positions));
+    const double row_bytes =
+        sizeof(cfloat) * static_cast<double>(request.x.count) * (2.0 * static_cast<double>(request.components) + 1);
+    limits::require_memory(scan_bytes + whole.working_bytes() + row_bytes * static_cast<double>(row_multiple),
+                           "The image", "Choose a smaller --region or a coarser --pixel.");
 
     const double rows = std::max(budget - scan_bytes - whole.working_bytes(), budget / 4) / row_bytes;
-    if (rows < static_cast<double>(request.y.count)) return {std::max<Index>(1, static_cast<Index>(rows) / row_multiple) * row_multiple, 1};
-    const double frequency_bytes = scan_bytes + row_bytes * static_cast<double>(request.y.count) + whole.working_bytes();
+    if (rows < static_cast<double>(request.y.count))
+        return {std::max<Index>(1, static_cast<Index>(rows) / row_multiple) * row_multiple, 1};
+    const double frequency_bytes =
+        scan_bytes + row_bytes * static_cast<double>(request.y.count) + whole.working_bytes();
     // Transforms run best on blocks that stay in cache; a sum or a GPU gains from long runs.
     const bool wants_long_runs = whole.algorithm() == Algorithm::direct_sum || context.backend->name() != "cpu";
     const double wanted = wants_long_runs ? 64 : threads * std::clamp(std::floor(16e6 / frequency_bytes), 1.0, 16.0);
-    return {request.y.count, std::clamp<Index>(static_cast<Index>(std::min(wanted, budget / frequency_bytes)), 1, request.frequencies)};
+    return {request.y.count,
+            std::clamp<Index>(static_cast<Index>(std::min(wanted, budget / frequency_bytes)), 1, request.frequencies)};
 }
 
 void deliver(ImageSink& sink, const Block& block, std::span<const cfloat> image, Index components, CubeKind cube) {
@@ -39,15 +45,22 @@ void deliver(ImageSink& sink, const Block& block, std::span<const cfloat> image,
     const Index pixels = std::ssize(image) / (block.frequencies * components);
     const Index merged = cube == CubeKind::summed_power ? components : 1;
     std::vector<float> power(image.size() / merged);
-    for (Index i = 0; i < std::ssize(image); ++i) power[i / pixels / merged * pixels + i % pixels] += std::norm(image[i]);
+    for (Index i = 0; i < std::ssize(image); ++i)
+        power[i / pixels / merged * pixels + i % pixels] += std::norm(image[i]);
     sink.put_power(block, power);
 }
 
 class SweepRun {
 public:
     SweepRun(const Scan& scan, const ImagerRequest& request, CubeKind cube, ImageSink& sink, Context& context)
-        : scan_(scan), request_(request), cube_(cube), sink_(sink), context_(context), k_(wavenumbers(scan.frequency_hz)),
-          rank_(context.team != nullptr ? context.team->rank() : 0), ranks_(context.team != nullptr ? context.team->size() : 1) {}
+        : scan_(scan),
+          request_(request),
+          cube_(cube),
+          sink_(sink),
+          context_(context),
+          k_(wavenumbers(scan.frequency_hz)),
+          rank_(context.team != nullptr ? context.team->rank() : 0),
+          ranks_(context.team != nullptr ? context.team->size() : 1) {}
 
     SweepResult run() {
         if (rank_ == 0) {
@@ -92,7 +105,8 @@ private:
     }
 
     std::span<const cfloat> fetch(const Block& block, std::vector<cfloat>& buffer) const {
-        return block.frequencies == 0 ? std::span<const cfloat>() : frequency_block(scan_, block.first_frequency, block.frequencies, buffer);
+        return block.frequencies == 0 ? std::span<const cfloat>()
+                                      : frequency_block(scan_, block.first_frequency, block.frequencies, buffer);
     }
 
     void run_rows(Imager& imager, const Block& rows, SweepSummary& summary) {
@@ -107,13 +121,16 @@ private:
                 return fetch(block_at(rows, index + ranks_), inputs_[1 - turn]);
             });
             const std::span<cfloat> image = room_for(block, outputs_[turn]);
-            imager.run(*context_.backend, std::span(k_).subspan(block.first_frequency, block.frequencies), request_.components, values, image);
+            imager.run(*context_.backend, std::span(k_).subspan(block.first_frequency, block.frequencies),
+                       request_.components, values, image);
             summary.add_image(block, image);
             if (rows.first_row == 0) summary.add_scan(block, values);
             values = next.get();
-            if (sink_.wants_cube() && rank_ == 0) write_last = [=, this] { deliver(sink_, block, image, request_.components, cube_); };
+            if (sink_.wants_cube() && rank_ == 0)
+                write_last = [=, this] { deliver(sink_, block, image, request_.components, cube_); };
             if (sink_.wants_cube() && ranks_ > 1) pass_to_leader(rows, index, image, outputs_[1 - turn]);
-            const double done = static_cast<double>(rows.first_row) + static_cast<double>(rows.rows * (index + 1)) / static_cast<double>(blocks);
+            const double done = static_cast<double>(rows.first_row) +
+                                static_cast<double>(rows.rows * (index + 1)) / static_cast<double>(blocks);
             context_.progress("Imaging", done / static_cast<double>(request_.y.count));
         }
         write_last();
@@ -143,7 +160,9 @@ private:
 }  // namespace
 
 std::vector<Index> total_field_components(const std::vector<std::string>& names) {
-    const auto rank = [](const std::string& name) { return 2 * static_cast<int>(is_normal_component(name)) + static_cast<int>(name.starts_with('H')); };
+    const auto rank = [](const std::string& name) {
+        return 2 * static_cast<int>(is_normal_component(name)) + static_cast<int>(name.starts_with('H'));
+    };
     const int best = rank(std::ranges::min(names, {}, rank));
     std::vector<Index> chosen;
     for (Index c = 0; c < std::ssize(names); ++c) {

@@ -11,14 +11,26 @@ namespace {
 Role role_of(const std::string& word) {
     static const auto roles = [] {
         const std::vector<std::pair<Role, const char*>> names{
-            {Role::x, "x xpos posx"}, {Role::y, "y ypos posy"}, {Role::z, "z zpos posz height"},
-            {Role::frequency, "f freq frequency frequenz"}, {Role::component, "component comp"},
-            {Role::re, "re real"}, {Role::im, "im imag imaginary"},
-            {Role::magnitude, "mag magnitude abs amplitude amp ampl a level"}, {Role::phase, "phase pha ph arg angle ang"},
-            {Role::power, "power pwr"}, {Role::coherence, "coherence"}, {Role::reference, "reference ref"},
-            {Role::azimuth, "azimuth az phi"}, {Role::polarization, "polarization polarisation pol"}, {Role::port, "port"},
-            {Role::file, "file filename path"}, {Role::probe_factor, "factor af pf"}, {Role::cable_loss, "loss"},
-            {Role::gain, "gain"}, {Role::limit, "limit"}};
+            {Role::x, "x xpos posx"},
+            {Role::y, "y ypos posy"},
+            {Role::z, "z zpos posz height"},
+            {Role::frequency, "f freq frequency frequenz"},
+            {Role::component, "component comp"},
+            {Role::re, "re real"},
+            {Role::im, "im imag imaginary"},
+            {Role::magnitude, "mag magnitude abs amplitude amp ampl a level"},
+            {Role::phase, "phase pha ph arg angle ang"},
+            {Role::power, "power pwr"},
+            {Role::coherence, "coherence"},
+            {Role::reference, "reference ref"},
+            {Role::azimuth, "azimuth az phi"},
+            {Role::polarization, "polarization polarisation pol"},
+            {Role::port, "port"},
+            {Role::file, "file filename path"},
+            {Role::probe_factor, "factor af pf"},
+            {Role::cable_loss, "loss"},
+            {Role::gain, "gain"},
+            {Role::limit, "limit"}};
         std::map<std::string, Role> table;
         for (const auto& [role, aliases] : names) {
             for (const std::string& alias : words(aliases)) table[alias] = role;
@@ -44,9 +56,15 @@ bool is_unit(const std::string& word) {
 
 std::string normalised(std::string_view text) {
     std::string result = lowercase(text);
-    for (const auto& [from, to] : {std::pair<std::string_view, const char*>{"µ", "u"}, {"μ", "u"}, {"°", " deg"}, {"_per_", "/"},
-                                   {"db(", "db"}, {"v_m", "v/m"}, {"a_m", "a/m"}}) {
-        for (std::size_t at = 0; (at = result.find(from, at)) != std::string::npos;) result.replace(at, from.size(), to);
+    for (const auto& [from, to] : {std::pair<std::string_view, const char*>{"µ", "u"},
+                                   {"μ", "u"},
+                                   {"°", " deg"},
+                                   {"_per_", "/"},
+                                   {"db(", "db"},
+                                   {"v_m", "v/m"},
+                                   {"a_m", "a/m"}}) {
+        for (std::size_t at = 0; (at = result.find(from, at)) != std::string::npos;)
+            result.replace(at, from.size(), to);
     }
     return result;
 }
@@ -55,18 +73,23 @@ std::string normalised(std::string_view text) {
 std::vector<std::string> heading_words(std::string_view heading) {
     std::string text = normalised(heading);
     for (std::size_t i = 0; i < text.size(); ++i) {
-        const bool in_number = i > 0 && i + 1 < text.size() && is_digit(text[i + 1]) && (is_digit(text[i - 1]) || text[i - 1] == 'e');
+        const bool in_number =
+            i > 0 && i + 1 < text.size() && is_digit(text[i + 1]) && (is_digit(text[i - 1]) || text[i - 1] == 'e');
         if (text[i] == ',' && in_number) text[i] = '.';
-        const bool joins = std::isalnum(static_cast<unsigned char>(text[i])) != 0 || text[i] == '/' || (in_number && (text[i] == '.' || text[i] == '+'));
+        const bool joins = std::isalnum(static_cast<unsigned char>(text[i])) != 0 || text[i] == '/' ||
+                           (in_number && (text[i] == '.' || text[i] == '+'));
         if (!joins) text[i] = ' ';
     }
     std::vector<std::string> result;
     for (const std::string& word : words(text)) {
         std::size_t cut = 0;
-        for (std::size_t at = 1; at < std::min<std::size_t>(word.size(), 12) && !is_unit(word) && role_of(word) == Role::other; ++at) {
+        for (std::size_t at = 1;
+             at < std::min<std::size_t>(word.size(), 12) && !is_unit(word) && role_of(word) == Role::other; ++at) {
             const std::string left = word.substr(0, at);
             const std::string right = word.substr(at);
-            if ((is_component(left) && role_of(right) != Role::other) || (role_of(left) != Role::other && (is_component(right) || right[0] == '/'))) cut = at;
+            if ((is_component(left) && role_of(right) != Role::other) ||
+                (role_of(left) != Role::other && (is_component(right) || right[0] == '/')))
+                cut = at;
         }
         if (cut > 0) result.push_back(word.substr(0, cut));
         const std::string rest = word.substr(cut + static_cast<std::size_t>(word[cut] == '/'));
@@ -87,13 +110,26 @@ double frequency_in(const std::string& word) {
 
 std::optional<LevelUnit> level_unit(std::string_view unit) {
     // A level in dBµV is an rms voltage across 50 Ω; a linear field is a peak amplitude.
-    static const std::map<std::string, LevelUnit> units{
-        {"db", {true, false, 1, ""}}, {"dbm", {true, true, 1e-3, "W"}}, {"dbw", {true, true, 1, "W"}},
-        {"dbuv", {true, true, 1e-12 / 50, "W"}}, {"dbmv", {true, true, 1e-6 / 50, "W"}}, {"dbv", {true, true, 1.0 / 50, "W"}},
-        {"w", {false, true, 1, "W"}}, {"mw", {false, true, 1e-3, "W"}}, {"v", {false, false, 1, ""}}, {"mv", {false, false, 1e-6, ""}},
-        {"v/m", {false, false, 1, "V/m"}}, {"mv/m", {false, false, 1e-6, "V/m"}}, {"a/m", {false, false, 1, "A/m"}}, {"ma/m", {false, false, 1e-6, "A/m"}},
-        {"dbuv/m", {true, false, 2e-12, "V/m"}}, {"dbua/m", {true, false, 2e-12, "A/m"}},
-        {"dbv/m", {true, false, 1, "V/m"}}, {"dba/m", {true, false, 1, "A/m"}}, {"lin", {}}, {"linear", {}}};
+    static const std::map<std::string, LevelUnit> units{{"db", {true, false, 1, ""}},
+                                                        {"dbm", {true, true, 1e-3, "W"}},
+                                                        {"dbw", {true, true, 1, "W"}},
+                                                        {"dbuv", {true, true, 1e-12 / 50, "W"}},
+                                                        {"dbmv", {true, true, 1e-6 / 50, "W"}},
+                                                        {"dbv", {true, true, 1.0 / 50, "W"}},
+                                                        {"w", {false, true, 1, "W"}},
+                                                        {"mw", {false, true, 1e-3, "W"}},
+                                                        {"v", {false, false, 1, ""}},
+                                                        {"mv", {false, false, 1e-6, ""}},
+                                                        {"v/m", {false, false, 1, "V/m"}},
+                                                        {"mv/m", {false, false, 1e-6, "V/m"}},
+                                                        {"a/m", {false, false, 1, "A/m"}},
+                                                        {"ma/m", {false, false, 1e-6, "A/m"}},
+                                                        {"dbuv/m", {true, false, 2e-12, "V/m"}},
+                                                        {"dbua/m", {true, false, 2e-12, "A/m"}},
+                                                        {"dbv/m", {true, false, 1, "V/m"}},
+                                                        {"dba/m", {true, false, 1, "A/m"}},
+                                                        {"lin", {}},
+                                                        {"linear", {}}};
     const auto found = units.find(normalised(unit));
     if (found == units.end()) return std::nullopt;
     return found->second;
@@ -112,8 +148,9 @@ std::string parse_unit(std::string_view cell) {
 }
 
 Column parse_heading(std::string_view heading) {
-    static const std::set<std::string> fillers{"pos", "position", "axis", "coord", "coordinate", "part", "value", "probe",
-                                               "antenna", "cable", "amplifier", "preamp", "name", "at", "of", "field"};
+    static const std::set<std::string> fillers{"pos",   "position", "axis",    "coord", "coordinate", "part",
+                                               "value", "probe",    "antenna", "cable", "amplifier",  "preamp",
+                                               "name",  "at",       "of",      "field"};
     Column column{std::string(heading)};
     if (heading.size() > 100) return column;
     auto parts = heading_words(heading);
@@ -134,7 +171,8 @@ Column parse_heading(std::string_view heading) {
         } else if (is_unit(word) && (last || word != "in")) {
             column.unit = word;
         } else {
-            const bool restates = role_of(word) == Role::power || (role_of(word) != Role::other && role_of(word) == column.role);
+            const bool restates =
+                role_of(word) == Role::power || (role_of(word) != Role::other && role_of(word) == column.role);
             understood = understood && (fillers.contains(word) || word == "in" || restates);
         }
     }

@@ -5,8 +5,27 @@
 namespace emilens::io {
 
 enum class Role {
-    other, x, y, z, frequency, component, re, im, magnitude, phase, power, coherence, reference,
-    azimuth, polarization, port, file, probe_factor, cable_loss, gain, limit
+    other,
+    x,
+    y,
+    z,
+    frequency,
+    component,
+    re,
+    im,
+    magnitude,
+    phase,
+    power,
+    coherence,
+    reference,
+    azimuth,
+    polarization,
+    port,
+    file,
+    probe_factor,
+    cable_loss,
+    gain,
+    limit
 };
 
 /// What a heading such as "Freq (GHz)", "ExRe [V/m]" or "phase_deg 8GHz" says.

@@ -21,7 +21,11 @@ struct ScanFile {
 /// A table that parses, but does not say what its columns are.
 struct UnnamedColumns : InputError {
     UnnamedColumns(const std::string& name, Index column_count, Index row_count, const std::string& flags)
-        : InputError(fmt::format("{}: the headings do not say what its {} columns are. Give {}.", name, column_count, flags)), columns(column_count), rows(row_count), cure(flags) {}
+        : InputError(
+              fmt::format("{}: the headings do not say what its {} columns are. Give {}.", name, column_count, flags)),
+          columns(column_count),
+          rows(row_count),
+          cure(flags) {}
     Index columns, rows;
     std::string cure;
 };

@@ -8,7 +8,8 @@ namespace {
 
 constexpr Index most_small_items = 3 * limits::positions;
 
-/// The library prints its errors on each thread until told not to, and its exit handler crashes on a file that failed to close.
+/// The library prints its errors on each thread until told not to, and its exit handler crashes on a file that failed
+/// to close.
 void quieten_library() {
     H5dont_atexit();
     H5Eset_auto2(H5E_DEFAULT, nullptr, nullptr);
@@ -41,7 +42,8 @@ Handle make_space(const Shape& shape) {
 template <class Read>
 std::vector<std::string> read_strings(hid_t type, Index count, const Read& read) {
     std::vector<std::string> result;
-    if (H5Tget_class(type) != H5T_STRING || count < 0 || count > limits::components || H5Tget_size(type) > 65536) return result;
+    if (H5Tget_class(type) != H5T_STRING || count < 0 || count > limits::components || H5Tget_size(type) > 65536)
+        return result;
     if (H5Tis_variable_str(type) > 0) {
         std::vector<char*> pointers(count);
         if (read(pointers.data()) < 0) return result;
@@ -84,16 +86,21 @@ void Dataset::fail(std::string_view cause) const { refuse("{}: {}.", place_, cau
 Stored Dataset::kind() const {
     const Handle type(H5Dget_type(id_));
     const H5T_class_t family = H5Tget_class(type);
-    if (family == H5T_COMPOUND && H5Tget_member_index(type, "r") >= 0 && H5Tget_member_index(type, "i") >= 0) return Stored::complex64;
-    if (family == H5T_INTEGER && H5Tget_sign(type) == H5T_SGN_2 && H5Tget_size(type) <= 2) return H5Tget_size(type) == 1 ? Stored::int8 : Stored::int16;
-    if (family != H5T_INTEGER && family != H5T_FLOAT) fail("it holds neither real numbers nor complex ones as the compound {r, i}");
+    if (family == H5T_COMPOUND && H5Tget_member_index(type, "r") >= 0 && H5Tget_member_index(type, "i") >= 0)
+        return Stored::complex64;
+    if (family == H5T_INTEGER && H5Tget_sign(type) == H5T_SGN_2 && H5Tget_size(type) <= 2)
+        return H5Tget_size(type) == 1 ? Stored::int8 : Stored::int16;
+    if (family != H5T_INTEGER && family != H5T_FLOAT)
+        fail("it holds neither real numbers nor complex ones as the compound {r, i}");
     return Stored::float32;
 }
 
 void Dataset::require_shape(const Shape& expected, std::string_view meaning) const {
-    const bool fits = std::ranges::equal(shape_, expected, [](Index got, Index wanted) { return got > 0 && (wanted < 0 || got == wanted); });
+    const bool fits = std::ranges::equal(
+        shape_, expected, [](Index got, Index wanted) { return got > 0 && (wanted < 0 || got == wanted); });
     if (!fits) fail(fmt::format("its shape is [{}], but it must be {}", fmt::join(shape_, ", "), meaning));
-    if (H5Dget_storage_size(id_) == 0 && H5Pget_layout(Handle(H5Dget_create_plist(id_))) != H5D_VIRTUAL) fail("it declares a shape but holds no values");
+    if (H5Dget_storage_size(id_) == 0 && H5Pget_layout(Handle(H5Dget_create_plist(id_))) != H5D_VIRTUAL)
+        fail("it declares a shape but holds no values");
 }
 
 std::pair<Handle, Handle> Dataset::select(Shape start, Shape count) const {
@@ -109,9 +116,11 @@ std::pair<Handle, Handle> Dataset::select(Shape start, Shape count) const {
 
 void Dataset::read(Stored as, void* out, Shape start, Shape count) const {
     quieten_library();
-    if ((as == Stored::complex64) != (kind() == Stored::complex64)) fail(as == Stored::complex64 ? "it must be complex, as the compound {r, i}" : "it must be real");
+    if ((as == Stored::complex64) != (kind() == Stored::complex64))
+        fail(as == Stored::complex64 ? "it must be complex, as the compound {r, i}" : "it must be real");
     const auto [in_memory, in_file] = select(std::move(start), std::move(count));
-    if (H5Dread(id_, memory_type(as), in_memory, in_file, H5P_DEFAULT, out) < 0) fail("it cannot be read: the file is cut or damaged, or uses a filter that is not installed");
+    if (H5Dread(id_, memory_type(as), in_memory, in_file, H5P_DEFAULT, out) < 0)
+        fail("it cannot be read: the file is cut or damaged, or uses a filter that is not installed");
 }
 
 void Dataset::write(Stored as, const void* values, Shape start, Shape count) const {
@@ -122,7 +131,8 @@ void Dataset::write(Stored as, const void* values, Shape start, Shape count) con
 
 std::vector<double> Dataset::numbers() const {
     const Index count = H5Sget_simple_extent_npoints(Handle(H5Dget_space(id_)));
-    if (count > most_small_items) fail(fmt::format("it declares {} values, over the limit of {}", count, most_small_items));
+    if (count > most_small_items)
+        fail(fmt::format("it declares {} values, over the limit of {}", count, most_small_items));
     std::vector<double> values(count);
     if (count > 0) read(Stored::float64, values.data());
     return values;
@@ -145,7 +155,9 @@ Hdf5File Hdf5File::open(const Path& path) {
     quieten_library();
     open_input(path);
     Hdf5File file(H5Fopen(path.c_str(), H5F_ACC_RDONLY, H5P_DEFAULT), shown(path));
-    if (file.id_ < 0) refuse("{}: the HDF5 file is cut short or damaged, or another program is writing it. Copy it again.", file.name_);
+    if (file.id_ < 0)
+        refuse("{}: the HDF5 file is cut short or damaged, or another program is writing it. Copy it again.",
+               file.name_);
     const auto version = file.number_attribute("format_version");
     if (!version.empty()) require_known_version(version[0], file.name_);
     return file;
@@ -173,7 +185,8 @@ std::vector<double> Hdf5File::number_attribute(const std::string& attribute, con
     const Handle id(H5Aopen_by_name(id_, object.c_str(), attribute.c_str(), H5P_DEFAULT, H5P_DEFAULT));
     const Index count = H5Sget_simple_extent_npoints(Handle(H5Aget_space(id)));
     std::vector<double> values(count < 0 || count > limits::frequencies ? 0 : count);
-    if (values.empty() || H5Aread(id, H5T_NATIVE_DOUBLE, values.data()) < 0) refuse("{}: the attribute {} must hold numbers.", name_, attribute);
+    if (values.empty() || H5Aread(id, H5T_NATIVE_DOUBLE, values.data()) < 0)
+        refuse("{}: the attribute {} must hold numbers.", name_, attribute);
     return values;
 }
 
@@ -181,7 +194,8 @@ std::string Hdf5File::text_attribute(const std::string& attribute, const std::st
     if (H5Aexists_by_name(id_, object.c_str(), attribute.c_str(), H5P_DEFAULT) <= 0) return {};
     const Handle id(H5Aopen_by_name(id_, object.c_str(), attribute.c_str(), H5P_DEFAULT, H5P_DEFAULT));
     const Handle type(H5Aget_type(id));
-    const auto texts = read_strings(type, H5Sget_simple_extent_npoints(Handle(H5Aget_space(id))), [&](void* out) { return H5Aread(id, type, out); });
+    const auto texts = read_strings(type, H5Sget_simple_extent_npoints(Handle(H5Aget_space(id))),
+                                    [&](void* out) { return H5Aread(id, type, out); });
     return texts.empty() ? "" : texts[0];
 }
 
@@ -191,14 +205,16 @@ std::vector<Point> Hdf5File::positions() const {
     const std::vector<double> numbers = stored.numbers();
     std::vector<Point> points;
     for (std::size_t i = 0; i < numbers.size(); i += 3) points.push_back({numbers[i], numbers[i + 1], numbers[i + 2]});
-    if (!std::ranges::all_of(points, [](Point p) { return length(p) < limits::coordinate_m; })) stored.fail("a position is NaN or beyond any real scan");
+    if (!std::ranges::all_of(points, [](Point p) { return length(p) < limits::coordinate_m; }))
+        stored.fail("a position is NaN or beyond any real scan");
     return points;
 }
 
 Dataset Hdf5File::add(const std::string& object, Stored kind, const Shape& shape) const {
     const Handle settings(H5Pcreate(H5P_DATASET_CREATE));
     H5Pset_obj_track_times(settings, false);
-    Handle id(H5Dcreate2(id_, object.c_str(), memory_type(kind), make_space(shape), H5P_DEFAULT, settings, H5P_DEFAULT));
+    Handle id(
+        H5Dcreate2(id_, object.c_str(), memory_type(kind), make_space(shape), H5P_DEFAULT, settings, H5P_DEFAULT));
     check_write(id, name_);
     return {id, name_ + ": " + object};
 }
@@ -216,7 +232,8 @@ void Hdf5File::add(const std::string& object, const std::vector<std::string>& te
     for (const std::string& text : texts) pointers.push_back(text.c_str());
     const Handle settings(H5Pcreate(H5P_DATASET_CREATE));
     H5Pset_obj_track_times(settings, false);
-    const Handle id(H5Dcreate2(id_, object.c_str(), text_type(), make_space({std::ssize(texts)}), H5P_DEFAULT, settings, H5P_DEFAULT));
+    const Handle id(H5Dcreate2(id_, object.c_str(), text_type(), make_space({std::ssize(texts)}), H5P_DEFAULT, settings,
+                               H5P_DEFAULT));
     check_write(H5Dwrite(id, text_type(), H5S_ALL, H5S_ALL, H5P_DEFAULT, pointers.data()), name_);
 }
 
@@ -225,7 +242,9 @@ void Hdf5File::put_attribute(const std::string& attribute, hid_t type, const voi
     check_write(H5Awrite(id, type, value), name_);
 }
 
-void Hdf5File::set_attribute(const std::string& attribute, double value) const { put_attribute(attribute, H5T_NATIVE_DOUBLE, &value); }
+void Hdf5File::set_attribute(const std::string& attribute, double value) const {
+    put_attribute(attribute, H5T_NATIVE_DOUBLE, &value);
+}
 
 void Hdf5File::set_attribute(const std::string& attribute, const std::string& value) const {
     const char* const pointer = value.c_str();

@@ -15,10 +15,11 @@ enum class Stored { int8, int16, float32, float64, complex64 };
 class Handle {
 public:
     Handle() = default;
-    explicit Handle(hid_t id) : id_(new hid_t(id), [](const hid_t* owned) {
-        if (*owned >= 0) H5Idec_ref(*owned);
-        delete owned;
-    }) {}
+    explicit Handle(hid_t id)
+        : id_(new hid_t(id), [](const hid_t* owned) {
+              if (*owned >= 0) H5Idec_ref(*owned);
+              delete owned;
+          }) {}
     operator hid_t() const { return id_ ? *id_ : H5I_INVALID_HID; }  // NOLINT(google-explicit-constructor)
 
 private:
@@ -60,7 +61,8 @@ public:
     [[nodiscard]] bool has(const std::string& object) const;
     [[nodiscard]] Dataset dataset(const std::string& object) const;
     /// Empty where the attribute is absent.
-    [[nodiscard]] std::vector<double> number_attribute(const std::string& attribute, const std::string& object = "/") const;
+    [[nodiscard]] std::vector<double> number_attribute(const std::string& attribute,
+                                                       const std::string& object = "/") const;
     [[nodiscard]] std::string text_attribute(const std::string& attribute, const std::string& object = "/") const;
 
     [[nodiscard]] Dataset add(const std::string& object, Stored kind, const Shape& shape) const;

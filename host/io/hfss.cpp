@@ -17,7 +17,9 @@ struct HfssGrid {
     [[nodiscard]] Index points() const { return count(0) * count(1) * count(2); }
     /// z varies fastest.
     [[nodiscard]] Point at(Index row) const {
-        const auto along = [&](std::size_t axis, Index index) { return low[axis] + step[axis] * static_cast<double>(index % count(axis)); };
+        const auto along = [&](std::size_t axis, Index index) {
+            return low[axis] + step[axis] * static_cast<double>(index % count(axis));
+        };
         return {along(0, row / count(2) / count(1)), along(1, row / count(2)), along(2, row)};
     }
     [[nodiscard]] bool holds(Point p) const {
@@ -35,7 +37,8 @@ HfssGrid parse_hfss_grid(const std::string& line, const LineReader& lines) {
     const auto triple = [&](std::string_view label) {
         const std::size_t open = line.find('[', std::min(line.find(label), line.size()));
         const std::size_t close = line.find(']', std::min(open, line.size()));
-        auto parts = close == std::string::npos ? std::vector<std::string>() : words(line.substr(open + 1, close - open - 1));
+        auto parts =
+            close == std::string::npos ? std::vector<std::string>() : words(line.substr(open + 1, close - open - 1));
         if (parts.size() != 3) lines.fail(fmt::format("expected three lengths in brackets after '{}'", label));
         std::array<double, 3> values{};
         for (std::size_t axis = 0; axis < 3; ++axis) {
@@ -48,7 +51,8 @@ HfssGrid parse_hfss_grid(const std::string& line, const LineReader& lines) {
     // Rows are in metres whatever the grid's unit, unless the line says otherwise.
     if (const std::size_t at = line.find("Unit:"); at != std::string::npos) {
         const auto parts = split(line.substr(at), '"');
-        grid.row_unit = parts.size() < 2 || parts[1] == "meter" ? 1 : parse_quantity("1" + parts[1], Dimension::length, place);
+        grid.row_unit =
+            parts.size() < 2 || parts[1] == "meter" ? 1 : parse_quantity("1" + parts[1], Dimension::length, place);
     }
     return grid;
 }
@@ -58,7 +62,8 @@ HfssGrid parse_hfss_grid(const std::string& line, const LineReader& lines) {
 ScanFile read_hfss(const Path& path, const ReadOptions& options) {
     LineReader lines(path);
     std::string_view line;
-    while (lines.next(line) && trim(line).empty()) {}
+    while (lines.next(line) && trim(line).empty()) {
+    }
     std::optional<HfssGrid> grid;
     if (line.find("Grid Output") != std::string_view::npos) {
         grid = parse_hfss_grid(std::string(line), lines);
@@ -67,17 +72,22 @@ ScanFile read_hfss(const Path& path, const ReadOptions& options) {
         } while (trim(line).empty());
     }
     const std::string heading = lowercase(line);
-    if (heading.find("complex") == std::string::npos) lines.fail("the export holds no complex values, so it has no phase. Export the complex vector field");
+    if (heading.find("complex") == std::string::npos)
+        lines.fail("the export holds no complex values, so it has no phase. Export the complex vector field");
     const bool vector = heading.find("vector") != std::string::npos;
     const bool magnetic = heading.find("hx") != std::string::npos || heading.find("_h") != std::string::npos;
     ScanFile file{{}, "HFSS field export"};
     file.scan.unit = magnetic ? "A/m" : "V/m";
     if (!vector) file.scan.unit.clear();
     const double frequency = file.supply_frequencies(1, options)[0];
-    const double given_unit = options.length_unit.empty() ? 1 : parse_quantity("1 " + options.length_unit, Dimension::length, "--length-unit");
+    const double given_unit = options.length_unit.empty()
+                                  ? 1
+                                  : parse_quantity("1 " + options.length_unit, Dimension::length, "--length-unit");
     ScanBuilder builder(lines.name());
     std::vector<std::uint32_t> channels;
-    for (const char axis : std::string(vector ? "xyz" : " ")) channels.push_back(builder.channel(frequency, builder.component(vector ? std::string{magnetic ? 'H' : 'E', axis} : "")));
+    for (const char axis : std::string(vector ? "xyz" : " "))
+        channels.push_back(
+            builder.channel(frequency, builder.component(vector ? std::string{magnetic ? 'H' : 'E', axis} : "")));
 
     Index rows = 0;
     Index unsolved = 0;
@@ -90,17 +100,26 @@ ScanFile read_hfss(const Path& path, const ReadOptions& options) {
         const Index row = rows++;
         unsolved += static_cast<Index>(!solved);
         if (!solved) continue;
-        if (!placed && (!grid || cells.size() != 2 * channels.size())) lines.fail(fmt::format("the row has {} numbers instead of {}, so the file looks cut or damaged", cells.size(), 3 + 2 * channels.size()));
+        if (!placed && (!grid || cells.size() != 2 * channels.size()))
+            lines.fail(fmt::format("the row has {} numbers instead of {}, so the file looks cut or damaged",
+                                   cells.size(), 3 + 2 * channels.size()));
         cut.see(cells.back(), lines);
-        const Point p = placed ? (grid ? grid->row_unit : given_unit) * Point{lines.number(cells[0]), lines.number(cells[1]), lines.number(cells[2])} : grid->at(row);
+        const Point p = placed ? (grid ? grid->row_unit : given_unit) *
+                                     Point{lines.number(cells[0]), lines.number(cells[1]), lines.number(cells[2])}
+                               : grid->at(row);
         if (grid && !grid->holds(p)) lines.fail("the point lies outside the grid of line 1, so their units disagree");
         for (std::size_t c = 0, at = placed ? 3 : 0; c < channels.size(); ++c, at += 2) {
-            builder.add(builder.position(p), channels[c], {lines.number(cells[at]), lines.number(cells[at + 1])}, lines.line_number());
+            builder.add(builder.position(p), channels[c], {lines.number(cells[at]), lines.number(cells[at + 1])},
+                        lines.line_number());
         }
     }
-    if (grid && rows < grid->points()) lines.fail(fmt::format("the grid declares {} points but there are {} rows, so the file is cut short", grid->points(), rows));
+    if (grid && rows < grid->points())
+        lines.fail(fmt::format("the grid declares {} points but there are {} rows, so the file is cut short",
+                               grid->points(), rows));
     builder.finish(file, options.average_repeats);
-    if (unsolved > 0) file.notes.push_back(fmt::format("{}: left out {} without a solution.", lines.name(), counted(unsolved, "point")));
+    if (unsolved > 0)
+        file.notes.push_back(
+            fmt::format("{}: left out {} without a solution.", lines.name(), counted(unsolved, "point")));
     return file;
 }
 

@@ -22,7 +22,9 @@ static_assert(std::endian::native == std::endian::little);
 class Packer {
 public:
     template <class T>
-    void item(const T& value) { bytes.append(reinterpret_cast<const char*>(&value), sizeof value); }
+    void item(const T& value) {
+        bytes.append(reinterpret_cast<const char*>(&value), sizeof value);
+    }
     template <class List>
     void list(const List& values) {
         item(std::uint64_t{values.size()});
@@ -111,7 +113,8 @@ Journal read_journal(const Path& path, Index* whole_bytes) {
     journal.kind = is_power != 0 ? ScanKind::power : ScanKind::field;
 
     const std::size_t count = journal.frequency_hz.size();
-    const std::size_t record_bytes = frame_bytes + 4 * sizeof(Index) + 1 + sizeof(Point) + count * (sizeof(cfloat) + sizeof(float));
+    const std::size_t record_bytes =
+        frame_bytes + 4 * sizeof(Index) + 1 + sizeof(Point) + count * (sizeof(cfloat) + sizeof(float));
     std::string_view rest = file.bytes;
     for (; rest.size() >= record_bytes; rest.remove_prefix(record_bytes)) {
         const std::string payload = Unpacker{rest.substr(0, record_bytes)}.frame().value_or("");
@@ -121,9 +124,14 @@ Journal read_journal(const Path& path, Index* whole_bytes) {
         code_reading(record, reading, flags);
         reading.is_drift_check = (flags & 1U) != 0;
         reading.clipped = (flags & 2U) != 0;
-        const bool sound = !record.overrun && reading.step == std::ssize(journal.readings) && reading.values.size() == count && reading.coherence.size() == count;
+        const bool sound = !record.overrun && reading.step == std::ssize(journal.readings) &&
+                           reading.values.size() == count && reading.coherence.size() == count;
         if (!sound && rest.size() == record_bytes) break;
-        if (!sound) refuse("{}: record {} is damaged, and others follow it, so this is no torn write. Restore the file from a copy, or scan again.", shown(path), journal.readings.size() + 1);
+        if (!sound)
+            refuse(
+                "{}: record {} is damaged, and others follow it, so this is no torn write. Restore the file from a "
+                "copy, or scan again.",
+                shown(path), journal.readings.size() + 1);
         journal.readings.push_back(std::move(reading));
     }
     if (whole_bytes != nullptr) *whole_bytes = std::ssize(bytes) - std::ssize(rest);
@@ -133,7 +141,9 @@ Journal read_journal(const Path& path, Index* whole_bytes) {
 ScanFile read_journal_scan(const Path& path, const ReadOptions& /*options*/) {
     const Journal journal = read_journal(std::filesystem::is_directory(path) ? path / journal_name : path);
     ScanFile file{scan_of(journal), "acquisition journal"};
-    if (std::ssize(journal.readings) < journal.steps) file.notes.push_back(fmt::format("{}: the scan is unfinished, with {} of its {} steps.", shown(path), journal.readings.size(), journal.steps));
+    if (std::ssize(journal.readings) < journal.steps)
+        file.notes.push_back(fmt::format("{}: the scan is unfinished, with {} of its {} steps.", shown(path),
+                                         journal.readings.size(), journal.steps));
     return file;
 }
 
@@ -155,23 +165,29 @@ JournalWriter::JournalWriter(const Path& path, const Journal& header) : name_(sh
     } else {
         file_ = open(path.c_str(), O_WRONLY | O_APPEND | O_CLOEXEC);
     }
-    if (flock(file_, LOCK_EX | LOCK_NB) != 0) refuse("{}: another run holds this journal, or it cannot be written.", name_);
+    if (flock(file_, LOCK_EX | LOCK_NB) != 0)
+        refuse("{}: another run holds this journal, or it cannot be written.", name_);
     Index whole_bytes = 0;
     read_journal(path, &whole_bytes);
-    if (ftruncate(file_, whole_bytes) != 0) throw std::runtime_error(fmt::format("{}: {}", name_, std::strerror(errno)));
+    if (ftruncate(file_, whole_bytes) != 0)
+        throw std::runtime_error(fmt::format("{}: {}", name_, std::strerror(errno)));
 }
 
 JournalWriter::~JournalWriter() { close(file_); }
 
 void JournalWriter::write_durably(const std::string& bytes) {
     errno = 0;
-    for (std::size_t done = 0; done < bytes.size() && (errno == 0 || errno == EINTR);) done += std::max<ssize_t>(0, write(file_, bytes.data() + done, bytes.size() - done));
-    if ((errno != 0 && errno != EINTR) || fdatasync(file_) != 0) throw std::runtime_error(fmt::format("{}: the journal cannot be written ({}). Make room on the disk", name_, std::strerror(errno)));
+    for (std::size_t done = 0; done < bytes.size() && (errno == 0 || errno == EINTR);)
+        done += std::max<ssize_t>(0, write(file_, bytes.data() + done, bytes.size() - done));
+    if ((errno != 0 && errno != EINTR) || fdatasync(file_) != 0)
+        throw std::runtime_error(
+            fmt::format("{}: the journal cannot be written ({}). Make room on the disk", name_, std::strerror(errno)));
 }
 
 void JournalWriter::append(const Reading& reading) {
     Packer payload;
-    auto flags = static_cast<std::uint8_t>(static_cast<int>(reading.is_drift_check) + 2 * static_cast<int>(reading.clipped));
+    auto flags =
+        static_cast<std::uint8_t>(static_cast<int>(reading.is_drift_check) + 2 * static_cast<int>(reading.clipped));
     code_reading(payload, reading, flags);
     write_durably(payload.framed());
 }

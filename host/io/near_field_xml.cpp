@@ -16,11 +16,16 @@ public:
     explicit XmlScanParser(const Path& path) : path_(path), name_(shown(path)), builder_(name_) {
         const std::string text = read_text(path, limits::whole_file_bytes / 8);
         const auto parsed = document_.load_buffer(text.data(), text.size(), pugi::parse_default, pugi::encoding_utf8);
-        if (!parsed) refuse("{}, line {}: this is not valid XML ({}).", name_, 1 + std::count(text.begin(), text.begin() + std::min<Index>(parsed.offset, std::ssize(text)), '\n'), parsed.description());
+        if (!parsed)
+            refuse("{}, line {}: this is not valid XML ({}).", name_,
+                   1 + std::count(text.begin(), text.begin() + std::min<Index>(parsed.offset, std::ssize(text)), '\n'),
+                   parsed.description());
         require_shallow(document_, 0);
         root_ = document_.document_element();
-        if (std::string_view(root_.name()) != "EmissionScan") fail(fmt::format("the root is {}; only EmissionScan is supported", quote(root_.name())));
-        for (const char* unsupported : {"Data/Times", "Data/Vx", "Data/Vy", "Data/Vz", "Data/R0", "Data/Measurement/Datafileformat"}) {
+        if (std::string_view(root_.name()) != "EmissionScan")
+            fail(fmt::format("the root is {}; only EmissionScan is supported", quote(root_.name())));
+        for (const char* unsupported :
+             {"Data/Times", "Data/Vx", "Data/Vy", "Data/Vz", "Data/R0", "Data/Measurement/Datafileformat"}) {
             if (!root_.first_element_by_path(unsupported).empty() && lowercase(at(unsupported)) != "ascii") {
                 fail(fmt::format("{} is not supported. Save Cartesian, frequency-domain data as text", unsupported));
             }
@@ -29,25 +34,32 @@ public:
 
     ScanFile parse(const ReadOptions& options) {
         const std::string coordinates = lowercase(at("Data/Coordinates"));
-        if (!coordinates.empty() && coordinates != "xyz" && coordinates != "none") fail(fmt::format("the coordinates {} are not supported; only xyz and none are", quote(coordinates)));
+        if (!coordinates.empty() && coordinates != "xyz" && coordinates != "none")
+            fail(fmt::format("the coordinates {} are not supported; only xyz and none are", quote(coordinates)));
         format_ = lowercase(at("Data/Measurement/Format"));
-        if (!format_.empty() && format_ != "ri" && format_ != "ma") fail(fmt::format("the format {} is not supported; only ri and ma are", quote(format_)));
+        if (!format_.empty() && format_ != "ri" && format_ != "ma")
+            fail(fmt::format("the format {} is not supported; only ri and ma are", quote(format_)));
         read_channels(options);
         read_level_unit(options);
         gridded_ = coordinates == "none";
         for (std::size_t a = 0; a < 3; ++a) read_axis(a);
 
         for (const std::string& data_file : data_files()) read_data_file(data_file);
-        for (const std::string& line : split(at("Data/Measurement/List"), '\n')) read_row(words(line), name_ + ", Measurement/List", 0);
+        for (const std::string& line : split(at("Data/Measurement/List"), '\n'))
+            read_row(words(line), name_ + ", Measurement/List", 0);
         const std::size_t declared = axes_[0].size() * axes_[1].size() * axes_[2].size();
-        if (gridded_ && rows_ != declared) fail(fmt::format("the grid declares {} points but there are {} rows, so the data are cut or damaged", declared, rows_));
+        if (gridded_ && rows_ != declared)
+            fail(fmt::format("the grid declares {} points but there are {} rows, so the data are cut or damaged",
+                             declared, rows_));
         builder_.finish(file_, options.average_repeats);
         return std::move(file_);
     }
 
 private:
     [[noreturn]] void fail(std::string_view cause) const { refuse("{}: {}.", name_, cause); }
-    [[nodiscard]] std::string at(const std::string& element) const { return std::string(trim(root_.first_element_by_path(element.c_str()).child_value())); }
+    [[nodiscard]] std::string at(const std::string& element) const {
+        return std::string(trim(root_.first_element_by_path(element.c_str()).child_value()));
+    }
 
     void require_shallow(pugi::xml_node node, Index depth) const {
         if (depth > limits::nesting) fail(fmt::format("the nesting is deeper than the limit of {}", limits::nesting));
@@ -63,19 +75,23 @@ private:
         const double unit = scale("Data/Frequencies/Unit", Dimension::frequency);
         for (const std::string& word : words(at("Data/Frequencies/List"))) {
             const auto value = parse_cell(word);
-            if (!value || !(*value > 0)) fail(fmt::format("{} in Data/Frequencies/List is not a frequency", quote(word)));
+            if (!value || !(*value > 0))
+                fail(fmt::format("{} in Data/Frequencies/List is not a frequency", quote(word)));
             frequencies.push_back(*value * unit);
         }
-        if (frequencies.empty()) frequencies = file_.supply_frequencies(std::max<Index>(1, std::ssize(options.frequency_hz)), options);
+        if (frequencies.empty())
+            frequencies = file_.supply_frequencies(std::max<Index>(1, std::ssize(options.frequency_hz)), options);
         const std::uint32_t component = builder_.component(component_name(at("Probe/Field")));
         for (const double frequency : frequencies) channels_.push_back(builder_.channel(frequency, component));
     }
 
     void read_level_unit(const ReadOptions& options) {
         const std::string unit = at("Data/Measurement/Unit").empty() ? options.level_unit : at("Data/Measurement/Unit");
-        if (unit.empty() && format_ != "ri") file_.needs.emplace_back("the unit of the levels, such as --level-unit dBm");
+        if (unit.empty() && format_ != "ri")
+            file_.needs.emplace_back("the unit of the levels, such as --level-unit dBm");
         const auto level = unit.empty() ? LevelUnit{} : level_unit(unit);
-        if (!level || (format_ == "ri" && level->decibels)) fail(fmt::format("the unit {} is not supported with this format", quote(unit)));
+        if (!level || (format_ == "ri" && level->decibels))
+            fail(fmt::format("the unit {} is not supported with this format", quote(unit)));
         level_ = *level;
         file_.scan.kind = format_.empty() ? ScanKind::power : ScanKind::field;
         file_.scan.unit = level_.scan_unit == "W" && !format_.empty() ? "" : level_.scan_unit;
@@ -95,7 +111,9 @@ private:
         const double first = value("0", 0);
         const double step = value("step", 0);
         const double steps = step == 0 ? 0 : std::round((value("max", first) - first) / step);
-        if (!(steps >= 0 && steps < limits::pixels_on_axis)) fail(fmt::format("the {} axis runs backwards, or has more than {} steps", "XYZ"[axis], limits::pixels_on_axis));
+        if (!(steps >= 0 && steps < limits::pixels_on_axis))
+            fail(fmt::format("the {} axis runs backwards, or has more than {} steps", "XYZ"[axis],
+                             limits::pixels_on_axis));
         axes_[axis] = evenly_spaced(first, first + steps * step, static_cast<Index>(steps) + 1);
     }
 
@@ -103,7 +121,8 @@ private:
         std::vector<std::string> names = split(at("Data/Measurement/Data_files"), '\n');
         std::erase(names, "");
         for (const std::string& name : names) {
-            if (Path(name).is_absolute() || name.find("..") != std::string::npos) fail(fmt::format("the data file {} must lie beside the XML file", quote(name)));
+            if (Path(name).is_absolute() || name.find("..") != std::string::npos)
+                fail(fmt::format("the data file {} must lie beside the XML file", quote(name)));
         }
         return names;
     }
@@ -123,15 +142,19 @@ private:
         const std::size_t lead = gridded_ ? 0 : 3;
         const std::size_t width = format_.empty() ? 1 : 2;
         const auto place = [&] { return line > 0 ? fmt::format("{}, line {}", source, line) : source; };
-        if (cells.size() != lead + width * channels_.size()) refuse("{}: the row has {} numbers instead of {}, so the data are cut or damaged.", place(), cells.size(), lead + width * channels_.size());
+        if (cells.size() != lead + width * channels_.size())
+            refuse("{}: the row has {} numbers instead of {}, so the data are cut or damaged.", place(), cells.size(),
+                   lead + width * channels_.size());
         const auto number = [&](std::size_t i) {
             const auto value = parse_cell(cells[i]);
             if (!value || !std::isfinite(*value)) refuse("{}: {} is not a finite number.", place(), quote(cells[i]));
             return *value;
         };
         const auto node = [&](std::size_t axis, std::size_t index) { return axes_[axis][index % axes_[axis].size()]; };
-        const Point point = gridded_ ? Point{node(0, rows_), node(1, rows_ / axes_[0].size()), node(2, rows_ / axes_[0].size() / axes_[1].size())}
-                                     : Point{axis_scales_[0] * number(0), axis_scales_[1] * number(1), axis_scales_[2] * number(2)};
+        const Point point =
+            gridded_ ? Point{node(0, rows_), node(1, rows_ / axes_[0].size()),
+                             node(2, rows_ / axes_[0].size() / axes_[1].size())}
+                     : Point{axis_scales_[0] * number(0), axis_scales_[1] * number(1), axis_scales_[2] * number(2)};
         ++rows_;
         for (std::size_t f = 0; f < channels_.size(); ++f) {
             const double first = number(lead + width * f);
@@ -159,11 +182,16 @@ private:
 
 }  // namespace
 
-ScanFile read_near_field_xml(const Path& path, const ReadOptions& options) { return XmlScanParser(path).parse(options); }
+ScanFile read_near_field_xml(const Path& path, const ReadOptions& options) {
+    return XmlScanParser(path).parse(options);
+}
 
 void write_near_field_xml(const Scan& scan, const Path& path) {
-    if (scan.kind == ScanKind::covariance) refuse("{}: near-field XML cannot hold a covariance. Write a .h5 file.", shown(path));
-    if (scan.component.size() != 1) refuse("{}: near-field XML holds one component, and this scan has {}. Choose one with --component.", shown(path), printable(join(scan.component, ", ")));
+    if (scan.kind == ScanKind::covariance)
+        refuse("{}: near-field XML cannot hold a covariance. Write a .h5 file.", shown(path));
+    if (scan.component.size() != 1)
+        refuse("{}: near-field XML holds one component, and this scan has {}. Choose one with --component.",
+               shown(path), printable(join(scan.component, ", ")));
     const bool field = scan.kind == ScanKind::field;
     const Path data_path = Path(path).replace_extension(".dat");
     Scan whole = view_of(scan);
@@ -173,7 +201,8 @@ void write_near_field_xml(const Scan& scan, const Path& path) {
         std::string row = fmt::format("{} {} {}", scan.position[n].x, scan.position[n].y, scan.position[n].z);
         for (std::size_t f = 0; f < scan.frequency_hz.size(); ++f) {
             const cfloat value = whole.values[f * scan.position.size() + n];
-            row += field ? fmt::format(" {:.8e} {:.8e}", value.real(), value.imag()) : fmt::format(" {:.7f}", power_db(value.real()) + (scan.unit == "W" ? 30 : 0));
+            row += field ? fmt::format(" {:.8e} {:.8e}", value.real(), value.imag())
+                         : fmt::format(" {:.7f}", power_db(value.real()) + (scan.unit == "W" ? 30 : 0));
         }
         data.write(row + '\n');
     }
@@ -182,7 +211,8 @@ void write_near_field_xml(const Scan& scan, const Path& path) {
     pugi::xml_node root = document.append_child("EmissionScan");
     const auto put = [&](std::string_view element, const std::string& text) {
         pugi::xml_node node = root;
-        for (const std::string& name : split(element, '/')) node = node.child(name.c_str()).empty() ? node.append_child(name.c_str()) : node.child(name.c_str());
+        for (const std::string& name : split(element, '/'))
+            node = node.child(name.c_str()).empty() ? node.append_child(name.c_str()) : node.child(name.c_str());
         node.text().set(printable(text).c_str());
     };
     const std::string field_unit = scan.unit.empty() ? "V" : scan.unit;

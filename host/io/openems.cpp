@@ -7,24 +7,30 @@ namespace emilens::io {
 
 ScanFile read_openems(const Path& path, const ReadOptions& options) {
     const Hdf5File file = Hdf5File::open(path);
-    if (file.has("/Mesh/rho")) refuse("{}: cylindrical openEMS meshes are not supported. Dump on a Cartesian mesh.", file.name());
+    if (file.has("/Mesh/rho"))
+        refuse("{}: cylindrical openEMS meshes are not supported. Dump on a Cartesian mesh.", file.name());
     const auto x = file.dataset("/Mesh/x").numbers();
     const auto y = file.dataset("/Mesh/y").numbers();
     const auto z = file.dataset("/Mesh/z").numbers();
     ScanFile result{{}, "openEMS dump"};
     Scan& scan = result.scan;
     scan.frequency_hz = file.number_attribute("frequency", "/FieldData/FD");
-    if (scan.frequency_hz.empty()) refuse("{}: there is no frequency-domain data. Use dump type 10 or 11.", file.name());
-    if (z.size() != 1) refuse("{}: the dump has {} planes along z. Dump one plane parallel to the surface, which lies in z = 0.", file.name(), z.size());
+    if (scan.frequency_hz.empty())
+        refuse("{}: there is no frequency-domain data. Use dump type 10 or 11.", file.name());
+    if (z.size() != 1)
+        refuse("{}: the dump has {} planes along z. Dump one plane parallel to the surface, which lies in z = 0.",
+               file.name(), z.size());
     const Index width = std::ssize(x);
     const Index height = std::ssize(y);
     const Index points = width * height;
-    if (points > limits::positions) refuse("{}: there are more than {} positions, which is the limit.", file.name(), limits::positions);
+    if (points > limits::positions)
+        refuse("{}: there are more than {} positions, which is the limit.", file.name(), limits::positions);
     for (Index n = 0; n < points; ++n) scan.position.push_back({x[n % width], y[n / width], z[0]});
     // The file does not say whether it holds E or H; asking for an H component does.
     const bool magnetic = !options.components.empty() && lowercase(options.components[0]).starts_with('h');
     scan.component = magnetic ? std::vector<std::string>{"Hx", "Hy", "Hz"} : std::vector<std::string>{"Ex", "Ey", "Ez"};
-    limits::require_memory(24.0 * static_cast<double>(points * std::ssize(scan.frequency_hz)), file.name(), "Dump fewer frequencies.");
+    limits::require_memory(24.0 * static_cast<double>(points * std::ssize(scan.frequency_hz)), file.name(),
+                           "Dump fewer frequencies.");
 
     for (std::size_t f = 0; f < scan.frequency_hz.size(); ++f) {
         const std::string name = fmt::format("/FieldData/FD/f{}", f);
@@ -34,7 +40,8 @@ ScanFile read_openems(const Path& path, const ReadOptions& options) {
         const bool x_first = order.empty() ? compound : order == "NXYZ";
         const auto open = [&](const std::string& object) {
             Dataset dataset = file.dataset(object);
-            dataset.require_shape(x_first ? Shape{3, width, height, 1} : Shape{3, 1, height, width}, "three components on the mesh");
+            dataset.require_shape(x_first ? Shape{3, width, height, 1} : Shape{3, 1, height, width},
+                                  "three components on the mesh");
             return dataset;
         };
         const Dataset first = open(first_name);

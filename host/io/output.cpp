@@ -18,10 +18,12 @@ constexpr std::string_view partial_prefix = ".emilens-partial-";
 std::vector<Path> make_folders(const Path& folder) {
     std::vector<Path> missing;
     std::error_code error;
-    for (Path at = folder; !at.empty() && !fs::exists(at, error) && at != at.parent_path(); at = at.parent_path()) missing.push_back(at);
+    for (Path at = folder; !at.empty() && !fs::exists(at, error) && at != at.parent_path(); at = at.parent_path())
+        missing.push_back(at);
     if (!folder.empty()) fs::create_directories(folder, error);
     if (error || (!folder.empty() && !fs::is_directory(folder))) {
-        refuse("{}: the output folder cannot be made ({}). Choose another with -o.", shown(folder), error ? error.message() : "a file has that name");
+        refuse("{}: the output folder cannot be made ({}). Choose another with -o.", shown(folder),
+               error ? error.message() : "a file has that name");
     }
     return missing;
 }
@@ -40,7 +42,8 @@ void remove_abandoned(const Path& folder) {
         const std::string name = entry.path().filename();
         if (!name.starts_with(prefix)) continue;
         const auto process = parse_number(std::string_view(name).substr(prefix.size()));
-        if (process && *process > 0 && kill(static_cast<pid_t>(*process), 0) != 0 && errno == ESRCH) fs::remove_all(entry.path(), error);
+        if (process && *process > 0 && kill(static_cast<pid_t>(*process), 0) != 0 && errno == ESRCH)
+            fs::remove_all(entry.path(), error);
     }
 }
 
@@ -48,10 +51,13 @@ void remove_abandoned(const Path& folder) {
 
 PendingFile::PendingFile(Path target) : target_(std::move(target)) {
     std::error_code error;
-    if (fs::exists(target_, error) && !fs::is_regular_file(target_, error)) refuse("{}: this exists and is not a plain file. Name a file with -o.", shown(target_));
+    if (fs::exists(target_, error) && !fs::is_regular_file(target_, error))
+        refuse("{}: this exists and is not a plain file. Name a file with -o.", shown(target_));
     make_folders(target_.parent_path());
-    temporary_ = target_.parent_path() / fmt::format("{}{}-{}", partial_prefix, getpid(), target_.filename().string().substr(0, 200));
-    if (!std::ofstream(temporary_)) refuse("{}: the file cannot be written ({}).", shown(target_), std::strerror(errno));
+    temporary_ = target_.parent_path() /
+                 fmt::format("{}{}-{}", partial_prefix, getpid(), target_.filename().string().substr(0, 200));
+    if (!std::ofstream(temporary_))
+        refuse("{}: the file cannot be written ({}).", shown(target_), std::strerror(errno));
 }
 
 PendingFile::~PendingFile() {
@@ -63,7 +69,9 @@ void PendingFile::commit() { fs::rename(temporary_, target_); }
 
 void TextOutput::commit() {
     stream_.close();
-    if (!stream_) throw std::runtime_error(fmt::format("{}: writing failed ({}). Check the free space.", shown(pending_.target()), std::strerror(errno)));
+    if (!stream_)
+        throw std::runtime_error(fmt::format("{}: writing failed ({}). Check the free space.", shown(pending_.target()),
+                                             std::strerror(errno)));
     pending_.commit();
 }
 
@@ -78,7 +86,9 @@ ResultFolder::ResultFolder(Path folder) : folder_(std::move(folder)), created_(m
     staging_ = folder_ / (partial_name() + std::to_string(getpid()));
     std::error_code error;
     fs::create_directory(staging_, error);
-    if (error) refuse("{}: the output folder cannot be written ({}). Choose another with -o.", shown(folder_), error.message());
+    if (error)
+        refuse("{}: the output folder cannot be written ({}). Choose another with -o.", shown(folder_),
+               error.message());
 }
 
 ResultFolder::~ResultFolder() {
@@ -89,7 +99,8 @@ ResultFolder::~ResultFolder() {
 }
 
 Path ResultFolder::file(const std::string& name) {
-    if (fs::is_directory(folder_ / name)) refuse("{}: a folder is in the way of this file. Choose another output folder.", shown(folder_ / name));
+    if (fs::is_directory(folder_ / name))
+        refuse("{}: a folder is in the way of this file. Choose another output folder.", shown(folder_ / name));
     names_.push_back(name);
     return staging_ / name;
 }
@@ -101,7 +112,9 @@ void ResultFolder::commit() {
 void require_disk_space(const Path& folder, double bytes, std::string_view what, std::string_view cure) {
     std::error_code error;
     const auto free_bytes = static_cast<double>(fs::space(folder.empty() ? "." : folder, error).available);
-    if (!error && bytes > free_bytes) refuse("{} is too large: it needs {}, and the disk has {} free. {}", what, show_bytes(bytes), show_bytes(free_bytes), cure);
+    if (!error && bytes > free_bytes)
+        refuse("{} is too large: it needs {}, and the disk has {} free. {}", what, show_bytes(bytes),
+               show_bytes(free_bytes), cure);
 }
 
 std::string checksum(const Path& path) {
@@ -119,7 +132,8 @@ std::string checksum(const Path& path) {
     for (const Path& file : files) {
         const std::string name = file.filename();
         if (file != path) XXH64_update(state.get(), name.data(), name.size());
-        for (std::ifstream in(file, std::ios::binary); in.read(buffer.data(), std::ssize(buffer)).gcount() > 0;) XXH64_update(state.get(), buffer.data(), in.gcount());
+        for (std::ifstream in(file, std::ios::binary); in.read(buffer.data(), std::ssize(buffer)).gcount() > 0;)
+            XXH64_update(state.get(), buffer.data(), in.gcount());
     }
     return fmt::format("xxh64:{:016x}", XXH64_digest(state.get()));
 }

@@ -9,31 +9,40 @@ Records read_records_hdf5(const Path& path) {
     const Hdf5File file = Hdf5File::open(path);
     Records records{file.name(), file.text_attribute("component"), file.positions()};
     const Dataset stored = file.dataset("/records");
-    stored.require_shape({std::ssize(records.position), -1, -1, -1}, "[positions, records, channels, samples], with as many positions as /position");
+    stored.require_shape({std::ssize(records.position), -1, -1, -1},
+                         "[positions, records, channels, samples], with as many positions as /position");
     records.records = stored.shape()[1];
     records.channels = stored.shape()[2];
     records.samples = stored.shape()[3];
     if (records.channels > limits::channels || records.samples > limits::record_samples) {
-        stored.fail(fmt::format("the limits are {} channels and {} samples in a record", limits::channels, limits::record_samples));
+        stored.fail(fmt::format("the limits are {} channels and {} samples in a record", limits::channels,
+                                limits::record_samples));
     }
     const Stored kind = stored.kind();
     if (kind == Stored::complex64) stored.fail("samples must be int8, int16 or float32");
     records.type = static_cast<SampleType>(kind);
     const auto rate = file.number_attribute("sample_rate_hz");
-    if (rate.size() != 1 || !(rate[0] > 0 && rate[0] < limits::frequency_hz)) refuse("{}: the root attribute sample_rate_hz is missing or not a positive number.", file.name());
+    if (rate.size() != 1 || !(rate[0] > 0 && rate[0] < limits::frequency_hz))
+        refuse("{}: the root attribute sample_rate_hz is missing or not a positive number.", file.name());
     records.sample_rate_hz = rate[0];
-    records.volts_per_code = file.has("/volts_per_code") ? file.dataset("/volts_per_code").numbers() : std::vector<double>(records.channels, 1);
-    if (std::ssize(records.volts_per_code) != records.channels || !std::ranges::all_of(records.volts_per_code, [](double v) { return std::isnormal(v); })) {
+    records.volts_per_code = file.has("/volts_per_code") ? file.dataset("/volts_per_code").numbers()
+                                                         : std::vector<double>(records.channels, 1);
+    if (std::ssize(records.volts_per_code) != records.channels ||
+        !std::ranges::all_of(records.volts_per_code, [](double v) { return std::isnormal(v); })) {
         refuse("{}: /volts_per_code must hold one finite number, other than zero, for each channel.", file.name());
     }
-    records.load = [file, stored, kind](Index point, Index first, Index count, std::byte* out) { stored.read(kind, out, {point, first}, {1, count}); };
+    records.load = [file, stored, kind](Index point, Index first, Index count, std::byte* out) {
+        stored.read(kind, out, {point, first}, {1, count});
+    };
     return records;
 }
 
 void write_records_hdf5(const Records& records, const Path& path) {
     PendingFile pending(path);
     const Index points = std::ssize(records.position);
-    require_disk_space(path.parent_path(), static_cast<double>(points * records.records) * static_cast<double>(records.record_bytes()), shown(path), "Keep fewer or shorter records.");
+    require_disk_space(path.parent_path(),
+                       static_cast<double>(points * records.records) * static_cast<double>(records.record_bytes()),
+                       shown(path), "Keep fewer or shorter records.");
     {
         const Hdf5File file = Hdf5File::create(pending.path());
         file.add("/position", records.position);

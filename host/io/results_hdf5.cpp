@@ -13,19 +13,26 @@ struct ImageFile::Parts {
     Dataset max_hold;
     std::vector<Dataset> cube;
 
-    void write_cube(Stored kind, const void* values, Index size, Index first_frequency, Index first_row, Index rows) const {
-        cube[0].write(kind, values, {first_frequency, 0, first_row}, {size / (shape[1] * rows * shape[3]), shape[1], rows});
+    void write_cube(Stored kind, const void* values, Index size, Index first_frequency, Index first_row,
+                    Index rows) const {
+        cube[0].write(kind, values, {first_frequency, 0, first_row},
+                      {size / (shape[1] * rows * shape[3]), shape[1], rows});
     }
 };
 
-ImageFile::ImageFile(const Path& path, const PixelAxis& x, const PixelAxis& y, const std::vector<double>& frequency_hz, const std::vector<std::string>& component) {
-    require_disk_space(path.parent_path(), 4.0 * static_cast<double>(x.count * y.count), "The image", "Choose a coarser --pixel or a smaller --region.");
+ImageFile::ImageFile(const Path& path, const PixelAxis& x, const PixelAxis& y, const std::vector<double>& frequency_hz,
+                     const std::vector<std::string>& component) {
+    require_disk_space(path.parent_path(), 4.0 * static_cast<double>(x.count * y.count), "The image",
+                       "Choose a coarser --pixel or a smaller --region.");
     const Hdf5File file = Hdf5File::create(path);
     file.add("/x", coordinates(x));
     file.add("/y", coordinates(y));
     file.add("/frequency", frequency_hz);
     file.add("/component", component);
-    parts_ = std::make_unique<Parts>(Parts{path, file, {std::ssize(frequency_hz), std::ssize(component), y.count, x.count}, file.add("/max_hold", Stored::float32, {y.count, x.count})});
+    parts_ = std::make_unique<Parts>(Parts{path,
+                                           file,
+                                           {std::ssize(frequency_hz), std::ssize(component), y.count, x.count},
+                                           file.add("/max_hold", Stored::float32, {y.count, x.count})});
 }
 
 ImageFile::~ImageFile() = default;
@@ -33,8 +40,10 @@ ImageFile::~ImageFile() = default;
 void ImageFile::add_cube(bool power) {
     double bytes = power ? 4 : 8;
     for (const Index length : parts_->shape) bytes *= static_cast<double>(length);
-    require_disk_space(parts_->path.parent_path(), bytes, "The image", "Pass --no-cube, or choose a coarser --pixel or a smaller --region.");
-    parts_->cube.push_back(parts_->file.add(power ? "/power" : "/field", power ? Stored::float32 : Stored::complex64, parts_->shape));
+    require_disk_space(parts_->path.parent_path(), bytes, "The image",
+                       "Pass --no-cube, or choose a coarser --pixel or a smaller --region.");
+    parts_->cube.push_back(
+        parts_->file.add(power ? "/power" : "/field", power ? Stored::float32 : Stored::complex64, parts_->shape));
 }
 
 void ImageFile::write_field(Index first_frequency, Index first_row, Index rows, std::span<const cfloat> values) {
@@ -46,7 +55,8 @@ void ImageFile::write_power(Index first_frequency, Index first_row, Index rows, 
 }
 
 void ImageFile::write_max_hold(Index first_row, std::span<const float> amplitudes) {
-    parts_->max_hold.write(Stored::float32, amplitudes.data(), {first_row}, {std::ssize(amplitudes) / parts_->shape[3]});
+    parts_->max_hold.write(Stored::float32, amplitudes.data(), {first_row},
+                           {std::ssize(amplitudes) / parts_->shape[3]});
 }
 
 void ImageFile::finish() {
@@ -58,7 +68,8 @@ Raster read_max_hold(const Path& path) {
     const Hdf5File file = Hdf5File::open(path);
     const auto axis = [&](const char* name) -> PixelAxis {
         const auto values = file.dataset(name).numbers();
-        if (values.empty() || std::ssize(values) > limits::pixels_on_axis) refuse("{}: the axis {} is empty or too long.", file.name(), name);
+        if (values.empty() || std::ssize(values) > limits::pixels_on_axis)
+            refuse("{}: the axis {} is empty or too long.", file.name(), name);
         return {values[0], values.size() > 1 ? values[1] - values[0] : 1e-3, std::ssize(values)};
     };
     const PixelAxis x = axis("/x");
@@ -78,8 +89,10 @@ Raster read_max_hold(const Path& path) {
 
 std::string describe_image_file(const Path& path) {
     const Hdf5File file = Hdf5File::open(path);
-    return fmt::format("{} × {} pixels, {}, {}", file.dataset("/x").numbers().size(), file.dataset("/y").numbers().size(),
-                       counted(std::ssize(file.dataset("/frequency").numbers()), "frequency", "frequencies"), file.has("/field") || file.has("/power") ? "with its cube" : "max-hold only");
+    return fmt::format("{} × {} pixels, {}, {}", file.dataset("/x").numbers().size(),
+                       file.dataset("/y").numbers().size(),
+                       counted(std::ssize(file.dataset("/frequency").numbers()), "frequency", "frequencies"),
+                       file.has("/field") || file.has("/power") ? "with its cube" : "max-hold only");
 }
 
 void write_sources(const Sources& sources, const Path& path) {
@@ -91,15 +104,18 @@ void write_sources(const Sources& sources, const Path& path) {
     if (count > 0) {
         file.add("/position", sources.position);
         file.add("/owner", sources.owner);
-        file.add("/moment", Stored::complex64, {std::ssize(sources.frequency_hz), std::ssize(sources.component), count}).write(Stored::complex64, sources.moment.data());
-        file.add("/normal", Stored::complex64, {std::ssize(sources.frequency_hz), count}).write(Stored::complex64, sources.normal.data());
+        file.add("/moment", Stored::complex64, {std::ssize(sources.frequency_hz), std::ssize(sources.component), count})
+            .write(Stored::complex64, sources.moment.data());
+        file.add("/normal", Stored::complex64, {std::ssize(sources.frequency_hz), count})
+            .write(Stored::complex64, sources.normal.data());
     }
     file.flush();
 }
 
 Sources read_sources(const Path& path) {
     const Hdf5File file = Hdf5File::open(path);
-    Sources sources{{}, {}, file.dataset("/frequency").numbers(), file.dataset("/component").texts(), {}, {}, file.text_attribute("unit")};
+    Sources sources{{}, {}, file.dataset("/frequency").numbers(), file.dataset("/component").texts(),
+                    {}, {}, file.text_attribute("unit")};
     if (sources.unit == "relative") sources.unit.clear();
     if (!file.has("/position")) return sources;
     sources.position = file.positions();
@@ -115,7 +131,8 @@ Sources read_sources(const Path& path) {
     file.dataset("/owner").require_shape({count}, "that of /position");
     sources.owner = file.dataset("/owner").numbers();
     const Index frequencies = std::ssize(sources.frequency_hz);
-    sources.moment = read("/moment", {frequencies, std::ssize(sources.component), count}, frequencies * std::ssize(sources.component) * count);
+    sources.moment = read("/moment", {frequencies, std::ssize(sources.component), count},
+                          frequencies * std::ssize(sources.component) * count);
     sources.normal = read("/normal", {frequencies, count}, frequencies * count);
     return sources;
 }

@@ -9,7 +9,8 @@ namespace emilens::io {
 /// Writes image.h5 a block at a time.
 class ImageFile {
 public:
-    ImageFile(const Path& path, const PixelAxis& x, const PixelAxis& y, const std::vector<double>& frequency_hz, const std::vector<std::string>& component);
+    ImageFile(const Path& path, const PixelAxis& x, const PixelAxis& y, const std::vector<double>& frequency_hz,
+              const std::vector<std::string>& component);
     ~ImageFile();
 
     void add_cube(bool power);

@@ -24,9 +24,11 @@ void keep_marked(std::vector<T>& values, const std::vector<bool>& keep) {
 std::size_t ScanBuilder::slot_of(Point point) const {
     std::uint64_t hash = 0;
     // Adding zero turns −0 into +0.
-    for (const double part : {point.x, point.y, point.z}) hash = std::rotl((hash ^ std::bit_cast<std::uint64_t>(part + 0.0)) * 0x9E3779B97F4A7C15U, 31);
+    for (const double part : {point.x, point.y, point.z})
+        hash = std::rotl((hash ^ std::bit_cast<std::uint64_t>(part + 0.0)) * 0x9E3779B97F4A7C15U, 31);
     std::size_t slot = (hash * 0xBF58476D1CE4E5B9U >> 32U) & (slots_.size() - 1);
-    while (slots_[slot] != 0 && !same_point(positions_[slots_[slot] - 1], point)) slot = (slot + 1) & (slots_.size() - 1);
+    while (slots_[slot] != 0 && !same_point(positions_[slots_[slot] - 1], point))
+        slot = (slot + 1) & (slots_.size() - 1);
     return slot;
 }
 
@@ -36,7 +38,8 @@ std::uint32_t ScanBuilder::position(Point point) {
         if (guess < positions_.size() && same_point(positions_[guess], point)) return last_position_ = guess;
     }
     if (2 * positions_.size() >= slots_.size()) {
-        if (std::ssize(positions_) > limits::positions) refuse("{}: there are more than {} positions, which is the limit.", name_, limits::positions);
+        if (std::ssize(positions_) > limits::positions)
+            refuse("{}: there are more than {} positions, which is the limit.", name_, limits::positions);
         slots_.assign(std::max<std::size_t>(64, 2 * slots_.size()), 0);
         for (std::uint32_t i = 0; i < positions_.size(); ++i) slots_[slot_of(positions_[i])] = i + 1;
     }
@@ -51,16 +54,19 @@ std::uint32_t ScanBuilder::position(Point point) {
 std::uint32_t ScanBuilder::component(const std::string& name) {
     const auto found = std::ranges::find(components_, name);
     if (found != components_.end()) return static_cast<std::uint32_t>(found - components_.begin());
-    if (std::ssize(components_) == limits::components) refuse("{}: there are more than {} components, which is the limit.", name_, limits::components);
+    if (std::ssize(components_) == limits::components)
+        refuse("{}: there are more than {} components, which is the limit.", name_, limits::components);
     components_.push_back(name);
     channel_index_.emplace_back();
     return static_cast<std::uint32_t>(components_.size() - 1);
 }
 
 std::uint32_t ScanBuilder::channel(double frequency_hz, std::uint32_t component) {
-    const auto [found, added] = channel_index_[component].try_emplace(frequency_hz, static_cast<std::uint32_t>(channels_.size()));
+    const auto [found, added] =
+        channel_index_[component].try_emplace(frequency_hz, static_cast<std::uint32_t>(channels_.size()));
     if (added) {
-        if (std::ssize(channel_index_[component]) > limits::frequencies) refuse("{}: there are more than {} frequencies, which is the limit.", name_, limits::frequencies);
+        if (std::ssize(channel_index_[component]) > limits::frequencies)
+            refuse("{}: there are more than {} frequencies, which is the limit.", name_, limits::frequencies);
         channels_.emplace_back(frequency_hz, component);
     }
     return found->second;
@@ -70,11 +76,13 @@ void ScanBuilder::add(std::uint32_t position, std::uint32_t channel, cdouble val
     const Index entry = std::ssize(entries_);
     if (!line_runs_.empty() && entry == line_runs_.back().entry + 1) {
         line_runs_.back().step = line - line_runs_.back().line;
-    } else if (line_runs_.empty() || line != line_runs_.back().line + (entry - line_runs_.back().entry) * line_runs_.back().step) {
+    } else if (line_runs_.empty() ||
+               line != line_runs_.back().line + (entry - line_runs_.back().entry) * line_runs_.back().step) {
         line_runs_.push_back({entry, line, 0});
     }
     if (!(std::abs(value.real()) < 1e37 && std::abs(value.imag()) < 1e37)) {
-        refuse("{} is too large to be a measurement. Instruments write 9.91e37 for a failed one.", describe(entry, position, channel));
+        refuse("{} is too large to be a measurement. Instruments write 9.91e37 for a failed one.",
+               describe(entry, position, channel));
     }
     entries_.push_back({position, channel, cfloat(value)});
 }
@@ -87,7 +95,9 @@ std::string ScanBuilder::describe(Index entry, std::uint32_t position, std::uint
     }
     const Point& p = positions_[position];
     const std::string& component = components_[channels_[channel].second];
-    return fmt::format("{}: the value{} at ({:g}, {:g}, {:g}) m and {}", place, component.empty() ? "" : " of " + quote(component), p.x, p.y, p.z, show_frequency(channels_[channel].first));
+    return fmt::format("{}: the value{} at ({:g}, {:g}, {:g}) m and {}", place,
+                       component.empty() ? "" : " of " + quote(component), p.x, p.y, p.z,
+                       show_frequency(channels_[channel].first));
 }
 
 void ScanBuilder::finish(ScanFile& file, bool average_repeats) {
@@ -102,12 +112,17 @@ void ScanBuilder::finish(ScanFile& file, bool average_repeats) {
     const Index points = std::ssize(positions_);
     const Index planes = std::ssize(scan.frequency_hz) * std::ssize(components_);
     if (planes * points > 4 * std::ssize(entries_) + 1000 || planes != std::ssize(channels_)) {
-        refuse("{}: {} values do not fill {} × {} × {}, so the file looks cut or mixed. Each position needs every frequency and component, with the same coordinates.",
-               name_, entries_.size(), counted(points, "position"), counted(std::ssize(scan.frequency_hz), "frequency", "frequencies"), counted(std::ssize(components_), "component"));
+        refuse(
+            "{}: {} values do not fill {} × {} × {}, so the file looks cut or mixed. Each position needs every "
+            "frequency and component, with the same coordinates.",
+            name_, entries_.size(), counted(points, "position"),
+            counted(std::ssize(scan.frequency_hz), "frequency", "frequencies"),
+            counted(std::ssize(components_), "component"));
     }
     std::vector<Index> plane;
     for (const auto& [frequency, component] : channels_) {
-        plane.push_back((std::ranges::lower_bound(scan.frequency_hz, frequency) - scan.frequency_hz.begin()) * std::ssize(components_) +
+        plane.push_back((std::ranges::lower_bound(scan.frequency_hz, frequency) - scan.frequency_hz.begin()) *
+                            std::ssize(components_) +
                         (std::ranges::lower_bound(scan.component, components_[component]) - scan.component.begin()));
     }
     slots_ = {};
@@ -123,18 +138,22 @@ void ScanBuilder::finish(ScanFile& file, bool average_repeats) {
         } else if (average_repeats) {
             scan.values[at] += (entry.value - scan.values[at]) / (1 + ++repeats[at]);
         } else {
-            refuse("{} is given twice. Remove one of the two values, or pass --average-repeats.", describe(index, entry.position, entry.channel));
+            refuse("{} is given twice. Remove one of the two values, or pass --average-repeats.",
+                   describe(index, entry.position, entry.channel));
         }
         if (!coherence_.empty()) scan.coherence[at] = coherence_[index];
         filled[at] = true;
         ++index;
     }
-    if (!repeats.empty()) file.notes.push_back(fmt::format("{}: averaged {} that came more than once.", name_, counted(std::ssize(repeats), "value")));
+    if (!repeats.empty())
+        file.notes.push_back(
+            fmt::format("{}: averaged {} that came more than once.", name_, counted(std::ssize(repeats), "value")));
     scan.position = positions_;
     if (std::find(filled.begin(), filled.end(), false) != filled.end()) drop_incomplete(file, filled, plane);
 }
 
-void ScanBuilder::drop_incomplete(ScanFile& file, const std::vector<bool>& filled, const std::vector<Index>& plane) const {
+void ScanBuilder::drop_incomplete(ScanFile& file, const std::vector<bool>& filled,
+                                  const std::vector<Index>& plane) const {
     const Index points = std::ssize(positions_);
     const Entry& last = entries_.back();
     std::vector<bool> complete(points, true);
@@ -146,17 +165,22 @@ void ScanBuilder::drop_incomplete(ScanFile& file, const std::vector<bool>& fille
             if (first_gap.empty()) first_gap = describe(-1, position, channel);
             complete[position] = false;
             // A gap just where the next row would have come is the mark of a cut.
-            cut = cut || (position == last.position && channel == last.channel + 1) || (channel == last.channel && position == last.position + 1);
+            cut = cut || (position == last.position && channel == last.channel + 1) ||
+                  (channel == last.channel && position == last.position + 1);
         }
     }
     const Index dropped = std::count(complete.begin(), complete.end(), false);
     if (cut || 10 * dropped > points) {
-        refuse("{} is missing, and {} of {} positions are incomplete, so the file looks cut. Copy it again, or remove all rows of those positions.", first_gap, dropped, points);
+        refuse(
+            "{} is missing, and {} of {} positions are incomplete, so the file looks cut. Copy it again, or remove all "
+            "rows of those positions.",
+            first_gap, dropped, points);
     }
     keep_marked(file.scan.position, complete);
     keep_marked(file.scan.values, complete);
     keep_marked(file.scan.coherence, complete);
-    file.notes.push_back(fmt::format("{} is missing. Left out {} with missing values.", first_gap, counted(dropped, "position")));
+    file.notes.push_back(
+        fmt::format("{} is missing. Left out {} with missing values.", first_gap, counted(dropped, "position")));
 }
 
 }  // namespace emilens::io

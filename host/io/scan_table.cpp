@@ -10,17 +10,21 @@ namespace emilens::io {
 namespace {
 
 /// Gives each value column its frequency, from its heading or else the options.
-void assign_frequencies(const Table& table, std::vector<ValueColumns>& values, const ReadOptions& options, ScanFile& file) {
+void assign_frequencies(const Table& table, std::vector<ValueColumns>& values, const ReadOptions& options,
+                        ScanFile& file) {
     if (std::ranges::all_of(values, [](const ValueColumns& value) { return value.frequency_hz > 0; })) return;
-    const bool numbered = std::ranges::all_of(values, [&](const ValueColumns& value) { return parse_cell(table.headings()[value.first]).has_value(); });
+    const bool numbered = std::ranges::all_of(
+        values, [&](const ValueColumns& value) { return parse_cell(table.headings()[value.first]).has_value(); });
     if (numbered && !options.frequency_unit.empty()) {
         const double scale = parse_quantity("1 " + options.frequency_unit, Dimension::frequency, "--frequency-unit");
-        for (ValueColumns& value : values) value.frequency_hz = scale * parse_cell(table.headings()[value.first]).value_or(0);
+        for (ValueColumns& value : values)
+            value.frequency_hz = scale * parse_cell(table.headings()[value.first]).value_or(0);
         return;
     }
     const auto count = std::ranges::count(values, values[0].component, &ValueColumns::component);
     const std::vector<double> frequencies = file.supply_frequencies(count, options);
-    if (numbered && options.frequency_hz.empty()) file.needs.back() = "the unit of the frequencies in the headings, such as --frequency-unit Hz";
+    if (numbered && options.frequency_hz.empty())
+        file.needs.back() = "the unit of the frequencies in the headings, such as --frequency-unit Hz";
     std::map<std::string, Index> used;
     for (ValueColumns& value : values) {
         const Index index = used[value.component]++;
@@ -35,11 +39,15 @@ double tidy_frequency(double hertz) { return hertz > 1e6 && hertz < 1e15 ? std::
 class RowReader {
 public:
     RowReader(Table& table, const ReadOptions& options, ScanFile& file, bool placed)
-        : table_(table), builder_(table.lines().name()), component_(table.find(Role::component)),
-          coherence_(table.find(Role::coherence)), reference_(table.find(Role::reference)) {
+        : table_(table),
+          builder_(table.lines().name()),
+          component_(table.find(Role::component)),
+          coherence_(table.find(Role::coherence)),
+          reference_(table.find(Role::reference)) {
         if (placed) {
             axes_ = {table.require(Role::x, "x_m"), table.require(Role::y, "y_m"), table.find(Role::z).value_or(-1)};
-            for (std::size_t a = 0; a < 3; ++a) axis_scales_[a] = axes_[a] < 0 ? 0 : scale_or_need(table, axes_[a], Dimension::length, file.needs);
+            for (std::size_t a = 0; a < 3; ++a)
+                axis_scales_[a] = axes_[a] < 0 ? 0 : scale_or_need(table, axes_[a], Dimension::length, file.needs);
         }
         values_ = find_values(table, options, file.needs);
         frequency_ = placed ? table.find(Role::frequency) : table.require(Role::frequency, "frequency_hz");
@@ -51,14 +59,19 @@ public:
         if (reference_ && table.columns()[*reference_].unit != "dbm") reference_.reset();
         file.scan.kind = values_[0].has_phase() ? ScanKind::field : ScanKind::power;
         const std::string& unit = values_[0].level.scan_unit;
-        if (std::ranges::all_of(values_, [&](const ValueColumns& value) { return value.level.scan_unit == unit; }) && (unit != "W" || !values_[0].has_phase())) file.scan.unit = unit;
+        if (std::ranges::all_of(values_, [&](const ValueColumns& value) { return value.level.scan_unit == unit; }) &&
+            (unit != "W" || !values_[0].has_phase()))
+            file.scan.unit = unit;
     }
 
     void read(const ReadOptions& options, ScanFile& file) {
         std::vector<std::uint32_t> components;
-        for (const ValueColumns& value : values_) components.push_back(component_ ? 0 : builder_.component(value.component));
+        for (const ValueColumns& value : values_)
+            components.push_back(component_ ? 0 : builder_.component(value.component));
         while (table_.next()) {
-            const auto axis = [&](std::size_t a) { return axes_[a] < 0 ? 0 : axis_scales_[a] * table_.number(axes_[a]); };
+            const auto axis = [&](std::size_t a) {
+                return axes_[a] < 0 ? 0 : axis_scales_[a] * table_.number(axes_[a]);
+            };
             const double row_frequency = frequency_ ? frequency_scale_ * table_.number(*frequency_) : 0;
             if (frequency_ && row_frequency <= 0) {
                 // An analyser's trace may start at DC.
@@ -68,7 +81,8 @@ public:
             const std::uint32_t position = builder_.position({axis(0), axis(1), axis(2)});
             for (std::size_t v = 0; v < values_.size(); ++v) {
                 const double frequency = tidy_frequency(frequency_ ? row_frequency : values_[v].frequency_hz);
-                builder_.add(position, builder_.channel(frequency, component_ ? row_component() : components[v]), values_[v].read(table_), table_.lines().line_number());
+                builder_.add(position, builder_.channel(frequency, component_ ? row_component() : components[v]),
+                             values_[v].read(table_), table_.lines().line_number());
                 if (coherence_) builder_.add_coherence(table_.number(*coherence_));
                 if (reference_) references_[frequency] = 1e-3 * power_from_db(table_.number(*reference_));
             }
@@ -83,7 +97,8 @@ private:
         for (const auto& [spelling, index] : spellings_) {
             if (spelling == cell) return index;
         }
-        return spellings_.emplace_back(cell, builder_.component(component_name(table_.text(component_.value_or(0))))).second;
+        return spellings_.emplace_back(cell, builder_.component(component_name(table_.text(component_.value_or(0)))))
+            .second;
     }
 
     Table& table_;
@@ -115,8 +130,10 @@ ScanFile read_scan_table(const Path& path, const ReadOptions& options) {
         Index rows = 0;
         while (table.next()) ++rows;
         throw UnnamedColumns(shown(path), std::ssize(columns), rows,
-            unnamed ? "their names in order and the frequency, as in --columns x,y,z,Ex_re,Ex_im,Ey_re,Ey_im --length-unit m --frequency 10GHz"
-                    : "the first columns and one group of values, which repeats for each frequency, as in --columns=-,x,y,z,re,im --length-unit mm --frequency-unit Hz");
+                             unnamed ? "their names in order and the frequency, as in --columns "
+                                       "x,y,z,Ex_re,Ex_im,Ey_re,Ey_im --length-unit m --frequency 10GHz"
+                                     : "the first columns and one group of values, which repeats for each frequency, "
+                                       "as in --columns=-,x,y,z,re,im --length-unit mm --frequency-unit Hz");
     }
     ScanFile file{{}, "scan table"};
     RowReader(table, options, file, true).read(options, file);
@@ -131,18 +148,21 @@ ScanFile read_trace(const Path& path, const ReadOptions& options) {
 }
 
 void write_scan_table(const Scan& scan, const Path& path) {
-    if (scan.kind == ScanKind::covariance) refuse("{}: a table cannot hold a covariance. Write a .h5 file.", shown(path));
+    if (scan.kind == ScanKind::covariance)
+        refuse("{}: a table cannot hold a covariance. Write a .h5 file.", shown(path));
     const bool named = scan.component.size() > 1 || !scan.component[0].empty();
     TextOutput out(path);
     out.write(fmt::format("x_m,y_m,z_m,frequency_hz,{}{}{}{}\n", named ? "component," : "", value_headings(scan),
-                          scan.coherence.empty() ? "" : ",coherence", scan.reference_power.empty() ? "" : ",reference_dbm"));
+                          scan.coherence.empty() ? "" : ",coherence",
+                          scan.reference_power.empty() ? "" : ",reference_dbm"));
     const Index points = std::ssize(scan.position);
     std::vector<cfloat> scratch;
     std::string row;
     for (Index f = 0; f < std::ssize(scan.frequency_hz); ++f) {
         const auto values = frequency_block(scan, f, 1, scratch);
         for (Index c = 0; c < std::ssize(scan.component); ++c) {
-            const std::string channel = fmt::format("{},{}", scan.frequency_hz[f], named ? csv_text(scan.component[c]) + "," : "");
+            const std::string channel =
+                fmt::format("{},{}", scan.frequency_hz[f], named ? csv_text(scan.component[c]) + "," : "");
             for (Index n = 0; n < points; ++n) {
                 const Point& p = scan.position[n];
                 const cfloat value = values[c * points + n];
@@ -152,8 +172,10 @@ void write_scan_table(const Scan& scan, const Path& path) {
                 } else {
                     row += fmt::format("{:.7f}", power_db(value.real()) + (scan.unit == "W" ? 30 : 0));
                 }
-                if (!scan.coherence.empty()) row += fmt::format(",{:.6f}", scan.coherence[f * std::ssize(values) + c * points + n]);
-                if (!scan.reference_power.empty()) row += fmt::format(",{:.7f}", power_db(scan.reference_power[f]) + 30);
+                if (!scan.coherence.empty())
+                    row += fmt::format(",{:.6f}", scan.coherence[f * std::ssize(values) + c * points + n]);
+                if (!scan.reference_power.empty())
+                    row += fmt::format(",{:.7f}", power_db(scan.reference_power[f]) + 30);
                 out.write(row += '\n');
             }
         }

@@ -20,7 +20,8 @@ public:
 
     void require(Index offset, Index count) const {
         if (offset < 0 || count < 0 || offset > std::ssize(bytes_) || count > std::ssize(bytes_) - offset) {
-            fail(fmt::format("the file declares {} bytes at offset {} but is {} bytes long, so it is cut or damaged", count, offset, bytes_.size()));
+            fail(fmt::format("the file declares {} bytes at offset {} but is {} bytes long, so it is cut or damaged",
+                             count, offset, bytes_.size()));
         }
     }
 
@@ -58,7 +59,8 @@ std::map<std::string, std::string> isf_keys(std::string_view header) {
         std::string key = lowercase(pair.substr(0, space));
         key.erase(0, key.rfind(':') + 1);
         const std::size_t underscore = key.find('_');
-        keys[key.substr(0, underscore == std::string::npos ? 3 : underscore + 2)] = trim(std::string_view(pair).substr(space));
+        keys[key.substr(0, underscore == std::string::npos ? 3 : underscore + 2)] =
+            trim(std::string_view(pair).substr(space));
     }
     return keys;
 }
@@ -87,14 +89,17 @@ Capture read_keysight_bin(const Path& path) {
         for (Index b = 0; b < buffers; ++b) {
             const Index buffer_header = file.at<std::uint32_t>(offset);
             const auto type = file.at<std::uint16_t>(offset + 4);
-            const Index size = buffer_header >= 16 && wide ? file.at<std::int64_t>(offset + 8) : file.at<std::uint32_t>(offset + 8);
+            const Index size =
+                buffer_header >= 16 && wide ? file.at<std::int64_t>(offset + 8) : file.at<std::uint32_t>(offset + 8);
             if (buffer_header < 12) file.fail("a buffer's header is too short");
             offset += buffer_header;
             file.require(offset, size);
             if (type == 2 || type == 3) file.fail("this is a peak-detect capture. Acquire in normal mode");
             if (type == 1) {
-                if (size < 4 * points) file.fail(fmt::format("a waveform declares {} points but holds {} bytes", points, size));
-                if (analogue++ > 0 && interval != capture.sample_interval_s) file.fail("its channels have unequal sample rates");
+                if (size < 4 * points)
+                    file.fail(fmt::format("a waveform declares {} points but holds {} bytes", points, size));
+                if (analogue++ > 0 && interval != capture.sample_interval_s)
+                    file.fail("its channels have unequal sample rates");
                 capture.sample_interval_s = interval;
                 const std::size_t channel = segment ? std::ranges::find(labels, label) - labels.begin() : labels.size();
                 if (channel == labels.size()) labels.push_back(label);
@@ -114,20 +119,25 @@ Capture read_lecroy_trc(const Path& path) {
     const auto start = static_cast<Index>(file.bytes().substr(0, 64).find("WAVEDESC"));
     if (start < 0) file.fail("there is no WAVEDESC block");
     file.require(start, 346);
-    if (!file.bytes().substr(start + 16).starts_with("LECROY_2_")) file.fail("only the template LECROY_2_3 is supported");
+    if (!file.bytes().substr(start + 16).starts_with("LECROY_2_"))
+        file.fail("only the template LECROY_2_3 is supported");
     file.big_endian = file.at<std::uint16_t>(start + 34) == 0;
     const bool words = file.at<std::uint16_t>(start + 32) != 0;
     Index data = start;
     for (const Index length_at : {36, 40, 48, 52}) data += file.at<std::uint32_t>(start + length_at);
     const Index points = file.at<std::uint32_t>(start + 116);
     file.require(data, file.at<std::uint32_t>(start + 60));
-    if (points * (words ? 2 : 1) > file.at<std::uint32_t>(start + 60)) file.fail("it declares more points than its data array holds");
+    if (points * (words ? 2 : 1) > file.at<std::uint32_t>(start + 60))
+        file.fail("it declares more points than its data array holds");
     const double gain = file.at<float>(start + 156);
     const double shift = -file.at<float>(start + 160);
     // The interval is a float, so 1 ns reads 0.99999997 ns: round it to the digits that it has.
     const double interval = parse_number(fmt::format("{:.7g}", file.at<float>(start + 176))).value_or(0);
-    return {"LeCroy .trc", interval, std::max<Index>(1, file.at<std::int32_t>(start + 144)),
-            {words ? file.samples<std::int16_t>(data, points, gain, shift) : file.samples<std::int8_t>(data, points, gain, shift)}};
+    return {"LeCroy .trc",
+            interval,
+            std::max<Index>(1, file.at<std::int32_t>(start + 144)),
+            {words ? file.samples<std::int16_t>(data, points, gain, shift)
+                   : file.samples<std::int8_t>(data, points, gain, shift)}};
 }
 
 Capture read_tektronix_isf(const Path& path) {
@@ -150,11 +160,16 @@ Capture read_tektronix_isf(const Path& path) {
     if (keys["pt_f"].starts_with("ENV")) file.fail("this is an envelope capture. Acquire in sample mode");
     const double width = number("byt_n");
     const bool floating = keys["bn_f"] == "FP";
-    if (floating ? width != 4 : width != 1 && width != 2) file.fail("samples must be 8- or 16-bit integers or 32-bit floats");
-    if (number("nr_p") * width != size) file.fail(fmt::format("it declares {:g} points but its curve holds {:g} bytes", number("nr_p"), size));
+    if (floating ? width != 4 : width != 1 && width != 2)
+        file.fail("samples must be 8- or 16-bit integers or 32-bit floats");
+    if (number("nr_p") * width != size)
+        file.fail(fmt::format("it declares {:g} points but its curve holds {:g} bytes", number("nr_p"), size));
     file.big_endian = keys["byt_o"] != "LSB";
     const double gain = number("ymu");
-    const auto read = [&](auto code) { return file.samples<decltype(code)>(data, static_cast<Index>(size / width), gain, number("yze") - gain * number("yof")); };
+    const auto read = [&](auto code) {
+        return file.samples<decltype(code)>(data, static_cast<Index>(size / width), gain,
+                                            number("yze") - gain * number("yof"));
+    };
     Capture capture{"Tektronix .isf", number("xin")};
     if (floating) {
         capture.channels.push_back(read(float{}));

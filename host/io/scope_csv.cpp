@@ -22,12 +22,15 @@ void read_setting(const std::vector<std::string_view>& cells, ScopeLayout& layou
         layout.indexed = true;
         layout.interval_s = parse_cell(cells.back()).value_or(0);
     }
-    const bool timed = key.starts_with("time") && cells.size() > 1 && parse_heading(cells[1]).role != Role::x && !parse_cell(cells[1]);
+    const bool timed =
+        key.starts_with("time") && cells.size() > 1 && parse_heading(cells[1]).role != Role::x && !parse_cell(cells[1]);
     const std::string next = cells.size() > 1 ? lowercase(cells[1]) : "";
     const bool names_channel = next.starts_with("ch") || next.starts_with("volt") || next == "1" || next == "2";
-    layout.recognised |= key == "x-axis" || key == "record length" || key == "second" || ((timed || key == "x" || key.empty()) && names_channel);
+    layout.recognised |= key == "x-axis" || key == "record length" || key == "second" ||
+                         ((timed || key == "x" || key.empty()) && names_channel);
     for (const char* unit : {"ms", "us", "ns"}) {
-        if (timed && (key.ends_with(fmt::format("({})", unit)) || key.ends_with(fmt::format("[{}]", unit)))) layout.time_scale = unit_scale(unit, Dimension::time).value_or(1);
+        if (timed && (key.ends_with(fmt::format("({})", unit)) || key.ends_with(fmt::format("[{}]", unit))))
+            layout.time_scale = unit_scale(unit, Dimension::time).value_or(1);
     }
 }
 
@@ -35,10 +38,15 @@ ScopeLayout find_scope_layout(LineReader& lines) {
     ScopeLayout layout;
     std::vector<std::string_view> cells;
     const auto& ahead = lines.peek(100);
-    if (!ahead.empty() && best_separator(ahead.back()) != ' ') layout.separator = best_separator(ahead[ahead.size() * 3 / 4]);
+    if (!ahead.empty() && best_separator(ahead.back()) != ' ')
+        layout.separator = best_separator(ahead[ahead.size() * 3 / 4]);
     for (const std::string& line : ahead) {
         split_cells(line, layout.separator, cells);
-        const auto numeric = [&](std::size_t from) { return cells.size() >= from + 2 && std::all_of(cells.begin() + static_cast<Index>(from), cells.end(), [](std::string_view cell) { return parse_cell(cell).has_value(); }); };
+        const auto numeric = [&](std::size_t from) {
+            return cells.size() >= from + 2 &&
+                   std::all_of(cells.begin() + static_cast<Index>(from), cells.end(),
+                               [](std::string_view cell) { return parse_cell(cell).has_value(); });
+        };
         if (!cells.empty() && !numeric(0)) read_setting(cells, layout);
         // The TDS series keeps its settings beside the samples.
         const bool beside_settings = cells.size() == 5 && lowercase(cells[0]) == "record length" && numeric(3);
@@ -62,7 +70,8 @@ bool is_scope_csv(const Path& path) {
 Capture read_scope_csv(const Path& path) {
     LineReader lines(path);
     const ScopeLayout layout = find_scope_layout(lines);
-    if (layout.channels < 1 || layout.channels > limits::channels) refuse("{}: expected rows of a time and 1 to {} voltages.", lines.name(), limits::channels);
+    if (layout.channels < 1 || layout.channels > limits::channels)
+        refuse("{}: expected rows of a time and 1 to {} voltages.", lines.name(), limits::channels);
     Capture capture{"oscilloscope CSV", 0, 1, std::vector<std::vector<float>>(layout.channels)};
     std::vector<double> times;
     std::vector<std::string_view> cells;
@@ -70,24 +79,29 @@ Capture read_scope_csv(const Path& path) {
     for (std::string_view line; lines.next(line);) {
         split_cells(line, layout.separator, cells);
         // Keysight leaves the voltages of its last rows empty.
-        if (lines.line_number() <= layout.header_lines || cells.empty() || (cells.size() == 1 && !lines.unterminated())) continue;
-        if (std::ssize(cells) != layout.time_column + 1 + layout.channels) lines.fail("the row has the wrong number of cells, so the file looks cut or damaged");
+        if (lines.line_number() <= layout.header_lines || cells.empty() || (cells.size() == 1 && !lines.unterminated()))
+            continue;
+        if (std::ssize(cells) != layout.time_column + 1 + layout.channels)
+            lines.fail("the row has the wrong number of cells, so the file looks cut or damaged");
         const auto number = [&](Index column) {
             const auto value = parse_cell(cells[column]);
             if (!value || !(std::abs(*value) < 1e30)) lines.fail(quote(cells[column]) + " is not a finite number");
             return *value;
         };
         times.push_back(number(layout.time_column));
-        for (Index c = 0; c < layout.channels; ++c) capture.channels[c].push_back(static_cast<float>(number(layout.time_column + 1 + c)));
+        for (Index c = 0; c < layout.channels; ++c)
+            capture.channels[c].push_back(static_cast<float>(number(layout.time_column + 1 + c)));
         cut.see(cells.back(), lines);
     }
     if (times.size() < 2 || static_cast<double>(times.size()) < layout.declared_samples) {
-        lines.fail(fmt::format("the file holds {} samples of the {:g} that it needs, so it is cut short", times.size(), std::max(2.0, layout.declared_samples)));
+        lines.fail(fmt::format("the file holds {} samples of the {:g} that it needs, so it is cut short", times.size(),
+                               std::max(2.0, layout.declared_samples)));
     }
     // Times are rounded, so the interval comes from the header or the whole span.
     const double step = (times.back() - times.front()) / static_cast<double>(times.size() - 1);
     for (std::size_t i = 1; i < times.size(); ++i) {
-        if (std::abs(times[i] - times[i - 1] - step) > 0.6 * std::abs(step) + 1e-3 * std::abs(times[i])) refuse("{}: the time jumps at sample {}, so rows are missing or out of order.", lines.name(), i);
+        if (std::abs(times[i] - times[i - 1] - step) > 0.6 * std::abs(step) + 1e-3 * std::abs(times[i]))
+            refuse("{}: the time jumps at sample {}, so rows are missing or out of order.", lines.name(), i);
     }
     capture.sample_interval_s = layout.interval_s > 0 || layout.indexed ? layout.interval_s : step * layout.time_scale;
     return capture;

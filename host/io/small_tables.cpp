@@ -9,12 +9,14 @@ namespace {
 template <class Level>
 Curve read_curve(Table& table, const Level& level) {
     const Index frequency = table.require(Role::frequency, "frequency_hz");
-    if (table.columns()[frequency].unit.empty()) table.fail_headings("the frequency has no unit. Put one in its heading, as in frequency_mhz");
+    if (table.columns()[frequency].unit.empty())
+        table.fail_headings("the frequency has no unit. Put one in its heading, as in frequency_mhz");
     const double scale = table.require_scale(frequency, Dimension::frequency);
     std::vector<std::pair<double, double>> rows;
     while (table.next()) {
         rows.emplace_back(scale * table.number(frequency), level());
-        if (rows.back().first <= 0 || std::abs(rows.back().second) > 300) table.fail("the frequency must be above zero, and the level within ±300 dB");
+        if (rows.back().first <= 0 || std::abs(rows.back().second) > 300)
+            table.fail("the frequency must be above zero, and the level within ±300 dB");
     }
     if (rows.front().first > rows.back().first) std::ranges::reverse(rows);
     std::ranges::stable_sort(rows, {}, &std::pair<double, double>::first);
@@ -30,7 +32,8 @@ Curve read_curve(Table& table, const Level& level) {
 
 std::vector<Point> read_points(const Path& path, const ReadOptions& options, bool* has_height) {
     Table table(path, options);
-    const std::array axes{table.require(Role::x, "x_m"), table.require(Role::y, "y_m"), table.find(Role::z).value_or(-1)};
+    const std::array axes{table.require(Role::x, "x_m"), table.require(Role::y, "y_m"),
+                          table.find(Role::z).value_or(-1)};
     if (has_height != nullptr) *has_height = axes[2] >= 0;
     std::array<double, 3> scales{};
     for (std::size_t a = 0; a < 3; ++a) scales[a] = axes[a] < 0 ? 0 : table.require_scale(axes[a], Dimension::length);
@@ -38,8 +41,10 @@ std::vector<Point> read_points(const Path& path, const ReadOptions& options, boo
     while (table.next()) {
         const auto along = [&](std::size_t a) { return axes[a] < 0 ? 0 : scales[a] * table.number(axes[a]); };
         points.push_back({along(0), along(1), along(2)});
-        if (!(length(points.back()) < limits::coordinate_m)) table.fail("the position is beyond any real scan. Check its unit");
-        if (std::ssize(points) > limits::positions) table.fail(fmt::format("there are more than {} positions, which is the limit", limits::positions));
+        if (!(length(points.back()) < limits::coordinate_m))
+            table.fail("the position is beyond any real scan. Check its unit");
+        if (std::ssize(points) > limits::positions)
+            table.fail(fmt::format("there are more than {} positions, which is the limit", limits::positions));
     }
     return points;
 }
@@ -60,21 +65,28 @@ std::vector<Coupling> read_couplings(const Path& path, const ReadOptions& option
     const double azimuth_scale = scale_or_need(table, azimuth, Dimension::angle, needs);
     const double frequency_scale = frequency ? scale_or_need(table, *frequency, Dimension::frequency, needs) : 0;
     auto values = find_values(table, options, needs);
-    if (!values[0].has_phase()) table.fail_headings("the couplings need a phase: 're' and 'im', or a magnitude and a phase");
-    if (!frequency && values.size() == 1 && options.frequency_hz.size() == 1) values[0].frequency_hz = options.frequency_hz[0];
-    if (!frequency && values[0].frequency_hz == 0) needs.emplace_back("the frequency, in a column 'frequency_hz' or as in --frequency 8GHz");
+    if (!values[0].has_phase())
+        table.fail_headings("the couplings need a phase: 're' and 'im', or a magnitude and a phase");
+    if (!frequency && values.size() == 1 && options.frequency_hz.size() == 1)
+        values[0].frequency_hz = options.frequency_hz[0];
+    if (!frequency && values[0].frequency_hz == 0)
+        needs.emplace_back("the frequency, in a column 'frequency_hz' or as in --frequency 8GHz");
     refuse_needs(shown(path), needs);
 
     std::vector<Coupling> couplings;
     while (table.next()) {
         const std::string kind = lowercase(table.text(polarization));
-        if (kind != "te" && kind != "tm") table.fail(fmt::format("the polarization {} is unknown. Write TM for E along z, or TE", quote(table.text(polarization))));
+        if (kind != "te" && kind != "tm")
+            table.fail(fmt::format("the polarization {} is unknown. Write TM for E along z, or TE",
+                                   quote(table.text(polarization))));
         for (const ValueColumns& columns : values) {
             const double hertz = frequency ? frequency_scale * table.number(*frequency) : columns.frequency_hz;
             const cdouble value = columns.read(table);
-            if (!(hertz > 0 && hertz < limits::frequency_hz && std::abs(value) < 1e37)) table.fail("the frequency must be above zero, and the value a real measurement");
-            couplings.push_back({azimuth_scale * table.number(azimuth), hertz, kind == "te" ? Polarization::te : Polarization::tm,
-                                 port ? table.text(*port) : columns.component, options.conjugate ? std::conj(value) : value});
+            if (!(hertz > 0 && hertz < limits::frequency_hz && std::abs(value) < 1e37))
+                table.fail("the frequency must be above zero, and the value a real measurement");
+            couplings.push_back(
+                {azimuth_scale * table.number(azimuth), hertz, kind == "te" ? Polarization::te : Polarization::tm,
+                 port ? table.text(*port) : columns.component, options.conjugate ? std::conj(value) : value});
         }
     }
     return couplings;
@@ -85,8 +97,9 @@ void write_couplings(const std::vector<Coupling>& couplings, const Path& path) {
     TextOutput out(path);
     out.write(fmt::format("azimuth_deg,frequency_hz,polarization,{}re,im\n", ports ? "port," : ""));
     for (const Coupling& c : couplings) {
-        out.write(fmt::format("{:.10g},{},{},{}{:.8e},{:.8e}\n", c.azimuth / degree, c.frequency_hz, c.polarization == Polarization::te ? "TE" : "TM",
-                              ports ? csv_text(c.port) + "," : "", c.value.real(), c.value.imag()));
+        out.write(fmt::format("{:.10g},{},{},{}{:.8e},{:.8e}\n", c.azimuth / degree, c.frequency_hz,
+                              c.polarization == Polarization::te ? "TE" : "TM", ports ? csv_text(c.port) + "," : "",
+                              c.value.real(), c.value.imag()));
     }
     out.commit();
 }
@@ -99,20 +112,27 @@ Calibration read_calibration(const Path& path) {
     for (const Column& column : table.columns()) {
         if (column.role == Role::frequency) continue;
         // A misspelt loss must not pass as no loss.
-        if (column.role < Role::probe_factor || column.role > Role::gain) table.fail_headings(fmt::format("the column {} is unknown. Use probe_factor_db, cable_loss_db and gain_db", quote(column.heading)));
-        if (!column.unit.starts_with("db")) table.fail_headings(fmt::format("the column {} must say that it is in dB", quote(column.heading)));
+        if (column.role < Role::probe_factor || column.role > Role::gain)
+            table.fail_headings(fmt::format("the column {} is unknown. Use probe_factor_db, cable_loss_db and gain_db",
+                                            quote(column.heading)));
+        if (!column.unit.starts_with("db"))
+            table.fail_headings(fmt::format("the column {} must say that it is in dB", quote(column.heading)));
     }
     Calibration calibration;
     const std::string& unit = table.columns()[factor].unit;
     if (unit != "db") calibration.unit = unit == "dbs/m" ? "A/m" : "V/m";
-    calibration.factor = read_curve(table, [&] { return table.number(factor) + (loss ? table.number(*loss) : 0) - (gain ? table.number(*gain) : 0); });
+    calibration.factor = read_curve(table, [&] {
+        return table.number(factor) + (loss ? table.number(*loss) : 0) - (gain ? table.number(*gain) : 0);
+    });
     return calibration;
 }
 
 Curve read_limit_line(const Path& path) {
     Table table(path, {});
-    const Index limit = table.find(Role::limit) ? table.require(Role::limit, "") : table.require(Role::magnitude, "limit [dBuV/m]");
-    if (table.columns()[limit].unit != "dbuv/m") table.fail_headings("the limit must say that it is in dBµV/m, as in 'limit [dBuV/m]'");
+    const Index limit =
+        table.find(Role::limit) ? table.require(Role::limit, "") : table.require(Role::magnitude, "limit [dBuV/m]");
+    if (table.columns()[limit].unit != "dbuv/m")
+        table.fail_headings("the limit must say that it is in dBµV/m, as in 'limit [dBuV/m]'");
     return read_curve(table, [&] { return table.number(limit); });
 }
 

@@ -10,7 +10,9 @@ constexpr std::string_view formula_starts = "=+-@";
 
 bool is_remark(std::string_view line) {
     line = trim(line);
-    if (line.empty() || line[0] == '#' || line[0] == '!' || line[0] == '%' || line.starts_with("//") || line.starts_with("\"#")) return true;
+    if (line.empty() || line[0] == '#' || line[0] == '!' || line[0] == '%' || line.starts_with("//") ||
+        line.starts_with("\"#"))
+        return true;
     return line.find_first_not_of(",;\t -=\"|") == std::string_view::npos;
 }
 
@@ -26,7 +28,8 @@ std::vector<std::string> heading_cells(std::string_view line, char separator) {
     split_cells(text, separator, cells);
     std::vector<std::string> result;
     for (const std::string_view cell : cells) {
-        if (separator == ' ' && !result.empty() && (cell.starts_with('[') || cell.starts_with('(')) && !result.back().ends_with(']') && !result.back().ends_with(')')) {
+        if (separator == ' ' && !result.empty() && (cell.starts_with('[') || cell.starts_with('(')) &&
+            !result.back().ends_with(']') && !result.back().ends_with(')')) {
             result.back() += " " + std::string(cell);
         } else {
             result.emplace_back(cell);
@@ -55,7 +58,8 @@ void split_cells(std::string_view line, char separator, std::vector<std::string_
         while (at != end && is_padding(*at)) ++at;
         const char* const start = at;
         if (at != end && *at == '"') {
-            for (++at; at != end && (*at != '"' || (at + 1 != end && at[1] == '"')); ++at) at += static_cast<int>(*at == '"');
+            for (++at; at != end && (*at != '"' || (at + 1 != end && at[1] == '"')); ++at)
+                at += static_cast<int>(*at == '"');
         }
         while (at != end && *at != separator && (separator != ' ' || *at != '\t')) ++at;
         std::string_view cell(start, at - start);
@@ -72,7 +76,8 @@ std::optional<double> parse_cell(std::string_view cell) {
     if (const auto value = parse_number(cell)) return value;
     if (cell.size() > 64) return std::nullopt;
     std::string text(cell);
-    for (std::size_t at = 0; (at = text.find("−")) != std::string::npos;) text.replace(at, std::string_view("−").size(), "-");
+    for (std::size_t at = 0; (at = text.find("−")) != std::string::npos;)
+        text.replace(at, std::string_view("−").size(), "-");
     std::ranges::replace(text, ',', '.');
     return parse_number(text);
 }
@@ -83,7 +88,8 @@ char best_separator(std::string_view line) {
     std::vector<std::string_view> cells;
     for (const char separator : separators) {
         split_cells(line, separator, cells);
-        const double share = cells.size() < 2 ? 0 : static_cast<double>(count_numbers(cells)) / static_cast<double>(cells.size());
+        const double share =
+            cells.size() < 2 ? 0 : static_cast<double>(count_numbers(cells)) / static_cast<double>(cells.size());
         if (share > best_share) {
             best = separator;
             best_share = share;
@@ -101,7 +107,9 @@ std::string missing_unit(std::string_view heading, Dimension dimension) {
 
 std::string csv_text(std::string_view text) {
     std::string cell = printable(text);
-    if (const std::string_view bare = trim(cell); !bare.empty() && formula_starts.find(bare[0]) != std::string_view::npos) cell.insert(0, "'");
+    if (const std::string_view bare = trim(cell);
+        !bare.empty() && formula_starts.find(bare[0]) != std::string_view::npos)
+        cell.insert(0, "'");
     if (cell.find_first_of(",;\"") == std::string::npos) return cell;
     for (std::size_t at = 0; (at = cell.find('"', at)) != std::string::npos; at += 2) cell.insert(at, "\"");
     return '"' + cell + '"';
@@ -113,7 +121,9 @@ Table::Table(const Path& path, const ReadOptions& options) : lines_(path), optio
     if (options.header_lines) {
         // The headings may be the last of the header's lines, or the first line after them.
         for (std::size_t i = 0; i + 1 < *options.header_lines; ++i) {
-            if (!lines_.next(line)) refuse("{}: the file ends within the {} header lines that --header-lines gives.", lines_.name(), *options.header_lines);
+            if (!lines_.next(line))
+                refuse("{}: the file ends within the {} header lines that --header-lines gives.", lines_.name(),
+                       *options.header_lines);
         }
     }
     const auto& ahead = lines_.peek(limits::header_lines);
@@ -134,20 +144,25 @@ Index Table::find_headings(const std::deque<std::string>& ahead) {
     Index best_end = 0;
     Index rows_in_a_run = 0;
     bool rows_since_best = false;
-    const std::size_t row_width = !ahead.empty() && looks_like_row(ahead[ahead.size() * 3 / 4], cells_) ? cells_.size() : 0;
+    const std::size_t row_width =
+        !ahead.empty() && looks_like_row(ahead[ahead.size() * 3 / 4], cells_) ? cells_.size() : 0;
     for (Index i = 0; i < std::ssize(ahead) && (best_end == 0 || rows_in_a_run < 3); ++i) {
         const bool row = looks_like_row(ahead[i], cells_);
         rows_in_a_run = row ? rows_in_a_run + 1 : 0;
         if (row && parse_cell(cells_[1])) {
- rows_since_best = true;
- continue;
-}
+            rows_since_best = true;
+            continue;
+        }
         for (const char separator : separators) {
             const auto cells = heading_cells(without_remark_mark(ahead[i]), separator);
-            Index known = std::ranges::count_if(cells, [](const std::string& cell) { return parse_heading(cell).role != Role::other; });
+            Index known = std::ranges::count_if(
+                cells, [](const std::string& cell) { return parse_heading(cell).role != Role::other; });
             // A remark, or prose, may hold words such as "x" and "frequency" too.
-            const Index plain = known + std::ranges::count_if(cells, [](const std::string& cell) { return parse_cell(cell).has_value(); });
-            if (separator == ' ' && (2 * plain <= std::ssize(cells) || ahead[i].find(';') != std::string::npos)) known = 0;
+            const Index plain = known + std::ranges::count_if(cells, [](const std::string& cell) {
+                                    return parse_cell(cell).has_value();
+                                });
+            if (separator == ' ' && (2 * plain <= std::ssize(cells) || ahead[i].find(';') != std::string::npos))
+                known = 0;
             // Of equals, the one nearest the rows is theirs.
             if (known >= 2 && cells.size() == row_width) known += limits::header_lines;
             const bool nearer = known == best_count && best_end > 0 && best_end != i + 1 && !rows_since_best;
@@ -170,19 +185,24 @@ Index Table::find_first_row(const std::deque<std::string>& ahead) {
     for (Index i = 0; i < std::ssize(ahead); ++i) {
         if (width(i) > 0) widths.push_back(std::ssize(cells_));
     }
-    if (widths.empty()) refuse("{}: no rows of numbers were found in the first {} lines. If the header is longer, give --header-lines.", lines_.name(), ahead.size());
+    if (widths.empty())
+        refuse("{}: no rows of numbers were found in the first {} lines. If the header is longer, give --header-lines.",
+               lines_.name(), ahead.size());
     const Index usual = median(widths);
     const auto starts_rows = [&](Index i) {
         if (width(i) != usual && (width(i) == 0 || count_numbers(cells_) < std::ssize(cells_))) return false;
         // Headings may be mostly numbers too, where they list frequencies.
-        return std::ranges::count_if(cells_, [](std::string_view cell) { return parse_heading(cell).role != Role::other; }) < 2;
+        return std::ranges::count_if(cells_,
+                                     [](std::string_view cell) { return parse_heading(cell).role != Role::other; }) < 2;
     };
     Index first = options_.header_lines.value_or(0) > 0 ? 1 : 0;
-    while (first < std::ssize(ahead) && (options_.header_lines ? is_remark(ahead[first]) : !starts_rows(first))) ++first;
+    while (first < std::ssize(ahead) && (options_.header_lines ? is_remark(ahead[first]) : !starts_rows(first)))
+        ++first;
     if (first >= std::ssize(ahead)) refuse("{}: there are no rows after the header.", lines_.name());
     separator_ = best_separator(ahead[first]);
     for (Index i = first - 1; i >= 0 && headings_.empty(); --i) {
-        if (const auto cells = heading_cells(without_remark_mark(ahead[i]), separator_); std::ssize(cells) == usual) headings_ = cells;
+        if (const auto cells = heading_cells(without_remark_mark(ahead[i]), separator_); std::ssize(cells) == usual)
+            headings_ = cells;
     }
     if (headings_.empty()) headings_.resize(usual);
     return first;
@@ -196,12 +216,14 @@ void Table::inspect_rows() {
     for (Index i = 0; i < std::ssize(ahead); ++i) {
         const std::string text = as_utf8(without_remark_mark(ahead[i]));
         split_cells(text, separator_, cells_);
-        const bool holds_units = first && count_numbers(cells_) == 0 && cells_.size() <= columns_.size() &&
-                                 std::ranges::any_of(cells_, [](std::string_view cell) { return !parse_unit(cell).empty(); }) &&
-                                 std::ranges::all_of(cells_, [](std::string_view cell) { return cell.size() <= 12; });
+        const bool holds_units =
+            first && count_numbers(cells_) == 0 && cells_.size() <= columns_.size() &&
+            std::ranges::any_of(cells_, [](std::string_view cell) { return !parse_unit(cell).empty(); }) &&
+            std::ranges::all_of(cells_, [](std::string_view cell) { return cell.size() <= 12; });
         if (holds_units && (!is_remark(ahead[i]) || separator_ != ' ' || cells_.size() == columns_.size())) {
             for (std::size_t c = 0; c < cells_.size(); ++c) {
-                if (const std::string unit = parse_unit(cells_[c]); !unit.empty()) columns_[c] = parse_heading(headings_[c] + " [" + unit + "]");
+                if (const std::string unit = parse_unit(cells_[c]); !unit.empty())
+                    columns_[c] = parse_heading(headings_[c] + " [" + unit + "]");
             }
             skip = i + 1;
             continue;
@@ -210,7 +232,8 @@ void Table::inspect_rows() {
         if (first && cells_.size() < 2) separator_ = best_separator(ahead[i]);
         first = false;
         split_cells(ahead[i], separator_, cells_);
-        for (const std::string_view cell : cells_) decimal_point_seen_ |= cell.find('.') != std::string_view::npos && parse_number(cell);
+        for (const std::string_view cell : cells_)
+            decimal_point_seen_ |= cell.find('.') != std::string_view::npos && parse_number(cell);
     }
     for (std::string_view line; skip > 0; --skip) lines_.next(line);
 }
@@ -220,10 +243,15 @@ void Table::apply_named_columns() {
     const std::vector<Column> own = std::exchange(columns_, {});
     for (const std::string& name : options_.columns) {
         columns_.push_back(parse_heading(name));
-        if (columns_.back().role != Role::other || name == "-" || name == "_" || name == "skip" || name.empty()) continue;
-        refuse("--columns: {} is not a column that emilens knows. Use names such as x_mm, frequency_hz, re, im, Ex_re, mag_db or phase_deg, and - to skip one.", quote(name));
+        if (columns_.back().role != Role::other || name == "-" || name == "_" || name == "skip" || name.empty())
+            continue;
+        refuse(
+            "--columns: {} is not a column that emilens knows. Use names such as x_mm, frequency_hz, re, im, Ex_re, "
+            "mag_db or phase_deg, and - to skip one.",
+            quote(name));
     }
-    if (columns_.size() > width) fail_headings(fmt::format("--columns names {} columns, but the rows have {}", columns_.size(), width));
+    if (columns_.size() > width)
+        fail_headings(fmt::format("--columns names {} columns, but the rows have {}", columns_.size(), width));
     // The value columns at the end of the list repeat across the rest of the row, once for each frequency.
     std::size_t repeated = 0;
     const auto holds_value = [](const Column& column) { return column.role >= Role::re && column.role <= Role::power; };
@@ -240,7 +268,10 @@ std::optional<Index> Table::find(Role role) const {
     std::optional<Index> found;
     for (Index c = 0; c < std::ssize(columns_); ++c) {
         if (columns_[c].role != role) continue;
-        if (found) fail_headings(fmt::format("the columns {} and {} mean the same. Name them with --columns, using - to skip one", quote(columns_[*found].heading), quote(columns_[c].heading)));
+        if (found)
+            fail_headings(
+                fmt::format("the columns {} and {} mean the same. Name them with --columns, using - to skip one",
+                            quote(columns_[*found].heading), quote(columns_[c].heading)));
         found = c;
     }
     return found;
@@ -248,7 +279,8 @@ std::optional<Index> Table::find(Role role) const {
 
 Index Table::require(Role role, std::string_view example) const {
     if (const auto found = find(role)) return *found;
-    fail_headings(fmt::format("the column '{}' is missing. Add it, or name the columns in order with --columns", example));
+    fail_headings(
+        fmt::format("the column '{}' is missing. Add it, or name the columns in order with --columns", example));
 }
 
 void Table::fail_headings(std::string_view cause) const {
@@ -256,7 +288,8 @@ void Table::fail_headings(std::string_view cause) const {
     for (std::size_t c = 0; c < std::min<std::size_t>(headings_.size(), 10); ++c) {
         if (!headings_[c].empty()) seen.push_back(quote(headings_[c]));
     }
-    refuse("{}: {}. The table has {}, {}.", lines_.name(), cause, counted(std::ssize(headings_), "column"), seen.empty() ? "with no headings" : "headed " + join(seen, ", "));
+    refuse("{}: {}. The table has {}, {}.", lines_.name(), cause, counted(std::ssize(headings_), "column"),
+           seen.empty() ? "with no headings" : "headed " + join(seen, ", "));
 }
 
 std::optional<double> Table::scale(Index column, Dimension dimension) const {
@@ -265,7 +298,8 @@ std::optional<double> Table::scale(Index column, Dimension dimension) const {
     if (unit.empty() && dimension == Dimension::frequency) unit = options_.frequency_unit;
     if (unit.empty() && dimension == Dimension::angle) unit = options_.phase_unit;
     if (unit.empty()) return std::nullopt;
-    return parse_quantity("1 " + unit, dimension, fmt::format("{}, column {}", lines_.name(), quote(columns_[column].heading)));
+    return parse_quantity("1 " + unit, dimension,
+                          fmt::format("{}, column {}", lines_.name(), quote(columns_[column].heading)));
 }
 
 double Table::require_scale(Index column, Dimension dimension) const {
@@ -276,18 +310,27 @@ double Table::require_scale(Index column, Dimension dimension) const {
 bool Table::next() {
     for (std::string_view line; lines_.next(line);) {
         const bool plain_start = !line.empty() && line[0] >= '0' && line[0] <= '9';
-        if (!plain_start && (is_remark(line) || line == heading_line_) && !(line.starts_with('-') && lines_.unterminated())) continue;
+        if (!plain_start && (is_remark(line) || line == heading_line_) &&
+            !(line.starts_with('-') && lines_.unterminated()))
+            continue;
         split_cells(line, separator_, cells_);
         if (cells_.size() > columns_.size() && !is_remark(cells_[columns_.size()])) {
-            fail(fmt::format("the row has {} cells, but the table has {} columns. Decimal commas need another separator, or quotes", cells_.size(), columns_.size()));
+            fail(fmt::format(
+                "the row has {} cells, but the table has {} columns. Decimal commas need another separator, or quotes",
+                cells_.size(), columns_.size()));
         }
-        const bool ends_early = lines_.unterminated() || separator_ == ' ' || std::ranges::count(line, separator_) + 1 < needed_cells_;
+        const bool ends_early =
+            lines_.unterminated() || separator_ == ' ' || std::ranges::count(line, separator_) + 1 < needed_cells_;
         if (std::ssize(cells_) < needed_cells_ && ends_early) {
-            fail(fmt::format("the row has only {} of {} cells, so the file looks cut or damaged. Copy it again, or remove that row", cells_.size(), needed_cells_));
+            fail(fmt::format(
+                "the row has only {} of {} cells, so the file looks cut or damaged. Copy it again, or remove that row",
+                cells_.size(), needed_cells_));
         }
         cells_.resize(columns_.size());
         const Role last = columns_.back().role;
-        if (last != Role::other && last != Role::component && last != Role::port && last != Role::file && last != Role::polarization) cut_.see(cells_.back(), lines_);
+        if (last != Role::other && last != Role::component && last != Role::port && last != Role::file &&
+            last != Role::polarization)
+            cut_.see(cells_.back(), lines_);
         ++rows_;
         return true;
     }
@@ -301,7 +344,8 @@ double Table::number(Index column) const {
     // Beside decimal points, a comma could as well group thousands.
     if (!value && (!decimal_point_seen_ || cell.find(',') == std::string_view::npos)) value = parse_cell(cell);
     if (value && std::isfinite(*value)) return *value;
-    fail(fmt::format("column {} holds {}, which is not a {}number. Mend that cell, or remove the row", quote(columns_[column].heading), quote(as_utf8(cell)), value ? "finite " : ""));
+    fail(fmt::format("column {} holds {}, which is not a {}number. Mend that cell, or remove the row",
+                     quote(columns_[column].heading), quote(as_utf8(cell)), value ? "finite " : ""));
 }
 
 std::string Table::text(Index column) const {

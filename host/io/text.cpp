@@ -15,14 +15,16 @@ constexpr std::size_t chunk_bytes = std::size_t{1} << 18U;
 /// Converts as much as is whole, and leaves the rest in `input`. Returns false at a malformed character.
 bool transcode(const std::string& encoding, std::string& input, std::string& output) {
     iconv_t converter = iconv_open("UTF-8", encoding.c_str());
-    if (reinterpret_cast<std::intptr_t>(converter) == -1) throw std::runtime_error("this system cannot decode " + encoding);
+    if (reinterpret_cast<std::intptr_t>(converter) == -1)
+        throw std::runtime_error("this system cannot decode " + encoding);
     const std::size_t before = output.size();
     output.resize(before + 3 * input.size());
     char* in = input.data();
     char* out = output.data() + before;
     std::size_t in_left = input.size();
     std::size_t out_left = output.size() - before;
-    const bool malformed = iconv(converter, &in, &in_left, &out, &out_left) == static_cast<std::size_t>(-1) && errno == EILSEQ;
+    const bool malformed =
+        iconv(converter, &in, &in_left, &out, &out_left) == static_cast<std::size_t>(-1) && errno == EILSEQ;
     iconv_close(converter);
     output.resize(output.size() - out_left);
     input.erase(0, input.size() - in_left);
@@ -36,7 +38,8 @@ std::string shown(const Path& path) { return printable(path.string()); }
 std::ifstream open_input(const Path& path) {
     std::error_code error;
     if (!std::filesystem::exists(path, error)) refuse("{}: there is no such file. Check the path.", shown(path));
-    if (!std::filesystem::is_regular_file(path, error)) refuse("{}: this is not a plain file. Name a file here.", shown(path));
+    if (!std::filesystem::is_regular_file(path, error))
+        refuse("{}: this is not a plain file. Name a file here.", shown(path));
     std::ifstream file(path, std::ios::binary);
     if (!file) refuse("{}: the file cannot be read ({}).", shown(path), std::strerror(errno));
     if (file.peek() == std::ifstream::traits_type::eof()) refuse("{}: the file is empty.", shown(path));
@@ -54,7 +57,9 @@ std::string first_bytes(const Path& path, Index count) {
 std::string read_bytes(const Path& path, Index most_bytes) {
     open_input(path);
     const auto size = static_cast<Index>(std::filesystem::file_size(path));
-    if (size > most_bytes) refuse("{}: the file is over the limit of {} for its kind.", shown(path), show_bytes(static_cast<double>(most_bytes)));
+    if (size > most_bytes)
+        refuse("{}: the file is over the limit of {} for its kind.", shown(path),
+               show_bytes(static_cast<double>(most_bytes)));
     return first_bytes(path, size);
 }
 
@@ -74,7 +79,9 @@ std::string read_text(const Path& path, Index most_bytes) {
     std::string text;
     for (std::string_view line; lines.next(line);) {
         text += as_utf8(line) + '\n';
-        if (std::ssize(text) > most_bytes) lines.fail(fmt::format("the file is over the limit of {} for its kind", show_bytes(static_cast<double>(most_bytes))));
+        if (std::ssize(text) > most_bytes)
+            lines.fail(fmt::format("the file is over the limit of {} for its kind",
+                                   show_bytes(static_cast<double>(most_bytes))));
     }
     return text;
 }
@@ -102,7 +109,8 @@ bool LineReader::refill() {
     if (!encoding_.empty() && (!transcode(encoding_, undecoded_, buffer_) || (got == 0 && !undecoded_.empty()))) {
         fail("the UTF-16 text is damaged or cut short");
     }
-    if (buffer_.find('\0') != std::string::npos) refuse("{}: this is binary data, not text in a format that emilens knows.", name_);
+    if (buffer_.find('\0') != std::string::npos)
+        refuse("{}: this is binary data, not text in a format that emilens knows.", name_);
     has_returns_ = buffer_.find('\r') != std::string::npos;
     return got > 0;
 }
@@ -114,14 +122,17 @@ bool LineReader::read_line(std::string_view& line) {
             after_return_ = false;
         }
         const std::string_view rest = std::string_view(buffer_).substr(start_);
-        const std::size_t end = has_returns_ ? std::ranges::find_if(rest, [](char c) { return c == '\n' || c == '\r'; }) - rest.begin() : rest.find('\n');
+        const std::size_t end =
+            has_returns_ ? std::ranges::find_if(rest, [](char c) { return c == '\n' || c == '\r'; }) - rest.begin()
+                         : rest.find('\n');
         if (end < rest.size()) {
             line = rest.substr(0, end);
             after_return_ = rest[end] == '\r';
             start_ += end + 1;
             return true;
         }
-        if (std::ssize(rest) > limits::line_bytes) fail(fmt::format("the next line is longer than the limit of {} bytes", limits::line_bytes));
+        if (std::ssize(rest) > limits::line_bytes)
+            fail(fmt::format("the next line is longer than the limit of {} bytes", limits::line_bytes));
         if (refill()) continue;
         line = buffer_;
         start_ = buffer_.size();
@@ -146,7 +157,9 @@ bool LineReader::next(std::string_view& line) {
 
 const std::deque<std::string>& LineReader::peek(Index count) {
     Index bytes = 0;
-    for (std::string_view line; std::ssize(ahead_) < count && bytes < limits::line_bytes && read_line(line); bytes += std::ssize(line)) ahead_.emplace_back(line);
+    for (std::string_view line; std::ssize(ahead_) < count && bytes < limits::line_bytes && read_line(line);
+         bytes += std::ssize(line))
+        ahead_.emplace_back(line);
     return ahead_;
 }
 
@@ -169,8 +182,10 @@ void CutDetector::see(std::string_view last_number, const LineReader& lines) {
     // Writers that drop trailing zeros shorten a value by a digit or two now and then, and zero altogether.
     const bool shorter = fraction + 1 < shortest_fraction_ || exponent < shortest_exponent_;
     if (lines.unterminated() && seen_ >= 8 && shorter) {
-        lines.fail(fmt::format("the file ends in {}, which is shorter than every value above it, so the file looks cut. "
-                               "Copy it again or, if it is whole, end its last line", quote(last_number)));
+        lines.fail(
+            fmt::format("the file ends in {}, which is shorter than every value above it, so the file looks cut. "
+                        "Copy it again or, if it is whole, end its last line",
+                        quote(last_number)));
     }
     shortest_fraction_ = std::min(shortest_fraction_, fraction);
     shortest_exponent_ = std::min(shortest_exponent_, exponent);

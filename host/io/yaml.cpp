@@ -12,7 +12,8 @@ public:
     explicit YamlConverter(std::string name) : name_(std::move(name)) {}
 
     Config convert(const YAML::Node& node, const std::string& key, int line, Index depth) {
-        const std::string place = key.empty() ? name_ : fmt::format("{}, line {}: {}", name_, line + 1, printable(key.substr(0, 60)));
+        const std::string place =
+            key.empty() ? name_ : fmt::format("{}, line {}: {}", name_, line + 1, printable(key.substr(0, 60)));
         // Aliases can blow a small file up, or nest it for ever.
         if (depth > limits::nesting) refuse("{}: the nesting is deeper than the limit of {}.", place, limits::nesting);
         if (++nodes_ > limits::yaml_nodes || (bytes_ += std::ssize(node.Scalar())) > 4 * limits::yaml_bytes) {
@@ -49,7 +50,8 @@ private:
 
 void require_known_version(double version, std::string_view name) {
     if (version > format_version) {
-        refuse("{}: it has format_version {:g}, and this emilens reads up to version {}. Use a newer emilens.", name, version, format_version);
+        refuse("{}: it has format_version {:g}, and this emilens reads up to version {}. Use a newer emilens.", name,
+               version, format_version);
     }
     if (!(version >= 1)) refuse("{}: format_version {:g} does not exist.", name, version);
 }
@@ -60,11 +62,13 @@ Config parse_yaml(const std::string& text, const std::string& name) {
         const YAML::Node root = YAML::Load(text);
         if (!root.IsMap()) refuse("{}: expected YAML with keys, such as 'frequency: 10GHz'.", name);
         const std::size_t divider = text.find("\n---", std::max(0, root.Mark().pos));
-        if (divider != std::string::npos && text.find(':', divider) != std::string::npos) refuse("{}: there is a second YAML document after '---'. Keep one.", name);
+        if (divider != std::string::npos && text.find(':', divider) != std::string::npos)
+            refuse("{}: there is a second YAML document after '---'. Keep one.", name);
         return YamlConverter(name).convert(root, "", 0, 0);
     } catch (const YAML::Exception& error) {
         const bool too_deep = error.msg == "bad file";
-        refuse("{}, line {}: this is not valid YAML ({}).", name, error.mark.line + 1, too_deep ? "the nesting is deeper than the limit" : printable(error.msg));
+        refuse("{}, line {}: this is not valid YAML ({}).", name, error.mark.line + 1,
+               too_deep ? "the nesting is deeper than the limit" : printable(error.msg));
     }
 }
 

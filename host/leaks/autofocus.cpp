@@ -17,12 +17,14 @@ void move_to_distance(std::vector<Point>& positions, Sampling& sampling, double 
 std::vector<double> trial_distances(const Sampling& sampling, double frequency_hz) {
     const double size = std::max(sampling.width(), sampling.height());
     const double stated = sampling.distance;
-    const double nearest = std::max({sampling.fills_grid() ? sampling.pitch : 0, 2 * sampling.height_spread, stated > 0 ? stated / 3 : size / 30});
+    const double nearest = std::max(
+        {sampling.fills_grid() ? sampling.pitch : 0, 2 * sampling.height_spread, stated > 0 ? stated / 3 : size / 30});
     const double farthest = std::max(stated > 0 ? 3 * stated : 3 * size, 3 * nearest);
     std::vector<double> distances{nearest};
     while (distances.back() < farthest) {
         const double z = distances.back();
-        distances.push_back(z + std::clamp(wavelength(frequency_hz) / (1 - z / std::hypot(z, size / 2)) / 4, z / 100, z / 8));
+        distances.push_back(
+            z + std::clamp(wavelength(frequency_hz) / (1 - z / std::hypot(z, size / 2)) / 4, z / 100, z / 8));
     }
     return distances;
 }
@@ -35,10 +37,14 @@ double sharpest_distance(const Patch& patch, const Region& region, Context& cont
     Raster curve{{0, 1, std::ssize(distances)}, {0, 1, 1}};
     for (const double distance : distances) {
         move_to_distance(positions, sampling, distance);
-        const auto pixels = imaging::pixels_over(region, sampling, std::max(imaging::finest_detail(sampling, highest) / 2, (region.x_max - region.x_min) / 600));
+        const auto pixels = imaging::pixels_over(
+            region, sampling,
+            std::max(imaging::finest_detail(sampling, highest) / 2, (region.x_max - region.x_min) / 600));
         double sum = 0;
         for (Index f = 0; f < std::ssize(patch.frequency_hz); ++f) {
-            sum += imaging::sharpness(positions, sampling, patch.frequency_hz[f], std::span(patch.values).subspan(f * patch.size(), patch.size()), pixels, *context.backend);
+            sum += imaging::sharpness(positions, sampling, patch.frequency_hz[f],
+                                      std::span(patch.values).subspan(f * patch.size(), patch.size()), pixels,
+                                      *context.backend);
         }
         curve.values.push_back(static_cast<float>(sum));
         context.progress("Focusing", static_cast<double>(curve.values.size()) / static_cast<double>(distances.size()));
@@ -52,9 +58,13 @@ double sharpest_distance(const Patch& patch, const Region& region, Context& cont
     const double best = distance_at(peaks[0]);
     const double base = quantile(curve.values, 0.2);
     if (peaks[0].value < 1.3 * base || best <= distances.front() || best >= distances.back()) {
-        context.warn("The focus is ambiguous: no distance from {} to {} is clearly sharpest. Measure it, and pass --distance.", show_length(distances.front()), show_length(distances.back()));
-    } else if (peaks.size() > 1 && peaks[1].value - base > 0.7 * (peaks[0].value - base) && std::abs(peaks[1].position.x - peaks[0].position.x) > 3) {
-        context.warn("The focus is ambiguous: {} is nearly as sharp as {}. Measure the distance, and pass --distance.", show_length(distance_at(peaks[1])), show_length(best));
+        context.warn(
+            "The focus is ambiguous: no distance from {} to {} is clearly sharpest. Measure it, and pass --distance.",
+            show_length(distances.front()), show_length(distances.back()));
+    } else if (peaks.size() > 1 && peaks[1].value - base > 0.7 * (peaks[0].value - base) &&
+               std::abs(peaks[1].position.x - peaks[0].position.x) > 3) {
+        context.warn("The focus is ambiguous: {} is nearly as sharp as {}. Measure the distance, and pass --distance.",
+                     show_length(distance_at(peaks[1])), show_length(best));
     }
     return best;
 }
@@ -67,7 +77,9 @@ std::vector<Point> in_frame_of(const Point& plane, std::span<const Point> positi
     const Point along_x = unit({1, 0, plane.x});
     const Point along_y{normal.y * along_x.z, normal.z * along_x.x - normal.x * along_x.z, -normal.y * along_x.x};
     std::vector<Point> result;
-    for (const Point& p : positions) result.push_back({centre.x + dot(p - centre, along_x), centre.y + dot(p - centre, along_y), dot(p - Point{0, 0, plane.z}, normal)});
+    for (const Point& p : positions)
+        result.push_back({centre.x + dot(p - centre, along_x), centre.y + dot(p - centre, along_y),
+                          dot(p - Point{0, 0, plane.z}, normal)});
     return result;
 }
 
@@ -77,7 +89,8 @@ Focus autofocus(const Scan& scan, const ImageOptions& options, Context& context)
     const Sampling stated = describe_sampling(scan.position);
     const Region region = search_region(stated, imaging::region_to_image(stated, options));
     const std::vector<double> strength = energies(scan);
-    const double distance = sharpest_distance(make_patch(scan, stated, frequencies_to_fit(scan, strength, 5)), region, context);
+    const double distance =
+        sharpest_distance(make_patch(scan, stated, frequencies_to_fit(scan, strength, 5)), region, context);
 
     std::vector<Patch> patches{make_patch(scan, stated, frequencies_to_fit(scan, strength, 8))};
     move_to_distance(patches[0].positions, patches[0].sampling, distance);
@@ -87,14 +100,19 @@ Focus autofocus(const Scan& scan, const ImageOptions& options, Context& context)
     SourceSearch search(patches, region, context);
     const Fit fit = search.run_choosing_model(start);
     // The fit refines the focus within its depth. A plane that has run off means that the sources are no points.
-    const double depth_of_focus = 8 * square(search.resolution()) / wavelength(std::ranges::max(patches[0].frequency_hz));
+    const double depth_of_focus =
+        8 * square(search.resolution()) / wavelength(std::ranges::max(patches[0].frequency_hz));
     Point plane = fit.model.plane;
-    if (fit.model.size() == 0 || fit.exhausted || std::abs(plane.z) > std::min(depth_of_focus, distance / 2) || std::hypot(plane.x, plane.y) > 0.4) return focus;
+    if (fit.model.size() == 0 || fit.exhausted || std::abs(plane.z) > std::min(depth_of_focus, distance / 2) ||
+        std::hypot(plane.x, plane.y) > 0.4)
+        return focus;
 
     const std::vector<double> errors = standard_errors(fit.evaluation);
     const Point middle = centroid(fit.model.sources);
     // A tilt that the data do not clearly show would only cost the scan its regular grid.
-    const bool tilted = std::hypot(plane.x / errors[2 * fit.model.size()], plane.y / errors[2 * fit.model.size() + 1]) > 4 && std::hypot(plane.x, plane.y) > 0.1 * degree;
+    const bool tilted =
+        std::hypot(plane.x / errors[2 * fit.model.size()], plane.y / errors[2 * fit.model.size() + 1]) > 4 &&
+        std::hypot(plane.x, plane.y) > 0.1 * degree;
     if (!tilted) plane = {0, 0, middle.z};
     return {in_frame_of(plane, focus.positions), -std::atan(plane.x) / degree, -std::atan(plane.y) / degree};
 }
@@ -105,9 +123,14 @@ void warn_of_conjugation(const Scan& scan, const Sampling& sampling, Index frequ
     std::vector<cfloat> conjugated;
     for (const cfloat value : values) conjugated.push_back(std::conj(value));
     const double hertz = scan.frequency_hz[frequency];
-    const auto pixels = imaging::pixels_over(sampling.extent, sampling, std::max(imaging::finest_detail(sampling, hertz) / 1.5, std::max(sampling.width(), sampling.height()) / 300));
-    if (imaging::sharpness(scan.position, sampling, hertz, conjugated, pixels, *context.backend) > 2.5 * imaging::sharpness(scan.position, sampling, hertz, values, pixels, *context.backend)) {
-        context.warn("The scan's complex conjugate focuses much better than the scan does. If the file follows e^(-iwt), pass --conjugate.");
+    const auto pixels = imaging::pixels_over(
+        sampling.extent, sampling,
+        std::max(imaging::finest_detail(sampling, hertz) / 1.5, std::max(sampling.width(), sampling.height()) / 300));
+    if (imaging::sharpness(scan.position, sampling, hertz, conjugated, pixels, *context.backend) >
+        2.5 * imaging::sharpness(scan.position, sampling, hertz, values, pixels, *context.backend)) {
+        context.warn(
+            "The scan's complex conjugate focuses much better than the scan does. If the file follows e^(-iwt), pass "
+            "--conjugate.");
     }
 }
 

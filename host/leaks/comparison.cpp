@@ -7,8 +7,10 @@ namespace {
 
 /// From a point to a leak: to its centre line for a slot, and to its rim for a wide source.
 double distance_to(const Leak& leak, const Leak& point) {
-    const cdouble offset = cdouble(point.x_m - leak.x_m, point.y_m - leak.y_m) * std::polar(1.0, -leak.angle_deg * degree);
-    return std::max(0.0, std::hypot(std::max(0.0, std::abs(offset.real()) - leak.length_m / 2), offset.imag()) - leak.width_m / 2);
+    const cdouble offset =
+        cdouble(point.x_m - leak.x_m, point.y_m - leak.y_m) * std::polar(1.0, -leak.angle_deg * degree);
+    return std::max(
+        0.0, std::hypot(std::max(0.0, std::abs(offset.real()) - leak.length_m / 2), offset.imag()) - leak.width_m / 2);
 }
 
 double highest_level(const Leak& leak, const std::vector<Index>& frequencies) {
@@ -35,7 +37,8 @@ Comparison compare(const Findings& before, const Findings& after) {
         peak = {std::max(peak[0], was.peak_db), std::max(peak[1], is.peak_db)};
         power = {power[0] + power_from_db(was.radiated_power_db), power[1] + power_from_db(is.radiated_power_db)};
     }
-    if (result.frequencies.empty()) refuse("The two results share no frequency, so they cannot be compared. Scan both with the same sweep.");
+    if (result.frequencies.empty())
+        refuse("The two results share no frequency, so they cannot be compared. Scan both with the same sweep.");
     result.peak_reduction_db = peak[0] - peak[1];
     result.power_reduction_db = power_db(power[0]) - power_db(power[1]);
 
@@ -43,7 +46,8 @@ Comparison compare(const Findings& before, const Findings& after) {
     for (Index a = 0; a < std::ssize(before.leaks); ++a) {
         result.leaks.push_back({a, {}, highest_level(before.leaks[a], shared[0])});
         for (Index b = 0; b < std::ssize(after.leaks); ++b) {
-            const double apart = std::min(distance_to(before.leaks[a], after.leaks[b]), distance_to(after.leaks[b], before.leaks[a]));
+            const double apart =
+                std::min(distance_to(before.leaks[a], after.leaks[b]), distance_to(after.leaks[b], before.leaks[a]));
             if (apart < 0.7 * std::max(before.resolution_m, after.resolution_m)) pairs.emplace_back(apart, a, b);
         }
     }

@@ -10,19 +10,23 @@ struct Line {
     double along_variance = 0, across_variance = 0;
 
     [[nodiscard]] double along(Point p) const { return dot(p - centre, direction); }
-    [[nodiscard]] double across(Point p) const { return std::abs((p.x - centre.x) * direction.y - (p.y - centre.y) * direction.x); }
+    [[nodiscard]] double across(Point p) const {
+        return std::abs((p.x - centre.x) * direction.y - (p.y - centre.y) * direction.x);
+    }
 };
 
 class Grouper {
 public:
-    explicit Grouper(const GroupingInput& input) : in_(input), taken_(input.sources.size()), order_(input.sources.size()) {
+    explicit Grouper(const GroupingInput& input)
+        : in_(input), taken_(input.sources.size()), order_(input.sources.size()) {
         std::iota(order_.begin(), order_.end(), 0);
         std::ranges::sort(order_, std::greater{}, [&](Index s) { return in_.power[s]; });
     }
 
     std::vector<Group> run() {
         for (const Index s : order_) find_wide_source(s);
-        while (find_slot()) {}
+        while (find_slot()) {
+        }
         for (const Index s : order_) {
             if (!taken_[s]) add_hole(s);
         }
@@ -71,7 +75,8 @@ private:
     [[nodiscard]] std::vector<Index> around(Index s, double reach, double share) const {
         std::vector<Index> near;
         for (const Index other : order_) {
-            if (!taken_[other] && distance(s, other) <= reach && in_.power[other] >= share * in_.power[s]) near.push_back(other);
+            if (!taken_[other] && distance(s, other) <= reach && in_.power[other] >= share * in_.power[s])
+                near.push_back(other);
         }
         return near;
     }
@@ -115,8 +120,11 @@ private:
             grown = false;
             const Line line = fit_line(chain);
             for (const Index s : order_) {
-                if (taken_[s] || std::ranges::find(chain, s) != chain.end() || in_.power[s] < 0.01 * in_.power[a]) continue;
-                if (line.across(in_.sources[s]) > 0.12 * in_.resolution || std::ranges::none_of(chain, [&](Index m) { return distance(s, m) <= link(); })) continue;
+                if (taken_[s] || std::ranges::find(chain, s) != chain.end() || in_.power[s] < 0.01 * in_.power[a])
+                    continue;
+                if (line.across(in_.sources[s]) > 0.12 * in_.resolution ||
+                    std::ranges::none_of(chain, [&](Index m) { return distance(s, m) <= link(); }))
+                    continue;
                 chain.push_back(s);
                 grown = true;
                 break;
@@ -125,12 +133,15 @@ private:
         return chain;
     }
 
-    [[nodiscard]] double link() const { return std::max(std::min(1.15 * in_.wavelength, 2 * in_.resolution), 1.15 * in_.resolution); }
+    [[nodiscard]] double link() const {
+        return std::max(std::min(1.15 * in_.wavelength, 2 * in_.resolution), 1.15 * in_.resolution);
+    }
 
     /// Holes fall in a row by chance too, so a short chain must be as tight as a standing wave's lobes.
     [[nodiscard]] bool is_slot(const std::vector<Index>& chain) const {
         const Line line = fit_line(chain);
-        const auto strong = std::ranges::count_if(chain, [&](Index s) { return in_.power[s] > 0.1 * in_.power[chain[0]]; });
+        const auto strong =
+            std::ranges::count_if(chain, [&](Index s) { return in_.power[s] > 0.1 * in_.power[chain[0]]; });
         const auto [low, high] = std::ranges::minmax(chain, {}, [&](Index s) { return line.along(in_.sources[s]); });
         const double gap = distance(low, high) / static_cast<double>(chain.size() - 1);
         const double crookedness = std::sqrt(line.across_variance) / in_.resolution;
@@ -163,7 +174,9 @@ private:
         const Line line = fit_line(chain);
         for (std::size_t i = 0; i < chain.size(); ++i) {
             for (const Index s : around(chain[i], 1.5 * link(), 0)) {
-                if (line.across(in_.sources[s]) < 0.06 * in_.resolution && in_.power[s] > 0.01 * in_.power[chain[0]] && std::ranges::find(chain, s) == chain.end()) chain.push_back(s);
+                if (line.across(in_.sources[s]) < 0.06 * in_.resolution && in_.power[s] > 0.01 * in_.power[chain[0]] &&
+                    std::ranges::find(chain, s) == chain.end())
+                    chain.push_back(s);
             }
         }
     }
@@ -175,17 +188,22 @@ private:
         const auto [low, high] = std::ranges::minmax(chain, {}, along);
         const double span = along(high) - along(low);
         // Each end source stands for a stretch that reaches half a gap beyond it.
-        const double length = span + std::min(span / static_cast<double>(chain.size() - 1), std::max(in_.wavelength / 2, 0.8 * in_.resolution));
+        const double length = span + std::min(span / static_cast<double>(chain.size() - 1),
+                                              std::max(in_.wavelength / 2, 0.8 * in_.resolution));
         const Point centre = line.centre + (along(low) + along(high)) / 2 * line.direction;
         const double end_error = length / static_cast<double>(chain.size()) / 4;
-        Leak leak{LeakKind::slot, centre.x, centre.y, end_error * std::abs(line.direction.x), end_error * std::abs(line.direction.y)};
+        Leak leak{LeakKind::slot, centre.x, centre.y, end_error * std::abs(line.direction.x),
+                  end_error * std::abs(line.direction.y)};
         leak.length_m = length;
         const double angle = std::atan2(line.direction.y, line.direction.x) / degree;
         leak.angle_deg = angle < -45 ? angle + 180 : angle;
         const double strongest = in_.power[chain[0]];
         for (const Index s : order_) {
-            const bool beside = line.across(in_.sources[s]) < in_.resolution && std::abs(dot(in_.sources[s] - centre, line.direction)) < length / 2 + in_.resolution;
-            if (!taken_[s] && beside && in_.model_limited && in_.power[s] < 0.1 * strongest && std::ranges::find(chain, s) == chain.end()) chain.push_back(s);
+            const bool beside = line.across(in_.sources[s]) < in_.resolution &&
+                                std::abs(dot(in_.sources[s] - centre, line.direction)) < length / 2 + in_.resolution;
+            if (!taken_[s] && beside && in_.model_limited && in_.power[s] < 0.1 * strongest &&
+                std::ranges::find(chain, s) == chain.end())
+                chain.push_back(s);
         }
         add({leak, chain});
     }
@@ -195,7 +213,8 @@ private:
         for (const Index other : around(s, in_.resolution, 0)) {
             // With noise as the limit, the fit has already shown that even a close companion is real.
             const double cells = distance(s, other) / in_.resolution;
-            if (cells < 0.45 || (in_.model_limited && (cells < 0.6 || in_.power[other] < 0.1 * in_.power[s]))) members.push_back(other);
+            if (cells < 0.45 || (in_.model_limited && (cells < 0.6 || in_.power[other] < 0.1 * in_.power[s])))
+                members.push_back(other);
         }
         const Line line = fit_line(members);
         add({{LeakKind::point, line.centre.x, line.centre.y}, members});

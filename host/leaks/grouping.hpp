@@ -12,11 +12,11 @@ struct Group {
 
 struct GroupingInput {
     std::span<const Point> sources;
-    std::vector<double> power;     ///< Of each source, on any scale.
-    std::vector<double> sigma;     ///< Each source's x, then each one's y.
-    double resolution = 0;         ///< In the middle of the band,
-    double wavelength = 0;         ///< as this is.
-    bool model_limited = false;    ///< The residual is the model's error and not noise.
+    std::vector<double> power;   ///< Of each source, on any scale.
+    std::vector<double> sigma;   ///< Each source's x, then each one's y.
+    double resolution = 0;       ///< In the middle of the band,
+    double wavelength = 0;       ///< as this is.
+    bool model_limited = false;  ///< The residual is the model's error and not noise.
 };
 
 /// Sources that fill an area are one wide source, sources in a row are one slot, and a weak

@@ -13,10 +13,12 @@ namespace {
 /// The line that each sample was scanned in, since an analyser's gain drifts and jumps between lines.
 std::vector<Index> scan_lines(const Scan& scan, const Sampling& sampling) {
     std::vector<Index> lines(scan.position.size());
-    if (!sampling.grid || !sampling.fills_grid() || std::min(sampling.grid->x.count, sampling.grid->y.count) < 8) return lines;
+    if (!sampling.grid || !sampling.fills_grid() || std::min(sampling.grid->x.count, sampling.grid->y.count) < 8)
+        return lines;
     const SampleGrid& grid = *sampling.grid;
     Index along_y = 0;
-    for (std::size_t n = 1; n < lines.size(); ++n) along_y += static_cast<Index>(std::abs(grid.cell[n] - grid.cell[n - 1]) == grid.x.count);
+    for (std::size_t n = 1; n < lines.size(); ++n)
+        along_y += static_cast<Index>(std::abs(grid.cell[n] - grid.cell[n - 1]) == grid.x.count);
     // A file's order need not be the scanner's, so the direction with the larger steps in level decides.
     std::array<double, 2> steps{};
     std::vector<cfloat> scratch;
@@ -29,10 +31,12 @@ std::vector<Index> scan_lines(const Scan& scan, const Sampling& sampling) {
             sums[line] += values[n].real();
             ++counts[line];
         }
-        for (std::size_t i = 1; i < sums.size(); ++i) steps[by_column] = std::max(steps[by_column], std::abs(sums[i] / counts[i] - sums[i - 1] / counts[i - 1]));
+        for (std::size_t i = 1; i < sums.size(); ++i)
+            steps[by_column] = std::max(steps[by_column], std::abs(sums[i] / counts[i] - sums[i - 1] / counts[i - 1]));
     }
     const bool columns = 2 * along_y > std::ssize(lines) ? 2 * steps[1] > steps[0] : steps[1] > 3 * steps[0];
-    for (std::size_t n = 0; n < lines.size(); ++n) lines[n] = columns ? grid.cell[n] % grid.x.count : grid.cell[n] / grid.x.count;
+    for (std::size_t n = 0; n < lines.size(); ++n)
+        lines[n] = columns ? grid.cell[n] % grid.x.count : grid.cell[n] / grid.x.count;
     return lines;
 }
 
@@ -42,7 +46,9 @@ public:
     Hologram(std::span<const cfloat> power, const std::vector<Index>& lines, double measured_reference)
         : lines_(&lines), measured_(measured_reference > 0), reference_(std::sqrt(measured_reference)) {
         for (const cfloat value : power) amplitude_.push_back(std::sqrt(std::max(0.0F, value.real())));
-        if (!measured_) reference_ = std::reduce(amplitude_.begin(), amplitude_.end(), 0.0) / static_cast<double>(amplitude_.size());
+        if (!measured_)
+            reference_ =
+                std::reduce(amplitude_.begin(), amplitude_.end(), 0.0) / static_cast<double>(amplitude_.size());
     }
 
     [[nodiscard]] double reference() const { return reference_; }
@@ -59,7 +65,8 @@ public:
                 gain[lines[n]] += amplitude_[n];
                 expected[lines[n]] += std::sqrt(std::norm(reference_ + cdouble(model[n])));
             }
-            const double mean_gain = std::reduce(gain.begin(), gain.end()) / std::reduce(expected.begin(), expected.end());
+            const double mean_gain =
+                std::reduce(gain.begin(), gain.end()) / std::reduce(expected.begin(), expected.end());
             for (std::size_t line = 0; line < gain.size(); ++line) gain[line] /= expected[line];
             if (measured_ || pass == 1) break;
             reference_ *= mean_gain;
@@ -85,13 +92,17 @@ private:
 class Recovery {
 public:
     Recovery(const Scan& hologram, const Sampling& sampling)
-        : sampling_(sampling), lines_(scan_lines(hologram, sampling)), size_(values_per_frequency(hologram)), result_{without_values(hologram)} {
+        : sampling_(sampling),
+          lines_(scan_lines(hologram, sampling)),
+          size_(values_per_frequency(hologram)),
+          result_{without_values(hologram)} {
         const Index points = std::ssize(hologram.position);
         std::vector<cfloat> scratch;
         for (Index f = 0; f < std::ssize(hologram.frequency_hz); ++f) {
             const auto block = frequency_block(hologram, f, 1, scratch);
             for (Index first = 0; first < size_; first += points) {
-                planes_.emplace_back(block.subspan(first, points), lines_, hologram.reference_power.empty() ? 0 : hologram.reference_power[f]);
+                planes_.emplace_back(block.subspan(first, points), lines_,
+                                     hologram.reference_power.empty() ? 0 : hologram.reference_power[f]);
             }
         }
         Scan& field = result_.field;
@@ -106,14 +117,17 @@ public:
 
     RecoveredField& result() { return result_; }
 
-    /// Alternates between the sources' amplitudes and the field. The twin barely overlaps the sources, so this is quick.
+    /// Alternates between the sources' amplitudes and the field. The twin barely overlaps the sources, so this is
+    /// quick.
     void follow(const Model& model, Index f, int passes, kernels::Backend& backend) {
         const Scan& field = result_.field;
         const auto values = std::span(result_.field.values).subspan(f * size_, size_);
         std::vector<cfloat> blended;
         for (int pass = 0; pass < passes; ++pass) {
-            const auto amplitudes = solve_amplitudes(field, std::span(field.frequency_hz).subspan(f, 1), values, model, backend);
-            std::vector<cfloat> fitted = radiate(field.position, field.component, field.frequency_hz[f], model, amplitudes[0], backend);
+            const auto amplitudes =
+                solve_amplitudes(field, std::span(field.frequency_hz).subspan(f, 1), values, model, backend);
+            std::vector<cfloat> fitted =
+                radiate(field.position, field.component, field.frequency_hz[f], model, amplitudes[0], backend);
             // Where the twin does overlap, a full step would swing back and forth.
             for (std::size_t i = 0; i < blended.size(); ++i) fitted[i] = 0.7F * fitted[i] + 0.3F * blended[i];
             complete(f, fitted);
@@ -127,7 +141,9 @@ private:
         result_.radiated_power[f] = 0;
         for (Index first = 0; first < size_; first += points) {
             Hologram& plane = planes_[(f * size_ + first) / points];
-            result_.radiated_power[f] += plane.complete(model.subspan(first, points), sampling_.area, std::span(result_.field.values).subspan(f * size_ + first, points));
+            result_.radiated_power[f] +=
+                plane.complete(model.subspan(first, points), sampling_.area,
+                               std::span(result_.field.values).subspan(f * size_ + first, points));
             result_.reference_power[f] = square(plane.reference());
         }
     }
@@ -145,19 +161,25 @@ void warn_of_weak_reference(const RecoveredField& recovered, Context& context) {
     double worst_frequency = 0;
     for (Index f = 0; f < std::ssize(recovered.field.frequency_hz); ++f) {
         std::vector<double> powers;
-        for (const cfloat value : std::span(recovered.field.values).subspan(f * size, size)) powers.push_back(std::norm(cdouble(value)));
+        for (const cfloat value : std::span(recovered.field.values).subspan(f * size, size))
+            powers.push_back(std::norm(cdouble(value)));
         const double ratio = quantile(powers, 0.99) / recovered.reference_power[f];
         if (ratio > worst) worst_frequency = recovered.field.frequency_hz[f];
         worst = std::max(worst, ratio);
     }
     if (worst > power_from_db(-5)) {
-        context.warn("The reference is too weak: at {} it is only {:.1f} dB over the scan's signal, so the image may hold false leaks. Raise it to about 10 dB over.", show_frequency(worst_frequency), -power_db(worst));
+        context.warn(
+            "The reference is too weak: at {} it is only {:.1f} dB over the scan's signal, so the image may hold false "
+            "leaks. Raise it to about 10 dB over.",
+            show_frequency(worst_frequency), -power_db(worst));
     }
 }
 
 }  // namespace
 
-Scan field_with_twin(const Scan& hologram, const Sampling& sampling) { return std::move(Recovery(hologram, sampling).result().field); }
+Scan field_with_twin(const Scan& hologram, const Sampling& sampling) {
+    return std::move(Recovery(hologram, sampling).result().field);
+}
 
 RecoveredField recover_field(const Scan& hologram, const Sampling& sampling, const Region& region, Context& context) {
     Recovery recovery(hologram, sampling);
@@ -188,7 +210,9 @@ bool looks_like_hologram(const Scan& scan, const Sampling& sampling, Context& co
     for (const cfloat value : frequency_block(scan, f, 1, scratch)) levels.push_back(value.real());
     if (quantile(levels, 0.99) > 4 * median(levels) || quantile(levels, 0.05) < 0.15 * median(levels)) return false;
 
-    const auto pixels = imaging::pixels_over(sampling.extent, sampling, std::max(imaging::finest_detail(sampling, scan.frequency_hz[f]) / 2, sampling.width() / 300));
+    const auto pixels = imaging::pixels_over(
+        sampling.extent, sampling,
+        std::max(imaging::finest_detail(sampling, scan.frequency_hz[f]) / 2, sampling.width() / 300));
     std::vector<Point> farther = scan.position;
     Sampling defocused = sampling;
     defocused.distance *= 2;

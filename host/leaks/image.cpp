@@ -19,8 +19,11 @@ public:
     void begin(const Layout& layout) override {
         layout_ = layout;
         const Index pixels = layout.x.count * layout.y.count;
-        const double values = keep_cube_ ? static_cast<double>(pixels) * static_cast<double>(layout.frequency_hz.size() * layout.component.size()) : 0;
-        limits::require_memory(8 * values + 4 * static_cast<double>(pixels), "The image", "Choose a coarser pixel or a smaller region, or do not keep the cube.");
+        const double values = keep_cube_ ? static_cast<double>(pixels) *
+                                               static_cast<double>(layout.frequency_hz.size() * layout.component.size())
+                                         : 0;
+        limits::require_memory(8 * values + 4 * static_cast<double>(pixels), "The image",
+                               "Choose a coarser pixel or a smaller region, or do not keep the cube.");
         max_hold.resize(pixels);
         if (layout.power) {
             power.resize(static_cast<std::size_t>(values));
@@ -32,7 +35,9 @@ public:
     [[nodiscard]] bool wants_cube() const override { return keep_cube_; }
     void put_field(const imaging::Block& block, std::span<const cfloat> values) override { put(block, values, field); }
     void put_power(const imaging::Block& block, std::span<const float> values) override { put(block, values, power); }
-    void put_max_hold(const imaging::Block& block, std::span<const float> values) override { put(block, values, max_hold); }
+    void put_max_hold(const imaging::Block& block, std::span<const float> values) override {
+        put(block, values, max_hold);
+    }
 
 private:
     template <class T>
@@ -40,7 +45,8 @@ private:
         const Index size = block.rows * layout_.x.count;
         for (Index plane = 0; plane * size < std::ssize(values); ++plane) {
             const Index slice = block.first_frequency * std::ssize(layout_.component) + plane;
-            std::copy_n(&values[plane * size], size, &target[(slice * layout_.y.count + block.first_row) * layout_.x.count]);
+            std::copy_n(&values[plane * size], size,
+                        &target[(slice * layout_.y.count + block.first_row) * layout_.x.count]);
         }
     }
 

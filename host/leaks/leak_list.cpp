@@ -14,12 +14,15 @@ constexpr double model_limited_structure = 1.5;
 
 std::vector<Amplitudes> solve_sweep(const Scan& scan, const Model& model, Context& context) {
     const Index count = std::ssize(scan.frequency_hz);
-    const Index block = std::clamp<Index>(static_cast<Index>(std::min(context.memory_bytes / 8, 16e6)) / (values_per_frequency(scan) * Index{sizeof(cfloat)}), 1, 64);
+    const Index block = std::clamp<Index>(static_cast<Index>(std::min(context.memory_bytes / 8, 16e6)) /
+                                              (values_per_frequency(scan) * Index{sizeof(cfloat)}),
+                                          1, 64);
     std::vector<Amplitudes> all;
     std::vector<cfloat> scratch;
     for (Index first = 0; first < count; first += block) {
         const Index size = std::min(block, count - first);
-        for (Amplitudes& one : solve_amplitudes(scan, std::span(scan.frequency_hz).subspan(first, size), frequency_block(scan, first, size, scratch), model, *context.backend)) {
+        for (Amplitudes& one : solve_amplitudes(scan, std::span(scan.frequency_hz).subspan(first, size),
+                                                frequency_block(scan, first, size, scratch), model, *context.backend)) {
             all.push_back(std::move(one));
         }
         context.progress("Measuring spectra", static_cast<double>(first + size) / static_cast<double>(count));
@@ -28,13 +31,16 @@ std::vector<Amplitudes> solve_sweep(const Scan& scan, const Model& model, Contex
 }
 
 /// The frequencies, not yet fitted, whose residual stands highest over that of their neighbours.
-std::vector<Index> suspect_frequencies(const std::vector<Amplitudes>& sweep, const std::vector<Index>& fitted, Index values) {
+std::vector<Index> suspect_frequencies(const std::vector<Amplitudes>& sweep, const std::vector<Index>& fitted,
+                                       Index values) {
     std::vector<std::pair<double, Index>> ranked;
     for (Index f = 0; f < std::ssize(sweep); ++f) {
         std::vector<double> around;
-        for (Index g = std::max<Index>(0, f - 40); g < std::min(std::ssize(sweep), f + 41); g += 2) around.push_back(sweep[g].residual + 1e-5 * sweep[g].total);
+        for (Index g = std::max<Index>(0, f - 40); g < std::min(std::ssize(sweep), f + 41); g += 2)
+            around.push_back(sweep[g].residual + 1e-5 * sweep[g].total);
         const double excess = sweep[f].residual / std::max(quantile(around, 0.3), 1e-300) - 1;
-        if (excess > 5 / std::sqrt(static_cast<double>(values)) && std::ranges::find(fitted, f) == fitted.end()) ranked.emplace_back(-excess, f);
+        if (excess > 5 / std::sqrt(static_cast<double>(values)) && std::ranges::find(fitted, f) == fitted.end())
+            ranked.emplace_back(-excess, f);
     }
     std::ranges::sort(ranked);
     std::vector<Index> suspects;
@@ -48,7 +54,10 @@ double joint_energy(const Amplitudes& amplitudes, const std::vector<Index>& memb
     double sum = 0;
     for (Index first = 0; first < std::ssize(amplitudes.moment); first += count) {
         for (const Index a : members) {
-            for (const Index b : members) sum += (std::conj(amplitudes.moment[first + a]) * amplitudes.overlap[a * count + b] * amplitudes.moment[first + b]).real();
+            for (const Index b : members)
+                sum += (std::conj(amplitudes.moment[first + a]) * amplitudes.overlap[a * count + b] *
+                        amplitudes.moment[first + b])
+                           .real();
         }
     }
     return std::max(sum, 0.0);
@@ -58,21 +67,30 @@ double joint_energy(const Amplitudes& amplitudes, const std::vector<Index>& memb
 double squared_moment(const Amplitudes& amplitudes, const std::vector<Index>& members, double frequency_hz) {
     double own = 0;
     for (const Index s : members) own += amplitudes.overlap[s * (std::ssize(amplitudes.normal) + 1)].real();
-    return joint_energy(amplitudes, members) * static_cast<double>(members.size()) / own / std::pow(wavenumber(frequency_hz), 4);
+    return joint_energy(amplitudes, members) * static_cast<double>(members.size()) / own /
+           std::pow(wavenumber(frequency_hz), 4);
 }
 
 GroupingInput describe_fit(const Fit& fit, const Patch& patch) {
-    const double mean_hz = std::reduce(patch.frequency_hz.begin(), patch.frequency_hz.end()) / static_cast<double>(patch.frequency_hz.size());
-    GroupingInput input{fit.model.sources, std::vector<double>(fit.model.size(), 1e-30), standard_errors(fit.evaluation), imaging::finest_detail(patch.sampling, mean_hz), wavelength(mean_hz), fit.structure > model_limited_structure};
+    const double mean_hz = std::reduce(patch.frequency_hz.begin(), patch.frequency_hz.end()) /
+                           static_cast<double>(patch.frequency_hz.size());
+    GroupingInput input{fit.model.sources,
+                        std::vector<double>(fit.model.size(), 1e-30),
+                        standard_errors(fit.evaluation),
+                        imaging::finest_detail(patch.sampling, mean_hz),
+                        wavelength(mean_hz),
+                        fit.structure > model_limited_structure};
     for (std::size_t f = 0; f < patch.frequency_hz.size(); ++f) {
         // Each frequency counts by the share that is explained, so that a quiet one's leaks are not drowned.
-        for (Index s = 0; s < fit.model.size(); ++s) input.power[s] += joint_energy(fit.evaluation.amplitudes[0][f], {s});
+        for (Index s = 0; s < fit.model.size(); ++s)
+            input.power[s] += joint_energy(fit.evaluation.amplitudes[0][f], {s});
     }
     return input;
 }
 
 Sources collect_sources(const Scan& scan, const Model& model, const std::vector<Amplitudes>& sweep) {
-    Sources sources{model.sources, std::vector<double>(model.size()), scan.frequency_hz, scan.component, {}, {}, scan.unit};
+    Sources sources{model.sources, std::vector<double>(model.size()), scan.frequency_hz, scan.component, {}, {},
+                    scan.unit};
     for (std::size_t f = 0; f < sweep.size(); ++f) {
         const double k = wavenumber(scan.frequency_hz[f]);
         for (const cdouble moment : sweep[f].moment) sources.moment.emplace_back(moment / (k * k));
@@ -82,7 +100,8 @@ Sources collect_sources(const Scan& scan, const Model& model, const std::vector<
 }
 
 bool contains(const Region& region, const Leak& leak, double margin) {
-    return leak.x_m > region.x_min - margin && leak.x_m < region.x_max + margin && leak.y_m > region.y_min - margin && leak.y_m < region.y_max + margin;
+    return leak.x_m > region.x_min - margin && leak.x_m < region.x_max + margin && leak.y_m > region.y_min - margin &&
+           leak.y_m < region.y_max + margin;
 }
 
 /// Where the model's own error is the limit, the fit spends faint sources on edges and reflections. One that is 20 dB
@@ -91,11 +110,13 @@ void drop_doubtful(std::vector<Group>& groups, const Fit& fit) {
     if (fit.structure <= model_limited_structure || groups.empty()) return;
     const auto energy_of = [&](const Group& group) {
         double sum = 0;
-        for (const Amplitudes& amplitudes : fit.evaluation.amplitudes[0]) sum += joint_energy(amplitudes, group.members);
+        for (const Amplitudes& amplitudes : fit.evaluation.amplitudes[0])
+            sum += joint_energy(amplitudes, group.members);
         return sum;
     };
     double unexplained = 0;
-    for (const Amplitudes& amplitudes : fit.evaluation.amplitudes[0]) unexplained += amplitudes.residual * (1 - 1 / fit.structure);
+    for (const Amplitudes& amplitudes : fit.evaluation.amplitudes[0])
+        unexplained += amplitudes.residual * (1 - 1 / fit.structure);
     const double least = std::min(0.01 * energy_of(std::ranges::max(groups, {}, energy_of)), 2 * unexplained);
     std::erase_if(groups, [&](const Group& group) { return energy_of(group) < least; });
 }
@@ -108,7 +129,8 @@ void measure_unexplained(LeakList& list, const std::vector<Amplitudes>& sweep) {
     double left = 0;
     double total = 0;
     for (const Amplitudes& amplitudes : sweep) {
-        const double rest = std::min(amplitudes.total, amplitudes.residual + (unlisted.empty() ? 0 : joint_energy(amplitudes, unlisted)));
+        const double rest = std::min(amplitudes.total,
+                                     amplitudes.residual + (unlisted.empty() ? 0 : joint_energy(amplitudes, unlisted)));
         list.unexplained.push_back(amplitudes.total > 0 ? rest / amplitudes.total : 0);
         left += rest;
         total += amplitudes.total;
@@ -121,7 +143,8 @@ void measure_unexplained(LeakList& list, const std::vector<Amplitudes>& sweep) {
 std::vector<double> energies(const Scan& scan) {
     std::vector<double> result;
     std::vector<cfloat> scratch;
-    for (Index f = 0; f < std::ssize(scan.frequency_hz); ++f) result.push_back(energy(frequency_block(scan, f, 1, scratch)));
+    for (Index f = 0; f < std::ssize(scan.frequency_hz); ++f)
+        result.push_back(energy(frequency_block(scan, f, 1, scratch)));
     return result;
 }
 
@@ -135,7 +158,9 @@ std::vector<Index> frequencies_to_fit(const Scan& scan, std::span<const double> 
     if (count <= bands) return order;
     std::vector<Index> chosen;
     for (Index band = 0; band < bands; ++band) {
-        chosen.push_back(*std::max_element(order.begin() + band * count / bands, order.begin() + (band + 1) * count / bands, [&](Index a, Index b) { return strength[a] < strength[b]; }));
+        chosen.push_back(*std::max_element(order.begin() + band * count / bands,
+                                           order.begin() + (band + 1) * count / bands,
+                                           [&](Index a, Index b) { return strength[a] < strength[b]; }));
     }
     return chosen;
 }
@@ -149,7 +174,8 @@ Patch make_patch(const Scan& scan, const Sampling& sampling, const std::vector<I
 
 Region search_region(const Sampling& sampling, const Region& region) {
     const Region& faced = sampling.extent;
-    return {std::min(region.x_min, faced.x_min), std::max(region.x_max, faced.x_max), std::min(region.y_min, faced.y_min), std::max(region.y_max, faced.y_max)};
+    return {std::min(region.x_min, faced.x_min), std::max(region.x_max, faced.x_max),
+            std::min(region.y_min, faced.y_min), std::max(region.y_max, faced.y_max)};
 }
 
 double rank_leaks(std::vector<Leak>& leaks) {
@@ -163,7 +189,8 @@ double rank_leaks(std::vector<Leak>& leaks) {
     return reference;
 }
 
-LeakList find_leaks(const Scan& scan, const Sampling& sampling, const Region& region, std::span<const double> strength, Context& context) {
+LeakList find_leaks(const Scan& scan, const Sampling& sampling, const Region& region, std::span<const double> strength,
+                    Context& context) {
     const Region searched = search_region(sampling, region);
     std::vector<Index> fitted = frequencies_to_fit(scan, strength, 8);
     std::vector<Patch> patches;
@@ -190,20 +217,32 @@ LeakList find_leaks(const Scan& scan, const Sampling& sampling, const Region& re
     drop_doubtful(groups, fit);
     std::erase_if(groups, [&](const Group& group) { return !contains(region, group.leak, resolution / 2); });
     for (Group& group : groups) {
-        for (std::size_t f = 0; f < sweep.size(); ++f) group.leak.spectrum_db.push_back(power_db(squared_moment(sweep[f], group.members, scan.frequency_hz[f])));
+        for (std::size_t f = 0; f < sweep.size(); ++f)
+            group.leak.spectrum_db.push_back(power_db(squared_moment(sweep[f], group.members, scan.frequency_hz[f])));
     }
-    std::ranges::stable_sort(groups, std::greater{}, [](const Group& group) { return std::ranges::max(group.leak.spectrum_db); });
+    std::ranges::stable_sort(groups, std::greater{},
+                             [](const Group& group) { return std::ranges::max(group.leak.spectrum_db); });
     for (const Group& group : groups) {
         list.leaks.push_back(group.leak);
         for (const Index s : group.members) list.sources.owner[s] = static_cast<double>(list.leaks.size());
         if (group.leak.width_m == 0) continue;
-        context.warn("Leak {} is a wide source, about {} across, and not a hole. Its position is only its centre: read its shape from the map.", list.leaks.size(), show_length(group.leak.width_m));
+        context.warn(
+            "Leak {} is a wide source, about {} across, and not a hole. Its position is only its centre: read its "
+            "shape from the map.",
+            list.leaks.size(), show_length(group.leak.width_m));
     }
     list.reference_db = rank_leaks(list.leaks);
     measure_unexplained(list, sweep);
-    if (fit.exhausted) context.warn("The fit stopped at its limit of {} sources, so weaker leaks may be missing. Check the distance, or try --distance auto.", fit.model.size());
+    if (fit.exhausted)
+        context.warn(
+            "The fit stopped at its limit of {} sources, so weaker leaks may be missing. Check the distance, or try "
+            "--distance auto.",
+            fit.model.size());
     if (fit.structure > model_limited_structure && list.total_unexplained > 0.25) {
-        context.warn("The leaks leave {:.0f}% of the scan's power unexplained, and it is not noise. Treat the list with care, and check the distance and the region.", 100 * list.total_unexplained);
+        context.warn(
+            "The leaks leave {:.0f}% of the scan's power unexplained, and it is not noise. Treat the list with care, "
+            "and check the distance and the region.",
+            100 * list.total_unexplained);
     }
     return list;
 }

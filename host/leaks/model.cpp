@@ -18,7 +18,8 @@ using Indices = std::vector<Index>;
 
 /// Keeps sources that nearly coincide solvable with a single-precision Gram matrix.
 constexpr double moment_ridge = 3e-6;
-/// Seen in one component, or along a slot, an electric dipole mimics a shift of position. This leaves the shift to the position.
+/// Seen in one component, or along a slot, an electric dipole mimics a shift of position. This leaves the shift to the
+/// position.
 constexpr double electric_ridge = 0.03;
 
 /// 0 for Ex, 1 for Ey, and −1 for a component that no electric dipole is modelled in.
@@ -41,7 +42,8 @@ public:
     [[nodiscard]] Indices columns(const std::vector<Term>& wanted) const {
         Indices result;
         for (const Term term : wanted) {
-            for (Index s = 0; s < sources_; ++s) result.push_back(s * std::ssize(terms_) + (std::ranges::find(terms_, term) - terms_.begin()));
+            for (Index s = 0; s < sources_; ++s)
+                result.push_back(s * std::ssize(terms_) + (std::ranges::find(terms_, term) - terms_.begin()));
         }
         return result;
     }
@@ -62,7 +64,12 @@ struct Contribution {
 class LinearBlock {
 public:
     LinearBlock(const Gram& gram, const Basis& basis, const Model& model, Indices components, std::vector<int> axes)
-        : gram_(gram), basis_(basis), model_(model), components_(std::move(components)), axes_(std::move(axes)), count_(model.size()) {
+        : gram_(gram),
+          basis_(basis),
+          model_(model),
+          components_(std::move(components)),
+          axes_(std::move(axes)),
+          count_(model.size()) {
         const bool electric = axes_[0] >= 0;
         const Index unknowns = count_ * (std::ssize(components_) + static_cast<Index>(electric));
         MatrixXcd normal = MatrixXcd::Zero(unknowns, unknowns);
@@ -80,7 +87,8 @@ public:
     void add_amplitudes(Amplitudes& out) const {
         for (std::size_t c = 0; c < components_.size(); ++c) {
             Eigen::Map<VectorXcd>(out.moment.data() + components_[c] * count_, count_) = moments(c);
-            Eigen::Map<VectorXcd>(out.projection.data() + components_[c] * count_, count_) = gram_(basis_.columns({Term::field}), data(c));
+            Eigen::Map<VectorXcd>(out.projection.data() + components_[c] * count_, count_) =
+                gram_(basis_.columns({Term::field}), data(c));
         }
         if (axes_[0] >= 0) Eigen::Map<VectorXcd>(out.normal.data(), count_) = solution_.tail(count_);
         out.residual -= right_.dot(solution_).real();
@@ -98,20 +106,26 @@ public:
     /// Kaufman's form of variable projection: the Jacobian, less its part along the amplitudes' own columns.
     void add_derivatives(Contribution& out) const {
         const Index parameters = out.gradient.size();
-        const Indices slopes = basis_.columns(model_.free_plane ? std::vector{Term::dx, Term::dy, Term::dz} : std::vector{Term::dx, Term::dy});
+        const Indices slopes = basis_.columns(model_.free_plane ? std::vector{Term::dx, Term::dy, Term::dz}
+                                                                : std::vector{Term::dx, Term::dy});
         MatrixXcd along_amplitudes = MatrixXcd::Zero(right_.size(), parameters);
         for (std::size_t c = 0; c < components_.size(); ++c) {
             const VectorXcd moment = moments(c).replicate(parameters / count_, 1);
             const VectorXcd normal = solution_.tail(count_).replicate(2, 1);
             Indices curvatures;
-            if (axes_[c] >= 0) curvatures = basis_.columns(axes_[c] == 0 ? std::vector{Term::dxx, Term::dxy} : std::vector{Term::dxy, Term::dyy});
+            if (axes_[c] >= 0)
+                curvatures = basis_.columns(axes_[c] == 0 ? std::vector{Term::dxx, Term::dxy}
+                                                          : std::vector{Term::dxy, Term::dyy});
             MatrixXcd products = gram_(Eigen::all, slopes) * moment.asDiagonal();
             if (axes_[c] >= 0) products.leftCols(2 * count_) += gram_(Eigen::all, curvatures) * normal.asDiagonal();
             out.hessian += (moment.conjugate().asDiagonal() * products(slopes, Eigen::all)).real();
-            if (axes_[c] >= 0) out.hessian.topRows(2 * count_) += (normal.conjugate().asDiagonal() * products(curvatures, Eigen::all)).real();
+            if (axes_[c] >= 0)
+                out.hessian.topRows(2 * count_) +=
+                    (normal.conjugate().asDiagonal() * products(curvatures, Eigen::all)).real();
             const MatrixXcd own = products(columns_of(c), Eigen::all);
             along_amplitudes(unknowns_of(c), Eigen::all) += own;
-            out.gradient += (products.row(data(c)).adjoint() - own.adjoint() * VectorXcd(solution_(unknowns_of(c)))).real();
+            out.gradient +=
+                (products.row(data(c)).adjoint() - own.adjoint() * VectorXcd(solution_(unknowns_of(c)))).real();
         }
         factors_.matrixL().solveInPlace(along_amplitudes);
         MatrixXd stacked(2 * right_.size(), parameters);
@@ -121,9 +135,12 @@ public:
 
 private:
     [[nodiscard]] Index data(std::size_t c) const { return basis_.size() + components_[c]; }
-    [[nodiscard]] VectorXcd moments(std::size_t c) const { return solution_.segment(static_cast<Index>(c) * count_, count_); }
+    [[nodiscard]] VectorXcd moments(std::size_t c) const {
+        return solution_.segment(static_cast<Index>(c) * count_, count_);
+    }
     [[nodiscard]] Indices columns_of(std::size_t c) const {
-        return basis_.columns(axes_[c] < 0 ? std::vector{Term::field} : std::vector{Term::field, axes_[c] == 0 ? Term::dx : Term::dy});
+        return basis_.columns(axes_[c] < 0 ? std::vector{Term::field}
+                                           : std::vector{Term::field, axes_[c] == 0 ? Term::dx : Term::dy});
     }
     [[nodiscard]] Indices unknowns_of(std::size_t c) const {
         Indices result;
@@ -142,12 +159,16 @@ private:
     VectorXcd right_, solution_;
 };
 
-Contribution solve_frequency(const Gram& gram, const Basis& basis, const Model& model, const std::vector<std::string>& names, bool slopes) {
+Contribution solve_frequency(const Gram& gram, const Basis& basis, const Model& model,
+                             const std::vector<std::string>& names, bool slopes) {
     const Index count = model.size();
     const Index components = std::ssize(names);
     const Index parameters = slopes ? count * (model.free_plane ? 3 : 2) : 0;
-    Contribution out{{std::vector<cdouble>(components * count), std::vector<cdouble>(count), std::vector<cdouble>(count * count), std::vector<cdouble>(components * count)},
-                     VectorXd::Zero(count), VectorXd::Zero(parameters), MatrixXd::Zero(parameters, parameters)};
+    Contribution out{{std::vector<cdouble>(components * count), std::vector<cdouble>(count),
+                      std::vector<cdouble>(count * count), std::vector<cdouble>(components * count)},
+                     VectorXd::Zero(count),
+                     VectorXd::Zero(parameters),
+                     MatrixXd::Zero(parameters, parameters)};
     out.amplitudes.residual = out.amplitudes.total = gram.diagonal().tail(components).sum().real();
     if (count == 0) return out;
     const Indices fields = basis.columns({Term::field});
@@ -175,16 +196,21 @@ Contribution solve_frequency(const Gram& gram, const Basis& basis, const Model& 
     return out;
 }
 
-std::vector<Contribution> solve_frequencies(std::span<const Point> positions, const std::vector<std::string>& names, std::span<const double> frequency_hz,
-                                            std::span<const cfloat> values, double value_scale, const Model& model, bool slopes, kernels::Backend& backend) {
+std::vector<Contribution> solve_frequencies(std::span<const Point> positions, const std::vector<std::string>& names,
+                                            std::span<const double> frequency_hz, std::span<const cfloat> values,
+                                            double value_scale, const Model& model, bool slopes,
+                                            kernels::Backend& backend) {
     const Basis basis(model, slopes);
     const std::vector<double> k = wavenumbers(frequency_hz);
-    const kernels::GramProblem problem{{positions, model.sources, basis.terms()}, k, std::ssize(names), values, value_scale};
+    const kernels::GramProblem problem{
+        {positions, model.sources, basis.terms()}, k, std::ssize(names), values, value_scale};
     const Index size = problem.size();
     std::vector<cdouble> grams(k.size() * size * size);
     backend.source_gram(problem, grams);
     std::vector<Contribution> result(k.size());
-    kernels::parallel_for(std::ssize(k), [&](Index f, Index) { result[f] = solve_frequency(Gram(&grams[f * size * size], size, size), basis, model, names, slopes); });
+    kernels::parallel_for(std::ssize(k), [&](Index f, Index) {
+        result[f] = solve_frequency(Gram(&grams[f * size * size], size, size), basis, model, names, slopes);
+    });
     return result;
 }
 
@@ -248,7 +274,8 @@ void weigh(std::span<const Patch> patches, Evaluation& evaluation) {
         for (std::size_t f = 0; f < patches[p].noise.size(); ++f) {
             const Amplitudes& amplitudes = evaluation.amplitudes[p][f];
             evaluation.cost += amplitudes.residual / patches[p].noise[f];
-            for (std::size_t s = 0; s < amplitudes.gain.size(); ++s) evaluation.significance[s] += amplitudes.gain[s] / patches[p].noise[f];
+            for (std::size_t s = 0; s < amplitudes.gain.size(); ++s)
+                evaluation.significance[s] += amplitudes.gain[s] / patches[p].noise[f];
         }
     }
 }
@@ -259,7 +286,8 @@ Evaluation evaluate(std::span<const Patch> patches, const Model& model, kernels:
     MatrixXd hessian = MatrixXd::Zero(parameters, parameters);
     Evaluation result;
     for (const Patch& patch : patches) {
-        auto parts = solve_frequencies(patch.positions, patch.component, patch.frequency_hz, patch.values, 1, model, true, backend);
+        auto parts = solve_frequencies(patch.positions, patch.component, patch.frequency_hz, patch.values, 1, model,
+                                       true, backend);
         result.amplitudes.emplace_back();
         for (std::size_t f = 0; f < parts.size(); ++f) {
             const double k = wavenumber(patch.frequency_hz[f]);
@@ -284,10 +312,12 @@ Evaluation evaluate(std::span<const Patch> patches, const Model& model, kernels:
     return result;
 }
 
-Evaluation refine(std::span<const Patch> patches, Model& model, kernels::Backend& backend, int most_steps, double enough) {
+Evaluation refine(std::span<const Patch> patches, Model& model, kernels::Backend& backend, int most_steps,
+                  double enough) {
     Evaluation current = evaluate(patches, model, backend);
     const Patch& first = patches.front();
-    const double longest = std::min(first.sampling.resolution(std::ranges::max(first.frequency_hz)), 2 * first.sampling.distance) / 2;
+    const double longest =
+        std::min(first.sampling.resolution(std::ranges::max(first.frequency_hz)), 2 * first.sampling.distance) / 2;
     double damping = 1e-3;
     for (int step = 0; step < most_steps && model.size() > 0 && damping < 1e3; ++step) {
         const Eigen::Map<const VectorXd> gradient(current.gradient.data(), std::ssize(current.gradient));
@@ -311,19 +341,25 @@ Evaluation refine(std::span<const Patch> patches, Model& model, kernels::Backend
 
 std::vector<double> standard_errors(const Evaluation& evaluation) {
     const Index size = std::ssize(evaluation.gradient);
-    const VectorXd variance = Eigen::Map<const MatrixXd>(evaluation.hessian.data(), size, size).ldlt().solve(MatrixXd::Identity(size, size)).diagonal();
+    const VectorXd variance = Eigen::Map<const MatrixXd>(evaluation.hessian.data(), size, size)
+                                  .ldlt()
+                                  .solve(MatrixXd::Identity(size, size))
+                                  .diagonal();
     std::vector<double> errors;
     for (const double value : variance) errors.push_back(std::isfinite(value) ? std::sqrt(std::abs(value) / 2) : 0);
     return errors;
 }
 
-std::vector<Amplitudes> solve_amplitudes(const Scan& scan, std::span<const double> frequency_hz, std::span<const cfloat> values,
-                                         const Model& model, kernels::Backend& backend) {
+std::vector<Amplitudes> solve_amplitudes(const Scan& scan, std::span<const double> frequency_hz,
+                                         std::span<const cfloat> values, const Model& model,
+                                         kernels::Backend& backend) {
     double largest = 0;
-    for (std::size_t i = 0; i < values.size(); i += largest > 0 ? 97 : 1) largest = std::max<double>(largest, std::abs(values[i].real()) + std::abs(values[i].imag()));
+    for (std::size_t i = 0; i<values.size(); i += largest> 0 ? 97 : 1)
+        largest = std::max<double>(largest, std::abs(values[i].real()) + std::abs(values[i].imag()));
     const double scale = largest > 0 ? largest : 1;
     std::vector<Amplitudes> result;
-    for (Contribution& part : solve_frequencies(scan.position, scan.component, frequency_hz, values, 1 / scale, model, false, backend)) {
+    for (Contribution& part :
+         solve_frequencies(scan.position, scan.component, frequency_hz, values, 1 / scale, model, false, backend)) {
         Amplitudes& amplitudes = result.emplace_back(std::move(part.amplitudes));
         for (auto* list : {&amplitudes.moment, &amplitudes.normal, &amplitudes.projection}) {
             for (cdouble& value : *list) value *= scale;
@@ -334,8 +370,9 @@ std::vector<Amplitudes> solve_amplitudes(const Scan& scan, std::span<const doubl
     return result;
 }
 
-std::vector<cfloat> radiate(std::span<const Point> positions, const std::vector<std::string>& component, double frequency_hz,
-                            const Model& model, const Amplitudes& amplitudes, kernels::Backend& backend) {
+std::vector<cfloat> radiate(std::span<const Point> positions, const std::vector<std::string>& component,
+                            double frequency_hz, const Model& model, const Amplitudes& amplitudes,
+                            kernels::Backend& backend) {
     std::vector<cfloat> field(component.size() * positions.size());
     if (model.size() == 0) return field;
     const Basis basis(model, false);
@@ -343,10 +380,12 @@ std::vector<cfloat> radiate(std::span<const Point> positions, const std::vector<
     for (Index c = 0; c < std::ssize(component); ++c) {
         for (Index s = 0; s < model.size(); ++s) {
             weights.emplace_back(amplitudes.moment[c * model.size() + s]);
-            for (int axis = 0; axis < 2 && model.electric; ++axis) weights.emplace_back(axis == electric_axis(component[c]) ? amplitudes.normal[s] : 0);
+            for (int axis = 0; axis < 2 && model.electric; ++axis)
+                weights.emplace_back(axis == electric_axis(component[c]) ? amplitudes.normal[s] : 0);
         }
     }
-    backend.source_field({{positions, model.sources, basis.terms()}, wavenumber(frequency_hz), std::ssize(component), weights}, field);
+    backend.source_field(
+        {{positions, model.sources, basis.terms()}, wavenumber(frequency_hz), std::ssize(component), weights}, field);
     return field;
 }
 

@@ -17,7 +17,8 @@ struct Patch {
     std::vector<cfloat> values;               ///< [frequency][component][sample]
     std::vector<double> noise;                ///< The variance that weights each frequency.
 
-    Patch(const Scan& scan, Sampling described) : positions(scan.position), sampling(std::move(described)), component(scan.component) {}
+    Patch(const Scan& scan, Sampling described)
+        : positions(scan.position), sampling(std::move(described)), component(scan.component) {}
     void add_frequency(double frequency, std::span<const cfloat> raw);
     [[nodiscard]] Index components() const { return std::ssize(component); }
     [[nodiscard]] Index size() const { return components() * std::ssize(positions); }
@@ -34,8 +35,8 @@ struct Model {
 
 /// The amplitudes at one frequency, which multiply the kernels' `source_term`.
 struct Amplitudes {
-    std::vector<cdouble> moment;  ///< [component][source]
-    std::vector<cdouble> normal;  ///< [source]
+    std::vector<cdouble> moment;      ///< [component][source]
+    std::vector<cdouble> normal;      ///< [source]
     std::vector<cdouble> overlap;     ///< [source][source]: the Gram matrix of their fields
     std::vector<cdouble> projection;  ///< [component][source]: the data along each source's field
     std::vector<double> gain;         ///< [source]: what the residual would gain without it
@@ -55,18 +56,20 @@ Evaluation evaluate(std::span<const Patch> patches, const Model& model, kernels:
 void weigh(std::span<const Patch> patches, Evaluation& evaluation);
 
 /// Moves all sources together, by Levenberg–Marquardt, until a step gains less than `enough` of the cost.
-Evaluation refine(std::span<const Patch> patches, Model& model, kernels::Backend& backend, int most_steps, double enough);
+Evaluation refine(std::span<const Patch> patches, Model& model, kernels::Backend& backend, int most_steps,
+                  double enough);
 
 /// One standard deviation of each parameter, in the gradient's order.
 std::vector<double> standard_errors(const Evaluation& evaluation);
 
 /// The amplitudes alone, for values [frequency][component][sample] as the scan holds them.
-std::vector<Amplitudes> solve_amplitudes(const Scan& scan, std::span<const double> frequency_hz, std::span<const cfloat> values,
-                                         const Model& model, kernels::Backend& backend);
+std::vector<Amplitudes> solve_amplitudes(const Scan& scan, std::span<const double> frequency_hz,
+                                         std::span<const cfloat> values, const Model& model, kernels::Backend& backend);
 
 /// The model's field [component][sample].
-std::vector<cfloat> radiate(std::span<const Point> positions, const std::vector<std::string>& component, double frequency_hz,
-                            const Model& model, const Amplitudes& amplitudes, kernels::Backend& backend);
+std::vector<cfloat> radiate(std::span<const Point> positions, const std::vector<std::string>& component,
+                            double frequency_hz, const Model& model, const Amplitudes& amplitudes,
+                            kernels::Backend& backend);
 
 /// Whether any component can see a normal electric dipole.
 bool sees_electric_dipoles(const std::vector<std::string>& component);

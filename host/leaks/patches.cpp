@@ -20,7 +20,8 @@ bool add_components(Scan& target, const Scan& other) {
     for (Index f = 0; f < std::ssize(target.frequency_hz); ++f) {
         values.insert(values.end(), target.values.begin() + f * own, target.values.begin() + (f + 1) * own);
         for (Index c = 0; c < std::ssize(other.component); ++c) {
-            for (const Index n : matches) values.push_back(other.values[(f * std::ssize(other.component) + c) * std::ssize(matches) + n]);
+            for (const Index n : matches)
+                values.push_back(other.values[(f * std::ssize(other.component) + c) * std::ssize(matches) + n]);
         }
     }
     target.values = std::move(values);
@@ -38,7 +39,8 @@ Scan join_areas(const std::vector<Scan>& areas) {
     std::vector<float> counts;
     for (const Scan& area : areas) {
         for (const Point& p : area.position) {
-            const auto [found, added] = index.try_emplace({std::lround(p.x * 1e6), std::lround(p.y * 1e6), std::lround(p.z * 1e6)}, std::ssize(whole.position));
+            const auto [found, added] = index.try_emplace(
+                {std::lround(p.x * 1e6), std::lround(p.y * 1e6), std::lround(p.z * 1e6)}, std::ssize(whole.position));
             if (added) whole.position.push_back(p);
             counts.resize(whole.position.size());
             ++counts[targets.emplace_back(found->second)];
@@ -48,7 +50,9 @@ Scan join_areas(const std::vector<Scan>& areas) {
     const Index* target = targets.data();
     for (const Scan& area : areas) {
         const Index points = std::ssize(area.position);
-        for (Index i = 0; i < std::ssize(area.values); ++i) whole.values[i / points * std::ssize(counts) + target[i % points]] += area.values[i] / counts[target[i % points]];
+        for (Index i = 0; i < std::ssize(area.values); ++i)
+            whole.values[i / points * std::ssize(counts) + target[i % points]] +=
+                area.values[i] / counts[target[i % points]];
         target += points;
     }
     return whole;
@@ -59,18 +63,22 @@ std::pair<Eigen::VectorXcd, double> best_turns(const std::vector<Amplitudes>& ar
     const Index count = std::ssize(areas);
     const Index components = std::ssize(areas[0].projection) / sources;
     Eigen::MatrixXcd overlap = Eigen::MatrixXcd::Zero(sources, sources);
-    for (const Amplitudes& area : areas) overlap += Eigen::Map<const Eigen::MatrixXcd>(area.overlap.data(), sources, sources).transpose();
+    for (const Amplitudes& area : areas)
+        overlap += Eigen::Map<const Eigen::MatrixXcd>(area.overlap.data(), sources, sources).transpose();
     overlap.diagonal() *= 1 + 1e-4;
     const Eigen::LDLT<Eigen::MatrixXcd> factors(overlap);
     Eigen::MatrixXcd agreement = Eigen::MatrixXcd::Zero(count, count);
     double total = 0;
     for (Index c = 0; c < components; ++c) {
         Eigen::MatrixXcd projections(sources, count);
-        for (Index a = 0; a < count; ++a) projections.col(a) = Eigen::Map<const Eigen::VectorXcd>(&areas[a].projection[c * sources], sources);
+        for (Index a = 0; a < count; ++a)
+            projections.col(a) = Eigen::Map<const Eigen::VectorXcd>(&areas[a].projection[c * sources], sources);
         agreement += projections.adjoint() * factors.solve(projections);
     }
     for (const Amplitudes& area : areas) total += area.total;
-    const auto left = [&](const Eigen::VectorXcd& turns) { return std::max(total - turns.dot(agreement * turns).real(), 1e-6 * total); };
+    const auto left = [&](const Eigen::VectorXcd& turns) {
+        return std::max(total - turns.dot(agreement * turns).real(), 1e-6 * total);
+    };
     Eigen::VectorXcd turns = Eigen::VectorXcd::Ones(count);
     const double before = left(turns);
     for (Index pass = 0; pass < 200 * count; ++pass) {
@@ -86,7 +94,9 @@ double align_areas(std::vector<Scan>& areas, const Model& model, double least_ga
     std::vector<cfloat> scratch;
     for (Index f = 0; f < std::ssize(areas[0].frequency_hz) && model.size() > 0; ++f) {
         std::vector<Amplitudes> solved;
-        for (const Scan& area : areas) solved.push_back(solve_amplitudes(area, std::span(area.frequency_hz).subspan(f, 1), frequency_block(area, f, 1, scratch), model, *context.backend)[0]);
+        for (const Scan& area : areas)
+            solved.push_back(solve_amplitudes(area, std::span(area.frequency_hz).subspan(f, 1),
+                                              frequency_block(area, f, 1, scratch), model, *context.backend)[0]);
         const auto [turns, gain] = best_turns(solved, model.size());
         for (Index a = 0; a < std::ssize(areas) && gain >= least_gain; ++a) {
             const Index size = values_per_frequency(areas[a]);
@@ -115,7 +125,11 @@ void find_phases(std::vector<Scan>& areas, PatchPhase phase, const ImageOptions&
         refine(patches, model, *context.backend, 5, 1e-4);
         align_areas(areas, model, 0.01, context);
     }
-    if (phase == PatchPhase::automatic && turn > 10) context.warn("The scans share no phase reference: they differ by up to {:.0f}°, which was found from the sources and removed.", turn);
+    if (phase == PatchPhase::automatic && turn > 10)
+        context.warn(
+            "The scans share no phase reference: they differ by up to {:.0f}°, which was found from the sources and "
+            "removed.",
+            turn);
 }
 
 }  // namespace
@@ -126,20 +140,28 @@ Scan merge_scans(std::vector<Scan> scans, PatchPhase phase, const ImageOptions& 
     for (std::size_t i = 0; i < scans.size(); ++i) {
         Scan& scan = scans[i];
         const Scan& first = areas.empty() ? scan : areas[0];
-        if (scan.kind == ScanKind::covariance || scan.kind != first.kind || scan.unit != first.unit) refuse("Scan {} cannot join the others: they must all be fields or all be powers, in the same unit.", i + 1);
+        if (scan.kind == ScanKind::covariance || scan.kind != first.kind || scan.unit != first.unit)
+            refuse("Scan {} cannot join the others: they must all be fields or all be powers, in the same unit.",
+                   i + 1);
         std::vector<Index> order;
         for (const double f : first.frequency_hz) order.push_back(find_frequency(scan.frequency_hz, f).value_or(-1));
-        if (order.size() != scan.frequency_hz.size() || std::ranges::min(order) < 0) refuse("Scan {} has other frequencies than the first. Choose the ones that they share with --frequency.", i + 1);
+        if (order.size() != scan.frequency_hz.size() || std::ranges::min(order) < 0)
+            refuse("Scan {} has other frequencies than the first. Choose the ones that they share with --frequency.",
+                   i + 1);
         load_values(scan);
         scan = keep_frequencies(std::move(scan), order);
-        if (std::ranges::none_of(areas, [&](Scan& area) { return add_components(area, scan); })) areas.push_back(std::move(scan));
+        if (std::ranges::none_of(areas, [&](Scan& area) { return add_components(area, scan); }))
+            areas.push_back(std::move(scan));
     }
     for (Scan& area : areas) {
         std::vector<Index> order;
-        for (const std::string& name : areas[0].component) order.push_back(std::ranges::find(area.component, name) - area.component.begin());
+        for (const std::string& name : areas[0].component)
+            order.push_back(std::ranges::find(area.component, name) - area.component.begin());
         if (order.size() != area.component.size() || std::ranges::max(order) == std::ssize(order)) {
-            refuse("The scans do not fit together: one area has the components [{}] and another [{}]. Each area needs the same components, at the same points.",
-                   printable(join(areas[0].component, ", ")), printable(join(area.component, ", ")));
+            refuse(
+                "The scans do not fit together: one area has the components [{}] and another [{}]. Each area needs the "
+                "same components, at the same points.",
+                printable(join(areas[0].component, ", ")), printable(join(area.component, ", ")));
         }
         area = keep_components(std::move(area), order);
     }

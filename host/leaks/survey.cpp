@@ -29,22 +29,29 @@ void choose_units(const Scan& scan, Survey& result) {
         // Phasors are peak values, and EMC levels are rms. The power is that of a wave through the scan plane.
         result.level_offset_db = 120 + power_db(0.5);
         result.level_unit = "dBµ" + scan.unit;
-        result.power_offset_db = 30 + power_db(scan.unit == "V/m" ? 0.5 / free_space_impedance : 0.5 * free_space_impedance);
+        result.power_offset_db =
+            30 + power_db(scan.unit == "V/m" ? 0.5 / free_space_impedance : 0.5 * free_space_impedance);
         result.power_unit = "dBm";
     }
 }
 
 /// Without a fit, the leaks are the peaks that stand over the first side lobe, at −13 dB.
 LeakList peaks_as_leaks(const imaging::SweepResult& sweep) {
-    std::vector<RasterPeak> peaks = find_peaks(sweep.max_hold, amplitude_from_db(-12) * std::ranges::max(sweep.max_hold.values));
+    std::vector<RasterPeak> peaks =
+        find_peaks(sweep.max_hold, amplitude_from_db(-12) * std::ranges::max(sweep.max_hold.values));
     peaks.resize(std::min(peaks.size(), most_peaks));
     const imaging::Previews& previews = sweep.previews;
-    const auto nearest = [](const PixelAxis& axis, double value) { return axis.count == 1 ? 0 : std::clamp<Index>(std::lround((value - axis.first) / axis.step), 0, axis.count - 1); };
+    const auto nearest = [](const PixelAxis& axis, double value) {
+        return axis.count == 1 ? 0
+                               : std::clamp<Index>(std::lround((value - axis.first) / axis.step), 0, axis.count - 1);
+    };
     LeakList list;
     for (const RasterPeak& peak : peaks) {
         Leak& leak = list.leaks.emplace_back(Leak{LeakKind::point, peak.position.x, peak.position.y});
         const Index pixel = nearest(previews.y, leak.y_m) * previews.x.count + nearest(previews.x, leak.x_m);
-        for (std::size_t f = 0; f < sweep.peak_power.size(); ++f) leak.spectrum_db.push_back(power_db(previews.power(previews.codes[f * previews.x.count * previews.y.count + pixel])));
+        for (std::size_t f = 0; f < sweep.peak_power.size(); ++f)
+            leak.spectrum_db.push_back(
+                power_db(previews.power(previews.codes[f * previews.x.count * previews.y.count + pixel])));
     }
     list.reference_db = rank_leaks(list.leaks);
     return list;
@@ -52,14 +59,16 @@ LeakList peaks_as_leaks(const imaging::SweepResult& sweep) {
 
 class Surveyor {
 public:
-    Surveyor(Scan scan, const ImageOptions& options, Context& context) : scan_(std::move(scan)), options_(options), context_(context) {}
+    Surveyor(Scan scan, const ImageOptions& options, Context& context)
+        : scan_(std::move(scan)), options_(options), context_(context) {}
 
     Survey run(imaging::ImageSink& sink) {
         choose_units(scan_, result_);
         result_.sampling = describe_sampling(scan_.position);
         if (scan_.kind == ScanKind::covariance) take_covariance();
         if (scan_.kind == ScanKind::power) take_power();
-        if (options_.method == Method::hologram && method_ != "hologram") refuse("--method hologram needs a scan of powers, and this one has phase. Leave --method out.");
+        if (options_.method == Method::hologram && method_ != "hologram")
+            refuse("--method hologram needs a scan of powers, and this one has phase. Leave --method out.");
         if (options_.method == Method::visibility) choose_visibility_form();
         if (focused() && options_.autofocus && method_ != "hologram") focus_on(total_field_of(scan_));
         if (focused()) require_geometry();
@@ -75,14 +84,19 @@ private:
 
     void require_geometry() const {
         if (result_.sampling.distance <= 0 || std::ranges::min(scan_.position, {}, &Point::z).z <= 0) {
-            refuse("The scan is at a distance of zero or less from the sources: its lowest z is {}. Give the scan plane's height, as in --distance 150mm, or --distance auto.",
-                   show_length(std::ranges::min(scan_.position, {}, &Point::z).z));
+            refuse(
+                "The scan is at a distance of zero or less from the sources: its lowest z is {}. Give the scan plane's "
+                "height, as in --distance 150mm, or --distance auto.",
+                show_length(std::ranges::min(scan_.position, {}, &Point::z).z));
         }
-        if (std::max(result_.sampling.width(), result_.sampling.height()) <= 0) refuse("The scan has only one position, so it cannot be imaged. Pass a folder or a table with all positions.");
+        if (std::max(result_.sampling.width(), result_.sampling.height()) <= 0)
+            refuse(
+                "The scan has only one position, so it cannot be imaged. Pass a folder or a table with all positions.");
     }
 
     void take_covariance() {
-        if (options_.method == Method::spectrum || options_.method == Method::hologram) refuse("A covariance is imaged by --method visibility. Leave --method out.");
+        if (options_.method == Method::spectrum || options_.method == Method::hologram)
+            refuse("A covariance is imaged by --method visibility. Leave --method out.");
         const Stage stage(context_, "decompose");
         scan_ = imaging::uncorrelated_parts(scan_, context_);
         cube_ = CubeKind::summed_power;
@@ -97,11 +111,14 @@ private:
 
     void take_power() {
         if (options_.method != Method::automatic && options_.method != Method::hologram) {
-            refuse("The scan has no phase, which this method needs. Use --method hologram if a reference wave was added, or leave --method out to map the scan as it is.");
+            refuse(
+                "The scan has no phase, which this method needs. Use --method hologram if a reference wave was added, "
+                "or leave --method out to map the scan as it is.");
         }
         if (options_.method == Method::automatic && !looks_like_hologram(scan_, result_.sampling, context_)) {
-            context_.warn("The scan has neither phase nor a reference wave, so it cannot be focused, and is mapped as it is. "
-                          "To focus, measure phase, or add a reference wave and pass --method hologram.");
+            context_.warn(
+                "The scan has neither phase nor a reference wave, so it cannot be focused, and is mapped as it is. "
+                "To focus, measure phase, or add a reference wave and pass --method hologram.");
             scan_.kind = ScanKind::field;
             change_values(scan_, [](Index, std::span<cfloat> values) {
                 for (cfloat& value : values) value = std::sqrt(std::max(0.0F, value.real()));
@@ -136,8 +153,17 @@ private:
         if (!focused()) seen.distance = 0;
         const auto [x, y] = imaging::choose_pixels(scan_, seen, options_);
         const bool named = options_.method == Method::spectrum || options_.method == Method::focus;
-        const imaging::ImagerRequest request{scan_.position, &result_.sampling, x, y, std::ranges::max(scan_.frequency_hz), std::ssize(scan_.frequency_hz), std::ssize(scan_.component),
-                                             named ? options_.method : Method::automatic, options_.tolerance, options_.evanescent_gain_db, forced_};
+        const imaging::ImagerRequest request{scan_.position,
+                                             &result_.sampling,
+                                             x,
+                                             y,
+                                             std::ranges::max(scan_.frequency_hz),
+                                             std::ssize(scan_.frequency_hz),
+                                             std::ssize(scan_.component),
+                                             named ? options_.method : Method::automatic,
+                                             options_.tolerance,
+                                             options_.evanescent_gain_db,
+                                             forced_};
         result_.sweep = imaging::sweep(scan_, request, cube_, sink, context_);
         result_.image.x_m = coordinates(x);
         result_.image.y_m = coordinates(y);
@@ -149,27 +175,34 @@ private:
         const Scan total = total_field_of(scan_);
         const auto& peaks = result_.sweep.peak_power;
         if (focused()) imaging::warn_of_aliasing(scan_, result_.sampling, region(), context_);
-        if (focused() && method_ != "hologram") warn_of_conjugation(total, result_.sampling, std::ranges::max_element(peaks) - peaks.begin(), context_);
+        if (focused() && method_ != "hologram")
+            warn_of_conjugation(total, result_.sampling, std::ranges::max_element(peaks) - peaks.begin(), context_);
         // The approximate forms are there to be seen as they are, which an exact fit would hide.
         result_.fitted = options_.fit_leaks && !forced_;
         const bool whole = total.component.size() == scan_.component.size();
-        result_.list = result_.fitted ? find_leaks(whole ? scan_ : total, result_.sampling, region(), peaks, context_) : peaks_as_leaks(result_.sweep);
+        result_.list = result_.fitted ? find_leaks(whole ? scan_ : total, result_.sampling, region(), peaks, context_)
+                                      : peaks_as_leaks(result_.sweep);
         if (!result_.fitted) result_.list.sources = {{}, {}, scan_.frequency_hz, scan_.component};
         for (Point& source : result_.list.sources.position) source.z += options_.source_height_m;
     }
 
     Survey finish() {
         Image& image = result_.image;
-        const auto shifted = [](double power, double offset) { return power > 0 ? power_db(power) + offset : silence_db; };
+        const auto shifted = [](double power, double offset) {
+            return power > 0 ? power_db(power) + offset : silence_db;
+        };
         for (std::size_t f = 0; f < scan_.frequency_hz.size(); ++f) {
             const double power = twinless_power_.empty() ? result_.sweep.scan_power[f] : twinless_power_[f];
-            image.frequencies.push_back({scan_.frequency_hz[f], shifted(result_.sweep.peak_power[f], result_.level_offset_db), shifted(power, result_.power_offset_db)});
+            image.frequencies.push_back({scan_.frequency_hz[f],
+                                         shifted(result_.sweep.peak_power[f], result_.level_offset_db),
+                                         shifted(power, result_.power_offset_db)});
             if (result_.fitted) image.frequencies.back().unexplained_db = power_db(result_.list.unexplained[f]);
         }
         image.component = cube_ == CubeKind::summed_power ? std::vector<std::string>{""} : scan_.component;
         image.leaks = result_.list.leaks;
         image.distance_m = result_.sampling.distance + options_.source_height_m;
-        image.resolution_m = focused() ? result_.sampling.resolution(std::ranges::max(scan_.frequency_hz)) : result_.sampling.pitch;
+        image.resolution_m =
+            focused() ? result_.sampling.resolution(std::ranges::max(scan_.frequency_hz)) : result_.sampling.pitch;
         image.method = method_;
         image.algorithm = imaging::describe(result_.sweep.algorithm);
         image.backend = context_.backend->name();
@@ -191,14 +224,17 @@ private:
 }  // namespace
 
 void place_scan(Scan& scan, const ImageOptions& options) {
-    if (options.distance_m && !(*options.distance_m > options.source_height_m)) refuse("The distance must be greater than zero, and above the sources' height.");
+    if (options.distance_m && !(*options.distance_m > options.source_height_m))
+        refuse("The distance must be greater than zero, and above the sources' height.");
     const double mean = centroid(scan.position).z;
-    for (Point& p : scan.position) p.z = (options.distance_m ? p.z - mean + *options.distance_m : p.z) - options.source_height_m;
+    for (Point& p : scan.position)
+        p.z = (options.distance_m ? p.z - mean + *options.distance_m : p.z) - options.source_height_m;
 }
 
 Survey survey(Scan scan, const ImageOptions& options, imaging::ImageSink& sink, Context& context) {
     if (!(options.tolerance >= 0 && options.tolerance <= 0.1)) refuse("The tolerance must be from 0 to 0.1.");
-    if (!(options.evanescent_gain_db >= 0 && options.evanescent_gain_db <= 60)) refuse("The evanescent gain must be from 0dB to 60dB.");
+    if (!(options.evanescent_gain_db >= 0 && options.evanescent_gain_db <= 60))
+        refuse("The evanescent gain must be from 0dB to 60dB.");
     return Surveyor(std::move(scan), options, context).run(sink);
 }
 

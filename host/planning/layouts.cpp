@@ -20,7 +20,8 @@ std::vector<Arm> arms_of(Shape shape, const Particle& p) {
         for (std::size_t arm = 0; arm < 4; ++arm) {
             const double offset = arm % 2 == 0 ? 0.45 * p[3 + 3 * arm] : 1 - 0.45 * p[3 + 3 * arm];
             const double inset = 0.2 * p[4 + 3 * arm];
-            arms.push_back(arm < 2 ? Arm{{inset, offset}, {1 - inset, offset}, thickness(arm)} : Arm{{offset, inset}, {offset, 1 - inset}, thickness(arm)});
+            arms.push_back(arm < 2 ? Arm{{inset, offset}, {1 - inset, offset}, thickness(arm)}
+                                   : Arm{{offset, inset}, {offset, 1 - inset}, thickness(arm)});
         }
         return arms;
     }
@@ -36,14 +37,25 @@ std::vector<Arm> arms_of(Shape shape, const Particle& p) {
 
 }  // namespace
 
-LayoutSpace::LayoutSpace(const PixelAxis& axis, Index points, double spacing, const std::vector<Region>& keep_out) : axis_(axis), points_(points), kept_out_(side() * side()) {
+LayoutSpace::LayoutSpace(const PixelAxis& axis, Index points, double spacing, const std::vector<Region>& keep_out)
+    : axis_(axis), points_(points), kept_out_(side() * side()) {
     for (int cell = 0; cell < side() * side(); ++cell) {
         const Point p = position(cell, 0);
-        kept_out_[cell] = static_cast<int>(std::ranges::any_of(keep_out, [&](const Region& box) { return p.x >= box.x_min && p.x <= box.x_max && p.y >= box.y_min && p.y <= box.y_max; }));
+        kept_out_[cell] = static_cast<int>(std::ranges::any_of(keep_out, [&](const Region& box) {
+            return p.x >= box.x_min && p.x <= box.x_max && p.y >= box.y_min && p.y <= box.y_max;
+        }));
     }
     const Index open = std::ranges::count(kept_out_, 0);
-    if (points > side() * side()) refuse("The grid is the limit: it has {0} × {0} = {1} cells, and {2} points are asked for. Ask for fewer, or set a finer --pitch.", side(), side() * side(), points);
-    if (points > open) refuse("The keep-out areas are the limit: they leave {} cells for {} points. Shrink --keep-out, or ask for fewer points.", open, points);
+    if (points > side() * side())
+        refuse(
+            "The grid is the limit: it has {0} × {0} = {1} cells, and {2} points are asked for. Ask for fewer, or set "
+            "a finer --pitch.",
+            side(), side() * side(), points);
+    if (points > open)
+        refuse(
+            "The keep-out areas are the limit: they leave {} cells for {} points. Shrink --keep-out, or ask for fewer "
+            "points.",
+            open, points);
 
     const double cells = std::min(spacing / axis.step, 2.0 * static_cast<double>(side())) - 1e-9;
     const int reach = std::max(0, static_cast<int>(cells));
@@ -57,7 +69,10 @@ LayoutSpace::LayoutSpace(const PixelAxis& axis, Index points, double spacing, co
     std::iota(order.begin(), order.end(), 0);
     packing_ = take_in_order(order, std::ssize(order));
     if (std::ssize(packing_) < points) {
-        refuse("The least spacing is the limit: about {} points fit {} apart, and {} are asked for. Lower --spacing, or ask for fewer points.", packing_.size(), show_length(spacing), points);
+        refuse(
+            "The least spacing is the limit: about {} points fit {} apart, and {} are asked for. Lower --spacing, or "
+            "ask for fewer points.",
+            packing_.size(), show_length(spacing), points);
     }
 }
 
@@ -65,7 +80,8 @@ void LayoutSpace::mark(std::vector<int>& barred, int cell, int change) const {
     const Index column = cell % side();
     const Index row = cell / side();
     for (const auto& [i, j] : too_near_) {
-        if (column + i >= 0 && column + i < side() && row + j >= 0 && row + j < side()) barred[cell + j * side() + i] += change;
+        if (column + i >= 0 && column + i < side() && row + j >= 0 && row + j < side())
+            barred[cell + j * side() + i] += change;
     }
 }
 
@@ -91,7 +107,9 @@ Particle LayoutSpace::random_particle(Shape shape, Random& random) const {
     for (Index n = 0; n < points_; ++n) points.emplace_back(particle[2 * n + 1], particle[2 * n]);
     std::ranges::sort(points);
     for (Index first = 0; first < points_; first += static_cast<Index>(strips)) {
-        std::ranges::sort(points.begin() + first, points.begin() + std::min(points_, first + static_cast<Index>(strips)), {}, &std::pair<double, double>::second);
+        std::ranges::sort(points.begin() + first,
+                          points.begin() + std::min(points_, first + static_cast<Index>(strips)), {},
+                          &std::pair<double, double>::second);
     }
     for (Index n = 0; n < points_; ++n) std::tie(particle[2 * n + 1], particle[2 * n]) = points[n];
     return particle;
@@ -101,13 +119,17 @@ Particle LayoutSpace::random_particle(Shape shape, Random& random) const {
 Layout LayoutSpace::decode_free(const Particle& particle) const {
     std::vector<int> barred = kept_out_;
     Layout layout;
-    const auto index = [&](double value) { return std::min(side() - 1, static_cast<Index>(value * static_cast<double>(side()))); };
+    const auto index = [&](double value) {
+        return std::min(side() - 1, static_cast<Index>(value * static_cast<double>(side())));
+    };
     for (Index n = 0; n < points_ && std::ssize(layout) == n; ++n) {
         const Index column = index(particle[2 * n]);
         const Index row = index(particle[2 * n + 1]);
         for (Index ring = 0; ring < side() && std::ssize(layout) == n; ++ring) {
-            for (Index j = std::max<Index>(0, row - ring); j <= std::min(side() - 1, row + ring) && std::ssize(layout) == n; ++j) {
-                for (Index i = column - ring; i <= column + ring && std::ssize(layout) == n; i += std::abs(j - row) == ring ? 1 : 2 * ring) {
+            for (Index j = std::max<Index>(0, row - ring);
+                 j <= std::min(side() - 1, row + ring) && std::ssize(layout) == n; ++j) {
+                for (Index i = column - ring; i <= column + ring && std::ssize(layout) == n;
+                     i += std::abs(j - row) == ring ? 1 : 2 * ring) {
                     if (i < 0 || i >= side() || barred[j * side() + i] > 0) continue;
                     mark(barred, layout.emplace_back(static_cast<int>(j * side() + i)), 1);
                 }
@@ -126,9 +148,11 @@ std::vector<float> LayoutSpace::distances_to_arms(Shape shape, const Particle& p
         const double weight = std::norm(stroke) / square(arm.thickness);
         for (Index j = 0; j < side(); ++j) {
             for (Index i = 0; i < side(); ++i) {
-                const cdouble along = (step * cdouble(static_cast<double>(i), static_cast<double>(j)) - arm.from) * projector;
+                const cdouble along =
+                    (step * cdouble(static_cast<double>(i), static_cast<double>(j)) - arm.from) * projector;
                 float& nearest = rank[j * side() + i];
-                nearest = std::min(nearest, static_cast<float>(weight * std::norm(along - std::clamp(along.real(), 0.0, 1.0))));
+                nearest = std::min(nearest,
+                                   static_cast<float>(weight * std::norm(along - std::clamp(along.real(), 0.0, 1.0))));
             }
         }
     }
@@ -137,7 +161,8 @@ std::vector<float> LayoutSpace::distances_to_arms(Shape shape, const Particle& p
 
 Layout LayoutSpace::nearest_of_packing(const std::vector<float>& rank) const {
     Layout layout = packing_;
-    std::ranges::nth_element(layout, layout.begin() + points_ - 1, {}, [&](int cell) { return std::pair(rank[cell], cell); });
+    std::ranges::nth_element(layout, layout.begin() + points_ - 1, {},
+                             [&](int cell) { return std::pair(rank[cell], cell); });
     layout.resize(points_);
     return layout;
 }
@@ -148,7 +173,8 @@ Layout LayoutSpace::decode(Shape shape, const Particle& particle) const {
     if (std::ssize(layout) == points_) return layout;
     // Near the densest packing, only a choice among its own points fits.
     std::vector<float> rank(kept_out_.size());
-    for (std::size_t i = 0; i < packing_.size(); ++i) rank[packing_[i]] = static_cast<float>(particle[i * 7919 % particle.size()]);
+    for (std::size_t i = 0; i < packing_.size(); ++i)
+        rank[packing_[i]] = static_cast<float>(particle[i * 7919 % particle.size()]);
     return nearest_of_packing(rank);
 }
 

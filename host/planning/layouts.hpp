@@ -18,7 +18,9 @@ public:
     [[nodiscard]] const PixelAxis& axis() const { return axis_; }
     [[nodiscard]] Index side() const { return axis_.count; }
     [[nodiscard]] Index points() const { return points_; }
-    [[nodiscard]] Point position(int cell, double z) const { return {axis_.at(cell % side()), axis_.at(cell / side()), z}; }
+    [[nodiscard]] Point position(int cell, double z) const {
+        return {axis_.at(cell % side()), axis_.at(cell / side()), z};
+    }
 
     [[nodiscard]] Particle random_particle(Shape shape, Random& random) const;
     /// Always a legal layout.

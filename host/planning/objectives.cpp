@@ -17,7 +17,9 @@ double seventh_power(double value) { return square(square(value)) * square(value
 /// The transform of −log10 of a distance, floored at half a cell so that repeated baselines stay finite.
 std::vector<cdouble> baseline_kernel(Index padded) {
     std::vector<cdouble> kernel(padded * padded);
-    for (Index i = 0; i < padded * padded; ++i) kernel[i] = -std::log10(std::max(0.5, std::hypot(kernels::fold(i % padded, padded), kernels::fold(i / padded, padded))));
+    for (Index i = 0; i < padded * padded; ++i)
+        kernel[i] = -std::log10(
+            std::max(0.5, std::hypot(kernels::fold(i % padded, padded), kernels::fold(i / padded, padded))));
     kernels::fft_2d(kernel, padded, padded, -1);
     return kernel;
 }
@@ -25,8 +27,11 @@ std::vector<cdouble> baseline_kernel(Index padded) {
 }  // namespace
 
 LayoutScorer::LayoutScorer(Objective objective, Index side, double pitch, const View& view)
-    : objective_(objective), side_(side), padded_(kernels::fast_fft_length(objective == Objective::baselines ? 4 * side : 3 * side - side / 8)) {
-    const std::vector<cdouble> kernel = objective == Objective::baselines ? baseline_kernel(padded_) : std::vector<cdouble>();
+    : objective_(objective),
+      side_(side),
+      padded_(kernels::fast_fft_length(objective == Objective::baselines ? 4 * side : 3 * side - side / 8)) {
+    const std::vector<cdouble> kernel =
+        objective == Objective::baselines ? baseline_kernel(padded_) : std::vector<cdouble>();
     // Two points of the region differ in direction cosine by up to this, in bins.
     const double bins_per_cosine = pitch * static_cast<double>(padded_) / wavelength(view.frequency_hz);
     const double reach = bins_per_cosine * view.region_size / std::hypot(view.region_size / 2, view.distance);
@@ -36,8 +41,11 @@ LayoutScorer::LayoutScorer(Objective objective, Index side, double pitch, const 
         const double copies = i == 0 || 2 * i == padded_ ? 1 : 2;
         for (Index j = 0; j < padded_; ++j) {
             const Index row = kernels::fold(j, padded_);
-            const bool is_side_lobe = std::hypot(i, row) >= main_lobe && static_cast<double>(std::max(i, row)) <= std::max(1.15 * reach, 3 * main_lobe);
-            weights_.push_back(static_cast<float>(copies * (kernel.empty() ? static_cast<double>(is_side_lobe) : kernel[j * padded_ + i].real() / static_cast<double>(padded_ * padded_))));
+            const bool is_side_lobe = std::hypot(i, row) >= main_lobe &&
+                                      static_cast<double>(std::max(i, row)) <= std::max(1.15 * reach, 3 * main_lobe);
+            weights_.push_back(static_cast<float>(
+                copies * (kernel.empty() ? static_cast<double>(is_side_lobe)
+                                         : kernel[j * padded_ + i].real() / static_cast<double>(padded_ * padded_))));
         }
     }
 }
@@ -46,17 +54,25 @@ std::vector<double> LayoutScorer::operator()(const std::vector<Layout>& layouts,
     std::vector<int> cells;
     for (const Layout& layout : layouts) cells.insert(cells.end(), layout.begin(), layout.end());
     std::vector<double> scores(layouts.size());
-    backend.score_layouts({side_, padded_, std::ssize(layouts[0]), cells, weights_, objective_ == Objective::baselines ? 1 : lobe_squarings}, scores);
+    backend.score_layouts({side_, padded_, std::ssize(layouts[0]), cells, weights_,
+                           objective_ == Objective::baselines ? 1 : lobe_squarings},
+                          scores);
     for (double& score : scores) score = objective_ == Objective::baselines ? score : power_db(score) / lobe_order;
     return scores;
 }
 
 SideLobes::SideLobes(const LayoutSpace& space, const View& view, kernels::Backend& backend)
-    : space_(space), view_(view), backend_(backend), far_field_(Objective::side_lobes, space.side(), space.axis().step, view),
-      cells_(grid_points(space.axis(), space.axis(), view.distance)), sampling_(describe_sampling(cells_)),
+    : space_(space),
+      view_(view),
+      backend_(backend),
+      far_field_(Objective::side_lobes, space.side(), space.axis().step, view),
+      cells_(grid_points(space.axis(), space.axis(), view.distance)),
+      sampling_(describe_sampling(cells_)),
       imager_({cells_, &sampling_, space.axis(), space.axis(), view.frequency_hz, 1, 1, Method::focus}) {
     const Point source = space.position(static_cast<int>(space.side() / 2 * (space.side() + 1)), 0);
-    for (const Point& cell : cells_) source_field_.emplace_back(std::conj(to_complex(kernels::focus_kernel(square(lateral_distance(cell, source)), cell.z, wavenumber(view.frequency_hz)))));
+    for (const Point& cell : cells_)
+        source_field_.emplace_back(std::conj(to_complex(
+            kernels::focus_kernel(square(lateral_distance(cell, source)), cell.z, wavenumber(view.frequency_hz)))));
 }
 
 void SideLobes::measure_far_field(const Layout& layout, Measure& result) const {
@@ -79,7 +95,8 @@ void SideLobes::measure_far_field(const Layout& layout, Measure& result) const {
     result.far_field_db = power_db(highest);
     if (result.slope.empty()) return;
     kernels::fft_2d(pattern, padded, padded, +1);
-    for (Index cell = 0; cell < std::ssize(result.slope); ++cell) result.slope[cell] += share * pattern[node(cell)].real();
+    for (Index cell = 0; cell < std::ssize(result.slope); ++cell)
+        result.slope[cell] += share * pattern[node(cell)].real();
 }
 
 void SideLobes::measure_near_field(const Layout& layout, Measure& result) {
@@ -93,14 +110,16 @@ void SideLobes::measure_near_field(const Layout& layout, Measure& result) {
     const double peak = std::abs(image[centre]);
     const double main_lobe = 1.1 * sampling_.resolution(view_.frequency_hz);
     // The image is sampled about half as densely as the transform, so each of its pixels counts for more.
-    const double density = std::max(1.0, square(static_cast<double>(far_field_.padded()) / static_cast<double>(side) * space_.axis().step / main_lobe));
+    const double density = std::max(1.0, square(static_cast<double>(far_field_.padded()) / static_cast<double>(side) *
+                                                space_.axis().step / main_lobe));
     double highest = 0;
     double cost = 0;
     result.image = {space_.axis(), space_.axis()};
     for (std::size_t i = 0; i < image.size(); ++i) {
         const cdouble value = cdouble(image[i]) / peak;
         const Point offset = cells_[i] - cells_[centre];
-        const bool counts = dot(offset, offset) >= square(main_lobe) && std::max(std::abs(offset.x), std::abs(offset.y)) <= view_.region_size / 2;
+        const bool counts = dot(offset, offset) >= square(main_lobe) &&
+                            std::max(std::abs(offset.x), std::abs(offset.y)) <= view_.region_size / 2;
         const double power = counts ? std::norm(value) : 0;
         result.image.values.push_back(static_cast<float>(std::sqrt(std::norm(value))));
         highest = std::max(highest, power);
@@ -113,7 +132,9 @@ void SideLobes::measure_near_field(const Layout& layout, Measure& result) {
     // The kernel is symmetric, so the same convolution carries the lobes back to the cells.
     imager_.run(backend_, k, 1, values, image);
     for (std::size_t cell = 0; cell < image.size(); ++cell) {
-        result.slope[cell] += (1e-12 * (cdouble(source_field_[cell]) * cdouble(image[cell])).real() - cost * sampling_.area[cell] * std::norm(source_field_[cell])) / peak;
+        result.slope[cell] += (1e-12 * (cdouble(source_field_[cell]) * cdouble(image[cell])).real() -
+                               cost * sampling_.area[cell] * std::norm(source_field_[cell])) /
+                              peak;
     }
 }
 

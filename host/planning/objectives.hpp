@@ -23,7 +23,9 @@ public:
     [[nodiscard]] std::vector<double> operator()(const std::vector<Layout>& layouts, kernels::Backend& backend) const;
 
     [[nodiscard]] Index padded() const { return padded_; }
-    [[nodiscard]] float weight(Index x_bin, Index y_bin) const { return weights_[kernels::fold(x_bin, padded_) * padded_ + y_bin]; }
+    [[nodiscard]] float weight(Index x_bin, Index y_bin) const {
+        return weights_[kernels::fold(x_bin, padded_) * padded_ + y_bin];
+    }
 
 private:
     Objective objective_;

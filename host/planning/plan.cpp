@@ -13,7 +13,9 @@ constexpr Index random_layouts = 100;
 /// Sparse recovery needs a small multiple of L·ln(cells/L) samples for L sources.
 Index advise_points(Index leaks, double cells, Index grid_points) {
     const auto count = static_cast<double>(leaks);
-    return std::min(grid_points, static_cast<Index>(std::ceil(std::max(60.0, 30 + 1.5 * count * std::max(3.0, std::log(cells / count))))));
+    return std::min(
+        grid_points,
+        static_cast<Index>(std::ceil(std::max(60.0, 30 + 1.5 * count * std::max(3.0, std::log(cells / count))))));
 }
 
 Raster count_baselines(const LayoutSpace& space, const Layout& layout) {
@@ -27,12 +29,15 @@ Raster count_baselines(const LayoutSpace& space, const Layout& layout) {
     const PixelAxis axis{space.axis().first - space.axis().last(), space.axis().step, 2 * side - 1};
     Raster raster{axis, axis};
     for (Index j = 1 - side; j < side; ++j) {
-        for (Index i = 1 - side; i < side; ++i) raster.values.push_back(static_cast<float>(std::round(counts[kernels::wrap(j, padded) * padded + kernels::wrap(i, padded)].real())));
+        for (Index i = 1 - side; i < side; ++i)
+            raster.values.push_back(static_cast<float>(
+                std::round(counts[kernels::wrap(j, padded) * padded + kernels::wrap(i, padded)].real())));
     }
     return raster;
 }
 
-Layout search_layouts(const LayoutSpace& space, const LayoutScorer& scorer, const PlanOptions& options, Plan& plan, Context& context) {
+Layout search_layouts(const LayoutSpace& space, const LayoutScorer& scorer, const PlanOptions& options, Plan& plan,
+                      Context& context) {
     const Stage stage(context, "swarm");
     SwarmResult best;
     Index steps_done = 0;
@@ -42,8 +47,10 @@ Layout search_layouts(const LayoutSpace& space, const LayoutScorer& scorer, cons
         for (Index p = 0; p < options.particles; ++p) particles.push_back(space.random_particle(options.shape, random));
         const SwarmResult result = fly_swarm(particles, options.steps, random, [&](const std::vector<Particle>& swarm) {
             std::vector<Layout> layouts(swarm.size());
-            kernels::parallel_for(std::ssize(swarm), [&](Index p, Index) { layouts[p] = space.decode(options.shape, swarm[p]); });
-            context.progress("Searching layouts", static_cast<double>(++steps_done) / static_cast<double>(options.restarts * options.steps));
+            kernels::parallel_for(std::ssize(swarm),
+                                  [&](Index p, Index) { layouts[p] = space.decode(options.shape, swarm[p]); });
+            context.progress("Searching layouts",
+                             static_cast<double>(++steps_done) / static_cast<double>(options.restarts * options.steps));
             return scorer(layouts, *context.backend);
         });
         plan.histories.push_back(result.history);
@@ -57,7 +64,8 @@ void compare_with_random(const LayoutSpace& space, SideLobes& lobes, Plan& plan,
     std::vector<double> far;
     std::vector<double> near;
     for (Index i = 0; i < random_layouts; ++i) {
-        const SideLobes::Measure measure = lobes.measure(space.decode(Shape::free, space.random_particle(Shape::free, random)), false);
+        const SideLobes::Measure measure =
+            lobes.measure(space.decode(Shape::free, space.random_particle(Shape::free, random)), false);
         far.push_back(measure.far_field_db);
         near.push_back(measure.near_field_db);
     }
@@ -72,10 +80,15 @@ Plan plan_scan(const PlanOptions& options, Context& context) {
     Plan plan{axis_over(0, options.size, options.pitch > 0 ? options.pitch : wavelength(view.frequency_hz) / 2)};
     plan.grid.first = -plan.grid.last() / 2;
     const Index side = plan.grid.count;
-    if (side < 4 || side > largest_side) refuse("A pitch of {} gives a grid of {} points a side, and the planner takes 4 to {}. Change --size or --pitch.", show_length(plan.grid.step), side, largest_side);
+    if (side < 4 || side > largest_side)
+        refuse(
+            "A pitch of {} gives a grid of {} points a side, and the planner takes 4 to {}. Change --size or --pitch.",
+            show_length(plan.grid.step), side, largest_side);
     plan.resolution = Sampling{{0, options.size, 0, options.size}, view.distance}.resolution(view.frequency_hz);
-    plan.advised_points = advise_points(options.expected_leaks, square(view.region_size / plan.resolution), side * side);
-    const Index points = options.points.value_or(options.share ? std::lround(*options.share * static_cast<double>(side * side)) : plan.advised_points);
+    plan.advised_points =
+        advise_points(options.expected_leaks, square(view.region_size / plan.resolution), side * side);
+    const Index points = options.points.value_or(
+        options.share ? std::lround(*options.share * static_cast<double>(side * side)) : plan.advised_points);
     if (points < 3) refuse("--points gives {}, and a layout needs at least 3.", counted(points, "point"));
 
     const LayoutSpace space(plan.grid, points, options.spacing, options.keep_out);
@@ -85,7 +98,8 @@ Plan plan_scan(const PlanOptions& options, Context& context) {
     SideLobes lobes(space, view, *context.backend);
     if (options.shape == Shape::free && options.objective == Objective::side_lobes) {
         Random random(context.seed, options.restarts);
-        layout = lobes.polish(layout, options.polish_moves, random, [&](double done) { context.progress("Polishing", done); });
+        layout = lobes.polish(layout, options.polish_moves, random,
+                              [&](double done) { context.progress("Polishing", done); });
     }
     plan.cost = scorer({layout}, *context.backend)[0];
     plan.lobes = lobes.measure(layout, false);
@@ -96,7 +110,8 @@ Plan plan_scan(const PlanOptions& options, Context& context) {
     plan.points = short_tour(plan.points);
     plan.path_m = path_length(plan.points);
     plan.time_s = plan.path_m / options.speed + options.dwell_s * static_cast<double>(points);
-    plan.full_time_s = static_cast<double>(side * side - 1) * plan.grid.step / options.speed + options.dwell_s * static_cast<double>(side * side);
+    plan.full_time_s = static_cast<double>(side * side - 1) * plan.grid.step / options.speed +
+                       options.dwell_s * static_cast<double>(side * side);
     return plan;
 }
 

@@ -28,7 +28,9 @@ SwarmResult fly_swarm(std::vector<Particle> particles, Index steps, Random& rand
         }
         result.history.push_back(result.cost);
 
-        const double inertia = std::lerp(first_inertia, last_inertia, static_cast<double>(step) / static_cast<double>(std::max<Index>(1, steps - 1)));
+        const double inertia =
+            std::lerp(first_inertia, last_inertia,
+                      static_cast<double>(step) / static_cast<double>(std::max<Index>(1, steps - 1)));
         for (std::size_t p = 0; p < particles.size(); ++p) {
             for (std::size_t d = 0; d < particles[p].size(); ++d) {
                 double& position = particles[p][d];

@@ -24,7 +24,8 @@ std::vector<double> multiples(double unit, std::vector<double> factors) {
 
 std::vector<Parameter> parameters_of(const Scene& scene, const Sampling& nominal) {
     const double lambda = wavelength(std::ranges::max(scene.frequency_hz));
-    const double size = scene.probe.points.empty() ? std::max(scene.probe.width, scene.probe.height) : std::max(nominal.width(), nominal.height());
+    const double size = scene.probe.points.empty() ? std::max(scene.probe.width, scene.probe.height)
+                                                   : std::max(nominal.width(), nominal.height());
     const auto set_distance = [](Scene& s, double value) {
         s.probe.distance = value;
         for (Point& p : s.probe.points) p.z = value;
@@ -34,11 +35,26 @@ std::vector<Parameter> parameters_of(const Scene& scene, const Sampling& nominal
         s.probe.height *= value / size;
         for (Point& p : s.probe.points) p = {p.x * value / size, p.y * value / size, p.z};
     };
-    return {{{"tilt", "Tilt", true}, multiples(degree, {0, 1, 2.5, 5, 10}), 0, [](Scene& s, double value) { s.probe.tilt_x = value; }},
-            {{"range_error", "Range error"}, multiples(nominal.distance, {0, 0.01, 0.025, 0.05, 0.1}), 0, [](Scene& s, double value) { s.probe.range_error = value; }},
-            {{"lateral_error", "Lateral probe error"}, multiples(lambda, {0, 0.05, 0.1, 0.2, 0.5, 1}), 0, [](Scene& s, double value) { s.probe.lateral_error = value; }},
-            {{"longitudinal_error", "Longitudinal probe error"}, multiples(lambda, {0, 0.05, 0.1, 0.2, 0.3, 0.5}), 0, [](Scene& s, double value) { s.probe.longitudinal_error = value; }},
-            {{"distance", "Distance", false, false}, multiples(nominal.distance, {0.5, 1, 2, 4, 8}), nominal.distance, set_distance},
+    return {{{"tilt", "Tilt", true},
+             multiples(degree, {0, 1, 2.5, 5, 10}),
+             0,
+             [](Scene& s, double value) { s.probe.tilt_x = value; }},
+            {{"range_error", "Range error"},
+             multiples(nominal.distance, {0, 0.01, 0.025, 0.05, 0.1}),
+             0,
+             [](Scene& s, double value) { s.probe.range_error = value; }},
+            {{"lateral_error", "Lateral probe error"},
+             multiples(lambda, {0, 0.05, 0.1, 0.2, 0.5, 1}),
+             0,
+             [](Scene& s, double value) { s.probe.lateral_error = value; }},
+            {{"longitudinal_error", "Longitudinal probe error"},
+             multiples(lambda, {0, 0.05, 0.1, 0.2, 0.3, 0.5}),
+             0,
+             [](Scene& s, double value) { s.probe.longitudinal_error = value; }},
+            {{"distance", "Distance", false, false},
+             multiples(nominal.distance, {0.5, 1, 2, 4, 8}),
+             nominal.distance,
+             set_distance},
             {{"size", "Scan size", false, false}, multiples(size, {0.125, 0.25, 0.5, 1}), size, set_size}};
 }
 
@@ -57,7 +73,11 @@ Trial run_trial(const Scene& scene, std::span<const Point> truth, double reach, 
     const double margin = 2 * reach + std::abs(expected.x);
     std::vector<Point> found;
     std::vector<Point> loud;
-    for (const Leak& leak : leaks::find_leaks(scan, sampling, {box.x_min - margin, box.x_max + margin, box.y_min - margin, box.y_max + margin}, leaks::energies(scan), context).leaks) {
+    for (const Leak& leak :
+         leaks::find_leaks(scan, sampling,
+                           {box.x_min - margin, box.x_max + margin, box.y_min - margin, box.y_max + margin},
+                           leaks::energies(scan), context)
+             .leaks) {
         found.push_back({leak.x_m, leak.y_m, 0});
         if (leak.level_db > -15) loud.push_back(found.back());
     }
@@ -76,7 +96,8 @@ Trial run_trial(const Scene& scene, std::span<const Point> truth, double reach, 
         return sum;
     };
     for (const double factor : scene.probe.tilt_x == 0 ? std::vector<double>() : evenly_spaced(-1.3, 1.3, 521)) {
-        if (Match match = shifted(factor * expected); badness(match) < badness(best.match)) best = {std::move(match), std::abs(factor * expected.x)};
+        if (Match match = shifted(factor * expected); badness(match) < badness(best.match))
+            best = {std::move(match), std::abs(factor * expected.x)};
     }
     return best;
 }
@@ -102,7 +123,9 @@ ToleranceRow summarise_trials(double value, const std::vector<Trial>& trials, do
 
 void find_limits(ToleranceSweep& sweep, double nominal) {
     const auto& rows = sweep.rows;
-    const Index start = std::ranges::min_element(rows, {}, [&](const ToleranceRow& row) { return std::abs(row.value - nominal); }) - rows.begin();
+    const Index start =
+        std::ranges::min_element(rows, {}, [&](const ToleranceRow& row) { return std::abs(row.value - nominal); }) -
+        rows.begin();
     for (Index i = start; i < std::ssize(rows) && rows[i].passes; ++i) sweep.highest = rows[i].value;
     for (Index i = start; i >= 0 && rows[i].passes; --i) sweep.lowest = rows[i].value;
 }
@@ -113,7 +136,8 @@ Match match_leaks(std::span<const Point> truth, std::span<const Point> found, do
     std::vector<std::tuple<double, std::size_t, std::size_t>> pairs;
     for (std::size_t t = 0; t < truth.size(); ++t) {
         for (std::size_t f = 0; f < found.size(); ++f) {
-            if (lateral_distance(truth[t], found[f]) <= reach) pairs.emplace_back(lateral_distance(truth[t], found[f]), t, f);
+            if (lateral_distance(truth[t], found[f]) <= reach)
+                pairs.emplace_back(lateral_distance(truth[t], found[f]), t, f);
         }
     }
     std::ranges::sort(pairs);
@@ -130,7 +154,8 @@ Match match_leaks(std::span<const Point> truth, std::span<const Point> found, do
 }
 
 ToleranceStudy study_tolerances(const Scene& scene, const Config& settings, Context& context) {
-    if (scene.emitters.empty() || scene.frequency_hz.empty()) refuse("The scene needs sources and a frequency for a tolerance study.");
+    if (scene.emitters.empty() || scene.frequency_hz.empty())
+        refuse("The scene needs sources and a frequency for a tolerance study.");
     Scene nominal = scene;
     const Sampling sampling = describe_sampling(simulate::recorded_positions(scene, context.seed));
     nominal.probe.distance = sampling.distance;
@@ -139,7 +164,8 @@ ToleranceStudy study_tolerances(const Scene& scene, const Config& settings, Cont
     for (const Parameter& parameter : parameters) keys.emplace_back(parameter.sweep.key);
     settings.allow(keys);
     const double resolution = imaging::finest_detail(sampling, std::ranges::max(scene.frequency_hz));
-    ToleranceStudy study{settings["accuracy"].positive(Dimension::length, resolution / 2), settings["trials"].integer(1, 10'000, 4)};
+    ToleranceStudy study{settings["accuracy"].positive(Dimension::length, resolution / 2),
+                         settings["trials"].integer(1, 10'000, 4)};
     std::vector<Point> truth;
     for (const simulate::Emitter& emitter : scene.emitters) truth.push_back(emitter.position);
 
@@ -147,7 +173,10 @@ ToleranceStudy study_tolerances(const Scene& scene, const Config& settings, Cont
         if (const Config given = settings[parameter.sweep.key]) {
             parameter.values.clear();
             for (const Config& item : given.items()) {
-                parameter.values.push_back(parameter.sweep.is_error ? item.non_negative(parameter.sweep.is_angle ? Dimension::angle : Dimension::length) : item.positive(Dimension::length));
+                parameter.values.push_back(
+                    parameter.sweep.is_error
+                        ? item.non_negative(parameter.sweep.is_angle ? Dimension::angle : Dimension::length)
+                        : item.positive(Dimension::length));
             }
             std::ranges::sort(parameter.values);
         }
@@ -157,10 +186,14 @@ ToleranceStudy study_tolerances(const Scene& scene, const Config& settings, Cont
             parameter.apply(changed, value);
             std::vector<Trial> trials(study.trials);
             context.for_each_task(study.trials, [&](Index t) {
-                trials[t] = run_trial(changed, truth, std::max(2 * resolution, 2 * study.accuracy_m), context.seed * 10'007 + t, context.silent());
+                trials[t] = run_trial(changed, truth, std::max(2 * resolution, 2 * study.accuracy_m),
+                                      context.seed * 10'007 + t, context.silent());
             });
             parameter.sweep.rows.push_back(summarise_trials(value, trials, study.accuracy_m));
-            context.progress("Running trials", (static_cast<double>(&parameter - parameters.data()) + static_cast<double>(parameter.sweep.rows.size()) / static_cast<double>(parameter.values.size())) / 6);
+            context.progress("Running trials", (static_cast<double>(&parameter - parameters.data()) +
+                                                static_cast<double>(parameter.sweep.rows.size()) /
+                                                    static_cast<double>(parameter.values.size())) /
+                                                   6);
         }
         find_limits(parameter.sweep, parameter.nominal);
         study.sweeps.push_back(parameter.sweep);

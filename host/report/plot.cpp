@@ -11,8 +11,14 @@ using Surface = std::unique_ptr<cairo_surface_t, decltype(&cairo_surface_destroy
 constexpr Colour ink{0.13, 0.15, 0.18};
 constexpr Colour paper{1, 1, 1};
 /// Okabe and Ito's colours, which readers with any colour vision can tell apart.
-constexpr std::array<Colour, 8> palette{{{0, 0.447, 0.698}, {0.835, 0.369, 0}, {0, 0.62, 0.451}, {0.8, 0.475, 0.655},
-                                         {0.902, 0.624, 0}, {0.337, 0.706, 0.914}, {0.3, 0.3, 0.3}, {0.6, 0.6, 0.6}}};
+constexpr std::array<Colour, 8> palette{{{0, 0.447, 0.698},
+                                         {0.835, 0.369, 0},
+                                         {0, 0.62, 0.451},
+                                         {0.8, 0.475, 0.655},
+                                         {0.902, 0.624, 0},
+                                         {0.337, 0.706, 0.914},
+                                         {0.3, 0.3, 0.3},
+                                         {0.6, 0.6, 0.6}}};
 
 /// Maps values, or their logarithms, to device pixels.
 struct Scale {
@@ -20,7 +26,9 @@ struct Scale {
     bool log = false;
 
     [[nodiscard]] double raw(double value) const { return log ? std::log10(value) : value; }
-    [[nodiscard]] double operator()(double value) const { return from + (to - from) * std::clamp((raw(value) - low) / (high - low), -100.0, 100.0); }
+    [[nodiscard]] double operator()(double value) const {
+        return from + (to - from) * std::clamp((raw(value) - low) / (high - low), -100.0, 100.0);
+    }
 
     void include(double value) {
         if (!std::isfinite(raw(value))) return;
@@ -30,7 +38,8 @@ struct Scale {
 
     void pad(double share) {
         if (low > high) low = high = 0;
-        const double margin = high - low > 1e-9 * std::abs(high) ? share * (high - low) : std::max(0.5, 0.05 * std::abs(high));
+        const double margin =
+            high - low > 1e-9 * std::abs(high) ? share * (high - low) : std::max(0.5, 0.05 * std::abs(high));
         low -= margin;
         high += margin;
     }
@@ -42,10 +51,12 @@ struct Scale {
         const double last = log && !decades ? std::pow(10, high) : high;
         const double decade = std::pow(10, std::floor(std::log10((last - first) / wanted)));
         double step = 10 * decade;
-        for (const double multiple : {5, 2, 1}) step = (last - first) / (multiple * decade) <= 1.3 * wanted ? multiple * decade : step;
+        for (const double multiple : {5, 2, 1})
+            step = (last - first) / (multiple * decade) <= 1.3 * wanted ? multiple * decade : step;
         if (decades) step = std::ceil(step);
         std::vector<double> values;
-        for (auto i = static_cast<Index>(std::ceil(first / step - 1e-9)); static_cast<double>(i) * step <= last + 1e-9 * step && values.size() < 50; ++i) {
+        for (auto i = static_cast<Index>(std::ceil(first / step - 1e-9));
+             static_cast<double>(i) * step <= last + 1e-9 * step && values.size() < 50; ++i) {
             values.push_back(decades ? std::pow(10, static_cast<double>(i) * step) : static_cast<double>(i) * step);
         }
         return values;
@@ -109,7 +120,9 @@ private:
     [[nodiscard]] Colour colour_of(std::size_t index) const {
         return palette[(plot_.series[index].colour < 0 ? index : plot_.series[index].colour) % palette.size()];
     }
-    void use(Colour colour, double opacity = 1) { cairo_set_source_rgba(c_, colour.red, colour.green, colour.blue, opacity); }
+    void use(Colour colour, double opacity = 1) {
+        cairo_set_source_rgba(c_, colour.red, colour.green, colour.blue, opacity);
+    }
     void frame() { cairo_rectangle(c_, x_.from, y_.to, x_.to - x_.from, y_.from - y_.to); }
 
     void segment(double x0, double y0, double x1, double y1) {
@@ -124,7 +137,8 @@ private:
     }
 
     /// `align` is 0 for the left end, ½ for the middle and 1 for the right end.
-    double text(const std::string& words, double x, double y, double align, double size = 13, bool upright = false, bool haloed = false) {
+    double text(const std::string& words, double x, double y, double align, double size = 13, bool upright = false,
+                bool haloed = false) {
         const std::string safe = printable(words);
         cairo_save(c_);
         cairo_set_font_size(c_, size);
@@ -159,25 +173,32 @@ private:
 
     void draw_heatmap(const Heatmap& map) {
         const Raster& raster = map.raster;
-        const Index pool = std::max<Index>(1, std::min(kernels::ceil_div(raster.x.count, static_cast<Index>(x_.to - x_.from)), kernels::ceil_div(raster.y.count, static_cast<Index>(y_.from - y_.to))));
+        const Index pool =
+            std::max<Index>(1, std::min(kernels::ceil_div(raster.x.count, static_cast<Index>(x_.to - x_.from)),
+                                        kernels::ceil_div(raster.y.count, static_cast<Index>(y_.from - y_.to))));
         const Raster shown = pooled(raster, pool);
         const Index width = shown.x.count;
         const Index height = shown.y.count;
         std::array<std::uint32_t, 256> colours{};
         for (std::size_t i = 0; i < colours.size(); ++i) {
             const Colour colour = (map.diverging ? diverging_colour : sequential_colour)(static_cast<double>(i) / 255);
-            colours[i] = static_cast<std::uint32_t>(std::lround(255 * colour.red) << 16 | std::lround(255 * colour.green) << 8 | std::lround(255 * colour.blue));
+            colours[i] =
+                static_cast<std::uint32_t>(std::lround(255 * colour.red) << 16 | std::lround(255 * colour.green) << 8 |
+                                           std::lround(255 * colour.blue));
         }
         std::vector<std::uint32_t> pixels;
         for (const float value : shown.values) {
             const double fraction = (value - map.low) / (map.high - map.low);
             pixels.push_back(colours[fraction > 0 ? std::lround(255 * std::min(fraction, 1.0)) : 0]);
         }
-        const Surface image(cairo_image_surface_create_for_data(reinterpret_cast<unsigned char*>(pixels.data()), CAIRO_FORMAT_RGB24, static_cast<int>(width),
-                                                                static_cast<int>(height), static_cast<int>(4 * width)), cairo_surface_destroy);
+        const Surface image(cairo_image_surface_create_for_data(reinterpret_cast<unsigned char*>(pixels.data()),
+                                                                CAIRO_FORMAT_RGB24, static_cast<int>(width),
+                                                                static_cast<int>(height), static_cast<int>(4 * width)),
+                            cairo_surface_destroy);
         cairo_save(c_);
         cairo_translate(c_, x_.from, y_.from);
-        cairo_scale(c_, (x_.to - x_.from) * static_cast<double>(pool) / static_cast<double>(raster.x.count), (y_.to - y_.from) * static_cast<double>(pool) / static_cast<double>(raster.y.count));
+        cairo_scale(c_, (x_.to - x_.from) * static_cast<double>(pool) / static_cast<double>(raster.x.count),
+                    (y_.to - y_.from) * static_cast<double>(pool) / static_cast<double>(raster.y.count));
         cairo_set_source_surface(c_, image.get(), 0, 0);
         cairo_pattern_set_extend(cairo_get_source(c_), CAIRO_EXTEND_PAD);
         cairo_pattern_set_filter(cairo_get_source(c_), map.smooth ? CAIRO_FILTER_BILINEAR : CAIRO_FILTER_NEAREST);
@@ -205,11 +226,14 @@ private:
         if (plot_.heatmap) {
             outline();
         } else {
-            stroke(colour, series.style == Style::faint || series.x.size() > 2000 ? 1 : 1.8, series.style == Style::faint ? 0.5 : 1);
+            stroke(colour, series.style == Style::faint || series.x.size() > 2000 ? 1 : 1.8,
+                   series.style == Style::faint ? 0.5 : 1);
         }
         cairo_set_dash(c_, nullptr, 0, 0);
         use(colour);
-        for (std::size_t i = 0; i < series.x.size() && (series.style == Style::dots || series.style == Style::line_and_dots || series.x.size() == 1); ++i) {
+        for (std::size_t i = 0; i < series.x.size() && (series.style == Style::dots ||
+                                                        series.style == Style::line_and_dots || series.x.size() == 1);
+             ++i) {
             if (!std::isfinite(x_.raw(series.x[i]) + y_.raw(series.y[i]))) continue;
             cairo_arc(c_, x_(series.x[i]), y_(series.y[i]), series.x.size() > 200 ? 2.2 : 3.4, 0, two_pi);
             cairo_fill(c_);
@@ -219,7 +243,9 @@ private:
     void draw_marker(const Marker& marker) {
         const cdouble at(x_(marker.x), y_(marker.y));
         const cdouble reach = cdouble(x_(marker.x + marker.dx), y_(marker.y + marker.dy)) - at;
-        const auto draw_line = [&](cdouble from, cdouble to) { segment(from.real(), from.imag(), to.real(), to.imag()); };
+        const auto draw_line = [&](cdouble from, cdouble to) {
+            segment(from.real(), from.imag(), to.real(), to.imag());
+        };
         if (std::abs(reach) > 0) draw_line(marker.arrow ? at : at - reach, at + reach);
         for (const double turn : {-2.7, 2.7}) {
             if (marker.arrow) draw_line(at + reach, at + reach + std::polar(10.0, std::arg(reach) + turn));
@@ -242,7 +268,8 @@ private:
         stroke(ink, 1);
         double widest = 0;
         for (const double tick : x_.ticks()) text(fmt::format("{:.6g}", tick), x_(tick), y_.from + 16, 0.5);
-        for (const double tick : y_.ticks()) widest = std::max(widest, text(fmt::format("{:.5g}", tick), x_.from - 8, y_(tick), 1));
+        for (const double tick : y_.ticks())
+            widest = std::max(widest, text(fmt::format("{:.5g}", tick), x_.from - 8, y_(tick), 1));
         text(plot_.x_label, (x_.from + x_.to) / 2, y_.from + 38, 0.5, 14);
         text(plot_.y_label, std::max(10.0, x_.from - widest - 22), (y_.from + y_.to) / 2, 0.5, 14, true);
         text(plot_.title, (x_.from + x_.to) / 2, y_.to - 18, 0.5, 15);
@@ -293,12 +320,15 @@ std::string render_png(const std::vector<Plot>& panels) {
     const bool single_map = count == 1 && panels[0].equal_scales;
     const int width = count == 1 ? 860 : 720 - 60 * columns;
     const int height = single_map ? 774 : 500 - 35 * (columns - 1);
-    const Surface surface(cairo_image_surface_create(CAIRO_FORMAT_RGB24, columns * width, (count + columns - 1) / columns * height), cairo_surface_destroy);
+    const Surface surface(
+        cairo_image_surface_create(CAIRO_FORMAT_RGB24, columns * width, (count + columns - 1) / columns * height),
+        cairo_surface_destroy);
     const std::unique_ptr<cairo_t, decltype(&cairo_destroy)> canvas(cairo_create(surface.get()), cairo_destroy);
     cairo_set_source_rgb(canvas.get(), 1, 1, 1);
     cairo_paint(canvas.get());
     cairo_select_font_face(canvas.get(), "DejaVu Sans", CAIRO_FONT_SLANT_NORMAL, CAIRO_FONT_WEIGHT_NORMAL);
-    const std::unique_ptr<cairo_font_options_t, decltype(&cairo_font_options_destroy)> fonts(cairo_font_options_create(), cairo_font_options_destroy);
+    const std::unique_ptr<cairo_font_options_t, decltype(&cairo_font_options_destroy)> fonts(
+        cairo_font_options_create(), cairo_font_options_destroy);
     cairo_font_options_set_antialias(fonts.get(), CAIRO_ANTIALIAS_GRAY);
     cairo_set_font_options(canvas.get(), fonts.get());
     for (int i = 0; i < count; ++i) {
@@ -312,8 +342,10 @@ std::string render_png(const std::vector<Plot>& panels) {
         static_cast<std::string*>(target)->append(reinterpret_cast<const char*>(data), size);
         return CAIRO_STATUS_SUCCESS;
     };
-    if (cairo_status(canvas.get()) != CAIRO_STATUS_SUCCESS || cairo_surface_write_to_png_stream(surface.get(), append, &png) != CAIRO_STATUS_SUCCESS) {
-        throw std::runtime_error(fmt::format("drawing {} failed: {}", quote(panels[0].title), cairo_status_to_string(cairo_status(canvas.get()))));
+    if (cairo_status(canvas.get()) != CAIRO_STATUS_SUCCESS ||
+        cairo_surface_write_to_png_stream(surface.get(), append, &png) != CAIRO_STATUS_SUCCESS) {
+        throw std::runtime_error(fmt::format("drawing {} failed: {}", quote(panels[0].title),
+                                             cairo_status_to_string(cairo_status(canvas.get()))));
     }
     return png;
 }

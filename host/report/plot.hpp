@@ -45,7 +45,8 @@ struct Plot {
 /// A raster in metres, drawn in millimetres as the probe sees it: x right, y up.
 Plot map_plot(std::string title, Heatmap heatmap);
 /// Amplitudes as decibels. The scale tops out at `top_db`, or else at their peak.
-Plot level_map(std::string title, Raster amplitudes, double offset_db, std::string unit, double range_db = 30, std::optional<double> top_db = {});
+Plot level_map(std::string title, Raster amplitudes, double offset_db, std::string unit, double range_db = 30,
+               std::optional<double> top_db = {});
 Series circle(double x, double y, double radius, int colour);
 Series rectangle(const Region& box, int colour);
 

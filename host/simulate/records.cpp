@@ -19,11 +19,16 @@ Signal parse_signal(const Config& config, const RecordSettings& settings) {
     if (kind == 2) {
         config.allow({"name", "kind", "band"});
         std::tie(signal.band_low_hz, signal.band_high_hz) = config["band"].range(Dimension::frequency);
-        if (signal.band_low_hz <= 0 || signal.band_high_hz >= nyquist) config["band"].fail("the band must lie between zero and Nyquist, " + show_frequency(nyquist));
+        if (signal.band_low_hz <= 0 || signal.band_high_hz >= nyquist)
+            config["band"].fail("the band must lie between zero and Nyquist, " + show_frequency(nyquist));
         const double bin = settings.sample_rate_hz / static_cast<double>(settings.samples);
-        for (auto b = static_cast<Index>(std::ceil(signal.band_low_hz / bin)); static_cast<double>(b) * bin <= signal.band_high_hz; ++b) signal.frequency_hz.push_back(static_cast<double>(b) * bin);
-        if (signal.frequency_hz.empty()) config["band"].fail("the band is narrower than one bin of a record, " + show_frequency(bin));
-        signal.amplitude.assign(signal.frequency_hz.size(), 1 / std::sqrt(static_cast<double>(signal.frequency_hz.size())));
+        for (auto b = static_cast<Index>(std::ceil(signal.band_low_hz / bin));
+             static_cast<double>(b) * bin <= signal.band_high_hz; ++b)
+            signal.frequency_hz.push_back(static_cast<double>(b) * bin);
+        if (signal.frequency_hz.empty())
+            config["band"].fail("the band is narrower than one bin of a record, " + show_frequency(bin));
+        signal.amplitude.assign(signal.frequency_hz.size(),
+                                1 / std::sqrt(static_cast<double>(signal.frequency_hz.size())));
         return signal;
     }
     config.allow({"name", "kind", "frequency", kind == 0 ? "harmonics" : "width"});
@@ -34,7 +39,8 @@ Signal parse_signal(const Config& config, const RecordSettings& settings) {
     for (Index n = 0; n < lines; ++n) {
         // A clock is a square wave, with odd harmonics; a pulse is a Gaussian of that full width at half height.
         const auto order = static_cast<double>(kind == 0 ? 2 * n + 1 : n + 1);
-        const double amplitude = kind == 0 ? (n % 2 == 0 ? 1 : -1) / order : std::exp(-square(pi * order * rate * width) / (4 * std::numbers::ln2));
+        const double amplitude = kind == 0 ? (n % 2 == 0 ? 1 : -1) / order
+                                           : std::exp(-square(pi * order * rate * width) / (4 * std::numbers::ln2));
         if (order * rate >= nyquist || (n > 0 && std::abs(amplitude) < 1e-4)) break;
         signal.frequency_hz.push_back(order * rate);
         signal.amplitude.push_back(amplitude);
@@ -55,7 +61,9 @@ void quantise(std::span<const float> volts, double volts_per_code, std::byte* ou
     for (const float value : volts) {
         Code code{};
         if constexpr (std::is_integral_v<Code>) {
-            code = static_cast<Code>(std::clamp<Index>(std::lround(value / volts_per_code), std::numeric_limits<Code>::min(), std::numeric_limits<Code>::max()));
+            code = static_cast<Code>(std::clamp<Index>(std::lround(value / volts_per_code),
+                                                       std::numeric_limits<Code>::min(),
+                                                       std::numeric_limits<Code>::max()));
         } else {
             code = value;
         }
@@ -68,25 +76,32 @@ void quantise(std::span<const float> volts, double volts_per_code, std::byte* ou
 
 void parse_signals(const Config& config, RecordSettings& settings) {
     for (const Config& item : config["signals"].items()) settings.signals.push_back(parse_signal(item, settings));
-    for (const Config& item : config["references"].items()) settings.references.push_back(item.vector(Dimension::length));
-    if (settings.signals.empty()) config["signals"].fail("give at least one signal, such as {kind: clock, frequency: 400MHz}");
-    if (settings.references.empty() || std::ssize(settings.references) >= limits::channels) config["references"].fail(fmt::format("give 1 to {} reference probes, each as [x, y, z]", limits::channels - 1));
+    for (const Config& item : config["references"].items())
+        settings.references.push_back(item.vector(Dimension::length));
+    if (settings.signals.empty())
+        config["signals"].fail("give at least one signal, such as {kind: clock, frequency: 400MHz}");
+    if (settings.references.empty() || std::ssize(settings.references) >= limits::channels)
+        config["references"].fail(
+            fmt::format("give 1 to {} reference probes, each as [x, y, z]", limits::channels - 1));
     if (config["trigger_jitter"]) settings.jitter_s = config["trigger_jitter"].non_negative(Dimension::time);
     settings.skew_s = config["skew"].quantity(Dimension::time, 0);
 }
 
 RecordSettings parse_records(const Config& config) {
     config.allow({"sample_rate", "samples", "count", "type", "signals", "references", "trigger_jitter", "skew"});
-    RecordSettings settings{config["sample_rate"].positive(Dimension::sample_rate), config["samples"].integer(16, Index{1} << 24), config["count"].integer(1, 10'000'000),
+    RecordSettings settings{config["sample_rate"].positive(Dimension::sample_rate),
+                            config["samples"].integer(16, Index{1} << 24), config["count"].integer(1, 10'000'000),
                             static_cast<SampleType>(config["type"].choice({"int8", "int16", "float32"}))};
     parse_signals(config, settings);
     return settings;
 }
 
-RecordSynthesizer::RecordSynthesizer(Scene scene, RecordSettings settings, std::span<const Point> points) : scene_(std::move(scene)), settings_(std::move(settings)) {
+RecordSynthesizer::RecordSynthesizer(Scene scene, RecordSettings settings, std::span<const Point> points)
+    : scene_(std::move(scene)), settings_(std::move(settings)) {
     for (Emitter& emitter : scene_.emitters) {
         if (emitter.signal.empty()) emitter.signal = settings_.signals[0].name;
-        if (std::ranges::find(settings_.signals, emitter.signal, &Signal::name) == settings_.signals.end()) refuse("A source names the signal {}, which is not among 'signals'.", quote(emitter.signal));
+        if (std::ranges::find(settings_.signals, emitter.signal, &Signal::name) == settings_.signals.end())
+            refuse("A source names the signal {}, which is not among 'signals'.", quote(emitter.signal));
     }
     const auto add_channel = [&](std::span<const Point> places, bool scanning) {
         double mean_power = 0;
@@ -106,7 +121,8 @@ RecordSynthesizer::RecordSynthesizer(Scene scene, RecordSettings settings, std::
             }
             highest = std::max(highest, peak);
         }
-        noise_.push_back(scene_.snr_db ? std::sqrt((mean_power > 0 ? mean_power : 1e-12) / power_from_db(*scene_.snr_db)) : 0);
+        noise_.push_back(
+            scene_.snr_db ? std::sqrt((mean_power > 0 ? mean_power : 1e-12) / power_from_db(*scene_.snr_db)) : 0);
         full_scale_.push_back(std::max(1.02 * highest + 5 * noise_.back(), 1e-12));
     };
     add_channel(points, true);
@@ -124,18 +140,22 @@ std::vector<std::vector<cdouble>> RecordSynthesizer::pickup(Point at, bool scann
     std::vector<std::vector<cdouble>> lines;
     for (const Signal& signal : settings_.signals) {
         std::vector<Emitter> driven;
-        std::ranges::copy_if(scene_.emitters, std::back_inserter(driven), [&](const Emitter& emitter) { return emitter.signal == signal.name; });
+        std::ranges::copy_if(scene_.emitters, std::back_inserter(driven),
+                             [&](const Emitter& emitter) { return emitter.signal == signal.name; });
         lines.emplace_back();
         for (std::size_t i = 0; i < signal.frequency_hz.size(); ++i) {
             const double f = signal.frequency_hz[i];
             const std::vector<cdouble> parts = field_at(driven, {&at, 1}, heard, f);
-            lines.back().push_back(signal.amplitude[i] * (scanning ? parts[0] : (parts[0] + parts[1]) / std::numbers::sqrt2) * std::polar(1.0, -two_pi * f * delay_s));
+            lines.back().push_back(signal.amplitude[i] *
+                                   (scanning ? parts[0] : (parts[0] + parts[1]) / std::numbers::sqrt2) *
+                                   std::polar(1.0, -two_pi * f * delay_s));
         }
     }
     return lines;
 }
 
-std::vector<float> RecordSynthesizer::records_at(Point probe, Index count, std::uint64_t seed, std::uint64_t first_stream) const {
+std::vector<float> RecordSynthesizer::records_at(Point probe, Index count, std::uint64_t seed,
+                                                 std::uint64_t first_stream) const {
     auto pickups = reference_pickup_;
     pickups.insert(pickups.begin(), pickup(probe, true));
     const Index samples = settings_.samples;
@@ -143,14 +163,17 @@ std::vector<float> RecordSynthesizer::records_at(Point probe, Index count, std::
     std::vector<float> volts(count * channels * samples);
     kernels::parallel_for(count, [&](Index record, Index) {
         Random random(seed, record_streams + first_stream + record);
-        const auto channel = [&](Index c) { return std::span(volts).subspan((record * channels + c) * samples, samples); };
+        const auto channel = [&](Index c) {
+            return std::span(volts).subspan((record * channels + c) * samples, samples);
+        };
         const double jitter = settings_.jitter_s.value_or(0) * random.normal();
         for (std::size_t s = 0; s < settings_.signals.size(); ++s) {
             const Signal& signal = settings_.signals[s];
             const bool is_random = signal.band_high_hz > 0;
             const double start = settings_.jitter_s ? jitter : random.uniform() / signal.frequency_hz[0];
             std::vector<cdouble> drive;
-            for (const double f : signal.frequency_hz) drive.push_back(is_random ? random.complex_normal() : std::polar(1.0, two_pi * f * start));
+            for (const double f : signal.frequency_hz)
+                drive.push_back(is_random ? random.complex_normal() : std::polar(1.0, two_pi * f * start));
             for (Index c = 0; c < channels; ++c) {
                 std::vector<cdouble> spectrum(is_random ? samples : 0);
                 for (std::size_t i = 0; i < drive.size(); ++i) {
@@ -162,7 +185,8 @@ std::vector<float> RecordSynthesizer::records_at(Point probe, Index count, std::
                     }
                 }
                 if (is_random) kernels::fft_2d(spectrum, 1, samples, +1);
-                for (std::size_t t = 0; t < spectrum.size(); ++t) channel(c)[t] += static_cast<float>(spectrum[t].real());
+                for (std::size_t t = 0; t < spectrum.size(); ++t)
+                    channel(c)[t] += static_cast<float>(spectrum[t].real());
             }
         }
         for (Index c = 0; c < channels && scene_.snr_db; ++c) {
@@ -173,21 +197,31 @@ std::vector<float> RecordSynthesizer::records_at(Point probe, Index count, std::
 }
 
 Records simulate_records(const Scene& scene, const RecordSettings& settings, std::uint64_t seed) {
-    if (scene.component.size() != 1) refuse("records: a file of records has one component. Name one under 'components', or pass --component.");
-    Records records{"simulation", scene.component[0], recorded_positions(scene, seed), settings.sample_rate_hz, settings.records,
-                    1 + std::ssize(settings.references), settings.samples, settings.type};
+    if (scene.component.size() != 1)
+        refuse("records: a file of records has one component. Name one under 'components', or pass --component.");
+    Records records{"simulation",
+                    scene.component[0],
+                    recorded_positions(scene, seed),
+                    settings.sample_rate_hz,
+                    settings.records,
+                    1 + std::ssize(settings.references),
+                    settings.samples,
+                    settings.type};
     const std::vector<Point> points = true_positions(scene.probe, records.position, seed);
     const RecordSynthesizer synthesizer(scene, settings, points);
     for (const double full_scale : synthesizer.full_scale()) {
-        records.volts_per_code.push_back(settings.type == SampleType::float32 ? 1 : full_scale / (settings.type == SampleType::int8 ? 126 : 32000));
+        records.volts_per_code.push_back(
+            settings.type == SampleType::float32 ? 1 : full_scale / (settings.type == SampleType::int8 ? 126 : 32000));
     }
     // Each component is a scan of its own, with its own noise.
     const std::uint64_t own_seed = seed * 1000 + std::uint64_t{static_cast<unsigned char>(records.component[1])};
     records.load = [=, scales = records.volts_per_code](Index point, Index first, Index count, std::byte* out) {
-        const std::vector<float> volts = synthesizer.records_at(points[point], count, own_seed, point * settings.records + first);
+        const std::vector<float> volts =
+            synthesizer.records_at(points[point], count, own_seed, point * settings.records + first);
         kernels::with_samples(settings.type, out, [&]<class Code>(const Code*) {
             for (Index line = 0; line < count * std::ssize(scales); ++line) {
-                quantise<Code>(std::span(volts).subspan(line * settings.samples, settings.samples), scales[line % std::ssize(scales)], out + line * settings.samples * sizeof(Code));
+                quantise<Code>(std::span(volts).subspan(line * settings.samples, settings.samples),
+                               scales[line % std::ssize(scales)], out + line * settings.samples * sizeof(Code));
             }
         });
     };

@@ -35,7 +35,8 @@ public:
     /// A level that each channel's samples stay under.
     [[nodiscard]] const std::vector<double>& full_scale() const { return full_scale_; }
     /// Volts [record][channel][sample].
-    [[nodiscard]] std::vector<float> records_at(Point probe, Index count, std::uint64_t seed, std::uint64_t first_stream) const;
+    [[nodiscard]] std::vector<float> records_at(Point probe, Index count, std::uint64_t seed,
+                                                std::uint64_t first_stream) const;
 
 private:
     /// [signal][line], with each line's amplitude in it

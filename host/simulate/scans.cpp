@@ -18,9 +18,11 @@ double noise_amplitude(const Scene& scene, double mean_power) {
 
 }  // namespace
 
-std::vector<cdouble> field_at(std::span<const Emitter> emitters, std::span<const Point> points, const std::vector<std::string>& component, double frequency_hz) {
+std::vector<cdouble> field_at(std::span<const Emitter> emitters, std::span<const Point> points,
+                              const std::vector<std::string>& component, double frequency_hz) {
     std::vector<Radiator> radiators;
-    for (const Emitter& emitter : emitters) std::ranges::copy(emitter.radiators(frequency_hz), std::back_inserter(radiators));
+    for (const Emitter& emitter : emitters)
+        std::ranges::copy(emitter.radiators(frequency_hz), std::back_inserter(radiators));
     const double k = wavenumber(frequency_hz);
     constexpr Index slab = 256;
     std::vector<cdouble> values(component.size() * points.size());
@@ -28,10 +30,13 @@ std::vector<cdouble> field_at(std::span<const Emitter> emitters, std::span<const
         for (Index n = task * slab; n < std::min(std::ssize(points), (task + 1) * slab); ++n) {
             Field field;
             for (const Radiator& radiator : radiators) {
-                if (length(points[n] - radiator.position) < 1e-9) refuse("The probe touches a source at ({:g}, {:g}, {:g}) m. Raise the probe.", points[n].x, points[n].y, points[n].z);
+                if (length(points[n] - radiator.position) < 1e-9)
+                    refuse("The probe touches a source at ({:g}, {:g}, {:g}) m. Raise the probe.", points[n].x,
+                           points[n].y, points[n].z);
                 field.add(field_of(radiator, points[n], k));
             }
-            for (std::size_t c = 0; c < component.size(); ++c) values[c * points.size() + n] = field.component(component[c]);
+            for (std::size_t c = 0; c < component.size(); ++c)
+                values[c * points.size() + n] = field.component(component[c]);
         }
     });
     return values;
@@ -39,17 +44,22 @@ std::vector<cdouble> field_at(std::span<const Emitter> emitters, std::span<const
 
 Scan coherent_scan(const Scene& scene, std::uint64_t seed) {
     Scan scan{ScanKind::field, recorded_positions(scene, seed), scene.frequency_hz, scene.component};
-    const auto all_are = [&](char letter) { return std::ranges::all_of(scene.component, [&](const std::string& name) { return name[0] == letter; }); };
+    const auto all_are = [&](char letter) {
+        return std::ranges::all_of(scene.component, [&](const std::string& name) { return name[0] == letter; });
+    };
     if (all_are('E') || all_are('H')) scan.unit = all_are('E') ? "V/m" : "A/m";
-    scan.loader = [scene, seed, points = true_positions(scene.probe, scan.position, seed)](std::size_t first, std::size_t count, cfloat* out) {
+    scan.loader = [scene, seed, points = true_positions(scene.probe, scan.position, seed)](
+                      std::size_t first, std::size_t count, cfloat* out) {
         for (std::size_t f = first; f < first + count; ++f) {
-            const std::vector<cdouble> values = field_at(scene.emitters, points, scene.component, scene.frequency_hz[f]);
+            const std::vector<cdouble> values =
+                field_at(scene.emitters, points, scene.component, scene.frequency_hz[f]);
             double power = 0;
             for (const cdouble value : values) power += std::norm(value) / static_cast<double>(values.size());
             const double noise = noise_amplitude(scene, power);
             const cdouble turn = std::polar(1.0, scene.probe.phase);
             Random random(seed, noise_streams + f);
-            for (const cdouble value : values) *out++ = cfloat(turn * value + (noise > 0 ? noise * random.complex_normal() : 0));
+            for (const cdouble value : values)
+                *out++ = cfloat(turn * value + (noise > 0 ? noise * random.complex_normal() : 0));
         }
     };
     return scan;
@@ -57,18 +67,21 @@ Scan coherent_scan(const Scene& scene, std::uint64_t seed) {
 
 HologramSettings parse_hologram(const Config& config) {
     config.allow({"reference", "jump", "state_reference"});
-    return {config["reference"].quantity(Dimension::decibel, 10), config["jump"].quantity(Dimension::decibel, 0), config["state_reference"].flag()};
+    return {config["reference"].quantity(Dimension::decibel, 10), config["jump"].quantity(Dimension::decibel, 0),
+            config["state_reference"].flag()};
 }
 
 Scan hologram_of(Scan field, const HologramSettings& settings) {
     load_values(field);
-    const double reference = amplitude_from_db(settings.reference_db) * std::abs(std::ranges::max(field.values, {}, [](cfloat value) { return std::abs(value); }));
+    const double reference = amplitude_from_db(settings.reference_db) *
+                             std::abs(std::ranges::max(field.values, {}, [](cfloat value) { return std::abs(value); }));
     const std::size_t points = field.position.size();
     std::size_t jump_at = points / 2;
     // The gain jumps between two rows, not within one.
     while (jump_at > 0 && field.position[jump_at].y == field.position[jump_at - 1].y) --jump_at;
     for (std::size_t i = 0; i < field.values.size(); ++i) {
-        field.values[i] = static_cast<float>(std::norm(reference + cdouble(field.values[i])) * (i % points >= jump_at ? power_from_db(settings.jump_db) : 1));
+        field.values[i] = static_cast<float>(std::norm(reference + cdouble(field.values[i])) *
+                                             (i % points >= jump_at ? power_from_db(settings.jump_db) : 1));
     }
     field.kind = ScanKind::power;
     field.unit = "W";
@@ -81,16 +94,22 @@ Scan covariance_scan(const Scene& scene, Index snapshots, std::uint64_t seed) {
     Scan scan = without_values(coherent_scan(scene, seed));
     scan.kind = ScanKind::covariance;
     const Index size = std::ssize(scan.position);
-    limits::require_memory(32.0 * static_cast<double>(size) * static_cast<double>(size + snapshots), "The covariance", "Use fewer probe positions.");
-    scan.loader = [=, points = true_positions(scene.probe, scan.position, seed)](std::size_t first, std::size_t count, cfloat* out) {
+    limits::require_memory(32.0 * static_cast<double>(size) * static_cast<double>(size + snapshots), "The covariance",
+                           "Use fewer probe positions.");
+    scan.loader = [=, points = true_positions(scene.probe, scan.position, seed)](std::size_t first, std::size_t count,
+                                                                                 cfloat* out) {
         for (std::size_t f = first; f < first + count; ++f, out += size * size) {
             Eigen::MatrixXcd fields(size, scene.emitters.size());
             for (Index e = 0; e < fields.cols(); ++e) {
-                std::ranges::copy(field_at(std::span(scene.emitters).subspan(e, 1), points, scene.component, scene.frequency_hz[f]), fields.col(e).begin());
+                std::ranges::copy(
+                    field_at(std::span(scene.emitters).subspan(e, 1), points, scene.component, scene.frequency_hz[f]),
+                    fields.col(e).begin());
             }
             const double noise = noise_amplitude(scene, fields.squaredNorm() / static_cast<double>(size));
             Random random(seed, noise_streams + f);
-            const auto draw = [&](Index rows) -> Eigen::MatrixXcd { return Eigen::MatrixXcd::NullaryExpr(rows, snapshots, [&] { return random.complex_normal(); }); };
+            const auto draw = [&](Index rows) -> Eigen::MatrixXcd {
+                return Eigen::MatrixXcd::NullaryExpr(rows, snapshots, [&] { return random.complex_normal(); });
+            };
             if (snapshots > 0) {
                 const Eigen::MatrixXcd signals = fields * draw(fields.cols());
                 fields = (signals + noise * draw(size)) / std::sqrt(static_cast<double>(snapshots));

@@ -6,7 +6,8 @@
 namespace emilens::simulate {
 
 /// The noiseless field [component][point] of some emitters.
-std::vector<cdouble> field_at(std::span<const Emitter> emitters, std::span<const Point> points, const std::vector<std::string>& component, double frequency_hz);
+std::vector<cdouble> field_at(std::span<const Emitter> emitters, std::span<const Point> points,
+                              const std::vector<std::string>& component, double frequency_hz);
 
 /// Values are made as they are fetched, so that a sweep of any size can be written.
 Scan coherent_scan(const Scene& scene, std::uint64_t seed);

@@ -18,9 +18,13 @@ Emitter parse_emitter(const Config& item, Emitter::Kind kind) {
     if (kind != Emitter::Kind::hole) keys.emplace_back("angle");
     if (kind == Emitter::Kind::slot) keys.insert(keys.end(), {"length", "lobes"});
     item.allow(keys);
-    Emitter emitter{kind, {item["x"].quantity(Dimension::length), item["y"].quantity(Dimension::length), item["z"].quantity(Dimension::length, 0)}};
-    emitter.amplitude = std::polar(amplitude_from_db(item["level"].quantity(Dimension::decibel, 0)), item["phase"].quantity(Dimension::angle, 0));
-    emitter.angle = kind == Emitter::Kind::hole ? item["polarization"].quantity(Dimension::angle, pi / 2) : item["angle"].quantity(Dimension::angle, 0);
+    Emitter emitter{kind,
+                    {item["x"].quantity(Dimension::length), item["y"].quantity(Dimension::length),
+                     item["z"].quantity(Dimension::length, 0)}};
+    emitter.amplitude = std::polar(amplitude_from_db(item["level"].quantity(Dimension::decibel, 0)),
+                                   item["phase"].quantity(Dimension::angle, 0));
+    emitter.angle = kind == Emitter::Kind::hole ? item["polarization"].quantity(Dimension::angle, pi / 2)
+                                                : item["angle"].quantity(Dimension::angle, 0);
     if (kind == Emitter::Kind::slot) emitter.length = item["length"].positive(Dimension::length);
     emitter.electric = item["electric"].number(0);
     emitter.delay_s = item["delay"].quantity(Dimension::time, 0);
@@ -37,24 +41,29 @@ std::vector<Emitter> hole_grid(const Config& config, Random random) {
     const Index rows = counts[1].integer(1, 300);
     const auto [dx, dy] = config["spacing"].extent();
     std::vector<Emitter> holes;
-    for (const Point& p : grid_points({-dx * static_cast<double>(columns - 1) / 2, dx, columns}, {-dy * static_cast<double>(rows - 1) / 2, dy, rows}, 0)) {
+    for (const Point& p : grid_points({-dx * static_cast<double>(columns - 1) / 2, dx, columns},
+                                      {-dy * static_cast<double>(rows - 1) / 2, dy, rows}, 0)) {
         holes.push_back({Emitter::Kind::hole, p, random.phase(), pi / 2});
     }
     return holes;
 }
 
 Probe parse_probe(const Config& config, const PointsReader& read_points) {
-    config.allow({"size", "centre", "distance", "pitch", "keep", "points", "tilt", "range_error", "lateral_error", "longitudinal_error", "phase"});
+    config.allow({"size", "centre", "distance", "pitch", "keep", "points", "tilt", "range_error", "lateral_error",
+                  "longitudinal_error", "phase"});
     Probe probe;
     if (config["points"]) {
         probe.points = read_points(config["points"]);
         for (Point& p : probe.points) p.z = config["distance"].positive(Dimension::length, p.z);
-        if (std::ranges::min(probe.points, {}, &Point::z).z <= 0) config["points"].fail("these points are not above the surface. Give 'distance'");
+        if (std::ranges::min(probe.points, {}, &Point::z).z <= 0)
+            config["points"].fail("these points are not above the surface. Give 'distance'");
     } else {
         std::tie(probe.width, probe.height) = config["size"].extent();
         probe.distance = config["distance"].positive(Dimension::length);
     }
-    if (config["centre"]) probe.centre = {config["centre"].items(2)[0].quantity(Dimension::length), config["centre"].items(2)[1].quantity(Dimension::length), 0};
+    if (config["centre"])
+        probe.centre = {config["centre"].items(2)[0].quantity(Dimension::length),
+                        config["centre"].items(2)[1].quantity(Dimension::length), 0};
     probe.pitch = config["pitch"].positive(Dimension::length, 0);
     probe.keep = config["keep"].positive(Dimension::fraction, 1);
     if (probe.keep > 1) config["keep"].fail("the share cannot be over 100%");
@@ -77,14 +86,16 @@ std::vector<Radiator> Emitter::radiators(double frequency_hz) const {
     const cdouble moment = unit_moment * amplitude * std::polar(1.0, -two_pi * frequency_hz * delay_s);
     const Point axis{std::cos(angle), std::sin(angle), 0};
     if (kind == Kind::dipole) return {{position, {moment * axis.x, moment * axis.y, 0}, {}}};
-    if (kind == Kind::hole) return {hole_radiator(position, moment * axis.x, moment * axis.y, electric * moment / k, k)};
+    if (kind == Kind::hole)
+        return {hole_radiator(position, moment * axis.x, moment * axis.y, electric * moment / k, k)};
     // A slot's field lies across it, in a standing wave that vanishes at both ends.
     const Index parts = std::clamp<Index>(static_cast<Index>(2 * k * length), 8, 4000);
     const double half_waves = lobes > 0 ? static_cast<double>(lobes) : std::max(1.0, std::round(k * length / two_pi));
     std::vector<Radiator> result;
     for (Index i = 0; i < parts; ++i) {
         const double along = (static_cast<double>(i) + 0.5) / static_cast<double>(parts);
-        const cdouble part = moment * std::sin(pi * half_waves * along) * (pi / 2 * std::sqrt(half_waves) / static_cast<double>(parts));
+        const cdouble part =
+            moment * std::sin(pi * half_waves * along) * (pi / 2 * std::sqrt(half_waves) / static_cast<double>(parts));
         result.push_back(hole_radiator(position + (along - 0.5) * length * axis, -part * axis.y, part * axis.x, 0, k));
     }
     return result;
@@ -93,9 +104,12 @@ std::vector<Radiator> Emitter::radiators(double frequency_hz) const {
 std::vector<Emitter> random_holes(const RandomHoles& panel, Random& random) {
     std::vector<Emitter> holes;
     for (Index attempt = 0; std::ssize(holes) < panel.count; ++attempt) {
-        if (attempt > 1000 + 200 * panel.count) refuse("random_holes: {} holes do not fit {} apart. Ask for fewer, or a smaller spacing.", panel.count, show_length(panel.spacing));
+        if (attempt > 1000 + 200 * panel.count)
+            refuse("random_holes: {} holes do not fit {} apart. Ask for fewer, or a smaller spacing.", panel.count,
+                   show_length(panel.spacing));
         const Point p{panel.width * random.uniform(-0.5, 0.5), panel.height * random.uniform(-0.5, 0.5), 0};
-        if (std::ranges::any_of(holes, [&](const Emitter& hole) { return length(hole.position - p) < panel.spacing; })) continue;
+        if (std::ranges::any_of(holes, [&](const Emitter& hole) { return length(hole.position - p) < panel.spacing; }))
+            continue;
         const double amplitude = amplitude_from_db(-panel.level_spread_db * random.uniform());
         holes.push_back({Emitter::Kind::hole, p, amplitude * random.phase(), pi / 2});
     }
@@ -114,38 +128,47 @@ std::vector<Emitter> parse_emitters(const Config& config, std::uint64_t seed) {
         panel.allow({"count", "size", "spacing", "level_spread"});
         const auto [width, height] = panel["size"].extent();
         Random random(seed, holes_stream);
-        const auto holes = random_holes({panel["count"].integer(1, 2000), width, height, panel["spacing"].non_negative(Dimension::length, 0),
-                                         panel["level_spread"].non_negative(Dimension::decibel, 0)}, random);
+        const auto holes = random_holes(
+            {panel["count"].integer(1, 2000), width, height, panel["spacing"].non_negative(Dimension::length, 0),
+             panel["level_spread"].non_negative(Dimension::decibel, 0)},
+            random);
         emitters.insert(emitters.end(), holes.begin(), holes.end());
     }
     for (const auto kind : {Emitter::Kind::hole, Emitter::Kind::slot, Emitter::Kind::dipole}) {
-        for (const Config& item : config[emitter_keys()[static_cast<std::size_t>(kind)]].items()) emitters.push_back(parse_emitter(item, kind));
+        for (const Config& item : config[emitter_keys()[static_cast<std::size_t>(kind)]].items())
+            emitters.push_back(parse_emitter(item, kind));
     }
-    if (std::ssize(emitters) > most_emitters) config.fail(fmt::format("there are more than {} sources, which is the limit", most_emitters));
+    if (std::ssize(emitters) > most_emitters)
+        config.fail(fmt::format("there are more than {} sources, which is the limit", most_emitters));
     return emitters;
 }
 
 Scene parse_scene(const Config& config, std::uint64_t seed, const PointsReader& read_points) {
-    std::vector<std::string_view> keys{"frequency", "components", "probe", "snr", "seed", "hologram", "covariance", "records", "tolerance"};
+    std::vector<std::string_view> keys{"frequency", "components", "probe",   "snr",      "seed",
+                                       "hologram",  "covariance", "records", "tolerance"};
     keys.insert(keys.end(), emitter_keys().begin(), emitter_keys().end());
     config.allow(keys);
     Scene scene{config["frequency"].frequencies()};
-    if (scene.frequency_hz.empty() && !config["records"]) config["frequency"].fail("this setting is missing. Give one or more, such as 10GHz");
+    if (scene.frequency_hz.empty() && !config["records"])
+        config["frequency"].fail("this setting is missing. Give one or more, such as 10GHz");
     if (config["components"]) {
         static const std::vector<std::string> names{"Ex", "Ey", "Ez", "Hx", "Hy", "Hz"};
         scene.component.clear();
         for (const Config& item : config["components"].items()) {
             const std::string& name = names[item.choice(names)];
-            if (std::ranges::find(scene.component, name) != scene.component.end()) item.fail("this component is given twice");
+            if (std::ranges::find(scene.component, name) != scene.component.end())
+                item.fail("this component is given twice");
             scene.component.push_back(name);
         }
         if (scene.component.empty()) config["components"].fail("name at least one component");
     }
     scene.probe = parse_probe(config["probe"], read_points);
-    if (scene.frequency_hz.empty() && scene.probe.pitch == 0 && scene.probe.points.empty()) config["probe"]["pitch"].fail("records need the pitch");
+    if (scene.frequency_hz.empty() && scene.probe.pitch == 0 && scene.probe.points.empty())
+        config["probe"]["pitch"].fail("records need the pitch");
     scene.emitters = parse_emitters(config, seed);
     if (config["snr"]) scene.snr_db = config["snr"].quantity(Dimension::decibel);
-    if (scene.emitters.empty() && !scene.snr_db) config.fail("the scene is empty. Add holes, slots or dipoles, or 'snr' for noise alone");
+    if (scene.emitters.empty() && !scene.snr_db)
+        config.fail("the scene is empty. Add holes, slots or dipoles, or 'snr' for noise alone");
     return scene;
 }
 
@@ -175,8 +198,10 @@ std::vector<Point> true_positions(const Probe& probe, std::vector<Point> recorde
     for (Point& p : recorded) {
         const Point flat = p - centre;
         const Point error = random.normal_point();
-        p = centre + Point{flat.x * std::cos(probe.tilt_x) + probe.lateral_error * error.x, flat.y * std::cos(probe.tilt_y) + probe.lateral_error * error.y,
-                           flat.z + flat.x * std::sin(probe.tilt_x) + flat.y * std::sin(probe.tilt_y) + probe.range_error + probe.longitudinal_error * error.z};
+        p = centre + Point{flat.x * std::cos(probe.tilt_x) + probe.lateral_error * error.x,
+                           flat.y * std::cos(probe.tilt_y) + probe.lateral_error * error.y,
+                           flat.z + flat.x * std::sin(probe.tilt_x) + flat.y * std::sin(probe.tilt_y) +
+                               probe.range_error + probe.longitudinal_error * error.z};
     }
     return recorded;
 }

@@ -26,8 +26,8 @@ struct Emitter {
 struct Probe {
     double width = 0, height = 0, distance = 0;
     Point centre;
-    double pitch = 0;  ///< 0 for half the shortest wavelength.
-    double keep = 1;   ///< The share of the grid's points, chosen at random.
+    double pitch = 0;           ///< 0 for half the shortest wavelength.
+    double keep = 1;            ///< The share of the grid's points, chosen at random.
     std::vector<Point> points;  ///< In place of the grid.
     /// How the true positions differ from the recorded ones.
     double tilt_x = 0, tilt_y = 0, range_error = 0, lateral_error = 0, longitudinal_error = 0;

@@ -17,19 +17,27 @@ constexpr std::size_t most_lines = 200;
 void require_compatible(const std::vector<Records>& files) {
     const Records& first = files[0];
     for (const Records& file : files) {
-        if (file.channels < 2) refuse("{}: there is a single channel. Correlation needs a reference probe on a second channel.", file.name);
+        if (file.channels < 2)
+            refuse("{}: there is a single channel. Correlation needs a reference probe on a second channel.",
+                   file.name);
         if (std::abs(file.sample_rate_hz / first.sample_rate_hz - 1) > 1e-6) {
-            refuse("{}: its sample rate of {} differs from the {} of {}. Records need equal rates.", file.name, show_frequency(file.sample_rate_hz), show_frequency(first.sample_rate_hz), first.name);
+            refuse("{}: its sample rate of {} differs from the {} of {}. Records need equal rates.", file.name,
+                   show_frequency(file.sample_rate_hz), show_frequency(first.sample_rate_hz), first.name);
         }
-        if (file.samples != first.samples) refuse("{}: its record length of {} samples differs from the {} of {}. Records need equal lengths.", file.name, file.samples, first.samples, first.name);
-        if (file.channels != first.channels) refuse("{}: it has {} channels, and {} has {}. Records need the same references.", file.name, file.channels, first.name, first.channels);
+        if (file.samples != first.samples)
+            refuse("{}: its record length of {} samples differs from the {} of {}. Records need equal lengths.",
+                   file.name, file.samples, first.samples, first.name);
+        if (file.channels != first.channels)
+            refuse("{}: it has {} channels, and {} has {}. Records need the same references.", file.name, file.channels,
+                   first.name, first.channels);
     }
     if (first.samples < 8) refuse("{}: a record of {} samples is too short to transform.", first.name, first.samples);
 }
 
 /// Few long records are cut into enough segments to average.
 Index choose_segment(const Records& records, Index wanted) {
-    if (wanted > records.samples) refuse("--segment: {} samples is longer than a record, which has {}.", wanted, records.samples);
+    if (wanted > records.samples)
+        refuse("--segment: {} samples is longer than a record, which has {}.", wanted, records.samples);
     if (wanted > 0) return wanted;
     if (records.records >= 4 || records.samples < 1024) return records.samples;
     return static_cast<Index>(std::bit_floor(static_cast<std::size_t>(records.samples * records.records / 16)));
@@ -37,9 +45,11 @@ Index choose_segment(const Records& records, Index wanted) {
 
 /// Calls `done` with the cross-spectra of each point. The next chunk is read while one is transformed.
 /// Returns whether any record is clipped.
-bool stream_points(const Records& records, const std::vector<Index>& points, Index record_count, CrossSpectra& spectra, kernels::Backend& backend,
-                   const std::function<void(Index)>& done) {
-    const Index batch = std::clamp<Index>(chunk_bytes / records.record_bytes(), std::min<Index>(record_count, records.record_bytes() < 4 * chunk_bytes ? 4 : 1), record_count);
+bool stream_points(const Records& records, const std::vector<Index>& points, Index record_count, CrossSpectra& spectra,
+                   kernels::Backend& backend, const std::function<void(Index)>& done) {
+    const Index batch = std::clamp<Index>(
+        chunk_bytes / records.record_bytes(),
+        std::min<Index>(record_count, records.record_bytes() < 4 * chunk_bytes ? 4 : 1), record_count);
     const Index chunks = kernels::ceil_div(record_count, batch);
     std::array<std::vector<std::byte>, 2> buffers;
     bool clipped = false;
@@ -49,19 +59,23 @@ bool stream_points(const Records& records, const std::vector<Index>& points, Ind
         buffer.resize(std::min(batch, record_count - first) * records.record_bytes());
         records.load(points[step / chunks], first, std::ssize(buffer) / records.record_bytes(), buffer.data());
         const Index line = records.record_bytes() / records.channels;
-        const Index checked = records.type == SampleType::float32 ? static_cast<Index>(first == 0) * records.channels : std::ssize(buffer) / line;
-        for (Index i = 0; i < checked && !clipped; ++i) clipped = is_clipped(std::span(buffer).subspan(i * line, line), records.type);
+        const Index checked = records.type == SampleType::float32 ? static_cast<Index>(first == 0) * records.channels
+                                                                  : std::ssize(buffer) / line;
+        for (Index i = 0; i < checked && !clipped; ++i)
+            clipped = is_clipped(std::span(buffer).subspan(i * line, line), records.type);
     };
     read(0);
     for (Index step = 0; step < chunks * std::ssize(points); ++step) {
         const bool more = step + 1 < chunks * std::ssize(points);
-        auto next = std::async(more && records.record_bytes() * batch > 100'000 ? std::launch::async : std::launch::deferred, [&] {
-            if (more) read(step + 1);
-        });
+        auto next = std::async(
+            more && records.record_bytes() * batch > 100'000 ? std::launch::async : std::launch::deferred, [&] {
+                if (more) read(step + 1);
+            });
         if (step % chunks == 0) spectra.clear();
         spectra.add(buffers[step % 2], records.type, records.samples, backend);
         next.get();
-        if (!std::isfinite(spectra.mean(0, 1, 0).real())) refuse("{}: the records of position {} hold NaN or infinite samples.", records.name, points[step / chunks]);
+        if (!std::isfinite(spectra.mean(0, 1, 0).real()))
+            refuse("{}: the records of position {} hold NaN or infinite samples.", records.name, points[step / chunks]);
         if ((step + 1) % chunks == 0) done(points[step / chunks]);
     }
     return clipped;
@@ -86,7 +100,9 @@ Index survey_spectrum(const Records& records, Index segment, Correlation& result
     stream_points(records, points, count, spectra, *context.backend, [&](Index) {
         for (Index b = 0; b < std::ssize(analysis.bins); ++b) {
             for (Index c = 0; c < records.channels; ++c) {
-                (c == 0 ? result.scanning_power : result.reference_power)[b] += square(records.volts_per_code[c]) * spectra.mean(c, c, b).real() / static_cast<double>(points.size());
+                (c == 0 ? result.scanning_power : result.reference_power)[b] += square(records.volts_per_code[c]) *
+                                                                                spectra.mean(c, c, b).real() /
+                                                                                static_cast<double>(points.size());
             }
         }
     });
@@ -98,12 +114,16 @@ Index survey_spectrum(const Records& records, Index segment, Correlation& result
     std::vector<std::byte> record(records.record_bytes());
     const Index width = kernels::sample_bytes(records.type);
     const Index in_record = records.samples / slice;
-    result.spectrogram = {{brief.frequency_hz[0], brief.bin_hz(), std::ssize(brief.bins)}, {1, 1, std::min<Index>(256, records.records * in_record)}};
+    result.spectrogram = {{brief.frequency_hz[0], brief.bin_hz(), std::ssize(brief.bins)},
+                          {1, 1, std::min<Index>(256, records.records * in_record)}};
     for (Index j = 0; j < result.spectrogram.y.count; ++j) {
         if (j % in_record == 0) records.load(0, j / in_record, 1, record.data());
         row.clear();
-        row.add(std::span(record).subspan((records.samples + j % in_record * slice) * width, slice * width), records.type, slice, *context.backend);
-        for (Index b = 0; b < std::ssize(brief.bins); ++b) result.spectrogram.values.push_back(static_cast<float>(std::abs(records.volts_per_code[1]) * std::sqrt(row.mean(0, 0, b).real())));
+        row.add(std::span(record).subspan((records.samples + j % in_record * slice) * width, slice * width),
+                records.type, slice, *context.backend);
+        for (Index b = 0; b < std::ssize(brief.bins); ++b)
+            result.spectrogram.values.push_back(
+                static_cast<float>(std::abs(records.volts_per_code[1]) * std::sqrt(row.mean(0, 0, b).real())));
     }
     return spectra.averages() * std::ssize(points);
 }
@@ -127,8 +147,13 @@ Placement place_files(const std::vector<Records>& files, Scan& scan) {
         placement.component.push_back(c);
         placement.targets.emplace_back();
         for (const Point& p : file.position) {
-            if (std::ranges::any_of(files, [&](const Records& other) { return &other < &file && other.component == file.component && length(other.position[0] - p) == 0; })) {
-                refuse("{}: an earlier file has the same component {} at the same position. Give each file its own 'component'.", file.name, quote(file.component));
+            if (std::ranges::any_of(files, [&](const Records& other) {
+                    return &other < &file && other.component == file.component && length(other.position[0] - p) == 0;
+                })) {
+                refuse(
+                    "{}: an earlier file has the same component {} at the same position. Give each file its own "
+                    "'component'.",
+                    file.name, quote(file.component));
             }
             placement.targets.back().push_back(std::ssize(areas[c].position));
             areas[c].position.push_back(p);
@@ -138,7 +163,9 @@ Placement place_files(const std::vector<Records>& files, Scan& scan) {
     for (std::size_t i = 0; i < files.size(); ++i) {
         if (placement.component[i] == 0) continue;
         const std::vector<Index> matches = match_positions(areas[placement.component[i]], areas[0]);
-        if (matches.empty()) refuse("{}: its positions differ from those of {}. Components need the same positions.", files[i].name, files[0].name);
+        if (matches.empty())
+            refuse("{}: its positions differ from those of {}. Components need the same positions.", files[i].name,
+                   files[0].name);
         for (Index& target : placement.targets[i]) target = matches[target];
     }
     return placement;
@@ -147,36 +174,52 @@ Placement place_files(const std::vector<Records>& files, Scan& scan) {
 void warn_of_silence(const Correlation& result, Context& context) {
     const Scan& scan = result.scan;
     const Index size = values_per_frequency(scan);
-    if (result.averages < 2) return context.warn("There is one record at each position, so nothing is averaged and the coherence is always 1. Pass --segment to cut it up.");
+    if (result.averages < 2)
+        return context.warn(
+            "There is one record at each position, so nothing is averaged and the coherence is always 1. Pass "
+            "--segment to cut it up.");
     std::vector<double> silent;
     for (Index f = 0; f < std::ssize(scan.frequency_hz); ++f) {
         const double highest = std::ranges::max(std::span(scan.coherence).subspan(f * size, size));
-        if (highest < chance_coherence(result.averages, 0.01 / static_cast<double>(size))) silent.push_back(scan.frequency_hz[f]);
+        if (highest < chance_coherence(result.averages, 0.01 / static_cast<double>(size)))
+            silent.push_back(scan.frequency_hz[f]);
     }
     // Most of a band is noise by nature.
-    if (silent.empty() || (scan.frequency_hz.size() > 50 && silent.size() < scan.frequency_hz.size() * 97 / 100) || (scan.frequency_hz.size() > 50 && std::ranges::max(scan.coherence) > chance_coherence(result.averages, 0.01 / static_cast<double>(scan.coherence.size())))) return;
-    context.warn("The reference hears nothing that the scanning probe does at {}{}: the coherence is no more than chance. Move the reference nearer the source, and check that both channels share one trigger.",
-                 show_frequency(silent[0]), silent.size() > 1 ? fmt::format(" and {} more frequencies", silent.size() - 1) : "");
+    if (silent.empty() || (scan.frequency_hz.size() > 50 && silent.size() < scan.frequency_hz.size() * 97 / 100) ||
+        (scan.frequency_hz.size() > 50 &&
+         std::ranges::max(scan.coherence) >
+             chance_coherence(result.averages, 0.01 / static_cast<double>(scan.coherence.size()))))
+        return;
+    context.warn(
+        "The reference hears nothing that the scanning probe does at {}{}: the coherence is no more than chance. Move "
+        "the reference nearer the source, and check that both channels share one trigger.",
+        show_frequency(silent[0]), silent.size() > 1 ? fmt::format(" and {} more frequencies", silent.size() - 1) : "");
 }
 
 }  // namespace
 
-std::vector<double> find_lines(const std::vector<double>& frequency_hz, const std::vector<double>& power, Index averages) {
+std::vector<double> find_lines(const std::vector<double>& frequency_hz, const std::vector<double>& power,
+                               Index averages) {
     const Index count = std::ssize(power);
     const auto freedom = static_cast<double>(averages);
-    const double over_floor = std::max(4.0, 1.5 * leaks::chance_threshold(freedom, 1e-3 / static_cast<double>(count)) / freedom);
+    const double over_floor =
+        std::max(4.0, 1.5 * leaks::chance_threshold(freedom, 1e-3 / static_cast<double>(count)) / freedom);
     // A converter's own spurs lie about 50 dB down.
     const double least = 1e-5 * *std::max_element(power.begin() + std::min<Index>(2, count - 1), power.end());
     std::vector<std::pair<double, double>> lines;
     for (Index b = 2; b + 1 < count; ++b) {
         if (power[b] <= least || power[b] <= power[b - 1] || power[b] < power[b + 1]) continue;
         // The floor is the higher of the two sides, so that the edge of a noise band is no line.
-        const double floor = std::max(median(std::vector(power.begin() + std::max<Index>(1, b - 16), power.begin() + b)), median(std::vector(power.begin() + b + 1, power.begin() + std::min(count, b + 17))));
+        const double floor =
+            std::max(median(std::vector(power.begin() + std::max<Index>(1, b - 16), power.begin() + b)),
+                     median(std::vector(power.begin() + b + 1, power.begin() + std::min(count, b + 17))));
         if (power[b] < over_floor * floor) continue;
         // Under a Hann window, three amplitudes give a tone's offset from its bin exactly.
         const auto amplitude = [&](Index i) { return std::sqrt(std::max(0.0, power[i] - floor)); };
-        const double offset = 2 * (amplitude(b + 1) - amplitude(b - 1)) / (amplitude(b - 1) + 2 * amplitude(b) + amplitude(b + 1));
-        lines.emplace_back(-power[b], frequency_hz[b] + (std::abs(offset) < 0.01 ? 0 : offset) * (frequency_hz[1] - frequency_hz[0]));
+        const double offset =
+            2 * (amplitude(b + 1) - amplitude(b - 1)) / (amplitude(b - 1) + 2 * amplitude(b) + amplitude(b + 1));
+        lines.emplace_back(
+            -power[b], frequency_hz[b] + (std::abs(offset) < 0.01 ? 0 : offset) * (frequency_hz[1] - frequency_hz[0]));
     }
     std::ranges::sort(lines);
     std::vector<double> result;
@@ -193,8 +236,11 @@ Correlation correlate(const std::vector<Records>& files, const CorrelateOptions&
     if (!options.frequency_hz.empty()) analysis.choose_frequencies(options.frequency_hz);
     Correlation result;
     const Index surveyed = survey_spectrum(files[0], std::ssize(analysis.window), result, context);
-    if (analysis.bins.empty()) analysis.choose_frequencies(find_lines(result.spectrum_hz, result.reference_power, surveyed));
-    if (analysis.bins.empty()) refuse("{}: the reference hears no clock line. Choose frequencies with --frequency, or a band with --band.", files[0].name);
+    if (analysis.bins.empty())
+        analysis.choose_frequencies(find_lines(result.spectrum_hz, result.reference_power, surveyed));
+    if (analysis.bins.empty())
+        refuse("{}: the reference hears no clock line. Choose frequencies with --frequency, or a band with --band.",
+               files[0].name);
 
     Scan& scan = result.scan;
     scan.frequency_hz = analysis.frequency_hz;
@@ -202,7 +248,8 @@ Correlation correlate(const std::vector<Records>& files, const CorrelateOptions&
     const Index size = values_per_frequency(scan);
     const Index bins = std::ssize(analysis.bins);
     const Index channels = files[0].channels;
-    limits::require_memory(static_cast<double>(size * bins * (channels == 2 ? 12 : 24 * channels * channels)), "The scan", "Choose a narrower --band, or a shorter --segment.");
+    limits::require_memory(static_cast<double>(size * bins * (channels == 2 ? 12 : 24 * channels * channels)),
+                           "The scan", "Choose a narrower --band, or a shorter --segment.");
     scan.values.resize(size * bins);
     scan.coherence.resize(size * bins);
     ReferenceMatrices matrices{channels, std::vector<cfloat>(channels > 2 ? size * bins * channels * channels : 0)};
@@ -214,17 +261,24 @@ Correlation correlate(const std::vector<Records>& files, const CorrelateOptions&
         const Records& file = files[i];
         const double volts = std::copysign(1.0, file.volts_per_code[1]) * file.volts_per_code[0];
         const Index points = std::ssize(file.position);
-        const bool clipped = stream_points(file, spread_over(points, points), file.records, spectra, *context.backend, [&](Index point) {
-            const Index target = placement.component[i] * std::ssize(scan.position) + placement.targets[i][point];
-            for (Index b = 0; b < bins; ++b) {
-                const auto [value, coherence] = spectra.field(b);
-                scan.values[b * size + target] = cfloat(volts * deskew[b] * value);
-                scan.coherence[b * size + target] = static_cast<float>(coherence);
-                if (channels > 2) matrices.store(b * size + target, spectra, b, file.volts_per_code, deskew[b]);
-            }
-            context.progress("Correlating", (static_cast<double>(i) + static_cast<double>(point + 1) / static_cast<double>(points)) / static_cast<double>(files.size()));
-        });
-        if (clipped) context.warn("{}: some records are clipped, which lowers levels and adds false harmonics. Use a wider vertical range.", file.name);
+        const bool clipped =
+            stream_points(file, spread_over(points, points), file.records, spectra, *context.backend, [&](Index point) {
+                const Index target = placement.component[i] * std::ssize(scan.position) + placement.targets[i][point];
+                for (Index b = 0; b < bins; ++b) {
+                    const auto [value, coherence] = spectra.field(b);
+                    scan.values[b * size + target] = cfloat(volts * deskew[b] * value);
+                    scan.coherence[b * size + target] = static_cast<float>(coherence);
+                    if (channels > 2) matrices.store(b * size + target, spectra, b, file.volts_per_code, deskew[b]);
+                }
+                context.progress("Correlating", (static_cast<double>(i) +
+                                                 static_cast<double>(point + 1) / static_cast<double>(points)) /
+                                                    static_cast<double>(files.size()));
+            });
+        if (clipped)
+            context.warn(
+                "{}: some records are clipped, which lowers levels and adds false harmonics. Use a wider vertical "
+                "range.",
+                file.name);
         result.averages = i == 0 ? spectra.averages() : std::min(result.averages, spectra.averages());
     }
     if (channels > 2) result.parts = separate_sources(matrices, result.averages, scan, context);

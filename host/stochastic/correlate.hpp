@@ -26,6 +26,7 @@ struct Correlation {
 Correlation correlate(const std::vector<Records>& files, const CorrelateOptions& options, Context& context);
 
 /// The tones that stand over the local floor of a power spectrum, averaged this many times.
-std::vector<double> find_lines(const std::vector<double>& frequency_hz, const std::vector<double>& power, Index averages);
+std::vector<double> find_lines(const std::vector<double>& frequency_hz, const std::vector<double>& power,
+                               Index averages);
 
 }  // namespace emilens::stochastic

@@ -18,10 +18,15 @@ std::map<Index, std::vector<Index>> components_by_part(const Scan& scan, Context
         const auto pieces = split(scan.component[c], '#');
         const bool described = pieces[0].size() == 2 && (pieces[0][0] == 'E' || pieces[0][0] == 'H');
         if (described && pieces[0] != "Hx" && pieces[0] != "Hy") continue;
-        if (!described) context.warn("The scan does not say which field it holds, so it is taken as Hy. Pass --component Hx if it is that.");
-        parts[pieces.size() > 1 ? static_cast<Index>(std::clamp(parse_number(pieces[1]).value_or(1), 1.0, 1e3)) : 1].push_back(c);
+        if (!described)
+            context.warn(
+                "The scan does not say which field it holds, so it is taken as Hy. Pass --component Hx if it is that.");
+        parts[pieces.size() > 1 ? static_cast<Index>(std::clamp(parse_number(pieces[1]).value_or(1), 1.0, 1e3)) : 1]
+            .push_back(c);
     }
-    if (parts.empty()) refuse("`dipoles` needs Hx or Hy, and the scan has {}. Use `emilens image` for E fields.", printable(join(scan.component, ", ")));
+    if (parts.empty())
+        refuse("`dipoles` needs Hx or Hy, and the scan has {}. Use `emilens image` for E fields.",
+               printable(join(scan.component, ", ")));
     return parts;
 }
 
@@ -31,7 +36,8 @@ MapSpectrum surviving_spectrum(const SourceMap& map, double distance, double k) 
     const double band = std::hypot(k, std::log(std::max(1.5, highest / map.lambda)) / distance) / std::numbers::sqrt2;
     const auto axis = [&](const PixelAxis& pixels) -> PixelAxis {
         const double step = two_pi / (pixels.step * static_cast<double>(pixels.count));
-        const Index half = std::min({std::max<Index>(2, std::lround(band / step)), (pixels.count - 1) / 2, widest_pencil / 2});
+        const Index half =
+            std::min({std::max<Index>(2, std::lround(band / step)), (pixels.count - 1) / 2, widest_pencil / 2});
         return {-step * static_cast<double>(half), step, 2 * half + 1};
     };
     MapSpectrum spectrum{axis(map.x), axis(map.y)};
@@ -41,13 +47,15 @@ MapSpectrum surviving_spectrum(const SourceMap& map, double distance, double k) 
         for (Index u = 0; u < spectrum.kx.count; ++u) {
             for (Index i = 0; i < map.x.count; ++i) {
                 const cdouble wave = std::polar(1.0, -spectrum.kx.at(u) * (map.x.at(i) - map.x.centre()));
-                for (Index j = 0; j < map.y.count; ++j) rows[j * spectrum.kx.count + u] += wave * cdouble(map.moment[first + j * map.x.count + i]);
+                for (Index j = 0; j < map.y.count; ++j)
+                    rows[j * spectrum.kx.count + u] += wave * cdouble(map.moment[first + j * map.x.count + i]);
             }
         }
         for (const Point& wave : grid_points(spectrum.kx, spectrum.ky, 0)) {
             const Index u = std::lround((wave.x - spectrum.kx.first) / spectrum.kx.step);
             cdouble sum = 0;
-            for (Index j = 0; j < map.y.count; ++j) sum += std::polar(1.0, -wave.y * (map.y.at(j) - map.y.centre())) * rows[j * spectrum.kx.count + u];
+            for (Index j = 0; j < map.y.count; ++j)
+                sum += std::polar(1.0, -wave.y * (map.y.at(j) - map.y.centre())) * rows[j * spectrum.kx.count + u];
             const double singular = highest * std::exp(-distance * std::sqrt(std::max(0.0, dot(wave, wave) - k * k)));
             spectrum.values.push_back(sum * std::min(4.0, 1 + square(map.lambda / singular)));
         }
@@ -65,10 +73,13 @@ void fit_dipoles(const Scan& scan, const Sampling& sampling, DipoleSet& set, Con
     leaks::Fit fit = search.run({});
     const auto score = [&](const leaks::Fit& candidate) {
         const double values = static_cast<double>(patch.size());
-        return values * std::log(candidate.evaluation.amplitudes[0][0].residual / values + 1e-6) + 10 * static_cast<double>(candidate.model.size());
+        return values * std::log(candidate.evaluation.amplitudes[0][0].residual / values + 1e-6) +
+               10 * static_cast<double>(candidate.model.size());
     };
-    if (!set.pencil.positions.empty() && std::ssize(set.pencil.positions) <= 2 * fit.model.size() + 4 && !fit.exhausted) {
-        if (leaks::Fit seeded = search.run({set.pencil.positions}); score(seeded) <= score(fit)) fit = std::move(seeded);
+    if (!set.pencil.positions.empty() && std::ssize(set.pencil.positions) <= 2 * fit.model.size() + 4 &&
+        !fit.exhausted) {
+        if (leaks::Fit seeded = search.run({set.pencil.positions}); score(seeded) <= score(fit))
+            fit = std::move(seeded);
     }
     const leaks::Amplitudes& amplitudes = fit.evaluation.amplitudes[0][0];
     const std::vector<double> errors = leaks::standard_errors(fit.evaluation);
@@ -85,7 +96,8 @@ void fit_dipoles(const Scan& scan, const Sampling& sampling, DipoleSet& set, Con
         if (sampling.width() == 0) dipole.sigma_x_m = sampling.distance;
     }
     std::ranges::sort(set.dipoles, std::greater{}, &Dipole::moment);
-    set.predicted = leaks::radiate(scan.position, set.component, set.frequency_hz, fit.model, amplitudes, *context.backend);
+    set.predicted =
+        leaks::radiate(scan.position, set.component, set.frequency_hz, fit.model, amplitudes, *context.backend);
     for (cfloat& value : set.predicted) value *= static_cast<float>(patch.scale[0]);
     set.sparse = !fit.exhausted && (fit.structure < 3 || amplitudes.residual < 1e-4 * amplitudes.total);
 }
@@ -98,17 +110,26 @@ double unexplained_share(std::span<const cfloat> measured, std::vector<cfloat> m
 }  // namespace
 
 double Dipole::angle() const {
-    const double axis = std::atan2(2 * (current_x * std::conj(current_y)).real(), std::norm(current_x) - std::norm(current_y)) / 2;
+    const double axis =
+        std::atan2(2 * (current_x * std::conj(current_y)).real(), std::norm(current_x) - std::norm(current_y)) / 2;
     return axis < -pi / 4 ? axis + pi : axis;
 }
 
-double Dipole::delay_s(double frequency_hz) const { return -std::arg(current_x * std::cos(angle()) + current_y * std::sin(angle())) / (two_pi * frequency_hz); }
+double Dipole::delay_s(double frequency_hz) const {
+    return -std::arg(current_x * std::cos(angle()) + current_y * std::sin(angle())) / (two_pi * frequency_hz);
+}
 
 std::vector<DipoleSet> find_dipoles(const Scan& scan, const DipoleOptions& options, Context& context) {
-    if (scan.kind != ScanKind::field) refuse("`dipoles` needs a scan with phase. Make one from time records with `emilens correlate`.");
+    if (scan.kind != ScanKind::field)
+        refuse("`dipoles` needs a scan with phase. Make one from time records with `emilens correlate`.");
     const Sampling sampling = describe_sampling(scan.position);
-    if (std::ranges::min(scan.position, {}, &Point::z).z <= 0) refuse("The scan is at a distance of zero or less from the sources. Give the probe's height, as in --distance 2mm.");
-    if (scan.position.size() < 4) refuse("The scan has {}, and locating a dipole takes at least 4.", counted(std::ssize(scan.position), "position"));
+    if (std::ranges::min(scan.position, {}, &Point::z).z <= 0)
+        refuse(
+            "The scan is at a distance of zero or less from the sources. Give the probe's height, as in --distance "
+            "2mm.");
+    if (scan.position.size() < 4)
+        refuse("The scan has {}, and locating a dipole takes at least 4.",
+               counted(std::ssize(scan.position), "position"));
     const Index points = std::ssize(scan.position);
     const auto parts = components_by_part(scan, context);
     std::vector<DipoleSet> sets;
@@ -124,11 +145,16 @@ std::vector<DipoleSet> find_dipoles(const Scan& scan, const DipoleOptions& optio
             }
             {
                 const Stage stage(context, "map");
-                set.map = map_sources(scan.position, sampling, set.frequency_hz, set.measured, options.lambda ? std::optional(*options.lambda / kernel_per_current) : std::nullopt, *context.backend);
+                set.map =
+                    map_sources(scan.position, sampling, set.frequency_hz, set.measured,
+                                options.lambda ? std::optional(*options.lambda / kernel_per_current) : std::nullopt,
+                                *context.backend);
             }
             set.predicted = set.map.fitted;
             if (set.map.singular_values.empty()) {
-                if (parts.size() == 1) context.warn("The scan is zero everywhere at {}, so it has no dipoles there.", show_frequency(set.frequency_hz));
+                if (parts.size() == 1)
+                    context.warn("The scan is zero everywhere at {}, so it has no dipoles there.",
+                                 show_frequency(set.frequency_hz));
                 continue;
             }
             if (!set.map.curve.has_corner && !options.lambda) cornerless.push_back(set.frequency_hz);
@@ -139,13 +165,20 @@ std::vector<DipoleSet> find_dipoles(const Scan& scan, const DipoleOptions& optio
             fit_dipoles(scan, sampling, set, silent);
             set.unexplained = unexplained_share(set.measured, set.predicted);
             set.map_unexplained = unexplained_share(set.measured, set.map.fitted);
-            if (!set.sparse) context.warn("The source is spread out, like a trace, so the dipoles only sample it. Read its shape from the map.");
+            if (!set.sparse)
+                context.warn(
+                    "The source is spread out, like a trace, so the dipoles only sample it. Read its shape from the "
+                    "map.");
         }
-        context.progress("Locating dipoles", static_cast<double>(f + 1) / static_cast<double>(scan.frequency_hz.size()));
+        context.progress("Locating dipoles",
+                         static_cast<double>(f + 1) / static_cast<double>(scan.frequency_hz.size()));
     }
     if (!cornerless.empty()) {
-        context.warn("The L-curve has no corner at {}{}, so λ comes from cross-validation. That is usual with little noise, or a scan close beside its pitch.",
-                     show_frequency(cornerless[0]), cornerless.size() > 1 ? fmt::format(" and in {} more cases", cornerless.size() - 1) : "");
+        context.warn(
+            "The L-curve has no corner at {}{}, so λ comes from cross-validation. That is usual with little noise, or "
+            "a scan close beside its pitch.",
+            show_frequency(cornerless[0]),
+            cornerless.size() > 1 ? fmt::format(" and in {} more cases", cornerless.size() - 1) : "");
     }
     return sets;
 }
@@ -154,7 +187,8 @@ Sources as_sources(const std::vector<DipoleSet>& sets, const Scan& scan, bool fr
     Sources sources{{}, {}, scan.frequency_hz, {}, {}, {}, scan.unit};
     const Index per_frequency = std::ssize(sets) / std::ssize(scan.frequency_hz);
     for (Index p = 0; p < per_frequency; ++p) {
-        for (const char* name : {"Hx", "Hy"}) sources.component.push_back(per_frequency > 1 ? fmt::format("{}#{}", name, sets[p].part) : name);
+        for (const char* name : {"Hx", "Hy"})
+            sources.component.push_back(per_frequency > 1 ? fmt::format("{}#{}", name, sets[p].part) : name);
     }
     if (from_map) sources.position = grid_points(sets[0].map.x, sets[0].map.y, 0);
     for (const DipoleSet& set : sets) {
@@ -171,7 +205,8 @@ Sources as_sources(const std::vector<DipoleSet>& sets, const Scan& scan, bool fr
     for (Index s = 0; s < std::ssize(sets); ++s) {
         const DipoleSet& set = sets[s];
         for (Index c = 0; c < std::ssize(set.component) && from_map; ++c) {
-            std::copy_n(&set.map.moment[c * count], count, &sources.moment[(2 * s + static_cast<Index>(set.component[c] == "Hy")) * count]);
+            std::copy_n(&set.map.moment[c * count], count,
+                        &sources.moment[(2 * s + static_cast<Index>(set.component[c] == "Hy")) * count]);
         }
         for (std::size_t d = 0; d < set.dipoles.size() && !from_map; ++d, ++next) {
             sources.moment[2 * s * count + next] = cfloat(kernel_per_current * set.dipoles[d].current_y);

@@ -18,7 +18,8 @@ Index description_length_order(const Eigen::VectorXd& powers, Index snapshots, I
         // Under this floor, eigenvalues are rounding and not noise.
         const Eigen::ArrayXd rest = powers.tail(powers.size() - order).array().max(1e-11 * powers[0]);
         const auto signals = static_cast<double>(order);
-        const double length = count * (size - signals) * (std::log(rest.mean()) - rest.log().mean()) + signals * (2 * size - signals) * std::log(count) / 2;
+        const double length = count * (size - signals) * (std::log(rest.mean()) - rest.log().mean()) +
+                              signals * (2 * size - signals) * std::log(count) / 2;
         if (length < shortest) best = order;
         shortest = std::min(shortest, length);
     }
@@ -40,8 +41,11 @@ PencilResult matrix_pencil(const MapSpectrum& spectrum) {
     MatrixXcd hankel(size, 2 * shifts * components);
     for (Index column = 0; column < shifts * components; ++column) {
         const Index shift = column % shifts;
-        const cdouble* const corner = &spectrum.values[column / shifts * width * height + shift / (width - window_x + 1) * width + shift % (width - window_x + 1)];
-        for (Index row = 0; row < size; ++row) hankel(row, 2 * column) = corner[row / window_x * width + row % window_x];
+        const cdouble* const corner =
+            &spectrum.values[column / shifts * width * height + shift / (width - window_x + 1) * width +
+                             shift % (width - window_x + 1)];
+        for (Index row = 0; row < size; ++row)
+            hankel(row, 2 * column) = corner[row / window_x * width + row % window_x];
         hankel.col(2 * column + 1) = hankel.col(2 * column).reverse().conjugate();
     }
     if (hankel.cwiseAbs().maxCoeff() == 0) return {};
@@ -69,12 +73,14 @@ PencilResult matrix_pencil(const MapSpectrum& spectrum) {
     const MatrixXcd along_x = shift_operator(1, window_x);
     const MatrixXcd along_y = shift_operator(window_x, window_y);
     // A blend of the two has distinct eigenvalues even where sources share an x or a y.
-    const MatrixXcd vectors = Eigen::ComplexEigenSolver<MatrixXcd>(along_x + cdouble(0.53, 0.37) * along_y).eigenvectors();
+    const MatrixXcd vectors =
+        Eigen::ComplexEigenSolver<MatrixXcd>(along_x + cdouble(0.53, 0.37) * along_y).eigenvectors();
     const Eigen::PartialPivLU<MatrixXcd> factors(vectors);
     const Eigen::VectorXcd x_poles = factors.solve(along_x * vectors).diagonal();
     const Eigen::VectorXcd y_poles = factors.solve(along_y * vectors).diagonal();
     for (Index s = 0; s < order; ++s) {
-        const Point position{window_x > 1 ? -std::arg(x_poles[s]) / spectrum.kx.step : 0, window_y > 1 ? -std::arg(y_poles[s]) / spectrum.ky.step : 0, 0};
+        const Point position{window_x > 1 ? -std::arg(x_poles[s]) / spectrum.kx.step : 0,
+                             window_y > 1 ? -std::arg(y_poles[s]) / spectrum.ky.step : 0, 0};
         if (std::isfinite(length(position))) result.positions.push_back(position);
     }
     return result;

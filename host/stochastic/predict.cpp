@@ -16,7 +16,9 @@ std::vector<Index> active_sources(const Sources& sources, Index frequency) {
     std::vector<Index> active;
     for (Index s = 0; s < count; ++s) {
         bool radiates = false;
-        for (Index c = 0; c < std::ssize(sources.component); ++c) radiates = radiates || sources.moment[(frequency * std::ssize(sources.component) + c) * count + s] != cfloat();
+        for (Index c = 0; c < std::ssize(sources.component); ++c)
+            radiates =
+                radiates || sources.moment[(frequency * std::ssize(sources.component) + c) * count + s] != cfloat();
         if (radiates) active.push_back(s);
     }
     return active;
@@ -40,7 +42,8 @@ double far_field_power(const Radiator& sum, const std::array<double, 3>& n) {
     const cdouble radial = sum.electric[0] * n[0] + sum.electric[1] * n[1] + sum.electric[2] * n[2];
     double power = 0;
     for (std::size_t i = 0; i < 3; ++i) {
-        power += std::norm(free_space_impedance * (sum.electric[i] - radial * n[i]) + sum.magnetic[(i + 1) % 3] * n[(i + 2) % 3] - sum.magnetic[(i + 2) % 3] * n[(i + 1) % 3]);
+        power += std::norm(free_space_impedance * (sum.electric[i] - radial * n[i]) +
+                           sum.magnetic[(i + 1) % 3] * n[(i + 2) % 3] - sum.magnetic[(i + 2) % 3] * n[(i + 1) % 3]);
     }
     return power;
 }
@@ -48,7 +51,8 @@ double far_field_power(const Radiator& sum, const std::array<double, 3>& n) {
 }  // namespace
 
 Sources without(Sources sources, Index owner) {
-    if (std::ranges::find(sources.owner, static_cast<double>(owner)) == sources.owner.end()) refuse("--without: there is no source {}. They are numbered from 1, as the result lists them.", owner);
+    if (std::ranges::find(sources.owner, static_cast<double>(owner)) == sources.owner.end())
+        refuse("--without: there is no source {}. They are numbered from 1, as the result lists them.", owner);
     for (auto* values : {&sources.moment, &sources.normal}) {
         for (std::size_t i = 0; i < values->size(); ++i) {
             if (sources.owner[i % sources.owner.size()] == static_cast<double>(owner)) (*values)[i] = 0;
@@ -72,9 +76,14 @@ Scan field_on(const Sources& sources, std::vector<Point> points, kernels::Backen
                 model.electric = model.electric || amplitudes.normal.back() != 0.0;
             }
             for (Index c = 0; c < std::ssize(sources.component); ++c) {
-                for (const Index s : active) amplitudes.moment.push_back(k * k * cdouble(sources.moment[(f * std::ssize(sources.component) + c) * total + s]));
+                for (const Index s : active)
+                    amplitudes.moment.push_back(
+                        k * k * cdouble(sources.moment[(f * std::ssize(sources.component) + c) * total + s]));
             }
-            out = std::ranges::copy(leaks::radiate(positions, sources.component, sources.frequency_hz[f], model, amplitudes, backend), out).out;
+            out = std::ranges::copy(
+                      leaks::radiate(positions, sources.component, sources.frequency_hz[f], model, amplitudes, backend),
+                      out)
+                      .out;
         }
     };
     return scan;
@@ -84,20 +93,26 @@ FarField far_field(const Sources& sources, Index frequency, double range_m, kern
     const std::array k{wavenumber(sources.frequency_hz[frequency])};
     const Region box = bounds(sources.position);
     // Eight directions to a lobe put the highest within 0.1 dB.
-    const Index half = std::clamp<Index>(static_cast<Index>(1.3 * k[0] * std::max(box.x_max - box.x_min, box.y_max - box.y_min)), 60, 600);
+    const Index half = std::clamp<Index>(
+        static_cast<Index>(1.3 * k[0] * std::max(box.x_max - box.x_min, box.y_max - box.y_min)), 60, 600);
     const PixelAxis cosines{-1, 1 / static_cast<double>(half), 2 * half + 1};
     const Index directions = cosines.count * cosines.count;
     const Index components = std::ssize(sources.component);
     const Index total = std::ssize(sources.position);
 
     // The array factor of each component, and last of the normal dipoles.
-    std::vector<cfloat> amplitudes(sources.moment.begin() + frequency * components * total, sources.moment.begin() + (frequency + 1) * components * total);
-    amplitudes.insert(amplitudes.end(), sources.normal.begin() + frequency * total, sources.normal.begin() + (frequency + 1) * total);
+    std::vector<cfloat> amplitudes(sources.moment.begin() + frequency * components * total,
+                                   sources.moment.begin() + (frequency + 1) * components * total);
+    amplitudes.insert(amplitudes.end(), sources.normal.begin() + frequency * total,
+                      sources.normal.begin() + (frequency + 1) * total);
     std::vector<cfloat> factors((components + 1) * directions);
-    backend.focus({sources.position, std::vector<double>(total, 1), k, components + 1, amplitudes, cosines, cosines, kernels::Wavefront::plane}, factors);
+    backend.focus({sources.position, std::vector<double>(total, 1), k, components + 1, amplitudes, cosines, cosines,
+                   kernels::Wavefront::plane},
+                  factors);
 
     std::map<std::string, std::vector<std::pair<Index, Radiator>>> groups;
-    for (Index c = 0; c < components; ++c) groups[coherent_group(sources.component[c])].emplace_back(c, radiator_of(sources.component[c], 1, k[0]));
+    for (Index c = 0; c < components; ++c)
+        groups[coherent_group(sources.component[c])].emplace_back(c, radiator_of(sources.component[c], 1, k[0]));
     groups[""].emplace_back(components, hole_radiator({}, 0, 0, 1, k[0]));
     FarField result{{cosines, cosines, std::vector<float>(directions)}};
     for (Index d = 0; d < directions; ++d) {

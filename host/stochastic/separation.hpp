@@ -10,7 +10,8 @@ struct ReferenceMatrices {
     Index channels = 0;
     std::vector<cfloat> values;
 
-    void store(Index index, const CrossSpectra& spectra, Index bin, const std::vector<double>& volts_per_code, cdouble deskew);
+    void store(Index index, const CrossSpectra& spectra, Index bin, const std::vector<double>& volts_per_code,
+               cdouble deskew);
 };
 
 /// Replaces each component of the scan by one for each uncorrelated source, and returns how many there are.

@@ -36,10 +36,12 @@ public:
     [[nodiscard]] Index channels() const { return channels_; }
     /// ⟨H_i·conj(H_j)⟩
     [[nodiscard]] cdouble mean(Index i, Index j, Index bin) const {
-        const cdouble sum = sums_[kernels::pair_index(std::max(i, j), std::min(i, j)) * std::ssize(analysis_.bins) + bin];
+        const cdouble sum =
+            sums_[kernels::pair_index(std::max(i, j), std::min(i, j)) * std::ssize(analysis_.bins) + bin];
         return (j <= i ? sum : std::conj(sum)) / static_cast<double>(averages_);
     }
-    /// With channel 1 as the reference: ⟨H₀·conj(H₁)⟩/√⟨|H₁|²⟩, and the squared coherence. Both are 0 where it is silent.
+    /// With channel 1 as the reference: ⟨H₀·conj(H₁)⟩/√⟨|H₁|²⟩, and the squared coherence. Both are 0 where it is
+    /// silent.
     [[nodiscard]] std::pair<cdouble, double> field(Index bin) const;
 
 private:

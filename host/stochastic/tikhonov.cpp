@@ -16,23 +16,33 @@ constexpr Index curve_points = 120;
 /// K and its adjoint. Focusing applies K*, and K is symmetric in the two points.
 class Propagator {
 public:
-    Propagator(std::span<const Point> positions, Sampling sampling, const PixelAxis& x, const PixelAxis& y, double frequency_hz, Index components, kernels::Backend& backend)
-        : positions_(positions), sampling_(std::move(sampling)), sources_(grid_points(x, y, 0)), k_{wavenumber(frequency_hz)}, components_(components), backend_(backend) {
+    Propagator(std::span<const Point> positions, Sampling sampling, const PixelAxis& x, const PixelAxis& y,
+               double frequency_hz, Index components, kernels::Backend& backend)
+        : positions_(positions),
+          sampling_(std::move(sampling)),
+          sources_(grid_points(x, y, 0)),
+          k_{wavenumber(frequency_hz)},
+          components_(components),
+          backend_(backend) {
         std::ranges::fill(sampling_.area, 1.0);
-        to_sources_.emplace(imaging::ImagerRequest{positions, &sampling_, x, y, frequency_hz, 1, components, Method::focus, 1e-5});
-        const bool on_grid = sampling_.grid && sampling_.fills_grid() && sampling_.grid->jitter_m + sampling_.height_spread < 1e-4 * sampling_.pitch;
+        to_sources_.emplace(
+            imaging::ImagerRequest{positions, &sampling_, x, y, frequency_hz, 1, components, Method::focus, 1e-5});
+        const bool on_grid = sampling_.grid && sampling_.fills_grid() &&
+                             sampling_.grid->jitter_m + sampling_.height_spread < 1e-4 * sampling_.pitch;
         if (!on_grid) return;
         lifted_ = grid_points(x, y, sampling_.distance);
         lifted_sampling_ = describe_sampling(lifted_);
         std::ranges::fill(lifted_sampling_.area, 1.0);
-        to_samples_.emplace(imaging::ImagerRequest{lifted_, &lifted_sampling_, x, y, frequency_hz, 1, components, Method::focus, 1e-5});
+        to_samples_.emplace(
+            imaging::ImagerRequest{lifted_, &lifted_sampling_, x, y, frequency_hz, 1, components, Method::focus, 1e-5});
     }
 
     [[nodiscard]] Index unknowns() const { return components_ * std::ssize(sources_); }
 
     VectorXcf adjoint(const VectorXcf& values) {
         VectorXcf result(unknowns());
-        to_sources_->run(backend_, k_, components_, std::span(values.data(), values.size()), std::span(result.data(), result.size()));
+        to_sources_->run(backend_, k_, components_, std::span(values.data(), values.size()),
+                         std::span(result.data(), result.size()));
         return result;
     }
 
@@ -42,12 +52,16 @@ public:
         if (to_samples_ && sampling_.grid) {
             const VectorXcf conjugated = moments.conjugate();
             VectorXcf plane(unknowns());
-            to_samples_->run(backend_, k_, components_, std::span(conjugated.data(), conjugated.size()), std::span(plane.data(), plane.size()));
-            for (Index i = 0; i < result.size(); ++i) result[i] = std::conj(plane[i / samples * std::ssize(sources_) + sampling_.grid->cell[i % samples]]);
+            to_samples_->run(backend_, k_, components_, std::span(conjugated.data(), conjugated.size()),
+                             std::span(plane.data(), plane.size()));
+            for (Index i = 0; i < result.size(); ++i)
+                result[i] = std::conj(plane[i / samples * std::ssize(sources_) + sampling_.grid->cell[i % samples]]);
             return result;
         }
         const std::array terms{kernels::Term::field};
-        backend_.source_field({{positions_, sources_, terms}, k_[0], components_, std::span(moments.data(), moments.size())}, std::span(result.data(), result.size()));
+        backend_.source_field(
+            {{positions_, sources_, terms}, k_[0], components_, std::span(moments.data(), moments.size())},
+            std::span(result.data(), result.size()));
         return static_cast<float>(square(k_[0])) * result;
     }
 
@@ -76,18 +90,24 @@ std::pair<Decomposition, std::pair<Matrix, Matrix>> decompose(const Matrix& kern
     const Matrix vectors = solver.eigenvectors().rightCols(rank).rowwise().reverse();
     const Matrix projections = values.cwiseInverse().asDiagonal() * (vectors.adjoint() * (kernel.adjoint() * data));
     const Eigen::VectorXd squares = projections.rowwise().squaredNorm();
-    const double unreachable = (data - kernel * (vectors * (values.cwiseInverse().asDiagonal() * projections))).squaredNorm();
+    const double unreachable =
+        (data - kernel * (vectors * (values.cwiseInverse().asDiagonal() * projections))).squaredNorm();
     return {{{{values.begin(), values.end()}, {squares.begin(), squares.end()}, unreachable}}, {vectors, projections}};
 }
 
-Decomposition dense_decomposition(std::span<const Point> positions, const std::vector<Point>& sources, double k, const VectorXcf& data) {
+Decomposition dense_decomposition(std::span<const Point> positions, const std::vector<Point>& sources, double k,
+                                  const VectorXcf& data) {
     const Index samples = std::ssize(positions);
     const Eigen::MatrixXcd kernel = Eigen::MatrixXcd::NullaryExpr(samples, std::ssize(sources), [&](Index n, Index s) {
-        return std::conj(to_complex(kernels::focus_kernel(square(lateral_distance(positions[n], sources[s])), positions[n].z, k)));
+        return std::conj(
+            to_complex(kernels::focus_kernel(square(lateral_distance(positions[n], sources[s])), positions[n].z, k)));
     });
-    auto [result, basis] = decompose<Eigen::MatrixXcd>(kernel, data.reshaped(samples, data.size() / samples).cast<cdouble>());
+    auto [result, basis] =
+        decompose<Eigen::MatrixXcd>(kernel, data.reshaped(samples, data.size() / samples).cast<cdouble>());
     result.problem.multiplicity = static_cast<double>(basis.second.cols());
-    result.solve = [basis = basis](const Eigen::VectorXd& filter) -> VectorXcf { return (basis.first * (filter.asDiagonal() * basis.second)).reshaped().cast<cfloat>(); };
+    result.solve = [basis = basis](const Eigen::VectorXd& filter) -> VectorXcf {
+        return (basis.first * (filter.asDiagonal() * basis.second)).reshaped().cast<cfloat>();
+    };
     return result;
 }
 
@@ -110,8 +130,11 @@ Decomposition krylov_decomposition(Propagator& propagator, const VectorXcf& data
         bidiagonal(steps + 1, steps) = left.stableNorm();
         left *= static_cast<float>(1 / std::max(bidiagonal(steps + 1, steps), 1e-30));
     }
-    auto [result, small] = decompose<Eigen::MatrixXd>(bidiagonal.topLeftCorner(steps + 1, steps), data.norm() * Eigen::VectorXd::Unit(steps + 1, 0));
-    result.solve = [basis, steps, small = small](const Eigen::VectorXd& filter) -> VectorXcf { return basis->leftCols(steps) * (small.first * (filter.asDiagonal() * small.second)).cast<cfloat>(); };
+    auto [result, small] = decompose<Eigen::MatrixXd>(bidiagonal.topLeftCorner(steps + 1, steps),
+                                                      data.norm() * Eigen::VectorXd::Unit(steps + 1, 0));
+    result.solve = [basis, steps, small = small](const Eigen::VectorXd& filter) -> VectorXcf {
+        return basis->leftCols(steps) * (small.first * (filter.asDiagonal() * small.second)).cast<cfloat>();
+    };
     return result;
 }
 
@@ -120,7 +143,9 @@ std::optional<std::size_t> find_corner(const LCurve& curve) {
     const std::size_t count = curve.lambda.size();
     const auto at = [&](std::size_t i) { return cdouble(std::log(curve.residual[i]), std::log(curve.norm[i])); };
     // The curve runs left and then up; its steepness goes from 0 to π/2.
-    const auto steepness = [&](std::size_t i) { return std::atan2((at(i + 1) - at(i)).imag(), -(at(i + 1) - at(i)).real()); };
+    const auto steepness = [&](std::size_t i) {
+        return std::atan2((at(i + 1) - at(i)).imag(), -(at(i + 1) - at(i)).real());
+    };
     std::optional<std::size_t> corner;
     double sharpest = 0;
     for (std::size_t i = 3; i + 4 < count; ++i) {
@@ -147,7 +172,8 @@ LCurve trace_l_curve(const SingularProblem& problem) {
     LCurve curve;
     const double highest = problem.values.front();
     double best_validation = INFINITY;
-    for (const double exponent : evenly_spaced(0, std::log(std::clamp(problem.values.back() / highest / 2, 1e-6, 1e-2)), curve_points)) {
+    for (const double exponent :
+         evenly_spaced(0, std::log(std::clamp(problem.values.back() / highest / 2, 1e-6, 1e-2)), curve_points)) {
         const double lambda = highest * std::exp(exponent);
         double residual = problem.unreachable;
         double norm = 0;
@@ -172,8 +198,8 @@ LCurve trace_l_curve(const SingularProblem& problem) {
     return curve;
 }
 
-SourceMap map_sources(std::span<const Point> positions, const Sampling& sampling, double frequency_hz, std::span<const cfloat> values,
-                      std::optional<double> lambda, kernels::Backend& backend) {
+SourceMap map_sources(std::span<const Point> positions, const Sampling& sampling, double frequency_hz,
+                      std::span<const cfloat> values, std::optional<double> lambda, kernels::Backend& backend) {
     const Region& box = sampling.extent;
     SourceMap map{axis_over(box.x_min, box.x_max, sampling.pitch), axis_over(box.y_min, box.y_max, sampling.pitch)};
     if (sampling.grid && sampling.fills_grid()) map = {sampling.grid->x, sampling.grid->y};
@@ -185,9 +211,12 @@ SourceMap map_sources(std::span<const Point> positions, const Sampling& sampling
     const double scale = std::sqrt(energy(values));
     if (scale == 0) return map;
 
-    const VectorXcf data = (Eigen::Map<const VectorXcf>(values.data(), std::ssize(values)).cast<cdouble>() / scale).cast<cfloat>();
-    Decomposition decomposition = map.x.count * map.y.count <= largest_dense ? dense_decomposition(positions, grid_points(map.x, map.y, 0), wavenumber(frequency_hz), data)
-                                                                            : krylov_decomposition(propagator, data);
+    const VectorXcf data =
+        (Eigen::Map<const VectorXcf>(values.data(), std::ssize(values)).cast<cdouble>() / scale).cast<cfloat>();
+    Decomposition decomposition =
+        map.x.count * map.y.count <= largest_dense
+            ? dense_decomposition(positions, grid_points(map.x, map.y, 0), wavenumber(frequency_hz), data)
+            : krylov_decomposition(propagator, data);
     decomposition.problem.equations = static_cast<double>(values.size());
     map.singular_values = decomposition.problem.values;
     map.curve = trace_l_curve(decomposition.problem);

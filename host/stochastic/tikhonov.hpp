@@ -33,7 +33,7 @@ struct SourceMap {
 
 /// Minimises |K·m − values|² + λ²|m|² for sources on a grid under the scan. A small problem takes a dense SVD.
 /// A large one takes the SVD of its projection on a Krylov space, and needs only convolutions.
-SourceMap map_sources(std::span<const Point> positions, const Sampling& sampling, double frequency_hz, std::span<const cfloat> values,
-                      std::optional<double> lambda, kernels::Backend& backend);
+SourceMap map_sources(std::span<const Point> positions, const Sampling& sampling, double frequency_hz,
+                      std::span<const cfloat> values, std::optional<double> lambda, kernels::Backend& backend);
 
 }  // namespace emilens::stochastic

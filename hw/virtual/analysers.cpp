@@ -14,7 +14,8 @@ const char* vna_identity(Family family) {
 
 class VirtualVna final : public ScpiDevice {
 public:
-    VirtualVna(Family family, World world, const Carriage& carriage, Fault fault) : ScpiDevice(vna_identity(family), std::move(world), carriage, fault) {
+    VirtualVna(Family family, World world, const Carriage& carriage, Fault fault)
+        : ScpiDevice(vna_identity(family), std::move(world), carriage, fault) {
         setting("SENS#:FREQ:STAR", "1e5..5e10", "1e9");
         setting("SENS#:FREQ:STOP", "1e5..5e10", "2e9");
         setting("SENS#:SWE:POIN", "1..100001", "201");
@@ -29,13 +30,16 @@ public:
             setting("INIT#:CONT", "OFF|ON");
             action("CALC#:PAR#:DEF", [this](const Call& call) { defined_ = call.argument == "S21"; });
             action("CALC#:PAR#:SEL", [this](const Call&) { selected_ = defined_; });
-            action("TRIG:SING", [this](const Call&) { word("TRIG:SOUR") == "BUS" && word("INIT#:CONT") == "ON" ? measure() : fail("-211,\"Trigger ignored\""); });
+            action("TRIG:SING", [this](const Call&) {
+                word("TRIG:SOUR") == "BUS" && word("INIT#:CONT") == "ON" ? measure() : fail("-211,\"Trigger ignored\"");
+            });
             action("CALC#:DATA:SDAT?", data);
             query("SENS#:FREQ:DATA?", frequencies);
             return;
         }
         setting(format_ = "FORM", "ASC|REAL,64");
-        action(family == Family::pna ? "CALC#:PAR:EXT" : "CALC#:PAR:SDEF", [this](const Call& call) { defined_ = call.argument.find("S21") != std::string::npos; });
+        action(family == Family::pna ? "CALC#:PAR:EXT" : "CALC#:PAR:SDEF",
+               [this](const Call& call) { defined_ = call.argument.find("S21") != std::string::npos; });
         action("CALC#:PAR:SEL", [this](const Call&) { selected_ = defined_; });
         action("CALC#:DATA?", data);
         query(family == Family::pna ? "SENS#:X?" : "CALC#:DATA:STIM?", frequencies);
@@ -57,7 +61,9 @@ public:
 private:
     [[nodiscard]] std::vector<double> axis() const {
         std::vector<double> hertz(static_cast<std::size_t>(value("SENS#:SWE:POIN")));
-        for (std::size_t i = 0; i < hertz.size(); ++i) hertz[i] = std::lerp(value("SENS#:FREQ:STAR"), value("SENS#:FREQ:STOP"), static_cast<double>(i) / std::max(1.0, static_cast<double>(hertz.size()) - 1));
+        for (std::size_t i = 0; i < hertz.size(); ++i)
+            hertz[i] = std::lerp(value("SENS#:FREQ:STAR"), value("SENS#:FREQ:STOP"),
+                                 static_cast<double>(i) / std::max(1.0, static_cast<double>(hertz.size()) - 1));
         return hertz;
     }
 
@@ -74,7 +80,9 @@ private:
     [[nodiscard]] std::string encoded(const std::vector<double>& numbers, bool ended = true) const {
         std::string bytes;
         for (const double number : numbers) append_bytes(bytes, number, word("FORM:BORD") == "SWAP");
-        return (word(format_) == "ASC" ? fmt::format("{:+.12E}", fmt::join(numbers, ",")) : fmt::format("#9{:09}", bytes.size()) + bytes) + (ended ? "\n" : "");
+        return (word(format_) == "ASC" ? fmt::format("{:+.12E}", fmt::join(numbers, ","))
+                                       : fmt::format("#9{:09}", bytes.size()) + bytes) +
+               (ended ? "\n" : "");
     }
 
     std::string format_;
@@ -85,7 +93,8 @@ private:
 class VirtualAnalyser final : public ScpiDevice {
 public:
     VirtualAnalyser(bool keysight, World world, const Carriage& carriage, Fault fault)
-        : ScpiDevice(keysight ? "Keysight Technologies,N9030B,VIRTUAL,A.25" : "Rohde&Schwarz,FSV-30,VIRTUAL,3.40", std::move(world), carriage, fault) {
+        : ScpiDevice(keysight ? "Keysight Technologies,N9030B,VIRTUAL,A.25" : "Rohde&Schwarz,FSV-30,VIRTUAL,3.40",
+                     std::move(world), carriage, fault) {
         setting("INIT:CONT", "ON|OFF");
         setting("UNIT:POW", "DBM");
         setting("FREQ:CENT", "1e3..5e10", "1e9");
@@ -111,7 +120,11 @@ public:
             // The trace ripples about its mean power, so that averaging its decibels would read low.
             const auto points = static_cast<int>(value("SWE:POIN"));
             std::vector<float> levels;
-            for (int i = 0; i < points; ++i) levels.push_back(static_cast<float>(30 + 10 * std::log10(1e-30 + watts_ * (points > 1 ? 1 + 0.5 * std::cos(2 * std::numbers::pi * i / points) : 1))));
+            for (int i = 0; i < points; ++i)
+                levels.push_back(static_cast<float>(
+                    30 +
+                    10 * std::log10(1e-30 + watts_ * (points > 1 ? 1 + 0.5 * std::cos(2 * std::numbers::pi * i / points)
+                                                                 : 1))));
             std::string bytes;
             for (const float level : levels) append_bytes(bytes, level, !keysight || word("FORM:BORD") == "SWAP");
             word("FORM") == "ASC" ? send_data(fmt::format("{}\n", fmt::join(levels, ","))) : send_block(bytes);

@@ -18,14 +18,29 @@ struct World {
     std::function<std::vector<float>(const MachinePoint& at, double sample_rate_hz, std::size_t samples)> record;
 };
 
-enum class FaultKind { none, split_block, slow_block, short_block, silence, dropped_link, instrument_error, screen_points, separate_triggers, alarm, reset, clipped_move };
+enum class FaultKind {
+    none,
+    split_block,
+    slow_block,
+    short_block,
+    silence,
+    dropped_link,
+    instrument_error,
+    screen_points,
+    separate_triggers,
+    alarm,
+    reset,
+    clipped_move
+};
 
 struct Fault {
     FaultKind kind = FaultKind::none;
     int at = 1;  ///< The measurement or the move that it strikes, counted from 1.
     bool persists = false;
 
-    [[nodiscard]] bool strikes(FaultKind which, int count) const { return kind == which && (count == at || (persists && count > at)); }
+    [[nodiscard]] bool strikes(FaultKind which, int count) const {
+        return kind == which && (count == at || (persists && count > at));
+    }
 };
 
 /// Where the probe truly is, which the scanner sets and the instrument reads. It takes time to move.

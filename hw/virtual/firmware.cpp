@@ -35,7 +35,9 @@ protected:
     virtual void restart() = 0;
     virtual void raise_alarm() = 0;
 
-    static bool waits(const std::string& line) { return line.starts_with("G4") || line == "M400" || line.find("G1 ") != std::string::npos; }
+    static bool waits(const std::string& line) {
+        return line.starts_with("G4") || line == "M400" || line.find("G1 ") != std::string::npos;
+    }
     void reply(const std::string& line) { wire_->send(line + "\r\n"); }
 
     /// Returns false for a word that is no plain decimal number, or for a move without a feed rate.
@@ -140,9 +142,14 @@ private:
         const MachinePoint at = carriage_.position();
         if (line.empty()) return;
         if (code == "M115") reply("FIRMWARE_NAME:Marlin 2.1.2 (virtual)\r\nCap:EMERGENCY_PARSER:1");
-        if (code == "M114") reply(fmt::format("X:{:.2f} Y:{:.2f} Z:{:.2f} E:0.00 Count X:7 Y:7 Z:7", 1e3 * at[0], 1e3 * at[1], 1e3 * at[2]));
+        if (code == "M114")
+            reply(fmt::format("X:{:.2f} Y:{:.2f} Z:{:.2f} E:0.00 Count X:7 Y:7 Z:7", 1e3 * at[0], 1e3 * at[1],
+                              1e3 * at[2]));
         if (code == "G28") carriage_.start_move({0, 0, line == "G28" ? 0 : at[2]}, 0);
-        const bool known = code == "G1" ? move(line) : std::string_view(" M115 M114 G28 G21 G90 M211 M18 M400 M410 ").find(" " + code + " ") != std::string_view::npos;
+        const bool known =
+            code == "G1" ? move(line)
+                         : std::string_view(" M115 M114 G28 G21 G90 M211 M18 M400 M410 ").find(" " + code + " ") !=
+                               std::string_view::npos;
         if (!known) reply("echo:Unknown command: \"" + line + "\"");
         reply("ok");
     }
@@ -150,7 +157,11 @@ private:
 
 }  // namespace
 
-std::unique_ptr<Device> make_grbl_firmware(Carriage& carriage, Fault fault) { return std::make_unique<GrblFirmware>(carriage, fault); }
-std::unique_ptr<Device> make_marlin_firmware(Carriage& carriage, Fault fault) { return std::make_unique<MarlinFirmware>(carriage, fault); }
+std::unique_ptr<Device> make_grbl_firmware(Carriage& carriage, Fault fault) {
+    return std::make_unique<GrblFirmware>(carriage, fault);
+}
+std::unique_ptr<Device> make_marlin_firmware(Carriage& carriage, Fault fault) {
+    return std::make_unique<MarlinFirmware>(carriage, fault);
+}
 
 }  // namespace emilens::hw::virtual_bench

@@ -20,13 +20,18 @@ protected:
         segments_.resize(static_cast<std::size_t>(count));
         for (std::vector<float>& segment : segments_) {
             segment = world_.record(carriage_.position(), rate_hz, samples_);
-            if (strikes(FaultKind::separate_triggers)) std::copy_n(world_.record(carriage_.position(), rate_hz, samples_).begin(), samples_, segment.begin());
+            if (strikes(FaultKind::separate_triggers))
+                std::copy_n(world_.record(carriage_.position(), rate_hz, samples_).begin(), samples_, segment.begin());
         }
     }
 
     /// How many points a transfer has, which is all of them only in the raw mode.
-    [[nodiscard]] std::size_t points(bool raw) const { return raw && !strikes(FaultKind::screen_points) ? samples_ : std::min(samples_ / 4, screen_points); }
-    [[nodiscard]] double interval_s(bool raw) const { return static_cast<double>(samples_) / rate_hz_ / static_cast<double>(std::max<std::size_t>(1, points(raw))); }
+    [[nodiscard]] std::size_t points(bool raw) const {
+        return raw && !strikes(FaultKind::screen_points) ? samples_ : std::min(samples_ / 4, screen_points);
+    }
+    [[nodiscard]] double interval_s(bool raw) const {
+        return static_cast<double>(samples_) / rate_hz_ / static_cast<double>(std::max<std::size_t>(1, points(raw)));
+    }
 
     /// Empty, with an error queued, where there is no such waveform.
     std::span<const float> waveform(int channel, double segment, bool enabled, bool raw) {
@@ -54,7 +59,8 @@ protected:
             const int capped = steps > top ? top : steps;
             out[i] = static_cast<Code>((capped < 0 ? 0 : capped) + static_cast<int>(low));
         }
-        for (std::size_t i = 0; i + 1 < codes_.size() && !little && sizeof(Code) == 2; i += 2) std::swap(codes_[i], codes_[i + 1]);
+        for (std::size_t i = 0; i + 1 < codes_.size() && !little && sizeof(Code) == 2; i += 2)
+            std::swap(codes_[i], codes_[i + 1]);
         send_block(codes_);
     }
 
@@ -71,7 +77,10 @@ private:
 class VirtualKeysight final : public VirtualScope {
 public:
     VirtualKeysight(bool infiniium, World world, const Carriage& carriage, Fault fault)
-        : VirtualScope(infiniium ? "KEYSIGHT TECHNOLOGIES,DSOS254A,VIRTUAL,06.70" : "KEYSIGHT TECHNOLOGIES,DSO-X 3024T,VIRTUAL,07.50", std::move(world), carriage, fault), infiniium_(infiniium) {
+        : VirtualScope(infiniium ? "KEYSIGHT TECHNOLOGIES,DSOS254A,VIRTUAL,06.70"
+                                 : "KEYSIGHT TECHNOLOGIES,DSO-X 3024T,VIRTUAL,07.50",
+                       std::move(world), carriage, fault),
+          infiniium_(infiniium) {
         setting("CHAN#:DISP", "OFF|ON");
         setting("CHAN#:RANG", "1e-6..100", "8");
         setting("TIM:RANG", "1e-10..100", "1e-6");
@@ -97,15 +106,19 @@ public:
         action("SING", [this](const Call&) { running_ = true; });
         query("WAV:SEGM:COUN?", [this](const Call&) { return std::to_string(segments_.size()); });
         query("WAV:PRE?", [this](const Call&) {
-            return fmt::format("+{},+0,+{},+1,{:+.9E},-1.0E-06,+0,{:+.9E},{:+.9E},+{}", static_cast<int>(word("WAV:FORM") == "WORD") + static_cast<int>(infiniium_), points(raw()), interval_s(raw()),
-                               gain(), offset_share * range(), infiniium_ ? 0 : 32768);
+            return fmt::format("+{},+0,+{},+1,{:+.9E},-1.0E-06,+0,{:+.9E},{:+.9E},+{}",
+                               static_cast<int>(word("WAV:FORM") == "WORD") + static_cast<int>(infiniium_),
+                               points(raw()), interval_s(raw()), gain(), offset_share * range(),
+                               infiniium_ ? 0 : 32768);
         });
         action("WAV:DATA?", [this](const Call&) {
             const int channel = channel_of(word("WAV:SOUR"));
-            const auto volts = waveform(channel, word("ACQ:MODE") == "SEGM" ? value("ACQ:SEGM:IND") - 1 : 0, word("CHAN#:DISP", channel) == "ON", raw());
+            const auto volts = waveform(channel, word("ACQ:MODE") == "SEGM" ? value("ACQ:SEGM:IND") - 1 : 0,
+                                        word("CHAN#:DISP", channel) == "ON", raw());
             const double zero = -offset_share * range() / gain();
             const bool little = word("WAV:BYT") == "LSBF";
-            infiniium_ ? send_codes<std::int16_t>(volts, gain(), zero, -32736, 30720, little) : send_codes<std::uint16_t>(volts, gain(), zero + 32768, 256, 0xFF00, little);
+            infiniium_ ? send_codes<std::int16_t>(volts, gain(), zero, -32736, 30720, little)
+                       : send_codes<std::uint16_t>(volts, gain(), zero + 32768, 256, 0xFF00, little);
         });
     }
 
@@ -114,7 +127,8 @@ private:
     bool finish_acquisition() {
         if (!std::exchange(running_, false)) return false;
         const double samples = infiniium_ ? std::round(5e9 * value("TIM:RANG")) : value("WAV:POIN");
-        trigger(infiniium_ ? 5e9 : samples / value("TIM:RANG"), samples, word("ACQ:MODE") == "SEGM" ? value("ACQ:SEGM:COUN") : 1);
+        trigger(infiniium_ ? 5e9 : samples / value("TIM:RANG"), samples,
+                word("ACQ:MODE") == "SEGM" ? value("ACQ:SEGM:COUN") : 1);
         done_ = "+1";
         return true;
     }
@@ -129,26 +143,41 @@ private:
 
 class VirtualTektronix final : public VirtualScope {
 public:
-    VirtualTektronix(World world, const Carriage& carriage, Fault fault) : VirtualScope("TEKTRONIX,MSO56,VIRTUAL,CF:91.1CT FV:2.0", std::move(world), carriage, fault) {
-        for (const auto& [header, words] : std::map<std::string, std::string>{{"HEAD", "ON|OFF"}, {"DIS:GLO:CH#:STATE", "OFF|ON"}, {"TRIG:A:MOD", "AUTO|NORM"}, {"ACQ:MOD", "SAM"}, {"HOR:MODE", "AUTO|MAN"},
-                 {"DAT:ENC", "RIB|SRI"}, {"DAT:WID", "1|2"}, {"DAT:SOU", "CH1|CH2|CH3|CH4"}, {"ACQ:STOPA", "RUNST|SEQ"}, {"HOR:FAST:STATE", "OFF|ON"}, {"HOR:FAST:SUMF:STATE", "OFF|ON"}}) {
+    VirtualTektronix(World world, const Carriage& carriage, Fault fault)
+        : VirtualScope("TEKTRONIX,MSO56,VIRTUAL,CF:91.1CT FV:2.0", std::move(world), carriage, fault) {
+        for (const auto& [header, words] : std::map<std::string, std::string>{{"HEAD", "ON|OFF"},
+                                                                              {"DIS:GLO:CH#:STATE", "OFF|ON"},
+                                                                              {"TRIG:A:MOD", "AUTO|NORM"},
+                                                                              {"ACQ:MOD", "SAM"},
+                                                                              {"HOR:MODE", "AUTO|MAN"},
+                                                                              {"DAT:ENC", "RIB|SRI"},
+                                                                              {"DAT:WID", "1|2"},
+                                                                              {"DAT:SOU", "CH1|CH2|CH3|CH4"},
+                                                                              {"ACQ:STOPA", "RUNST|SEQ"},
+                                                                              {"HOR:FAST:STATE", "OFF|ON"},
+                                                                              {"HOR:FAST:SUMF:STATE", "OFF|ON"}}) {
             setting(header, words);
         }
         setting("CH#:SCA", "1e-7..10", "1");
         setting("HOR:MODE:SAMPLER", "1..5e10", "6.25e9");
         setting("HOR:RECO", "100..6.25e7", "1000");
-        for (const char* header : {"DAT:STAR", "DAT:FRAMESTAR", "DAT:FRAMESTOP", "HOR:FAST:COUN"}) setting(header, "1..1e9", "1");
+        for (const char* header : {"DAT:STAR", "DAT:FRAMESTAR", "DAT:FRAMESTOP", "HOR:FAST:COUN"})
+            setting(header, "1..1e9", "1");
         setting("DAT:STOP", "1..1e9", "50");
         query("HOR:FAST:MAXFR?", [](const Call&) { return "1000"; });
         action("ACQ:STATE", [this](const Call& call) {
-            if (call.argument == "ON") trigger(value("HOR:MODE:SAMPLER"), value("HOR:RECO"), word("HOR:FAST:STATE") == "ON" ? value("HOR:FAST:COUN") : 1);
+            if (call.argument == "ON")
+                trigger(value("HOR:MODE:SAMPLER"), value("HOR:RECO"),
+                        word("HOR:FAST:STATE") == "ON" ? value("HOR:FAST:COUN") : 1);
         });
         // It has an event queue in place of SYST:ERR?.
         action("SYST:ERR?", [this](const Call&) { fail("113,\"Undefined header\""); });
         query("*ESR?", [this](const Call&) { return errors_.empty() ? "0" : "32"; });
         query("ALLEV?", [this](const Call&) { return fmt::format("{}", fmt::join(std::exchange(errors_, {}), ",")); });
         const auto preamble = [this](const std::string& field, const std::function<double()>& number) {
-            query("WFMO:" + field + "?", [=, this](const Call&) { return fmt::format("{}{:.9E}", word("HEAD") == "ON" ? ":WFMOUTPRE:" + field + " " : "", number()); });
+            query("WFMO:" + field + "?", [=, this](const Call&) {
+                return fmt::format("{}{:.9E}", word("HEAD") == "ON" ? ":WFMOUTPRE:" + field + " " : "", number());
+            });
         };
         preamble("NR_PT", [this] { return static_cast<double>(count()); });
         preamble("XINCR", [this] { return interval_s(true); });
@@ -157,9 +186,14 @@ public:
         preamble("YZERO", [this] { return offset_share * 64000 * gain(); });
         action("CURV?", [this](const Call&) {
             const auto volts = source();
-            send_codes<std::int16_t>(volts.first(std::min(count(), volts.size())), gain(), 640 - offset_share * 64000, -32767, 32767, word("DAT:ENC") == "SRI");
+            send_codes<std::int16_t>(volts.first(std::min(count(), volts.size())), gain(), 640 - offset_share * 64000,
+                                     -32767, 32767, word("DAT:ENC") == "SRI");
         });
-        query("CH#:CLIP?", [this](const Call&) { return std::ranges::any_of(source(), [limit = 32000 * gain()](float v) { return std::abs(v) > limit; }) ? "1" : "0"; });
+        query("CH#:CLIP?", [this](const Call&) {
+            return std::ranges::any_of(source(), [limit = 32000 * gain()](float v) { return std::abs(v) > limit; })
+                       ? "1"
+                       : "0";
+        });
     }
 
 private:
@@ -167,14 +201,17 @@ private:
         const int channel = channel_of(word("DAT:SOU"));
         return waveform(channel, value("DAT:FRAMESTAR") - 1, word("DIS:GLO:CH#:STATE", channel) == "ON", true);
     }
-    [[nodiscard]] std::size_t count() const { return std::min(points(true), static_cast<std::size_t>(value("DAT:STOP"))); }
+    [[nodiscard]] std::size_t count() const {
+        return std::min(points(true), static_cast<std::size_t>(value("DAT:STOP")));
+    }
     [[nodiscard]] double gain() const { return value("CH#:SCA", channel_of(word("DAT:SOU"))) / 6400; }
 };
 
 class VirtualRohdeSchwarz final : public VirtualScope {
 public:
     VirtualRohdeSchwarz(bool rtb, World world, const Carriage& carriage, Fault fault)
-        : VirtualScope(rtb ? "Rohde&Schwarz,RTB2004,VIRTUAL,02.300" : "Rohde&Schwarz,RTO,VIRTUAL,3.60.1.0", std::move(world), carriage, fault) {
+        : VirtualScope(rtb ? "Rohde&Schwarz,RTB2004,VIRTUAL,02.300" : "Rohde&Schwarz,RTO,VIRTUAL,3.60.1.0",
+                       std::move(world), carriage, fault) {
         const std::string duration = rtb ? "TIM:ACQT" : "TIM:RANG";
         const std::string count = rtb ? "ACQ:NSIN:COUN" : "ACQ:COUN";
         setting("CHAN#:STAT", "OFF|ON");
@@ -194,15 +231,23 @@ public:
             setting("EXP:WAV:MULT", "OFF|ON");
         }
         const auto raw = [this, rtb](int channel) { return !rtb || word("CHAN#:DATA:POIN", channel) == "MAX"; };
-        action("SING", [=, this](const Call&) { trigger(value("ACQ:POIN") / value(duration), value("ACQ:POIN"), value(count)); });
+        action("SING", [=, this](const Call&) {
+            trigger(value("ACQ:POIN") / value(duration), value("ACQ:POIN"), value(count));
+        });
         query("ACQ:AVA?", [this](const Call&) { return std::to_string(segments_.size()); });
-        query("CHAN#:DATA:HEAD?", [=, this](const Call& call) { return fmt::format("{:.9E},{:.9E},{},1", -value(duration) / 2, value(duration) / 2, points(raw(call.number))); });
+        query("CHAN#:DATA:HEAD?", [=, this](const Call& call) {
+            return fmt::format("{:.9E},{:.9E},{},1", -value(duration) / 2, value(duration) / 2,
+                               points(raw(call.number)));
+        });
         action("CHAN#:DATA?", [=, this](const Call& call) {
-            const double segment = static_cast<double>(segments_.size()) - 1 + (rtb ? value("CHAN#:HIST:CURR", call.number) : 0);
+            const double segment =
+                static_cast<double>(segments_.size()) - 1 + (rtb ? value("CHAN#:HIST:CURR", call.number) : 0);
             const auto half = static_cast<float>(value("CHAN#:RANG", call.number) / 2);
             const bool little = word("FORM:BORD") == "LSBF";
             std::string bytes;
-            for (const float volts : waveform(call.number, segment, word("CHAN#:STAT", call.number) == "ON", raw(call.number))) append_bytes(bytes, std::clamp(volts, -half, half), little);
+            for (const float volts :
+                 waveform(call.number, segment, word("CHAN#:STAT", call.number) == "ON", raw(call.number)))
+                append_bytes(bytes, std::clamp(volts, -half, half), little);
             word("FORM") == "ASC" ? send_data("0.0\n") : send_block(bytes);
         });
     }
@@ -211,7 +256,9 @@ public:
 class VirtualRigol final : public VirtualScope {
 public:
     VirtualRigol(bool dho, World world, const Carriage& carriage, Fault fault)
-        : VirtualScope(dho ? "RIGOL TECHNOLOGIES,DHO824,VIRTUAL,00.01.02" : "RIGOL TECHNOLOGIES,MSO5074,VIRTUAL,00.01.03", std::move(world), carriage, fault) {
+        : VirtualScope(
+              dho ? "RIGOL TECHNOLOGIES,DHO824,VIRTUAL,00.01.02" : "RIGOL TECHNOLOGIES,MSO5074,VIRTUAL,00.01.03",
+              std::move(world), carriage, fault) {
         setting("CHAN#:DISP", "OFF|ON");
         setting("CHAN#:SCAL", "1e-7..10", "1");
         setting("TIM:SCAL", "1e-11..50", "1e-6");
@@ -231,7 +278,9 @@ public:
             return state;
         });
         query("WAV:PRE?", [this, dho](const Call&) {
-            return fmt::format("{},2,{},1,{:.9E},-1.0E-06,0,{:.9E},{},{}", static_cast<int>(words()), dho ? std::min<std::size_t>(points(raw()), 1000) : points(raw()), interval_s(raw()), gain(), origin(), centre());
+            return fmt::format("{},2,{},1,{:.9E},-1.0E-06,0,{:.9E},{},{}", static_cast<int>(words()),
+                               dho ? std::min<std::size_t>(points(raw()), 1000) : points(raw()), interval_s(raw()),
+                               gain(), origin(), centre());
         });
         action("WAV:DATA?", [this](const Call&) {
             const int channel = channel_of(word("WAV:SOUR"));
@@ -239,14 +288,17 @@ public:
             volts = volts.first(std::min(volts.size(), static_cast<std::size_t>(value("WAV:STOP"))));
             volts = volts.subspan(std::min(volts.size(), static_cast<std::size_t>(value("WAV:STAR")) - 1));
             if (volts.size() > (words() ? 125'000 : 250'000)) volts = {};
-            words() ? send_codes<std::uint16_t>(volts, gain(), origin() + centre(), 0, 65535, true) : send_codes<std::uint8_t>(volts, gain(), origin() + centre(), 0, 255, true);
+            words() ? send_codes<std::uint16_t>(volts, gain(), origin() + centre(), 0, 65535, true)
+                    : send_codes<std::uint8_t>(volts, gain(), origin() + centre(), 0, 255, true);
         });
     }
 
 private:
     [[nodiscard]] bool raw() const { return word("WAV:MODE") == "RAW"; }
     [[nodiscard]] bool words() const { return word("WAV:FORM") == "WORD"; }
-    [[nodiscard]] double gain() const { return value("CHAN#:SCAL", channel_of(word("WAV:SOUR"))) / (words() ? 7500 : 25); }
+    [[nodiscard]] double gain() const {
+        return value("CHAN#:SCAL", channel_of(word("WAV:SOUR"))) / (words() ? 7500 : 25);
+    }
     [[nodiscard]] int origin() const { return words() ? 1200 : 4; }
     [[nodiscard]] int centre() const { return words() ? 32768 : 127; }
 
@@ -257,8 +309,10 @@ private:
 
 std::unique_ptr<Device> make_virtual_oscilloscope(Family family, World world, const Carriage& carriage, Fault fault) {
     if (family == Family::tektronix) return std::make_unique<VirtualTektronix>(std::move(world), carriage, fault);
-    if (family == Family::rto || family == Family::rtb) return std::make_unique<VirtualRohdeSchwarz>(family == Family::rtb, std::move(world), carriage, fault);
-    if (family == Family::rigol || family == Family::rigol_dho) return std::make_unique<VirtualRigol>(family == Family::rigol_dho, std::move(world), carriage, fault);
+    if (family == Family::rto || family == Family::rtb)
+        return std::make_unique<VirtualRohdeSchwarz>(family == Family::rtb, std::move(world), carriage, fault);
+    if (family == Family::rigol || family == Family::rigol_dho)
+        return std::make_unique<VirtualRigol>(family == Family::rigol_dho, std::move(world), carriage, fault);
     return std::make_unique<VirtualKeysight>(family == Family::infiniium, std::move(world), carriage, fault);
 }
 

@@ -2,7 +2,8 @@
 
 namespace emilens::hw::virtual_bench {
 
-ScpiDevice::ScpiDevice(std::string identity, World world, const Carriage& carriage, Fault fault) : world_(std::move(world)), carriage_(carriage), fault_(fault) {
+ScpiDevice::ScpiDevice(std::string identity, World world, const Carriage& carriage, Fault fault)
+    : world_(std::move(world)), carriage_(carriage), fault_(fault) {
     query("*IDN?", [identity = std::move(identity)](const Call&) { return identity; });
     query("*OPC?", [](const Call&) { return "1"; });
     action("*WAI", [](const Call&) {});
@@ -15,7 +16,9 @@ ScpiDevice::ScpiDevice(std::string identity, World world, const Carriage& carria
     });
 }
 
-void ScpiDevice::action(const std::string& header, std::function<void(const Call&)> run) { handlers_[header] = std::move(run); }
+void ScpiDevice::action(const std::string& header, std::function<void(const Call&)> run) {
+    handlers_[header] = std::move(run);
+}
 
 void ScpiDevice::query(const std::string& header, std::function<std::string(const Call&)> answer) {
     action(header, [this, answer = std::move(answer)](const Call& call) { wire_->send(answer(call) + "\n"); });
@@ -28,8 +31,11 @@ void ScpiDevice::setting(const std::string& header, const std::string& allowed, 
     action(header, [this, header, allowed, words](const Call& call) {
         const std::size_t dots = allowed.find("..");
         const double number = leading_number(call.argument);
-        if (dots != std::string::npos && !(number >= leading_number(allowed.substr(0, dots)) && number <= leading_number(allowed.substr(dots + 2)))) return fail("-222,\"Data out of range\"");
-        if (dots == std::string::npos && std::ranges::find(words, call.argument) == words.end()) return fail("-224,\"Illegal parameter value\"");
+        if (dots != std::string::npos &&
+            !(number >= leading_number(allowed.substr(0, dots)) && number <= leading_number(allowed.substr(dots + 2))))
+            return fail("-222,\"Data out of range\"");
+        if (dots == std::string::npos && std::ranges::find(words, call.argument) == words.end())
+            return fail("-224,\"Illegal parameter value\"");
         values_[{header, call.number}] = call.argument;
     });
 }

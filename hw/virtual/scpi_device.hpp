@@ -28,7 +28,9 @@ protected:
     void query(const std::string& header, std::function<std::string(const Call&)> answer);
 
     [[nodiscard]] std::string word(const std::string& header, int number = 1) const;
-    [[nodiscard]] double value(const std::string& header, int number = 1) const { return leading_number(word(header, number)); }
+    [[nodiscard]] double value(const std::string& header, int number = 1) const {
+        return leading_number(word(header, number));
+    }
     void store(const std::string& header, const std::string& text) { values_[{header, 1}] = text; }
     void fail(const std::string& error) { errors_.push_back(error); }
 

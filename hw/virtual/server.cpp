@@ -28,14 +28,17 @@ MachinePoint Carriage::position() const {
     const std::scoped_lock lock(mutex_);
     const double left = arrival_.left();
     if (left <= 0 || seconds_ <= 0) return to_;
-    return {std::lerp(to_[0], from_[0], left / seconds_), std::lerp(to_[1], from_[1], left / seconds_), std::lerp(to_[2], from_[2], left / seconds_)};
+    return {std::lerp(to_[0], from_[0], left / seconds_), std::lerp(to_[1], from_[1], left / seconds_),
+            std::lerp(to_[2], from_[2], left / seconds_)};
 }
 
 Server::Server(std::unique_ptr<Device> device, Address::Kind kind) : device_(std::move(device)) {
     if (kind == Address::Kind::serial) {
         listener_ = Descriptor(posix_openpt(O_RDWR | O_NOCTTY | O_CLOEXEC));
         std::array<char, 64> name{};
-        if (grantpt(listener_.get()) != 0 || unlockpt(listener_.get()) != 0 || ptsname_r(listener_.get(), name.data(), name.size()) != 0) throw std::runtime_error("the virtual bench cannot open a pseudo-terminal");
+        if (grantpt(listener_.get()) != 0 || unlockpt(listener_.get()) != 0 ||
+            ptsname_r(listener_.get(), name.data(), name.size()) != 0)
+            throw std::runtime_error("the virtual bench cannot open a pseudo-terminal");
         // Holding the far end open keeps the terminal alive, and raw, between clients.
         terminal_ = Descriptor(open(name.data(), O_RDWR | O_NOCTTY | O_CLOEXEC));
         termios settings{};
@@ -52,7 +55,9 @@ Server::Server(std::unique_ptr<Device> device, Address::Kind kind) : device_(std
     sockaddr_in place{AF_INET, 0, {htonl(INADDR_LOOPBACK)}, {}};
     socklen_t size = sizeof place;
     auto* const raw = reinterpret_cast<sockaddr*>(&place);
-    if (bind(listener_.get(), raw, size) != 0 || listen(listener_.get(), 4) != 0 || getsockname(listener_.get(), raw, &size) != 0) throw std::runtime_error("the virtual bench cannot listen on loopback");
+    if (bind(listener_.get(), raw, size) != 0 || listen(listener_.get(), 4) != 0 ||
+        getsockname(listener_.get(), raw, &size) != 0)
+        throw std::runtime_error("the virtual bench cannot listen on loopback");
     address_ = {Address::Kind::tcp, "127.0.0.1", ntohs(place.sin_port)};
     thread_ = std::jthread([this](const std::stop_token& stop) { serve_sockets(stop); });
 }
@@ -71,7 +76,9 @@ void Server::converse(const Descriptor& link, const std::stop_token& stop) {
     Wire wire;
     wire.send = [&](std::string_view bytes) {
         while (!bytes.empty() && !wire.hang_up && !stop.stop_requested()) {
-            const ssize_t sent = address_.kind == Address::Kind::tcp ? send(link.get(), bytes.data(), bytes.size(), MSG_NOSIGNAL) : write(link.get(), bytes.data(), bytes.size());
+            const ssize_t sent = address_.kind == Address::Kind::tcp
+                                     ? send(link.get(), bytes.data(), bytes.size(), MSG_NOSIGNAL)
+                                     : write(link.get(), bytes.data(), bytes.size());
             wire.hang_up = sent < 0 && errno != EAGAIN && errno != EINTR;
             if (sent >= 0 || !link.wait(POLLOUT, 0.02)) bytes.remove_prefix(std::max<ssize_t>(sent, 0));
         }

@@ -47,7 +47,8 @@ void fft_2d(std::vector<cdouble>& data, Index rows, Index columns, int sign) {
     std::unique_lock lock(planner_mutex);
     fftw_plan& cached = plans[{rows, columns, sign}];
     if (cached == nullptr) {
-        cached = fftw_plan_dft_2d(static_cast<int>(rows), static_cast<int>(columns), values, values, sign, FFTW_ESTIMATE);
+        cached =
+            fftw_plan_dft_2d(static_cast<int>(rows), static_cast<int>(columns), values, values, sign, FFTW_ESTIMATE);
     }
     fftw_plan plan = cached;
     lock.unlock();

@@ -17,8 +17,8 @@ struct AlignedAllocator {
     AlignedAllocator() = default;
     template <class U>
     explicit AlignedAllocator(const AlignedAllocator<U>& /*other*/) {}
-    T* allocate(std::size_t count) { return static_cast<T*>(::operator new(count * sizeof(T), std::align_val_t{64})); }
-    void deallocate(T* pointer, std::size_t /*count*/) { ::operator delete(pointer, std::align_val_t{64}); }
+    T* allocate(std::size_t count) { return static_cast<T*>(::operator new (count * sizeof(T), std::align_val_t{64})); }
+    void deallocate(T* pointer, std::size_t /*count*/) { ::operator delete (pointer, std::align_val_t{64}); }
     bool operator==(const AlignedAllocator&) const = default;
 };
 

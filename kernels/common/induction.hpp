@@ -78,8 +78,7 @@ EMILENS_PORTABLE void fill_coupling_rows(const PlacementArrays& model, const Pos
 }
 
 /// Leaves the channel's own and induced dipoles in `scratch` as (position, moment), and returns their number.
-EMILENS_PORTABLE Index place_dipoles(const PlacementArrays& model, const Pose* poses, Index channel,
-                                     Scratch scratch) {
+EMILENS_PORTABLE Index place_dipoles(const PlacementArrays& model, const Pose* poses, Index channel, Scratch scratch) {
     Index count = 0;
     for (Index d = 0; d < model.dipole_count; ++d) {
         const UnitDipole& dipole = model.dipoles[d];

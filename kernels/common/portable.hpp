@@ -40,17 +40,25 @@ struct alignas(2 * sizeof(T)) Phasor {
 };
 
 template <class T>
-EMILENS_PORTABLE Phasor<T> operator+(Phasor<T> a, Phasor<T> b) { return {a.re + b.re, a.im + b.im}; }
+EMILENS_PORTABLE Phasor<T> operator+(Phasor<T> a, Phasor<T> b) {
+    return {a.re + b.re, a.im + b.im};
+}
 template <class T>
-EMILENS_PORTABLE Phasor<T> operator-(Phasor<T> a, Phasor<T> b) { return {a.re - b.re, a.im - b.im}; }
+EMILENS_PORTABLE Phasor<T> operator-(Phasor<T> a, Phasor<T> b) {
+    return {a.re - b.re, a.im - b.im};
+}
 template <class T>
 EMILENS_PORTABLE Phasor<T> operator*(Phasor<T> a, Phasor<T> b) {
     return {a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
 }
 template <class T>
-EMILENS_PORTABLE Phasor<T> operator*(T scale, Phasor<T> a) { return {scale * a.re, scale * a.im}; }
+EMILENS_PORTABLE Phasor<T> operator*(T scale, Phasor<T> a) {
+    return {scale * a.re, scale * a.im};
+}
 template <class T>
-EMILENS_PORTABLE Phasor<T> conjugate(Phasor<T> a) { return {a.re, -a.im}; }
+EMILENS_PORTABLE Phasor<T> conjugate(Phasor<T> a) {
+    return {a.re, -a.im};
+}
 
 /// e^{+j·angle}
 template <class T>
@@ -70,7 +78,9 @@ EMILENS_PORTABLE Phasor<T> unit_phasor(T angle) {
 }
 
 template <class T>
-std::complex<T> to_complex(Phasor<T> a) { return {a.re, a.im}; }
+std::complex<T> to_complex(Phasor<T> a) {
+    return {a.re, a.im};
+}
 
 EMILENS_PORTABLE Index ceil_div(Index value, Index divisor) { return (value + divisor - 1) / divisor; }
 EMILENS_PORTABLE Index round_up(Index value, Index multiple) { return ceil_div(value, multiple) * multiple; }

@@ -8,12 +8,20 @@ namespace {
 class CpuBackend final : public Backend {
 public:
     [[nodiscard]] std::string name() const override { return "cpu"; }
-    void propagate(const PropagationProblem& problem, std::span<cfloat> image) override { cpu::propagate(problem, image); }
+    void propagate(const PropagationProblem& problem, std::span<cfloat> image) override {
+        cpu::propagate(problem, image);
+    }
     void focus(const FocusProblem& problem, std::span<cfloat> image) override { cpu::focus(problem, image); }
     void source_gram(const GramProblem& problem, std::span<cdouble> gram) override { cpu::source_gram(problem, gram); }
-    void source_field(const RadiationProblem& problem, std::span<cfloat> field) override { cpu::source_field(problem, field); }
-    void score_layouts(const LayoutProblem& problem, std::span<double> scores) override { cpu::score_layouts(problem, scores); }
-    void add_cross_spectra(const SpectraProblem& problem, std::span<cdouble> sums) override { cpu::add_cross_spectra(problem, sums); }
+    void source_field(const RadiationProblem& problem, std::span<cfloat> field) override {
+        cpu::source_field(problem, field);
+    }
+    void score_layouts(const LayoutProblem& problem, std::span<double> scores) override {
+        cpu::score_layouts(problem, scores);
+    }
+    void add_cross_spectra(const SpectraProblem& problem, std::span<cdouble> sums) override {
+        cpu::add_cross_spectra(problem, sums);
+    }
     void score_placements(const PlacementProblem& problem, std::span<double> peaks, std::span<double> fields) override {
         cpu::score_placements(problem, peaks, fields);
     }

@@ -31,7 +31,8 @@ struct Batch {
     std::vector<cfloat> values;  ///< [group of samples][frequency][component][sample in group]
 };
 
-Batch prepare(const FocusProblem& problem, const FrequencyRun& run, Index first_component, Index components, Path path) {
+Batch prepare(const FocusProblem& problem, const FrequencyRun& run, Index first_component, Index components,
+              Path path) {
     const Index samples = std::ssize(problem.positions);
     Batch batch{run, components, round_up(samples, samples_in_registers), run.k / (2 * two_pi), {}, {}, {}, {}};
     batch.x.resize(batch.samples);
@@ -49,10 +50,13 @@ Batch prepare(const FocusProblem& problem, const FrequencyRun& run, Index first_
             batch.y[n] = static_cast<float>(plane ? 2 * p.y : (p.y - problem.y.centre()) * batch.unit);
             batch.z[n] = static_cast<float>(p.z * batch.unit);
             for (Index f = 0; f < run.count; ++f) {
-                const cdouble factor = amplitude_unit * sample_factor(problem, n, problem.wavenumbers[run.first + f], path == Path::relative);
+                const cdouble factor = amplitude_unit * sample_factor(problem, n, problem.wavenumbers[run.first + f],
+                                                                      path == Path::relative);
                 for (Index c = 0; c < components; ++c) {
-                    const cdouble value = problem.values[((run.first + f) * problem.components + first_component + c) * samples + n];
-                    batch.values[((n / group * run.count + f) * components + c) * group + n % group] = cfloat(factor * value);
+                    const cdouble value =
+                        problem.values[((run.first + f) * problem.components + first_component + c) * samples + n];
+                    batch.values[((n / group * run.count + f) * components + c) * group + n % group] =
+                        cfloat(factor * value);
                 }
             }
         }
@@ -102,7 +106,8 @@ void fill_row_terms(const Batch& batch, float y, float* terms) {
 }
 
 template <Path path, Index components>
-void sum_one_frequency(const Batch& batch, const float* row_terms, const float* pixel_x, Index vectors, VecPhasor* sums) {
+void sum_one_frequency(const Batch& batch, const float* row_terms, const float* pixel_x, Index vectors,
+                       VecPhasor* sums) {
     for (Index v = 0; v < vectors; v += vectors_at_once) {
         VecPhasor sum[vectors_at_once][components];
         for (auto& vector : sum) {
@@ -114,12 +119,14 @@ void sum_one_frequency(const Batch& batch, const float* row_terms, const float* 
                 const Vec x = load(pixel_x + (v + i) * lanes);
                 VecPhasor kernel;
                 if constexpr (path == Path::plane) {
-                    kernel = fine_phasor(fractional_product(hn::MulAdd(x, splat(batch.x[n]), splat(row_terms[n])), splat(1)));
+                    kernel = fine_phasor(
+                        fractional_product(hn::MulAdd(x, splat(batch.x[n]), splat(row_terms[n])), splat(1)));
                 } else {
                     kernel = kernel_at(range_to<path>(x - splat(batch.x[n]), row_terms[n], batch.z[n]));
                 }
 #pragma GCC unroll 2
-                for (Index c = 0; c < components; ++c) add_product(sum[i][c], kernel, parts(&batch.values[n * components + c]));
+                for (Index c = 0; c < components; ++c)
+                    add_product(sum[i][c], kernel, parts(&batch.values[n * components + c]));
             }
         }
         for (Index i = 0; i < vectors_at_once; ++i) {
@@ -140,7 +147,8 @@ HWY_INLINE void add_group(const VecPhasor (&kernels)[samples_in_registers], cons
 }
 
 /// g[m+1] = 2·cos δ·g[m] − g[m−1] steps a phasor in two operations instead of four.
-HWY_INLINE void step_group(const Vec (&twice_cosine)[samples_in_registers], const VecPhasor (&current)[samples_in_registers],
+HWY_INLINE void step_group(const Vec (&twice_cosine)[samples_in_registers],
+                           const VecPhasor (&current)[samples_in_registers],
                            VecPhasor (&previous)[samples_in_registers]) {
 #pragma GCC unroll 4
     for (Index i = 0; i < samples_in_registers; ++i) {
@@ -191,7 +199,8 @@ void focus_batch(const FocusProblem& problem, const FrequencyRun& run, Index fir
     const Index width = problem.x.count;
     const Index tasks_in_row = ceil_div(width, pixels_in_task);
     AlignedVector<float> pixel_x(tasks_in_row * pixels_in_task);
-    for (Index i = 0; i < width; ++i) pixel_x[i] = static_cast<float>((problem.x.at(i) - problem.x.centre()) * batch.unit);
+    for (Index i = 0; i < width; ++i)
+        pixel_x[i] = static_cast<float>((problem.x.at(i) - problem.x.centre()) * batch.unit);
     const Index planes = run.count * components;
     std::vector<AlignedVector<float>> workspaces(thread_count());
 
@@ -203,14 +212,16 @@ void focus_batch(const FocusProblem& problem, const FrequencyRun& run, Index fir
         float* const raw_sums = workspaces[worker].data();
         float* const row_terms = raw_sums + 2 * planes * pixels_in_task;
         auto* const sums = reinterpret_cast<VecPhasor*>(raw_sums);
-        fill_row_terms<path>(batch, static_cast<float>((problem.y.at(row) - problem.y.centre()) * batch.unit), row_terms);
+        fill_row_terms<path>(batch, static_cast<float>((problem.y.at(row) - problem.y.centre()) * batch.unit),
+                             row_terms);
         if (run.count == 1) {
             sum_one_frequency<path, components>(batch, row_terms, &pixel_x[first], ceil_div(pixels, lanes), sums);
         } else if constexpr (path != Path::plane) {
             sum_run<path, components>(batch, row_terms, &pixel_x[first], ceil_div(pixels, lanes), sums);
         }
         for (Index plane = 0; plane < planes; ++plane) {
-            const Index slice = (run.first + plane / components) * problem.components + first_component + plane % components;
+            const Index slice =
+                (run.first + plane / components) * problem.components + first_component + plane % components;
             cfloat* const out = image + (slice * problem.y.count + row) * width + first;
             for (Index i = 0; i < pixels; i += lanes) {
                 cfloat whole[lanes];
@@ -250,7 +261,9 @@ namespace emilens::kernels::cpu {
 
 HWY_EXPORT(focus_vectors);
 
-void focus(const FocusProblem& problem, std::span<cfloat> image) { HWY_DYNAMIC_DISPATCH(focus_vectors)(problem, image.data()); }
+void focus(const FocusProblem& problem, std::span<cfloat> image) {
+    HWY_DYNAMIC_DISPATCH(focus_vectors)(problem, image.data());
+}
 
 }  // namespace emilens::kernels::cpu
 #endif

@@ -53,7 +53,9 @@ void score_layouts_vectors(const LayoutProblem& problem, double* scores) {
         work.line.resize(problem.padded);
         work.spectrum.resize(problem.padded);
         const auto cells = problem.cells.subspan(layout * problem.points, problem.points);
-        const auto node = [&](int cell) -> float& { return work.mask[cell / problem.side * mask_stride + cell % problem.side]; };
+        const auto node = [&](int cell) -> float& {
+            return work.mask[cell / problem.side * mask_stride + cell % problem.side];
+        };
 
         for (const int cell : cells) node(cell) += 1.0F / static_cast<float>(problem.points);
         for (Index first = 0; first < problem.side; first += tile) {
@@ -70,7 +72,8 @@ void score_layouts_vectors(const LayoutProblem& problem, double* scores) {
         for (Index i = 0; i < problem.half(); ++i) {
             std::copy_n(&work.columns[i * column_stride], problem.side, work.line.data());
             along_y(work.line.data(), work.spectrum.data());
-            score += column_cost(work.spectrum.data(), &problem.weights[i * problem.padded], problem.padded, problem.squarings);
+            score += column_cost(work.spectrum.data(), &problem.weights[i * problem.padded], problem.padded,
+                                 problem.squarings);
         }
         scores[layout] = score;
     });

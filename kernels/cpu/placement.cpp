@@ -17,7 +17,8 @@ namespace {
 constexpr Index layouts_in_task = 16;
 
 /// `points` and `field` hold all x, then all y, then all z.
-HWY_NOINLINE void add_dipole(Point position, Point moment, const double* HWY_RESTRICT points, Index count, double* HWY_RESTRICT field) {
+HWY_NOINLINE void add_dipole(Point position, Point moment, const double* HWY_RESTRICT points, Index count,
+                             double* HWY_RESTRICT field) {
 #pragma omp simd
     for (Index q = 0; q < count; ++q) {
         const double x = points[q] - position.x;
@@ -36,8 +37,15 @@ HWY_NOINLINE void add_dipole(Point position, Point moment, const double* HWY_RES
 }  // namespace
 
 void score_placements_vectors(const PlacementProblem& problem, double* peaks, double* fields) {
-    const PlacementArrays model{problem.radii.data(), problem.polarizabilities.data(), problem.dipoles.data(), problem.points.data(),
-                                problem.units(), problem.channels(), std::ssize(problem.dipoles), std::ssize(problem.points), problem.sensors};
+    const PlacementArrays model{problem.radii.data(),
+                                problem.polarizabilities.data(),
+                                problem.dipoles.data(),
+                                problem.points.data(),
+                                problem.units(),
+                                problem.channels(),
+                                std::ssize(problem.dipoles),
+                                std::ssize(problem.points),
+                                problem.sensors};
     const Index padded = round_up(model.point_count, 8);
     AlignedVector<double> points(3 * padded, 1e3);
     for (Index q = 0; q < model.point_count; ++q) {
@@ -51,9 +59,11 @@ void score_placements_vectors(const PlacementProblem& problem, double* peaks, do
         double* const field = memory.data();
         const Scratch scratch{field + 3 * padded, 1};
         for (Index slice = task * layouts_in_task; slice < std::min(slices, (task + 1) * layouts_in_task); ++slice) {
-            const Index count = place_dipoles(model, &problem.poses[slice / model.channels * model.units], slice % model.channels, scratch);
+            const Index count = place_dipoles(model, &problem.poses[slice / model.channels * model.units],
+                                              slice % model.channels, scratch);
             std::fill_n(field, 3 * padded, 0.0);
-            for (Index d = 0; d < count; ++d) add_dipole(scratch.point(2 * d), scratch.point(2 * d + 1), points.data(), padded, field);
+            for (Index d = 0; d < count; ++d)
+                add_dipole(scratch.point(2 * d), scratch.point(2 * d + 1), points.data(), padded, field);
             double* const peak = peaks + slice * model.sensors;
             std::fill_n(peak, model.sensors, 0.0);
             for (Index q = 0; q < model.point_count; ++q) {

@@ -56,11 +56,18 @@ bool is_plain_copy(const LatticeAxis& axis) { return axis.taps == 1 && axis.wind
 class Convolution {
 public:
     Convolution(const PropagationPlan& plan, Index components)
-        : plan_(plan), x_(plan.x), y_(plan.y), components_(components),
-          forward_x_(Fft::Kind::forward, x_.padded), inverse_x_(Fft::Kind::inverse, x_.padded),
-          forward_y_(Fft::Kind::forward, y_.padded), inverse_y_(Fft::Kind::inverse, y_.padded),
-          row_stride_(line_stride(x_.padded)), column_stride_(line_stride(std::max(y_.samples, y_.window))),
-          kernel_stride_(line_stride(y_.padded / 2 + 1)), lines_(thread_count()) {}
+        : plan_(plan),
+          x_(plan.x),
+          y_(plan.y),
+          components_(components),
+          forward_x_(Fft::Kind::forward, x_.padded),
+          inverse_x_(Fft::Kind::inverse, x_.padded),
+          forward_y_(Fft::Kind::forward, y_.padded),
+          inverse_y_(Fft::Kind::inverse, y_.padded),
+          row_stride_(line_stride(x_.padded)),
+          column_stride_(line_stride(std::max(y_.samples, y_.window))),
+          kernel_stride_(line_stride(y_.padded / 2 + 1)),
+          lines_(thread_count()) {}
 
     /// Runs inside a thread as `worker`, or shares each pass among the threads when called outside one.
     void run(double k, const cfloat* values, cfloat* image, Planes& planes, Index worker) {
@@ -76,16 +83,19 @@ public:
 
         if (plan_.transfer == Transfer::sampled_kernel) {
             planes.kernel.resize(round_up(x_.padded / 2 + 1, tile) * kernel_stride_);
-            each(ceil_div(y_.padded / 2 + 1, tile), [&](Index task, Lines& lines) HWY_ATTR { transform_kernel_rows(k, task * tile, planes, lines); });
+            each(ceil_div(y_.padded / 2 + 1, tile),
+                 [&](Index task, Lines& lines) HWY_ATTR { transform_kernel_rows(k, task * tile, planes, lines); });
         }
         for (Index c = 0; c < components_; ++c) {
             each(ceil_div(y_.samples, tile), [&](Index task, Lines& lines) HWY_ATTR {
-                transform_rows(values + c * x_.samples * y_.samples, task * tile, band, &planes.columns[c * plane_size], lines);
+                transform_rows(values + c * x_.samples * y_.samples, task * tile, band, &planes.columns[c * plane_size],
+                               lines);
             });
         }
         const Index folded = band.gap > 0 ? band.low + 1 : x_.padded / 2 + 1;
         each(ceil_div(folded, tile), [&](Index task, Lines& lines) HWY_ATTR {
-            for (Index i = task * tile; i < std::min(folded, (task + 1) * tile); ++i) filter_column_pair(k, i, band, plane_size, planes, lines);
+            for (Index i = task * tile; i < std::min(folded, (task + 1) * tile); ++i)
+                filter_column_pair(k, i, band, plane_size, planes, lines);
         });
         if (!is_plain_copy(y_)) planes.rows.resize(y_.window * x_.pixels());
         for (Index c = 0; c < components_; ++c) {
@@ -96,7 +106,8 @@ public:
             });
             if (is_plain_copy(y_)) continue;
             each(ceil_div(y_.pixels(), 4 * tile), [&](Index task, Lines&) HWY_ATTR {
-                for (Index j = task * 4 * tile; j < std::min(y_.pixels(), (task + 1) * 4 * tile); ++j) blend_rows(rows, j, out);
+                for (Index j = task * 4 * tile; j < std::min(y_.pixels(), (task + 1) * 4 * tile); ++j)
+                    blend_rows(rows, j, out);
             });
         }
     }
@@ -111,7 +122,8 @@ private:
         Lines& lines = lines_[thread];
         if (lines.block.empty()) {
             const Index longest = line_stride(std::max({x_.padded, y_.padded, x_.window}));
-            for (auto* line : {&lines.stuffed_x, &lines.stuffed_y, &lines.transfer, &lines.first, &lines.second}) line->resize(longest);
+            for (auto* line : {&lines.stuffed_x, &lines.stuffed_y, &lines.transfer, &lines.first, &lines.second})
+                line->resize(longest);
             lines.block.resize(tile * row_stride_);
         }
         return lines;
@@ -138,7 +150,8 @@ private:
             forward_x_(lines.first.data(), &lines.block[j * row_stride_]);
         }
         for (Index i = 0; i <= x_.padded / 2; i += tile) {
-            transpose_tile(&lines.block[i], row_stride_, &planes.kernel[i * kernel_stride_ + first_row], kernel_stride_);
+            transpose_tile(&lines.block[i], row_stride_, &planes.kernel[i * kernel_stride_ + first_row],
+                           kernel_stride_);
         }
     }
 
@@ -148,7 +161,8 @@ private:
             forward_x_(lines.stuffed_x.data(), &lines.block[j * row_stride_]);
         }
         for (Index i = 0; i < x_.padded - band.gap; i += tile) {
-            transpose_tile(&lines.block[band.bin(i)], row_stride_, columns + i * column_stride_ + first_row, column_stride_);
+            transpose_tile(&lines.block[band.bin(i)], row_stride_, columns + i * column_stride_ + first_row,
+                           column_stride_);
         }
     }
 
@@ -167,17 +181,20 @@ private:
         const Vec scale = splat(static_cast<float>(plan_.scale()) * band_weight(column, x_.padded, x_.stride));
         const double decay = plan_.negligible_decay + 2 * plan_.log_evanescent_gain;
         const double last_bin = std::sqrt(std::max(0.0, reach_squared + decay * decay)) / (y_.bin_width() * d);
-        const Index last = std::min(y_.padded / (2 * y_.stride), static_cast<Index>(std::min<double>(last_bin, y_.padded)));
+        const Index last =
+            std::min(y_.padded / (2 * y_.stride), static_cast<Index>(std::min<double>(last_bin, y_.padded)));
 
         for (Index j = 0; j <= last; j += lanes) {
             const Vec bin = hn::Iota(Floats(), static_cast<float>(j));
-            const Vec squared = hn::MulAdd((edge_whole - bin + edge_part) * (edge_whole + bin + edge_part), bin_squared, deficit);
+            const Vec squared =
+                hn::MulAdd((edge_whole - bin + edge_part) * (edge_whole + bin + edge_part), bin_squared, deficit);
             const Vec angle = hn::Sqrt(hn::Abs(squared));
             VecPhasor value = phasor_of_radians(angle);
             const auto evanescent = hn::Lt(squared, splat(0));
             if (!hn::AllFalse(Floats(), evanescent)) {
                 const Vec exponent = hn::Max(splat(-30), hn::Min(angle, log_gain + log_gain - angle));
-                value = {hn::IfThenElse(evanescent, hn::Exp(Floats(), exponent), value.re), hn::IfThenZeroElse(evanescent, value.im)};
+                value = {hn::IfThenElse(evanescent, hn::Exp(Floats(), exponent), value.re),
+                         hn::IfThenZeroElse(evanescent, value.im)};
             }
             store_interleaved({scale * value.re, scale * value.im}, line + j);
         }
@@ -186,7 +203,8 @@ private:
         mirror(line, y_.padded);
     }
 
-    void filter_column_pair(double k, Index folded, const Band& band, Index plane_size, Planes& planes, Lines& lines) const {
+    void filter_column_pair(double k, Index folded, const Band& band, Index plane_size, Planes& planes,
+                            Lines& lines) const {
         const bool passes = folded <= band.highest;
         if (plan_.transfer == Transfer::sampled_kernel) {
             std::copy_n(&planes.kernel[folded * kernel_stride_], y_.padded / 2 + 1, lines.first.data());
@@ -205,7 +223,8 @@ private:
                 stuff(column, y_, lines.stuffed_y.data());
                 forward_y_(lines.stuffed_y.data(), lines.first.data());
                 for (Index j = 0; j < y_.padded; j += lanes) {
-                    store_interleaved(times(load_interleaved(&lines.first[j]), load_interleaved(&lines.transfer[j])), &lines.first[j]);
+                    store_interleaved(times(load_interleaved(&lines.first[j]), load_interleaved(&lines.transfer[j])),
+                                      &lines.first[j]);
                 }
                 inverse_y_(lines.first.data(), lines.second.data());
                 copy_window(lines.second.data(), y_, column);
@@ -217,7 +236,8 @@ private:
 
     void restore_rows(const cfloat* columns, Index first_row, const Band& band, cfloat* rows, Lines& lines) const {
         for (Index i = 0; i < x_.padded - band.gap; i += tile) {
-            transpose_tile(columns + i * column_stride_ + first_row, column_stride_, &lines.block[band.bin(i)], row_stride_);
+            transpose_tile(columns + i * column_stride_ + first_row, column_stride_, &lines.block[band.bin(i)],
+                           row_stride_);
         }
         for (Index j = 0; j < std::min(tile, y_.window - first_row); ++j) {
             cfloat* const spectrum = &lines.block[j * row_stride_];
@@ -289,7 +309,8 @@ void propagate_vectors(const PropagationProblem& problem, cfloat* image) {
     Convolution convolution(plan, problem.components);
     std::vector<Planes> planes(thread_count());
     const auto run = [&](Index f, Index worker) HWY_ATTR {
-        convolution.run(problem.wavenumbers[f], &problem.values[f * in_size], image + f * out_size, planes[worker], worker);
+        convolution.run(problem.wavenumbers[f], &problem.values[f * in_size], image + f * out_size, planes[worker],
+                        worker);
     };
     // A thread keeps a whole frequency in its own cache. Those left over are shared line by line.
     const Index count = std::ssize(problem.wavenumbers);

@@ -24,7 +24,11 @@ struct Samples {
     AlignedVector<float> x, y, z;
 
     explicit Samples(std::span<const Point> positions)
-        : origin{positions[0].x, positions[0].y, 0}, count(std::ssize(positions)), x(round_up(count, block_samples)), y(x.size()), z(x.size(), 1e3F) {
+        : origin{positions[0].x, positions[0].y, 0},
+          count(std::ssize(positions)),
+          x(round_up(count, block_samples)),
+          y(x.size()),
+          z(x.size(), 1e3F) {
         for (Index n = 0; n < count; ++n) {
             x[n] = static_cast<float>(positions[n].x - origin.x);
             y[n] = static_cast<float>(positions[n].y - origin.y);
@@ -49,8 +53,9 @@ HWY_NOINLINE void fill_column(const Rays& rays, Index count, float* HWY_RESTRICT
 }
 
 void fill_basis(const SourceBasis& basis, const Samples& samples, Index first, double k, float* columns) {
-    constexpr std::array fillers{&fill_column<Term::field>, &fill_column<Term::dx>, &fill_column<Term::dy>, &fill_column<Term::dz>,
-                                 &fill_column<Term::dxx>, &fill_column<Term::dxy>, &fill_column<Term::dyy>};
+    constexpr std::array fillers{&fill_column<Term::field>, &fill_column<Term::dx>,  &fill_column<Term::dy>,
+                                 &fill_column<Term::dz>,    &fill_column<Term::dxx>, &fill_column<Term::dxy>,
+                                 &fill_column<Term::dyy>};
     const Index count = std::min(block_samples, samples.count - first);
     const Vec wavenumber = splat(static_cast<float>(k));
     Rays rays;
@@ -97,8 +102,10 @@ void add_gram_tile(const float* left, const float* right, cdouble* gram, Index s
         for (Index i = 0; i < gram_tile * gram_tile; ++i) {
             const float* const a = left + i / gram_tile * column_floats + n;
             const float* const b = right + i % gram_tile * column_floats + n;
-            sums[i].re = hn::MulAdd(load(a), load(b), hn::MulAdd(load(a + block_samples), load(b + block_samples), sums[i].re));
-            sums[i].im = hn::MulAdd(load(a), load(b + block_samples), hn::NegMulAdd(load(a + block_samples), load(b), sums[i].im));
+            sums[i].re =
+                hn::MulAdd(load(a), load(b), hn::MulAdd(load(a + block_samples), load(b + block_samples), sums[i].re));
+            sums[i].im = hn::MulAdd(load(a), load(b + block_samples),
+                                    hn::NegMulAdd(load(a + block_samples), load(b), sums[i].im));
         }
     }
 #pragma GCC unroll 9
@@ -128,12 +135,14 @@ void source_gram_vectors(const GramProblem& problem, cdouble* gram) {
             const Index first = block * block_samples;
             fill_basis(problem.basis, samples, first, problem.wavenumbers[f], columns);
             for (Index c = 0; c < problem.components; ++c) {
-                fill_values(&problem.values[(f * problem.components + c) * samples.count + first], std::min(block_samples, samples.count - first),
-                            static_cast<float>(problem.value_scale), columns + (problem.basis.columns() + c) * column_floats);
+                fill_values(&problem.values[(f * problem.components + c) * samples.count + first],
+                            std::min(block_samples, samples.count - first), static_cast<float>(problem.value_scale),
+                            columns + (problem.basis.columns() + c) * column_floats);
             }
             for (Index i = 0; i < stride; i += gram_tile) {
                 for (Index j = i; j < stride; j += gram_tile) {
-                    add_gram_tile(columns + i * column_floats, columns + j * column_floats, &partial[(task * stride + i) * stride + j], stride);
+                    add_gram_tile(columns + i * column_floats, columns + j * column_floats,
+                                  &partial[(task * stride + i) * stride + j], stride);
                 }
             }
         }
@@ -142,7 +151,8 @@ void source_gram_vectors(const GramProblem& problem, cdouble* gram) {
         for (Index i = 0; i < size; ++i) {
             for (Index j = i; j < size; ++j) {
                 cdouble sum = 0;
-                for (Index slab = 0; slab < slabs; ++slab) sum += partial[((f * slabs + slab) * stride + i) * stride + j];
+                for (Index slab = 0; slab < slabs; ++slab)
+                    sum += partial[((f * slabs + slab) * stride + i) * stride + j];
                 gram[(f * size + j) * size + i] = std::conj(sum);
                 gram[(f * size + i) * size + j] = i == j ? sum.real() : sum;
             }
@@ -165,7 +175,8 @@ void source_field_vectors(const RadiationProblem& problem, cfloat* field) {
                 VecPhasor sum{splat(0), splat(0)};
                 for (Index i = 0; i < column_count; ++i) {
                     const float* const column = columns + i * column_floats + n;
-                    add_product(sum, {load(column), load(column + block_samples)}, parts(&problem.amplitudes[c * column_count + i]));
+                    add_product(sum, {load(column), load(column + block_samples)},
+                                parts(&problem.amplitudes[c * column_count + i]));
                 }
                 store_interleaved(sum, sums + n);
             }
@@ -183,7 +194,9 @@ namespace emilens::kernels::cpu {
 HWY_EXPORT(source_gram_vectors);
 HWY_EXPORT(source_field_vectors);
 
-void source_gram(const GramProblem& problem, std::span<cdouble> gram) { HWY_DYNAMIC_DISPATCH(source_gram_vectors)(problem, gram.data()); }
+void source_gram(const GramProblem& problem, std::span<cdouble> gram) {
+    HWY_DYNAMIC_DISPATCH(source_gram_vectors)(problem, gram.data());
+}
 
 void source_field(const RadiationProblem& problem, std::span<cfloat> field) {
     HWY_DYNAMIC_DISPATCH(source_field_vectors)(problem, field.data());

@@ -23,7 +23,8 @@ struct SpectraWorkspace {
 };
 
 template <class Sample>
-HWY_NOINLINE void apply_window(const Sample* HWY_RESTRICT samples, const float* HWY_RESTRICT window, Index count, float* HWY_RESTRICT out) {
+HWY_NOINLINE void apply_window(const Sample* HWY_RESTRICT samples, const float* HWY_RESTRICT window, Index count,
+                               float* HWY_RESTRICT out) {
     for (Index t = 0; t < count; ++t) out[t] = window[t] * static_cast<float>(samples[t]);
 }
 
@@ -48,25 +49,32 @@ void add_products(const float* chosen, Index channels, Index stride, float* sums
             float* const re = sums + 2 * pair_index(i, j) * stride;
             float* const im = re + stride;
             for (Index n = 0; n < stride; n += lanes) {
-                store(hn::MulAdd(load(a + n), load(b + n), hn::MulAdd(load(a + stride + n), load(b + stride + n), load(re + n))), re + n);
+                store(hn::MulAdd(load(a + n), load(b + n),
+                                 hn::MulAdd(load(a + stride + n), load(b + stride + n), load(re + n))),
+                      re + n);
                 if (i == j) continue;
-                store(hn::MulAdd(load(a + stride + n), load(b + n), hn::NegMulAdd(load(a + n), load(b + stride + n), load(im + n))), im + n);
+                store(hn::MulAdd(load(a + stride + n), load(b + n),
+                                 hn::NegMulAdd(load(a + n), load(b + stride + n), load(im + n))),
+                      im + n);
             }
         }
     }
 }
 
-void add_record(const SpectraProblem& problem, Index record, const Fft& transform, bool contiguous, SpectraWorkspace& work, float* sums) {
+void add_record(const SpectraProblem& problem, Index record, const Fft& transform, bool contiguous,
+                SpectraWorkspace& work, float* sums) {
     const Index stride = round_up(std::ssize(problem.bins), lanes);
     work.windowed.resize(problem.transform_length);
     work.spectrum.resize(problem.transform_length / 2 + 1 + lanes);
     work.chosen.resize(2 * problem.channels * stride);
     for (Index c = 0; c < problem.channels; ++c) {
         with_samples(problem.type, problem.data.data(), [&](const auto* samples) {
-            apply_window(samples + (record * problem.channels + c) * problem.samples(), problem.window.data(), problem.samples(), work.windowed.data());
+            apply_window(samples + (record * problem.channels + c) * problem.samples(), problem.window.data(),
+                         problem.samples(), work.windowed.data());
         });
         transform(work.windowed.data(), work.spectrum.data());
-        choose_bins(work.spectrum.data(), problem.bins, contiguous, &work.chosen[2 * c * stride], &work.chosen[(2 * c + 1) * stride]);
+        choose_bins(work.spectrum.data(), problem.bins, contiguous, &work.chosen[2 * c * stride],
+                    &work.chosen[(2 * c + 1) * stride]);
     }
     add_products(work.chosen.data(), problem.channels, stride, sums);
 }
@@ -78,7 +86,8 @@ void add_cross_spectra_vectors(const SpectraProblem& problem, cdouble* sums) {
     const Index bins = std::ssize(problem.bins);
     const Index stride = round_up(bins, lanes);
     const Index group_floats = 2 * problem.pairs() * stride;
-    const bool contiguous = std::ranges::adjacent_find(problem.bins, [](int a, int b) { return b != a + 1; }) == problem.bins.end();
+    const bool contiguous =
+        std::ranges::adjacent_find(problem.bins, [](int a, int b) { return b != a + 1; }) == problem.bins.end();
     const Index group_size = std::clamp<Index>(ceil_div(problem.records(), groups_wanted), 1, most_records_in_group);
     const Index groups = ceil_div(problem.records(), group_size);
     const Index at_once = std::min(groups, 2 * thread_count());

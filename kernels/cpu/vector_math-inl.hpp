@@ -56,13 +56,15 @@ HWY_INLINE Vec polynomial(Vec x, float constant, Higher... higher) {
 /// e^{+j2πt} for |t| ≤ ½, by minimax polynomials, within 2.6e-4.
 HWY_INLINE VecPhasor rough_phasor(Vec turns) {
     const Vec t2 = turns * turns;
-    return {polynomial(t2, 0.999959786F, -19.7310404F, 64.6733991F, -82.4033087F, 45.6459985F), turns * polynomial(t2, 6.27863467F, -41.0936983F, 77.930032F, -56.0855333F)};
+    return {polynomial(t2, 0.999959786F, -19.7310404F, 64.6733991F, -82.4033087F, 45.6459985F),
+            turns * polynomial(t2, 6.27863467F, -41.0936983F, 77.930032F, -56.0855333F)};
 }
 
 /// The same within 5e-7.
 HWY_INLINE VecPhasor fine_phasor(Vec turns) {
     const Vec t2 = turns * turns;
-    return {polynomial(t2, 1.0F, -19.7392058F, 64.9391622F, -85.4507691F, 60.1719017F, -25.9814417F, 6.54586358F), turns * polynomial(t2, 6.28318282F, -41.3414214F, 81.596183F, -76.5800912F, 41.2053527F, -12.2711942F)};
+    return {polynomial(t2, 1.0F, -19.7392058F, 64.9391622F, -85.4507691F, 60.1719017F, -25.9814417F, 6.54586358F),
+            turns * polynomial(t2, 6.28318282F, -41.3414214F, 81.596183F, -76.5800912F, 41.2053527F, -12.2711942F)};
 }
 
 HWY_INLINE VecPhasor phasor_of_radians(Vec angle) {

@@ -5,15 +5,28 @@ namespace {
 
 class CudaBackend final : public Backend {
 public:
-    CudaBackend(int gpu, std::string name, Index budget_bytes) : gpu_(gpu), name_(std::move(name)), pipeline_(budget_bytes) {}
+    CudaBackend(int gpu, std::string name, Index budget_bytes)
+        : gpu_(gpu), name_(std::move(name)), pipeline_(budget_bytes) {}
 
     [[nodiscard]] std::string name() const override { return "cuda (" + name_ + ")"; }
-    void propagate(const PropagationProblem& problem, std::span<cfloat> image) override { cuda::propagate(pipeline(), problem, image); }
-    void focus(const FocusProblem& problem, std::span<cfloat> image) override { cuda::focus(pipeline(), problem, image); }
-    void source_gram(const GramProblem& problem, std::span<cdouble> gram) override { cuda::source_gram(pipeline(), problem, gram); }
-    void source_field(const RadiationProblem& problem, std::span<cfloat> field) override { cuda::source_field(pipeline(), problem, field); }
-    void score_layouts(const LayoutProblem& problem, std::span<double> scores) override { cuda::score_layouts(pipeline(), problem, scores); }
-    void add_cross_spectra(const SpectraProblem& problem, std::span<cdouble> sums) override { cuda::add_cross_spectra(pipeline(), problem, sums); }
+    void propagate(const PropagationProblem& problem, std::span<cfloat> image) override {
+        cuda::propagate(pipeline(), problem, image);
+    }
+    void focus(const FocusProblem& problem, std::span<cfloat> image) override {
+        cuda::focus(pipeline(), problem, image);
+    }
+    void source_gram(const GramProblem& problem, std::span<cdouble> gram) override {
+        cuda::source_gram(pipeline(), problem, gram);
+    }
+    void source_field(const RadiationProblem& problem, std::span<cfloat> field) override {
+        cuda::source_field(pipeline(), problem, field);
+    }
+    void score_layouts(const LayoutProblem& problem, std::span<double> scores) override {
+        cuda::score_layouts(pipeline(), problem, scores);
+    }
+    void add_cross_spectra(const SpectraProblem& problem, std::span<cdouble> sums) override {
+        cuda::add_cross_spectra(pipeline(), problem, sums);
+    }
     void score_placements(const PlacementProblem& problem, std::span<double> peaks, std::span<double> fields) override {
         cuda::score_placements(pipeline(), problem, peaks, fields);
     }
@@ -33,8 +46,8 @@ private:
 }  // namespace
 }  // namespace emilens::kernels::cuda
 
-extern "C" __attribute__((visibility("default"))) void emilens_open_cuda(int gpu_index, std::size_t budget_bytes,
-                                                                         std::unique_ptr<emilens::kernels::Backend>* backend) {
+extern "C" __attribute__((visibility("default"))) void emilens_open_cuda(
+    int gpu_index, std::size_t budget_bytes, std::unique_ptr<emilens::kernels::Backend>* backend) {
     using emilens::kernels::cuda::check;
     int count = 0;
     check(cudaGetDeviceCount(&count), "find a GPU");

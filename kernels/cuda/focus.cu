@@ -43,11 +43,13 @@ __global__ void __launch_bounds__(tile_samples) focus_run(FocusArguments a) {
     }
 
     for (Index first = 0; first < a.sample_count; first += tile_samples) {
-        const int count = static_cast<int>(a.sample_count - first < tile_samples ? a.sample_count - first : tile_samples);
+        const int count =
+            static_cast<int>(a.sample_count - first < tile_samples ? a.sample_count - first : tile_samples);
         const int thread = static_cast<int>(threadIdx.x);
         __syncthreads();
         if (thread < count) samples[thread] = a.samples[first + thread];
-        for (int i = thread; i < count * run; i += tile_samples) values[i] = a.values[(component * a.sample_count + first) * run + i];
+        for (int i = thread; i < count * run; i += tile_samples)
+            values[i] = a.values[(component * a.sample_count + first) * run + i];
         __syncthreads();
 
         for (int n = 0; n < count; ++n) {
@@ -79,7 +81,8 @@ __global__ void __launch_bounds__(tile_samples) focus_run(FocusArguments a) {
         const Index pixel = first_pixel + Index{p} * tile_samples;
 #pragma unroll
         for (int f = 0; f < run; ++f) {
-            if (pixel < a.pixels && f < a.frequencies) a.image[(f * a.components + component) * a.pixels + pixel] = sums[p][f];
+            if (pixel < a.pixels && f < a.frequencies)
+                a.image[(f * a.components + component) * a.pixels + pixel] = sums[p][f];
         }
     }
 }
@@ -87,8 +90,10 @@ __global__ void __launch_bounds__(tile_samples) focus_run(FocusArguments a) {
 std::vector<Sample> scaled_samples(const FocusProblem& problem, double k) {
     std::vector<Sample> samples;
     for (const Point& p : problem.positions) {
-        const Point at = problem.wavefront == Wavefront::plane ? p : k * (p - Point{problem.x.centre(), problem.y.centre(), 0});
-        samples.push_back({static_cast<float>(at.x), static_cast<float>(at.y), static_cast<float>(at.z), static_cast<float>(at.z * at.z)});
+        const Point at =
+            problem.wavefront == Wavefront::plane ? p : k * (p - Point{problem.x.centre(), problem.y.centre(), 0});
+        samples.push_back({static_cast<float>(at.x), static_cast<float>(at.y), static_cast<float>(at.z),
+                           static_cast<float>(at.z * at.z)});
     }
     return samples;
 }
@@ -101,7 +106,8 @@ std::vector<cfloat> weighted_values(const FocusProblem& problem, const Frequency
         for (Index n = 0; n < samples; ++n) {
             const cdouble factor = unit * sample_factor(problem, n, problem.wavenumbers[run.first + f], true);
             for (Index c = 0; c < problem.components; ++c) {
-                values[(c * samples + n) * slots + f] = cfloat(factor * cdouble(problem.values[((run.first + f) * problem.components + c) * samples + n]));
+                values[(c * samples + n) * slots + f] =
+                    cfloat(factor * cdouble(problem.values[((run.first + f) * problem.components + c) * samples + n]));
             }
         }
     }
@@ -114,20 +120,33 @@ void focus(Pipeline& pipeline, const FocusProblem& problem, std::span<cfloat> im
     const Index pixels = problem.x.count * problem.y.count;
     const Index plane_size = problem.components * pixels;
     const Index bytes_each = (plane_size + problem.components * std::ssize(problem.positions)) * Index{sizeof(Complex)};
-    const auto runs = frequency_runs(problem, std::clamp<Index>(pipeline.budget_bytes() / (2 * bytes_each), 1, longest_run));
+    const auto runs =
+        frequency_runs(problem, std::clamp<Index>(pipeline.budget_bytes() / (2 * bytes_each), 1, longest_run));
 
     pipeline.run(std::ssize(runs), 1, [&](Lane& lane, Index index, Index) {
         const FrequencyRun& run = runs[index];
         const std::vector<Sample> samples = scaled_samples(problem, run.k);
         const std::vector<cfloat> values = weighted_values(problem, run, run.count == 1 ? 1 : longest_run);
         const auto radians = [&](double length) { return static_cast<float>(run.k * length); };
-        const FocusArguments arguments{lane.upload<Sample>(std::span(samples)), lane.upload<Complex>(std::span(values)),
-            lane.scratch<Complex>(run.count * plane_size), std::ssize(samples), problem.components, problem.x.count, pixels,
-            radians(problem.x.first - problem.x.centre()), radians(problem.y.first - problem.y.centre()), radians(problem.x.step), radians(problem.y.step),
-            static_cast<int>(run.count), static_cast<float>(run.k_step / run.k), radians(run.inverse_k_step)};
-        auto* kernel = run.count == 1 ? focus_run<1, Wavefront::spherical> : focus_run<longest_run, Wavefront::spherical>;
+        const FocusArguments arguments{lane.upload<Sample>(std::span(samples)),
+                                       lane.upload<Complex>(std::span(values)),
+                                       lane.scratch<Complex>(run.count * plane_size),
+                                       std::ssize(samples),
+                                       problem.components,
+                                       problem.x.count,
+                                       pixels,
+                                       radians(problem.x.first - problem.x.centre()),
+                                       radians(problem.y.first - problem.y.centre()),
+                                       radians(problem.x.step),
+                                       radians(problem.y.step),
+                                       static_cast<int>(run.count),
+                                       static_cast<float>(run.k_step / run.k),
+                                       radians(run.inverse_k_step)};
+        auto* kernel =
+            run.count == 1 ? focus_run<1, Wavefront::spherical> : focus_run<longest_run, Wavefront::spherical>;
         if (problem.wavefront == Wavefront::plane) kernel = focus_run<1, Wavefront::plane>;
-        launch(kernel, dim3(ceil_div(pixels, Index{tile_samples} * pixels_in_thread), problem.components), dim3(tile_samples), lane.stream(), arguments);
+        launch(kernel, dim3(ceil_div(pixels, Index{tile_samples} * pixels_in_thread), problem.components),
+               dim3(tile_samples), lane.stream(), arguments);
         lane.download_to(arguments.image, image.subspan(run.first * plane_size, run.count * plane_size));
     });
 }

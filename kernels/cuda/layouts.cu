@@ -15,7 +15,8 @@ struct MarkCells {
     float* masks;
     Index points, side, padded;
     __device__ void operator()(Index i) const {
-        atomicAdd(&masks[(i / points * side + cells[i] / side) * padded + cells[i] % side], 1.0F / static_cast<float>(points));
+        atomicAdd(&masks[(i / points * side + cells[i] / side) * padded + cells[i] % side],
+                  1.0F / static_cast<float>(points));
     }
 };
 
@@ -54,19 +55,24 @@ void score_layouts(Pipeline& pipeline, const LayoutProblem& problem, std::span<d
     const Index bins = half * problem.padded;
     const Index bytes_each = (bins + 2 * problem.side * half) * Index{sizeof(Complex)};
     // Thrust counts a reduction's items in 32 bits.
-    const Index batch = batch_size(problem.layouts(), bytes_each, pipeline.budget_bytes(), std::min(most_grid_layers, (Index{1} << 30) / bins));
+    const Index batch = batch_size(problem.layouts(), bytes_each, pipeline.budget_bytes(),
+                                   std::min(most_grid_layers, (Index{1} << 30) / bins));
     pipeline.run(problem.layouts(), batch, [&](Lane& lane, Index first, Index count) {
-        const auto* const cells = lane.upload<int>(problem.cells.subspan(first * problem.points, count * problem.points));
+        const auto* const cells =
+            lane.upload<int>(problem.cells.subspan(first * problem.points, count * problem.points));
         const auto* const weights = lane.upload<float>(problem.weights);
         auto* const masks = lane.scratch<float>(count * problem.side * problem.padded);
         auto* const rows = lane.scratch<Complex>(count * problem.side * half);
         auto* const columns = lane.scratch<Complex>(count * bins);
         auto* const totals = lane.scratch<double>(count);
 
-        check(cudaMemsetAsync(masks, 0, count * problem.side * problem.padded * sizeof(float), lane.stream()), "clear the masks");
-        launch_each(count * problem.points, lane.stream(), MarkCells{cells, masks, problem.points, problem.side, problem.padded});
+        check(cudaMemsetAsync(masks, 0, count * problem.side * problem.padded * sizeof(float), lane.stream()),
+              "clear the masks");
+        launch_each(count * problem.points, lane.stream(),
+                    MarkCells{cells, masks, problem.points, problem.side, problem.padded});
         lane.transform(masks, problem.padded, count * problem.side, rows);
-        launch_transpose(count, problem.padded, half, lane.stream(), MaskRowsToColumns{rows, columns, problem.side, problem.padded, half});
+        launch_transpose(count, problem.padded, half, lane.stream(),
+                         MaskRowsToColumns{rows, columns, problem.side, problem.padded, half});
         lane.transform(columns, problem.padded, count * half, CUFFT_FORWARD);
 
 #ifdef __CUDACC__
@@ -76,8 +82,10 @@ void score_layouts(Pipeline& pipeline, const LayoutProblem& problem, std::span<d
 #endif
         const thrust::counting_iterator<Index> indices(0);
         const auto keys = thrust::make_transform_iterator(indices, LayoutOfBin{bins});
-        thrust::reduce_by_key(policy, keys, keys + count * bins, thrust::make_transform_iterator(indices, CostOfBin{columns, weights, bins, problem.squarings}),
-                              thrust::make_discard_iterator(), totals);
+        thrust::reduce_by_key(
+            policy, keys, keys + count * bins,
+            thrust::make_transform_iterator(indices, CostOfBin{columns, weights, bins, problem.squarings}),
+            thrust::make_discard_iterator(), totals);
         lane.download_to(totals, scores.subspan(first, count));
     });
 }

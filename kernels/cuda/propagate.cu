@@ -13,8 +13,17 @@ struct DeviceAxis {
 };
 
 DeviceAxis upload_axis(Lane& lane, const LatticeAxis& axis) {
-    return {axis.samples, axis.stride, axis.padded, axis.window_first, axis.window, axis.taps, axis.pixels(), axis.pitch, axis.bin_width(),
-            lane.upload<int>(std::span(axis.first_tap)), lane.upload<float>(std::span(axis.weight))};
+    return {axis.samples,
+            axis.stride,
+            axis.padded,
+            axis.window_first,
+            axis.window,
+            axis.taps,
+            axis.pixels(),
+            axis.pitch,
+            axis.bin_width(),
+            lane.upload<int>(std::span(axis.first_tap)),
+            lane.upload<float>(std::span(axis.weight))};
 }
 
 /// The columns kept from both ends of the spectrum.
@@ -68,7 +77,8 @@ struct SampleKernel {
         const float lateral = dx * dx + dy * dy;
         const float range = std::sqrt(lateral + z * z);
         const auto height_phase = static_cast<float>(k * distance - two_pi * std::floor(k * distance * (1 / two_pi)));
-        rows[i] = static_cast<float>(scale * k * k) * focus_amplitude(z, 1 / range, 1.0F) * unit_phasor(height_phase + lateral / (range + z));
+        rows[i] = static_cast<float>(scale * k * k) * focus_amplitude(z, 1 / range, 1.0F) *
+                  unit_phasor(height_phase + lateral / (range + z));
     }
 };
 
@@ -105,8 +115,10 @@ struct ApplyTransfer {
             const double kx = x.bin_width * static_cast<double>(column);
             const double ky = y.bin_width * static_cast<double>(fold(row, y.padded));
             const auto kz_squared = static_cast<float>(wavenumbers[f] * wavenumbers[f] - kx * kx - ky * ky);
-            const float weight = band_weight(column, x.padded, x.stride) * band_weight(fold(row, y.padded), y.padded, y.stride);
-            transfer = (weight * static_cast<float>(scale)) * back_transfer(kz_squared, static_cast<float>(distance), static_cast<float>(log_gain));
+            const float weight =
+                band_weight(column, x.padded, x.stride) * band_weight(fold(row, y.padded), y.padded, y.stride);
+            transfer = (weight * static_cast<float>(scale)) *
+                       back_transfer(kz_squared, static_cast<float>(distance), static_cast<float>(log_gain));
         }
         for (Index c = 0; c < components; ++c) {
             Complex& value = columns[(f * components + c) * plane_size + i % plane_size];
@@ -122,7 +134,8 @@ struct ColumnsToRows {
     KeptColumns band;
     [[nodiscard]] __device__ Complex read(Index plane, Index bin, Index row) const {
         const Index column = band.kept(bin);
-        return column < 0 ? Complex{0, 0} : columns[(plane * band.count + column) * y.padded + wrap(y.window_first + row, y.padded)];
+        return column < 0 ? Complex{0, 0}
+                          : columns[(plane * band.count + column) * y.padded + wrap(y.window_first + row, y.padded)];
     }
     __device__ void write(Index plane, Index row, Index bin, Complex value) const {
         rows[(plane * y.window + row) * band.padded + bin] = value;
@@ -153,7 +166,8 @@ struct BlendAlongY {
     Index width;
     __device__ void operator()(Index i) const {
         const Index pixel = i / width % y.pixels;
-        const Complex* const column = rows + (i / (width * y.pixels) * y.window + y.first_tap[pixel]) * width + i % width;
+        const Complex* const column =
+            rows + (i / (width * y.pixels) * y.window + y.first_tap[pixel]) * width + i % width;
         Complex sum{0, 0};
         for (Index t = 0; t < y.taps; ++t) sum = sum + y.weight[pixel * y.taps + t] * column[t * width];
         image[i] = sum;
@@ -168,7 +182,8 @@ const Complex* transform_kernel(Lane& lane, const SampleKernel& recipe, Index fr
     auto* const columns = lane.scratch<Complex>(frequencies * (padded_x / 2 + 1) * padded_y);
     launch_each(frequencies * (padded_y / 2 + 1) * padded_x, lane.stream(), sample);
     lane.transform(sample.rows, padded_x, frequencies * (padded_y / 2 + 1), CUFFT_FORWARD);
-    launch_transpose(frequencies, padded_y, padded_x / 2 + 1, lane.stream(), KernelRowsToColumns{sample.rows, columns, padded_x, padded_y});
+    launch_transpose(frequencies, padded_y, padded_x / 2 + 1, lane.stream(),
+                     KernelRowsToColumns{sample.rows, columns, padded_x, padded_y});
     lane.transform(columns, padded_y, frequencies * (padded_x / 2 + 1), CUFFT_FORWARD);
     return columns;
 }
@@ -181,9 +196,11 @@ void propagate(Pipeline& pipeline, const PropagationProblem& problem, std::span<
     const Index out_size = problem.components * plan.x.pixels() * plan.y.pixels();
     const Index row_count = std::max(plan.y.samples, plan.y.window);
     const Index lattice = plan.x.padded * plan.y.padded;
-    const Index values_each = in_size + out_size + lattice + problem.components * (lattice + row_count * (plan.x.padded + plan.x.pixels()));
+    const Index values_each =
+        in_size + out_size + lattice + problem.components * (lattice + row_count * (plan.x.padded + plan.x.pixels()));
     const Index frequencies = std::ssize(problem.wavenumbers);
-    const Index batch = batch_size(frequencies, values_each * Index{sizeof(Complex)}, pipeline.budget_bytes(), most_grid_layers / problem.components);
+    const Index batch = batch_size(frequencies, values_each * Index{sizeof(Complex)}, pipeline.budget_bytes(),
+                                   most_grid_layers / problem.components);
 
     pipeline.run(frequencies, batch, [&](Lane& lane, Index first, Index count) {
         const auto k = problem.wavenumbers.subspan(first, count);
@@ -200,15 +217,18 @@ void propagate(Pipeline& pipeline, const PropagationProblem& problem, std::span<
         auto* const columns = lane.scratch<Complex>(planes * band.count * y.padded);
         auto* const blended = lane.scratch<Complex>(planes * y.window * x.pixels);
         auto* const out = lane.scratch<Complex>(count * out_size);
-        const Complex* const sampled = plan.transfer == Transfer::sampled_kernel
-            ? transform_kernel(lane, {wavenumbers, nullptr, x, y, plan.distance, plan.scale()}, count) : nullptr;
+        const Complex* const sampled =
+            plan.transfer == Transfer::sampled_kernel
+                ? transform_kernel(lane, {wavenumbers, nullptr, x, y, plan.distance, plan.scale()}, count)
+                : nullptr;
 
         launch_each(planes * y.samples * x.padded, stream, StuffRows{values, rows, x});
         lane.transform(rows, x.padded, planes * y.samples, CUFFT_FORWARD);
         launch_transpose(planes, y.padded, band.count, stream, RowsToColumns{rows, columns, y, band});
         lane.transform(columns, y.padded, planes * band.count, CUFFT_FORWARD);
         launch_each(count * band.count * y.padded, stream,
-                    ApplyTransfer{wavenumbers, sampled, columns, x, y, band, problem.components, plan.distance, plan.scale(), plan.log_evanescent_gain});
+                    ApplyTransfer{wavenumbers, sampled, columns, x, y, band, problem.components, plan.distance,
+                                  plan.scale(), plan.log_evanescent_gain});
         lane.transform(columns, y.padded, planes * band.count, CUFFT_INVERSE);
         launch_transpose(planes, x.padded, y.window, stream, ColumnsToRows{columns, rows, y, band});
         lane.transform(rows, x.padded, planes * y.window, CUFFT_INVERSE);

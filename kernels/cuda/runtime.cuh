@@ -131,7 +131,9 @@ public:
 
     /// The next working array of this batch.
     template <class T>
-    T* scratch(Index count) { return device_[next_device_++].hold<T>(count); }
+    T* scratch(Index count) {
+        return device_[next_device_++].hold<T>(count);
+    }
 
     template <class T, class Source>
     T* upload(std::span<const Source> values) {
@@ -154,7 +156,8 @@ public:
 
     template <class T>
     void download_to(const void* source, std::span<T> target) {
-        download<T>(source, std::ssize(target), [target](std::span<const T> values) { std::copy(values.begin(), values.end(), target.begin()); });
+        download<T>(source, std::ssize(target),
+                    [target](std::span<const T> values) { std::copy(values.begin(), values.end(), target.begin()); });
     }
 
     void transform(Complex* lines, Index length, Index count, int direction) {
@@ -164,7 +167,8 @@ public:
 
     /// Each output line holds length/2 + 1 bins.
     void transform(float* lines, Index length, Index count, Complex* spectra) {
-        check(cufftExecR2C(plan(length, count, CUFFT_R2C), lines, reinterpret_cast<cufftComplex*>(spectra)), "transform");
+        check(cufftExecR2C(plan(length, count, CUFFT_R2C), lines, reinterpret_cast<cufftComplex*>(spectra)),
+              "transform");
     }
 
     void finish() {
@@ -199,7 +203,9 @@ private:
             long long size = length;  // NOLINT(google-runtime-int): cuFFT's own type
             std::size_t work_bytes = 0;
             const Index out_length = type == CUFFT_R2C ? length / 2 + 1 : length;
-            check(cufftMakePlanMany64(handle, 1, &size, nullptr, 1, length, nullptr, 1, out_length, type, count, &work_bytes), "plan a batch");
+            check(cufftMakePlanMany64(handle, 1, &size, nullptr, 1, length, nullptr, 1, out_length, type, count,
+                                      &work_bytes),
+                  "plan a batch");
             check(cufftSetStream(handle, stream_), "attach a plan");
         } catch (...) {
             cufftDestroy(handle);
@@ -223,7 +229,8 @@ private:
 
 /// How many of `items` one batch takes, at least one. Four batches or more let copies overlap compute.
 inline Index batch_size(Index items, Index bytes_each, Index budget_bytes, Index most = most_grid_layers) {
-    return std::clamp<Index>(std::min(budget_bytes / (2 * bytes_each), ceil_div(items, 4)), 1, std::max<Index>(most, 1));
+    return std::clamp<Index>(std::min(budget_bytes / (2 * bytes_each), ceil_div(items, 4)), 1,
+                             std::max<Index>(most, 1));
 }
 
 class Pipeline {
@@ -266,6 +273,7 @@ void source_gram(Pipeline& pipeline, const GramProblem& problem, std::span<cdoub
 void source_field(Pipeline& pipeline, const RadiationProblem& problem, std::span<cfloat> field);
 void score_layouts(Pipeline& pipeline, const LayoutProblem& problem, std::span<double> scores);
 void add_cross_spectra(Pipeline& pipeline, const SpectraProblem& problem, std::span<cdouble> sums);
-void score_placements(Pipeline& pipeline, const PlacementProblem& problem, std::span<double> peaks, std::span<double> fields);
+void score_placements(Pipeline& pipeline, const PlacementProblem& problem, std::span<double> peaks,
+                      std::span<double> fields);
 
 }  // namespace emilens::kernels::cuda

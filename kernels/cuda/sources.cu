@@ -17,8 +17,8 @@ struct DeviceBasis {
 
     [[nodiscard]] __device__ Complex value(Index column, Index sample, float k) const {
         const float* const source = sources + 3 * (column / term_count);
-        return source_term(terms[column % term_count], k * (lateral[sample].re - source[0]), k * (lateral[sample].im - source[1]),
-                           k * (height[sample] - source[2]));
+        return source_term(terms[column % term_count], k * (lateral[sample].re - source[0]),
+                           k * (lateral[sample].im - source[1]), k * (height[sample] - source[2]));
     }
 };
 
@@ -34,9 +34,13 @@ DeviceBasis upload_basis(Lane& lane, const SourceBasis& basis) {
     for (const Point& p : basis.sources) {
         for (const double part : {p.x - origin.x, p.y - origin.y, p.z}) sources.push_back(static_cast<float>(part));
     }
-    return {lane.upload<Phasor<float>>(std::span<const Phasor<float>>(lateral)), lane.upload<float>(std::span<const float>(height)),
-            lane.upload<float>(std::span<const float>(sources)), lane.upload<Term>(basis.terms),
-            std::ssize(basis.positions), basis.columns(), std::ssize(basis.terms)};
+    return {lane.upload<Phasor<float>>(std::span<const Phasor<float>>(lateral)),
+            lane.upload<float>(std::span<const float>(height)),
+            lane.upload<float>(std::span<const float>(sources)),
+            lane.upload<Term>(basis.terms),
+            std::ssize(basis.positions),
+            basis.columns(),
+            std::ssize(basis.terms)};
 }
 
 struct GramArguments {
@@ -55,7 +59,7 @@ struct GramArguments {
 };
 
 /// One block sums one tile on or above the diagonal, over one slab of samples.
-__global__ void __launch_bounds__(gram_side * gram_side) gram_tiles(GramArguments a) {
+__global__ void __launch_bounds__(gram_side* gram_side) gram_tiles(GramArguments a) {
     __shared__ Complex left[gram_side][gram_samples + 1];
     __shared__ Complex right[gram_side][gram_samples + 1];
     const Index tiles = ceil_div(a.size, gram_side);
@@ -89,7 +93,8 @@ struct AddSlabs {
         const Index j = index % size;
         const Index upper = i <= j ? i * size + j : j * size + i;
         Phasor<double> sum{0, 0};
-        for (Index slab = 0; slab < slabs; ++slab) sum = sum + partial[(index / (size * size) * slabs + slab) * size * size + upper];
+        for (Index slab = 0; slab < slabs; ++slab)
+            sum = sum + partial[(index / (size * size) * slabs + slab) * size * size + upper];
         gram[index] = i <= j ? sum : conjugate(sum);
     }
 };
@@ -102,7 +107,8 @@ struct Radiate {
     __device__ void operator()(Index index) const {
         Complex sum{0, 0};
         for (Index column = 0; column < basis.columns; ++column) {
-            sum = sum + amplitudes[index / basis.samples * basis.columns + column] * basis.value(column, index % basis.samples, k);
+            sum = sum + amplitudes[index / basis.samples * basis.columns + column] *
+                            basis.value(column, index % basis.samples, k);
         }
         field[index] = sum;
     }
@@ -116,16 +122,23 @@ void source_gram(Pipeline& pipeline, const GramProblem& problem, std::span<cdoub
     const Index slabs = std::min(most_slabs, ceil_div(std::ssize(problem.basis.positions), Index{4} * gram_samples));
     const Index frequencies = std::ssize(problem.wavenumbers);
     const Index bytes_each = value_count * Index{sizeof(Complex)} + (slabs + 1) * size * size * Index{sizeof(cdouble)};
-    pipeline.run(frequencies, batch_size(frequencies, bytes_each, pipeline.budget_bytes()), [&](Lane& lane, Index first, Index count) {
-        const GramArguments arguments{upload_basis(lane, problem.basis), lane.upload<double>(problem.wavenumbers.subspan(first, count)),
-            lane.upload<Complex>(problem.values.subspan(first * value_count, count * value_count)),
-            lane.scratch<Phasor<double>>(count * slabs * size * size), size, slabs, static_cast<float>(problem.value_scale)};
-        auto* const sums = lane.scratch<Phasor<double>>(count * size * size);
-        const Index tiles = ceil_div(size, gram_side);
-        launch(gram_tiles, dim3(tiles * tiles, slabs, count), dim3(gram_side, gram_side), lane.stream(), arguments);
-        launch_each(count * size * size, lane.stream(), AddSlabs{arguments.partial, sums, size, slabs});
-        lane.download_to(sums, gram.subspan(first * size * size, count * size * size));
-    });
+    pipeline.run(frequencies, batch_size(frequencies, bytes_each, pipeline.budget_bytes()),
+                 [&](Lane& lane, Index first, Index count) {
+                     const GramArguments arguments{
+                         upload_basis(lane, problem.basis),
+                         lane.upload<double>(problem.wavenumbers.subspan(first, count)),
+                         lane.upload<Complex>(problem.values.subspan(first * value_count, count * value_count)),
+                         lane.scratch<Phasor<double>>(count * slabs * size * size),
+                         size,
+                         slabs,
+                         static_cast<float>(problem.value_scale)};
+                     auto* const sums = lane.scratch<Phasor<double>>(count * size * size);
+                     const Index tiles = ceil_div(size, gram_side);
+                     launch(gram_tiles, dim3(tiles * tiles, slabs, count), dim3(gram_side, gram_side), lane.stream(),
+                            arguments);
+                     launch_each(count * size * size, lane.stream(), AddSlabs{arguments.partial, sums, size, slabs});
+                     lane.download_to(sums, gram.subspan(first * size * size, count * size * size));
+                 });
 }
 
 void source_field(Pipeline& pipeline, const RadiationProblem& problem, std::span<cfloat> field) {

@@ -42,20 +42,25 @@ void add_cross_spectra(Pipeline& pipeline, const SpectraProblem& problem, std::s
     const Index length = problem.transform_length;
     const Index half = length / 2 + 1;
     const Index record_bytes = problem.channels * problem.samples() * sample_bytes(problem.type);
-    const Index batch = batch_size(problem.records(), record_bytes + 2 * problem.channels * half * Index{sizeof(Complex)}, pipeline.budget_bytes());
+    const Index batch =
+        batch_size(problem.records(), record_bytes + 2 * problem.channels * half * Index{sizeof(Complex)},
+                   pipeline.budget_bytes());
     pipeline.run(problem.records(), batch, [&](Lane& lane, Index first, Index count) {
         const Index line_count = count * problem.channels;
-        const auto* const data = lane.upload<std::byte>(problem.data.subspan(first * record_bytes, count * record_bytes));
+        const auto* const data =
+            lane.upload<std::byte>(problem.data.subspan(first * record_bytes, count * record_bytes));
         const auto* const window = lane.upload<float>(problem.window);
         const auto* const bins = lane.upload<int>(problem.bins);
         auto* const lines = lane.scratch<float>(line_count * length);
         auto* const spectra = lane.scratch<Complex>(line_count * half);
         auto* const totals = lane.scratch<Phasor<double>>(std::ssize(sums));
         with_samples(problem.type, data, [&]<class Sample>(const Sample* samples) {
-            launch_each(line_count * length, lane.stream(), ApplyWindow<Sample>{samples, window, lines, problem.samples(), length});
+            launch_each(line_count * length, lane.stream(),
+                        ApplyWindow<Sample>{samples, window, lines, problem.samples(), length});
         });
         lane.transform(lines, length, line_count, spectra);
-        launch_each(std::ssize(sums), lane.stream(), SumProducts{spectra, bins, totals, count, problem.channels, std::ssize(problem.bins), half});
+        launch_each(std::ssize(sums), lane.stream(),
+                    SumProducts{spectra, bins, totals, count, problem.channels, std::ssize(problem.bins), half});
         lane.download<cdouble>(totals, std::ssize(sums), [sums](std::span<const cdouble> part) {
             for (std::size_t i = 0; i < part.size(); ++i) sums[i] += part[i];
         });

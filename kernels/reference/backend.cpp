@@ -78,8 +78,9 @@ std::vector<PlacedDipole> own_and_induced_dipoles(const PlacementProblem& proble
             if (j == i) continue;
             Index column = 3 * j;
             for (const Point axis : {Point{1, 0, 0}, Point{0, 1, 0}, Point{0, 0, 1}}) {
-                system.block<3, 1>(3 * i, column++) = -alpha * as_vector(dipole_field(
-                    poses[i].position - poses[j].position, axis, problem.radii[i] + problem.radii[j]));
+                system.block<3, 1>(3 * i, column++) =
+                    -alpha * as_vector(dipole_field(poses[i].position - poses[j].position, axis,
+                                                    problem.radii[i] + problem.radii[j]));
             }
         }
     }
@@ -146,9 +147,11 @@ public:
             for (Index n = 0; n < samples; ++n) {
                 for (Index i = 0; i < columns; ++i) row[i] = basis_value(problem.basis, i, n, problem.wavenumbers[f]);
                 for (Index c = 0; c < problem.components; ++c) {
-                    row[columns + c] = problem.value_scale * cdouble(problem.values[(f * problem.components + c) * samples + n]);
+                    row[columns + c] =
+                        problem.value_scale * cdouble(problem.values[(f * problem.components + c) * samples + n]);
                 }
-                for (Index i = 0; i < size * size; ++i) gram[f * size * size + i] += std::conj(row[i / size]) * row[i % size];
+                for (Index i = 0; i < size * size; ++i)
+                    gram[f * size * size + i] += std::conj(row[i / size]) * row[i % size];
             }
         }
     }
@@ -194,7 +197,8 @@ public:
                 for (Index i = 0; i < problem.channels; ++i) {
                     for (Index j = 0; j <= i; ++j) {
                         for (Index b = 0; b < bins; ++b) {
-                            sums[pair_index(i, j) * bins + b] += spectra[i][problem.bins[b]] * std::conj(spectra[j][problem.bins[b]]);
+                            sums[pair_index(i, j) * bins + b] +=
+                                spectra[i][problem.bins[b]] * std::conj(spectra[j][problem.bins[b]]);
                         }
                     }
                 }

@@ -14,7 +14,8 @@ std::vector<aperture::Channel> channels_of(const simulate::BetheAperture& hole, 
 /// The uniform, cosine and sine patterns' images, as Bessel series.
 std::array<cdouble, 3> series(double ks, double angle) {
     const auto bessel = [&](double n) { return std::cyl_bessel_j(n, ks); };
-    std::array<cdouble, 3> g{pi * bessel(0), cdouble(2 * bessel(0), -pi * bessel(1) * std::cos(angle)), cdouble(0, -pi * bessel(1) * std::sin(angle))};
+    std::array<cdouble, 3> g{pi * bessel(0), cdouble(2 * bessel(0), -pi * bessel(1) * std::cos(angle)),
+                             cdouble(0, -pi * bessel(1) * std::sin(angle))};
     for (int order = 1; order < 50; order += 2) {
         const double even = order + 1;
         g[0] -= cdouble(0, 4 * bessel(order) * std::cos(order * angle) / order);
@@ -32,8 +33,12 @@ TEST(Aperture, ElementaryImagesMatchTheBesselSeries) {
     const std::array channels{magnetic[0], magnetic[1], channels_of({hole, pi / 2, 0, 0, 0, 1}, 3600)[0]};
     for (std::size_t kind = 0; kind < 3; ++kind) {
         std::vector<cdouble> expected;
-        for (const Point& p : grid_points(x, y, 0)) expected.push_back(series(wavenumber(8e9) * length(p - hole), std::atan2(p.y - hole.y, p.x - hole.x) - pi / 2)[kind]);
-        EXPECT_LT(relative_error(aperture::form_image(channels[kind], x, y, *kernels::make_cpu_backend()), expected), 1e-4) << kind;
+        for (const Point& p : grid_points(x, y, 0))
+            expected.push_back(
+                series(wavenumber(8e9) * length(p - hole), std::atan2(p.y - hole.y, p.x - hole.x) - pi / 2)[kind]);
+        EXPECT_LT(relative_error(aperture::form_image(channels[kind], x, y, *kernels::make_cpu_backend()), expected),
+                  1e-4)
+            << kind;
     }
 }
 
@@ -43,7 +48,8 @@ TEST(Aperture, RingIntegralsReturnTheCouplings) {
     const auto te = aperture::ring_integrals(channels[0], hole.position, hole.normal);
     EXPECT_LT(std::abs(te.te_magnetic / 1.3 - 1.0), 0.01);
     EXPECT_LT(std::abs(te.te_electric / 0.45 - 1.0), 0.01);
-    EXPECT_LT(std::abs(aperture::ring_integrals(channels[1], hole.position, hole.normal).tm_magnetic / 0.6 - 1.0), 0.01);
+    EXPECT_LT(std::abs(aperture::ring_integrals(channels[1], hole.position, hole.normal).tm_magnetic / 0.6 - 1.0),
+              0.01);
 }
 
 }  // namespace

@@ -38,7 +38,8 @@ void read_small_tables(const io::Path& path) {
 
 void read_settings(const io::Path& path) {
     const Config config = io::read_yaml(path);
-    static_cast<void>(config.summary() + fmt::format("{}{}", config["frequency"].frequencies().size(), config["region"].region().x_min));
+    static_cast<void>(config.summary() +
+                      fmt::format("{}{}", config["frequency"].frequencies().size(), config["region"].region().x_min));
 }
 
 void read_replies(const io::Path& path) {
@@ -54,7 +55,8 @@ void read_replies(const io::Path& path) {
 extern "C" int LLVMFuzzerTestOneInput(const char* data, std::size_t size) {
     using namespace emilens;
     static const std::string target = std::getenv("EMILENS_FUZZ_TARGET");
-    static const std::map<std::string, void (*)(const io::Path&)> special{{"small.csv", read_small_tables}, {"settings.yaml", read_settings}, {"replies.txt", read_replies}};
+    static const std::map<std::string, void (*)(const io::Path&)> special{
+        {"small.csv", read_small_tables}, {"settings.yaml", read_settings}, {"replies.txt", read_replies}};
     const bool capture = target.starts_with("scope");
     static const io::Path path = std::filesystem::temp_directory_path() / fmt::format("fuzz-{}-{}", getpid(), target);
     std::ofstream(path, std::ios::binary).write(data, static_cast<std::streamsize>(size));

@@ -11,10 +11,13 @@ using hw::virtual_bench::Fault;
 using hw::virtual_bench::FaultKind;
 using hw::virtual_bench::Server;
 
-float tone(std::size_t channel, std::size_t sample) { return 0.3F * std::sin(0.05F * static_cast<float>(sample * (channel + 1))); }
+float tone(std::size_t channel, std::size_t sample) {
+    return 0.3F * std::sin(0.05F * static_cast<float>(sample * (channel + 1)));
+}
 
 hw::virtual_bench::World known_world() {
-    return {[](const hw::MachinePoint&, double hertz) { return cdouble(hertz * 1e-10, -0.25); }, [](const hw::MachinePoint&, double) { return 2e-6; },
+    return {[](const hw::MachinePoint&, double hertz) { return cdouble(hertz * 1e-10, -0.25); },
+            [](const hw::MachinePoint&, double) { return 2e-6; },
             [](const hw::MachinePoint&, double, std::size_t samples) {
                 std::vector<float> volts;
                 for (std::size_t i = 0; i < 2 * samples; ++i) volts.push_back(tone(i / samples, i % samples));
@@ -27,16 +30,21 @@ protected:
     /// The worst error of one measurement, in its own unit.
     double measure(Fault fault = {}, double range_v = 1) {
         const hw::FamilyFacts& facts = GetParam();
-        const Server server(hw::virtual_bench::make_instrument(facts.family, known_world(), carriage, fault), hw::Address::Kind::tcp);
+        const Server server(hw::virtual_bench::make_instrument(facts.family, known_world(), carriage, fault),
+                            hw::Address::Kind::tcp);
         hw::Link link(server.address(), 0.3);
         EXPECT_EQ(hw::identify(link, facts.kind, {}).first, facts.family);
-        if (facts.kind == hw::Kind::analyser) return std::abs(hw::Analyser(link, facts.family, {1e4, 0.01, 0, 10}).measure_watts(1e9) / 2e-6 - 1);
-        if (facts.kind == hw::Kind::vna) return std::abs(hw::Vna(link, facts.family, {1e9, 2e9, 11, 1e3}).measure_s21().at(5) - cdouble(0.15, -0.25));
+        if (facts.kind == hw::Kind::analyser)
+            return std::abs(hw::Analyser(link, facts.family, {1e4, 0.01, 0, 10}).measure_watts(1e9) / 2e-6 - 1);
+        if (facts.kind == hw::Kind::vna)
+            return std::abs(hw::Vna(link, facts.family, {1e9, 2e9, 11, 1e3}).measure_s21().at(5) -
+                            cdouble(0.15, -0.25));
         hw::make_oscilloscope(link, facts.family, {{1, 2}, {range_v, 0.8}, 5e9, 5000, 3})->acquire(waves);
         EXPECT_NEAR(waves.sample_rate_hz, 5e9, 1e3);
         EXPECT_EQ(waves.samples, 5000U);
         double worst = 0;
-        for (std::size_t i = 0; i < waves.volts.size(); ++i) worst = std::max<double>(worst, std::abs(waves.volts[i] - tone(i / 5000 % 2, i % 5000)));
+        for (std::size_t i = 0; i < waves.volts.size(); ++i)
+            worst = std::max<double>(worst, std::abs(waves.volts[i] - tone(i / 5000 % 2, i % 5000)));
         return worst;
     }
 
@@ -45,7 +53,8 @@ protected:
 };
 
 TEST_P(Drivers, ReadTheTrueValuesEvenFromSplitOrSlowBlocks) {
-    for (const FaultKind kind : {FaultKind::none, FaultKind::split_block, FaultKind::slow_block}) EXPECT_LT(measure({kind}), 3e-3);
+    for (const FaultKind kind : {FaultKind::none, FaultKind::split_block, FaultKind::slow_block})
+        EXPECT_LT(measure({kind}), 3e-3);
     EXPECT_FALSE(waves.clipped);
     if (GetParam().kind != hw::Kind::oscilloscope || GetParam().family == hw::Family::infiniium) return;
     measure({}, 0.3);
@@ -53,22 +62,25 @@ TEST_P(Drivers, ReadTheTrueValuesEvenFromSplitOrSlowBlocks) {
 }
 
 TEST_P(Drivers, ThrowRatherThanReturnWrongValues) {
-    for (const FaultKind kind : {FaultKind::short_block, FaultKind::silence, FaultKind::dropped_link}) EXPECT_THROW(measure({kind}), hw::LinkError);
+    for (const FaultKind kind : {FaultKind::short_block, FaultKind::silence, FaultKind::dropped_link})
+        EXPECT_THROW(measure({kind}), hw::LinkError);
     EXPECT_THROW(measure({FaultKind::instrument_error}), hw::DeviceError);
     if (GetParam().kind == hw::Kind::oscilloscope) {
         EXPECT_THROW(measure({FaultKind::screen_points}), std::runtime_error);
     }
 }
 
-INSTANTIATE_TEST_SUITE_P(Each, Drivers, ::testing::ValuesIn(hw::families().begin(), hw::families().end()), [](const auto& run) {
-    std::string name = run.param.name;
-    std::ranges::replace(name, '-', '_');
-    return name;
-});
+INSTANTIATE_TEST_SUITE_P(Each, Drivers, ::testing::ValuesIn(hw::families().begin(), hw::families().end()),
+                         [](const auto& run) {
+                             std::string name = run.param.name;
+                             std::ranges::replace(name, '-', '_');
+                             return name;
+                         });
 
 TEST(VirtualBench, RejectsWhatTheInstrumentWould) {
     const hw::virtual_bench::Carriage carriage;
-    const Server server(hw::virtual_bench::make_instrument(hw::Family::copper_mountain, known_world(), carriage, {}), hw::Address::Kind::tcp);
+    const Server server(hw::virtual_bench::make_instrument(hw::Family::copper_mountain, known_world(), carriage, {}),
+                        hw::Address::Kind::tcp);
     hw::Link link(server.address(), 1);
     for (const char* command : {"FORM:DATA REAL", "CURV?", "SENS1:FREQ:STAR -5"}) {
         link.send(command);
@@ -80,13 +92,15 @@ TEST(VirtualBench, RejectsWhatTheInstrumentWould) {
 
 TEST(VirtualBench, PyVisaReadsTheDriversWaveform) {
     const hw::virtual_bench::Carriage carriage;
-    const Server server(hw::virtual_bench::make_instrument(hw::Family::infiniivision, known_world(), carriage, {}), hw::Address::Kind::tcp);
+    const Server server(hw::virtual_bench::make_instrument(hw::Family::infiniivision, known_world(), carriage, {}),
+                        hw::Address::Kind::tcp);
     hw::Waveforms waves;
     {
         hw::Link link(server.address(), 2);
         hw::make_oscilloscope(link, hw::Family::infiniivision, {{1, 2}, {1, 1}, 1e9, 1000})->acquire(waves);
     }
-    const std::string command = fmt::format("'{}' '{}/tests/hw/read_with_pyvisa.py' {}", EMILENS_PYTHON, EMILENS_SOURCE_DIR, server.address().number);
+    const std::string command = fmt::format("'{}' '{}/tests/hw/read_with_pyvisa.py' {}", EMILENS_PYTHON,
+                                            EMILENS_SOURCE_DIR, server.address().number);
     FILE* const client = popen(command.c_str(), "r");
     std::vector<float> volts(1000);
     EXPECT_EQ(std::fread(volts.data(), sizeof(float), volts.size(), client), volts.size());
@@ -98,7 +112,9 @@ TEST(Scanners, ArriveOrThrow) {
     for (const bool grbl : {true, false}) {
         for (const FaultKind kind : {FaultKind::none, FaultKind::alarm, FaultKind::reset, FaultKind::clipped_move}) {
             hw::virtual_bench::Carriage carriage;
-            const Server server((grbl ? hw::virtual_bench::make_grbl_firmware : hw::virtual_bench::make_marlin_firmware)(carriage, {kind, 2}), hw::Address::Kind::serial);
+            const Server server((grbl ? hw::virtual_bench::make_grbl_firmware
+                                      : hw::virtual_bench::make_marlin_firmware)(carriage, {kind, 2}),
+                                hw::Address::Kind::serial);
             hw::Link link(server.address(), 2);
             const auto scanner = (grbl ? hw::make_grbl : hw::make_marlin)(link, {0.2});
             scanner->home();

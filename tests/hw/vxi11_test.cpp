@@ -16,7 +16,9 @@ std::string xdr(std::initializer_list<std::size_t> numbers) {
     return bytes;
 }
 
-std::size_t word_at(const std::string& bytes, std::size_t index) { return ntohl(hw::little_endian<std::uint32_t>(&bytes.at(4 * index))); }
+std::size_t word_at(const std::string& bytes, std::size_t index) {
+    return ntohl(hw::little_endian<std::uint32_t>(&bytes.at(4 * index)));
+}
 
 std::string answer_call(const std::string& call, hw::virtual_bench::Device& device, std::string& output) {
     constexpr std::size_t arguments = 10;
@@ -32,7 +34,8 @@ std::string answer_call(const std::string& call, hw::virtual_bench::Device& devi
     // Long replies come in parts, and only the last carries the END reason.
     const std::string part = output.substr(0, std::min<std::size_t>(word_at(call, arguments + 1), 1000));
     output.erase(0, part.size());
-    return xdr({part.empty() ? 15U : 0U, output.empty() ? 4U : 0U, part.size()}) + part + std::string((4 - part.size() % 4) % 4, '\0');
+    return xdr({part.empty() ? 15U : 0U, output.empty() ? 4U : 0U, part.size()}) + part +
+           std::string((4 - part.size() % 4) % 4, '\0');
 }
 
 void serve_rpc(const std::stop_token& stop, const hw::Descriptor& listener, hw::virtual_bench::Device& device) {
@@ -45,7 +48,8 @@ void serve_rpc(const std::stop_token& stop, const hw::Descriptor& listener, hw::
             recv(client.get(), call.data(), call.size(), MSG_WAITALL);
             // Newer versions of the port mapper are refused, so that the client falls back to version 2.
             const bool too_new = word_at(call, 3) == 100000 && word_at(call, 4) != 2;
-            const std::string reply = xdr({word_at(call, 0), 1, 0, 0, 0}) + (too_new ? xdr({2, 2, 2}) : xdr({0}) + answer_call(call, device, output));
+            const std::string reply = xdr({word_at(call, 0), 1, 0, 0, 0}) +
+                                      (too_new ? xdr({2, 2, 2}) : xdr({0}) + answer_call(call, device, output));
             const std::string framed = xdr({0x80000000U | reply.size()}) + reply;
             send(client.get(), framed.data(), framed.size(), MSG_NOSIGNAL);
         }
@@ -57,14 +61,17 @@ TEST(Vxi11, CarriesAWholeSweepAndReportsSilence) {
     const int on = 1;
     setsockopt(listener.get(), SOL_SOCKET, SO_REUSEADDR, &on, sizeof on);
     const sockaddr_in place{AF_INET, htons(111), {htonl(INADDR_LOOPBACK)}, {}};
-    if (bind(listener.get(), reinterpret_cast<const sockaddr*>(&place), sizeof place) != 0 || listen(listener.get(), 4) != 0) {
+    if (bind(listener.get(), reinterpret_cast<const sockaddr*>(&place), sizeof place) != 0 ||
+        listen(listener.get(), 4) != 0) {
         GTEST_SKIP() << "VXI-11 needs port 111, which this user cannot bind or another program holds";
     }
     const hw::virtual_bench::Carriage carriage;
-    const auto device = hw::virtual_bench::make_instrument(hw::Family::znb, {[](const hw::MachinePoint&, double hertz) { return cdouble(hertz, 1); }}, carriage, {});
+    const auto device = hw::virtual_bench::make_instrument(
+        hw::Family::znb, {[](const hw::MachinePoint&, double hertz) { return cdouble(hertz, 1); }}, carriage, {});
     const std::jthread server([&](const std::stop_token& stop) { serve_rpc(stop, listener, *device); });
     hw::Link link(hw::Address::parse("vxi11://127.0.0.1"), 2);
-    EXPECT_EQ(hw::Vna(link, hw::identify(link, hw::Kind::vna, {}).first, {1e9, 2e9, 401, 1e3}).measure_s21().back(), cdouble(2e9, 1));
+    EXPECT_EQ(hw::Vna(link, hw::identify(link, hw::Kind::vna, {}).first, {1e9, 2e9, 401, 1e3}).measure_s21().back(),
+              cdouble(2e9, 1));
     EXPECT_THROW(link.query("NOTHING?"), hw::LinkError);
 }
 

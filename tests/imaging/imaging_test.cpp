@@ -6,7 +6,8 @@ namespace emilens::testing {
 namespace {
 
 /// Point sources, by the closed form and no code of the product.
-Scan scan_of_points(std::vector<Point> positions, const std::vector<double>& frequency_hz, const std::vector<Point>& sources) {
+Scan scan_of_points(std::vector<Point> positions, const std::vector<double>& frequency_hz,
+                    const std::vector<Point>& sources) {
     Scan scan{ScanKind::field, std::move(positions), frequency_hz};
     for (const double f : frequency_hz) {
         for (const Point& p : scan.position) {
@@ -70,12 +71,15 @@ TEST(Imaging, GriddingKeepsItsTolerance) {
 
 TEST(Imaging, ABeamComesBackAtItsTrueLevel) {
     // A Gaussian aperture, summed as Huygens sources.
-    const auto aperture = [](double x, double y) { return std::exp(-(square(x - 0.03) + square(y + 0.05)) / square(0.04)); };
+    const auto aperture = [](double x, double y) {
+        return std::exp(-(square(x - 0.03) + square(y + 0.05)) / square(0.04));
+    };
     Scan scan{ScanKind::field, grid_points({-0.24, 0.01, 48}, {-0.32, 0.008, 80}, 0.1), {1e10}};
     scan.values.resize(scan.position.size());
     for (const Point& source : grid_points({-0.09, 0.01, 25}, {-0.17, 0.01, 25}, 0)) {
         const Scan part = scan_of_points(scan.position, {1e10}, {source});
-        for (std::size_t n = 0; n < scan.values.size(); ++n) scan.values[n] += static_cast<float>(1e9 * aperture(source.x, source.y)) * part.values[n];
+        for (std::size_t n = 0; n < scan.values.size(); ++n)
+            scan.values[n] += static_cast<float>(1e9 * aperture(source.x, source.y)) * part.values[n];
     }
     for (const Method method : {Method::spectrum, Method::focus}) {
         const Image result = peaks_of(scan, {method});
@@ -96,9 +100,11 @@ TEST(Imaging, AConjugatedScanIsNoticed) {
 }
 
 TEST(Imaging, ASourceAtTheEdgeLeavesNoGhost) {
-    const Image result = peaks_of(scan_of_points(square_grid(50, 0.01, 0.6), {1.2e10}, {{0.235, 0, 0}}), {Method::spectrum});
+    const Image result =
+        peaks_of(scan_of_points(square_grid(50, 0.01, 0.6), {1.2e10}, {{0.235, 0, 0}}), {Method::spectrum});
     float opposite = 0;
-    for (std::size_t i = 0; i < result.max_hold.size(); ++i) opposite = std::max(opposite, result.x_m[i % result.x_m.size()] < -0.15 ? result.max_hold[i] : 0);
+    for (std::size_t i = 0; i < result.max_hold.size(); ++i)
+        opposite = std::max(opposite, result.x_m[i % result.x_m.size()] < -0.15 ? result.max_hold[i] : 0);
     EXPECT_LT(amplitude_db(opposite / std::ranges::max(result.max_hold)), -28);
 }
 
@@ -115,11 +121,15 @@ TEST(Imaging, AFinePitchGivesNoNan) {
 }
 
 TEST(Imaging, OddAndEvenGridsGiveOnePosition) {
-    for (const Index count : {63, 64, 65}) EXPECT_LT(miss(peaks_of(scan_of_points(square_grid(count, 0.01, 0.1), {1e10}, {{0.021, -0.013, 0}})).leaks[0], {0.021, -0.013, 0}), 3e-4);
+    for (const Index count : {63, 64, 65})
+        EXPECT_LT(miss(peaks_of(scan_of_points(square_grid(count, 0.01, 0.1), {1e10}, {{0.021, -0.013, 0}})).leaks[0],
+                       {0.021, -0.013, 0}),
+                  3e-4);
 }
 
 TEST(Imaging, AWarningNamesTheFirstAliasedFrequency) {
-    EXPECT_TRUE(mentions(peaks_of(scan_of_points(square_grid(21, 0.02, 0.05), {6e9, 7e9, 8e9, 9e9}, {{}})).warnings, "aliases from 8 GHz"));
+    EXPECT_TRUE(mentions(peaks_of(scan_of_points(square_grid(21, 0.02, 0.05), {6e9, 7e9, 8e9, 9e9}, {{}})).warnings,
+                         "aliases from 8 GHz"));
 }
 
 TEST(Imaging, ABatchEqualsSingleRunsInAnyOrder) {
@@ -129,7 +139,10 @@ TEST(Imaging, ABatchEqualsSingleRunsInAnyOrder) {
         options.pixel_m = 0.01;
         options.tolerance = tolerance;
         const Image all = peaks_of(scan, options);
-        for (Index f = 0; f < 5; ++f) EXPECT_LT(relative_error(std::span(all.field).subspan(f * 576, 576), peaks_of(keep_frequencies(scan, {f}), options).field), 1e-3);
+        for (Index f = 0; f < 5; ++f)
+            EXPECT_LT(relative_error(std::span(all.field).subspan(f * 576, 576),
+                                     peaks_of(keep_frequencies(scan, {f}), options).field),
+                      1e-3);
     }
 }
 
@@ -156,7 +169,8 @@ TEST(Leaks, OneThatRadiatesAtASingleFrequencyIsFound) {
     const auto positions = square_grid(40, 0.01, 0.15);
     Scan scan = scan_of_points(positions, evenly_spaced(8e9, 12e9, 101), {{0.05, 0, 0}});
     const Scan narrow = scan_of_points(positions, {scan.frequency_hz[17]}, {{-0.08, 0.07, 0}});
-    for (std::size_t n = 0; n < positions.size(); ++n) scan.values[17 * positions.size() + n] += 0.1F * narrow.values[n];
+    for (std::size_t n = 0; n < positions.size(); ++n)
+        scan.values[17 * positions.size() + n] += 0.1F * narrow.values[n];
     const Image result = image(scan);
     ASSERT_EQ(result.leaks.size(), 2U);
     EXPECT_NEAR(result.leaks[1].spectrum_db[17], -20, 0.1);

@@ -7,15 +7,20 @@ namespace emilens::testing {
 namespace {
 
 TEST(Scans, SurviveEveryWrittenFormat) {
-    const std::filesystem::path folder = std::filesystem::temp_directory_path() / fmt::format("emilens-test-{}", getpid());
+    const std::filesystem::path folder =
+        std::filesystem::temp_directory_path() / fmt::format("emilens-test-{}", getpid());
     Random random(11);
     for (int trial = 0; trial < 90; ++trial) {
         const std::string extension = std::array{".h5", ".csv", ".xml"}[trial % 3];
-        Scan scan{trial % 2 == 0 ? ScanKind::field : ScanKind::power, std::vector<Point>(1 + random.below(30)), evenly_spaced(1e9, 2e9, 1 + random.below(4)), {"=A, \"b\"", "Ex"}};
+        Scan scan{trial % 2 == 0 ? ScanKind::field : ScanKind::power,
+                  std::vector<Point>(1 + random.below(30)),
+                  evenly_spaced(1e9, 2e9, 1 + random.below(4)),
+                  {"=A, \"b\"", "Ex"}};
         if (extension == ".xml") scan.component = {"Ey"};
         scan.unit = std::array{"", "V/m", scan.kind == ScanKind::power ? "W" : ""}[random.below(3)];
         for (Point& p : scan.position) p = random.normal_point();
-        scan.values = noise(std::ssize(scan.position) * std::ssize(scan.frequency_hz) * std::ssize(scan.component), random);
+        scan.values =
+            noise(std::ssize(scan.position) * std::ssize(scan.frequency_hz) * std::ssize(scan.component), random);
         const auto scale = static_cast<float>(std::pow(10, random.uniform(-20, 10)));
         for (cfloat& value : scan.values) value = scale * (scan.kind == ScanKind::power ? std::norm(value) : value);
 

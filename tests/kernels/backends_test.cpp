@@ -29,26 +29,35 @@ protected:
 
     std::vector<Point> scattered(Index count, double size, double distance) {
         std::vector<Point> points(count);
-        for (Point& p : points) p = {size * random.uniform(-0.5, 0.5), size * random.uniform(-0.5, 0.5), distance * random.uniform(0.9, 1.1)};
+        for (Point& p : points)
+            p = {size * random.uniform(-0.5, 0.5), size * random.uniform(-0.5, 0.5),
+                 distance * random.uniform(0.9, 1.1)};
         return points;
     }
 
-    double focus_error(Index samples, Index width, const std::vector<double>& k, Index components, double distance, kernels::Wavefront wavefront = kernels::Wavefront::spherical) {
+    double focus_error(Index samples, Index width, const std::vector<double>& k, Index components, double distance,
+                       kernels::Wavefront wavefront = kernels::Wavefront::spherical) {
         const auto positions = scattered(samples, 1, distance);
         const std::vector<double> weights(samples, 1e-4);
         const auto values = noise(std::ssize(k) * components * samples, random);
-        const kernels::FocusProblem problem{positions, weights, k, components, values, {-0.3, 0.6 / static_cast<double>(width), width}, {0.1, 0.01, 2}, wavefront};
-        return error_of<cfloat>(std::ssize(k) * components * width * 2, [&](Backend& b, auto out) { b.focus(problem, out); });
+        const kernels::FocusProblem problem{positions,      weights,  k,
+                                            components,     values,   {-0.3, 0.6 / static_cast<double>(width), width},
+                                            {0.1, 0.01, 2}, wavefront};
+        return error_of<cfloat>(std::ssize(k) * components * width * 2,
+                                [&](Backend& b, auto out) { b.focus(problem, out); });
     }
 
-    double propagation_error(Index nx, Index ny, double pixel, double distance, imaging::Algorithm algorithm, const std::vector<double>& k, double gain_db = 0) {
+    double propagation_error(Index nx, Index ny, double pixel, double distance, imaging::Algorithm algorithm,
+                             const std::vector<double>& k, double gain_db = 0) {
         const auto positions = grid_points({-0.05, 0.01, nx}, {0.02, 0.007, ny}, distance);
         const Sampling sampling = describe_sampling(positions);
         const PixelAxis x{-0.07, pixel, nx + 3};
         const PixelAxis y{0.02, pixel * 0.7, ny};
-        imaging::Imager imager({positions, &sampling, x, y, k.back() * speed_of_light / two_pi, 1, 2, Method::automatic, 1e-3, gain_db, algorithm});
+        imaging::Imager imager({positions, &sampling, x, y, k.back() * speed_of_light / two_pi, 1, 2, Method::automatic,
+                                1e-3, gain_db, algorithm});
         const auto values = noise(std::ssize(k) * 2 * nx * ny, random);
-        return error_of<cfloat>(std::ssize(k) * 2 * x.count * y.count, [&](Backend& b, auto out) { imager.run(b, k, 2, values, out); });
+        return error_of<cfloat>(std::ssize(k) * 2 * x.count * y.count,
+                                [&](Backend& b, auto out) { imager.run(b, k, 2, values, out); });
     }
 
     std::unique_ptr<Backend> backend;
@@ -58,12 +67,15 @@ protected:
 TEST_P(Backends, FocusAroundEveryBoundary) {
     for (const Index size : {1, 3, 15, 16, 17, 63, 65, 127, 128, 129, 257}) {
         EXPECT_LT(focus_error(size, 258 - size, {300}, 1 + size % 3, 0.5), 1e-3) << size;
-        EXPECT_LT(focus_error(258 - size, size % 70 + 1, evenly_spaced(200, 210, 2 + size % 9), 1 + size % 3, 0.5), 1e-3) << size;
+        EXPECT_LT(focus_error(258 - size, size % 70 + 1, evenly_spaced(200, 210, 2 + size % 9), 1 + size % 3, 0.5),
+                  1e-3)
+            << size;
     }
 }
 
 TEST_P(Backends, FocusLongSweepsNearAndFar) {
-    for (const double distance : {0.01, 0.2, 1.0, 10.0}) EXPECT_LT(focus_error(9, 5, evenly_spaced(20, 840, 1601), 1, distance), 1e-3) << distance;
+    for (const double distance : {0.01, 0.2, 1.0, 10.0})
+        EXPECT_LT(focus_error(9, 5, evenly_spaced(20, 840, 1601), 1, distance), 1e-3) << distance;
     EXPECT_LT(focus_error(40, 20, {200, 90, 91, 92, 400, 399, 398, 250}, 2, 0.4), 1e-3);
     EXPECT_LT(focus_error(33, 33, {100, 200}, 3, 1, kernels::Wavefront::plane), 1e-4);
 }
@@ -71,13 +83,17 @@ TEST_P(Backends, FocusLongSweepsNearAndFar) {
 TEST_P(Backends, PropagateAroundEveryBoundary) {
     for (const auto algorithm : {imaging::Algorithm::angular_spectrum, imaging::Algorithm::convolution}) {
         for (const Index size : {2, 7, 8, 9, 31, 33}) {
-            for (const double pixel : {0.01, 0.005, 0.0037, 0.02}) EXPECT_LT(propagation_error(size, 36 - size, pixel, 0.04, algorithm, {30, 150, 300}), 1e-3) << size << " " << pixel;
+            for (const double pixel : {0.01, 0.005, 0.0037, 0.02})
+                EXPECT_LT(propagation_error(size, 36 - size, pixel, 0.04, algorithm, {30, 150, 300}), 1e-3)
+                    << size << " " << pixel;
         }
     }
     EXPECT_LT(propagation_error(20, 21, 0.01, 0.006, imaging::Algorithm::angular_spectrum, {10, 60}, 20), 1e-3);
 }
 
-TEST_P(Backends, PropagateALongSweep) { EXPECT_LT(propagation_error(5, 6, 0.01, 0.03, imaging::Algorithm::convolution, evenly_spaced(20, 300, 1601)), 1e-3); }
+TEST_P(Backends, PropagateALongSweep) {
+    EXPECT_LT(propagation_error(5, 6, 0.01, 0.03, imaging::Algorithm::convolution, evenly_spaced(20, 300, 1601)), 1e-3);
+}
 
 TEST_P(Backends, SourceGramAndField) {
     const std::vector terms{Term::field, Term::dx, Term::dy, Term::dz, Term::dxx, Term::dxy, Term::dyy};
@@ -87,22 +103,32 @@ TEST_P(Backends, SourceGramAndField) {
         const std::vector k{100.0, 250.0};
         const auto values = noise(4 * samples, random);
         const kernels::GramProblem gram{{positions, sources, terms}, k, 2, values, 0.003};
-        EXPECT_LT(error_of<cdouble>(2 * gram.size() * gram.size(), [&](Backend& b, auto out) { b.source_gram(gram, out); }), 1e-4);
+        EXPECT_LT(
+            error_of<cdouble>(2 * gram.size() * gram.size(), [&](Backend& b, auto out) { b.source_gram(gram, out); }),
+            1e-4);
         const auto amplitudes = noise(2 * gram.basis.columns(), random);
-        EXPECT_LT(error_of<cfloat>(2 * samples, [&](Backend& b, auto out) { b.source_field({gram.basis, 250, 2, amplitudes}, out); }), 1e-4);
+        EXPECT_LT(error_of<cfloat>(2 * samples,
+                                   [&](Backend& b, auto out) {
+                                       b.source_field({gram.basis, 250, 2, amplitudes}, out);
+                                   }),
+                  1e-4);
     }
 }
 
 TEST_P(Backends, BaselineObjectiveEqualsTheFourfoldSum) {
     for (const Index side : {5, 8, 13}) {
         std::vector<planning::Layout> layouts(5, planning::Layout(9));
-        for (auto& layout : layouts) std::ranges::generate(layout, [&] { return static_cast<int>(random.below(side * side)); });
+        for (auto& layout : layouts)
+            std::ranges::generate(layout, [&] { return static_cast<int>(random.below(side * side)); });
         const planning::LayoutScorer scorer(planning::Objective::baselines, side, 0.01, {1, 1e10, 1});
         std::vector<double> literal;
         for (const auto& cells : layouts) {
             double sum = 0;
             for (Index n = 0; n < 6561; ++n) {
-                const auto at = [&](Index place) { return cdouble(static_cast<double>(cells[n / place % 9] % side), std::floor(cells[n / place % 9] / static_cast<double>(side))); };
+                const auto at = [&](Index place) {
+                    return cdouble(static_cast<double>(cells[n / place % 9] % side),
+                                   std::floor(cells[n / place % 9] / static_cast<double>(side)));
+                };
                 sum -= std::log10(std::max(0.5, std::abs(at(1) - at(9) - (at(81) - at(729)))));
             }
             literal.push_back(sum / 6561);
@@ -119,7 +145,8 @@ TEST_P(Backends, CrossSpectra) {
         for (const Index samples : {50, 64, 67}) {
             const Index records = samples * 2 + 1;
             const auto floats = noise(records * 3 * samples, random);
-            const auto data = std::as_bytes(std::span(floats)).first(records * 3 * samples * kernels::sample_bytes(type));
+            const auto data =
+                std::as_bytes(std::span(floats)).first(records * 3 * samples * kernels::sample_bytes(type));
             const std::vector<float> window(samples, 0.5F);
             std::vector<int> bins{9, 2, 25};
             for (int bin = 26; bin <= 32 && samples == 64; ++bin) bins = {bin - 2, bin - 1, bin};
@@ -142,11 +169,16 @@ TEST_P(Backends, Placements) {
         std::vector<kernels::Pose> poses(3 * layouts);
         for (auto& pose : poses) pose = {0.5 * random.normal_point(), random.normal_point()};
         const kernels::PlacementProblem problem{radii, alphas, dipoles, points, 2, poses};
-        EXPECT_LT(error_of<double>(layouts * 58, [&](Backend& b, auto out) { b.score_placements(problem, out.first(4 * layouts), out.subspan(4 * layouts)); }), 1e-10);
+        EXPECT_LT(error_of<double>(layouts * 58,
+                                   [&](Backend& b, auto out) {
+                                       b.score_placements(problem, out.first(4 * layouts), out.subspan(4 * layouts));
+                                   }),
+                  1e-10);
     }
 }
 
-INSTANTIATE_TEST_SUITE_P(Each, Backends, ::testing::ValuesIn(tested_backends()), [](const auto& run) { return run.param; });
+INSTANTIATE_TEST_SUITE_P(Each, Backends, ::testing::ValuesIn(tested_backends()),
+                         [](const auto& run) { return run.param; });
 
 }  // namespace
 }  // namespace emilens::testing

@@ -19,7 +19,8 @@ std::vector<cfloat> sweep_on(kernels::Backend& backend, imaging::Algorithm algor
     const Sampling sampling = describe_sampling(positions);
     Random random(3);
     std::vector<cfloat> image(Index{40} * 144);
-    imaging::Imager({positions, &sampling, axis, axis, 1e10, 40, 1, Method::focus, 1e-3, 0, algorithm}).run(backend, evenly_spaced(180, 200, 40), 1, noise(std::ssize(image), random), image);
+    imaging::Imager({positions, &sampling, axis, axis, 1e10, 40, 1, Method::focus, 1e-3, 0, algorithm})
+        .run(backend, evenly_spaced(180, 200, 40), 1, noise(std::ssize(image), random), image);
     return image;
 }
 
@@ -41,7 +42,8 @@ TEST(Gpu, BatchSizesDoNotWrap) {
 }
 
 TEST(Gpu, ARefusalIsAnErrorAndNotZeros) {
-    for (const auto& [faults, words] : {std::pair{standin::Faults{true, false}, "launch"}, {standin::Faults{false, true}, "allocate"}}) {
+    for (const auto& [faults, words] :
+         {std::pair{standin::Faults{true, false}, "launch"}, {standin::Faults{false, true}, "allocate"}}) {
         const auto backend = open_standin();
         standin::faults = faults;
         try {
@@ -51,7 +53,9 @@ TEST(Gpu, ARefusalIsAnErrorAndNotZeros) {
             EXPECT_TRUE(mentions({error.what()}, words));
         }
         standin::faults = {};
-        EXPECT_LT(relative_error(sweep_on(*backend, imaging::Algorithm::convolution), sweep_on(*kernels::make_cpu_backend(), imaging::Algorithm::convolution)), 1e-4);
+        EXPECT_LT(relative_error(sweep_on(*backend, imaging::Algorithm::convolution),
+                                 sweep_on(*kernels::make_cpu_backend(), imaging::Algorithm::convolution)),
+                  1e-4);
     }
 }
 

@@ -30,7 +30,8 @@ TEST(Layouts, AlwaysKeepTheSpacingAndTheKeepOutAreas) {
         for (std::size_t a = 0; a < layout.size(); ++a) {
             const Point p = space.position(layout[a], 0);
             EXPECT_FALSE(p.x > -0.05 && p.x < 0.1 && p.y > 0 && p.y < 0.1);
-            for (std::size_t b = 0; b < a; ++b) ASSERT_GT(length(p - space.position(layout[b], 0)), std::max(spacing, 0.01) - 1e-9);
+            for (std::size_t b = 0; b < a; ++b)
+                ASSERT_GT(length(p - space.position(layout[b], 0)), std::max(spacing, 0.01) - 1e-9);
         }
     }
 }

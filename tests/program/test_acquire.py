@@ -8,7 +8,18 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import *
+from support import (
+    CONFIGS,
+    PROGRAM,
+    distances,
+    kernel,
+    places,
+    read,
+    refused,
+    relative_error,
+    result,
+    run,
+)
 
 SMALL = """
 instrument: {kind: vna, frequency: 9GHz:10GHz:3, timeout: 0.3s}
@@ -69,7 +80,9 @@ def test_fifty_kills_lose_and_repeat_nothing():
 
 def test_a_full_disk_stops_the_scan_and_resume_finishes_it():
     bench()
-    full = run(*VIRTUAL, "-o", "out", code=1, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000)))
+    full = run(
+        *VIRTUAL, "-o", "out", code=1, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))
+    )
     assert "cannot be written" in full.stderr
     assert "--resume" in refused(*VIRTUAL, "-o", "out")
     bench(SMALL.replace("10GHz:3", "11GHz:3"))
@@ -136,4 +149,7 @@ def test_unsafe_benches_are_refused_before_any_move():
         assert words in refused("acquire", "bench.yaml", "-o", "out")
     assert result("acquire", "bench.yaml", "--dry-run")["steps"] == 36
     bench((CONFIGS / "acquire-analyser.yaml").read_text().replace("reference: 10dB", "reference: -6dB"))
-    assert "pre-scan" in subprocess.run([PROGRAM, *VIRTUAL, "-o", "weak"], capture_output=True, text=True, check=False).stderr
+    assert (
+        "pre-scan"
+        in subprocess.run([PROGRAM, *VIRTUAL, "-o", "weak"], capture_output=True, text=True, check=False).stderr
+    )

@@ -1,8 +1,16 @@
 from pathlib import Path
 
-import numpy as np
 import pytest
-from support import *
+from support import (
+    CONFIGS,
+    FULLWAVE,
+    C,
+    distances,
+    places,
+    refused,
+    result,
+    run,
+)
 
 
 def test_the_full_wave_box_has_one_hole():

@@ -6,7 +6,20 @@ import h5py
 import numpy as np
 import pytest
 import skrf
-from support import *
+from support import (
+    CONFIGS,
+    ROOT,
+    grid,
+    kernel,
+    outside_data,
+    places,
+    read,
+    refused,
+    relative_error,
+    result,
+    run,
+    write_scan,
+)
 
 POSITIONS = grid(4, 0.01, 0.05)
 FREQUENCIES = [8e9, 9e9]
@@ -52,8 +65,16 @@ def test_a_table_in_any_dress(seed):
     order, commas, quoted, trailing = random.permutation(len(head)), *random.integers(2, size=3)
     mark = '"' if quoted or (commas and separator == ",") else ""
     cells = [[f'"{name}"' if separator == " " or quoted else name for name in np.array(head)[order]]]
-    cells += [[mark + f"{v:.9g}".replace(".", ",."[1 - commas]) + mark for v in row[order]] for row in random.permutation(rows)]
-    lines = ["Scan of lid 3, 20 °C", "# operator notes", "", *(separator.join(row) + separator * trailing for row in cells)]
+    cells += [
+        [mark + f"{v:.9g}".replace(".", ",."[1 - commas]) + mark for v in row[order]]
+        for row in random.permutation(rows)
+    ]
+    lines = [
+        "Scan of lid 3, 20 °C",
+        "# operator notes",
+        "",
+        *(separator.join(row) + separator * trailing for row in cells),
+    ]
     lines.insert(8, separator * 3)
     text = ["\n", "\r\n", "\r"][random.integers(3)].join([*lines, ""])
     Path("t.csv").write_bytes(text.encode(["utf-8", "utf-8-sig", "utf-16", "cp1252"][random.integers(4)]))
@@ -65,7 +86,9 @@ def test_flags_and_yaml_say_what_a_table_does_not():
     Path("bare.txt").write_text("made 2024 5 17\n" + rows)
     assert "--columns" in refused("convert", "bare.txt", "-o", "s.h5")
     assert "--columns" in run("info", "bare.txt").stdout
-    options = "columns: [x, y, z, re, im]\r\nlength_unit: mm\r\nfrequency: 8GHz\r\nconjugate: true\r\nheader-lines: 1\r\n"
+    options = (
+        "columns: [x, y, z, re, im]\r\nlength_unit: mm\r\nfrequency: 8GHz\r\nconjugate: true\r\nheader-lines: 1\r\n"
+    )
     for encoding in ("utf-8-sig", "utf-16"):
         Path("options.yaml").write_bytes(options.encode(encoding))
         assert_reads("bare.txt", "--config", "options.yaml", frequencies=1)
@@ -83,7 +106,9 @@ def test_a_folder_of_touchstone_files(form, parts):
         Path(f"scan/x{x:.1f}_y{y:.1f}.s2p").write_text(f"! Vendor, #1\n   # ghz {form} S r 50\n{body}")
     assert "--length-unit" in refused("convert", "scan", "-o", "s.h5")
     assert_reads("scan", "--length-unit", "mm", "--distance", "50mm")
-    Path("scan/index.csv").write_text("file,x_mm,y_mm,z_mm\n" + "".join(f"x{x:.1f}_y{y:.1f}.s2p,{x},{y},50\n" for x, y, _ in MM))
+    Path("scan/index.csv").write_text(
+        "file,x_mm,y_mm,z_mm\n" + "".join(f"x{x:.1f}_y{y:.1f}.s2p,{x},{y},50\n" for x, y, _ in MM)
+    )
     assert_reads("scan")
 
 
@@ -118,7 +143,9 @@ def test_a_folder_of_captures_correlates():
     Path("captures").mkdir()
     for x, y in itertools.product((0, 1), repeat=2):
         body = b""
-        for channel, volts in enumerate([(1 + x) * np.sin(np.arange(4096) * np.pi / 4), np.cos(np.arange(4096) * np.pi / 4)]):
+        for channel, volts in enumerate(
+            [(1 + x) * np.sin(np.arange(4096) * np.pi / 4), np.cos(np.arange(4096) * np.pi / 4)]
+        ):
             body += struct.pack("<5Ifddd64x16s12x", 140, 1, 1, 4096, 1, 0, 0, 1e-9, 0, str(channel).encode())
             body += struct.pack("<IHHI", 12, 1, 4, 4 * 4096) + volts.astype("f4").tobytes()
         Path(f"captures/x{x}mm_y{y}mm.bin").write_bytes(b"AG10" + struct.pack("<II", len(body) + 12, 2) + body)
@@ -131,13 +158,21 @@ def test_calibration_gives_absolute_levels():
     write_scan("volts.h5", POSITIONS, FREQUENCIES, FIELD)
     relative = result("image", "volts.h5", "--no-fit")
     absolute = result("image", "volts.h5", "--no-fit", "--calibration", CONFIGS / "calibration.csv")
-    assert (relative["level_unit"], absolute["level_unit"], absolute["power_unit"]) == ("dB (relative)", "dBµV/m", "dBm")
-    assert absolute["frequencies"][0]["peak_db"] - relative["frequencies"][0]["peak_db"] == pytest.approx(20.1 + 116.99, abs=0.01)
+    assert (relative["level_unit"], absolute["level_unit"], absolute["power_unit"]) == (
+        "dB (relative)",
+        "dBµV/m",
+        "dBm",
+    )
+    assert absolute["frequencies"][0]["peak_db"] - relative["frequencies"][0]["peak_db"] == pytest.approx(
+        20.1 + 116.99, abs=0.01
+    )
 
 
 def test_limits_and_versions_are_refused_quickly():
     Path("deep.yaml").write_text("holes: " + "[" * 5000 + "]" * 5000)
-    Path("bomb.yaml").write_text("a0: &a0 [1, 1]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}, *a{i}]\n" for i in range(25)))
+    Path("bomb.yaml").write_text(
+        "a0: &a0 [1, 1]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}, *a{i}]\n" for i in range(25))
+    )
     for name in ("deep.yaml", "bomb.yaml"):
         assert "limit" in refused("simulate", name, "-o", "s.h5")
     with h5py.File(write_scan("new.h5", POSITIONS, FREQUENCIES, FIELD), "r+") as file:

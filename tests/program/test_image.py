@@ -8,7 +8,25 @@ import numpy as np
 import pytest
 from PIL import Image
 from scipy import ndimage
-from support import *
+from support import (
+    BUILD,
+    CONFIGS,
+    FULLWAVE,
+    PROGRAM,
+    C,
+    distances,
+    grid,
+    kernel,
+    noisy,
+    outside_data,
+    panel_score,
+    places,
+    read,
+    refused,
+    result,
+    run,
+    write_scan,
+)
 
 HOLES = json.loads((FULLWAVE / "holes.truth.json").read_text())["holes"]
 

@@ -6,7 +6,12 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from support import *
+from support import (
+    BUILD,
+    CONFIGS,
+    ROOT,
+    run,
+)
 
 SHOWN = {path.name: re.findall(r"^#   (emilens .*)", path.read_text(), re.MULTILINE) for path in CONFIGS.glob("*.yaml")}
 # These take long at their full size.

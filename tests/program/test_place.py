@@ -5,7 +5,11 @@ import magpylib
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
-from support import *
+from support import (
+    CONFIGS,
+    refused,
+    result,
+)
 
 FOUR = CONFIGS / "place-four-units.yaml"
 

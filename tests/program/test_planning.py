@@ -2,7 +2,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import *
+from support import (
+    CONFIGS,
+    C,
+    grid,
+    kernel,
+    panel_score,
+    refused,
+    result,
+)
 
 PANEL = ["plan", "--size", "1m", "--distance", "1m", "--frequency", "20GHz"]
 SMALL = ["plan", "--size", "0.4m", "--distance", "0.4m", "--frequency", "10GHz", "--steps", "15", "--polish", "40"]

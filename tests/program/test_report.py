@@ -5,7 +5,14 @@ from pathlib import Path
 import pytest
 from PIL import Image
 from playwright.sync_api import sync_playwright
-from support import *
+from support import (
+    CONFIGS,
+    FULLWAVE,
+    places,
+    read,
+    result,
+    run,
+)
 
 
 def test_the_report_works_offline_from_the_keyboard():

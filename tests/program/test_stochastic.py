@@ -4,7 +4,22 @@ import h5py
 import numpy as np
 import pytest
 from scipy import signal
-from support import *
+from support import (
+    CONFIGS,
+    C,
+    distances,
+    grid,
+    kernel,
+    noisy,
+    outside_data,
+    places,
+    read,
+    refused,
+    relative_error,
+    result,
+    run,
+    write_scan,
+)
 
 
 def write_records(path, records, positions=None, rate=1e9, component="Hx"):
@@ -29,7 +44,10 @@ def test_cross_spectra_and_coherence_match_scipy():
     cross = signal.csd(reference, probe, scaling="spectrum", **options)[1]
     power = signal.welch(reference, scaling="spectrum", **options)[1]
     assert relative_error(read("scan.h5", "field")[:, 0, 1], (cross * np.sqrt(2 / power))[3:126]) < 1e-4
-    assert relative_error(read("scan.h5", "coherence")[:, 0, 1], signal.coherence(reference, probe, **options)[1][3:126]) < 1e-4
+    assert (
+        relative_error(read("scan.h5", "coherence")[:, 0, 1], signal.coherence(reference, probe, **options)[1][3:126])
+        < 1e-4
+    )
 
 
 def test_the_error_falls_as_one_over_root_k_and_power_reads_true():

@@ -14,7 +14,8 @@ TEST(Pencil, PairsSourcesThatShareAnX) {
     }
     const auto found = stochastic::matrix_pencil(spectrum).positions;
     ASSERT_EQ(found.size(), 3U);
-    for (const Point& source : truth) EXPECT_TRUE(std::ranges::any_of(found, [&](Point p) { return length(p - source) < 2e-5; }));
+    for (const Point& source : truth)
+        EXPECT_TRUE(std::ranges::any_of(found, [&](Point p) { return length(p - source) < 2e-5; }));
 }
 
 stochastic::LCurve curve_with(double decades, double noise_level) {
@@ -38,7 +39,8 @@ TEST(LCurve, TheEndOfTheRangeIsNoCorner) {
 }
 
 TEST(Dipoles, AllZerosGiveNone) {
-    const Scan scan{ScanKind::field, grid_points({0, 0.002, 5}, {0, 0.002, 5}, 0.002), {4e8}, {"Hx"}, std::vector<cfloat>(25)};
+    const Scan scan{
+        ScanKind::field, grid_points({0, 0.002, 5}, {0, 0.002, 5}, 0.002), {4e8}, {"Hx"}, std::vector<cfloat>(25)};
     Context context = make_context(Device::cpu);
     const auto sets = stochastic::find_dipoles(scan, {}, context);
     EXPECT_TRUE(sets[0].dipoles.empty());

@@ -33,17 +33,21 @@ public:
 
     void send(std::span<const std::byte> bytes) override {
         for (std::size_t done = 0; done < bytes.size(); done += message_bytes) {
-            MPI_Send(&bytes[done], static_cast<int>(std::min(message_bytes, bytes.size() - done)), MPI_BYTE, 0, 0, MPI_COMM_WORLD);
+            MPI_Send(&bytes[done], static_cast<int>(std::min(message_bytes, bytes.size() - done)), MPI_BYTE, 0, 0,
+                     MPI_COMM_WORLD);
         }
     }
 
     void receive(int rank, std::span<std::byte> bytes) override {
         for (std::size_t done = 0; done < bytes.size(); done += message_bytes) {
-            MPI_Recv(&bytes[done], static_cast<int>(std::min(message_bytes, bytes.size() - done)), MPI_BYTE, rank, 0, MPI_COMM_WORLD, MPI_STATUS_IGNORE);
+            MPI_Recv(&bytes[done], static_cast<int>(std::min(message_bytes, bytes.size() - done)), MPI_BYTE, rank, 0,
+                     MPI_COMM_WORLD, MPI_STATUS_IGNORE);
         }
     }
 
-    void broadcast(std::span<std::byte> bytes) override { MPI_Bcast(bytes.data(), static_cast<int>(bytes.size()), MPI_BYTE, 0, MPI_COMM_WORLD); }
+    void broadcast(std::span<std::byte> bytes) override {
+        MPI_Bcast(bytes.data(), static_cast<int>(bytes.size()), MPI_BYTE, 0, MPI_COMM_WORLD);
+    }
 
     void wait_for_all() override { MPI_Barrier(MPI_COMM_WORLD); }
     void abort(int exit_code) override { MPI_Abort(MPI_COMM_WORLD, exit_code); }

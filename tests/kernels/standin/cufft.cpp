@@ -42,12 +42,13 @@ cufftResult cufftCreate(cufftHandle* plan) {
     return CUFFT_SUCCESS;
 }
 
-cufftResult cufftMakePlanMany64(cufftHandle plan, int rank, const long long* size, const long long* in_embed, long long in_stride,
-                                long long in_distance, const long long* out_embed, long long out_stride, long long out_distance,
-                                cufftType type, long long batch, std::size_t* work_bytes) {
+cufftResult cufftMakePlanMany64(cufftHandle plan, int rank, const long long* size, const long long* in_embed,
+                                long long in_stride, long long in_distance, const long long* out_embed,
+                                long long out_stride, long long out_distance, cufftType type, long long batch,
+                                std::size_t* work_bytes) {
     // Without embeddings cuFFT packs the lines, whatever the strides say: a caller must mean just that.
-    const bool packed = in_embed == nullptr && out_embed == nullptr && in_stride == 1 && out_stride == 1 && in_distance == *size &&
-                        out_distance == (type == CUFFT_R2C ? *size / 2 + 1 : *size);
+    const bool packed = in_embed == nullptr && out_embed == nullptr && in_stride == 1 && out_stride == 1 &&
+                        in_distance == *size && out_distance == (type == CUFFT_R2C ? *size / 2 + 1 : *size);
     if (rank != 1 || batch < 1 || !packed) return CUFFT_INVALID_SIZE;
     plans.at(plan) = {*size, batch, nullptr};
     *work_bytes = 0;
@@ -60,7 +61,8 @@ cufftResult cufftSetStream(cufftHandle plan, cudaStream_t stream) {
 }
 
 cufftResult cufftExecC2C(cufftHandle plan, cufftComplex* in, cufftComplex* out, int direction) {
-    return execute<cfloat>(plans.at(plan), direction == CUFFT_FORWARD ? Fft::Kind::forward : Fft::Kind::inverse, in, out);
+    return execute<cfloat>(plans.at(plan), direction == CUFFT_FORWARD ? Fft::Kind::forward : Fft::Kind::inverse, in,
+                           out);
 }
 
 cufftResult cufftExecR2C(cufftHandle plan, float* in, cufftComplex* out) {

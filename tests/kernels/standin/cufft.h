@@ -12,9 +12,10 @@ struct cufftComplex {
 };
 
 cufftResult cufftCreate(cufftHandle* plan);
-cufftResult cufftMakePlanMany64(cufftHandle plan, int rank, const long long* size, const long long* in_embed, long long in_stride,
-                                long long in_distance, const long long* out_embed, long long out_stride, long long out_distance,
-                                cufftType type, long long batch, std::size_t* work_bytes);
+cufftResult cufftMakePlanMany64(cufftHandle plan, int rank, const long long* size, const long long* in_embed,
+                                long long in_stride, long long in_distance, const long long* out_embed,
+                                long long out_stride, long long out_distance, cufftType type, long long batch,
+                                std::size_t* work_bytes);
 cufftResult cufftSetStream(cufftHandle plan, cudaStream_t stream);
 cufftResult cufftExecC2C(cufftHandle plan, cufftComplex* in, cufftComplex* out, int direction);
 cufftResult cufftExecR2C(cufftHandle plan, float* in, cufftComplex* out);

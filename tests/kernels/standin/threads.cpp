@@ -58,7 +58,8 @@ bool resume(unsigned thread) {
     select_thread(thread);
     current = &fibres[thread];
     current->finished = false;
-    if (current->state == nullptr) current->state = context::make_fcontext(current->stack.data() + stack_bytes, stack_bytes, fibre_main);
+    if (current->state == nullptr)
+        current->state = context::make_fcontext(current->stack.data() + stack_bytes, stack_bytes, fibre_main);
     void* saved = nullptr;
     __sanitizer_start_switch_fiber(&saved, current->stack.data(), stack_bytes);
     fibres[thread].state = context::jump_fcontext(current->state, nullptr).fctx;
