@@ -121,6 +121,7 @@ void describe_file(const io::Path& path, const ReadOptions& options) {
         case io::FileKind::touchstone: {
             ReadOptions own = options;
             const io::Network network = io::read_touchstone(path);
+            if (network.frequency_hz.empty()) return print_fact("Format", "Touchstone, with no network data");
             if (own.parameter.empty())
                 own.parameter = fmt::format("{}{}1", network.parameter, std::min<Index>(network.ports, 2));
             return describe_scan(path, own);

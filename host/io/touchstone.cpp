@@ -32,7 +32,6 @@ public:
             }
         }
         if (!pending_.empty()) lines_.fail("the file ends in the middle of a frequency's values, so it is cut short");
-        if (network_.frequency_hz.empty()) lines_.fail("the file holds no network data");
         if (declared_ >= 0 && declared_ != std::ssize(network_.frequency_hz)) {
             lines_.fail(fmt::format("the file declares {} frequencies but holds {}, so it is cut or damaged", declared_,
                                     network_.frequency_hz.size()));

@@ -130,8 +130,9 @@ def test_solver_exports_and_xml():
     Path("grid.dat").write_text("".join(f"{pair(FIELD[1, n])} {pair(FIELD[0, n])}\n" for n in range(16)))
     axes = "".join(f"<{a}0>-15mm</{a}0><{a}step>0.01</{a}step><{a}max>15 mm</{a}max>" for a in "XY")
     Path("scan.xml").write_text(
-        f"<EmissionScan><Data><Coordinates>none</Coordinates>{axes}<Z0>5e-2m</Z0><Frequencies><Unit>GHz</Unit><List>9 8</List>"
-        "</Frequencies><Measurement><Format>ri</Format><Data_files>grid.dat</Data_files></Measurement></Data></EmissionScan>"
+        f"<EmissionScan><Data><Coordinates>none</Coordinates>{axes}<Z0>5e-2m</Z0>"
+        "<Frequencies><Unit>GHz</Unit><List>9 8</List></Frequencies>"
+        "<Measurement><Format>ri</Format><Data_files>grid.dat</Data_files></Measurement></Data></EmissionScan>"
     )
     assert_reads("scan.xml")
     for name, opened in [("hfss.fld", "hfss.fld"), ("feko.efe", "feko.efe"), ("grid.dat", "scan.xml")]:
@@ -195,8 +196,9 @@ def test_touchstone_equals_scikit_rf():
     for path in outside_data("files/touchstone").iterdir():
         if not path.suffix.lower().endswith(("p", ".ts")):
             continue
+        run("info", path)
         frequencies, s = skrf.io.touchstone.Touchstone(path).get_sparameter_arrays()
-        for row, column in np.ndindex(s.shape[1:]):
+        for row, column in np.ndindex(s.shape[1:]) if len(frequencies) else ():
             run("convert", path, "--parameter", f"S{row + 1}{column + 1}", "-o", "s.h5")
             assert np.allclose(read("s.h5", "frequency"), frequencies[frequencies > 0]), path
             assert np.allclose(read("s.h5", "field").ravel(), s[frequencies > 0, row, column], rtol=1e-6, atol=0), path

@@ -31,7 +31,8 @@ def test_the_published_layout():
 def test_two_spheres_match_their_closed_form(material, factor):
     source = "dipoles: [{electric: [1nCm, 0Cm, 0Cm]}]"
     got = evaluate(
-        f"{{size: 0.4m, position: [0m, 0m, 0m], {material}, {source}}}, {{size: 0.4m, position: [0.8m, 0m, 0m], {material}}}"
+        f"{{size: 0.4m, position: [0m, 0m, 0m], {material}, {source}}}, "
+        f"{{size: 0.4m, position: [0.8m, 0m, 0m], {material}}}"
     )
     coupling = 2 * factor * (0.2 * np.sqrt(3) / 0.8) ** 3
     assert got == pytest.approx(8.98755 * 2 * (1 / 27 + coupling / 2.2**3) / (1 - coupling**2), rel=1e-5)
