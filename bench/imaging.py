@@ -16,6 +16,7 @@ class Case:
 
     def __init__(self, positions: Array, frequencies: Array, pixels: Array) -> None:
         self.positions, self.k, self.pixels = positions, 2 * np.pi * frequencies / LIGHT, pixels
+        native("describe_positions", positions, len(positions))
         shape = (len(frequencies), len(positions), 2)
         self.values = np.random.default_rng(1).standard_normal(shape, np.float32).view(np.complex64)[..., 0]
         self.image = np.ones((len(frequencies), len(pixels), len(pixels)), np.complex64)

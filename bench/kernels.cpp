@@ -11,7 +11,15 @@ namespace {
 
 std::unique_ptr<kernels::Backend> chosen_backend = kernels::make_cpu_backend();
 
+Sampling described;
+
 }  // namespace
+
+/// Finds the grid and the areas, which the peers are told. Returns the pitch.
+extern "C" double describe_positions(const Point* positions, Index samples) {
+    described = describe_sampling(std::span(positions, samples));
+    return described.pitch;
+}
 
 /// 0 is the CPU, 1 the reference and 2 the GPU. Returns whether it can be used.
 extern "C" double use_backend(Index which, Index threads) {
@@ -30,7 +38,7 @@ extern "C" double use_backend(Index which, Index threads) {
 extern "C" double form_image(const Point* positions, Index samples, const double* k, Index frequencies,
                              const cfloat* values, double first, double step, Index side, Index algorithm,
                              cfloat* image) {
-    const Sampling sampling = describe_sampling(std::span(positions, samples));
+    const Sampling& sampling = described;
     imaging::ImagerRequest request{std::span(positions, samples),
                                    &sampling,
                                    {first, step, side},

@@ -133,8 +133,12 @@ def compile_numba_focus() -> Callable[[Array, Array, Array, Array, Array], None]
 
 def focus_acoular(positions: Array, values: Array, k: Array, pixels: Array) -> None:
     """Its beamformer on one eigenvector gives powers, with weights of its own, so there is no error to compare."""
+    import numba
     from acoular.fastFuncs import beamformerFreq
     from scipy.spatial.distance import cdist
+
+    # Acoular drops to one thread where NumPy was imported first.
+    numba.set_num_threads(CORES)
 
     for y in pixels:
         ranges = cdist(np.column_stack([pixels, np.full(len(pixels), y), 0 * pixels]), positions)

@@ -1,5 +1,6 @@
 #include "host/core/scans.hpp"
 
+#include <bit>
 #include <map>
 #include <memory>
 
@@ -119,11 +120,12 @@ std::optional<Index> find_frequency(const std::vector<double>& frequency_hz, dou
 
 void require_finite(std::span<const cfloat> values, double frequency_hz, std::string_view name) {
     const auto* const numbers = reinterpret_cast<const float*>(values.data());
-    float poison = 0;
-    // Zero times anything is zero, except for NaN and infinity.
-#pragma omp simd reduction(+ : poison)
-    for (std::size_t i = 0; i < values.size(); ++i) poison += numbers[2 * i] * 0.0F + numbers[2 * i + 1] * 0.0F;
-    if (poison == 0) return;
+    std::uint32_t poison = 0;
+    // Only the full exponent of NaN and infinity carries into the sign bit.
+#pragma omp simd reduction(| : poison)
+    for (std::size_t i = 0; i < 2 * values.size(); ++i)
+        poison |= (std::bit_cast<std::uint32_t>(numbers[i]) & 0x7F800000U) + 0x00800000U;
+    if (poison >> 31U == 0) return;
     const auto bad =
         std::ranges::find_if(values, [](cfloat v) { return !std::isfinite(v.real()) || !std::isfinite(v.imag()); });
     refuse("{}: value {} at {} is NaN or infinite. Measure that point again, or leave it out.", name,

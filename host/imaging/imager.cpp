@@ -10,16 +10,28 @@ namespace emilens::imaging {
 namespace {
 
 // Nanoseconds on one core, as bench/ measures them. Only their ratios matter.
-constexpr double cost_of_term = 0.45;
+constexpr double cost_of_term = 0.3;
 constexpr double cost_of_stepped_term = 0.12;
 constexpr double cost_of_butterfly = 0.33;
 constexpr double cost_of_tap = 0.8;
-constexpr double cost_of_planning = 2e5;
+constexpr double cost_of_weighting = 15;
+constexpr double cost_of_planning = 5e4;
 
 /// With the analytic transfer function, wrapped copies of the scan must lie this many distances away.
 constexpr double clearance_in_distances = 5;
 
 double real(Index count) { return static_cast<double>(count); }
+
+/// The number of taps is even, so a row is whole groups of four floats, which any processor adds at once.
+void add_outer_product(const float* __restrict weights, const float* __restrict line, Index taps,
+                       float* __restrict target, Index stride) {
+    for (Index i = 0; i < 2 * taps; i += 4) {
+        for (Index j = 0; j < taps; ++j) {
+#pragma omp simd
+            for (Index lane = 0; lane < 4; ++lane) target[j * stride + i + lane] += weights[j] * line[i + lane];
+        }
+    }
+}
 
 double transform_cost(const kernels::PropagationPlan& plan, double k, Index components) {
     const auto line = [](Index length) { return cost_of_butterfly * real(length) * std::log2(real(length)); };
@@ -29,15 +41,17 @@ double transform_cost(const kernels::PropagationPlan& plan, double k, Index comp
     const double blending = cost_of_tap * real(plan.x.pixels()) *
                             (real(plan.y.window * plan.x.taps) + real(plan.y.pixels() * plan.y.taps) / 5);
     const double kernel =
-        plan.transfer == kernels::Transfer::sampled_kernel ? real(plan.y.padded) * line(plan.x.padded) * 1.2 : 0;
+        plan.transfer == kernels::Transfer::sampled_kernel ? real(plan.y.padded) * line(plan.x.padded) * 2 : 0;
     return real(components) * (passes + blending) + kernel;
 }
 
 double direct_cost(const ImagerRequest& request) {
-    const double terms =
-        real(std::ssize(request.positions)) * real(kernels::round_up(request.x.count, 32) * request.y.count);
-    return terms * (cost_of_term / std::min(real(request.frequencies), 16.0) +
-                    cost_of_stepped_term * real(request.components) / 1.3);
+    const double components = real(request.components);
+    const double width = real(kernels::round_up(request.x.count, request.frequencies == 1 ? 64 : 16));
+    const double each =
+        cost_of_term / std::min(real(request.frequencies), 5.0) + cost_of_stepped_term * components / 1.3;
+    return real(std::ssize(request.positions)) *
+           (width * real(request.y.count) * each + cost_of_weighting * components);
 }
 
 }  // namespace
@@ -80,7 +94,7 @@ std::optional<Imager::Choice> Imager::plan_transforms(bool analytic, bool scatte
             double pitch = interpolable_pitch(choice.band);
             if (pixels.step > 0.7 * pitch) pitch = pixels.step / std::ceil(pixels.step / pitch);
             const double margin =
-                real(Interpolator(choice.band * interpolable_pitch(choice.band), tolerance).taps()) / 2 + 1;
+                real(Interpolator::taps_for(choice.band * interpolable_pitch(choice.band), tolerance)) / 2 + 1;
             const double first = pixels.first + pitch * std::floor((low - pixels.first) / pitch - margin);
             return {first, pitch, static_cast<Index>(std::min(1e9, (high - first) / pitch + margin + 1))};
         };
@@ -99,9 +113,8 @@ std::optional<Imager::Choice> Imager::plan_transforms(bool analytic, bool scatte
     if (!x || !y) return std::nullopt;
     plan.x = std::move(*x);
     plan.y = std::move(*y);
-    const double spreading = scattered ? cost_of_tap * 100 * real(std::ssize(request_.positions)) *
-                                             (real(request_.components) + 2 / real(request_.frequencies))
-                                       : 0;
+    const double spreading =
+        scattered ? cost_of_tap * 130 * real(std::ssize(request_.positions) * request_.components) : 0;
     choice.cost =
         transform_cost(plan, k, request_.components) + spreading + cost_of_planning / real(request_.frequencies);
     return choice;
@@ -142,8 +155,10 @@ std::vector<Imager::Choice> Imager::valid_choices() const {
     if (request_.method == Method::automatic && regular && sampling.fills_grid() && request_.tolerance > 0)
         consider(true, false);
     if (too_near_to_sum && !choices.empty()) return choices;
-    if (regular && request_.tolerance > 0) consider(false, false);
-    if (planar && request_.tolerance > 0 && !(regular && sampling.fills_grid())) consider(false, true);
+    // Planning a transform takes longer than a very small sum.
+    const bool tiny = direct_cost(request_) * real(request_.frequencies) < 10 * cost_of_planning && !request_.forced;
+    if (regular && request_.tolerance > 0 && !tiny) consider(false, false);
+    if (planar && request_.tolerance > 0 && !tiny && !(regular && sampling.fills_grid())) consider(false, true);
     choices.push_back({Algorithm::direct_sum, direct_cost(request_)});
     return choices;
 }
@@ -173,26 +188,14 @@ void Imager::prepare_spreading() {
     const Index samples = std::ssize(request_.positions);
     if (!choice_.scattered && sampling.grid) {
         index_ = sampling.grid->cell;
-        taps_ = 1;
         in_lattice_order_ = samples == x.count * y.count && std::ranges::is_sorted(index_) &&
                             std::ranges::all_of(sampling.area, [&](double area) {
                                 return std::abs(area / (x.step * y.step) - 1) < 1e-6;
                             });
-        for (Index n = 0; n < samples && !in_lattice_order_; ++n)
-            weights_.insert(weights_.end(), {static_cast<float>(sampling.area[n] / (x.step * y.step)), 1.0F});
         return;
     }
     // Spreading is the transpose of interpolating the kernel, which is band-limited in the sample's position too.
-    const Interpolator interpolator(choice_.band * std::max(x.step, y.step), std::max(request_.tolerance, 1e-6));
-    taps_ = interpolator.taps();
-    weights_.reserve(2 * taps_ * samples);
-    for (Index n = 0; n < samples; ++n) {
-        const Index column = interpolator.weigh((request_.positions[n].x - x.first) / x.step, weights_);
-        const Index row = interpolator.weigh((request_.positions[n].y - y.first) / y.step, weights_);
-        for (float& weight : std::span(weights_).last(taps_))
-            weight *= static_cast<float>(sampling.area[n] / (x.step * y.step));
-        index_.push_back(row * x.count + column);
-    }
+    interpolator_.emplace(choice_.band * std::max(x.step, y.step), std::max(request_.tolerance, 1e-6));
 }
 
 double Imager::working_bytes() const {
@@ -222,30 +225,48 @@ Imager Imager::for_rows(Index first, Index count) const {
     return part;
 }
 
+void Imager::spread(const cfloat* values, Index first, Index end, cfloat* lattice) const {
+    const PixelAxis& x = choice_.lattice_x;
+    const PixelAxis& y = choice_.lattice_y;
+    const auto share = [&, per_cell = 1 / (x.step * y.step)](Index n) {
+        return static_cast<float>(request_.sampling->area[n] * per_cell);
+    };
+    if (!interpolator_) {
+        for (Index n = first; n < end; ++n) lattice[index_[n]] = share(n) * values[n];
+        return;
+    }
+    const Index taps = interpolator_->taps();
+    std::vector<float> weights(2 * taps);
+    std::vector<float> line(2 * taps);
+    for (Index n = first; n < end; ++n) {
+        const Index column = interpolator_->weigh((request_.positions[n].x - x.first) / x.step, 1, weights.data());
+        const Index row = interpolator_->weigh((request_.positions[n].y - y.first) / y.step, share(n), &weights[taps]);
+        for (Index i = 0; i < taps; ++i) {
+            line[2 * i] = weights[i] * values[n].real();
+            line[2 * i + 1] = weights[i] * values[n].imag();
+        }
+        add_outer_product(&weights[taps], line.data(), taps, reinterpret_cast<float*>(lattice + row * x.count + column),
+                          2 * x.count);
+    }
+}
+
 std::span<const cfloat> Imager::on_lattice(std::span<const cfloat> values) {
     if (in_lattice_order_) return values;
-    const Index samples = std::ssize(index_);
-    const Index width = choice_.lattice_x.count;
-    const Index nodes = width * choice_.lattice_y.count;
+    const Index samples = std::ssize(request_.positions);
+    const Index nodes = choice_.lattice_x.count * choice_.lattice_y.count;
     const Index planes = std::ssize(values) / samples;
-    lattice_.resize(planes * nodes);
-    kernels::parallel_for(planes, [&](Index plane, Index) {
-        cfloat* const lattice = &lattice_[plane * nodes];
-        std::fill_n(lattice, nodes, cfloat());
-        std::vector<cfloat> line(taps_);
-        const auto* const line_parts = reinterpret_cast<const float*>(line.data());
-        for (Index n = 0; n < samples; ++n) {
-            const float* const weight = &weights_[2 * taps_ * n];
-            for (Index i = 0; i < taps_; ++i) line[i] = weight[i] * values[plane * samples + n];
-            for (Index j = 0; j < taps_; ++j) {
-                auto* const row = reinterpret_cast<float*>(lattice + index_[n] + j * width);
-                const float row_weight = weight[taps_ + j];
-#pragma omp simd
-                for (Index i = 0; i < 2 * taps_; ++i) row[i] += row_weight * line_parts[i];
-            }
-        }
+    // A lone plane of many samples is spread in parts, whose number does not depend on the threads.
+    const Index parts = planes == 1 && interpolator_ && 10 * samples > nodes ? 4 : 1;
+    lattice_.resize(planes * parts * nodes);
+    kernels::parallel_for(planes * parts, [&](Index task, Index) {
+        std::fill_n(&lattice_[task * nodes], nodes, cfloat());
+        spread(&values[task / parts * samples], task % parts * samples / parts, (task % parts + 1) * samples / parts,
+               &lattice_[task * nodes]);
     });
-    return lattice_;
+    for (Index part = 1; part < parts; ++part) {
+        for (Index i = 0; i < nodes; ++i) lattice_[i] += lattice_[part * nodes + i];
+    }
+    return std::span(lattice_).first(planes * nodes);
 }
 
 /// Far away, the image is the Fourier transform of the samples over direction cosines x/d and y/d.

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "host/core/sampling.hpp"
+#include "host/imaging/lattice.hpp"
 #include "kernels/backend.hpp"
 
 namespace emilens::imaging {
@@ -59,6 +60,7 @@ private:
     [[nodiscard]] std::optional<Choice> plan_transforms(bool analytic, bool scattered) const;
     [[nodiscard]] std::vector<Choice> valid_choices() const;
     void prepare_spreading();
+    void spread(const cfloat* values, Index first, Index end, cfloat* lattice) const;
     std::span<const cfloat> on_lattice(std::span<const cfloat> values);
     void run_fourier_form(kernels::Backend& backend, std::span<const double> wavenumbers, Index components,
                           std::span<const cfloat> values, std::span<cfloat> image) const;
@@ -67,9 +69,8 @@ private:
     Point region_centre_;
     Choice choice_;
     bool spectrum_ = false, in_lattice_order_ = false;
-    std::vector<Index> index_;  ///< Each sample's first lattice node, or each pixel's nearest sample.
-    std::vector<float> weights_;
-    Index taps_ = 0;
+    std::vector<Index> index_;  ///< Each sample's lattice node, or each pixel's nearest sample.
+    std::optional<Interpolator> interpolator_;
     std::vector<cfloat> lattice_;
 };
 

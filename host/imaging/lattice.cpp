@@ -3,7 +3,6 @@
 namespace emilens::imaging {
 namespace {
 
-constexpr Index window_steps = 512;
 constexpr double longest_lattice = 1 << 18;
 
 bool is_whole(double value, double slack) { return std::abs(value - std::round(value)) <= slack; }
@@ -16,39 +15,47 @@ bool on_nodes(const LatticeRequest& request, double pitch) {
            is_whole(step, slack / static_cast<double>(pixels.count)) && (step > 0.5 || pixels.count == 1);
 }
 
+double attenuation_db(double tolerance) { return std::max(50.0, 8 - amplitude_db(tolerance)); }
+
 double bessel_i0(double x) {
     double sum = 1;
     double term = 1;
-    for (int n = 1; term > 1e-12 * sum; ++n) sum += term *= square(x / (2 * n));
+    for (int n = 1; term > 1e-8 * sum; ++n) sum += term *= square(x / (2 * n));
     return sum;
 }
 
 }  // namespace
 
-Interpolator::Interpolator(double band_times_pitch, double tolerance) {
-    // Kaiser's rules for the length and the shape, from the attenuation wanted.
-    const double attenuation_db = std::max(50.0, 8 - amplitude_db(tolerance));
-    taps_ = 2 * static_cast<Index>(std::ceil((attenuation_db - 8) / (2.285 * 4 * (pi - band_times_pitch))));
-    const double shape = 0.1102 * (attenuation_db - 8.7);
-    for (Index i = 0; i <= window_steps + 1; ++i) {
-        window_.push_back(
-            bessel_i0(shape * std::sqrt(std::max(0.0, 1 - square(static_cast<double>(i) / window_steps)))) /
-            bessel_i0(shape));
+// Kaiser's rules give the length and the shape from the attenuation.
+Index Interpolator::taps_for(double band_times_pitch, double tolerance) {
+    return 2 * static_cast<Index>(std::ceil((attenuation_db(tolerance) - 8) / (2.285 * 4 * (pi - band_times_pitch))));
+}
+
+Interpolator::Interpolator(double band_times_pitch, double tolerance) : taps_(taps_for(band_times_pitch, tolerance)) {
+    const double shape = 0.1102 * (attenuation_db(tolerance) - 8.7);
+    phases_ = static_cast<Index>(2.5 / std::sqrt(tolerance)) + 8;
+    const double peak = bessel_i0(shape);
+    for (Index phase = 0; phase <= phases_; ++phase) {
+        const double fraction = static_cast<double>(phase) / static_cast<double>(phases_);
+        for (Index t = 0; t < taps_; ++t) {
+            const double offset = fraction + static_cast<double>(taps_) / 2 - static_cast<double>(1 + t);
+            const double window =
+                bessel_i0(shape * std::sqrt(std::max(0.0, 1 - square(2 * offset / static_cast<double>(taps_))))) / peak;
+            table_.push_back(static_cast<float>(offset == 0 ? 1 : window * std::sin(pi * offset) / (pi * offset)));
+        }
     }
 }
 
-Index Interpolator::weigh(double position, std::vector<float>& weights) const {
-    const Index first = static_cast<Index>(std::floor(position)) - taps_ / 2 + 1;
-    double sine = std::sin(pi * (position - static_cast<double>(first))) / pi;
-    for (Index t = 0; t < taps_; ++t, sine = -sine) {
-        const double offset = position - static_cast<double>(first + t);
-        const double at = std::abs(offset) * 2 * window_steps / static_cast<double>(taps_);
-        const auto below = static_cast<Index>(at);
-        const double window =
-            window_[below] + (window_[below + 1] - window_[below]) * (at - static_cast<double>(below));
-        weights.push_back(static_cast<float>(std::abs(offset) < 1e-7 ? 1 : window * sine / offset));
-    }
-    return first;
+Index Interpolator::weigh(double position, float scale, float* weights) const {
+    const double node = std::floor(position);
+    const double phase = (position - node) * static_cast<double>(phases_);
+    const Index below = std::min(static_cast<Index>(phase), phases_ - 1);
+    const auto upper = static_cast<float>(phase - static_cast<double>(below)) * scale;
+    const float lower = scale - upper;
+    const float* const row = &table_[below * taps_];
+#pragma omp simd
+    for (Index t = 0; t < taps_; ++t) weights[t] = lower * row[t] + upper * row[taps_ + t];
+    return static_cast<Index>(node) - taps_ / 2 + 1;
 }
 
 double farthest_offset(const PixelAxis& samples, const PixelAxis& pixels) {
@@ -72,11 +79,12 @@ std::optional<kernels::LatticeAxis> plan_axis(const LatticeRequest& request) {
     std::optional<Interpolator> interpolator;
     if (!on_nodes(request, axis.pitch)) interpolator.emplace(request.band * axis.pitch, request.tolerance);
     axis.taps = interpolator ? interpolator->taps() : 1;
+    axis.weight.resize(pixels.count * axis.taps, 1);
     for (Index i = 0; i < pixels.count; ++i) {
         const double position = (pixels.at(i) - samples.first) / axis.pitch;
-        const Index first = interpolator ? interpolator->weigh(position, axis.weight) : std::lround(position);
+        const Index first =
+            interpolator ? interpolator->weigh(position, 1, &axis.weight[i * axis.taps]) : std::lround(position);
         if (i == 0) axis.window_first = first;
-        if (!interpolator) axis.weight.push_back(1);
         axis.first_tap.push_back(static_cast<int>(first - axis.window_first));
     }
     axis.window = axis.first_tap.back() + axis.taps;

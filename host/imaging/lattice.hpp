@@ -10,13 +10,14 @@ namespace emilens::imaging {
 class Interpolator {
 public:
     Interpolator(double band_times_pitch, double tolerance);
+    static Index taps_for(double band_times_pitch, double tolerance);
     [[nodiscard]] Index taps() const { return taps_; }
-    /// Appends the weights for a position counted in nodes, and returns the first node that they apply to.
-    Index weigh(double position, std::vector<float>& weights) const;
+    /// Writes the scaled weights for a position counted in nodes, and returns the first node that they apply to.
+    Index weigh(double position, float scale, float* weights) const;
 
 private:
-    Index taps_;
-    std::vector<double> window_;
+    Index taps_, phases_ = 0;
+    std::vector<float> table_;  ///< [position between two nodes][tap]
 };
 
 /// The largest pitch at which a band of `band` rad/m can be interpolated with few taps.

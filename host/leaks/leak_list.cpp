@@ -1,5 +1,6 @@
 #include "host/leaks/leak_list.hpp"
 
+#include <future>
 #include <numeric>
 
 #include "host/core/scans.hpp"
@@ -14,17 +15,22 @@ constexpr double model_limited_structure = 1.5;
 
 std::vector<Amplitudes> solve_sweep(const Scan& scan, const Model& model, Context& context) {
     const Index count = std::ssize(scan.frequency_hz);
-    const Index block = std::clamp<Index>(static_cast<Index>(std::min(context.memory_bytes / 8, 16e6)) /
+    const Index block = std::clamp<Index>(static_cast<Index>(std::min(context.memory_bytes / 8, 5e6)) /
                                               (values_per_frequency(scan) * Index{sizeof(cfloat)}),
                                           1, 64);
     std::vector<Amplitudes> all;
-    std::vector<cfloat> scratch;
+    std::array<std::vector<cfloat>, 2> scratch;
+    const auto fetch = [&](Index first) {
+        return frequency_block(scan, first, std::min(block, count - first), scratch[first / block % 2]);
+    };
+    auto next = std::async(std::launch::deferred, fetch, 0);
     for (Index first = 0; first < count; first += block) {
         const Index size = std::min(block, count - first);
-        for (Amplitudes& one : solve_amplitudes(scan, std::span(scan.frequency_hz).subspan(first, size),
-                                                frequency_block(scan, first, size, scratch), model, *context.backend)) {
-            all.push_back(std::move(one));
-        }
+        const std::span<const cfloat> values = next.get();
+        if (first + block < count) next = std::async(std::launch::async, fetch, first + block);
+        std::ranges::move(
+            solve_amplitudes(scan, std::span(scan.frequency_hz).subspan(first, size), values, model, *context.backend),
+            std::back_inserter(all));
         context.progress("Measuring spectra", static_cast<double>(first + size) / static_cast<double>(count));
     }
     return all;

@@ -111,7 +111,8 @@ bool is_clipped(std::span<const std::byte> samples, SampleType type) {
                                                static_cast<int>(first[i] == std::numeric_limits<Sample>::min()));
             clipped = at_rail != 0;
         } else {
-            const auto [low, high] = std::ranges::minmax(values);
+            const float low = std::ranges::min(values);
+            const float high = std::ranges::max(values);
             const auto within = [&](double from, double to) {
                 return std::ranges::count_if(values, [&](float v) {
                     return std::min(high - v, v - low) >= from * (high - low) &&

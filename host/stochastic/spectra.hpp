@@ -9,7 +9,7 @@ enum class Window { hann, blackman_harris, flat_top, rectangular };
 
 /// How records are cut, windowed and transformed, and which bins are kept.
 struct Analysis {
-    Analysis(double sample_rate_hz, Index segment, Window window);
+    Analysis(double rate, Index segment, Window kind);
 
     double sample_rate_hz;
     std::vector<float> window;  ///< Scaled so that a tone's bin holds its peak amplitude.

@@ -15,7 +15,7 @@ namespace {
 
 constexpr Index longest_run = 32;
 constexpr Index samples_in_registers = 4;
-constexpr Index samples_in_cache = 64;
+constexpr Index samples_in_cache = 32;
 constexpr Index vectors_at_once = 4;
 constexpr Index pixels_in_task = 256;
 
@@ -85,10 +85,10 @@ HWY_INLINE Range range_to(Vec dx, float dy_squared, float z) {
 }
 
 /// (1/kr − j)·e^{+jkr}/r²
-HWY_INLINE VecPhasor kernel_at(const Range& range) {
-    const VecPhasor wave = rough_phasor(fractional_product(range.a, range.b));
-    const Vec nearness = range.inverse * splat(static_cast<float>(1 / (2 * two_pi)));
-    const Vec spreading = range.inverse * range.inverse;
+HWY_INLINE VecPhasor kernel_at(Vec turns, Vec inverse) {
+    const VecPhasor wave = rough_phasor(turns);
+    const Vec nearness = inverse * splat(static_cast<float>(1 / (2 * two_pi)));
+    const Vec spreading = inverse * inverse;
     return {spreading * hn::MulAdd(nearness, wave.re, wave.im), spreading * hn::MulSub(nearness, wave.im, wave.re)};
 }
 
@@ -113,20 +113,35 @@ void sum_one_frequency(const Batch& batch, const float* row_terms, const float* 
         for (auto& vector : sum) {
             for (auto& part : vector) part = {splat(0), splat(0)};
         }
-        for (Index n = 0; n < batch.samples; ++n) {
+        // One chain from position to sum is too long for a core to overlap many, so it is cut in two at the phase.
+        for (Index first = 0; first < batch.samples; first += samples_in_cache) {
+            const Index count = std::min(samples_in_cache, batch.samples - first);
+            Vec turns[samples_in_cache][vectors_at_once];
+            Vec inverses[samples_in_cache][vectors_at_once];
+            for (Index n = 0; n < count; ++n) {
 #pragma GCC unroll 4
-            for (Index i = 0; i < vectors_at_once; ++i) {
-                const Vec x = load(pixel_x + (v + i) * lanes);
-                VecPhasor kernel;
-                if constexpr (path == Path::plane) {
-                    kernel = fine_phasor(
-                        fractional_product(hn::MulAdd(x, splat(batch.x[n]), splat(row_terms[n])), splat(1)));
-                } else {
-                    kernel = kernel_at(range_to<path>(x - splat(batch.x[n]), row_terms[n], batch.z[n]));
+                for (Index i = 0; i < vectors_at_once; ++i) {
+                    const Vec x = load(pixel_x + (v + i) * lanes);
+                    if constexpr (path == Path::plane) {
+                        turns[n][i] = fractional_product(
+                            hn::MulAdd(x, splat(batch.x[first + n]), splat(row_terms[first + n])), splat(1));
+                    } else {
+                        const Range range =
+                            range_to<path>(x - splat(batch.x[first + n]), row_terms[first + n], batch.z[first + n]);
+                        turns[n][i] = fractional_product(range.a, range.b);
+                        inverses[n][i] = range.inverse;
+                    }
                 }
+            }
+            for (Index n = 0; n < count; ++n) {
+#pragma GCC unroll 4
+                for (Index i = 0; i < vectors_at_once; ++i) {
+                    const VecPhasor kernel =
+                        path == Path::plane ? fine_phasor(turns[n][i]) : kernel_at(turns[n][i], inverses[n][i]);
 #pragma GCC unroll 2
-                for (Index c = 0; c < components; ++c)
-                    add_product(sum[i][c], kernel, parts(&batch.values[n * components + c]));
+                    for (Index c = 0; c < components; ++c)
+                        add_product(sum[i][c], kernel, parts(&batch.values[(first + n) * components + c]));
+                }
             }
         }
         for (Index i = 0; i < vectors_at_once; ++i) {
@@ -175,7 +190,7 @@ void sum_run(const Batch& batch, const float* row_terms, const float* pixel_x, I
                     const Range range = range_to<path>(x - splat(batch.x[n + i]), row_terms[n + i], batch.z[n + i]);
                     const Vec turns = hn::MulAdd(range.a * range.b, step_ratio, range.inverse * near_step);
                     const VecPhasor step = fine_phasor(fractional_product(turns, splat(1)));
-                    even[i] = kernel_at(range);
+                    even[i] = kernel_at(fractional_product(range.a, range.b), range.inverse);
                     odd[i] = times(even[i], step);
                     twice_cosine[i] = step.re + step.re;
                 }

@@ -12,7 +12,8 @@ struct ApplyWindow {
     Index sample_count, length;
     __device__ void operator()(Index i) const {
         const Index t = i % length;
-        lines[i] = t < sample_count ? window[t] * static_cast<float>(samples[i / length * sample_count + t]) : 0;
+        const Index line = i / length;
+        lines[i] = t < sample_count ? window[t] * static_cast<float>(samples[line * sample_count + t]) : 0;
     }
 };
 
