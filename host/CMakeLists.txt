@@ -1,5 +1,5 @@
 emilens_part(core core FastFloat::fast_float ${CMAKE_DL_LIBS})
-emilens_part(io io HDF5::HDF5 PkgConfig::YAML PkgConfig::PUGIXML PkgConfig::XXHASH)
+emilens_part(io io FastFloat::fast_float HDF5::HDF5 PkgConfig::YAML PkgConfig::PUGIXML PkgConfig::XXHASH)
 emilens_part(imaging imaging Eigen3::Eigen)
 emilens_part(leaks leaks Eigen3::Eigen)
 emilens_part(simulate simulate Eigen3::Eigen)

@@ -156,7 +156,7 @@ std::vector<Imager::Choice> Imager::valid_choices() const {
         consider(true, false);
     if (too_near_to_sum && !choices.empty()) return choices;
     // Planning a transform takes longer than a very small sum.
-    const bool tiny = direct_cost(request_) * real(request_.frequencies) < 10 * cost_of_planning && !request_.forced;
+    const bool tiny = direct_cost(request_) * real(request_.frequencies) < 4 * cost_of_planning && !request_.forced;
     if (regular && request_.tolerance > 0 && !tiny) consider(false, false);
     if (planar && request_.tolerance > 0 && !tiny && !(regular && sampling.fills_grid())) consider(false, true);
     choices.push_back({Algorithm::direct_sum, direct_cost(request_)});

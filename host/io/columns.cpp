@@ -4,6 +4,7 @@
 #include <set>
 
 #include "host/core/units.hpp"
+#include "host/io/text.hpp"
 
 namespace emilens::io {
 namespace {
@@ -40,8 +41,6 @@ Role role_of(const std::string& word) {
     const auto found = roles.find(word);
     return found == roles.end() ? Role::other : found->second;
 }
-
-bool is_digit(char c) { return c >= '0' && c <= '9'; }
 
 bool is_component(std::string_view word) {
     if (word.size() == 2) return (word[0] == 'e' || word[0] == 'h') && word[1] >= 'x' && word[1] <= 'z';

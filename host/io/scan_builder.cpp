@@ -62,6 +62,10 @@ std::uint32_t ScanBuilder::component(const std::string& name) {
 }
 
 std::uint32_t ScanBuilder::channel(double frequency_hz, std::uint32_t component) {
+    for (const std::uint32_t guess : {last_channel_, last_channel_ + 1}) {
+        if (guess < channels_.size() && channels_[guess] == std::pair(frequency_hz, component))
+            return last_channel_ = guess;
+    }
     const auto [found, added] =
         channel_index_[component].try_emplace(frequency_hz, static_cast<std::uint32_t>(channels_.size()));
     if (added) {
@@ -69,7 +73,7 @@ std::uint32_t ScanBuilder::channel(double frequency_hz, std::uint32_t component)
             refuse("{}: there are more than {} frequencies, which is the limit.", name_, limits::frequencies);
         channels_.emplace_back(frequency_hz, component);
     }
-    return found->second;
+    return last_channel_ = found->second;
 }
 
 void ScanBuilder::add(std::uint32_t position, std::uint32_t channel, cdouble value, Index line) {

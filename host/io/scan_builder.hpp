@@ -38,7 +38,7 @@ private:
     std::string name_;
     std::vector<Point> positions_;
     std::vector<std::uint32_t> slots_;  ///< Open addressing; a position's index plus one.
-    std::uint32_t last_position_ = 0;
+    std::uint32_t last_position_ = 0, last_channel_ = 0;
     std::vector<std::string> components_;
     std::vector<std::pair<double, std::uint32_t>> channels_;
     std::vector<std::unordered_map<double, std::uint32_t>> channel_index_;

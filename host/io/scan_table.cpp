@@ -34,7 +34,9 @@ void assign_frequencies(const Table& table, std::vector<ValueColumns>& values, c
 }
 
 /// Scaling can leave 8.2 GHz a hair from 8200 MHz.
-double tidy_frequency(double hertz) { return hertz > 1e6 && hertz < 1e15 ? std::round(hertz * 1e3) / 1e3 : hertz; }
+double tidy_frequency(double hertz) {
+    return hertz > 1e6 && hertz < 1e15 ? static_cast<double>(static_cast<Index>(hertz * 1e3 + 0.499)) / 1e3 : hertz;
+}
 
 class RowReader {
 public:

@@ -1,5 +1,7 @@
 #include "host/io/table.hpp"
 
+#include <fast_float/fast_float.h>
+
 #include "host/core/limits.hpp"
 
 namespace emilens::io {
@@ -61,7 +63,11 @@ void split_cells(std::string_view line, char separator, std::vector<std::string_
             for (++at; at != end && (*at != '"' || (at + 1 != end && at[1] == '"')); ++at)
                 at += static_cast<int>(*at == '"');
         }
-        while (at != end && *at != separator && (separator != ' ' || *at != '\t')) ++at;
+        if (separator == ' ') {
+            while (at != end && !is_padding(*at)) ++at;
+        } else {
+            at += std::min<std::size_t>(std::string_view(at, end - at).find(separator), end - at);
+        }
         std::string_view cell(start, at - start);
         while (!cell.empty() && is_padding(cell.back())) cell.remove_suffix(1);
         if (cell.size() >= 2 && cell.front() == '"' && cell.back() == '"') cell = trim(cell.substr(1, cell.size() - 2));
@@ -309,7 +315,7 @@ double Table::require_scale(Index column, Dimension dimension) const {
 
 bool Table::next() {
     for (std::string_view line; lines_.next(line);) {
-        const bool plain_start = !line.empty() && line[0] >= '0' && line[0] <= '9';
+        const bool plain_start = !line.empty() && is_digit(line[line[0] == '-' && line.size() > 1 ? 1 : 0]);
         if (!plain_start && (is_remark(line) || line == heading_line_) &&
             !(line.starts_with('-') && lines_.unterminated()))
             continue;
@@ -319,9 +325,11 @@ bool Table::next() {
                 "the row has {} cells, but the table has {} columns. Decimal commas need another separator, or quotes",
                 cells_.size(), columns_.size()));
         }
-        const bool ends_early =
-            lines_.unterminated() || separator_ == ' ' || std::ranges::count(line, separator_) + 1 < needed_cells_;
-        if (std::ssize(cells_) < needed_cells_ && ends_early) {
+        const auto ends_early = [&] {
+            return lines_.unterminated() || separator_ == ' ' ||
+                   std::ranges::count(line, separator_) + 1 < needed_cells_;
+        };
+        if (std::ssize(cells_) < needed_cells_ && ends_early()) {
             fail(fmt::format(
                 "the row has only {} of {} cells, so the file looks cut or damaged. Copy it again, or remove that row",
                 cells_.size(), needed_cells_));
@@ -339,6 +347,14 @@ bool Table::next() {
 }
 
 double Table::number(Index column) const {
+    const std::string_view cell = cells_[column];
+    double plain = 0;
+    const auto parsed = fast_float::from_chars(cell.data(), cell.data() + cell.size(), plain);
+    if (parsed.ec == std::errc() && parsed.ptr == cell.data() + cell.size() && std::isfinite(plain)) return plain;
+    return unusual_number(column);
+}
+
+double Table::unusual_number(Index column) const {
     const std::string_view cell = cells_[column];
     auto value = parse_number(cell);
     // Beside decimal points, a comma could as well group thousands.

@@ -35,6 +35,7 @@ public:
 private:
     Index find_headings(const std::deque<std::string>& ahead);
     Index find_first_row(const std::deque<std::string>& ahead);
+    [[nodiscard]] double unusual_number(Index column) const;
     void inspect_rows();
     void apply_named_columns();
 

@@ -172,6 +172,8 @@ double LineReader::number(std::string_view word) const {
 }
 
 void CutDetector::see(std::string_view last_number, const LineReader& lines) {
+    // The first rows show the style well enough.
+    if (seen_ > 10'000 && !lines.unterminated()) return;
     std::size_t exponent_at = 0;
     std::size_t point_at = last_number.size();
     for (; exponent_at < last_number.size() && (last_number[exponent_at] | 0x20) != 'e'; ++exponent_at) {

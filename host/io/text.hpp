@@ -10,6 +10,8 @@ namespace emilens::io {
 
 using Path = std::filesystem::path;
 
+constexpr bool is_digit(char c) { return c >= '0' && c <= '9'; }
+
 /// The path as messages show it.
 std::string shown(const Path& path);
 /// Refuses a path that is missing, unreadable, empty or no plain file.

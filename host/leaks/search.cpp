@@ -50,10 +50,10 @@ void remove_sources(Model& model, const std::vector<bool>& gone) {
 /// Σ|K|²/k² over the samples for each pixel. It is smooth, so a few samples and a coarse grid give it.
 std::vector<float> inverse_kernel_energy(const Patch& patch, const PixelAxis& x, const PixelAxis& y) {
     const Index coarse =
-        std::clamp<Index>(static_cast<Index>(patch.sampling.distance / (4 * std::max(x.step, y.step))), 1, 32);
+        std::clamp<Index>(static_cast<Index>(patch.sampling.distance / (2 * std::max(x.step, y.step))), 1, 32);
     const double needed =
-        std::max(400.0, 4 * patch.sampling.width() * patch.sampling.height() / square(patch.sampling.distance));
-    const std::size_t count = std::min(patch.positions.size(), static_cast<std::size_t>(std::min(needed, 2e3)));
+        std::max(400.0, 2 * patch.sampling.width() * patch.sampling.height() / square(patch.sampling.distance));
+    const std::size_t count = std::min(patch.positions.size(), static_cast<std::size_t>(std::min(needed, 1e3)));
     const double k = wavenumber(std::ranges::max(patch.frequency_hz));
     const Index columns = kernels::ceil_div(x.count, coarse);
     std::vector<float> nodes(columns * kernels::ceil_div(y.count, coarse));
