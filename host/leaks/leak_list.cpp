@@ -196,7 +196,7 @@ double rank_leaks(std::vector<Leak>& leaks) {
 }
 
 LeakList find_leaks(const Scan& scan, const Sampling& sampling, const Region& region, std::span<const double> strength,
-                    Context& context) {
+                    Context& context, Index most_sources) {
     const Region searched = search_region(sampling, region);
     std::vector<Index> fitted = frequencies_to_fit(scan, strength, 8);
     std::vector<Patch> patches;
@@ -207,6 +207,7 @@ LeakList find_leaks(const Scan& scan, const Sampling& sampling, const Region& re
     for (int round = 0; round < 8; ++round) {
         patches = {make_patch(scan, sampling, fitted)};
         SourceSearch search(patches, searched, context);
+        search.limit_count(most_sources);
         const Index before = fit.model.size();
         fit = search.run_choosing_model(fit.model);
         resolution = search.resolution();

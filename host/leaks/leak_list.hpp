@@ -24,7 +24,7 @@ Region search_region(const Sampling& sampling, const Region& region);
 
 /// Fits sources to a field scan, and names the leaks among them. `strength` ranks its frequencies.
 LeakList find_leaks(const Scan& scan, const Sampling& sampling, const Region& region, std::span<const double> strength,
-                    Context& context);
+                    Context& context, Index most_sources = 1000);
 
 /// Sorts leaks whose spectra hold absolute levels, makes those relative, and returns the level of 0 dB.
 double rank_leaks(std::vector<Leak>& leaks);

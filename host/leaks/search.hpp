@@ -29,6 +29,7 @@ public:
     bool leaves_a_source(const Model& model);
 
     [[nodiscard]] double resolution() const { return resolution_; }
+    void limit_count(Index sources) { most_sources_ = std::min(most_sources_, sources); }
     /// Leaves out sources under this share of the strongest source's power.
     void limit_depth(double share) { depth_ = std::max(depth_, share); }
 

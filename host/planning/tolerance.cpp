@@ -71,12 +71,15 @@ Trial run_trial(const Scene& scene, std::span<const Point> truth, double reach, 
     const Point expected{scene.probe.distance * std::sin(scene.probe.tilt_x), 0, 0};
     const Region box = bounds(truth);
     const double margin = 2 * reach + std::abs(expected.x);
+    // A blurred scan would take hundreds of sources to explain, and has failed long before that.
+    Index most_sources = 8;
+    for (const simulate::Emitter& emitter : scene.emitters) most_sources += 2 + std::lround(4 * emitter.length / reach);
     std::vector<Point> found;
     std::vector<Point> loud;
     for (const Leak& leak :
          leaks::find_leaks(scan, sampling,
                            {box.x_min - margin, box.x_max + margin, box.y_min - margin, box.y_max + margin},
-                           leaks::energies(scan), context)
+                           leaks::energies(scan), context, most_sources)
              .leaks) {
         found.push_back({leak.x_m, leak.y_m, 0});
         if (leak.level_db > -15) loud.push_back(found.back());
