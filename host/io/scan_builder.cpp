@@ -121,7 +121,7 @@ void ScanBuilder::finish(ScanFile& file, bool average_repeats) {
             "frequency and component, with the same coordinates.",
             name_, entries_.size(), counted(points, "position"),
             counted(std::ssize(scan.frequency_hz), "frequency", "frequencies"),
-            counted(std::ssize(components_), "component"));
+            counted(std::ssize(components_), "component") + " " + quote(join(components_, ", ")));
     }
     std::vector<Index> plane;
     for (const auto& [frequency, component] : channels_) {

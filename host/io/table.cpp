@@ -12,6 +12,10 @@ constexpr std::string_view formula_starts = "=+-@";
 
 bool is_remark(std::string_view line) {
     line = trim(line);
+    // A spreadsheet's error in the first cell is a bad row, not a comment.
+    for (const std::string_view error : {"#N/A", "#DIV/0", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!"}) {
+        if (line.substr(static_cast<std::size_t>(line.starts_with('"'))).starts_with(error)) return false;
+    }
     if (line.empty() || line[0] == '#' || line[0] == '!' || line[0] == '%' || line.starts_with("//") ||
         line.starts_with("\"#"))
         return true;
