@@ -133,9 +133,16 @@ std::vector<Imager::Choice> Imager::valid_choices() const {
     // So near a grid, the kernel is narrower than the pitch, and a sum over samples misses its peak.
     const bool too_near_to_sum = sampling.fills_grid() && sampling.distance < sampling.pitch;
 
+    // The analytic transfer function and the exact sum differ by its wrap-round. So the geometry alone decides between
+    // them, and a frequency comes out the same whatever others are imaged with it.
+    const bool short_range =
+        clearance_in_distances * sampling.distance <= std::min(sampling.width(), sampling.height());
+    const bool analytic = request_.forced ? request_.forced == Algorithm::angular_spectrum
+                                          : short_range || too_near_to_sum || request_.evanescent_gain_db > 0;
+
     std::vector<Choice> choices;
-    const auto consider = [&](bool analytic, bool scattered) {
-        if (auto choice = plan_transforms(analytic, scattered)) choices.push_back(std::move(*choice));
+    const auto consider = [&](bool is_analytic, bool scattered) {
+        if (auto choice = plan_transforms(is_analytic, scattered)) choices.push_back(std::move(*choice));
     };
     if (wants_spectrum) {
         if (!gridded || !planar || !sampling.fills_grid()) {
@@ -144,17 +151,16 @@ std::vector<Imager::Choice> Imager::valid_choices() const {
                 "focus, which takes samples anywhere.",
                 describe(sampling));
         }
-        consider(true, !regular);
-        if (request_.evanescent_gain_db == 0 && !too_near_to_sum) consider(false, !regular);
+        consider(analytic, !regular);
         if (choices.empty())
             refuse(
                 "The region lies too far from the scan for the spectrum method. Check --region, or use --method "
                 "focus.");
         return choices;
     }
-    if (request_.method == Method::automatic && regular && sampling.fills_grid() && request_.tolerance > 0)
+    if (request_.method == Method::automatic && analytic && regular && sampling.fills_grid() && request_.tolerance > 0)
         consider(true, false);
-    if (too_near_to_sum && !choices.empty()) return choices;
+    if (!choices.empty()) return choices;
     // Planning a transform takes longer than a very small sum.
     const bool tiny = direct_cost(request_) * real(request_.frequencies) < 4 * cost_of_planning && !request_.forced;
     if (regular && request_.tolerance > 0 && !tiny) consider(false, false);

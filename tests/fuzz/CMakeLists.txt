@@ -12,4 +12,4 @@ target_link_libraries(emilens_fuzz PRIVATE emilens_settings FastFloat::fast_floa
   PkgConfig::XXHASH PkgConfig::SERIALPORT ${LXI_LIBRARY})
 set(sanitizers -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all)
 target_compile_options(emilens_fuzz PRIVATE -O1 -gline-tables-only ${sanitizers})
-target_link_options(emilens_fuzz PRIVATE ${sanitizers})
+target_link_options(emilens_fuzz PRIVATE ${sanitizers} -Wl,--allow-shlib-undefined)

@@ -47,10 +47,12 @@ TEST(Scaling, Keysight) {
                   {":WAV:DATA?", "#14\x10\x90\x0A\x0A"}},
                  {0.9112, -2.5198});
     // Signed: 0xFF01 is −255.
-    expect_volts(
-        hw::Family::infiniium,
-        {{":ADER?", "+1"}, {":WAV:PRE?", "2,1,2,1,1E-9,0,0,1E-3,-0.1,0,1,2"}, {":WAV:DATA?", "#14\x01\xFF\x01\x02"}},
-        {-0.355, 0.413});
+    expect_volts(hw::Family::infiniium,
+                 {{":ADER?", "+1"},
+                  {":ACQ:POIN?", "2"},
+                  {":WAV:PRE?", "2,1,2,1,1E-9,0,0,1E-3,-0.1,0,1,2"},
+                  {":WAV:DATA?", "#14\x01\xFF\x01\x02"}},
+                 {-0.355, 0.413});
 }
 
 TEST(Scaling, Tektronix) {
