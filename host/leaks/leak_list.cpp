@@ -77,6 +77,44 @@ double squared_moment(const Amplitudes& amplitudes, const std::vector<Index>& me
            std::pow(wavenumber(frequency_hz), 4);
 }
 
+/// One source with another pattern than a hole's, such as a wire dipole, makes the fit build a knot of sources that
+/// mostly cancel. Where a single point explains most of such a knot's field, that point takes its place.
+bool collapse_knots(Fit& fit, double resolution) {
+    const std::vector<Point>& sources = fit.model.sources;
+    const Index count = fit.model.size();
+    std::vector<bool> seen(count);
+    std::vector<Point> kept;
+    for (Index seed = 0; seed < count; ++seed) {
+        if (seen[seed]) continue;
+        std::vector<Index> knot{seed};
+        seen[seed] = true;
+        for (std::size_t i = 0; i < knot.size(); ++i) {
+            for (Index s = 0; s < count; ++s) {
+                if (seen[s] || lateral_distance(sources[s], sources[knot[i]]) > 1.2 * resolution) continue;
+                seen[s] = true;
+                knot.push_back(s);
+            }
+        }
+        double apart = 0;
+        double together = 0;
+        std::vector<double> alone(count);
+        for (const Amplitudes& amplitudes : fit.evaluation.amplitudes[0]) {
+            together += joint_energy(amplitudes, knot);
+            for (const Index s : knot) {
+                apart += joint_energy(amplitudes, {s});
+                for (Index i = s; i < std::ssize(amplitudes.projection); i += count)
+                    alone[s] += std::norm(amplitudes.projection[i]) / amplitudes.overlap[s * (count + 1)].real();
+            }
+        }
+        const Index best = std::ranges::max_element(alone) - alone.begin();
+        if (knot.size() >= 3 && apart > 3 * together && alone[best] > 0.6 * together) knot = {best};
+        for (const Index s : knot) kept.push_back(sources[s]);
+    }
+    if (std::ssize(kept) == count) return false;
+    fit.model.sources = kept;
+    return true;
+}
+
 GroupingInput describe_fit(const Fit& fit, const Patch& patch) {
     const double mean_hz = std::reduce(patch.frequency_hz.begin(), patch.frequency_hz.end()) /
                            static_cast<double>(patch.frequency_hz.size());
@@ -211,6 +249,7 @@ LeakList find_leaks(const Scan& scan, const Sampling& sampling, const Region& re
         const Index before = fit.model.size();
         fit = search.run_choosing_model(fit.model);
         resolution = search.resolution();
+        if (collapse_knots(fit, resolution)) fit.evaluation = refine(patches, fit.model, *context.backend, 12, 1e-6);
         sweep = solve_sweep(scan, fit.model, context);
         const std::vector<Index> suspects = suspect_frequencies(sweep, fitted, values_per_frequency(scan));
         if (suspects.empty() || fit.exhausted || (round > 0 && fit.model.size() <= before)) break;

@@ -183,7 +183,7 @@ def test_limits_and_versions_are_refused_quickly():
 
 def test_files_of_format_version_one_still_open():
     stored = ROOT / "tests/data/version-1"
-    assert len(result("image", stored / "scan.h5")["leaks"]) == 1
+    assert len(result("image", stored / "scan.h5", "--pixel", "5mm")["leaks"]) == 1
     run("convert", stored / "journal.bin", "-o", "journal.h5")
     assert np.array_equal(read("journal.h5", "field"), read(stored / "scan.h5", "field"))
     run("correlate", stored / "records.h5", "--frequency", "400MHz", "-o", "correlated.h5")
