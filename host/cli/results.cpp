@@ -3,7 +3,7 @@
 #include <omp.h>
 
 #include "host/core/limits.hpp"
-#include "host/io/table.hpp"
+#include "host/io/cells.hpp"
 #include "host/io/yaml.hpp"
 
 namespace emilens::cli {

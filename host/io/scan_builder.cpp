@@ -1,6 +1,9 @@
 #include "host/io/scan_builder.hpp"
 
+#include <malloc.h>
+
 #include <bit>
+#include <numeric>
 
 #include "host/core/limits.hpp"
 #include "host/core/units.hpp"
@@ -10,13 +13,21 @@ namespace {
 
 bool same_point(Point a, Point b) { return a.x == b.x && a.y == b.y && a.z == b.z; }
 
+/// Moves the values that are kept to the end of `target`, and frees the rest.
 template <class T>
-void keep_marked(std::vector<T>& values, const std::vector<bool>& keep) {
-    std::size_t kept = 0;
-    for (std::size_t i = 0; i < values.size(); ++i) {
-        if (keep[i % keep.size()]) values[kept++] = values[i];
+void drain(std::vector<T>& source, const std::vector<bool>& keep, std::vector<T>& target) {
+    if (keep.empty()) target.insert(target.end(), source.begin(), source.end());
+    for (std::size_t i = 0; i < std::min(keep.size(), source.size()); ++i) {
+        if (keep[i]) target.push_back(source[i]);
     }
-    values.resize(kept);
+    source = std::vector<T>();
+}
+
+/// Freed planes lie in the middle of the heap, where they would stay resident beside their copy.
+void return_free_memory() {
+#ifdef __GLIBC__
+    malloc_trim(0);
+#endif
 }
 
 }  // namespace
@@ -72,40 +83,54 @@ std::uint32_t ScanBuilder::channel(double frequency_hz, std::uint32_t component)
         if (std::ssize(channel_index_[component]) > limits::frequencies)
             refuse("{}: there are more than {} frequencies, which is the limit.", name_, limits::frequencies);
         channels_.emplace_back(frequency_hz, component);
+        planes_.emplace_back();
     }
     return last_channel_ = found->second;
 }
 
-void ScanBuilder::add(std::uint32_t position, std::uint32_t channel, cdouble value, Index line) {
-    const Index entry = std::ssize(entries_);
-    if (!line_runs_.empty() && entry == line_runs_.back().entry + 1) {
-        line_runs_.back().step = line - line_runs_.back().line;
-    } else if (line_runs_.empty() ||
-               line != line_runs_.back().line + (entry - line_runs_.back().entry) * line_runs_.back().step) {
-        line_runs_.push_back({entry, line, 0});
-    }
-    if (!(std::abs(value.real()) < 1e37 && std::abs(value.imag()) < 1e37)) {
-        refuse("{} is too large to be a measurement. Instruments write 9.91e37 for a failed one.",
-               describe(entry, position, channel));
-    }
-    entries_.push_back({position, channel, cfloat(value)});
+bool ScanBuilder::mostly_empty() const { return std::ssize(channels_) * std::ssize(positions_) > 4 * count_ + 1000; }
+
+void ScanBuilder::add(std::uint32_t position, std::uint32_t channel, cdouble value, Index line, float coherence) {
+    last_ = {position, channel, {}, coherence, static_cast<std::uint32_t>(line)};
+    if (!(std::abs(value.real()) < 1e37 && std::abs(value.imag()) < 1e37))
+        refuse("{} is too large to be a measurement. Instruments write 9.91e37 for a failed one.", describe(last_));
+    last_.value = cfloat(value);
+    ++count_;
+    if (mostly_empty()) return waiting_.push_back(last_);
+    for (; !waiting_.empty(); waiting_.pop_front()) place(waiting_.front());
+    place(last_);
 }
 
-std::string ScanBuilder::describe(Index entry, std::uint32_t position, std::uint32_t channel) const {
-    std::string place = name_;
-    if (entry >= 0) {
-        const LineRun& run = *(std::ranges::upper_bound(line_runs_, entry, {}, &LineRun::entry) - 1);
-        if (run.line > 0) place += fmt::format(", line {}", run.line + (entry - run.entry) * run.step);
+void ScanBuilder::place(const Entry& entry) {
+    Plane& plane = planes_[entry.channel];
+    if (entry.position >= plane.values.size()) {
+        if (plane.values.empty()) plane.values.reserve(positions_.size());
+        plane.values.resize(positions_.size(), NAN);
     }
-    const Point& p = positions_[position];
-    const std::string& component = components_[channels_[channel].second];
-    return fmt::format("{}: the value{} at ({:g}, {:g}, {:g}) m and {}", place,
+    if (!std::isnan(entry.coherence)) {
+        plane.coherence.resize(plane.values.size());
+        plane.coherence[entry.position] = entry.coherence;
+    }
+    cfloat& value = plane.values[entry.position];
+    if (!plane.has(entry.position)) {
+        value = entry.value;
+        return;
+    }
+    if (!first_repeat_) first_repeat_ = entry;
+    value += (entry.value - value) / (1 + ++repeats_[{entry.channel, entry.position}]);
+}
+
+std::string ScanBuilder::describe(const Entry& entry) const {
+    const Point& p = positions_[entry.position];
+    const std::string& component = components_[channels_[entry.channel].second];
+    return fmt::format("{}{}: the value{} at ({:g}, {:g}, {:g}) m and {}", name_,
+                       entry.line > 0 ? fmt::format(", line {}", entry.line) : "",
                        component.empty() ? "" : " of " + quote(component), p.x, p.y, p.z,
-                       show_frequency(channels_[channel].first));
+                       show_frequency(channels_[entry.channel].first));
 }
 
 void ScanBuilder::finish(ScanFile& file, bool average_repeats) {
-    if (entries_.empty()) refuse("{}: the file holds no values.", name_);
+    if (count_ == 0) refuse("{}: the file holds no values.", name_);
     Scan& scan = file.scan;
     for (const auto& entry : channels_) scan.frequency_hz.push_back(entry.first);
     std::ranges::sort(scan.frequency_hz);
@@ -113,78 +138,66 @@ void ScanBuilder::finish(ScanFile& file, bool average_repeats) {
     // Sorted names make the scan the same for any order of rows.
     scan.component = components_;
     std::ranges::sort(scan.component);
-    const Index points = std::ssize(positions_);
-    const Index planes = std::ssize(scan.frequency_hz) * std::ssize(components_);
-    if (planes * points > 4 * std::ssize(entries_) + 1000 || planes != std::ssize(channels_)) {
+    if (mostly_empty() || scan.frequency_hz.size() * components_.size() != channels_.size()) {
         refuse(
             "{}: {} values do not fill {} × {} × {}, so the file looks cut or mixed. Each position needs every "
             "frequency and component, with the same coordinates.",
-            name_, entries_.size(), counted(points, "position"),
+            name_, count_, counted(std::ssize(positions_), "position"),
             counted(std::ssize(scan.frequency_hz), "frequency", "frequencies"),
             counted(std::ssize(components_), "component") + " " + quote(join(components_, ", ")));
     }
-    std::vector<Index> plane;
-    for (const auto& [frequency, component] : channels_) {
-        plane.push_back((std::ranges::lower_bound(scan.frequency_hz, frequency) - scan.frequency_hz.begin()) *
-                            std::ssize(components_) +
-                        (std::ranges::lower_bound(scan.component, components_[component]) - scan.component.begin()));
-    }
-    slots_ = {};
-    scan.values.resize(planes * points);
-    scan.coherence.resize(coherence_.empty() ? 0 : scan.values.size());
-    std::vector<bool> filled(scan.values.size());
-    std::unordered_map<Index, float> repeats;
-    Index index = 0;
-    for (const Entry& entry : entries_) {
-        const Index at = plane[entry.channel] * points + entry.position;
-        if (!filled[at]) {
-            scan.values[at] = entry.value;
-        } else if (average_repeats) {
-            scan.values[at] += (entry.value - scan.values[at]) / (1 + ++repeats[at]);
-        } else {
-            refuse("{} is given twice. Remove one of the two values, or pass --average-repeats.",
-                   describe(index, entry.position, entry.channel));
-        }
-        if (!coherence_.empty()) scan.coherence[at] = coherence_[index];
-        filled[at] = true;
-        ++index;
-    }
-    if (!repeats.empty())
+    if (first_repeat_ && !average_repeats)
+        refuse("{} is given twice. Remove one of the two values, or pass --average-repeats.", describe(*first_repeat_));
+    if (first_repeat_)
         file.notes.push_back(
-            fmt::format("{}: averaged {} that came more than once.", name_, counted(std::ssize(repeats), "value")));
-    scan.position = positions_;
-    if (std::find(filled.begin(), filled.end(), false) != filled.end()) drop_incomplete(file, filled, plane);
+            fmt::format("{}: averaged {} that came more than once.", name_, counted(std::ssize(repeats_), "value")));
+
+    const bool full = count_ == std::ssize(channels_) * std::ssize(positions_) && !first_repeat_;
+    const std::vector<bool> keep = full ? std::vector<bool>() : complete_positions(file);
+    std::vector<std::uint32_t> order(channels_.size());
+    std::iota(order.begin(), order.end(), 0);
+    std::ranges::sort(order, {}, [&](std::uint32_t channel) {
+        return std::tie(channels_[channel].first, components_[channels_[channel].second]);
+    });
+    slots_ = {};
+    drain(positions_, keep, scan.position);
+    scan.values.reserve(order.size() * scan.position.size());
+    constexpr std::size_t values_between_returns = 1'000'000;
+    for (const std::uint32_t channel : order) {
+        drain(planes_[channel].values, keep, scan.values);
+        drain(planes_[channel].coherence, keep, scan.coherence);
+        if (scan.values.size() % values_between_returns < scan.position.size() &&
+            scan.values.size() >= values_between_returns)
+            return_free_memory();
+    }
 }
 
-void ScanBuilder::drop_incomplete(ScanFile& file, const std::vector<bool>& filled,
-                                  const std::vector<Index>& plane) const {
-    const Index points = std::ssize(positions_);
-    const Entry& last = entries_.back();
-    std::vector<bool> complete(points, true);
+/// A few positions with gaps are left out. Many, or a gap at the end of the file, are refused.
+std::vector<bool> ScanBuilder::complete_positions(ScanFile& file) const {
+    std::vector<bool> complete(positions_.size(), true);
     std::string first_gap;
     bool cut = false;
     for (std::uint32_t channel = 0; channel < channels_.size(); ++channel) {
         for (std::uint32_t position = 0; position < positions_.size(); ++position) {
-            if (filled[plane[channel] * points + position]) continue;
-            if (first_gap.empty()) first_gap = describe(-1, position, channel);
+            if (planes_[channel].has(position)) continue;
+            if (first_gap.empty()) first_gap = describe({position, channel});
             complete[position] = false;
             // A gap just where the next row would have come is the mark of a cut.
-            cut = cut || (position == last.position && channel == last.channel + 1) ||
-                  (channel == last.channel && position == last.position + 1);
+            cut = cut || (position == last_.position && channel == last_.channel + 1) ||
+                  (channel == last_.channel && position == last_.position + 1);
         }
     }
     const Index dropped = std::count(complete.begin(), complete.end(), false);
-    if (cut || 10 * dropped > points) {
+    if (cut || 10 * dropped > std::ssize(positions_)) {
         refuse(
             "{} is missing, and {} of {} positions are incomplete, so the file looks cut. Copy it again, or remove all "
             "rows of those positions.",
-            first_gap, dropped, points);
+            first_gap, dropped, positions_.size());
     }
-    keep_marked(file.scan.position, complete);
-    keep_marked(file.scan.values, complete);
-    keep_marked(file.scan.coherence, complete);
-    file.notes.push_back(
-        fmt::format("{} is missing. Left out {} with missing values.", first_gap, counted(dropped, "position")));
+    if (dropped > 0)
+        file.notes.push_back(
+            fmt::format("{} is missing. Left out {} with missing values.", first_gap, counted(dropped, "position")));
+    return complete;
 }
 
 }  // namespace emilens::io

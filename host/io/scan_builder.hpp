@@ -18,9 +18,7 @@ public:
     /// One frequency of one component.
     std::uint32_t channel(double frequency_hz, std::uint32_t component);
     /// `line` is for messages; 0 where the value has none.
-    void add(std::uint32_t position, std::uint32_t channel, cdouble value, Index line);
-    /// The coherence of the value added last.
-    void add_coherence(double coherence) { coherence_.push_back(static_cast<float>(coherence)); }
+    void add(std::uint32_t position, std::uint32_t channel, cdouble value, Index line, float coherence = NAN);
 
     /// Fills the scan's arrays, with the frequencies ascending.
     void finish(ScanFile& file, bool average_repeats);
@@ -29,11 +27,23 @@ private:
     struct Entry {
         std::uint32_t position, channel;
         cfloat value;
+        float coherence;
+        std::uint32_t line;
+    };
+
+    /// One value for each position, and NaN where none has come.
+    struct Plane {
+        std::vector<cfloat> values;
+        std::vector<float> coherence;
+
+        [[nodiscard]] bool has(std::size_t at) const { return at < values.size() && !std::isnan(values[at].real()); }
     };
 
     [[nodiscard]] std::size_t slot_of(Point point) const;
-    [[nodiscard]] std::string describe(Index entry, std::uint32_t position, std::uint32_t channel) const;
-    void drop_incomplete(ScanFile& file, const std::vector<bool>& filled, const std::vector<Index>& plane) const;
+    [[nodiscard]] std::string describe(const Entry& entry) const;
+    [[nodiscard]] bool mostly_empty() const;
+    void place(const Entry& entry);
+    std::vector<bool> complete_positions(ScanFile& file) const;
 
     std::string name_;
     std::vector<Point> positions_;
@@ -42,13 +52,13 @@ private:
     std::vector<std::string> components_;
     std::vector<std::pair<double, std::uint32_t>> channels_;
     std::vector<std::unordered_map<double, std::uint32_t>> channel_index_;
-    std::deque<Entry> entries_;
-    std::deque<float> coherence_;
-    /// Where the count of entries and the count of lines part company: (entry, line, lines for each entry).
-    struct LineRun {
-        Index entry, line, step;
-    };
-    std::vector<LineRun> line_runs_;
+    std::vector<Plane> planes_;  ///< For each channel.
+    /// Values wait here while the planes would be mostly empty, so that memory follows what the file really holds.
+    std::deque<Entry> waiting_;
+    Index count_ = 0;
+    Entry last_{};
+    std::optional<Entry> first_repeat_;
+    std::map<std::pair<std::uint32_t, std::uint32_t>, float> repeats_;
 };
 
 }  // namespace emilens::io

@@ -84,8 +84,8 @@ public:
             for (std::size_t v = 0; v < values_.size(); ++v) {
                 const double frequency = tidy_frequency(frequency_ ? row_frequency : values_[v].frequency_hz);
                 builder_.add(position, builder_.channel(frequency, component_ ? row_component() : components[v]),
-                             values_[v].read(table_), table_.lines().line_number());
-                if (coherence_) builder_.add_coherence(table_.number(*coherence_));
+                             values_[v].read(table_), table_.lines().line_number(),
+                             coherence_ ? static_cast<float>(table_.number(*coherence_)) : NAN);
                 if (reference_) references_[frequency] = 1e-3 * power_from_db(table_.number(*reference_));
             }
         }

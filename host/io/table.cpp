@@ -1,14 +1,9 @@
 #include "host/io/table.hpp"
 
-#include <fast_float/fast_float.h>
-
 #include "host/core/limits.hpp"
 
 namespace emilens::io {
 namespace {
-
-constexpr std::string_view separators = "\t;,| ";
-constexpr std::string_view formula_starts = "=+-@";
 
 bool is_remark(std::string_view line) {
     line = trim(line);
@@ -44,8 +39,9 @@ std::vector<std::string> heading_cells(std::string_view line, char separator) {
     return result;
 }
 
-Index count_numbers(const std::vector<std::string_view>& cells) {
-    return std::ranges::count_if(cells, [](std::string_view cell) { return parse_cell(cell).has_value(); });
+bool holds_numbers(Role role) {
+    constexpr std::array texts{Role::other, Role::component, Role::port, Role::file, Role::polarization};
+    return std::ranges::find(texts, role) == texts.end();
 }
 
 bool looks_like_row(std::string_view line, std::vector<std::string_view>& cells) {
@@ -55,74 +51,11 @@ bool looks_like_row(std::string_view line, std::vector<std::string_view>& cells)
 
 }  // namespace
 
-void split_cells(std::string_view line, char separator, std::vector<std::string_view>& cells) {
-    cells.clear();
-    const auto is_padding = [&](char c) { return c == ' ' || (c == '\t' && separator != '\t'); };
-    const char* at = line.data();
-    const char* const end = at + line.size();
-    while (true) {
-        while (at != end && is_padding(*at)) ++at;
-        const char* const start = at;
-        if (at != end && *at == '"') {
-            for (++at; at != end && (*at != '"' || (at + 1 != end && at[1] == '"')); ++at)
-                at += static_cast<int>(*at == '"');
-        }
-        if (separator == ' ') {
-            while (at != end && !is_padding(*at)) ++at;
-        } else {
-            at += std::min<std::size_t>(std::string_view(at, end - at).find(separator), end - at);
-        }
-        std::string_view cell(start, at - start);
-        while (!cell.empty() && is_padding(cell.back())) cell.remove_suffix(1);
-        if (cell.size() >= 2 && cell.front() == '"' && cell.back() == '"') cell = trim(cell.substr(1, cell.size() - 2));
-        cells.push_back(cell);
-        if (at == end) break;
-        ++at;
-    }
-    while (!cells.empty() && cells.back().empty()) cells.pop_back();
-}
-
-std::optional<double> parse_cell(std::string_view cell) {
-    if (const auto value = parse_number(cell)) return value;
-    if (cell.size() > 64) return std::nullopt;
-    std::string text(cell);
-    for (std::size_t at = 0; (at = text.find("−")) != std::string::npos;)
-        text.replace(at, std::string_view("−").size(), "-");
-    std::ranges::replace(text, ',', '.');
-    return parse_number(text);
-}
-
-char best_separator(std::string_view line) {
-    char best = ',';
-    double best_share = 0;
-    std::vector<std::string_view> cells;
-    for (const char separator : separators) {
-        split_cells(line, separator, cells);
-        const double share =
-            cells.size() < 2 ? 0 : static_cast<double>(count_numbers(cells)) / static_cast<double>(cells.size());
-        if (share > best_share) {
-            best = separator;
-            best_share = share;
-        }
-    }
-    return best;
-}
-
 std::string missing_unit(std::string_view heading, Dimension dimension) {
     const char* flag = "--length-unit mm";
     if (dimension == Dimension::frequency) flag = "--frequency-unit Hz";
     if (dimension == Dimension::angle) flag = "--phase-unit deg";
     return fmt::format("the unit of {}, such as {}", quote(heading), flag);
-}
-
-std::string csv_text(std::string_view text) {
-    std::string cell = printable(text);
-    if (const std::string_view bare = trim(cell);
-        !bare.empty() && formula_starts.find(bare[0]) != std::string_view::npos)
-        cell.insert(0, "'");
-    if (cell.find_first_of(",;\"") == std::string::npos) return cell;
-    for (std::size_t at = 0; (at = cell.find('"', at)) != std::string::npos; at += 2) cell.insert(at, "\"");
-    return '"' + cell + '"';
 }
 
 Table::Table(const Path& path, const ReadOptions& options) : lines_(path), options_(options) {
@@ -145,6 +78,7 @@ Table::Table(const Path& path, const ReadOptions& options) : lines_(path), optio
     if (!options.columns.empty()) apply_named_columns();
     for (Index c = 0; c < std::ssize(columns_); ++c) {
         if (columns_[c].role != Role::other) needed_cells_ = c + 1;
+        numeric_.push_back(holds_numbers(columns_[c].role));
     }
 }
 
@@ -319,6 +253,14 @@ double Table::require_scale(Index column, Dimension dimension) const {
 
 bool Table::next() {
     for (std::string_view line; lines_.next(line);) {
+        plain_ = batch_.take(line);
+        if (plain_ != nullptr) {
+            ++rows_;
+            return true;
+        }
+        // The cut detector must see the first rows itself.
+        if (batch_.empty() && rows_ > CutDetector::rows_watched)
+            batch_.parse(lines_.buffered(), separator_, !decimal_point_seen_, numeric_);
         const bool plain_start = !line.empty() && is_digit(line[line[0] == '-' && line.size() > 1 ? 1 : 0]);
         if (!plain_start && (is_remark(line) || line == heading_line_) &&
             !(line.starts_with('-') && lines_.unterminated()))
@@ -339,10 +281,7 @@ bool Table::next() {
                 cells_.size(), needed_cells_));
         }
         cells_.resize(columns_.size());
-        const Role last = columns_.back().role;
-        if (last != Role::other && last != Role::component && last != Role::port && last != Role::file &&
-            last != Role::polarization)
-            cut_.see(cells_.back(), lines_);
+        if (numeric_.back()) cut_.see(cells_.back(), lines_);
         ++rows_;
         return true;
     }
@@ -350,29 +289,14 @@ bool Table::next() {
     return false;
 }
 
-double Table::number(Index column) const {
-    const std::string_view cell = cells_[column];
-    double plain = 0;
-    const auto parsed = fast_float::from_chars(cell.data(), cell.data() + cell.size(), plain);
-    if (parsed.ec == std::errc() && parsed.ptr == cell.data() + cell.size() && std::isfinite(plain)) return plain;
-    return unusual_number(column);
-}
-
-double Table::unusual_number(Index column) const {
-    const std::string_view cell = cells_[column];
+double Table::checked_number(Index column) const {
+    const std::string_view cell = raw(column);
     auto value = parse_number(cell);
     // Beside decimal points, a comma could as well group thousands.
     if (!value && (!decimal_point_seen_ || cell.find(',') == std::string_view::npos)) value = parse_cell(cell);
     if (value && std::isfinite(*value)) return *value;
     fail(fmt::format("column {} holds {}, which is not a {}number. Mend that cell, or remove the row",
                      quote(columns_[column].heading), quote(as_utf8(cell)), value ? "finite " : ""));
-}
-
-std::string Table::text(Index column) const {
-    std::string cell = as_utf8(cells_[column]);
-    for (std::size_t at = 0; (at = cell.find("\"\"", at)) != std::string::npos; ++at) cell.erase(at, 1);
-    if (cell.size() > 1 && cell[0] == '\'' && formula_starts.find(cell[1]) != std::string_view::npos) cell.erase(0, 1);
-    return cell;
 }
 
 }  // namespace emilens::io

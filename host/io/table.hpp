@@ -2,7 +2,9 @@
 
 #include "emilens/scan.hpp"
 #include "host/core/units.hpp"
+#include "host/io/cells.hpp"
 #include "host/io/columns.hpp"
+#include "host/io/row_batch.hpp"
 #include "host/io/text.hpp"
 
 namespace emilens::io {
@@ -23,9 +25,13 @@ public:
     [[nodiscard]] double require_scale(Index column, Dimension dimension) const;
 
     bool next();
-    [[nodiscard]] double number(Index column) const;
-    [[nodiscard]] std::string text(Index column) const;
-    [[nodiscard]] std::string_view raw(Index column) const { return cells_[column]; }
+    [[nodiscard]] double number(Index column) const {
+        return plain_ != nullptr && !std::isnan(plain_[column].number) ? plain_[column].number : checked_number(column);
+    }
+    [[nodiscard]] std::string text(Index column) const { return cell_text(raw(column)); }
+    [[nodiscard]] std::string_view raw(Index column) const {
+        return plain_ != nullptr ? plain_[column].text : cells_[column];
+    }
 
     [[nodiscard]] const LineReader& lines() const { return lines_; }
     [[noreturn]] void fail(std::string_view cause) const { lines_.fail(cause); }
@@ -35,7 +41,7 @@ public:
 private:
     Index find_headings(const std::deque<std::string>& ahead);
     Index find_first_row(const std::deque<std::string>& ahead);
-    [[nodiscard]] double unusual_number(Index column) const;
+    [[nodiscard]] double checked_number(Index column) const;
     void inspect_rows();
     void apply_named_columns();
 
@@ -44,6 +50,9 @@ private:
     std::vector<Column> columns_;
     std::vector<std::string> headings_;
     std::vector<std::string_view> cells_;
+    std::vector<bool> numeric_;
+    RowBatch batch_;
+    const RowBatch::Cell* plain_ = nullptr;  ///< The current row, where the batch had it; otherwise it is in `cells_`.
     std::string heading_line_;
     CutDetector cut_;
     char separator_ = ',';
@@ -51,16 +60,7 @@ private:
     Index needed_cells_ = 0, rows_ = 0;
 };
 
-/// A space as the separator stands for any run of blanks. Trailing empty cells are dropped.
-void split_cells(std::string_view line, char separator, std::vector<std::string_view>& cells);
-/// A number with a decimal point or a decimal comma.
-std::optional<double> parse_cell(std::string_view cell);
-/// The separator that makes the most of a line's cells numbers.
-char best_separator(std::string_view line);
 /// What to tell a user whose table leaves a unit unsaid.
 std::string missing_unit(std::string_view heading, Dimension dimension);
-
-/// Quotes a cell where needed. Text that a spreadsheet would run as a formula gets a leading apostrophe.
-std::string csv_text(std::string_view text);
 
 }  // namespace emilens::io

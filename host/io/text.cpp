@@ -122,9 +122,7 @@ bool LineReader::read_line(std::string_view& line) {
             after_return_ = false;
         }
         const std::string_view rest = std::string_view(buffer_).substr(start_);
-        const std::size_t end =
-            has_returns_ ? std::ranges::find_if(rest, [](char c) { return c == '\n' || c == '\r'; }) - rest.begin()
-                         : rest.find('\n');
+        const std::size_t end = has_returns_ ? std::strcspn(buffer_.c_str() + start_, "\r\n") : rest.find('\n');
         if (end < rest.size()) {
             line = rest.substr(0, end);
             after_return_ = rest[end] == '\r';
@@ -172,8 +170,7 @@ double LineReader::number(std::string_view word) const {
 }
 
 void CutDetector::see(std::string_view last_number, const LineReader& lines) {
-    // The first rows show the style well enough.
-    if (seen_ > 10'000 && !lines.unterminated()) return;
+    if (seen_ > rows_watched && !lines.unterminated()) return;
     std::size_t exponent_at = 0;
     std::size_t point_at = last_number.size();
     for (; exponent_at < last_number.size() && (last_number[exponent_at] | 0x20) != 'e'; ++exponent_at) {

@@ -34,6 +34,11 @@ public:
     /// The lines ahead, without consuming them.
     const std::deque<std::string>& peek(Index count);
 
+    /// The text that the next lines will come from, as far as it has been read. It lasts while they do.
+    [[nodiscard]] std::string_view buffered() const {
+        return ahead_.empty() ? std::string_view(buffer_).substr(start_) : std::string_view();
+    }
+
     [[nodiscard]] Index line_number() const { return line_number_; }
     /// Whether the line just read ran into the end of the file.
     [[nodiscard]] bool unterminated() const { return ahead_.empty() && unterminated_; }
@@ -58,6 +63,9 @@ private:
 /// Notices a last number that has lost digits, which is all that shows of a file cut inside its last value.
 class CutDetector {
 public:
+    /// The first rows show the style well enough.
+    static constexpr Index rows_watched = 10'000;
+
     void see(std::string_view last_number, const LineReader& lines);
 
 private:

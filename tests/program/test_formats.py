@@ -81,6 +81,33 @@ def test_a_table_in_any_dress(seed):
     assert_reads("t.csv")
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_a_long_table_reads_like_a_short_one(seed):
+    """Past its first rows, a table is parsed ahead on all threads."""
+    random = np.random.default_rng(seed)
+    positions, separator, end = grid(100, 0.01, 0.05), ",;\t "[seed % 4], ["\n", "\r\n", "\r"][seed % 3]
+    field = random.normal(size=(2, 2, len(positions), 2))
+    rows = [
+        [*(f"{v:g}" for v in positions[n]), f"{8 + f}e9", ("Ex", "Ey")[c], *(f"{v:+.7e}" for v in field[f, c, n])]
+        for f, c, n in np.ndindex(field.shape[:3])
+    ]
+    lines = [(separator + " " * (seed % 2)).join(row) for row in (random.permutation(rows) if seed > 3 else rows)]
+    lines = [line.replace(".", ",") if separator == ";" else line for line in lines]
+    for at in random.integers(len(lines), size=30):
+        lines[at] = [f"# note{end}{lines[at]}", f"{end}{lines[at]}", lines[at].replace("Ex", '"Ex"')][at % 3]
+    lines.insert(0, separator.join(["x_m", "y_m", "z_m", "frequency_hz", "component", "re", "im"]))
+    Path("t.csv").write_bytes((end.join(lines) + end).encode())
+    run("convert", "t.csv", "-o", "t.h5")
+    order = np.lexsort(read("t.h5", "position").round(9).T[:2])
+    assert relative_error(read("t.h5", "field")[..., order], field @ [1, 1j]) < 1e-6
+
+    whole = end.join(lines).split(end)
+    at = next(i for i in range(30_000, 40_000) if whole[i].count("E") == 1)
+    for bad in (whole[at] + "x", whole[at] + separator + "1", whole[at].replace("e9", "e999"), whole[at - 9000]):
+        Path("t.csv").write_bytes(end.join([*whole[:at], bad, *whole[at + 1 :], ""]).encode())
+        assert f"line {at + 1}:" in refused("convert", "t.csv", "-o", "t.h5")
+
+
 def test_flags_and_yaml_say_what_a_table_does_not():
     rows = "".join(f"{numbers(*MM[n])} {pair(FIELD[0, n].conj())}\n" for n in range(16))
     Path("bare.txt").write_text("made 2024 5 17\n" + rows)
