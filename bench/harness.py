@@ -1,6 +1,7 @@
 """Timing, memory and the table."""
 
 import ctypes
+import functools
 import os
 import subprocess
 import time
@@ -17,7 +18,6 @@ ROOT = Path(__file__).resolve().parents[1]
 PROGRAM = ROOT / "build/emilens"
 CORES = len(os.sched_getaffinity(0))
 LIGHT = 299792458.0
-LIBRARY = ctypes.CDLL(str(ROOT / "build/libemilens_bench.so"))
 
 
 @dataclass
@@ -25,6 +25,11 @@ class Cost:
     seconds: float
     megabytes: float | None = None
     error: float | None = None
+
+
+@functools.cache
+def library() -> ctypes.CDLL:
+    return ctypes.CDLL(str(ROOT / "build/libemilens_bench.so"))
 
 
 def native(name: str, *arguments: Any) -> float:
@@ -35,7 +40,7 @@ def native(name: str, *arguments: Any) -> float:
             return ctypes.c_void_p(value.ctypes.data)
         return {int: ctypes.c_int64, float: ctypes.c_double, bytes: ctypes.c_char_p}[type(value)](value)
 
-    function = getattr(LIBRARY, name)
+    function = getattr(library(), name)
     function.restype = ctypes.c_double
     return function(*map(converted, arguments))
 

@@ -1,12 +1,14 @@
 """The imaging kernels beside their peers and their limits."""
 
+from collections.abc import Iterator
 from functools import partial
+from itertools import product
 
 import numpy as np
 import peers
 from harness import CORES, LIGHT, Array, Cost, contest, native, relative_error, row, timed
 
-AUTO, SPECTRUM, CONVOLUTION, GRIDDED, DIRECT = range(-1, 4)
+AUTO, SPECTRUM, CONVOLUTION, GRIDDED, DIRECT, INTERPOLATED, LAYERED = range(-1, 6)
 CPU, REFERENCE, GPU = range(3)
 TRANSFORMS = {"SciPy": peers.scipy_transform, "ducc0": peers.ducc_transform}
 
@@ -111,6 +113,7 @@ def direct() -> None:
         each = ours.seconds * peak / (3000 * 256**2 * count)
         limit = f"{each:.1f} multiply-adds a term (target {target})"
         contest(f"Direct sum, 3000 onto 256² × {count}", ours, {"Numba": numba, "Acoular": acoular}, limit)
+        row("", "emilens, `--method focus`", case.on_cpu(AUTO), numba, "it takes a shorter way than the sum")
         case.show_gpu_and_scaling(DIRECT, ours)
 
 
@@ -123,14 +126,23 @@ def gridding() -> None:
         contest(f"Plane, {count} scattered onto 256²", case.on_cpu(AUTO, 10), {"FINUFFT": finufft})
 
 
-def choice() -> None:
+def choice_cases() -> Iterator[tuple[Case, list[int]]]:
+    """Each geometry with the algorithms that are valid for it, but for sums that would take seconds."""
     grids = [square_grid(side, 1 / side, distance) for side in (32, 128) for distance in (0.1, 1)]
-    worst, total = 0.0, 0.0
-    for positions in [*grids, scattered(100, True), scattered(3000, True)]:
-        for side, count in ((16, 1), (16, 32), (200, 1), (200, 8)):
-            case = Case(positions, np.linspace(8e9, 1e10, count), np.linspace(0, 1, side))
-            cheap = len(positions) * side**2 * count < 2e9
-            valid = [a for a in (SPECTRUM, CONVOLUTION, GRIDDED, DIRECT)[: 3 + cheap] if case.form(a) is not None]
-            auto, *others = (timed(partial(case.form, algorithm), 9).seconds for algorithm in (AUTO, *valid))
-            worst, total = max(worst, auto / min(others)), total + auto
-    row("`auto` on 24 geometries", "emilens", Cost(total), limit=f"at worst {worst:.2f} of the best (target 1.2)")
+    clouds = [scattered(count, planar) for count in (100, 3000) for planar in (True, False)]
+    for positions, (side, count) in product(grids + clouds, ((16, 1), (16, 32), (200, 1), (200, 8))):
+        case = Case(positions, np.linspace(8e9, 1e10, count), np.linspace(0, 1, side))
+        sums = [DIRECT, INTERPOLATED] if len(positions) * side**2 * count < 2e9 else []
+        yield case, [a for a in (SPECTRUM, CONVOLUTION, GRIDDED, LAYERED, *sums) if case.form(a) is not None]
+
+
+def choice() -> None:
+    ratios, total = [], 0.0
+    for case, valid in choice_cases():
+        # Taking turns spreads the machine's slow moments over all of them.
+        rounds = [[timed(partial(case.form, a), 3).seconds for a in (AUTO, *valid)] for _ in range(5)]
+        auto, *others = np.min(rounds, axis=0)
+        ratios.append(auto / min(others))
+        total += auto
+    limit = f"{np.median(ratios):.2f} of the best, and at worst {max(ratios):.2f} (target 1.2)"
+    row(f"`auto` on {len(ratios)} geometries", "emilens", Cost(total), limit=limit)

@@ -1,5 +1,8 @@
 #include "host/imaging/lattice.hpp"
 
+#include <map>
+#include <mutex>
+
 namespace emilens::imaging {
 namespace {
 
@@ -15,7 +18,8 @@ bool on_nodes(const LatticeRequest& request, double pitch) {
            is_whole(step, slack / static_cast<double>(pixels.count)) && (step > 0.5 || pixels.count == 1);
 }
 
-double attenuation_db(double tolerance) { return std::max(50.0, 8 - amplitude_db(tolerance)); }
+/// Spreading and interpolating along two axes add up four ripples, so each gets a fifth of the tolerance.
+double attenuation_db(double tolerance) { return std::max(50.0, -amplitude_db(tolerance / 5)); }
 
 double bessel_i0(double x) {
     double sum = 1;
@@ -31,7 +35,15 @@ Index Interpolator::taps_for(double band_times_pitch, double tolerance) {
     return 2 * static_cast<Index>(std::ceil((attenuation_db(tolerance) - 8) / (2.285 * 4 * (pi - band_times_pitch))));
 }
 
-Interpolator::Interpolator(double band_times_pitch, double tolerance) : taps_(taps_for(band_times_pitch, tolerance)) {
+const Interpolator& Interpolator::for_band(double band_times_pitch, double tolerance) {
+    static std::mutex mutex;
+    static std::map<std::pair<Index, double>, Interpolator> made;
+    const Index taps = taps_for(band_times_pitch, std::max(tolerance, 1e-6));
+    const std::scoped_lock lock(mutex);
+    return made.try_emplace({taps, tolerance}, taps, std::max(tolerance, 1e-6)).first->second;
+}
+
+Interpolator::Interpolator(Index taps, double tolerance) : taps_(taps) {
     const double shape = 0.1102 * (attenuation_db(tolerance) - 8.7);
     phases_ = static_cast<Index>(2.5 / std::sqrt(tolerance)) + 8;
     const double peak = bessel_i0(shape);
@@ -62,6 +74,34 @@ double farthest_offset(const PixelAxis& samples, const PixelAxis& pixels) {
     return std::max(std::abs(pixels.last() - samples.first), std::abs(samples.last() - pixels.first));
 }
 
+void place_pixels(kernels::LatticeAxis& axis, const PixelAxis& pixels, double origin,
+                  const Interpolator* interpolator) {
+    axis.taps = interpolator != nullptr ? interpolator->taps() : 1;
+    axis.weight.resize(pixels.count * axis.taps, 1);
+    axis.first_tap.resize(pixels.count);
+    for (Index i = 0; i < pixels.count; ++i) {
+        const double position = (pixels.at(i) - origin) / axis.pitch;
+        const Index first = interpolator != nullptr ? interpolator->weigh(position, 1, &axis.weight[i * axis.taps])
+                                                    : std::lround(position);
+        if (i == 0) axis.window_first = first;
+        axis.first_tap[i] = static_cast<int>(first - axis.window_first);
+    }
+    axis.window = axis.first_tap.back() + axis.taps;
+}
+
+kernels::LatticeAxis slice_pixels(kernels::LatticeAxis axis, Index first, Index count) {
+    const auto slice = [&](auto& values, Index stride) {
+        values = {values.begin() + first * stride, values.begin() + (first + count) * stride};
+    };
+    slice(axis.first_tap, 1);
+    slice(axis.weight, axis.taps);
+    const int skipped = axis.first_tap[0];
+    for (int& tap : axis.first_tap) tap -= skipped;
+    axis.window_first += skipped;
+    axis.window = axis.first_tap.back() + axis.taps;
+    return axis;
+}
+
 std::optional<kernels::LatticeAxis> plan_axis(const LatticeRequest& request) {
     const PixelAxis& samples = request.samples;
     const PixelAxis& pixels = request.pixels;
@@ -76,18 +116,9 @@ std::optional<kernels::LatticeAxis> plan_axis(const LatticeRequest& request) {
         ++axis.stride;
     axis.pitch = samples.step / static_cast<double>(axis.stride);
     if ((2 * reach + request.clearance) / axis.pitch > longest_lattice) return std::nullopt;
-    std::optional<Interpolator> interpolator;
-    if (!on_nodes(request, axis.pitch)) interpolator.emplace(request.band * axis.pitch, request.tolerance);
-    axis.taps = interpolator ? interpolator->taps() : 1;
-    axis.weight.resize(pixels.count * axis.taps, 1);
-    for (Index i = 0; i < pixels.count; ++i) {
-        const double position = (pixels.at(i) - samples.first) / axis.pitch;
-        const Index first =
-            interpolator ? interpolator->weigh(position, 1, &axis.weight[i * axis.taps]) : std::lround(position);
-        if (i == 0) axis.window_first = first;
-        axis.first_tap.push_back(static_cast<int>(first - axis.window_first));
-    }
-    axis.window = axis.first_tap.back() + axis.taps;
+    place_pixels(axis, pixels, samples.first,
+                 on_nodes(request, axis.pitch) ? nullptr
+                                               : &Interpolator::for_band(request.band * axis.pitch, request.tolerance));
 
     const Index last_sample = (samples.count - 1) * axis.stride;
     const Index offset = std::max({std::abs(axis.window_first + axis.window - 1),

@@ -9,7 +9,9 @@ namespace emilens::imaging {
 /// A Kaiser-windowed sinc for nodes that oversample a band.
 class Interpolator {
 public:
-    Interpolator(double band_times_pitch, double tolerance);
+    Interpolator(Index taps, double tolerance);
+    /// Each is made once and kept, since its table takes longer than a small image.
+    static const Interpolator& for_band(double band_times_pitch, double tolerance);
     static Index taps_for(double band_times_pitch, double tolerance);
     [[nodiscard]] Index taps() const { return taps_; }
     /// Writes the scaled weights for a position counted in nodes, and returns the first node that they apply to.
@@ -32,6 +34,11 @@ struct LatticeRequest {
 
 /// Returns nothing where the lattice would be absurdly long.
 std::optional<kernels::LatticeAxis> plan_axis(const LatticeRequest& request);
+/// Fills the window and the taps of an axis whose node 0 lies at `origin`. Without an interpolator, each pixel takes
+/// its nearest node.
+void place_pixels(kernels::LatticeAxis& axis, const PixelAxis& pixels, double origin, const Interpolator* interpolator);
+/// The same axis for some of its pixels.
+kernels::LatticeAxis slice_pixels(kernels::LatticeAxis axis, Index first, Index count);
 /// The largest distance along the axis between a sample and a pixel.
 double farthest_offset(const PixelAxis& samples, const PixelAxis& pixels);
 

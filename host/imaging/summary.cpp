@@ -49,7 +49,7 @@ float normalising_scale(const Scan& scan) {
     const Index count = std::ssize(scan.frequency_hz);
     std::vector<cfloat> scratch;
     double rms = 0;
-    for (Index f = 0; f<count; f += rms> 0 ? ceil_div(count, 4) : 1) {
+    for (Index f = 0; f < count; f += rms == 0 ? 1 : ceil_div(count, 4)) {
         rms = std::max(rms, std::sqrt(energy(frequency_block(scan, f, 1, scratch)) /
                                       static_cast<double>(values_per_frequency(scan))));
     }

@@ -34,7 +34,7 @@ Tiling choose_tiling(const ImagerRequest& request, const Imager& whole, Index ro
     const double frequency_bytes =
         scan_bytes + row_bytes * static_cast<double>(request.y.count) + whole.working_bytes();
     // Transforms run best on blocks that stay in cache; a sum or a GPU gains from long runs.
-    const bool wants_long_runs = whole.algorithm() == Algorithm::direct_sum || context.backend->name() != "cpu";
+    const bool wants_long_runs = whole.steps_frequencies() || context.backend->name() != "cpu";
     const double wanted = wants_long_runs ? 64 : threads * std::clamp(std::floor(16e6 / frequency_bytes), 1.0, 16.0);
     return {request.y.count,
             std::clamp<Index>(static_cast<Index>(std::min(wanted, budget / frequency_bytes)), 1, request.frequencies)};

@@ -354,7 +354,7 @@ std::vector<Amplitudes> solve_amplitudes(const Scan& scan, std::span<const doubl
                                          std::span<const cfloat> values, const Model& model,
                                          kernels::Backend& backend) {
     double largest = 0;
-    for (std::size_t i = 0; i<values.size(); i += largest> 0 ? 97 : 1)
+    for (std::size_t i = 0; i < values.size(); i += largest == 0 ? 1 : 97)
         largest = std::max<double>(largest, std::abs(values[i].real()) + std::abs(values[i].imag()));
     const double scale = largest > 0 ? largest : 1;
     std::vector<Amplitudes> result;

@@ -4,7 +4,9 @@
 #include <map>
 
 #include "host/core/sampling.hpp"
+#include "host/io/cells.hpp"
 #include "host/io/journal.hpp"
+#include "host/io/row_batch.hpp"
 #include "host/io/yaml.hpp"
 #include "hw/instruments.hpp"
 
@@ -49,14 +51,39 @@ void read_replies(const io::Path& path) {
     link.check_errors();
 }
 
+/// Only long tables reach the quick row parser, so it is held to the careful one here.
+void compare_row_parsers(const io::Path& path) {
+    const std::string bytes = io::read_bytes(path, 1 << 20);
+    if (bytes.size() < 2) return;
+    const char separator = io::separators[static_cast<unsigned char>(bytes[0]) % io::separators.size()];
+    const std::vector<bool> numeric{(bytes[1] & 1) != 0, (bytes[1] & 2) != 0, true};
+    std::string_view text = std::string_view(bytes).substr(2);
+    io::RowBatch batch;
+    batch.parse(text, separator, true, numeric);
+    std::vector<std::string_view> cells;
+    for (std::size_t end = 0; (end = text.find_first_of("\r\n")) != std::string_view::npos;
+         text.remove_prefix(end + 1)) {
+        const io::RowBatch::Cell* const quick = batch.take(text.substr(0, end));
+        if (quick == nullptr) continue;
+        io::split_cells(text.substr(0, end), separator, cells);
+        if (cells.size() != numeric.size()) std::abort();
+        for (std::size_t c = 0; c < cells.size(); ++c) {
+            const auto careful = io::parse_cell(cells[c]);
+            if (quick[c].text != cells[c] || (numeric[c] && careful && *careful != quick[c].number)) std::abort();
+        }
+    }
+}
+
 }  // namespace
 }  // namespace emilens
 
 extern "C" int LLVMFuzzerTestOneInput(const char* data, std::size_t size) {
     using namespace emilens;
     static const std::string target = std::getenv("EMILENS_FUZZ_TARGET");
-    static const std::map<std::string, void (*)(const io::Path&)> special{
-        {"small.csv", read_small_tables}, {"settings.yaml", read_settings}, {"replies.txt", read_replies}};
+    static const std::map<std::string, void (*)(const io::Path&)> special{{"small.csv", read_small_tables},
+                                                                          {"settings.yaml", read_settings},
+                                                                          {"replies.txt", read_replies},
+                                                                          {"rows.txt", compare_row_parsers}};
     const bool capture = target.starts_with("scope");
     static const io::Path path = std::filesystem::temp_directory_path() / fmt::format("fuzz-{}-{}", getpid(), target);
     std::ofstream(path, std::ios::binary).write(data, static_cast<std::streamsize>(size));

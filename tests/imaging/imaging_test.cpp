@@ -69,6 +69,47 @@ TEST(Imaging, GriddingKeepsItsTolerance) {
     }
 }
 
+TEST(Imaging, SamplesOffAPlaneKeepTheTolerance) {
+    // At a low frequency the whole image is one speckle, and a single draw of noise may leave it dark.
+    constexpr Index draws = 7;
+    Random random(8);
+    const auto backend = kernels::make_cpu_backend();
+    const auto reference = kernels::make_reference_backend();
+    for (int trial = 0; trial < 24; ++trial) {
+        const double distance = std::exp(random.uniform(std::log(0.03), std::log(1.0)));
+        const double spread = std::min(0.3 * distance, std::exp(random.uniform(std::log(1e-4), std::log(0.05))));
+        const double jitter = trial % 2 == 0 ? 0 : 0.003;
+        std::vector<Point> positions = square_grid(14, 0.02, distance);
+        for (Point& p : positions)
+            p = p +
+                Point{jitter * random.uniform(-1, 1), jitter * random.uniform(-1, 1), spread * random.uniform(-1, 1)};
+        const Sampling sampling = describe_sampling(positions);
+        const double highest_hz = random.uniform(1e9, 15e9);
+        const std::vector<double> k{wavenumber(highest_hz / 10), wavenumber(highest_hz)};
+        const auto values = noise(2 * draws * 196, random);
+        imaging::ImagerRequest request{positions, &sampling, {-0.2, 0.0041, 50}, {0.05, 0.0037, 21}, highest_hz,
+                                       2,         draws};
+        const auto form = [&](imaging::Algorithm algorithm, kernels::Backend& on, Index first_row) {
+            request.forced = algorithm;
+            std::vector<cfloat> image((21 - first_row) * 2 * draws * 50);
+            imaging::Imager(request).for_rows(first_row, 21 - first_row).run(on, k, draws, values, image);
+            return image;
+        };
+        const auto exact = form(imaging::Algorithm::direct_sum, *reference, trial % 5);
+        for (const auto algorithm :
+             {imaging::Algorithm::layered, imaging::Algorithm::interpolated_sum, imaging::Algorithm::direct_sum}) {
+            const auto fast = form(algorithm, *backend, trial % 5);
+            for (const std::size_t first : {std::size_t{0}, fast.size() / 2}) {
+                EXPECT_LT(relative_error(std::span(fast).subspan(first, fast.size() / 2),
+                                         std::span(exact).subspan(first, fast.size() / 2)),
+                          1e-3)
+                    << describe(algorithm) << " at " << distance << " ± " << spread << " m and "
+                    << k[first == 0 ? 0 : 1] << " rad/m";
+            }
+        }
+    }
+}
+
 TEST(Imaging, ABeamComesBackAtItsTrueLevel) {
     // A Gaussian aperture, summed as Huygens sources.
     const auto aperture = [](double x, double y) {

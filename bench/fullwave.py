@@ -1,0 +1,151 @@
+"""Scores the leak list and the aperture fit on enclosures that openEMS solves. Run by `./run accuracy`."""
+
+import contextlib
+import itertools
+import json
+import sys
+import tempfile
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from harness import PROGRAM, ROOT, command
+from scenes import PANELS, SHIELDS
+from solver import Opening, read_dump, solve_panel, solve_shield
+
+SOLVED = ROOT / "build/fullwave"
+HEIGHTS = [60, 100, 150]
+GIGAHERTZ = np.arange(6, 13)
+LISTED_DB = -15
+Entry = dict[str, Any]
+
+
+@dataclass
+class Condition:
+    name: str
+    bands: list[list[int]]
+    components: list[str] = field(default_factory=lambda: ["xy"])
+    snr_db: float = 200
+    share_of_points: float = 1
+
+
+SWEEPS = [[8, 9, 10, 11, 12], [6, 7, 8, 9, 10]]
+CONDITIONS = [
+    Condition("Sweep, Ex and Ey", SWEEPS),
+    Condition("The same at 20 dB", SWEEPS, snr_db=20),
+    Condition("The same from 20% of the points", SWEEPS, snr_db=30, share_of_points=0.2),
+    Condition("Sweep, one component", SWEEPS[:1], ["x", "y"], 30),
+    Condition("One frequency", [[8], [10], [12]], snr_db=30),
+]
+
+
+def scans(panel: str, condition: Condition) -> Iterator[str]:
+    """Writes `scan.h5` for each case in turn, and yields its name."""
+    random = np.random.default_rng(1)
+    for height, band, axes in itertools.product(HEIGHTS, condition.bands, condition.components):
+        positions, values = read_dump(SOLVED / panel / f"at-{height}.h5")
+        kept = np.sort(random.permutation(len(positions))[: round(condition.share_of_points * len(positions))])
+        values = values[np.ix_(np.array(band) - GIGAHERTZ[0], ["xy".index(axis) for axis in axes], kept)]
+        noise = random.normal(size=(*values.shape, 2)) @ [1, 1j] * 10 ** (-condition.snr_db / 20)
+        values = values + noise * np.sqrt(np.mean(abs(values.astype(complex)) ** 2, (1, 2), keepdims=True) / 2)
+        with h5py.File("scan.h5", "w") as file:
+            file["position"], file["frequency"] = positions[kept], 1e9 * np.array(band)
+            file["component"], file["field"] = [f"E{axis}" for axis in axes], values.astype("c8")
+        yield f"{panel} at {height} mm, {band[0]} to {band[-1]} GHz, {axes}"
+
+
+def offset(leak: Entry, opening: Opening) -> complex:
+    """In millimetres, along and across the opening."""
+    apart = 1e3 * complex(leak["x_m"], leak["y_m"]) - complex(opening.x, opening.y)
+    return apart * np.exp(-1j * np.radians(opening.angle))
+
+
+def is_named(leak: Entry, opening: Opening) -> bool:
+    apart = offset(leak, opening)
+    if opening.length == opening.width:
+        return leak["kind"] == "point" and abs(apart) <= 2
+    return (
+        leak["kind"] == "slot"
+        and abs(apart.imag) <= 0.7
+        and abs(apart.real) < opening.length / 4
+        and abs((leak["angle_deg"] - opening.angle + 90) % 180 - 90) <= 2
+        and abs(1e3 * leak["length_m"] / opening.length - 1) <= 0.15
+    )
+
+
+def lies_on(leak: Entry, opening: Opening) -> bool:
+    apart = offset(leak, opening)
+    return abs(apart.real) <= opening.length / 2 + 3 and abs(apart.imag) <= opening.width / 2 + 3
+
+
+def judge(leaks: list[Entry], openings: list[Opening]) -> Counter[str]:
+    """An opening is named if one leak has its kind and place, and located if any leak lies on it."""
+    tally: Counter[str] = Counter()
+    for opening in openings:
+        kind = "holes" if opening.length == opening.width else "slots"
+        on_it = [leak for leak in leaks if lies_on(leak, opening)]
+        loud = [leak for leak in on_it if leak["level_db"] > LISTED_DB]
+        tally[kind] += 1
+        tally[f"{kind} located"] += bool(on_it)
+        tally[f"{kind} named"] += len(loud) <= 1 and any(is_named(leak, opening) for leak in on_it)
+    astray = [leak for leak in leaks if not any(lies_on(leak, opening) for opening in openings)]
+    tally["false"] = sum(leak["level_db"] > LISTED_DB for leak in astray)
+    tally["faint"] = len(astray) - tally["false"]
+    return tally
+
+
+def score_panels(verbose: bool) -> None:
+    print("| Scan | Cases | Holes: located, named | Slots: located, named | False: over, under −15 dB |")
+    print("|---" * 5 + "|")
+    for condition in CONDITIONS:
+        total: Counter[str] = Counter()
+        for panel, openings in PANELS.items():
+            for name in scans(panel, condition):
+                command(PROGRAM, "image", "scan.h5", "-o", "out", "--no-cube")
+                tally = judge(json.loads(Path("out/result.json").read_text())["leaks"], openings)
+                total.update(tally, cases=1)
+                if verbose and tally["holes named"] + tally["slots named"] - tally["false"] < len(openings):
+                    print(f"    {name}: {dict(+tally)}")
+        cells = [
+            f"{total[f'{kind} located']}, {total[f'{kind} named']} of {total[kind]}" for kind in ("holes", "slots")
+        ]
+        print(f"| {condition.name} | {total['cases']} | {' | '.join(cells)} | {total['false']}, {total['faint']} |")
+
+
+def score_shields() -> None:
+    print("\n| Shield | Holes listed | Worst position | Worst normal |\n" + "|---" * 4 + "|")
+    for name, (_, holes) in SHIELDS.items():
+        command(PROGRAM, "aperture", SOLVED / name / "couplings.csv", "-o", "out")
+        found = json.loads(Path("out/result.json").read_text())["apertures"]
+        errors = [
+            min(
+                (abs(offset(hole, Opening(x, y))), abs((hole["normal_deg"] - normal + 180) % 360 - 180))
+                for hole in found
+            )
+            for x, y, normal in holes
+        ]
+        position, angle = np.max(errors, axis=0)
+        print(f"| {name} | {len(found)} of {len(holes)} | {position:.1f} mm | {angle:.1f}° |")
+
+
+def solve_what_is_missing() -> None:
+    for name, openings in PANELS.items():
+        if not (SOLVED / name).exists():
+            print(f"solving {name}, which takes minutes", file=sys.stderr)
+            solve_panel(SOLVED / "unfinished", openings, 1e9 * GIGAHERTZ, HEIGHTS)
+            (SOLVED / "unfinished").rename(SOLVED / name)
+    for name, (half, holes) in SHIELDS.items():
+        if not (SOLVED / name / "couplings.csv").exists():
+            print(f"solving {name}", file=sys.stderr)
+            solve_shield(SOLVED / name, half, holes, np.array([6e9, 7e9, 8e9]))
+
+
+if __name__ == "__main__":
+    solve_what_is_missing()
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        score_panels("--verbose" in sys.argv)
+        score_shields()

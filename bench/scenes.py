@@ -1,0 +1,35 @@
+"""The enclosures that `fullwave.py` solves and scores. Lengths are in millimetres."""
+
+from solver import Opening
+
+
+def slot(x: float, y: float, length: float, angle: float) -> Opening:
+    return Opening(x, y, length, 4, angle)
+
+
+def holes(*places: tuple[float, float], size: float = 10) -> list[Opening]:
+    return [Opening(x, y, size, size) for x, y in places]
+
+
+PANELS = {
+    "ten-holes": holes(
+        (-104, 72), (-48, 108), (16, 76), (92, 100), (-72, 8), (-12, -8), (60, 16), (104, -56), (-92, -88), (20, -96)
+    ),
+    "steep-slots": [slot(-60, 10, 140, 90), slot(50, -20, 100, 115)],
+    "slot-and-holes": [slot(-20, -70, 110, 10), *holes((-90, 80), (-10, 60), (70, 90), (96, 8), (-100, -4))],
+    "three-slots": [slot(-70, 80, 60, 25), slot(80, 60, 80, 70), slot(-10, -60, 180, -20)],
+    "unequal-holes": [
+        *holes((-80, 60), (-48, 60), (90, -90), size=14),
+        *holes((20, -20), (60, 84), (-96, -72)),
+        *holes((100, 12), (-20, -100), size=8),
+    ],
+    "row-and-corner": [slot(40, 90, 120, 0), slot(-90, -30, 120, 90), *holes((0, -60), (40, -60), (80, -60))],
+}
+
+# Half the box's sides, and each hole's x, y and outward normal in degrees.
+SHIELDS = {
+    "side-hole": ((100, 100, 70), [(-100, -42, 180)]),
+    "two-holes": ((120, 80, 60), [(120, 20, 0), (-50, -80, 270)]),
+    "three-holes": ((100, 100, 70), [(-56, 100, 90), (100, -30, 0), (24, -100, 270)]),
+    "one-face": ((100, 80, 60), [(-40, 80, 90), (44, 80, 90)]),
+}
