@@ -49,7 +49,7 @@ def scans(panel: str, condition: Condition) -> Iterator[str]:
     for height, band, axes in itertools.product(HEIGHTS, condition.bands, condition.components):
         positions, values = read_dump(SOLVED / panel / f"at-{height}.h5")
         kept = np.sort(random.permutation(len(positions))[: round(condition.share_of_points * len(positions))])
-        values = values[np.ix_(np.array(band) - GIGAHERTZ[0], ["xy".index(axis) for axis in axes], kept)]
+        values = values[np.isin(GIGAHERTZ, band)][:, ["xy".index(axis) for axis in axes]][..., kept]
         noise = random.normal(size=(*values.shape, 2)) @ [1, 1j] * 10 ** (-condition.snr_db / 20)
         values = values + noise * np.sqrt(np.mean(abs(values.astype(complex)) ** 2, (1, 2), keepdims=True) / 2)
         with h5py.File("scan.h5", "w") as file:

@@ -113,7 +113,7 @@ def solve_panel(folder: Path, openings: list[Opening], frequencies: Array, heigh
     model.solve(folder)
 
 
-def solve_shield(folder: Path, half: Corner, holes: list[tuple[float, float, int]], frequencies: Array) -> None:
+def solve_shield(folder: Path, half: Corner, holes: list[tuple[int, int, int]], frequencies: Array) -> None:
     """Writes `couplings.csv` for a box with holes at (x, y, outward normal in degrees).
 
     By reciprocity, what an inner probe receives from a plane wave is that probe's own far field.

@@ -51,6 +51,26 @@ Index count_numbers(const std::vector<std::string_view>& cells) {
     return std::ranges::count_if(cells, [](std::string_view cell) { return parse_cell(cell).has_value(); });
 }
 
+std::optional<std::string_view> find_grouped_thousands(std::span<const std::string_view> column) {
+    std::optional<std::string_view> grouped;
+    bool hundreds = false;
+    for (const std::string_view cell : column) {
+        const std::string_view digits = cell.substr(static_cast<std::size_t>(cell.starts_with('-')));
+        const std::size_t mark = digits.find_first_of(".,");
+        const std::size_t whole = std::min(mark, digits.size());
+        if (whole > 3) return std::nullopt;
+        if (mark == std::string_view::npos) {
+            hundreds = hundreds || whole == 3;
+            continue;
+        }
+        if (mark == 0 || digits[0] == '0' || digits.size() != mark + 4 ||
+            !std::ranges::all_of(digits.substr(mark + 1), is_digit))
+            return std::nullopt;
+        if (!grouped) grouped = cell;
+    }
+    return hundreds ? grouped : std::nullopt;
+}
+
 char best_separator(std::string_view line) {
     char best = ',';
     double best_share = 0;

@@ -12,6 +12,9 @@ void split_cells(std::string_view line, char separator, std::vector<std::string_
 /// A number with a decimal point or a decimal comma.
 std::optional<double> parse_cell(std::string_view cell);
 Index count_numbers(const std::vector<std::string_view>& cells);
+/// The first cell such as 1,000 or 1.000 in a column whose other cells are whole numbers, some in the hundreds.
+/// Its mark may well group thousands.
+std::optional<std::string_view> find_grouped_thousands(std::span<const std::string_view> column);
 /// The separator that makes the most of a line's cells numbers.
 char best_separator(std::string_view line);
 

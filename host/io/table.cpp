@@ -80,6 +80,7 @@ Table::Table(const Path& path, const ReadOptions& options) : lines_(path), optio
         if (columns_[c].role != Role::other) needed_cells_ = c + 1;
         numeric_.push_back(holds_numbers(columns_[c].role));
     }
+    refuse_grouped_thousands();
 }
 
 /// Takes the line with the most known headings, and returns the number of lines up to and with it.
@@ -205,6 +206,27 @@ void Table::apply_named_columns() {
     for (std::size_t c = 0; c < width; ++c) {
         if (columns_[c].unit.empty()) columns_[c].unit = own[c].unit;
         if (columns_[c].frequency_hz == 0) columns_[c].frequency_hz = own[c].frequency_hz;
+    }
+}
+
+void Table::refuse_grouped_thousands() {
+    std::vector<std::vector<std::string_view>> seen(columns_.size());
+    for (const std::string& line : lines_.peek(limits::header_lines)) {
+        if (is_remark(line) || line == heading_line_) continue;
+        split_cells(line, separator_, cells_);
+        for (std::size_t c = 0; c < std::min(cells_.size(), seen.size()); ++c) {
+            // Only the countries that separate cells by semicolons group thousands by points.
+            if (numeric_[c] && (separator_ == ';' || cells_[c].find('.') == std::string_view::npos))
+                seen[c].push_back(cells_[c]);
+        }
+    }
+    for (std::size_t c = 0; c < seen.size(); ++c) {
+        if (const auto cell = find_grouped_thousands(seen[c])) {
+            refuse(
+                "{}: column {} holds {} among whole numbers, so its mark may group thousands or begin decimals. Save "
+                "the table without thousands separators, or with the same decimals in every row.",
+                lines_.name(), quote(columns_[c].heading), quote(*cell));
+        }
     }
 }
 

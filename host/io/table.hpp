@@ -44,6 +44,7 @@ private:
     [[nodiscard]] double checked_number(Index column) const;
     void inspect_rows();
     void apply_named_columns();
+    void refuse_grouped_thousands();
 
     LineReader lines_;
     ReadOptions options_;

@@ -125,7 +125,7 @@ GroupingInput describe_fit(const Fit& fit, const Patch& patch) {
                         wavelength(mean_hz),
                         fit.structure > model_limited_structure};
     for (std::size_t f = 0; f < patch.frequency_hz.size(); ++f) {
-        // Each frequency counts by the share that is explained, so that a quiet one's leaks are not drowned.
+        // The patch has unit power at each frequency, so a quiet one's leaks are not drowned.
         for (Index s = 0; s < fit.model.size(); ++s)
             input.power[s] += joint_energy(fit.evaluation.amplitudes[0][f], {s});
     }

@@ -196,6 +196,15 @@ def test_calibration_gives_absolute_levels():
     )
 
 
+@pytest.mark.parametrize("rows", ['500,20\n"1,000",21\n"40,000",30', "500;20\n1.000;21\n40.000;30"])
+def test_grouped_thousands_are_not_read_as_decimals(rows):
+    write_scan("volts.h5", POSITIONS, FREQUENCIES, FIELD)
+    Path("probe.csv").write_text(f"frequency_mhz{rows[3]}probe_factor_db\n{rows}\n")
+    assert "thousands" in refused("convert", "volts.h5", "--calibration", "probe.csv", "-o", "out.h5")
+    Path("probe.csv").write_text("frequency_ghz;probe_factor_db\n1;20\n8,125;21\n40;30\n")
+    run("convert", "volts.h5", "--calibration", "probe.csv", "-o", "out.h5")
+
+
 def test_limits_and_versions_are_refused_quickly():
     Path("deep.yaml").write_text("holes: " + "[" * 5000 + "]" * 5000)
     Path("bomb.yaml").write_text(
