@@ -5,6 +5,9 @@
 namespace emilens::leaks {
 namespace {
 
+/// A companion under this share of its neighbour's power is faint.
+constexpr double faint_share = 0.1;
+
 struct Line {
     Point centre, direction;
     double along_variance = 0, across_variance = 0;
@@ -21,6 +24,7 @@ public:
         : in_(input), taken_(input.sources.size()), order_(input.sources.size()) {
         std::iota(order_.begin(), order_.end(), 0);
         std::ranges::sort(order_, std::greater{}, [&](Index s) { return in_.power[s]; });
+        knotted_ = in_.model_limited || is_mostly_knots();
     }
 
     std::vector<Group> run() {
@@ -36,14 +40,38 @@ public:
 private:
     [[nodiscard]] double distance(Index a, Index b) const { return lateral_distance(in_.sources[a], in_.sources[b]); }
 
+    [[nodiscard]] double power_of(const std::vector<Index>& members) const {
+        double sum = 0;
+        for (const Index s : members) sum += in_.power[s];
+        return sum;
+    }
+
+    template <class Condition>
+    [[nodiscard]] double share_where(std::vector<Index> members, const Condition& condition) const {
+        const double total = power_of(members);
+        std::erase_if(members, std::not_fn(condition));
+        return power_of(members) / total;
+    }
+
+    /// A real hole has a size and higher moments, which the fit follows with a knot of sources round its rim.
+    /// A hole that still radiates as a point is under 0.4 λ across.
+    [[nodiscard]] double knot_width() const {
+        return std::clamp(0.4 * in_.wavelength, 0.6 * in_.resolution, 0.8 * in_.resolution);
+    }
+
+    /// On sparse samples the model's error looks like noise, and shows only in the knots that the fit ties.
+    /// One close pair is no such sign.
+    [[nodiscard]] bool is_mostly_knots() const {
+        const auto has_companion = [&](Index s) {
+            return around(s, std::min(knot_width(), 0.4 * in_.wavelength), 0).size() > 1;
+        };
+        return std::ranges::count_if(order_, has_companion) > 2 && share_where(order_, has_companion) > 0.5;
+    }
+
     [[nodiscard]] Line fit_line(const std::vector<Index>& members) const {
         Line line;
-        double total = 0;
-        for (const Index s : members) {
-            line.centre = line.centre + in_.power[s] * in_.sources[s];
-            total += in_.power[s];
-        }
-        line.centre = (1 / total) * line.centre;
+        const double total = power_of(members);
+        for (const Index s : members) line.centre = line.centre + in_.power[s] / total * in_.sources[s];
         // The mean square of the offsets, taken as complex numbers, points along twice the line's angle.
         cdouble squares = 0;
         double spread = 0;
@@ -97,13 +125,7 @@ private:
             }
         }
         // The tiling carries most of its power in inner sources; a crowd of holes with one dense spot does not.
-        double inner = 0;
-        double total = 0;
-        for (const Index s : members) {
-            inner += is_inner(s) ? in_.power[s] : 0;
-            total += in_.power[s];
-        }
-        if (inner < 0.5 * total) return;
+        if (share_where(members, [&](Index s) { return is_inner(s); }) < 0.5) return;
         const Line line = fit_line(members);
         // An evenly lit disc of diameter D has a mean square radius of D²/8.
         const double width = std::sqrt(8 * (line.along_variance + line.across_variance));
@@ -137,17 +159,44 @@ private:
         return std::max(std::min(1.15 * in_.wavelength, 2 * in_.resolution), 1.15 * in_.resolution);
     }
 
+    /// The sources of a chain that are more than a faint companion of the next, in their order along it.
+    [[nodiscard]] std::vector<Index> lobes_of(std::vector<Index> chain, const Line& line) const {
+        std::erase_if(chain, [&](Index s) { return !around(s, in_.resolution, 1 / faint_share).empty(); });
+        std::ranges::sort(chain, {}, [&](Index s) { return line.along(in_.sources[s]); });
+        return chain;
+    }
+
+    /// Whether a straight chain is only the knots of holes. Those have companions off the line, which a slot has only
+    /// where another leak meets it; or there is one knot, or two that lie farther apart than a standing wave's lobes.
+    [[nodiscard]] bool is_row_of_knots(const std::vector<Index>& lobes, const std::vector<double>& gaps,
+                                       const Line& line) const {
+        const auto is_off_the_line = [&](Index s) { return line.across(in_.sources[s]) > 0.2 * in_.resolution; };
+        const auto flanked = std::ranges::count_if(
+            lobes, [&](Index s) { return std::ranges::any_of(around(s, knot_width(), 0.02), is_off_the_line); });
+        const auto partings = std::ranges::count_if(gaps, [&](double gap) { return gap > knot_width(); });
+        const double widest = std::ranges::max(gaps);
+        const double span = distance(lobes.front(), lobes.back());
+        return 2 * flanked > std::ssize(lobes) || span < 1.5 * knot_width() ||
+               (partings == 1 && span - widest < 2 * knot_width() &&
+                widest > std::max(0.6 * in_.wavelength, in_.resolution));
+    }
+
     /// Holes fall in a row by chance too, so a short chain must be as tight as a standing wave's lobes.
     [[nodiscard]] bool is_slot(const std::vector<Index>& chain) const {
         const Line line = fit_line(chain);
+        const std::vector<Index> lobes = lobes_of(chain, line);
         const auto strong =
-            std::ranges::count_if(chain, [&](Index s) { return in_.power[s] > 0.1 * in_.power[chain[0]]; });
-        const auto [low, high] = std::ranges::minmax(chain, {}, [&](Index s) { return line.along(in_.sources[s]); });
-        const double gap = distance(low, high) / static_cast<double>(chain.size() - 1);
-        const double crookedness = std::sqrt(line.across_variance) / in_.resolution;
-        if (strong < 2 || chain.size() < 3) return false;
+            std::ranges::count_if(chain, [&](Index s) { return in_.power[s] > faint_share * in_.power[chain[0]]; });
+        if (strong < 2 || lobes.size() < 3) return false;
+        std::vector<double> gaps;
+        for (std::size_t i = 1; i < lobes.size(); ++i) gaps.push_back(distance(lobes[i - 1], lobes[i]));
+        if (knotted_ && is_row_of_knots(lobes, gaps, line)) return false;
+        // Each gap counts by its length, so that the short ones within a knot do not hide the long ones between holes.
+        const double gap =
+            std::inner_product(gaps.begin(), gaps.end(), gaps.begin(), 0.0) / std::reduce(gaps.begin(), gaps.end());
         const double tightness = gap / std::max(in_.wavelength, in_.resolution);
-        if (chain.size() == 3) return tightness < 0.7 && crookedness < 0.03;
+        const double crookedness = std::sqrt(line.across_variance) / in_.resolution;
+        if (lobes.size() == 3) return tightness < 0.7 && crookedness < 0.03;
         return tightness < 0.85 ? crookedness < 0.06 : tightness < 1 && crookedness < 0.01;
     }
 
@@ -158,8 +207,7 @@ private:
             for (const Index b : taken_[a] ? std::vector<Index>() : around(a, link(), 0.05)) {
                 if (in_.power[b] >= in_.power[a]) continue;
                 const std::vector<Index> chain = grow_chain(a, b);
-                double power = 0;
-                for (const Index s : chain) power += in_.power[s];
+                const double power = power_of(chain);
                 if (power <= best_power || !is_slot(chain)) continue;
                 best = chain;
                 best_power = power;
@@ -197,23 +245,24 @@ private:
         leak.length_m = length;
         const double angle = std::atan2(line.direction.y, line.direction.x) / degree;
         leak.angle_deg = angle < -45 ? angle + 180 : angle;
-        const double strongest = in_.power[chain[0]];
         for (const Index s : order_) {
-            const bool beside = line.across(in_.sources[s]) < in_.resolution &&
-                                std::abs(dot(in_.sources[s] - centre, line.direction)) < length / 2 + in_.resolution;
-            if (!taken_[s] && beside && in_.model_limited && in_.power[s] < 0.1 * strongest &&
-                std::ranges::find(chain, s) == chain.end())
-                chain.push_back(s);
+            const bool is_faint = in_.power[s] < faint_share * in_.power[chain[0]];
+            const double reach = is_faint ? in_.resolution : knot_width() / 2;
+            const bool beside = line.across(in_.sources[s]) < reach &&
+                                std::abs(dot(in_.sources[s] - centre, line.direction)) < length / 2 + reach;
+            if (knotted_ && beside && !taken_[s] && std::ranges::find(chain, s) == chain.end()) chain.push_back(s);
         }
         add({leak, chain});
     }
 
     void add_hole(Index s) {
-        std::vector<Index> members;
-        for (const Index other : around(s, in_.resolution, 0)) {
-            // With noise as the limit, the fit has already shown that even a close companion is real.
-            const double cells = distance(s, other) / in_.resolution;
-            if (cells < 0.45 || (in_.model_limited && (cells < 0.6 || in_.power[other] < 0.1 * in_.power[s])))
+        // Where the sources are true points, the fit has already shown that even a close companion is real.
+        std::vector<Index> members = around(s, knotted_ ? knot_width() : 0.45 * in_.resolution, 0);
+        const Point centre = fit_line(members).centre;
+        const double power = power_of(members);
+        for (const Index other : around(s, knotted_ ? 2 * in_.resolution : 0, 0)) {
+            if (lateral_distance(in_.sources[other], centre) < in_.resolution &&
+                in_.power[other] < faint_share * power && std::ranges::find(members, other) == members.end())
                 members.push_back(other);
         }
         const Line line = fit_line(members);
@@ -224,6 +273,7 @@ private:
     std::vector<bool> taken_;
     std::vector<Index> order_;
     std::vector<Group> groups_;
+    bool knotted_ = false;  ///< A leak may have taken several sources.
 };
 
 }  // namespace

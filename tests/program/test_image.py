@@ -87,6 +87,30 @@ def test_full_wave_slots_are_named(name):
         assert leak["length_m"] == pytest.approx(slot["length_m"], rel=0.15)
 
 
+@pytest.mark.parametrize("samples", [2809, 560])
+def test_holes_in_a_row_are_neither_a_slot_nor_split(samples):
+    """So near, the fit ties a knot of several sources at each hole."""
+    path, random = FULLWAVE / "row-and-corner.h5", np.random.default_rng(3)
+    kept = random.permutation(2809)[:samples]
+    values = noisy(read(path, "field")[..., kept].astype(complex), 35, random)
+    write_scan("row.h5", read(path, "position")[kept], read(path, "frequency"), values, ("Ex", "Ey"))
+    leaks = [leak for leak in result("image", "row.h5")["leaks"] if leak["level_db"] > -15]
+    holes = places([leak for leak in leaks if leak["kind"] == "point"])
+    assert len(holes) == 3
+    assert distances([[0, -0.06], [0.04, -0.06], [0.08, -0.06]], holes).min(1).max() < 0.002
+    assert [leak["length_m"] for leak in leaks if leak["kind"] == "slot"] == pytest.approx([0.12, 0.12], rel=0.15)
+
+
+def test_two_clean_points_within_a_resolution_cell_stay_two():
+    positions, holes = grid(50, 0.008, 0.1), [[0, 0], [0.011, 0]]
+    write_scan(
+        "pair.h5", positions, [1e10], noisy(kernel(positions, holes, 1e10) @ [1, 1j], 40, np.random.default_rng(1))
+    )
+    leaks = places(result("image", "pair.h5")["leaks"])
+    assert len(leaks) == 2
+    assert distances(holes, leaks).min(1).max() < 5e-4
+
+
 def test_51_holes_from_two_percent_of_the_grid():
     full = grid(134, C / 4e10, 1)
     scores = [panel_score(s, np.random.default_rng(99 + s).permutation(full)[:359], 2e10, 0.0015) for s in range(20)]
