@@ -196,7 +196,9 @@ private:
             std::inner_product(gaps.begin(), gaps.end(), gaps.begin(), 0.0) / std::reduce(gaps.begin(), gaps.end());
         const double tightness = gap / std::max(in_.wavelength, in_.resolution);
         const double crookedness = std::sqrt(line.across_variance) / in_.resolution;
-        if (lobes.size() == 3) return tightness < 0.7 && crookedness < 0.03;
+        if (lobes.size() == 3)
+            return tightness < 0.7 ? crookedness < 0.03
+                                   : tightness < 0.85 && gap < in_.resolution && crookedness < 0.01;
         return tightness < 0.85 ? crookedness < 0.06 : tightness < 1 && crookedness < 0.01;
     }
 
@@ -250,7 +252,8 @@ private:
             const double reach = is_faint ? in_.resolution : knot_width() / 2;
             const bool beside = line.across(in_.sources[s]) < reach &&
                                 std::abs(dot(in_.sources[s] - centre, line.direction)) < length / 2 + reach;
-            if (knotted_ && beside && !taken_[s] && std::ranges::find(chain, s) == chain.end()) chain.push_back(s);
+            const bool may_be_error = knotted_ || in_.power[s] < square(faint_share) * in_.power[chain[0]];
+            if (may_be_error && beside && !taken_[s] && std::ranges::find(chain, s) == chain.end()) chain.push_back(s);
         }
         add({leak, chain});
     }
