@@ -113,7 +113,7 @@ def direct() -> None:
         each = ours.seconds * peak / (3000 * 256**2 * count)
         limit = f"{each:.1f} multiply-adds a term (target {target})"
         contest(f"Direct sum, 3000 onto 256² × {count}", ours, {"Numba": numba, "Acoular": acoular}, limit)
-        row("", "emilens, `--method focus`", case.on_cpu(AUTO), numba, "it takes a shorter way than the sum")
+        row("", "emilens, `--method focus`", case.on_cpu(AUTO), numba)
         case.show_gpu_and_scaling(DIRECT, ours)
 
 
@@ -133,7 +133,9 @@ def choice_cases() -> Iterator[tuple[Case, list[int]]]:
     for positions, (side, count) in product(grids + clouds, ((16, 1), (16, 32), (200, 1), (200, 8))):
         case = Case(positions, np.linspace(8e9, 1e10, count), np.linspace(0, 1, side))
         sums = [DIRECT, INTERPOLATED] if len(positions) * side**2 * count < 2e9 else []
-        yield case, [a for a in (SPECTRUM, CONVOLUTION, GRIDDED, LAYERED, *sums) if case.form(a) is not None]
+        # From farther away, the analytic transfer function wraps round, and no method uses it.
+        spectrum = [SPECTRUM] if positions[0, 2] < 0.2 else []
+        yield case, [a for a in (*spectrum, CONVOLUTION, GRIDDED, LAYERED, *sums) if case.form(a) is not None]
 
 
 def choice() -> None:

@@ -45,6 +45,7 @@ extern "C" double form_image(const Point* positions, Index samples, const double
                                    {first, step, side},
                                    k[frequencies - 1] * speed_of_light / two_pi,
                                    frequencies};
+    if (frequencies > 1) request.frequency_step_hz = (k[1] - k[0]) * speed_of_light / two_pi;
     if (algorithm >= 0) request.forced = static_cast<imaging::Algorithm>(algorithm);
     try {
         imaging::Imager imager(request);

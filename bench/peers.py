@@ -5,6 +5,7 @@ Run as a script, it is the SciPy program that only propagates a scan and saves i
 
 import os
 import sys
+import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -134,10 +135,11 @@ def compile_numba_focus() -> Callable[[Array, Array, Array, Array, Array], None]
 def focus_acoular(positions: Array, values: Array, k: Array, pixels: Array) -> None:
     """Its beamformer on one eigenvector gives powers, with weights of its own, so there is no error to compare."""
     import numba
-    from acoular.fastFuncs import beamformerFreq
     from scipy.spatial.distance import cdist
 
-    # Acoular drops to one thread where NumPy was imported first.
+    # Acoular warns, and drops to one thread, where NumPy was imported first.
+    with warnings.catch_warnings(action="ignore"):
+        from acoular.fastFuncs import beamformerFreq
     numba.set_num_threads(CORES)
 
     for y in pixels:

@@ -1,8 +1,10 @@
 """Prints one table of every benchmark, or of those that are named."""
 
 import contextlib
+import multiprocessing
 import sys
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 
 import commands
 import imaging
@@ -15,11 +17,19 @@ BENCHMARKS = [
     *(commands.tables, commands.oscilloscope, searches.layouts, searches.placements),
 ]
 
-if unknown := set(sys.argv[1:]) - {benchmark.__name__ for benchmark in BENCHMARKS}:
-    sys.exit(f"unknown: {', '.join(unknown)}. Choose from: {', '.join(b.__name__ for b in BENCHMARKS)}")
-print(f"{CORES} cores\n\n| Case | Program | Time (s) | Error | Memory (MB) | Lead over the best peer | Limit |")
-print("|---" * 7 + "|")
-with tempfile.TemporaryDirectory(dir=ROOT / "build") as folder, contextlib.chdir(folder):
-    for benchmark in BENCHMARKS:
-        if benchmark.__name__ in sys.argv[1:] or len(sys.argv) == 1:
-            benchmark()
+
+def main() -> None:
+    if unknown := set(sys.argv[1:]) - {benchmark.__name__ for benchmark in BENCHMARKS}:
+        sys.exit(f"unknown: {', '.join(unknown)}. Choose from: {', '.join(b.__name__ for b in BENCHMARKS)}")
+    print(f"{CORES} cores\n\n| Case | Program | Time (s) | Error | Memory (MB) | Lead over the best peer | Limit |")
+    print("|---" * 7 + "|", flush=True)
+    with tempfile.TemporaryDirectory(dir=ROOT / "build") as folder, contextlib.chdir(folder):
+        for benchmark in BENCHMARKS:
+            if benchmark.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+                # A process for each, since the threads that a peer leaves behind slow whatever runs next.
+                with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+                    process.submit(benchmark).result()
+
+
+if __name__ == "__main__":
+    main()

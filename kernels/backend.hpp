@@ -36,6 +36,8 @@ std::unique_ptr<Backend> make_cpu_backend();
 
 /// The vector instruction sets that both this build and this processor have, best first.
 std::vector<std::string> cpu_vector_targets();
+/// The floats in one vector of the best of them.
+Index cpu_vector_lanes();
 /// Pins the CPU kernels to one of `cpu_vector_targets()`; an empty name restores the best.
 void choose_cpu_vector_target(const std::string& name);
 

@@ -1,5 +1,7 @@
 #include "host/imaging/convolution.hpp"
 
+#include <bit>
+
 #include "kernels/common/parallel.hpp"
 
 namespace emilens::imaging {
@@ -14,6 +16,13 @@ void add_outer_product(const float* __restrict weights, const float* __restrict 
             for (Index lane = 0; lane < 4; ++lane) target[j * stride + i + lane] += weights[j] * line[i + lane];
         }
     }
+}
+
+/// FFTW is quickest on factors of two.
+double fft_cost(Index length) {
+    const double stages = std::log2(real(length));
+    const double odd_stages = stages - std::countr_zero(static_cast<std::size_t>(length));
+    return cost::butterfly * real(length) * stages * (1 + cost::odd_radix_penalty * odd_stages);
 }
 
 double negligible_decay(const ImagerRequest& request) { return std::log(3 / std::max(request.tolerance, 1e-6)); }
@@ -88,18 +97,17 @@ Algorithm Convolution::algorithm() const {
 double Convolution::cost() const {
     const kernels::LatticeAxis& x = plan_.x;
     const kernels::LatticeAxis& y = plan_.y;
-    const auto line = [](Index length) { return cost::butterfly * real(length) * std::log2(real(length)); };
     const double columns =
         std::min(real(x.padded), 2 * real(plan_.highest_column(wavenumber(request_.highest_frequency_hz))) + 1);
-    const double passes = real(y.samples + y.window) * line(x.padded) + 2 * columns * line(y.padded);
+    const double passes = real(y.samples + y.window) * fft_cost(x.padded) + 2 * columns * fft_cost(y.padded);
     const double blending =
         real(x.pixels()) * (cost::scalar_tap * real(y.window * x.taps) + cost::vector_tap * real(y.pixels() * y.taps));
     const double spreading = spreader_ != nullptr ? cost::spreading_a_sample * real(request_.samples()) : 0;
     double transfer = cost::transfer_value * columns * real(y.padded) / 4;
     if (plan_.transfer == kernels::Transfer::sampled_kernel)
-        transfer += (real(y.padded) * line(x.padded) + real(x.padded) * line(y.padded)) / 2;
-    return real(request_.components) * (passes + blending + spreading) + transfer +
-           cost::planning / real(request_.frequencies);
+        transfer += (real(y.padded) * fft_cost(x.padded) + real(x.padded) * fft_cost(y.padded)) / 2;
+    const double work = real(request_.components) * (passes + blending + spreading) + transfer;
+    return (request_.frequencies == 1 ? cost::sharing : 1) * work + cost::planning / real(request_.frequencies);
 }
 
 double Convolution::working_bytes() const {

@@ -28,6 +28,7 @@ struct ImagerRequest {
     double tolerance = 1e-3;
     double evanescent_gain_db = 0;
     std::optional<Algorithm> forced;
+    double frequency_step_hz = 0;  ///< The mean step of the sweep, which only the costs need.
 
     [[nodiscard]] Index samples() const { return std::ssize(positions); }
     [[nodiscard]] Index pixels() const { return x.count * y.count; }
@@ -60,16 +61,19 @@ public:
 
 /// Nanoseconds on one core, fitted to `./run bench choice`. Only their ratios matter.
 namespace cost {
-constexpr double term = 0.3;
-constexpr double stepped_term = 0.092;
+constexpr double vector_of_kernels = 2.5;
+constexpr double vector_of_terms = 1.45;
 constexpr double weighting = 15;
-constexpr double butterfly = 0.33;
-constexpr double transfer_value = 1;
-constexpr double scalar_tap = 0.8;
-constexpr double vector_tap = 0.16;
-constexpr double spreading_a_sample = 100;
+constexpr double butterfly = 0.19;
+constexpr double odd_radix_penalty = 0.13;
+constexpr double transfer_value = 0.7;
+constexpr double scalar_tap = 0.55;
+constexpr double vector_tap = 0.14;
+constexpr double spreading_a_sample = 80;
 constexpr double copying = 1;
-constexpr double planning = 2e4;
+constexpr double planning = 4e4;
+/// The factor for a lone frequency, whose lines pass from one thread's cache to another's.
+constexpr double sharing = 1.35;
 }  // namespace cost
 
 constexpr double real(Index count) { return static_cast<double>(count); }

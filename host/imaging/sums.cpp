@@ -8,18 +8,30 @@
 namespace emilens::imaging {
 namespace {
 
+/// How many frequencies the sum steps through at once, at the top of the sweep. A near scan allows few.
+Index frequencies_in_a_run(const ImagerRequest& request) {
+    std::vector<double> k;
+    for (Index f = 0; f < std::min(request.frequencies, kernels::longest_frequency_run); ++f)
+        k.push_back(wavenumber(request.highest_frequency_hz - real(f) * request.frequency_step_hz));
+    const Point nearest{0, 0, request.sampling->distance - request.sampling->height_spread};
+    const kernels::FocusProblem problem{{&nearest, 1}, {}, k, 1, {}, request.x, request.y};
+    return k.empty() ? 1 : kernels::frequency_runs(problem, std::ssize(k)).front().count;
+}
+
 class DirectSum : public Former {
 public:
     explicit DirectSum(const ImagerRequest& request) : request_(request) {}
 
     [[nodiscard]] Algorithm algorithm() const override { return Algorithm::direct_sum; }
     [[nodiscard]] double cost() const override {
-        const bool steps = request_.frequencies > 1;
-        const double width = real(kernels::round_up(request_.x.count, steps ? 16 : 64));
-        const double each = steps ? 2 * cost::term / std::min(real(request_.frequencies), 32.0) : cost::term;
+        const Index run = frequencies_in_a_run(request_);
+        const Index lanes = kernels::cpu_vector_lanes();
+        const Index vectors = kernels::round_up(kernels::ceil_div(request_.x.count, lanes), run > 1 ? 1 : 4);
+        // A run starts from two phasors, and steps to the rest.
+        const double each =
+            (run > 1 ? 2 / real(run) : 1) * cost::vector_of_kernels + cost::vector_of_terms * real(request_.components);
         return real(request_.samples()) *
-               (width * real(request_.y.count) * (each + cost::stepped_term * real(request_.components)) +
-                cost::weighting * real(request_.components));
+               (real(vectors * request_.y.count) * each + cost::weighting * real(request_.components));
     }
     [[nodiscard]] double working_bytes() const override { return sizeof(cfloat) * 2 * real(request_.samples()); }
 

@@ -20,6 +20,11 @@ Scan total_field_of(const Scan& scan) {
     return parts.size() == scan.component.size() ? view_of(scan) : keep_components(view_of(scan), parts);
 }
 
+double mean_step(std::span<const double> values) {
+    const auto [low, high] = std::ranges::minmax(values);
+    return (high - low) / std::max(1.0, static_cast<double>(values.size()) - 1);
+}
+
 void choose_units(const Scan& scan, Survey& result) {
     result.level_unit = result.power_unit = "dB (relative)";
     if (scan.unit == "W") {
@@ -163,7 +168,8 @@ private:
                                              named ? options_.method : Method::automatic,
                                              options_.tolerance,
                                              options_.evanescent_gain_db,
-                                             forced_};
+                                             forced_,
+                                             mean_step(scan_.frequency_hz)};
         result_.sweep = imaging::sweep(scan_, request, cube_, sink, context_);
         result_.image.x_m = coordinates(x);
         result_.image.y_m = coordinates(y);

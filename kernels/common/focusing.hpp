@@ -40,6 +40,8 @@ struct FrequencyRun {
     double inverse_k_step = 0;
 };
 
+constexpr Index longest_frequency_run = 32;
+
 /// Splits a sweep into runs short enough that stepping errs by under 2e-4.
 std::vector<FrequencyRun> frequency_runs(const FocusProblem& problem, Index longest);
 

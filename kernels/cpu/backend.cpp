@@ -42,6 +42,13 @@ std::vector<std::string> cpu_vector_targets() {
     return names;
 }
 
+Index cpu_vector_lanes() {
+    const std::int64_t best = available_targets().front();
+    // Highway gives better targets lower bits, and x86 the lowest of all.
+    if (best < HWY_AVX2) return 16;
+    return best == HWY_AVX2 ? 8 : 4;
+}
+
 void choose_cpu_vector_target(const std::string& name) {
     std::int64_t chosen = 0;
     for (const std::int64_t target : available_targets()) {

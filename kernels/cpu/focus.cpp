@@ -13,7 +13,6 @@ HWY_BEFORE_NAMESPACE();
 namespace emilens::kernels::cpu::HWY_NAMESPACE {
 namespace {
 
-constexpr Index longest_run = 32;
 constexpr Index samples_in_registers = 4;
 constexpr Index samples_in_cache = 32;
 constexpr Index vectors_at_once = 4;
@@ -249,7 +248,7 @@ void focus_batch(const FocusProblem& problem, const FrequencyRun& run, Index fir
 
 template <Path path>
 void focus_by(const FocusProblem& problem, cfloat* image) {
-    for (const FrequencyRun& run : frequency_runs(problem, longest_run)) {
+    for (const FrequencyRun& run : frequency_runs(problem, longest_frequency_run)) {
         Index component = 0;
         for (; component + 1 < problem.components; component += 2) focus_batch<path, 2>(problem, run, component, image);
         if (component < problem.components) focus_batch<path, 1>(problem, run, component, image);
