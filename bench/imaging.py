@@ -90,10 +90,10 @@ def sweep() -> None:
 def panel() -> None:
     case = Case(square_grid(268, 2 / 267, 1), np.array([2e10]), np.linspace(0, 2, 2001))
     case.expect(DIRECT, 200, slice(None))
-    ours, others = case.on_cpu(AUTO), {}
+    ours, others = case.on_cpu(AUTO, 30), {}
     for name, transform in TRANSFORMS.items():
         work = partial(peers.focus_plane, case.values.reshape(268, 268), 2 / 267, case.k[0], 1, case.pixels, transform)
-        others[name] = case.checked(timed(work), work()[None])
+        others[name] = case.checked(timed(work, 10), work()[None])
     direct = timed(partial(case.form, DIRECT, 8), 1).seconds * (2001 / 256) * (2001 / 251)
     contest("Panel, 268² onto 2001²", ours, others, f"{direct / ours.seconds:.0f}× the direct sum (target 100)")
 

@@ -31,6 +31,7 @@ Records read_records_hdf5(const Path& path) {
         !std::ranges::all_of(records.volts_per_code, [](double v) { return std::isnormal(v); })) {
         refuse("{}: /volts_per_code must hold one finite number, other than zero, for each channel.", file.name());
     }
+    records.any_order = true;
     records.load = [file, stored, kind](Index point, Index first, Index count, std::byte* out) {
         stored.read(kind, out, {point, first}, {1, count});
     };

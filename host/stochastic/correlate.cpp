@@ -1,17 +1,16 @@
 #include "host/stochastic/correlate.hpp"
 
-#include <future>
-
 #include "host/core/limits.hpp"
 #include "host/core/scans.hpp"
 #include "host/core/units.hpp"
 #include "host/leaks/search.hpp"
 #include "host/stochastic/separation.hpp"
+#include "host/stochastic/streaming.hpp"
 
 namespace emilens::stochastic {
 namespace {
 
-constexpr Index chunk_bytes = Index{4} << 20;
+constexpr Index surveyed_bytes = Index{4} << 20;
 constexpr std::size_t most_lines = 200;
 
 void require_compatible(const std::vector<Records>& files) {
@@ -43,44 +42,6 @@ Index choose_segment(const Records& records, Index wanted) {
     return static_cast<Index>(std::bit_floor(static_cast<std::size_t>(records.samples * records.records / 16)));
 }
 
-/// Calls `done` with the cross-spectra of each point. The next chunk is read while one is transformed.
-/// Returns whether any record is clipped.
-bool stream_points(const Records& records, const std::vector<Index>& points, Index record_count, CrossSpectra& spectra,
-                   kernels::Backend& backend, const std::function<void(Index)>& done) {
-    const Index batch = std::clamp<Index>(
-        chunk_bytes / records.record_bytes(),
-        std::min<Index>(record_count, records.record_bytes() < 4 * chunk_bytes ? 4 : 1), record_count);
-    const Index chunks = kernels::ceil_div(record_count, batch);
-    std::array<std::vector<std::byte>, 2> buffers;
-    bool clipped = false;
-    const auto read = [&](Index step) {
-        const Index first = step % chunks * batch;
-        std::vector<std::byte>& buffer = buffers[step % 2];
-        buffer.resize(std::min(batch, record_count - first) * records.record_bytes());
-        records.load(points[step / chunks], first, std::ssize(buffer) / records.record_bytes(), buffer.data());
-        const Index line = records.record_bytes() / records.channels;
-        const Index checked = records.type == SampleType::float32 ? static_cast<Index>(first == 0) * records.channels
-                                                                  : std::ssize(buffer) / line;
-        for (Index i = 0; i < checked && !clipped; ++i)
-            clipped = is_clipped(std::span(buffer).subspan(i * line, line), records.type);
-    };
-    read(0);
-    for (Index step = 0; step < chunks * std::ssize(points); ++step) {
-        const bool more = step + 1 < chunks * std::ssize(points);
-        auto next = std::async(
-            more && records.record_bytes() * batch > 100'000 ? std::launch::async : std::launch::deferred, [&] {
-                if (more) read(step + 1);
-            });
-        if (step % chunks == 0) spectra.clear();
-        spectra.add(buffers[step % 2], records.type, records.samples, backend);
-        next.get();
-        if (!std::isfinite(spectra.mean(0, 1, 0).real()))
-            refuse("{}: the records of position {} hold NaN or infinite samples.", records.name, points[step / chunks]);
-        if ((step + 1) % chunks == 0) done(points[step / chunks]);
-    }
-    return clipped;
-}
-
 std::vector<Index> spread_over(Index count, Index most) {
     std::vector<Index> indices;
     for (Index i = 0; i < std::min(count, most); ++i) indices.push_back(i * count / std::min(count, most));
@@ -91,13 +52,14 @@ std::vector<Index> spread_over(Index count, Index most) {
 Index survey_spectrum(const Records& records, Index segment, Correlation& result, Context& context) {
     Analysis analysis(records.sample_rate_hz, segment, Window::hann);
     analysis.choose_band(0, records.sample_rate_hz / 2);
-    CrossSpectra spectra(analysis, records.channels);
     result.spectrum_hz = analysis.frequency_hz;
     result.scanning_power.resize(analysis.bins.size());
     result.reference_power.resize(analysis.bins.size());
     const std::vector<Index> points = spread_over(std::ssize(records.position), 8);
-    const Index count = std::clamp<Index>(chunk_bytes / records.record_bytes(), 1, records.records);
-    stream_points(records, points, count, spectra, *context.backend, [&](Index) {
+    const Index count = std::clamp<Index>(surveyed_bytes / records.record_bytes(), 1, records.records);
+    Index averages = 0;
+    stream_points({records, points, count, analysis}, context, [&](Index, const CrossSpectra& spectra) {
+        averages += spectra.averages();
         for (Index b = 0; b < std::ssize(analysis.bins); ++b) {
             for (Index c = 0; c < records.channels; ++c) {
                 (c == 0 ? result.scanning_power : result.reference_power)[b] += square(records.volts_per_code[c]) *
@@ -125,7 +87,7 @@ Index survey_spectrum(const Records& records, Index segment, Correlation& result
             result.spectrogram.values.push_back(
                 static_cast<float>(std::abs(records.volts_per_code[1]) * std::sqrt(row.mean(0, 0, b).real())));
     }
-    return spectra.averages() * std::ssize(points);
+    return averages;
 }
 
 /// For each file, where each of its positions goes in the scan. Files of one component extend each other.
@@ -256,13 +218,15 @@ Correlation correlate(const std::vector<Records>& files, const CorrelateOptions&
     std::vector<cdouble> deskew;
     for (const double f : scan.frequency_hz) deskew.push_back(std::polar(1.0, two_pi * f * options.skew_s));
 
-    CrossSpectra spectra(analysis, channels);
     for (std::size_t i = 0; i < files.size(); ++i) {
         const Records& file = files[i];
         const double volts = std::copysign(1.0, file.volts_per_code[1]) * file.volts_per_code[0];
         const Index points = std::ssize(file.position);
-        const bool clipped =
-            stream_points(file, spread_over(points, points), file.records, spectra, *context.backend, [&](Index point) {
+        const bool clipped = stream_points(
+            {file, spread_over(points, points), file.records, analysis}, context,
+            [&](Index point, const CrossSpectra& spectra) {
+                result.averages =
+                    result.averages == 0 ? spectra.averages() : std::min(result.averages, spectra.averages());
                 const Index target = placement.component[i] * std::ssize(scan.position) + placement.targets[i][point];
                 for (Index b = 0; b < bins; ++b) {
                     const auto [value, coherence] = spectra.field(b);
@@ -279,7 +243,6 @@ Correlation correlate(const std::vector<Records>& files, const CorrelateOptions&
                 "{}: some records are clipped, which lowers levels and adds false harmonics. Use a wider vertical "
                 "range.",
                 file.name);
-        result.averages = i == 0 ? spectra.averages() : std::min(result.averages, spectra.averages());
     }
     if (channels > 2) result.parts = separate_sources(matrices, result.averages, scan, context);
     warn_of_silence(result, context);

@@ -20,7 +20,7 @@ public:
         cpu::score_layouts(problem, scores);
     }
     void add_cross_spectra(const SpectraProblem& problem, std::span<cdouble> sums) override {
-        cpu::add_cross_spectra(problem, sums);
+        (cpu::suits_band_spectra(problem) ? cpu::add_band_spectra : cpu::add_cross_spectra)(problem, sums);
     }
     void score_placements(const PlacementProblem& problem, std::span<double> peaks, std::span<double> fields) override {
         cpu::score_placements(problem, peaks, fields);

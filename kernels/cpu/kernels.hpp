@@ -11,6 +11,9 @@ void source_gram(const GramProblem& problem, std::span<cdouble> gram);
 void source_field(const RadiationProblem& problem, std::span<cfloat> field);
 void score_layouts(const LayoutProblem& problem, std::span<double> scores);
 void add_cross_spectra(const SpectraProblem& problem, std::span<cdouble> sums);
+/// The same sums, sooner, for the problems that it suits.
+void add_band_spectra(const SpectraProblem& problem, std::span<cdouble> sums);
+bool suits_band_spectra(const SpectraProblem& problem);
 void score_placements(const PlacementProblem& problem, std::span<double> peaks, std::span<double> fields);
 
 }  // namespace emilens::kernels::cpu

@@ -156,6 +156,23 @@ TEST_P(Backends, CrossSpectra) {
     }
 }
 
+TEST_P(Backends, CrossSpectraOfLongRecords) {
+    for (const auto& [type, records, channels, samples] :
+         {std::tuple(kernels::SampleType::int8, 67, 2, 2048), std::tuple(kernels::SampleType::int16, 8, 2, 2176),
+          std::tuple(kernels::SampleType::float32, 9, 3, 2048)}) {
+        const Index count = Index{records} * channels * samples;
+        const auto floats = noise(count, random);
+        const auto data = std::as_bytes(std::span(floats)).first(count * kernels::sample_bytes(type));
+        std::vector<float> window(samples);
+        for (float& weight : window) weight = static_cast<float>(random.uniform());
+        std::vector<int> bins{0, 1, 7};
+        for (int bin = samples / 2; bin > 7; bin -= channels == 3 ? 1 : 97) bins.push_back(bin);
+        const kernels::SpectraProblem problem{data, type, channels, window, samples, bins};
+        const Index size = problem.pairs() * std::ssize(bins);
+        EXPECT_LT(error_of<cdouble>(size, [&](Backend& b, auto out) { b.add_cross_spectra(problem, out); }), 1e-5);
+    }
+}
+
 TEST_P(Backends, Placements) {
     const std::vector radii{0.2, 0.3, 0.1};
     const std::vector alphas{0.008, 0.027, 0.001, -0.004, 0.0, 0.0009};
