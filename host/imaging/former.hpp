@@ -59,7 +59,7 @@ public:
     virtual void run(kernels::Backend& backend, const ScanBlock& block, std::span<cfloat> image) = 0;
 };
 
-/// Nanoseconds on one core, fitted to `./run bench choice`. Only their ratios matter.
+/// Nanoseconds on one core, fitted to the geometries of `./run bench choice`. Only their ratios matter.
 namespace cost {
 constexpr double vector_of_kernels = 2.5;
 constexpr double vector_of_terms = 1.45;
