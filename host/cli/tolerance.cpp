@@ -45,13 +45,14 @@ void run_tolerance(const Invocation& run) {
         errors.push_back({"", axis, "Position error (mm)", {{{}, {}, "RMS", style}, {{}, {}, "Worst", style}}});
         counts.push_back({"", axis, "Leaks in a trial", {{{}, {}, "Missed", style}, {{}, {}, "False", style}}});
         for (const planning::ToleranceRow& row : sweep.rows) {
+            const auto if_found = [&](const std::string& cell) { return std::isnan(row.rms_error_m) ? "" : cell; };
             table.rows.push_back({sweep.label, show_value(sweep, row.value), millimetres(row.shift_m),
-                                  millimetres(row.rms_error_m, 2), millimetres(row.worst_error_m, 2),
-                                  fmt::format("{:.3g}", row.missed), fmt::format("{:.3g}", row.false_leaks),
-                                  row.passes ? "yes" : "no"});
-            csv.rows.push_back({sweep.key, exact(row.value / unit), suffix, exact(row.shift_m), exact(row.rms_error_m),
-                                exact(row.worst_error_m), exact(row.missed), exact(row.false_leaks),
-                                table.rows.back().back()});
+                                  if_found(millimetres(row.rms_error_m, 2)),
+                                  if_found(millimetres(row.worst_error_m, 2)), fmt::format("{:.3g}", row.missed),
+                                  fmt::format("{:.3g}", row.false_leaks), row.passes ? "yes" : "no"});
+            csv.rows.push_back({sweep.key, exact(row.value / unit), suffix, exact(row.shift_m),
+                                if_found(exact(row.rms_error_m)), if_found(exact(row.worst_error_m)), exact(row.missed),
+                                exact(row.false_leaks), table.rows.back().back()});
             results.json["sweeps"][sweep.key].push_back({{"value_" + suffix, row.value / unit},
                                                          {"shift_m", row.shift_m},
                                                          {"rms_error_m", row.rms_error_m},

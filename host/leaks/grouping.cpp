@@ -269,7 +269,9 @@ private:
                 members.push_back(other);
         }
         const Line line = fit_line(members);
-        add({{LeakKind::point, line.centre.x, line.centre.y}, members});
+        // A hole need not radiate evenly, so its centre is known only to a part of its knot's radius.
+        const double unevenness = std::sqrt(line.along_variance + line.across_variance) / 4;
+        add({{LeakKind::point, line.centre.x, line.centre.y, unevenness, unevenness}, members});
     }
 
     const GroupingInput& in_;

@@ -120,6 +120,7 @@ ToleranceRow summarise_trials(double value, const std::vector<Trial>& trials, do
         }
     }
     row.rms_error_m = std::sqrt(row.rms_error_m / std::max(1.0, count));
+    if (count == 0) row.rms_error_m = row.worst_error_m = NAN;
     row.passes = row.missed == 0 && row.false_leaks == 0 && row.worst_error_m <= accuracy;
     return row;
 }

@@ -16,7 +16,7 @@ Match match_leaks(std::span<const Point> truth, std::span<const Point> found, do
 struct ToleranceRow {
     double value = 0;
     double shift_m = 0;                         ///< Of the whole list, which registering it to the panel removes.
-    double rms_error_m = 0, worst_error_m = 0;  ///< After that.
+    double rms_error_m = 0, worst_error_m = 0;  ///< After that. NaN where nothing was found.
     double missed = 0, false_leaks = 0;         ///< Means over the trials.
     bool passes = false;
 };

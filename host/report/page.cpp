@@ -24,8 +24,9 @@ std::string html_list(const std::vector<std::string>& items) {
 }
 
 std::string html_table(const Table& table) {
-    std::string html =
-        "<section><h2>" + escaped(table.title) + "</h2><div class=\"scroll\" tabindex=\"0\"><table><thead><tr>";
+    std::string html = "<section><h2>" + escaped(table.title) +
+                       (table.rows.size() > 40 ? "</h2><div class=\"scroll\" tabindex=\"0\">" : "</h2><div>") +
+                       "<table><thead><tr>";
     for (const std::string& heading : table.headings) html += "<th>" + escaped(heading) + "</th>";
     html += "</tr></thead><tbody>";
     for (const auto& row : table.rows) {

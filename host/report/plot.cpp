@@ -275,16 +275,37 @@ private:
         text(plot_.title, (x_.from + x_.to) / 2, y_.to - 18, 0.5, 15);
     }
 
+    /// The legend takes the top corner that hides fewer points.
+    [[nodiscard]] bool legend_fits_right(double width, double height) const {
+        Index balance = 0;
+        for (const Series& series : plot_.series) {
+            for (std::size_t i = 0; i < series.x.size(); ++i) {
+                if (!(y_(series.y[i]) < y_.to + height)) continue;
+                balance += static_cast<Index>(x_(series.x[i]) < x_.from + width);
+                balance -= static_cast<Index>(x_(series.x[i]) > x_.to - width);
+            }
+        }
+        return balance >= 0;
+    }
+
     void draw_legend() {
+        double widest = 0;
+        double height = 8;
+        for (const Series& series : plot_.series) {
+            if (series.label.empty()) continue;
+            widest = std::max(widest, text(series.label, -1e4, 0, 0) + 48);
+            height += 20;
+        }
+        const double right = legend_fits_right(widest, height) ? x_.to : x_.from + widest;
         double y = y_.to + 16;
         for (std::size_t i = 0; i < plot_.series.size(); ++i) {
             if (plot_.series[i].label.empty()) continue;
             const double width = text(plot_.series[i].label, -1e4, 0, 0);
-            cairo_rectangle(c_, x_.to - width - 44, y - 10, width + 40, 20);
+            cairo_rectangle(c_, right - width - 44, y - 10, width + 40, 20);
             use(paper, 0.85);
             cairo_fill(c_);
-            text(plot_.series[i].label, x_.to - 36, y, 1);
-            segment(x_.to - 30, y, x_.to - 10, y);
+            text(plot_.series[i].label, right - 36, y, 1);
+            segment(right - 30, y, right - 10, y);
             stroke(colour_of(i), 3);
             y += 20;
         }

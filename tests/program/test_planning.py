@@ -57,3 +57,4 @@ def test_a_range_error_shifts_leaks_as_geometry_says():
     study = result("tolerance", "scene.yaml")
     assert study["sweeps"]["range_error"][1]["worst_error_m"] == pytest.approx(np.hypot(0.36, 0.36) / 100, rel=0.3)
     assert study["limits"]["longitudinal_error"]["highest_m"] == 0
+    assert study["sweeps"]["longitudinal_error"][-1]["worst_error_m"] is None

@@ -18,6 +18,8 @@ const input = (id) => /** @type {HTMLInputElement} */ (element(id));
 const pen = (canvas) => /** @type {CanvasRenderingContext2D} */ (canvas.getContext("2d"));
 /** @type {(value: number, low: number, high: number) => number} */
 const clamp = (value, low, high) => Math.min(high, Math.max(low, value));
+/** @param {number} value */
+const tenths = (value) => value.toFixed(1).replace(/^-0\.0$/, "0.0");
 
 /** @type {Data} */
 const data = JSON.parse(element("data").textContent || "");
@@ -167,7 +169,7 @@ function showReadout(layer) {
     const nearest = (axis, value) => clamp(Math.round((value - axis.first) / axis.step), 0, axis.count - 1);
     const code = layer.codes.charCodeAt(nearest(layer.y, cursor.y) * layer.x.count + nearest(layer.x, cursor.x));
     const level = `${code === 255 ? "under " : ""}${(layer.peak_db - code * data.step_db).toFixed(1)}`;
-    element("readout").textContent = `x ${cursor.x.toFixed(1)} mm, y ${cursor.y.toFixed(1)} mm, level ${level} ${data.unit}`;
+    element("readout").textContent = `x ${tenths(cursor.x)} mm, y ${tenths(cursor.y)} mm, level ${level} ${data.unit}`;
 }
 
 function drawSpectrum() {
@@ -261,7 +263,7 @@ function listLeaks() {
     const body = /** @type {HTMLTableElement} */ (element("leaks")).tBodies[0];
     data.leaks.forEach((leak, index) => {
         const row = Object.assign(body.insertRow(), { tabIndex: 0 });
-        for (const text of [String(index + 1), leak.kind, ...[leak.x, leak.y, leak.level_db].map((value) => value.toFixed(1))]) row.insertCell().textContent = text;
+        for (const text of [String(index + 1), leak.kind, ...[leak.x, leak.y, leak.level_db].map(tenths)]) row.insertCell().textContent = text;
         const choose = () => {
             chosen = index;
             Array.from(body.rows).forEach((other) => other.setAttribute("aria-selected", String(other === row)));
