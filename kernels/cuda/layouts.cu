@@ -1,9 +1,6 @@
-// Scores a whole swarm: batched cuFFT lines, then one Thrust reduction with a segment for each layout.
+// Scores a whole swarm: batched cuFFT lines, a sum along each row, then a sum of each layout's rows.
 #include <thrust/execution_policy.h>
-#include <thrust/iterator/counting_iterator.h>
-#include <thrust/iterator/discard_iterator.h>
-#include <thrust/iterator/transform_iterator.h>
-#include <thrust/reduce.h>
+#include <thrust/tabulate.h>
 
 #include "kernels/cuda/runtime.cuh"
 
@@ -32,19 +29,31 @@ struct MaskRowsToColumns {
     }
 };
 
-struct LayoutOfBin {
-    Index bins;
-    __host__ __device__ Index operator()(Index i) const { return i / bins; }
-};
-
-struct CostOfBin {
+/// Each thread sums one row of one layout's spectrum, so that neighbours read neighbouring bins.
+struct SumRowCosts {
     const Complex* spectra;
     const float* weights;
-    Index bins;
+    double* row_costs;
+    Index padded, half;
     int squarings;
-    __host__ __device__ double operator()(Index i) const {
-        const Complex value = spectra[i];
-        return weights[i % bins] * lobe_cost(value.re * value.re + value.im * value.im, squarings);
+    __device__ void operator()(Index i) const {
+        const Complex* const row = spectra + i / padded * half * padded + i % padded;
+        const float* const row_weights = weights + i % padded;
+        double sum = 0;
+        for (Index bin = 0; bin < half * padded; bin += padded)
+            sum += row_weights[bin] * lobe_cost(row[bin].re * row[bin].re + row[bin].im * row[bin].im, squarings);
+        row_costs[i] = sum;
+    }
+};
+
+/// In a fixed order, so that one seed gives one layout.
+struct SumOfRows {
+    const double* row_costs;
+    Index rows;
+    __host__ __device__ double operator()(Index layout) const {
+        double sum = 0;
+        for (Index row = 0; row < rows; ++row) sum += row_costs[layout * rows + row];
+        return sum;
     }
 };
 
@@ -54,9 +63,7 @@ void score_layouts(Pipeline& pipeline, const LayoutProblem& problem, std::span<d
     const Index half = problem.half();
     const Index bins = half * problem.padded;
     const Index bytes_each = (bins + 2 * problem.side * half) * Index{sizeof(Complex)};
-    // Thrust counts a reduction's items in 32 bits.
-    const Index batch = batch_size(problem.layouts(), bytes_each, pipeline.budget_bytes(),
-                                   std::min(most_grid_layers, (Index{1} << 30) / bins));
+    const Index batch = batch_size(problem.layouts(), bytes_each, pipeline.budget_bytes());
     pipeline.run(problem.layouts(), batch, [&](Lane& lane, Index first, Index count) {
         const auto* const cells =
             lane.upload<int>(problem.cells.subspan(first * problem.points, count * problem.points));
@@ -64,6 +71,7 @@ void score_layouts(Pipeline& pipeline, const LayoutProblem& problem, std::span<d
         auto* const masks = lane.scratch<float>(count * problem.side * problem.padded);
         auto* const rows = lane.scratch<Complex>(count * problem.side * half);
         auto* const columns = lane.scratch<Complex>(count * bins);
+        auto* const row_costs = lane.scratch<double>(count * problem.padded);
         auto* const totals = lane.scratch<double>(count);
 
         check(cudaMemsetAsync(masks, 0, count * problem.side * problem.padded * sizeof(float), lane.stream()),
@@ -74,18 +82,15 @@ void score_layouts(Pipeline& pipeline, const LayoutProblem& problem, std::span<d
         launch_transpose(count, problem.padded, half, lane.stream(),
                          MaskRowsToColumns{rows, columns, problem.side, problem.padded, half});
         lane.transform(columns, problem.padded, count * half, CUFFT_FORWARD);
+        launch_each(count * problem.padded, lane.stream(),
+                    SumRowCosts{columns, weights, row_costs, problem.padded, half, problem.squarings});
 
 #ifdef __CUDACC__
         const auto policy = thrust::cuda::par.on(lane.stream());
 #else
         const auto policy = standin::thrust_on(lane.stream(), thrust::device);
 #endif
-        const thrust::counting_iterator<Index> indices(0);
-        const auto keys = thrust::make_transform_iterator(indices, LayoutOfBin{bins});
-        thrust::reduce_by_key(
-            policy, keys, keys + count * bins,
-            thrust::make_transform_iterator(indices, CostOfBin{columns, weights, bins, problem.squarings}),
-            thrust::make_discard_iterator(), totals);
+        thrust::tabulate(policy, totals, totals + count, SumOfRows{row_costs, problem.padded});
         lane.download_to(totals, scores.subspan(first, count));
     });
 }

@@ -59,7 +59,7 @@ struct GramArguments {
 };
 
 /// One block sums one tile on or above the diagonal, over one slab of samples.
-__global__ void __launch_bounds__(gram_side* gram_side) gram_tiles(GramArguments a) {
+__global__ void __launch_bounds__(gram_side* gram_side, 2) gram_tiles(GramArguments a) {
     __shared__ Complex left[gram_side][gram_samples + 1];
     __shared__ Complex right[gram_side][gram_samples + 1];
     const Index tiles = ceil_div(a.size, gram_side);
