@@ -212,15 +212,31 @@ private:
         stroke(ink, 1, 0.1);
     }
 
-    void draw_series(const Series& series, Colour colour) {
-        using Style = Series::Style;
-        for (std::size_t i = 0; i < series.x.size() && series.style != Style::dots; ++i) {
-            if (std::isfinite(x_.raw(series.x[i]) + y_.raw(series.y[i]))) {
-                cairo_line_to(c_, x_(series.x[i]), y_(series.y[i]));
-            } else {
+    /// Cairo's time grows with the square of a line's crossings. So of the points that follow each other in one column
+    /// of pixels, only the ends and the extremes are joined, which looks the same.
+    void trace(const Series& series) {
+        const auto column = [&](std::size_t i) {
+            return std::isfinite(x_.raw(series.x[i]) + y_.raw(series.y[i])) ? std::floor(x_(series.x[i])) : NAN;
+        };
+        for (std::size_t first = 0, end = 0; first < series.x.size(); first = end) {
+            end = first + 1;
+            const double here = column(first);
+            if (std::isnan(here)) {
                 cairo_new_sub_path(c_);
+                continue;
+            }
+            while (end < series.x.size() && column(end) == here) ++end;
+            const auto [low, high] = std::minmax_element(series.y.data() + first, series.y.data() + end);
+            for (std::size_t i = first; i < end; ++i) {
+                if (i == first || i + 1 == end || &series.y[i] == low || &series.y[i] == high)
+                    cairo_line_to(c_, x_(series.x[i]), y_(series.y[i]));
             }
         }
+    }
+
+    void draw_series(const Series& series, Colour colour) {
+        using Style = Series::Style;
+        if (series.style != Style::dots) trace(series);
         const std::array dashes{7.0, 5.0};
         cairo_set_dash(c_, dashes.data(), series.style == Style::dashed ? 2 : 0, 0);
         if (plot_.heatmap) {
