@@ -1,6 +1,7 @@
 """Whole commands, on files in the current folder."""
 
 import json
+import os
 import sys
 from pathlib import Path
 
@@ -51,8 +52,13 @@ def correlation() -> None:
         stored = file.create_dataset("records", (points, *block.shape), "i1")
         for point in range(points):
             stored[point] = block
-    cost = command(PROGRAM, "correlate", "records.h5", "--band", "0Hz:2.5GHz", "-o", "scan.h5", repeats=2)
-    limit = min(native("fftw_seconds", 1, samples, 1, points * records * 2) for _ in range(2))
+    # Writing the file back would take a core, and a machine's speed drifts. So flush it, and let the two take turns.
+    os.sync()
+    costs, limits = [], []
+    for _ in range(5):
+        costs.append(command(PROGRAM, "correlate", "records.h5", "--band", "0Hz:2.5GHz", "-o", "scan.h5", repeats=1))
+        limits.append(native("fftw_seconds", 1, samples, 1, points * records * 2))
+    cost, limit = min(costs, key=lambda cost: cost.seconds), min(limits)
     row("`correlate`, 4.1 GB", "emilens", cost, limit=f"{cost.seconds / limit:.2f} of FFTW (target 1.5, and 300 MB)")
     Path("records.h5").unlink()
 

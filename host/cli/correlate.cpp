@@ -62,13 +62,15 @@ void run_correlate(const Invocation& run) {
     const std::vector<std::string> names = run["component"].texts();
     if (!names.empty() && names.size() != run.inputs.size()) run["component"].fail("name one component for each input");
     std::vector<Records> files;
+    std::vector<Results::Checksum> checksums;
     for (const io::Path& path : run.inputs) {
         files.push_back(io::read_records(path, run.read_options()));
+        checksums.push_back(files.back().checksum);
         if (!names.empty()) files.back().component = names[files.size() - 1];
         for (Point& p : files.back().position) p.z = run["distance"].positive(Dimension::length, p.z);
     }
     const io::Path output = run.output();
-    Results results(run, context, "Correlated records", io::Path(output).replace_extension(".report"));
+    Results results(run, context, "Correlated records", io::Path(output).replace_extension(".report"), checksums);
     const stochastic::Correlation correlation = stochastic::correlate(files, options, context);
     const Scan& scan = correlation.scan;
     results.say("{} at {} of {}, written to {}", counted(std::ssize(scan.frequency_hz), "frequency", "frequencies"),

@@ -4,17 +4,25 @@
 
 #include "host/core/limits.hpp"
 #include "host/io/cells.hpp"
+#include "host/io/checksum.hpp"
 #include "host/io/yaml.hpp"
 
 namespace emilens::cli {
 
-Results::Results(const Invocation& invocation, Context& context, std::string title, const io::Path& folder)
+Results::Results(const Invocation& invocation, Context& context, std::string title, const io::Path& folder,
+                 const std::vector<Checksum>& from_readers)
     : json{{"format_version", format_version}, {"command", invocation.command}, {"version", EMILENS_VERSION}},
       page{std::move(title)},
       invocation_(invocation),
       context_(context),
       folder_(folder) {
-    for (const io::Path& input : invocation.inputs) add_input(input);
+    for (std::size_t i = 0; i < invocation.inputs.size(); ++i) {
+        if (i < from_readers.size() && from_readers[i]) {
+            inputs_.emplace_back(invocation.inputs[i], std::async(std::launch::deferred, from_readers[i]));
+        } else {
+            add_input(invocation.inputs[i]);
+        }
+    }
 }
 
 void Results::add_input(const io::Path& path) {

@@ -14,7 +14,11 @@ using Json = nlohmann::ordered_json;
 /// A command's result folder: its files, result.json, report.html, and the summary on the terminal.
 class Results {
 public:
-    Results(const Invocation& invocation, Context& context, std::string title, const io::Path& folder);
+    using Checksum = std::function<std::string()>;
+
+    /// `from_readers` holds, input by input, the checksums that their readers take.
+    Results(const Invocation& invocation, Context& context, std::string title, const io::Path& folder,
+            const std::vector<Checksum>& from_readers = {});
     Results(const Invocation& invocation, Context& context, std::string title)
         : Results(invocation, context, std::move(title), invocation.output()) {}
 

@@ -20,7 +20,8 @@ struct Records {
     std::vector<double> volts_per_code;
     /// Fetches [record][channel][sample] for `count` records of one position.
     std::function<void(Index point, Index first, Index count, std::byte* out)> load;
-    bool any_order = false;  ///< Whether `load` is as quick when it jumps between positions.
+    /// Set where `load` takes the file's checksum on its way. Call it after the last load.
+    std::function<std::string()> checksum;
 
     [[nodiscard]] Index record_bytes() const { return channels * samples * kernels::sample_bytes(type); }
 };

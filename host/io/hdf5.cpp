@@ -179,6 +179,16 @@ Dataset Hdf5File::dataset(const std::string& object) const {
     return {id, name_ + ": " + object};
 }
 
+std::optional<Index> Hdf5File::plain_offset(const std::string& object, Stored as) const {
+    // Any other link may lead to another file.
+    H5L_info_t link{};
+    if (H5Lget_info(id_, object.c_str(), &link, H5P_DEFAULT) < 0 || link.type != H5L_TYPE_HARD) return std::nullopt;
+    const Handle id(H5Dopen2(id_, object.c_str(), H5P_DEFAULT));
+    const auto offset = static_cast<Index>(H5Dget_offset(id));
+    if (offset < 0 || H5Tequal(Handle(H5Dget_type(id)), memory_type(as)) <= 0) return std::nullopt;
+    return offset;
+}
+
 std::vector<double> Hdf5File::number_attribute(const std::string& attribute, const std::string& object) const {
     if (H5Aexists_by_name(id_, object.c_str(), attribute.c_str(), H5P_DEFAULT) <= 0) return {};
     if (const auto written = parse_number(text_attribute(attribute, object))) return {*written};

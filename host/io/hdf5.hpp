@@ -60,6 +60,8 @@ public:
     [[nodiscard]] const std::string& name() const { return name_; }
     [[nodiscard]] bool has(const std::string& object) const;
     [[nodiscard]] Dataset dataset(const std::string& object) const;
+    /// Where a dataset of the root group starts, if this file holds it in one piece and just as `read` gives it.
+    [[nodiscard]] std::optional<Index> plain_offset(const std::string& object, Stored as) const;
     /// Empty where the attribute is absent.
     [[nodiscard]] std::vector<double> number_attribute(const std::string& attribute,
                                                        const std::string& object = "/") const;

@@ -1,7 +1,6 @@
 #include "host/io/output.hpp"
 
 #include <unistd.h>
-#include <xxhash.h>
 
 #include <csignal>
 #include <cstring>
@@ -115,27 +114,6 @@ void require_disk_space(const Path& folder, double bytes, std::string_view what,
     if (!error && bytes > free_bytes)
         refuse("{} is too large: it needs {}, and the disk has {} free. {}", what, show_bytes(bytes),
                show_bytes(free_bytes), cure);
-}
-
-std::string checksum(const Path& path) {
-    std::vector<Path> files{path};
-    if (fs::is_directory(path)) {
-        files.clear();
-        for (const auto& entry : fs::directory_iterator(path)) {
-            if (entry.is_regular_file()) files.push_back(entry.path());
-        }
-        std::ranges::sort(files);
-    }
-    const std::unique_ptr<XXH64_state_t, decltype(&XXH64_freeState)> state(XXH64_createState(), XXH64_freeState);
-    XXH64_reset(state.get(), 0);
-    std::string buffer(std::size_t{1} << 18U, '\0');
-    for (const Path& file : files) {
-        const std::string name = file.filename();
-        if (file != path) XXH64_update(state.get(), name.data(), name.size());
-        for (std::ifstream in(file, std::ios::binary); in.read(buffer.data(), std::ssize(buffer)).gcount() > 0;)
-            XXH64_update(state.get(), buffer.data(), in.gcount());
-    }
-    return fmt::format("xxh64:{:016x}", XXH64_digest(state.get()));
 }
 
 }  // namespace emilens::io

@@ -60,7 +60,4 @@ private:
 /// Refuses to start on a file that the disk has no room for.
 void require_disk_space(const Path& folder, double bytes, std::string_view what, std::string_view cure);
 
-/// XXH64 of a file, or of the names and contents of a folder's files.
-std::string checksum(const Path& path);
-
 }  // namespace emilens::io

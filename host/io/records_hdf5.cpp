@@ -1,9 +1,25 @@
 #include "host/core/limits.hpp"
+#include "host/io/checksum.hpp"
 #include "host/io/formats.hpp"
 #include "host/io/hdf5.hpp"
 #include "host/io/output.hpp"
 
 namespace emilens::io {
+namespace {
+
+/// Records run to many gigabytes, which should cross the disk or the network once.
+void take_checksum_on_load(Records& records, const Path& path, Index offset) {
+    const auto running = std::make_shared<RunningChecksum>(path);
+    records.checksum = [running] { return running->finish(); };
+    records.load = [running, offset, load = records.load, each_point = records.records, size = records.record_bytes()](
+                       Index point, Index first, Index count, std::byte* out) {
+        load(point, first, count, out);
+        running->read_up_to(offset);
+        running->offer(offset + (point * each_point + first) * size, std::span(out, count * size));
+    };
+}
+
+}  // namespace
 
 Records read_records_hdf5(const Path& path) {
     const Hdf5File file = Hdf5File::open(path);
@@ -31,10 +47,10 @@ Records read_records_hdf5(const Path& path) {
         !std::ranges::all_of(records.volts_per_code, [](double v) { return std::isnormal(v); })) {
         refuse("{}: /volts_per_code must hold one finite number, other than zero, for each channel.", file.name());
     }
-    records.any_order = true;
     records.load = [file, stored, kind](Index point, Index first, Index count, std::byte* out) {
         stored.read(kind, out, {point, first}, {1, count});
     };
+    if (const auto offset = file.plain_offset("/records", kind)) take_checksum_on_load(records, path, *offset);
     return records;
 }
 

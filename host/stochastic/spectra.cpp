@@ -68,6 +68,11 @@ void CrossSpectra::clear() {
     averages_ = 0;
 }
 
+void CrossSpectra::add(const CrossSpectra& other) {
+    std::ranges::transform(sums_, other.sums_, sums_.begin(), std::plus{});
+    averages_ += other.averages_;
+}
+
 void CrossSpectra::add(std::span<const std::byte> data, SampleType type, Index samples, kernels::Backend& backend) {
     const Index width = kernels::sample_bytes(type);
     const Index segment = std::ssize(analysis_.window);
@@ -104,12 +109,16 @@ bool is_clipped(std::span<const std::byte> samples, SampleType type) {
         if constexpr (std::is_integral_v<Sample>) {
             // A 16-bit word may hold a shorter code at its top.
             constexpr Sample high = sizeof(Sample) == 1 ? 127 : 0x7F00;
-            Sample at_rail = 0;
-#pragma omp simd reduction(| : at_rail)
-            for (std::size_t i = 0; i < values.size(); ++i)
-                at_rail |= static_cast<Sample>(static_cast<int>(first[i] >= high) |
-                                               static_cast<int>(first[i] == std::numeric_limits<Sample>::min()));
-            clipped = at_rail != 0;
+            // Counted up from `high`, with wrapping, the codes at both rails come first. So one minimum finds either.
+            using Code = std::make_unsigned_t<Sample>;
+            constexpr auto lowest_code = static_cast<Code>(std::numeric_limits<Sample>::min() - high);
+            Code least = std::numeric_limits<Code>::max();
+#pragma omp simd reduction(min : least)
+            for (std::size_t i = 0; i < values.size(); ++i) {
+                const auto code = static_cast<Code>(first[i] - high);
+                least = code < least ? code : least;
+            }
+            clipped = least <= lowest_code;
         } else {
             const float low = std::ranges::min(values);
             const float high = std::ranges::max(values);

@@ -30,6 +30,7 @@ public:
 
     /// data [record][channel][sample]. Each record gives as many whole segments as it holds.
     void add(std::span<const std::byte> data, SampleType type, Index samples, kernels::Backend& backend);
+    void add(const CrossSpectra& other);
     void clear();
 
     [[nodiscard]] Index averages() const { return averages_; }

@@ -9,39 +9,56 @@ namespace emilens::stochastic {
 namespace {
 
 constexpr Index shared_chunk_bytes = Index{4} << 20;
-constexpr Index own_chunk_bytes = Index{1} << 20;
-constexpr Index points_in_round = 16;
+constexpr Index own_chunk_bytes = Index{2} << 20;
+constexpr Index chunks_in_round = 32;
+/// A round holds the sums of all its chunks, and these grow as channels times a record's bytes.
+constexpr Index most_bytes_side_by_side = Index{1} << 19;
 
+/// Hands out the chunks of all points in the file's order, to any thread.
 class ChunkReader {
 public:
     ChunkReader(const Stream& stream, Index chunk_bytes)
-        : records_(stream.records),
-          record_count_(stream.record_count),
-          batch_(std::clamp<Index>(chunk_bytes / records_.record_bytes(),
-                                   std::min<Index>(record_count_, records_.record_bytes() < 4 * chunk_bytes ? 4 : 1),
-                                   record_count_)) {}
+        : stream_(stream),
+          records_(stream.records),
+          batch_(
+              std::clamp<Index>(chunk_bytes / records_.record_bytes(),
+                                std::min<Index>(stream.record_count, records_.record_bytes() < 4 * chunk_bytes ? 4 : 1),
+                                stream.record_count)),
+          each_point_(kernels::ceil_div(stream.record_count, batch_)) {}
 
-    [[nodiscard]] Index chunks() const { return kernels::ceil_div(record_count_, batch_); }
+    [[nodiscard]] Index chunks() const { return each_point_ * std::ssize(stream_.points); }
+    [[nodiscard]] Index point_of(Index chunk) const { return stream_.points[chunk / each_point_]; }
+    [[nodiscard]] bool ends_point(Index chunk) const { return (chunk + 1) % each_point_ == 0; }
     [[nodiscard]] bool clipped() const { return clipped_; }
 
-    void read(Index point, Index chunk, std::vector<std::byte>& buffer) {
-        const Index count = std::min(batch_, record_count_ - chunk * batch_);
+    /// Returns the chunk's number. After a failure, every call fails alike, so the first fault is the one named.
+    Index read_next(std::vector<std::byte>& buffer) {
+        std::unique_lock lock(file_);
+        const Index chunk = next_;
+        const Index first = chunk % each_point_ * batch_;
+        const Index count = std::min(batch_, stream_.record_count - first);
         buffer.resize(count * records_.record_bytes());
-        {
-            const std::scoped_lock lock(file_);
-            records_.load(point, chunk * batch_, count, buffer.data());
-        }
-        // The check on volts is slow, so it takes only a point's first record.
-        const Index checked = records_.type == SampleType::float32 ? static_cast<Index>(chunk == 0) : count;
-        const Index line = records_.record_bytes() / records_.channels;
-        for (Index i = 0; i < checked * records_.channels && !clipped_; ++i) {
-            if (is_clipped(std::span(buffer).subspan(i * line, line), records_.type)) clipped_ = true;
-        }
+        records_.load(point_of(chunk), first, count, buffer.data());
+        ++next_;
+        lock.unlock();
+        if (!clipped_ && shows_clipping(buffer, first == 0)) clipped_ = true;
+        return chunk;
     }
 
 private:
+    [[nodiscard]] bool shows_clipping(std::span<const std::byte> chunk, bool starts_point) const {
+        if (records_.type != SampleType::float32) return is_clipped(chunk, records_.type);
+        // The check on volts is slow, so it takes only a point's first record.
+        const Index line = records_.record_bytes() / records_.channels;
+        for (Index c = 0; starts_point && c < records_.channels; ++c) {
+            if (is_clipped(chunk.subspan(c * line, line), records_.type)) return true;
+        }
+        return false;
+    }
+
+    const Stream& stream_;
     const Records& records_;
-    Index record_count_, batch_;
+    Index batch_, each_point_, next_ = 0;
     std::mutex file_;
     std::atomic<bool> clipped_ = false;
 };
@@ -50,40 +67,43 @@ private:
 bool stream_in_turn(const Stream& stream, kernels::Backend& backend, const PointDone& done) {
     ChunkReader reader(stream, shared_chunk_bytes);
     CrossSpectra spectra(stream.analysis, stream.records.channels);
-    const Index chunks = reader.chunks();
-    const Index steps = chunks * std::ssize(stream.points);
     std::array<std::vector<std::byte>, 2> buffers;
-    const auto read = [&](Index step) {
-        if (step < steps) reader.read(stream.points[step / chunks], step % chunks, buffers[step % 2]);
+    const auto read = [&](Index chunk) {
+        if (chunk < reader.chunks()) reader.read_next(buffers[chunk % 2]);
     };
     read(0);
     const auto policy = buffers[0].size() > 100'000 ? std::launch::async : std::launch::deferred;
-    for (Index step = 0; step < steps; ++step) {
-        auto next = std::async(policy, read, step + 1);
-        if (step % chunks == 0) spectra.clear();
-        spectra.add(buffers[step % 2], stream.records.type, stream.records.samples, backend);
+    for (Index chunk = 0; chunk < reader.chunks(); ++chunk) {
+        auto next = std::async(policy, read, chunk + 1);
+        spectra.add(buffers[chunk % 2], stream.records.type, stream.records.samples, backend);
         next.get();
-        if ((step + 1) % chunks == 0) done(stream.points[step / chunks], spectra);
+        if (!reader.ends_point(chunk)) continue;
+        done(reader.point_of(chunk), spectra);
+        spectra.clear();
     }
     return reader.clipped();
 }
 
-/// Each thread reads and transforms a point of its own, so its records stay in its cache and it waits for no other.
+/// Each thread reads and transforms a chunk of its own, which so stays in its cache. The chunks' sums are added in
+/// order, so the number of threads does not change the result.
 bool stream_side_by_side(const Stream& stream, kernels::Backend& backend, const PointDone& done) {
     ChunkReader reader(stream, own_chunk_bytes);
-    const Index round = std::max(points_in_round, 2 * kernels::thread_count());
-    std::vector<CrossSpectra> spectra(round, {stream.analysis, stream.records.channels});
+    CrossSpectra spectra(stream.analysis, stream.records.channels);
+    std::vector<CrossSpectra> parts(std::min(chunks_in_round, reader.chunks()), spectra);
     std::vector<std::vector<std::byte>> buffers(kernels::thread_count());
-    for (Index first = 0; first < std::ssize(stream.points); first += round) {
-        const Index count = std::min(round, std::ssize(stream.points) - first);
-        kernels::parallel_for(count, [&](Index slot, Index worker) {
-            spectra[slot].clear();
-            for (Index chunk = 0; chunk < reader.chunks(); ++chunk) {
-                reader.read(stream.points[first + slot], chunk, buffers[worker]);
-                spectra[slot].add(buffers[worker], stream.records.type, stream.records.samples, backend);
-            }
+    for (Index first = 0; first < reader.chunks(); first += chunks_in_round) {
+        const Index count = std::min(chunks_in_round, reader.chunks() - first);
+        kernels::parallel_for(count, [&](Index, Index worker) {
+            CrossSpectra& part = parts[reader.read_next(buffers[worker]) - first];
+            part.clear();
+            part.add(buffers[worker], stream.records.type, stream.records.samples, backend);
         });
-        for (Index slot = 0; slot < count; ++slot) done(stream.points[first + slot], spectra[slot]);
+        for (Index chunk = first; chunk < first + count; ++chunk) {
+            spectra.add(parts[chunk - first]);
+            if (!reader.ends_point(chunk)) continue;
+            done(reader.point_of(chunk), spectra);
+            spectra.clear();
+        }
     }
     return reader.clipped();
 }
@@ -97,9 +117,8 @@ bool stream_points(const Stream& stream, const Context& context, const PointDone
             refuse("{}: the records of position {} hold NaN or infinite samples.", records.name, point);
         done(point, spectra);
     };
-    const bool side_by_side = context.backend->name() == "cpu" && records.any_order &&
-                              std::ssize(stream.points) >= points_in_round &&
-                              records.channels * records.record_bytes() <= own_chunk_bytes / 2;
+    const bool side_by_side =
+        context.backend->name() == "cpu" && records.channels * records.record_bytes() <= most_bytes_side_by_side;
     return (side_by_side ? stream_side_by_side : stream_in_turn)(stream, *context.backend, checked_done);
 }
 

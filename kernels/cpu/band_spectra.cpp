@@ -17,7 +17,7 @@ namespace {
 /// FFTW is twice as quick on lines that fit the first cache. So a first pass, which also windows, splits a record into
 /// this many short lines. Line r then holds the bins r, r + 8, r + 16 and so on.
 constexpr Index radix = 8;
-constexpr Index records_in_group = 64;
+constexpr Index records_in_group = 128;
 
 template <class Sample>
 HWY_INLINE Vec load_samples(const Sample* from) {
@@ -57,6 +57,14 @@ HWY_INLINE void transform_eight(VecPhasor (&z)[radix]) {
 
 constexpr Index bit_reversed[radix] = {0, 4, 2, 6, 1, 5, 3, 7};
 
+/// The parts of a·conj(b).
+HWY_INLINE void add_real_part(const VecPhasor& a, const VecPhasor& b, float* sum) {
+    store(hn::MulAdd(a.re, b.re, hn::MulAdd(a.im, b.im, load(sum))), sum);
+}
+HWY_INLINE void add_imaginary_part(const VecPhasor& a, const VecPhasor& b, float* sum) {
+    store(hn::MulAdd(a.im, b.re, hn::NegMulAdd(a.re, b.im, load(sum))), sum);
+}
+
 /// One thread's arrays, which outlive a call because they take longer to make than a few records to transform.
 class BandSummer {
 public:
@@ -76,7 +84,8 @@ public:
             for (Index r = 0; r < radix; ++r) {
                 for (Index c = 0; c < problem.channels; ++c)
                     transform(&lines_[(c * radix + r) * stride_], &spectra_[c * stride_]);
-                add_products(problem.channels, r);
+                add_first_two(r);
+                if (problem.channels > 2) add_further(problem.channels, r);
             }
         }
         for (Index pair = 0; pair < problem.pairs(); ++pair) {
@@ -130,20 +139,41 @@ private:
         }
     }
 
-    HWY_NOINLINE void add_products(Index channels, Index line) {
+    float* sums_of(Index i, Index j, Index line) { return &sums_[2 * (pair_index(i, j) * radix + line) * stride_]; }
+
+    /// The probe and its first reference, which are mostly all there is, take one pass for their three products.
+    HWY_NOINLINE void add_first_two(Index line) {
+        const Index length = length_;
+        const cfloat* const probe = spectra_.data();
+        const cfloat* const reference = probe + stride_;
+        float* const probe_power = sums_of(0, 0, line);
+        float* const reference_power = sums_of(1, 1, line);
+        float* const re = sums_of(1, 0, line);
+        float* const im = re + stride_;
+        for (Index n = 0; n < length; n += lanes) {
+            const VecPhasor a = load_interleaved(reference + n);
+            const VecPhasor b = load_interleaved(probe + n);
+            add_real_part(a, a, reference_power + n);
+            add_real_part(b, b, probe_power + n);
+            add_real_part(a, b, re + n);
+            add_imaginary_part(a, b, im + n);
+        }
+    }
+
+    HWY_NOINLINE void add_further(Index channels, Index line) {
         const Index length = length_;
         const Index stride = stride_;
-        for (Index i = 0; i < channels; ++i) {
+        for (Index i = 2; i < channels; ++i) {
             for (Index j = 0; j <= i; ++j) {
                 const cfloat* const left = &spectra_[i * stride];
                 const cfloat* const right = &spectra_[j * stride];
-                float* const re = &sums_[2 * (pair_index(i, j) * radix + line) * stride];
+                float* const re = sums_of(i, j, line);
                 float* const im = re + stride;
                 for (Index n = 0; n < length; n += lanes) {
                     const VecPhasor a = load_interleaved(left + n);
                     const VecPhasor b = i == j ? a : load_interleaved(right + n);
-                    store(hn::MulAdd(a.re, b.re, hn::MulAdd(a.im, b.im, load(re + n))), re + n);
-                    if (i != j) store(hn::MulAdd(a.im, b.re, hn::NegMulAdd(a.re, b.im, load(im + n))), im + n);
+                    add_real_part(a, b, re + n);
+                    if (i != j) add_imaginary_part(a, b, im + n);
                 }
             }
         }
@@ -192,7 +222,8 @@ bool suits_band_spectra(const SpectraProblem& problem) {
     const Index length = problem.transform_length;
     // Each line must be whole vectors of any width. Products are made at every bin, which many channels must repay.
     return length == problem.samples() && length % 128 == 0 && length >= 2048 && length <= 65536 &&
-           problem.records() >= 8 && (problem.channels <= 2 || 4 * std::ssize(problem.bins) >= length);
+           problem.records() >= 8 && problem.channels >= 2 &&
+           (problem.channels == 2 || 4 * std::ssize(problem.bins) >= length);
 }
 
 void add_band_spectra(const SpectraProblem& problem, std::span<cdouble> sums) {

@@ -1,8 +1,10 @@
+import json
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
+import xxhash
 from scipy import signal
 from support import (
     CONFIGS,
@@ -48,6 +50,48 @@ def test_cross_spectra_and_coherence_match_scipy():
         relative_error(read("scan.h5", "coherence")[:, 0, 1], signal.coherence(reference, probe, **options)[1][3:126])
         < 1e-4
     )
+
+
+@pytest.mark.parametrize("shape", [(18, 301, 2, 2048), (3, 21, 2, 65536 + 8192)], ids=["side by side", "in turn"])
+def test_records_of_many_chunks_match_scipy_on_any_number_of_threads(shape):
+    records = np.random.default_rng(2).integers(-9000, 9000, shape, "i2")
+    records[:, :, 0] += np.roll(records[:, :, 1], 3, axis=-1)
+    write_records("r.h5", records)
+    for threads in (1, 3):
+        run("correlate", "r.h5", "--band", "0Hz:500MHz", "--threads", threads, "-o", f"{threads}.h5")
+    assert np.array_equal(read("1.h5", "field"), read("3.h5", "field"))
+    probe, reference = (records[:, :, c].reshape(shape[0], -1).astype(float) for c in (0, 1))
+    options = {"nperseg": shape[3], "noverlap": 0, "detrend": False, "scaling": "spectrum"}
+    field = signal.csd(reference, probe, **options)[1] * np.sqrt(2 / signal.welch(reference, **options)[1])
+    assert relative_error(read("3.h5", "field")[:, 0], field[:, 1:-1].T) < 1e-4
+
+
+@pytest.mark.parametrize("layout", ["plain", "user block", "big-endian", "compressed", "linked"])
+def test_the_checksum_is_the_whole_file_s_however_the_records_are_stored(layout):
+    records = (1000 * related_noise(2500, points=3)).astype("i2")
+    with h5py.File("r.h5", "w", userblock_size=512 * (layout == "user block")) as file:
+        if layout == "linked":
+            file["records"] = h5py.ExternalLink(write_records("elsewhere.h5", records), "records")
+        else:
+            kind = ">i2" if layout == "big-endian" else "<i2"
+            file.create_dataset("records", data=records, dtype=kind, compression=layout == "compressed" or None)
+        file["position"], file["notes"] = grid(2, 0.002, 0.002)[:3], np.arange(5000)
+        file.attrs["sample_rate_hz"] = 1e9
+    run("correlate", "r.h5", "--frequency", "250MHz", "-o", "scan.h5")
+    (recorded,) = json.loads(Path("scan.report/result.json").read_text())["inputs"]
+    assert recorded["checksum"] == "xxh64:" + xxhash.xxh64_hexdigest(Path("r.h5").read_bytes())
+
+
+@pytest.mark.parametrize(
+    ("kind", "inside", "at_rail"),
+    [("i1", 126, 127), ("i1", -127, -128), ("i2", 0x7EFF, 0x7F00), ("i2", 0, 0x7FFF), ("i2", -32767, -32768)],
+)
+def test_one_sample_at_a_rail_counts_as_clipping(kind, inside, at_rail):
+    records = (10 * related_noise(8)).astype(kind)
+    for value in (inside, at_rail):
+        records[-1, -1, -1, -1] = value
+        warnings = run("correlate", write_records("r.h5", records), "--frequency", "250MHz", "-o", "s.h5").stderr
+        assert ("clipped" in warnings) == (value == at_rail)
 
 
 def test_the_error_falls_as_one_over_root_k_and_power_reads_true():
