@@ -8,6 +8,10 @@ namespace emilens::imaging {
 
 /// The finest detail that a scan holds: the diffraction limit or, in the near field, twice the height.
 double finest_detail(const Sampling& sampling, double frequency_hz);
+/// The change of distance that bends the phase across the scan by a whole turn.
+inline double depth_of_focus(const Sampling& sampling, double frequency_hz) {
+    return 8 * square(finest_detail(sampling, frequency_hz)) / wavelength(frequency_hz);
+}
 /// The region asked for, or the scan's own extent.
 Region region_to_image(const Sampling& sampling, const ImageOptions& options);
 /// Pixels of at most `largest`, which divide the scan's pitch where it has one.

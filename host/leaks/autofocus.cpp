@@ -101,7 +101,7 @@ Focus autofocus(const Scan& scan, const ImageOptions& options, Context& context)
     const Fit fit = search.run_choosing_model(start);
     // The fit refines the focus within its depth. A plane that has run off means that the sources are no points.
     const double depth_of_focus =
-        8 * square(search.resolution()) / wavelength(std::ranges::max(patches[0].frequency_hz));
+        imaging::depth_of_focus(patches[0].sampling, std::ranges::max(patches[0].frequency_hz));
     Point plane = fit.model.plane;
     if (fit.model.size() == 0 || fit.exhausted || std::abs(plane.z) > std::min(depth_of_focus, distance / 2) ||
         std::hypot(plane.x, plane.y) > 0.4)

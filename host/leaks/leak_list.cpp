@@ -6,12 +6,11 @@
 #include "host/core/scans.hpp"
 #include "host/core/units.hpp"
 #include "host/imaging/geometry.hpp"
-#include "host/leaks/grouping.hpp"
+#include "host/leaks/fit_summary.hpp"
+#include "host/leaks/misplaced_plane.hpp"
 
 namespace emilens::leaks {
 namespace {
-
-constexpr double model_limited_structure = 1.5;
 
 std::vector<Amplitudes> solve_sweep(const Scan& scan, const Model& model, Context& context) {
     const Index count = std::ssize(scan.frequency_hz);
@@ -52,21 +51,6 @@ std::vector<Index> suspect_frequencies(const std::vector<Amplitudes>& sweep, con
     std::vector<Index> suspects;
     for (std::size_t i = 0; i < std::min<std::size_t>(ranked.size(), 2); ++i) suspects.push_back(ranked[i].second);
     return suspects;
-}
-
-/// The energy that some of the sources put on the scan together.
-double joint_energy(const Amplitudes& amplitudes, const std::vector<Index>& members) {
-    const Index count = std::ssize(amplitudes.normal);
-    double sum = 0;
-    for (Index first = 0; first < std::ssize(amplitudes.moment); first += count) {
-        for (const Index a : members) {
-            for (const Index b : members)
-                sum += (std::conj(amplitudes.moment[first + a]) * amplitudes.overlap[a * count + b] *
-                        amplitudes.moment[first + b])
-                           .real();
-        }
-    }
-    return std::max(sum, 0.0);
 }
 
 /// The squared moment of the one point source that would put as much on the scan.
@@ -113,23 +97,6 @@ bool collapse_knots(Fit& fit, double resolution) {
     if (std::ssize(kept) == count) return false;
     fit.model.sources = kept;
     return true;
-}
-
-GroupingInput describe_fit(const Fit& fit, const Patch& patch) {
-    const double mean_hz = std::reduce(patch.frequency_hz.begin(), patch.frequency_hz.end()) /
-                           static_cast<double>(patch.frequency_hz.size());
-    GroupingInput input{fit.model.sources,
-                        std::vector<double>(fit.model.size(), 1e-30),
-                        standard_errors(fit.evaluation),
-                        imaging::finest_detail(patch.sampling, mean_hz),
-                        wavelength(mean_hz),
-                        fit.structure > model_limited_structure};
-    for (std::size_t f = 0; f < patch.frequency_hz.size(); ++f) {
-        // The patch has unit power at each frequency, so a quiet one's leaks are not drowned.
-        for (Index s = 0; s < fit.model.size(); ++s)
-            input.power[s] += joint_energy(fit.evaluation.amplitudes[0][f], {s});
-    }
-    return input;
 }
 
 Sources collect_sources(const Scan& scan, const Model& model, const std::vector<Amplitudes>& sweep) {
@@ -234,7 +201,7 @@ double rank_leaks(std::vector<Leak>& leaks) {
 }
 
 LeakList find_leaks(const Scan& scan, const Sampling& sampling, const Region& region, std::span<const double> strength,
-                    Context& context, Index most_sources) {
+                    Context& context, const FitOptions& options) {
     const Region searched = search_region(sampling, region);
     std::vector<Index> fitted = frequencies_to_fit(scan, strength, 8);
     std::vector<Patch> patches;
@@ -245,9 +212,10 @@ LeakList find_leaks(const Scan& scan, const Sampling& sampling, const Region& re
     for (int round = 0; round < 8; ++round) {
         patches = {make_patch(scan, sampling, fitted)};
         SourceSearch search(patches, searched, context);
-        search.limit_count(most_sources);
+        search.limit_count(options.most_sources);
         const Index before = fit.model.size();
-        fit = search.run_choosing_model(fit.model);
+        fit = round == 0 && !options.hold_plane ? search_checking_plane(patches, search, searched, context)
+                                                : search.run_choosing_model(fit.model);
         resolution = search.resolution();
         if (collapse_knots(fit, resolution)) fit.evaluation = refine(patches, fit.model, *context.backend, 12, 1e-6);
         sweep = solve_sweep(scan, fit.model, context);
@@ -259,6 +227,7 @@ LeakList find_leaks(const Scan& scan, const Sampling& sampling, const Region& re
     }
 
     LeakList list{{}, silence_db, {}, 1, collect_sources(scan, fit.model, sweep)};
+    if (fit.model.free_plane) list.moved_plane = fit.model.plane;
     std::vector<Group> groups = group_sources(describe_fit(fit, patches[0]));
     drop_doubtful(groups, fit);
     std::erase_if(groups, [&](const Group& group) { return !contains(region, group.leak, resolution / 2); });

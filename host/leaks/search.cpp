@@ -16,7 +16,6 @@ constexpr double tried_false_alarms = 30;
 constexpr double side_lobe_margin = 0.3;
 /// In resolution cells: sources nearer than this are always one.
 constexpr double inseparable = 0.3;
-constexpr double structured = 1.5;
 /// Shares of power, for `model_error_at`.
 constexpr double faint = 0.003;
 constexpr double faint_beside = 0.05;
@@ -290,7 +289,7 @@ bool SourceSearch::merge_close_pair(Fit& fit, double least) {
     return false;
 }
 
-Fit SourceSearch::run(Model model) {
+Fit SourceSearch::run(Model model, const GiveUp& give_up) {
     Fit fit{std::move(model)};
     refused_.clear();
     const double listed = threshold(listed_false_alarms, fit.model.electric);
@@ -303,7 +302,8 @@ Fit SourceSearch::run(Model model) {
     for (int round = 0, stalled = 0; round < most_rounds && stalled < 3; ++round) {
         context_.progress("Fitting sources", 1 - std::exp(-round / 8.0));
         const Raster map = detection_map(fit);
-        const bool crowded = fit.structure > structured || samples_ < cells_ / 2;
+        if (give_up && give_up(fit)) return fit;
+        const bool crowded = fit.structure > model_limited_structure || samples_ < cells_ / 2;
         patience =
             std::ranges::max(map.values) > threshold(crowded ? promising_false_alarms : listed_false_alarms, false)
                 ? 0
@@ -324,7 +324,7 @@ Fit SourceSearch::run(Model model) {
         least_left = std::min(least_left, left);
     }
     for (int round = 0; round < most_rounds; ++round) {
-        polish(fit, 12, fit.structure > structured ? 1e-3 : 1e-6);
+        polish(fit, 12, fit.structure > model_limited_structure ? 1e-3 : 1e-6);
         if (prune(fit, listed, 1)) {
             fit.evaluation = evaluate(patches_, fit.model, *context_.backend);
             detection_map(fit);
@@ -336,8 +336,9 @@ Fit SourceSearch::run(Model model) {
     return fit;
 }
 
-Fit SourceSearch::run_choosing_model(const Model& start) {
-    Fit plain = run(start);
+Fit SourceSearch::run_choosing_model(const Model& start, const GiveUp& give_up) {
+    Fit plain = run(start, give_up);
+    if (give_up && give_up(plain)) return plain;
     if (start.electric || plain.model.size() == 0 || !sees_electric_dipoles(patches_[0].component)) return plain;
     // Without its electric dipole, a hole leaves structure in the residual or a companion at its side.
     Model richer = plain.model;
@@ -358,8 +359,8 @@ Fit SourceSearch::run_choosing_model(const Model& start) {
     const double gain = plain.evaluation.cost - cost +
                         threshold(listed_false_alarms, false) * static_cast<double>(plain.model.size() - richer.size());
     const bool helps = gain > chance_threshold(added_freedom, 1e-6) ||
-                       (plain.structure > structured && cost < 1.5 * plain.evaluation.cost);
-    return helps ? run(richer) : plain;
+                       (plain.structure > model_limited_structure && cost < 1.5 * plain.evaluation.cost);
+    return helps ? run(richer, give_up) : plain;
 }
 
 bool SourceSearch::leaves_a_source(const Model& model) {

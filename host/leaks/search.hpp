@@ -7,6 +7,9 @@
 
 namespace emilens::leaks {
 
+/// Over this `Fit::structure`, the model's own error limits a fit, and not the noise.
+constexpr double model_limited_structure = 1.5;
+
 struct Fit {
     Model model;
     Evaluation evaluation;
@@ -19,12 +22,15 @@ struct Fit {
 /// Decides from the data how many point sources there are, and where. It keeps each patch's `noise` up to date.
 class SourceSearch {
 public:
+    /// Asked as the search grows. Once it says yes, it must go on saying so, and the unfinished fit is returned.
+    using GiveUp = std::function<bool(const Fit&)>;
+
     SourceSearch(std::vector<Patch>& patches, const Region& region, Context& context);
 
     /// Starts from `model`, and adds and removes sources until the rest is noise or the model's own error.
-    Fit run(Model model);
+    Fit run(Model model, const GiveUp& give_up = {});
     /// The same, with normal electric dipoles where they explain the scan better.
-    Fit run_choosing_model(const Model& start);
+    Fit run_choosing_model(const Model& start, const GiveUp& give_up = {});
     /// Whether the residual of these sources still holds a further one.
     bool leaves_a_source(const Model& model);
 

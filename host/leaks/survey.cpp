@@ -186,10 +186,24 @@ private:
         // The approximate forms are there to be seen as they are, which an exact fit would hide.
         result_.fitted = options_.fit_leaks && !forced_;
         const bool whole = total.component.size() == scan_.component.size();
-        result_.list = result_.fitted ? find_leaks(whole ? scan_ : total, result_.sampling, region(), peaks, context_)
+        result_.list = result_.fitted ? find_leaks(whole ? scan_ : total, result_.sampling, region(), peaks, context_,
+                                                   {.hold_plane = options_.autofocus})
                                       : peaks_as_leaks(result_.sweep);
         if (!result_.fitted) result_.list.sources = {{}, {}, scan_.frequency_hz, scan_.component};
         for (Point& source : result_.list.sources.position) source.z += options_.source_height_m;
+        if (result_.list.moved_plane) warn_of_moved_plane(*result_.list.moved_plane);
+    }
+
+    void warn_of_moved_plane(const Point& plane) {
+        const double stated = result_.sampling.distance + options_.source_height_m;
+        const Point centre = centroid(scan_.position);
+        const double slope = std::hypot(plane.x, plane.y);
+        const double distance = (centre.z - plane.z - plane.x * centre.x - plane.y * centre.y) / std::hypot(1, slope) +
+                                options_.source_height_m;
+        context_.warn(
+            "The leaks are in focus at a distance of {:.1f} mm and a tilt of {:.1f}°, where the scan states {:.1f} mm "
+            "and no tilt. The list allows for that, and the map does not. Check the set-up, or pass --distance auto.",
+            1e3 * distance, std::atan(slope) / degree, 1e3 * stated);
     }
 
     Survey finish() {

@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -37,7 +38,7 @@ def test_horn_images_agree_between_planes():
         found = result("image", outside_data(f"measured/horn-x/{name}"), "--pixel", "5mm")
         assert found["leaks"][0]["width_m"] > 0.08
         assert len(found["leaks"]) < 4
-        assert not any("conjugate" in warning for warning in found["warnings"])
+        assert not any("conjugate" in warning or "in focus at" in warning for warning in found["warnings"])
         images.append(read("out/image.h5", "field").reshape(31, -1))
     a, b = images
     coherence = abs(np.sum(a * b.conj(), 1)) / np.linalg.norm(a, axis=1) / np.linalg.norm(b, axis=1)
@@ -85,6 +86,47 @@ def test_full_wave_slots_are_named(name):
         assert abs(offset.imag) < 7e-4
         assert leak["angle_deg"] == pytest.approx(slot["angle_deg"], abs=2)
         assert leak["length_m"] == pytest.approx(slot["length_m"], rel=0.15)
+
+
+def stated_plane_warnings(found):
+    return [warning for warning in found["warnings"] if "in focus at" in warning]
+
+
+@pytest.mark.parametrize("stated_mm", [125, 145, 150, 155, 170])
+@pytest.mark.parametrize("name", ["holes", "slots"])
+def test_a_wrong_distance_is_named_and_splits_no_leak(name, stated_mm):
+    truth = json.loads((FULLWAVE / f"{name}.truth.json").read_text())[name]
+    found = result("image", FULLWAVE / f"{name}.h5", "--distance", f"{stated_mm}mm", "--no-cube")
+    assert found["distance_m"] == pytest.approx(stated_mm / 1000)
+    assert [leak["kind"] for leak in found["leaks"]] == ["point" if name == "holes" else "slot"] * len(truth)
+    assert distances(places(truth), places(found["leaks"])).min(1).max() < 0.002
+    focused_mm = [float(re.search(r"distance of (\S+) mm", text)[1]) for text in stated_plane_warnings(found)]
+    assert focused_mm == ([] if stated_mm == 150 else [pytest.approx(150, abs=2)])
+
+
+@pytest.mark.parametrize(("error", "tilt_deg"), [(0.025, 0), (-0.1, 0), (0, 4)])
+def test_holes_keep_their_places_under_a_misplaced_scan(error, tilt_deg):
+    random, stated, holes = np.random.default_rng(5), grid(81, 0.0125, 1), grid(4, 0.24, 0)[:, :2]
+    turn = np.exp(1j * np.radians(tilt_deg)) * stated[:, 0]
+    true = np.column_stack([turn.real, stated[:, 1], 1 + error + turn.imag])
+    field = kernel(true, holes, 12e9) @ np.exp(2j * np.pi * random.random(16))
+    found = result("image", write_scan("off.h5", stated, [12e9], noisy(field, 30, random)), "--no-cube")
+    (warning,) = stated_plane_warnings(found)
+    distance_mm, tilt = map(float, re.search(r"distance of (\S+) mm and a tilt of (\S+)°", warning).groups())
+    assert (distance_mm / 1000 - 1, tilt / 100) == pytest.approx((error, tilt_deg / 100), abs=0.002)
+    leaks = places(found["leaks"])
+    assert len(leaks) == 16
+    assert distances(holes, leaks - (tilt_deg != 0) * leaks.mean(0)).min(1).max() < 0.002
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_noise_does_not_move_the_plane(seed):
+    random = np.random.default_rng(seed)
+    positions, holes = grid(30, 0.01, 0.3), random.uniform(-0.12, 0.12, (1 + seed // 2, 2))
+    field = noisy(kernel(positions, holes, 1e10).sum(1), -5, random)
+    found = result("image", write_scan("faint.h5", positions, [1e10], field))
+    assert found["leaks"]
+    assert not stated_plane_warnings(found)
 
 
 @pytest.mark.parametrize("samples", [2809, 560])
