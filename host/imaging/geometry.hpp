@@ -8,6 +8,10 @@ namespace emilens::imaging {
 
 /// The finest detail that a scan holds: the diffraction limit or, in the near field, twice the height.
 double finest_detail(const Sampling& sampling, double frequency_hz);
+/// With under one sample to a resolution cell, each source's side lobes cover the image as noise would.
+inline bool is_sparse(const Sampling& sampling, double frequency_hz) {
+    return !sampling.fills_grid() && sampling.pitch > finest_detail(sampling, frequency_hz);
+}
 /// The change of distance that bends the phase across the scan by a whole turn.
 inline double depth_of_focus(const Sampling& sampling, double frequency_hz) {
     return 8 * square(finest_detail(sampling, frequency_hz)) / wavelength(frequency_hz);

@@ -3,6 +3,7 @@
 #include "host/core/scans.hpp"
 #include "host/core/units.hpp"
 #include "host/imaging/geometry.hpp"
+#include "host/leaks/fit_summary.hpp"
 #include "host/leaks/leak_list.hpp"
 
 namespace emilens::leaks {
@@ -29,7 +30,12 @@ std::vector<double> trial_distances(const Sampling& sampling, double frequency_h
     return distances;
 }
 
-double sharpest_distance(const Patch& patch, const Region& region, Context& context) {
+struct Sharpest {
+    double distance = 0;
+    std::string doubt;  ///< A warning, where no one distance stands out.
+};
+
+Sharpest sharpest_distance(const Patch& patch, const Region& region, Context& context) {
     const double highest = std::ranges::max(patch.frequency_hz);
     const std::vector<double> distances = trial_distances(patch.sampling, highest);
     std::vector<Point> positions = patch.positions;
@@ -58,15 +64,18 @@ double sharpest_distance(const Patch& patch, const Region& region, Context& cont
     const double best = distance_at(peaks[0]);
     const double base = quantile(curve.values, 0.2);
     if (peaks[0].value < 1.3 * base || best <= distances.front() || best >= distances.back()) {
-        context.warn(
-            "The focus is ambiguous: no distance from {} to {} is clearly sharpest. Measure it, and pass --distance.",
-            show_length(distances.front()), show_length(distances.back()));
-    } else if (peaks.size() > 1 && peaks[1].value - base > 0.7 * (peaks[0].value - base) &&
-               std::abs(peaks[1].position.x - peaks[0].position.x) > 3) {
-        context.warn("The focus is ambiguous: {} is nearly as sharp as {}. Measure the distance, and pass --distance.",
-                     show_length(distance_at(peaks[1])), show_length(best));
+        return {best, fmt::format("The focus is ambiguous: no distance from {} to {} is clearly sharpest. Measure it, "
+                                  "and pass --distance.",
+                                  show_length(distances.front()), show_length(distances.back()))};
     }
-    return best;
+    if (peaks.size() > 1 && peaks[1].value - base > 0.7 * (peaks[0].value - base) &&
+        std::abs(peaks[1].position.x - peaks[0].position.x) > 3) {
+        return {best,
+                fmt::format(
+                    "The focus is ambiguous: {} is nearly as sharp as {}. Measure the distance, and pass --distance.",
+                    show_length(distance_at(peaks[1])), show_length(best))};
+    }
+    return {best};
 }
 
 /// The scan in the frame of a plane z = plane.z + plane.x·x + plane.y·y. Its centre keeps its x and y.
@@ -89,7 +98,7 @@ Focus autofocus(const Scan& scan, const ImageOptions& options, Context& context)
     const Sampling stated = describe_sampling(scan.position);
     const Region region = search_region(stated, imaging::region_to_image(stated, options));
     const std::vector<double> strength = energies(scan);
-    const double distance =
+    const auto [distance, doubt] =
         sharpest_distance(make_patch(scan, stated, frequencies_to_fit(scan, strength, 5)), region, context);
 
     std::vector<Patch> patches{make_patch(scan, stated, frequencies_to_fit(scan, strength, 8))};
@@ -100,12 +109,17 @@ Focus autofocus(const Scan& scan, const ImageOptions& options, Context& context)
     SourceSearch search(patches, region, context);
     const Fit fit = search.run_choosing_model(start);
     // The fit refines the focus within its depth. A plane that has run off means that the sources are no points.
-    const double depth_of_focus =
-        imaging::depth_of_focus(patches[0].sampling, std::ranges::max(patches[0].frequency_hz));
+    const double highest = std::ranges::max(patches[0].frequency_hz);
+    const double depth_of_focus = imaging::depth_of_focus(patches[0].sampling, highest);
     Point plane = fit.model.plane;
-    if (fit.model.size() == 0 || fit.exhausted || std::abs(plane.z) > std::min(depth_of_focus, distance / 2) ||
-        std::hypot(plane.x, plane.y) > 0.4)
-        return focus;
+    const bool fitted = fit.model.size() > 0 && !fit.exhausted &&
+                        std::abs(plane.z) <= std::min(depth_of_focus, distance / 2) &&
+                        std::hypot(plane.x, plane.y) <= 0.4;
+    // Side lobes flatten a sparse scan's sharpness, but a fit that explains it has found the focus.
+    const bool settled = fitted && unexplained_share(fit) < 0.1 && imaging::is_sparse(patches[0].sampling, highest) &&
+                         standard_errors(fit.evaluation).back() < 0.03 * depth_of_focus;
+    if (!doubt.empty() && !settled) context.warn("{}", doubt);
+    if (!fitted) return focus;
 
     const std::vector<double> errors = standard_errors(fit.evaluation);
     const Point middle = centroid(fit.model.sources);

@@ -20,6 +20,16 @@ double joint_energy(const Amplitudes& amplitudes, const std::vector<Index>& memb
     return std::max(sum, 0.0);
 }
 
+double unexplained_share(const Fit& fit) {
+    double residual = 0;
+    double total = 0;
+    for (const Amplitudes& amplitudes : fit.evaluation.amplitudes[0]) {
+        residual += amplitudes.residual;
+        total += amplitudes.total;
+    }
+    return residual / std::max(total, 1e-30);
+}
+
 GroupingInput describe_fit(const Fit& fit, const Patch& patch) {
     const double mean_hz = std::reduce(patch.frequency_hz.begin(), patch.frequency_hz.end()) /
                            static_cast<double>(patch.frequency_hz.size());

@@ -258,6 +258,11 @@ LeakList find_leaks(const Scan& scan, const Sampling& sampling, const Region& re
             "The leaks leave {:.0f}% of the scan's power unexplained, and it is not noise. Treat the list with care, "
             "and check the distance and the region.",
             100 * list.total_unexplained);
+    } else if (list.total_unexplained > 0.25 && imaging::is_sparse(sampling, std::ranges::max(scan.frequency_hz))) {
+        context.warn(
+            "{:.0f}% of the scan's power is unexplained. On so few points, leaks that are many or out of focus look "
+            "like noise, so some may be missing. Try --distance auto, or scan more points.",
+            100 * list.total_unexplained);
     }
     return list;
 }

@@ -11,6 +11,8 @@ namespace {
 
 /// In depths of focus. It misfits 0.3% of a hole's power, which is where the search starts to spend sources on it.
 constexpr double least_shift = 0.03;
+/// From this many sources, a search is slow enough to be worth interrupting.
+constexpr Index crowd = 40;
 constexpr double steepest_slope = 0.4;
 
 /// The strongest source of each cluster, without the faint ones.
@@ -41,16 +43,6 @@ double rms_height(const Model& model) {
     return std::sqrt(sum / static_cast<double>(std::max<Index>(1, model.size())));
 }
 
-double unexplained_share(const Fit& fit) {
-    double residual = 0;
-    double total = 0;
-    for (const Amplitudes& amplitudes : fit.evaluation.amplitudes[0]) {
-        residual += amplitudes.residual;
-        total += amplitudes.total;
-    }
-    return residual / std::max(total, 1e-30);
-}
-
 class PlaneCheck {
 public:
     PlaneCheck(const std::vector<Patch>& patches, const Region& region, Context& context)
@@ -71,12 +63,17 @@ public:
         // A search renews its patches' noise, and the stated one may yet go on.
         std::vector<Patch> own = patches_;
         SourceSearch search(own, region_, context_);
-        search.limit_count(stated.model.size() * 3 / 2 + 8);
-        Fit moved = search.run_choosing_model(trial);
+        search.limit_count(std::max<Index>(100, 2 * stated.model.size()));
         // A horn is in focus nowhere in particular.
-        has_wide_source_ = std::ranges::any_of(group_sources(describe_fit(moved, own[0])),
-                                               [](const Group& group) { return group.leak.width_m > 0; });
-        if (moved.exhausted || has_wide_source_ || !lies_apart(moved.model) || !is_better(moved, stated))
+        const auto is_wide = [&](const Fit& fit) {
+            has_wide_source_ =
+                has_wide_source_ || std::ranges::any_of(group_sources(describe_fit(fit, own[0])),
+                                                        [](const Group& group) { return group.leak.width_m > 0; });
+            return has_wide_source_;
+        };
+        Fit moved = search.run_choosing_model(
+            trial, [&](const Fit& so_far) { return so_far.model.size() >= crowd && is_wide(so_far); });
+        if (moved.exhausted || is_wide(moved) || !lies_apart(moved.model) || !is_better(moved, stated))
             return std::nullopt;
         return moved;
     }
@@ -95,8 +92,7 @@ private:
             return unexplained_share(moved) < unexplained_share(stated) + 0.05;
         const auto values = static_cast<double>(patches_[0].values.size());
         const double by_chance = chance_threshold(1.5, 1e-6) * stated.structure / values;
-        return 10 * moved.model.size() <= 11 * stated.model.size() &&
-               unexplained_share(moved) < (1 - by_chance) * unexplained_share(stated);
+        return unexplained_share(moved) < (1 - by_chance) * unexplained_share(stated);
     }
 
     const std::vector<Patch>& patches_;
@@ -113,7 +109,7 @@ Fit search_checking_plane(const std::vector<Patch>& patches, SourceSearch& searc
     PlaneCheck check(patches, region, context);
     std::optional<Fit> better;
     // Building a crowd takes far longer than the check, so check on the way.
-    Index next_check = 40;
+    Index next_check = crowd;
     const Fit stated = search.run_choosing_model({}, [&](const Fit& so_far) {
         if (!better && so_far.model.size() >= next_check) {
             next_check = 2 * so_far.model.size();

@@ -119,6 +119,16 @@ def test_holes_keep_their_places_under_a_misplaced_scan(error, tilt_deg):
     assert distances(holes, leaks - (tilt_deg != 0) * leaks.mean(0)).min(1).max() < 0.002
 
 
+def test_a_sparse_scan_out_of_focus_is_mended_or_flagged():
+    run("simulate", CONFIGS / "panel-51-sparse.yaml", "-o", "scan.h5")
+    near = result("image", "scan.h5", "--distance", "1020mm")
+    assert (len(near["leaks"]), len(stated_plane_warnings(near))) == (51, 1)
+    run("convert", "scan.h5", "--distance", "850mm", "-o", "far.h5")
+    assert any("may be missing" in warning for warning in result("image", "far.h5")["warnings"])
+    focused = result("image", "far.h5", "--distance", "auto")
+    assert (len(focused["leaks"]), focused["warnings"]) == (51, [])
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_noise_does_not_move_the_plane(seed):
     random = np.random.default_rng(seed)
