@@ -31,6 +31,7 @@ class Condition:
     components: list[str] = field(default_factory=lambda: ["xy"])
     snr_db: float = 200
     share_of_points: float = 1
+    height_factor: float = 1
 
 
 SWEEPS = [[8, 9, 10, 11, 12], [6, 7, 8, 9, 10]]
@@ -40,6 +41,8 @@ CONDITIONS = [
     Condition("The same from 20% of the points", SWEEPS, snr_db=30, share_of_points=0.2),
     Condition("Sweep, one component", SWEEPS[:1], ["x", "y"], 30),
     Condition("One frequency", [[8], [10], [12]], snr_db=30),
+    Condition("Sweep, height stated 4% too high", SWEEPS[:1], snr_db=30, height_factor=1.04),
+    Condition("Sweep, height stated 15% too low", SWEEPS[:1], snr_db=30, height_factor=0.85),
 ]
 
 
@@ -53,7 +56,10 @@ def scans(panel: str, condition: Condition) -> Iterator[str]:
         noise = random.normal(size=(*values.shape, 2)) @ [1, 1j] * 10 ** (-condition.snr_db / 20)
         values = values + noise * np.sqrt(np.mean(abs(values.astype(complex)) ** 2, (1, 2), keepdims=True) / 2)
         with h5py.File("scan.h5", "w") as file:
-            file["position"], file["frequency"] = positions[kept], 1e9 * np.array(band)
+            file["position"], file["frequency"] = (
+                positions[kept] * [1, 1, condition.height_factor],
+                1e9 * np.array(band),
+            )
             file["component"], file["field"] = [f"E{axis}" for axis in axes], values.astype("c8")
         yield f"{panel} at {height} mm, {band[0]} to {band[-1]} GHz, {axes}"
 
@@ -99,21 +105,23 @@ def judge(leaks: list[Entry], openings: list[Opening]) -> Counter[str]:
 
 
 def score_panels(verbose: bool) -> None:
-    print("| Scan | Cases | Holes: located, named | Slots: located, named | False: over, under −15 dB |")
-    print("|---" * 5 + "|")
+    print("| Scan | Cases | Holes: located, named | Slots: located, named | False: over, under −15 dB | Plane moved |")
+    print("|---" * 6 + "|")
     for condition in CONDITIONS:
         total: Counter[str] = Counter()
         for panel, openings in PANELS.items():
             for name in scans(panel, condition):
                 command(PROGRAM, "image", "scan.h5", "-o", "out", "--no-cube")
-                tally = judge(json.loads(Path("out/result.json").read_text())["leaks"], openings)
-                total.update(tally, cases=1)
+                found = json.loads(Path("out/result.json").read_text())
+                tally = judge(found["leaks"], openings)
+                total.update(tally, cases=1, moved=any("in focus at" in warning for warning in found["warnings"]))
                 if verbose and tally["holes named"] + tally["slots named"] - tally["false"] < len(openings):
                     print(f"    {name}: {dict(+tally)}")
         cells = [
             f"{total[f'{kind} located']}, {total[f'{kind} named']} of {total[kind]}" for kind in ("holes", "slots")
         ]
-        print(f"| {condition.name} | {total['cases']} | {' | '.join(cells)} | {total['false']}, {total['faint']} |")
+        cells += [f"{total['false']}, {total['faint']}", str(total["moved"])]
+        print(f"| {condition.name} | {total['cases']} | {' | '.join(cells)} |")
 
 
 def score_shields() -> None:
