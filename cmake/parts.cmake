@@ -8,9 +8,10 @@ target_compile_options(emilens_settings INTERFACE
   $<$<CXX_COMPILER_ID:GNU>:-fcx-fortran-rules -Wno-maybe-uninitialized -Wno-restrict>
   $<$<BOOL:${EMILENS_WERROR}>:-Werror>)
 
-# Compiles the sources of a folder as one part of the library.
-function(emilens_part name folder)
-  file(GLOB sources CONFIGURE_DEPENDS ${folder}/*.cpp)
+# Compiles the sources of some folders as one part of the library.
+function(emilens_part name folders)
+  list(TRANSFORM folders APPEND /*.cpp)
+  file(GLOB sources CONFIGURE_DEPENDS ${folders})
   add_library(emilens_${name} OBJECT ${sources})
   target_link_libraries(emilens_${name} PRIVATE emilens_settings ${ARGN})
   target_compile_options(emilens_${name} PRIVATE $<$<CONFIG:Release>:-O2>)

@@ -12,9 +12,10 @@ instrument:
 scanner:
   kind: grbl
   # address: serial:///dev/ttyUSB0
-  speed: 4m/s
+  home: true
+  speed: 100mm/s
   settle: 0s
-  origin: [-250mm, -250mm, 0mm]
+  origin: [-250mm, -250mm, -151mm]   # Homing leaves z at -1mm, which is 150mm above the surface.
   travel: {x: -220mm:220mm, y: -220mm:220mm}
 scan:
   size: 360mm
@@ -22,6 +23,7 @@ scan:
   distance: 150mm
   component: Ey
 virtual:
+  habits: {speedup: 40, reset_on_open: always, boots_locked: true}
   family: rs-fsv
   holes:
     - {x: -40mm, y: 30mm}

@@ -6,6 +6,7 @@ instrument:
   frequency: 400MHz
   channels: [1, 2]      # The scanning probe, then the reference.
   range: [40mV, 8mV]    # Full scale.
+  termination: 50ohm
   sample_rate: 5GS/s
   samples: 1000
   records: 32           # Averaging stops at this count,
@@ -15,6 +16,7 @@ instrument:
 scanner:
   kind: marlin
   # address: serial:///dev/ttyACM0?baud=250000
+  home: true
   speed: 100mm/s
   settle: 0s
   origin: [100mm, 100mm, 0mm]
@@ -25,6 +27,7 @@ scan:
   distance: 3mm
   component: Hy
 virtual:
+  habits: {speedup: 4}
   family: keysight-infiniivision
   dipoles:
     - {x: -4mm, y: 3mm}

@@ -1,17 +1,20 @@
 # A VNA drives the device from port 1, and reads the probe on port 2.
 #   emilens acquire configs/acquire-vna.yaml --virtual -o scan && emilens image scan/scan.h5 -o out
-# For a real bench, fill in both addresses, slow the scanner down, and try --dry-run first.
+# For a real bench, fill in both addresses, make origin, travel and keep_out those of your machine, and try --dry-run.
 instrument:
   kind: vna
   # address: tcp://HOST:5025
   frequency: 8GHz:12GHz:11
   bandwidth: 10kHz
+  power: -10dBm
 scanner:
   kind: grbl
   # address: serial:///dev/ttyUSB0
-  speed: 3m/s
+  home: true
+  speed: 100mm/s
   settle: 0s
-  origin: [-250mm, -250mm, 0mm]   # The scan's centre, in machine coordinates.
+  # The scan's centre on the surface, in machine coordinates. Homing leaves z at -1mm, which is 150mm above it.
+  origin: [-250mm, -250mm, -151mm]
   travel: {x: -200mm:200mm, y: -200mm:200mm}
   keep_out:
     - {name: fixture, x: 160mm:200mm, y: -200mm:-150mm}
@@ -22,6 +25,7 @@ scan:
   component: Ey
   drift: {every: 100}   # Revisits the middle point, and removes the change.
 virtual:
+  habits: {speedup: 40, reset_on_open: always, boots_locked: true}
   family: keysight-pna
   holes:
     - {x: -50mm, y: 40mm}

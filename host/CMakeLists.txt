@@ -8,6 +8,7 @@ emilens_part(stochastic stochastic Eigen3::Eigen)
 emilens_part(aperture aperture Eigen3::Eigen)
 emilens_part(cleanliness cleanliness Eigen3::Eigen)
 emilens_part(acquire acquire)
+emilens_part(present present HDF5::HDF5 nlohmann_json::nlohmann_json)
 
 if(MPI_C_FOUND)
   add_library(emilens_mpi MODULE core/mpi/team.cpp)

@@ -5,9 +5,40 @@
 
 namespace emilens::hw {
 
-Analyser::Analyser(Link& link, Family family, const AnalyserSettings& settings)
-    : link_(link), family_(family), settings_(settings) {
+namespace {
+
+/// Mixers compress by 1 dB at a few dBm, whether or not the analyser says so.
+constexpr double highest_mixer_level_dbm = 0;
+
+struct OverloadRegister {
+    const char* query;
+    unsigned bits;
+};
+
+/// Keysight's bit is the converter's overrange. Those of Rohde & Schwarz are the mixer's, the IF's and the input's.
+OverloadRegister overload_register(Family family) {
+    return family == Family::x_series ? OverloadRegister{"STAT:QUES:INT:COND?", 0x10}
+                                      : OverloadRegister{"STAT:QUES:POW:COND?", 0x0D};
+}
+
+void settle_analyser(Panel& panel, bool keysight) {
+    // The older PSA calls the trace's type its mode.
+    const char* const trace_type = panel.is_model("E44") ? "TRAC1:MODE" : "TRAC1:TYPE";
+    panel.reset("trace mode", keysight ? trace_type : "DISP:TRAC1:MODE", "WRIT");
+    if (keysight && !panel.is_model("E44")) panel.reset("trace update", "TRAC1:UPD", "ON");
+    panel.reset("averaging", "AVER", "OFF");
+    panel.reset("level offset (dB)", "DISP:WIND:TRAC:Y:RLEV:OFFS", "0");
+    panel.watch("preamplifier", keysight ? "POW:GAIN" : "INP:GAIN:STAT");
+    if (keysight) panel.watch("external gain (dB)", panel.is_model("E44") ? "CORR:OFFS" : "CORR:SA:GAIN");
+}
+
+}  // namespace
+
+Analyser::Analyser(Panel& panel, Family family, const AnalyserSettings& settings)
+    : link_(panel.link), family_(family), settings_(settings) {
     const bool keysight = family == Family::x_series;
+    settle_analyser(panel, keysight);
+    panel.send_user_lines();
     for (const std::string& command :
          {std::string("INIT:CONT OFF"), std::string("FREQ:SPAN 0"), std::string("UNIT:POW DBM"),
           fmt::format("BAND:RES {:.6g}", settings.bandwidth_hz),
@@ -16,14 +47,19 @@ Analyser::Analyser(Link& link, Family family, const AnalyserSettings& settings)
           fmt::format("DISP:WIND:TRAC:Y:RLEV {:.6g}", settings.reference_level_dbm),
           fmt::format("{}:ATT {:.6g}", keysight ? "POW" : "INP", settings.attenuation_db), std::string("FORM REAL,32"),
           std::string(keysight ? "DET:TRAC AVER" : "DET RMS")}) {
-        link.send(command);
+        link_.send(command);
     }
     // An alignment in mid-scan would step the gain.
     for (const char* command : {"AVER:TYPE RMS", "FORM:BORD SWAP", ":CAL:AUTO OFF"}) {
-        if (keysight) link.send(command);
+        if (keysight) link_.send(command);
     }
-    settings_.points = static_cast<std::size_t>(std::clamp(link.query_number("SWE:POIN?"), 1.0, 1e6));
-    link.check_errors();
+    settings_.points = static_cast<std::size_t>(std::clamp(link_.query_number("SWE:POIN?"), 1.0, 1e6));
+    link_.check_errors();
+    panel.watch("resolution bandwidth (Hz)", "BAND:RES");
+    panel.watch("reference level (dBm)", "DISP:WIND:TRAC:Y:RLEV");
+    panel.watch("attenuation (dB)", keysight ? "POW:ATT" : "INP:ATT");
+    panel.watch("detector", keysight ? "DET:TRAC" : "DET");
+    reports_overload_ = panel.ask(overload_register(family).query).has_value();
 }
 
 Analyser::~Analyser() {
@@ -34,7 +70,7 @@ Analyser::~Analyser() {
     }
 }
 
-double Analyser::measure_watts(double frequency_hz) {
+PowerReading Analyser::measure(double frequency_hz) {
     if (frequency_hz != tuned_hz_) {
         link_.send(fmt::format("FREQ:CENT {:.12g}", frequency_hz));
         if (std::abs(link_.query_number("FREQ:CENT?") - frequency_hz) > settings_.bandwidth_hz / 10 + 1)
@@ -50,8 +86,12 @@ double Analyser::measure_watts(double frequency_hz) {
         if (!(std::abs(dbm) < 1000)) throw DeviceError("the trace holds invalid values");
         watts += 1e-3 * std::pow(10.0, dbm / 10.0) / static_cast<double>(settings_.points);
     }
+    bool overloaded = 30 + 10 * std::log10(watts) - settings_.attenuation_db > highest_mixer_level_dbm;
+    if (const OverloadRegister status = overload_register(family_); reports_overload_)
+        overloaded |=
+            (static_cast<unsigned>(std::clamp(link_.query_number(status.query), 0.0, 65535.0)) & status.bits) != 0;
     link_.check_errors();
-    return watts;
+    return {watts, overloaded};
 }
 
 }  // namespace emilens::hw

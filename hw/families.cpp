@@ -49,6 +49,7 @@ std::pair<Family, std::string> identify(Link& link, Kind kind, std::optional<Fam
             "the instrument '{}' is not a known model of its kind. To drive it as a family, set 'family' to one of: {}",
             identity, fmt::join(names, ", ")));
     }
+    if (family == Family::tektronix) link.use_event_queue();
     link.send("*CLS");
     return {*family, identity};
 }

@@ -4,9 +4,10 @@
 #include <complex>
 #include <cstring>
 
-#include "hw/link.hpp"
+#include "hw/panel.hpp"
 
-// Drivers send only their own fixed words and numbers, so no setting can add a command.
+// Drivers send only their own fixed words and numbers, so no setting can add a command. The user's own lines go
+// through the `Panel`, one at a time.
 namespace emilens::hw {
 
 enum class Kind { oscilloscope, vna, analyser };
@@ -50,7 +51,8 @@ struct ScopeSettings {
     std::vector<double> range_v;      ///< Full scale, for each channel.
     double sample_rate_hz = 0;
     std::size_t samples = 0;
-    std::size_t segments = 1;  ///< Triggers in one acquisition, where the family has segmented memory.
+    std::size_t segments = 1;               ///< Triggers in one acquisition, where the family has segmented memory.
+    std::optional<double> termination_ohm;  ///< Left as it is where empty.
 };
 
 struct Waveforms {
@@ -66,27 +68,30 @@ public:
     /// Triggers once for each segment, and reads every channel while stopped, so they share their triggers.
     virtual void acquire(Waveforms& out) = 0;
 };
-std::unique_ptr<Oscilloscope> make_oscilloscope(Link& link, Family family, ScopeSettings settings);
+std::unique_ptr<Oscilloscope> make_oscilloscope(Panel& panel, Family family, ScopeSettings settings);
 
 struct VnaSettings {
     double start_hz = 0, stop_hz = 0;
     std::size_t points = 0;
     double bandwidth_hz = 0;
+    std::optional<double> power_dbm;  ///< Left as it is where empty.
 };
 
 class Vna {
 public:
-    Vna(Link& link, Family family, const VnaSettings& settings);
+    Vna(Panel& panel, Family family, const VnaSettings& settings);
     /// As the instrument rounded them.
     [[nodiscard]] const std::vector<double>& frequency_hz() const { return frequency_hz_; }
     std::vector<std::complex<double>> measure_s21();
 
 private:
+    void read_frequencies(const VnaSettings& settings);
     std::vector<double> read_values(std::string_view query, std::size_t count);
 
     Link& link_;
     Family family_;
     double sweep_s_;
+    int averages_ = 1;
     std::vector<double> frequency_hz_;
 };
 
@@ -95,21 +100,26 @@ struct AnalyserSettings {
     std::size_t points = 101;
 };
 
+struct PowerReading {
+    double watts = 0;  ///< The mean of the trace's powers.
+    bool overloaded = false;
+};
+
 /// A spectrum analyser in zero span.
 class Analyser {
 public:
-    Analyser(Link& link, Family family, const AnalyserSettings& settings);
+    Analyser(Panel& panel, Family family, const AnalyserSettings& settings);
     Analyser(const Analyser&) = delete;
     Analyser& operator=(const Analyser&) = delete;
     ~Analyser();
-    /// The mean of the trace's powers.
-    double measure_watts(double frequency_hz);
+    PowerReading measure(double frequency_hz);
 
 private:
     Link& link_;
     Family family_;
     AnalyserSettings settings_;
     double tuned_hz_ = 0;
+    bool reports_overload_ = false;
 };
 
 }  // namespace emilens::hw

@@ -9,6 +9,8 @@ namespace {
 
 constexpr std::size_t line_room = std::size_t{1} << 23U;
 constexpr double not_a_measurement = 9e37;
+/// Bits of the event register: operation complete; and the query, device, execution and command errors.
+constexpr unsigned complete_bit = 0x01, error_bits = 0x3C;
 
 }  // namespace
 
@@ -44,13 +46,13 @@ void Link::send(std::string_view line) {
     transport_->send(std::string(line) + '\n');
 }
 
-bool Link::fill(std::size_t room, double seconds, bool interruptible) {
+bool Link::fill(std::size_t room, double seconds) {
     if (begin_ == end_) begin_ = end_ = 0;
     // VXI-11 hides where a reply ends, so there must be room for all of it.
     if (buffer_.size() < end_ + room) buffer_.resize(end_ + room);
     const Deadline deadline(seconds);
     do {
-        if (interruptible) throw_if_interrupted();
+        throw_if_interrupted();
         const std::size_t got =
             transport_->receive(std::span(buffer_).subspan(end_), std::clamp(deadline.left(), 0.0, 0.05));
         end_ += got;
@@ -59,7 +61,7 @@ bool Link::fill(std::size_t room, double seconds, bool interruptible) {
     return false;
 }
 
-std::optional<std::string> Link::try_line(double seconds, bool interruptible) {
+std::optional<std::string> Link::try_line(double seconds) {
     while (true) {
         const std::string_view held(buffer_.data() + begin_, end_ - begin_);
         if (const std::size_t end = held.find('\n'); end != std::string_view::npos) {
@@ -69,7 +71,7 @@ std::optional<std::string> Link::try_line(double seconds, bool interruptible) {
             continue;
         }
         if (held.size() > line_room) throw LinkError("a reply has no end");
-        if (!fill(transport_->can_poll() ? 65536 : line_room, seconds, interruptible)) return std::nullopt;
+        if (!fill(transport_->can_poll() ? 65536 : line_room, seconds)) return std::nullopt;
     }
 }
 
@@ -137,19 +139,44 @@ void Link::wait_for(std::string_view line, const std::function<bool(const std::s
     }
 }
 
+unsigned Link::read_events() { return events_ |= static_cast<unsigned>(std::clamp(query_number("*ESR?"), 0.0, 255.0)); }
+
 void Link::wait_until_complete(double extra_seconds) {
+    if (transport_->can_poll()) {
+        return wait_for(
+            "*OPC?", [](const std::string& reply) { return leading_number(reply) == 1; }, extra_seconds);
+    }
+    // A VXI-11 call is given up after 25 s and cannot be interrupted, so no reply may wait for a sweep.
+    events_ = read_events() & ~complete_bit;
+    send("*OPC");
     wait_for(
-        "*OPC?", [](const std::string& reply) { return leading_number(reply) == 1; }, extra_seconds);
+        "*ESR?",
+        [&](const std::string& reply) {
+            const double value = leading_number(reply);
+            if (value >= 0 && value <= 255) events_ |= static_cast<unsigned>(value);
+            return (events_ & complete_bit) != 0;
+        },
+        extra_seconds);
 }
 
-void Link::check_errors() {
+std::string Link::take_errors() {
+    if (event_queue_) {
+        const bool failed = (read_events() & error_bits) != 0;
+        events_ = 0;
+        return failed ? cleaned(query("ALLEV?")) : "";
+    }
     std::string errors;
     for (int i = 0; i < 32; ++i) {
         const std::string reply = query("SYST:ERR?");
         if (leading_number(reply) == 0) break;
         errors += (errors.empty() ? "" : "; ") + cleaned(reply);
     }
-    if (!errors.empty()) throw DeviceError("the instrument reports " + errors);
+    return errors;
+}
+
+void Link::check_errors() {
+    if (const std::string errors = take_errors(); !errors.empty())
+        throw DeviceError("the instrument reports " + errors);
 }
 
 }  // namespace emilens::hw

@@ -35,8 +35,8 @@ public:
     /// Sends exactly one command: a semicolon or a control character in it is refused.
     void send(std::string_view line);
     void send_byte(char byte) { transport_->send({&byte, 1}); }
-    /// Empty where the link falls silent for this long. Stopping a scanner must not itself be interruptible.
-    std::optional<std::string> try_line(double seconds, bool interruptible = true);
+    /// Empty where the link falls silent for this long.
+    std::optional<std::string> try_line(double seconds);
 
     std::string query(std::string_view line, double extra_seconds = 0);
     /// Refuses the codes that stand for NaN and infinity.
@@ -49,17 +49,25 @@ public:
     void wait_for(std::string_view line, const std::function<bool(const std::string&)>& passes,
                   double extra_seconds = 0);
     void wait_until_complete(double extra_seconds = 0);
+    /// Empties the error queue, and returns what it held.
+    std::string take_errors();
     /// Throws what the error queue holds.
     void check_errors();
+    /// For instruments that have an event queue in place of SYST:ERR?.
+    void use_event_queue() { event_queue_ = true; }
 
 private:
-    bool fill(std::size_t room, double seconds, bool interruptible = true);
+    /// Reading the event register clears it, so its bits are kept until they are used.
+    unsigned read_events();
+    bool fill(std::size_t room, double seconds);
     void require(std::size_t count, std::size_t room, std::string_view what);
 
     std::unique_ptr<Transport> transport_;
     double timeout_s_;
     std::vector<char> buffer_;
     std::size_t begin_ = 0, end_ = 0;
+    unsigned events_ = 0;
+    bool event_queue_ = false;
 };
 
 /// NaN where the text does not start with a number.

@@ -14,6 +14,14 @@ namespace {
 
 unsigned milliseconds(double seconds) { return static_cast<unsigned>(std::max(1.0, std::ceil(1e3 * seconds))); }
 
+/// With HUPCL set, closing the port drops DTR. The next open then resets an Arduino, which forgets its position.
+void keep_dtr_on_close(int descriptor) {
+    termios settings{};
+    if (tcgetattr(descriptor, &settings) != 0) return;
+    settings.c_cflag &= ~static_cast<tcflag_t>(HUPCL);
+    tcsetattr(descriptor, TCSANOW, &settings);
+}
+
 class SerialTransport final : public Transport {
 public:
     SerialTransport(const Address& address, double timeout_s) : timeout_s_(timeout_s) {
@@ -27,6 +35,7 @@ public:
             sp_set_flowcontrol(port, SP_FLOWCONTROL_NONE) != SP_OK) {
             throw LinkError(fmt::format("{} does not take {} baud, 8N1", address.place, address.number));
         }
+        if (int descriptor = -1; sp_get_port_handle(port, &descriptor) == SP_OK) keep_dtr_on_close(descriptor);
     }
 
     void send(std::string_view bytes) override {
@@ -62,6 +71,7 @@ public:
             throw LinkError(fmt::format("cannot open the terminal {} ({})", path, std::strerror(errno)));
         cfmakeraw(&settings);
         tcsetattr(terminal_.get(), TCSANOW, &settings);
+        keep_dtr_on_close(terminal_.get());
     }
 
     void send(std::string_view bytes) override {
@@ -85,10 +95,12 @@ private:
 }  // namespace
 
 std::unique_ptr<Transport> open_serial(const Address& address, double timeout_s) {
+    // libserialport does not follow links, such as those in /dev/serial/by-id.
     std::error_code error;
-    if (std::filesystem::canonical(address.place, error).string().starts_with("/dev/pts/"))
-        return std::make_unique<TerminalTransport>(address.place, timeout_s);
-    return std::make_unique<SerialTransport>(address, timeout_s);
+    const Address device{address.kind, std::filesystem::canonical(address.place, error), address.number};
+    if (error) throw LinkError(fmt::format("cannot open the serial port {} ({})", address.place, error.message()));
+    if (device.place.starts_with("/dev/pts/")) return std::make_unique<TerminalTransport>(device.place, timeout_s);
+    return std::make_unique<SerialTransport>(device, timeout_s);
 }
 
 }  // namespace emilens::hw

@@ -3,13 +3,19 @@
 #include <chrono>
 #include <regex>
 #include <thread>
+#include <utility>
 
 namespace emilens::hw {
 
-std::atomic<bool> interrupt_requested{false};
+namespace {
+thread_local const std::atomic<bool>* interrupt_flag = nullptr;
+}
+
+InterruptScope::InterruptScope(const std::atomic<bool>* flag) : outer_(std::exchange(interrupt_flag, flag)) {}
+InterruptScope::~InterruptScope() { interrupt_flag = outer_; }
 
 void throw_if_interrupted() {
-    if (interrupt_requested) throw Interrupted();
+    if (interrupt_flag != nullptr && *interrupt_flag) throw Interrupted();
 }
 
 void pause(double seconds) {

@@ -20,8 +20,23 @@ struct Interrupted : std::runtime_error {
     Interrupted() : std::runtime_error("interrupted") {}
 };
 
-/// Once set, as by a signal handler, every wait throws `Interrupted`.
-extern std::atomic<bool> interrupt_requested;
+/// Something that the user should know, and that does not stop the work. The code is stable, and the text is not.
+struct Notice {
+    std::string code, text;
+};
+
+/// While it lives, every wait on this thread throws `Interrupted` once the flag is set. Null makes waits run their
+/// time.
+class InterruptScope {
+public:
+    explicit InterruptScope(const std::atomic<bool>* flag);
+    InterruptScope(const InterruptScope&) = delete;
+    InterruptScope& operator=(const InterruptScope&) = delete;
+    ~InterruptScope();
+
+private:
+    const std::atomic<bool>* outer_;
+};
 void throw_if_interrupted();
 void pause(double seconds);
 

@@ -8,6 +8,10 @@ target_compile_definitions(emilens_tests PRIVATE EMILENS_SOURCE_DIR="${PROJECT_S
 target_compile_options(emilens_tests PRIVATE -O1)
 gtest_discover_tests(emilens_tests DISCOVERY_MODE PRE_TEST NO_PRETTY_VALUES PROPERTIES TIMEOUT 300)
 
+# A virtual bench in a process of its own, which outlives the runs that the program's tests kill.
+add_executable(emilens_test_bench hw/virtual/serve_bench.cpp)
+target_link_libraries(emilens_test_bench PRIVATE emilens emilens_settings)
+
 # The CUDA sources, compiled for the host against a stand-in and run under AddressSanitizer.
 # The distribution's Thrust, unlike the toolkit's, pulls in no CUDA header of its own.
 find_path(THRUST_INCLUDE_DIR thrust/reduce.h REQUIRED)

@@ -2,13 +2,12 @@
 
 #include <set>
 
+#include "host/acquire/routes.hpp"
 #include "host/core/sampling.hpp"
 #include "host/core/scans.hpp"
 
 namespace emilens::acquire {
 namespace {
-
-constexpr std::array axes{&Point::x, &Point::y, &Point::z};
 
 std::optional<hw::Address> parse_address(const Config& config) {
     if (!config) return std::nullopt;
@@ -17,6 +16,25 @@ std::optional<hw::Address> parse_address(const Config& config) {
     } catch (const std::invalid_argument& error) {
         config.fail(error.what());
     }
+}
+
+/// One command a line, so that an error can be put down to its line and no reply is left unread.
+std::vector<std::string> parse_setup_lines(const Config& config) {
+    std::vector<std::string> lines;
+    for (const Config& item : config.shape() == Config::Shape::scalar ? std::vector{config} : config.items()) {
+        const std::string line(trim(item.text()));
+        if (line.empty() || std::ranges::any_of(line, [](char c) { return c == ';' || c < ' ' || c > '~'; }))
+            item.fail("each line must be one command in plain ASCII, with no semicolon. Give a list of them");
+        if (words(line)[0].ends_with('?')) item.fail("a query sets nothing, and its reply would be left unread");
+        lines.push_back(line);
+    }
+    return lines;
+}
+
+double parse_termination(const Config& config) {
+    const double ohm = parse_number(config.text()) ? config.number() : config.quantity(Dimension::resistance);
+    if (ohm != 50 && ohm != 1e6) config.fail("an oscilloscope's input is 50ohm or 1Mohm");
+    return ohm;
 }
 
 void parse_scope(const Config& config, InstrumentSetup& setup) {
@@ -36,6 +54,7 @@ void parse_scope(const Config& config, InstrumentSetup& setup) {
     scope.samples = config["samples"].integer(100, 100'000'000);
     setup.records = config["records"].integer(1, 10'000'000);
     scope.segments = config["segments"].integer(1, std::min<Index>(setup.records, 10'000), 1);
+    if (config["termination"]) scope.termination_ohm = parse_termination(config["termination"]);
     setup.target_error = config["target_error"].positive(Dimension::fraction, 0);
     setup.skew_s = config["skew"].quantity(Dimension::time, 0);
     setup.keep_records = config["keep_records"].flag();
@@ -48,22 +67,25 @@ InstrumentSetup parse_instrument(const Config& config) {
     static_cast<void>(config["kind"].text());
     InstrumentSetup setup{static_cast<hw::Kind>(config["kind"].choice({"oscilloscope", "vna", "analyser"})),
                           parse_address(config["address"])};
-    std::vector<std::string_view> keys{"kind", "address", "family", "timeout", "frequency"};
+    std::vector<std::string_view> keys{"kind", "address", "family", "timeout", "frequency", "setup"};
+    if (setup.kind == hw::Kind::vna) keys.emplace_back("power");
     if (setup.kind == hw::Kind::oscilloscope)
         keys.insert(keys.end(), {"channels", "range", "sample_rate", "samples", "records", "segments", "target_error",
-                                 "skew", "keep_records", "overlap_moves"});
+                                 "skew", "keep_records", "overlap_moves", "termination"});
     if (setup.kind != hw::Kind::oscilloscope) keys.emplace_back("bandwidth");
     if (setup.kind == hw::Kind::analyser)
         keys.insert(keys.end(), {"sweep_time", "reference_level", "attenuation", "prescan"});
     config.allow(keys);
     if (config["family"].text("auto") != "auto") setup.family = parse_family(config["family"], setup.kind);
     setup.timeout_s = std::min(config["timeout"].positive(Dimension::time, setup.timeout_s), 1e5);
+    setup.setup_lines = parse_setup_lines(config["setup"]);
     const std::vector<double>& hertz = setup.frequency_hz = config["frequency"].frequencies();
     if (hertz.empty()) config["frequency"].fail("this setting is missing. Give one or more, such as 8GHz:12GHz:41");
     if (setup.kind == hw::Kind::oscilloscope) parse_scope(config, setup);
     if (setup.kind == hw::Kind::vna) {
         setup.vna = {hertz.front(), hertz.back(), hertz.size(),
                      config["bandwidth"].positive(Dimension::frequency, 1e3)};
+        if (config["power"]) setup.vna.power_dbm = config["power"].quantity(Dimension::power_level);
         const bool even = std::ranges::equal(hertz, evenly_spaced(hertz.front(), hertz.back(), std::ssize(hertz)),
                                              [](double a, double b) { return std::abs(a - b) < 1e-9 * a; });
         if (!even || hertz.front() > hertz.back())
@@ -93,12 +115,13 @@ Volume parse_volume(const Config& config, const std::string& name) {
 
 ScannerSetup parse_scanner(const Config& config) {
     config.allow({"kind", "address", "speed", "settle", "timeout", "home", "origin", "travel", "keep_out",
-                  "position_tolerance"});
+                  "position_tolerance", "boot_time"});
     static_cast<void>(config["kind"].text());
     ScannerSetup setup{static_cast<ScannerKind>(config["kind"].choice({"grbl", "marlin", "manual"})),
                        parse_address(config["address"])};
     setup.settings = {config["speed"].positive(Dimension::speed, 0.05), static_cast<bool>(config["travel"]["z"]),
                       config["position_tolerance"].positive(Dimension::length, 1e-4)};
+    setup.settings.boot_s = config["boot_time"].positive(Dimension::time, setup.settings.boot_s);
     if (setup.settings.speed > 100 || setup.settings.speed < 1e-5)
         config["speed"].fail("no scanner moves at this speed. Check its unit");
     setup.timeout_s = std::min(config["timeout"].positive(Dimension::time, setup.timeout_s), 1e5);
@@ -181,8 +204,6 @@ std::string settings_of(const Config& config, const Bench& bench) {
     return join(lines, "\n");
 }
 
-std::string show_point(Point p) { return fmt::format("({:.6g}, {:.6g}, {:.6g}) mm", 1e3 * p.x, 1e3 * p.y, 1e3 * p.z); }
-
 }  // namespace
 
 double InstrumentSetup::dwell_s() const {
@@ -202,36 +223,6 @@ hw::Family parse_family(const Config& name, hw::Kind kind) {
         members.push_back(facts.family);
     }
     return members[name.choice(names)];
-}
-
-std::string hazard_of(const ScannerSetup& scanner, Point from, Point to) {
-    for (const Point& p : {from, to}) {
-        const bool inside = std::ranges::all_of(axes, [&](auto axis) {
-            return p.*axis >= scanner.travel.low.*axis - 1e-9 && p.*axis <= scanner.travel.high.*axis + 1e-9;
-        });
-        if (!inside) return fmt::format("{} lies outside the travel limits", show_point(p));
-    }
-    for (const Volume& box : scanner.keep_out) {
-        // The stretch of the move that lies between each pair of faces, narrowed axis by axis.
-        double enter = 0;
-        double leave = 1;
-        for (const auto axis : axes) {
-            const double run = to.*axis - from.*axis;
-            if (run == 0 && (from.*axis < box.low.*axis || from.*axis > box.high.*axis)) leave = -1;
-            if (run == 0) continue;
-            enter = std::max(enter, ((run > 0 ? box.low : box.high).*axis - from.*axis) / run);
-            leave = std::min(leave, ((run > 0 ? box.high : box.low).*axis - from.*axis) / run);
-        }
-        if (enter <= leave)
-            return fmt::format("the move from {} to {} meets the keep-out {}", show_point(from), show_point(to),
-                               quote(box.name));
-    }
-    return "";
-}
-
-double distance_to_segment(Point p, Point from, Point to) {
-    const Point run = to - from;
-    return length(p - from - (dot(run, run) > 0 ? std::clamp(dot(p - from, run) / dot(run, run), 0.0, 1.0) : 0) * run);
 }
 
 double path_length(const Bench& bench) {

@@ -25,6 +25,7 @@ struct InstrumentSetup {
     double target_error = 0;  ///< Averaging stops at this relative error.
     double skew_s = 0;
     bool keep_records = false, overlap_moves = false, prescan = true;
+    std::vector<std::string> setup_lines;  ///< The user's own SCPI commands.
 
     /// The time at one point, as far as the settings tell.
     [[nodiscard]] double dwell_s() const;
@@ -42,14 +43,6 @@ struct ScannerSetup {
     Point origin;  ///< Where the scan's origin lies in the machine's frame.
     Volume travel;
     std::vector<Volume> keep_out;
-
-    [[nodiscard]] hw::MachinePoint to_machine(Point p) const {
-        return {p.x + origin.x, p.y + origin.y, p.z + origin.z};
-    }
-    /// Without a z axis, the probe stays at `height`.
-    [[nodiscard]] Point to_scan(const hw::MachinePoint& p, double height) const {
-        return {p[0] - origin.x, p[1] - origin.y, settings.moves_z ? p[2] - origin.z : height};
-    }
 };
 
 struct Step {
@@ -68,9 +61,6 @@ struct Bench {
 
 /// Refuses a path that leaves the travel limits or meets a keep-out box.
 Bench parse_bench(const Config& config, const simulate::PointsReader& read_points);
-/// Why a straight move is unsafe; empty where it is safe.
-std::string hazard_of(const ScannerSetup& scanner, Point from, Point to);
-double distance_to_segment(Point p, Point from, Point to);
 double path_length(const Bench& bench);
 double estimated_seconds(const Bench& bench);
 hw::Family parse_family(const Config& name, hw::Kind kind);

@@ -7,9 +7,10 @@
 namespace emilens::acquire {
 namespace {
 
-std::future<Measurement> finished(std::vector<cfloat> values) {
+std::future<Measurement> finished(std::vector<cfloat> values, bool clipped = false) {
     std::promise<Measurement> promise;
     Measurement measurement;
+    measurement.reading.clipped = clipped;
     measurement.reading.coherence.assign(values.size(), 1);
     measurement.reading.values = std::move(values);
     promise.set_value(std::move(measurement));
@@ -19,20 +20,24 @@ std::future<Measurement> finished(std::vector<cfloat> values) {
 class ScpiMeter : public Meter {
 public:
     explicit ScpiMeter(const InstrumentSetup& setup)
-        : setup_(setup), link_(setup.address.value_or(hw::Address{}), setup.timeout_s) {
-        std::tie(family_, identity) = hw::identify(link_, setup.kind, setup.family);
-    }
+        : setup_(setup),
+          link_(setup.address.value_or(hw::Address{}), setup.timeout_s),
+          model_(hw::identify(link_, setup.kind, setup.family)),
+          panel_(link_, model_.second, setup.setup_lines) {}
+    InstrumentLog read_state() final { return {model_.second, panel_.read_state()}; }
+    std::vector<hw::Notice> take_notices() final { return std::exchange(panel_.notices, {}); }
     [[nodiscard]] std::vector<double> frequency_hz() const override { return setup_.frequency_hz; }
 
 protected:
     const InstrumentSetup& setup_;
     hw::Link link_;
-    hw::Family family_{};
+    std::pair<hw::Family, std::string> model_;
+    hw::Panel panel_;
 };
 
 class VnaMeter final : public ScpiMeter {
 public:
-    explicit VnaMeter(const InstrumentSetup& setup) : ScpiMeter(setup), vna_(link_, family_, setup.vna) {}
+    explicit VnaMeter(const InstrumentSetup& setup) : ScpiMeter(setup), vna_(panel_, model_.first, setup.vna) {}
     [[nodiscard]] std::vector<double> frequency_hz() const override { return vna_.frequency_hz(); }
 
     std::future<Measurement> measure() override {
@@ -47,13 +52,17 @@ private:
 class AnalyserMeter final : public ScpiMeter {
 public:
     explicit AnalyserMeter(const InstrumentSetup& setup)
-        : ScpiMeter(setup), analyser_(link_, family_, setup.analyser) {}
+        : ScpiMeter(setup), analyser_(panel_, model_.first, setup.analyser) {}
 
     std::future<Measurement> measure() override {
         std::vector<cfloat> watts;
-        for (const double hertz : setup_.frequency_hz)
-            watts.emplace_back(static_cast<float>(analyser_.measure_watts(hertz)));
-        return finished(watts);
+        bool overloaded = false;
+        for (const double hertz : setup_.frequency_hz) {
+            const hw::PowerReading reading = analyser_.measure(hertz);
+            watts.emplace_back(static_cast<float>(reading.watts));
+            overloaded = overloaded || reading.overloaded;
+        }
+        return finished(watts, overloaded);
     }
 
 private:
@@ -63,7 +72,7 @@ private:
 class ScopeMeter final : public ScpiMeter {
 public:
     ScopeMeter(const InstrumentSetup& setup, kernels::Backend& backend)
-        : ScpiMeter(setup), scope_(hw::make_oscilloscope(link_, family_, setup.scope)), backend_(backend) {}
+        : ScpiMeter(setup), scope_(hw::make_oscilloscope(panel_, model_.first, setup.scope)), backend_(backend) {}
 
     std::future<Measurement> measure() override {
         // The averager outlives this call, in the last correlation.

@@ -21,8 +21,10 @@ public:
     [[nodiscard]] virtual std::vector<double> frequency_hz() const = 0;
     /// Returns once the probe may move. Correlating the last records may still be going on then.
     virtual std::future<Measurement> measure() = 0;
-
-    std::string identity;
+    /// Asks the instrument for its settings as they are now.
+    virtual InstrumentLog read_state() = 0;
+    /// What has come to light since the last call.
+    virtual std::vector<hw::Notice> take_notices() = 0;
 };
 
 std::unique_ptr<Meter> connect_meter(const InstrumentSetup& setup, kernels::Backend& backend);

@@ -1,8 +1,7 @@
 #include "host/acquire/session.hpp"
 
-#include <csignal>
-#include <numeric>
-
+#include "host/acquire/meters.hpp"
+#include "host/acquire/positioner.hpp"
 #include "host/stochastic/spectra.hpp"
 
 namespace emilens::acquire {
@@ -10,70 +9,87 @@ namespace {
 
 constexpr Index prescan_points = 24;
 
+/// The settings that differ, as "source power (dBm) from -10 to 0".
+std::string changes_between(const InstrumentLog& before, const InstrumentLog& now) {
+    std::vector<std::string> changes;
+    for (const auto& [name, value] : now.state) {
+        const auto old = std::ranges::find(before.state, name, &std::pair<std::string, std::string>::first);
+        if (old != before.state.end() && old->second != value && old->second != hw::Panel::unknown &&
+            value != hw::Panel::unknown)
+            changes.push_back(fmt::format("{} from {} to {}", name, printable(old->second), value));
+    }
+    return join(changes, "; ");
+}
+
 class Session {
 public:
     Session(const Bench& bench, const SessionOptions& options, Journal& journal, Recorder& recorder, Context& context)
         : bench_(bench),
-          options_(options),
           journal_(journal),
           recorder_(recorder),
           context_(context),
-          first_step_(std::ssize(journal.readings)) {}
+          first_step_(std::ssize(journal.readings)),
+          retrier_(bench.retries, context),
+          positioner_(bench, options, journal, recorder, retrier_, context) {}
 
     SessionReport run() {
+        const hw::InterruptScope interruptible(context_.cancel);
         try {
-            if (first_step_ < std::ssize(bench_.path)) scan();
-        } catch (const InputError&) {
-            hold();
+            first_step_ < std::ssize(bench_.path) ? scan() : finish_return();
+        } catch (const InputError& failure) {
+            if (const std::string alarm = positioner_.hold(); !alarm.empty()) refuse("{} {}", failure.what(), alarm);
             throw;
         } catch (const std::exception& failure) {
-            hold();
+            report_.alarm = positioner_.hold();
             report_.failure = failure.what();
             store_pending_if_possible();
         }
+        report_.reconnections = retrier_.reconnections();
+        report_.zero = positioner_.zero();
         return report_;
     }
 
 private:
     void scan() {
-        with_retries([&] { meter_.reset(); }, [&] { connect_instrument(); });
-        recorder_.begin(journal_);
-        connect_scanner();
-        if (bench_.scanner.home) scanner_->home();
-        find_start();
+        with_meter([] {});
+        positioner_.locate();
         if (bench_.instrument.kind == hw::Kind::analyser && bench_.instrument.prescan && first_step_ == 0) prescan();
         for (Index step = first_step_; step < std::ssize(bench_.path); ++step) {
             const Point& position = bench_.path[step].position;
-            move_to(position);
+            step == first_step_ ? positioner_.travel_to(position) : positioner_.step_to(position);
             store_pending();
-            pending_ = measure_at(position);
+            pending_ = measure();
             if (!bench_.instrument.overlap_moves) store_pending();
             context_.progress("Scanning", static_cast<double>(step + 1) / static_cast<double>(bench_.path.size()));
         }
         store_pending();
+        positioner_.return_to_rest();
+        check_state_held();
     }
 
-    /// A late reply would shift all later ones, so each new try starts from a new connection.
-    void with_retries(const std::function<void()>& disconnect, const std::function<void()>& attempt) {
-        for (Index failures = 0;; ++failures) {
-            try {
-                return attempt();
-            } catch (const hw::LinkError& failure) {
-                disconnect();
-                if (failures == bench_.retries)
-                    throw hw::LinkError(
-                        fmt::format("{}, on each of {}", failure.what(), counted(failures + 1, "try", "tries")));
-                context_.warn("A link failed, and was opened again: {}.", failure.what());
-                ++report_.reconnections;
-                hw::pause(0.1 * square(static_cast<double>(failures + 1)));
-            }
+    /// Every point is stored, but the last run may have stopped on its way back.
+    void finish_return() {
+        if (!journal_.motion || journal_.motion->returned) return;
+        try {
+            positioner_.locate();
+        } catch (const InputError& refusal) {
+            return context_.warn("not_returned", "The scan is whole, but the carriage is not back where it began. {}",
+                                 refusal.what());
         }
+        positioner_.return_to_rest();
+    }
+
+    void with_meter(const std::function<void()>& action) {
+        retrier_.run([&] { meter_.reset(); },
+                     [&] {
+                         if (!meter_) connect_instrument();
+                         action();
+                     });
+        for (const hw::Notice& notice : meter_->take_notices()) context_.warn(notice.code, "{}", notice.text);
     }
 
     void connect_instrument() {
-        if (meter_) return;
         meter_ = connect_meter(bench_.instrument, *context_.backend);
-        report_.identity = meter_->identity;
         if (journal_.frequency_hz.empty()) {
             journal_ = {bench_.settings,
                         bench_.instrument.kind == hw::Kind::analyser ? ScanKind::power : ScanKind::field,
@@ -83,79 +99,43 @@ private:
                                 [](double a, double b) { return std::abs(a - b) <= 1e-9 * a; })) {
             throw hw::DeviceError("the instrument now sweeps other frequencies than the journal holds");
         }
+        const InstrumentLog now = meter_->read_state();
+        recorder_.begin(journal_);
+        if (journal_.instrument && !journal_.readings.empty())
+            return require_same_instrument(*journal_.instrument, now);
+        recorder_.append(now);
+        journal_.instrument = now;
     }
 
-    void connect_scanner() {
-        const ScannerSetup& setup = bench_.scanner;
-        if (setup.kind == ScannerKind::manual) {
-            scanner_ = hw::make_manual_scanner(*options_.keyboard, *options_.prompts);
-            return;
+    void require_same_instrument(const InstrumentLog& before, const InstrumentLog& now) {
+        if (const std::string changes = changes_between(before, now); !changes.empty()) {
+            refuse(
+                "The instrument's state has changed since the scan began: {}. Set it back on the instrument and "
+                "resume, or start afresh in another folder.",
+                changes);
         }
-        scanner_link_ = std::make_unique<hw::Link>(setup.address.value_or(hw::Address{}), setup.timeout_s);
-        scanner_ = (setup.kind == ScannerKind::grbl ? hw::make_grbl : hw::make_marlin)(*scanner_link_, setup.settings);
+        if (before.identity != now.identity)
+            context_.warn("instrument_changed", "The scan began on {} and went on with {}, whose gain may differ.",
+                          printable(before.identity), now.identity);
     }
 
-    std::optional<Point> reported_position() {
-        const auto position = scanner_->position();
-        if (!position) return std::nullopt;
-        return bench_.scanner.to_scan(*position, bench_.path[0].position.z);
-    }
-
-    /// A board that has been reset believes that it stands at zero, wherever it is.
-    void find_start() {
-        at_ = reported_position();
-        if (!at_ || first_step_ == 0 || bench_.scanner.home || options_.position_trusted) return;
-        for (Index step = first_step_; step < std::min(first_step_ + 2, std::ssize(bench_.path)); ++step) {
-            if (distance_to_segment(*at_, bench_.path[step - 1].position, bench_.path[step].position) <=
-                5 * bench_.scanner.settings.tolerance)
-                return;
-        }
-        refuse(
-            "The scanner is not where the journal left it, so it may have lost its position. Set 'home: true', or home "
-            "it yourself and pass --homed.");
-    }
-
-    /// Runs `action` on the scanner. After a dropped link, it goes on only if the scanner is still on its way from
-    /// `from` to `to`.
-    void with_scanner(Point from, Point to, const std::function<void()>& action) {
-        const auto disconnect = [&] {
-            scanner_.reset();
-            scanner_link_.reset();
-        };
-        with_retries(disconnect, [&] {
-            if (!scanner_) {
-                connect_scanner();
-                if (distance_to_segment(reported_position().value_or(to), from, to) >
-                    bench_.scanner.settings.tolerance) {
-                    throw hw::DeviceError("the scanner lost its position when its link dropped. Home it, then resume");
-                }
-            }
-            action();
+    /// Somebody may have touched the front panel.
+    void check_state_held() {
+        with_meter([&] {
+            const std::string changes =
+                changes_between(journal_.instrument.value_or(InstrumentLog{}), meter_->read_state());
+            if (!changes.empty())
+                context_.warn("instrument_changed",
+                              "The instrument's state changed during the scan, so its points may not agree: {}.",
+                              changes);
         });
     }
 
-    /// The whole path was checked before; the way to its start can be only now.
-    void move_to(Point target) {
-        const Point from = bench_.scanner.kind == ScannerKind::manual ? target : at_.value_or(target);
-        if (const std::string hazard = hazard_of(bench_.scanner, from, target); !hazard.empty()) {
-            refuse(
-                "The scanner cannot reach its next point safely: {}. Move it by hand to where the way is clear, then "
-                "resume.",
-                hazard);
-        }
-        with_scanner(from, target, [&] { scanner_->move_to(bench_.scanner.to_machine(target)); });
-        at_ = target;
+    std::future<Measurement> measure() {
         hw::pause(bench_.scanner.settle_s);
-    }
-
-    std::future<Measurement> measure_at(Point position) {
         std::future<Measurement> result;
-        with_retries([&] { meter_.reset(); },
-                     [&] {
-                         connect_instrument();
-                         result = meter_->measure();
-                     });
-        with_scanner(position, position, [&] { scanner_->confirm_at(bench_.scanner.to_machine(position)); });
+        with_meter([&] { result = meter_->measure(); });
+        positioner_.confirm();
         return result;
     }
 
@@ -176,33 +156,20 @@ private:
         try {
             store_pending();
         } catch (const std::exception& failure) {
-            context_.warn("The last point could not be stored: {}.", failure.what());
-        }
-    }
-
-    void hold() {
-        try {
-            if (scanner_) scanner_->hold();
-        } catch (const std::exception& failure) {
-            context_.warn("The scanner could not be told to hold ({}). Check that it has stopped.", failure.what());
+            context_.warn("point_not_stored", "The last point could not be stored: {}.", failure.what());
         }
     }
 
     /// Along a short stretch, the amplitude swings about the reference's by as much as the scan signal's.
     void prescan() {
         const Index count = std::min(prescan_points, std::ssize(bench_.path));
-        Index first = (std::ssize(bench_.path) - count) / 2;
-        const bool reachable =
-            hazard_of(bench_.scanner, at_.value_or(bench_.path[first].position), bench_.path[first].position).empty() &&
-            hazard_of(bench_.scanner, bench_.path[first + count - 1].position, bench_.path[0].position).empty();
-        if (!reachable) first = 0;
+        const Index first = (std::ssize(bench_.path) - count) / 2;
         std::vector<std::vector<double>> amplitudes(journal_.frequency_hz.size());
         for (Index step = first; step < first + count; ++step) {
-            move_to(bench_.path[step].position);
-            const std::vector<cfloat> watts = measure_at(bench_.path[step].position).get().reading.values;
+            positioner_.travel_to(bench_.path[step].position);
+            const std::vector<cfloat> watts = measure().get().reading.values;
             for (std::size_t f = 0; f < watts.size(); ++f) amplitudes[f].push_back(std::sqrt(watts[f].real()));
         }
-        for (Index step = count - 2; step > 0 && !reachable; --step) move_to(bench_.path[step].position);
         double margin = 99;
         for (const std::vector<double>& swing : amplitudes) {
             const auto [low, high] = std::ranges::minmax(swing);
@@ -216,29 +183,42 @@ private:
                             margin));
         if (margin < 7 || margin > 25)
             context_.warn(
+                "reference_level",
                 "The pre-scan finds the reference {:.1f} dB over the scan signal. About 10 dB is best: less gives "
                 "false leaks, and more loses the signal in drift.",
                 margin);
     }
 
     const Bench& bench_;
-    const SessionOptions& options_;
     Journal& journal_;
     Recorder& recorder_;
     Context& context_;
     Index first_step_;
     SessionReport report_;
     std::unique_ptr<Meter> meter_;
-    std::unique_ptr<hw::Link> scanner_link_;
-    std::unique_ptr<hw::Scanner> scanner_;
-    std::optional<Point> at_;
+    Retrier retrier_;
+    Positioner positioner_;
     std::future<Measurement> pending_;
 };
 
 void warn_of_bad_records(const Journal& journal, Context& context) {
     const Index clipped = std::ranges::count(journal.readings, true, &Reading::clipped);
-    if (clipped > 0)
-        context.warn("The records are clipped at {}, whose levels read low. Widen 'range'.", counted(clipped, "point"));
+    if (clipped > 0 && journal.kind == ScanKind::power) {
+        context.warn(
+            "overloaded",
+            "The analyser is overloaded at {}, whose levels read low. Raise 'attenuation' and 'reference_level'.",
+            counted(clipped, "point"));
+    } else if (clipped > 0) {
+        context.warn("clipped", "The records are clipped at {}, whose levels read low. Widen 'range'.",
+                     counted(clipped, "point"));
+    }
+    std::vector<std::string> unread;
+    for (const auto& [name, value] : journal.instrument.value_or(InstrumentLog{}).state) {
+        if (value == hw::Panel::unknown) unread.push_back(printable(name));
+    }
+    if (!unread.empty())
+        context.warn("state_unknown", "The instrument does not tell these settings, so check them on its panel: {}.",
+                     join(unread, ", "));
     for (std::size_t f = 0;
          f < journal.frequency_hz.size() && !journal.readings.empty() && journal.readings[0].averages > 1; ++f) {
         const double probability = 0.01 / static_cast<double>(journal.readings.size());
@@ -247,6 +227,7 @@ void warn_of_bad_records(const Journal& journal, Context& context) {
             }))
             continue;
         context.warn(
+            "coherence_lost",
             "Coherence is lost at {}: it is no more than chance at every point. Check that the reference hears the "
             "source, and that the channels share one trigger.",
             show_frequency(journal.frequency_hz[f]));
@@ -276,12 +257,6 @@ SessionReport run_session(const Bench& bench, const SessionOptions& options, Jou
     SessionReport report = Session(bench, options, journal, recorder, context).run();
     warn_of_bad_records(journal, context);
     return report;
-}
-
-void catch_interrupts() {
-    struct sigaction action {};
-    action.sa_handler = [](int) { hw::interrupt_requested = true; };
-    for (const int signal : {SIGINT, SIGTERM, SIGHUP}) sigaction(signal, &action, nullptr);
 }
 
 }  // namespace emilens::acquire

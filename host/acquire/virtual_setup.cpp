@@ -11,12 +11,8 @@ namespace virtual_bench = hw::virtual_bench;
 /// The scene, as instruments at the probe's true position see it.
 class SceneProbe {
 public:
-    SceneProbe(const Config& config, std::uint64_t seed, const Bench& bench)
-        : config_(config),
-          scanner_(bench.scanner),
-          channels_(bench.instrument.scope.channels),
-          seed_(seed),
-          random_(seed) {
+    SceneProbe(const Config& config, std::uint64_t seed, const Bench& bench, Point origin)
+        : config_(config), origin_(origin), channels_(bench.instrument.scope.channels), seed_(seed), random_(seed) {
         scene_.emitters = simulate::parse_emitters(config, seed);
         scene_.component = {bench.component};
         if (config["snr"]) scene_.snr_db = config["snr"].quantity(Dimension::decibel);
@@ -38,7 +34,7 @@ public:
     }
 
     cdouble field(const hw::MachinePoint& at, double frequency_hz, bool with_reference) {
-        const std::array point{scanner_.to_scan(at, points_[0].z)};
+        const std::array point{to_scan(at)};
         const cdouble noise = scene_.snr_db ? rms_ / amplitude_from_db(*scene_.snr_db) * random_.complex_normal() : 0;
         return std::exp(drift_ * static_cast<double>(taken_++)) *
                (simulate::field_at(scene_.emitters, point, scene_.component, frequency_hz)[0] + noise +
@@ -47,8 +43,7 @@ public:
 
     std::vector<float> record(const hw::MachinePoint& at, double rate_hz, std::size_t samples) {
         if (rate_hz != rate_hz_ || samples != samples_) prepare_records(rate_hz, samples);
-        const std::vector<float> probes =
-            synthesizer_->records_at(scanner_.to_scan(at, points_[0].z), 1, seed_, taken_++);
+        const std::vector<float> probes = synthesizer_->records_at(to_scan(at), 1, seed_, taken_++);
         std::vector<float> inputs(std::ranges::max(channels_) * samples);
         for (std::size_t c = 0; c < std::min(channels_.size(), probes.size() / samples); ++c)
             std::copy_n(&probes[c * samples], samples, &inputs[(channels_[c] - 1) * samples]);
@@ -56,6 +51,9 @@ public:
     }
 
 private:
+    /// Without a z axis, the scene lies at `distance` under where the probe started.
+    [[nodiscard]] Point to_scan(const hw::MachinePoint& at) const { return Point{at[0], at[1], at[2]} - origin_; }
+
     void prepare_records(double rate_hz, std::size_t samples) {
         simulate::RecordSettings settings{rate_hz_ = rate_hz, static_cast<Index>(samples_ = samples)};
         simulate::parse_signals(config_, settings);
@@ -63,7 +61,7 @@ private:
     }
 
     Config config_;
-    ScannerSetup scanner_;
+    Point origin_;
     std::vector<int> channels_;
     std::uint64_t seed_, taken_ = 0;
     Random random_;
@@ -84,15 +82,58 @@ virtual_bench::Fault parse_fault(const Config& config) {
             config["persists"].flag()};
 }
 
+/// A GRBL machine that homes z, and has no z travel, scans at the height at which homing leaves it.
+Point true_origin(const Bench& bench) {
+    const ScannerSetup& scanner = bench.scanner;
+    if (!scanner.home || scanner.settings.moves_z || scanner.kind == ScannerKind::marlin) return scanner.origin;
+    return {scanner.origin.x, scanner.origin.y, -virtual_bench::grbl_pull_off_m - bench.path[0].position.z};
+}
+
+/// Each run has a new virtual scanner, which starts where the last one was left.
+hw::MachinePoint start_of(const Journal& journal, const Bench& bench, Point origin) {
+    const Index done = std::ssize(journal.readings);
+    const bool off_path = journal.motion && journal.motion->readings == done;
+    const Point at = origin + (off_path ? journal.motion->to : bench.path[std::max<Index>(done, 1) - 1].position);
+    return {at.x, at.y, at.z};
+}
+
 }  // namespace
 
-VirtualSetup::VirtualSetup(const Config& config, std::uint64_t seed, Point start, Bench& bench) {
+virtual_bench::Habits parse_habits(const Config& config) {
+    config.allow({"reset_on_open", "boot_time", "bootloader", "switches", "boots_locked", "releases_motors",
+                  "top_speed", "homing_speed", "homing_lift", "work_shift", "bed_slope", "dialect", "speedup",
+                  "left_over", "sweep_time", "fixed_rate", "segments", "z_series"});
+    virtual_bench::Habits habits;
+    habits.reset_on_open =
+        static_cast<virtual_bench::ResetOnOpen>(config["reset_on_open"].choice({"never", "after-hang-up", "always"}));
+    habits.boot_s = config["boot_time"].non_negative(Dimension::time, habits.boot_s);
+    habits.bootloader_listens = config["bootloader"].flag();
+    habits.has_switches = config["switches"].flag(true);
+    habits.boots_locked = config["boots_locked"].flag();
+    habits.releases_motors = config["releases_motors"].flag();
+    habits.top_speed = config["top_speed"].positive(Dimension::speed, habits.top_speed);
+    habits.homing_speed = config["homing_speed"].positive(Dimension::speed, habits.homing_speed);
+    habits.homing_lift = config["homing_lift"].non_negative(Dimension::length, habits.homing_lift);
+    habits.work_shift = config["work_shift"].quantity(Dimension::length, 0);
+    habits.bed_slope = config["bed_slope"].quantity(Dimension::fraction, 0);
+    habits.dialect = static_cast<virtual_bench::Dialect>(config["dialect"].choice({"marlin", "klipper", "prusa"}));
+    habits.speedup = static_cast<double>(config["speedup"].integer(1, 1'000'000, 1));
+    habits.left_over = config["left_over"].flag();
+    habits.sweep_s = config["sweep_time"].non_negative(Dimension::time, 0);
+    habits.fixed_rate_hz = config["fixed_rate"].positive(Dimension::sample_rate, 0);
+    habits.has_segments = config["segments"].flag(true);
+    habits.z_series = config["z_series"].flag();
+    return habits;
+}
+
+VirtualSetup::VirtualSetup(const Config& config, std::uint64_t seed, const Journal& journal, Bench& bench)
+    : origin_(true_origin(bench)), carriage_(start_of(journal, bench, origin_)) {
     if (!config) config.fail("--virtual needs this section, with the scene to measure");
     std::vector<std::string_view> keys{"family",  "snr",        "reference",      "drift", "fault",
-                                       "signals", "references", "trigger_jitter", "skew"};
+                                       "signals", "references", "trigger_jitter", "skew",  "habits"};
     keys.insert(keys.end(), simulate::emitter_keys().begin(), simulate::emitter_keys().end());
     config.allow(keys);
-    const auto probe = std::make_shared<SceneProbe>(config, seed, bench);
+    const auto probe = std::make_shared<SceneProbe>(config, seed, bench, origin_);
     const virtual_bench::World world{
         [probe](const hw::MachinePoint& at, double hertz) { return probe->field(at, hertz, false); },
         [probe](const hw::MachinePoint& at, double hertz) { return std::norm(probe->field(at, hertz, true)) / 100; },
@@ -103,14 +144,16 @@ VirtualSetup::VirtualSetup(const Config& config, std::uint64_t seed, Point start
     const hw::Family family = bench.instrument.family && !config["family"]
                                   ? *bench.instrument.family
                                   : parse_family(config["family"], bench.instrument.kind);
-    carriage_.start_move(bench.scanner.to_machine(start), 0);
+    const virtual_bench::Habits habits = parse_habits(config["habits"]);
+    // Where no reset can come, there is no greeting to wait for.
+    if (habits.reset_on_open == virtual_bench::ResetOnOpen::never) bench.scanner.settings.boot_s = 0.02;
     instrument_ = std::make_unique<virtual_bench::Server>(
-        virtual_bench::make_instrument(family, world, carriage_, fault), hw::Address::Kind::tcp);
+        virtual_bench::make_instrument(family, world, carriage_, fault, habits), hw::Address::Kind::tcp);
     // Nobody can move a virtual probe by hand.
     if (bench.scanner.kind == ScannerKind::manual) bench.scanner.kind = ScannerKind::grbl;
     scanner_ = std::make_unique<virtual_bench::Server>(
         (bench.scanner.kind == ScannerKind::grbl ? virtual_bench::make_grbl_firmware
-                                                 : virtual_bench::make_marlin_firmware)(carriage_, fault),
+                                                 : virtual_bench::make_marlin_firmware)(carriage_, fault, habits),
         hw::Address::Kind::serial);
     bench.instrument.address = instrument_->address();
     bench.scanner.address = scanner_->address();

@@ -1,8 +1,12 @@
+#include <unistd.h>
+
 #include <iostream>
 
+#include "host/acquire/positioner.hpp"
 #include "host/acquire/session.hpp"
 #include "host/acquire/virtual_setup.hpp"
 #include "host/cli/results.hpp"
+#include "host/cli/signals.hpp"
 #include "host/core/scans.hpp"
 #include "host/io/journal.hpp"
 #include "host/io/yaml.hpp"
@@ -18,16 +22,18 @@ public:
         if (!writer_) writer_ = std::make_unique<io::JournalWriter>(folder_ / io::journal_name, header);
     }
     void keep_records(Index step, const Records& records) override {
-        io::write_records_hdf5(records, folder_ / "records" / fmt::format("step-{:06}.h5", step));
+        io::write_records_hdf5(records, folder_ / "records" / fmt::format("step-{:06}.h5", step), "acquire");
     }
     void append(const Reading& reading) override { writer_->append(reading); }
+    void append(const InstrumentLog& log) override { writer_->append(log); }
+    void append(const MotionLog& log) override { writer_->append(log); }
 
 private:
     io::Path folder_;
     std::unique_ptr<io::JournalWriter> writer_;
 };
 
-void show_path(const acquire::Bench& bench, Results& results) {
+void show_path(const acquire::Bench& bench, Zero zero, bool dry_run, Results& results) {
     report::Series moves{{}, {}, "", report::Series::Style::faint, 7};
     for (const acquire::Step& step : bench.path) {
         moves.x.push_back(1e3 * step.position.x);
@@ -46,22 +52,37 @@ void show_path(const acquire::Bench& bench, Results& results) {
     results.json.update({{"steps", bench.path.size()},
                          {"path_m", acquire::path_length(bench)},
                          {"estimated_time_s", acquire::estimated_seconds(bench)}});
-    results.say("The path has {} over {}, is safe, and takes about {}", counted(std::ssize(bench.path), "step"),
-                show_length(acquire::path_length(bench)), show_time(acquire::estimated_seconds(bench)));
+    results.json["zero"] = std::array{"assumed", "declared", "homed"}[static_cast<std::size_t>(zero)];
+    const char* safety = dry_run && zero == Zero::homed ? "is safe once the scanner has homed" : "is safe";
+    if (zero == Zero::assumed) safety = "keeps its limits only if the scanner's zero is right";
+    results.say("The path has {} over {}, {}, and takes about {}", counted(std::ssize(bench.path), "step"),
+                show_length(acquire::path_length(bench)), safety, show_time(acquire::estimated_seconds(bench)));
 }
 
-void save_scan(const Journal& journal, const acquire::SessionReport& session, Results& results) {
+void save_scan(const acquire::Bench& bench, const Journal& journal, const acquire::SessionReport& session,
+               Results& results) {
     Drift drift;
     const Scan scan = scan_of(journal, &drift);
-    write_scan(scan, results.file("scan.h5"));
-    results.say("{} {} × {}", session.failure.empty() ? "Measured" : "Unfinished, with",
-                counted(std::ssize(scan.position), "point"),
+    io::write_scan_file(scan, results.file("scan.h5"), "acquire");
+    const bool complete = std::ssize(journal.readings) == journal.steps;
+    const InstrumentLog instrument = journal.instrument.value_or(InstrumentLog{});
+    results.say("{} {} × {}", complete ? "Measured" : "Unfinished, with", counted(std::ssize(scan.position), "point"),
                 counted(std::ssize(scan.frequency_hz), "frequency", "frequencies"));
-    if (!session.identity.empty()) results.say("Instrument: {}", session.identity);
-    results.json.update({{"complete", session.failure.empty()},
+    if (!instrument.identity.empty()) results.say("Instrument: {}", instrument.identity);
+    results.json.update({{"complete", complete},
                          {"points", scan.position.size()},
-                         {"instrument", session.identity},
+                         {"instrument", instrument.identity},
                          {"reconnections", session.reconnections}});
+    report::Table state{"The instrument's state", {"Setting", "Value"}};
+    results.json["instrument_state"] = Json::object();
+    for (const auto& [name, value] : instrument.state) {
+        state.rows.push_back({name, value});
+        results.json["instrument_state"][name] = value;
+    }
+    for (const std::string& line : bench.instrument.setup_lines) state.rows.push_back({"your setup line", line});
+    results.json["instrument_setup"] = bench.instrument.setup_lines;
+    if (!state.rows.empty()) results.page.tables.push_back(state);
+    if (journal.motion) results.json["machine_z_m"] = journal.motion->z_origin + scan.position[0].z;
     if (std::ranges::any_of(journal.readings, &Reading::is_drift_check)) {
         results.json["drift"] = {{"level_db", drift.level_db}, {"phase_deg", drift.phase_deg}};
         results.say("Drift of up to {:.2f} dB and {:.1f}° was measured and removed", drift.level_db, drift.phase_deg);
@@ -88,14 +109,25 @@ void run_acquire(const Invocation& run) {
     const Config file = io::read_yaml(run.inputs[0]);
     ReadOptions units;
     units.length_unit = run["length-unit"].text("");
-    acquire::Bench bench = acquire::parse_bench(
-        file, [&](const Config& name) { return io::read_points(io::beside(run.inputs[0], name), units); });
+    acquire::Bench bench = acquire::parse_bench(file, [&](const Config& name) {
+        return io::read_points(run.author.inputs.emplace_back(io::beside(run.inputs[0], name)), units);
+    });
     const io::Path journal_path = run.output() / io::journal_name;
     const bool started = std::filesystem::exists(journal_path);
+    const bool homed = run["homed"].flag();
+    const bool has_scan = std::filesystem::exists(run.output() / "scan.h5");
     if (run["dry-run"].flag()) {
-        Results results(run, context, "Dry run", started ? run.output() / "dry-run" : run.output());
-        show_path(bench, results);
+        Results results(run, context, "Dry run", started || has_scan ? run.output() / "dry-run" : run.output());
+        Zero zero = homed || bench.scanner.kind == acquire::ScannerKind::manual ? Zero::declared : Zero::assumed;
+        if (bench.scanner.home) zero = Zero::homed;
+        if (zero == Zero::assumed) context.warn("zero_assumed", "{}", acquire::assumed_zero_warning());
+        show_path(bench, zero, true, results);
         return results.finish();
+    }
+    for (const char* name : {"scan.h5", "records"}) {
+        if (!started && std::filesystem::exists(run.output() / name))
+            refuse("{}: this would be overwritten, and may be a measurement. Choose another folder with -o.",
+                   io::shown(run.output() / name));
     }
     // Simulated points must never join measured ones.
     if (run["virtual"].flag())
@@ -103,33 +135,43 @@ void run_acquire(const Invocation& run) {
             "\nvirtual scene: " + file["virtual"]["holes"].summary() + file["virtual"]["dipoles"].summary();
     Journal journal = started ? io::read_journal(journal_path) : Journal();
     FolderRecorder recorder(run.output());
-    if (started && journal.readings.empty() && !run["resume"].flag()) {
+    Results results(run, context, "Acquisition", run.output(), {}, {"scan.h5", "scan.png", "path.png"});
+    // A journal with no point in it is kept for what it knows of the carriage.
+    const bool knows_carriage = journal.motion && journal.settings == bench.settings;
+    if (started && journal.readings.empty() && !knows_carriage) {
+        // Opening it first makes sure that no other run holds it.
+        const io::JournalWriter held(journal_path, journal);
         std::filesystem::remove(journal_path);
         journal = {};
     } else if (started) {
-        if (!run["resume"].flag())
+        if (!run["resume"].flag() && !journal.readings.empty())
             refuse("{}: a scan is here already. Pass --resume to go on with it, or choose another folder.",
                    io::shown(run.output()));
         acquire::require_same_settings(journal, bench);
         recorder.begin(journal);
     }
     std::optional<acquire::VirtualSetup> virtual_setup;
-    if (run["virtual"].flag())
-        virtual_setup.emplace(file["virtual"], context.seed,
-                              bench.path[std::max<std::size_t>(journal.readings.size(), 1) - 1].position, bench);
+    if (run["virtual"].flag()) virtual_setup.emplace(file["virtual"], context.seed, journal, bench);
 
-    Results results(run, context, "Acquisition");
-    acquire::catch_interrupts();
-    const acquire::SessionReport session =
-        acquire::run_session(bench, {run["homed"].flag(), &std::cin, &std::cerr}, journal, recorder, context);
-    const std::string failure =
-        fmt::format("the scan stopped after {} of {} steps: {}. The journal holds them; go on with --resume.",
-                    journal.readings.size(), bench.path.size(), session.failure);
+    context.cancel = flag_on_interrupt();
+    acquire::SessionReport session;
+    try {
+        session = acquire::run_session(bench, {homed, &std::cin, &std::cerr, isatty(STDIN_FILENO) != 0}, journal,
+                                       recorder, context);
+    } catch (const InputError&) {
+        print_warnings(context);
+        throw;
+    }
+    const std::string failure = fmt::format(
+        "the scan stopped after {} of {} steps: {}. The journal holds them; go on with --resume.{}{}",
+        journal.readings.size(), bench.path.size(), session.failure, session.alarm.empty() ? "" : " ", session.alarm);
     try {
         if (std::ranges::any_of(journal.readings, [](const Reading& reading) { return !reading.is_drift_check; })) {
-            save_scan(journal, session, results);
-            show_path(bench, results);
+            save_scan(bench, journal, session, results);
+            show_path(bench, session.zero, false, results);
             results.finish();
+        } else {
+            print_warnings(context);
         }
     } catch (const std::exception&) {
         // A full disk stops this too, and the first cause is the one to tell.
@@ -151,7 +193,7 @@ Command acquire_command() {
             {{"virtual", "", "Measure the file's simulated scene on a virtual bench"},
              {"resume", "", "Go on from the journal"},
              {"dry-run", "", "Check and show the path and the time, and connect to nothing"},
-             {"homed", "", "With --resume: the scanner has been homed by hand, so trust its position"}},
+             {"homed", "", "You vouch that the scanner's zero is the one that the bench file counts from"}},
             run_acquire};
 }
 

@@ -23,6 +23,7 @@ void warn_of_coarse_azimuths(const std::vector<Channel>& channels, double radius
     if (radius <= 1.001 * reach) return;
     const double step = std::ranges::max(channels, {}, &Channel::step).step / degree;
     context.warn(
+        "coarse_azimuths",
         "The azimuths are too coarse for the region: a step of {:.3g}° aliases beyond {} from the axis. Reaching {} "
         "needs a step of {:.3g}° or less.",
         step, show_length(reach), show_length(radius), step * reach / radius);
@@ -190,7 +191,7 @@ void run_aperture(const Invocation& run) {
         radius = length(std::ranges::max(outline, {}, [](Point p) { return length(p); }));
     warn_of_coarse_azimuths(channels, radius, context);
 
-    Results results(run, context, "Holes in the shield");
+    Results results(run, context, "Holes in the shield", run.output(), {}, {"couplings.csv"});
     const aperture::HoleList list = aperture::find_holes(channels, region, context);
     if (!run["region"] && outline.empty() && !list.holes.empty()) {
         const double reach =

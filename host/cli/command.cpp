@@ -109,7 +109,7 @@ std::vector<Option> with_reading_options(std::vector<Option> more) {
 Scan load_scan(const io::Path& path, const ReadOptions& options, Context& context) {
     const Stage stage(context, "read");
     io::ScanFile file = io::read_scan_file(path, options);
-    for (const std::string& note : file.notes) context.warn("{}", note);
+    for (const std::string& note : file.notes) context.warn("reader_note", "{}", note);
     return std::move(file.scan);
 }
 

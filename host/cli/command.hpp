@@ -3,6 +3,7 @@
 #include "host/core/config.hpp"
 #include "host/core/context.hpp"
 #include "host/io/formats.hpp"
+#include "host/present/ownership.hpp"
 
 namespace emilens::cli {
 
@@ -18,6 +19,7 @@ struct Invocation {
     std::vector<io::Path> inputs;
     Config settings;  ///< The flags, over the keys of --config.
     Team* team = nullptr;
+    mutable present::Author author;
 
     Config operator[](std::string_view key) const { return settings[key]; }
     [[nodiscard]] io::Path output() const;

@@ -90,15 +90,11 @@ void run_compare(const Invocation& run) {
             "both with the same options.",
             before.level_unit, after.level_unit);
     }
-    for (const io::Path& input : run.inputs) {
-        std::error_code error;
-        if (std::filesystem::equivalent(input, run.output(), error))
-            refuse("{}: the comparison would overwrite this result. Choose another folder with -o.", io::shown(input));
-    }
     const leaks::Comparison comparison = leaks::compare(before.findings, after.findings);
     if (comparison.frequencies.size() <
         std::max(before.findings.frequencies.size(), after.findings.frequencies.size())) {
         context.warn(
+            "sweeps_differ",
             "The sweeps differ, so the figures cover only their {} shared frequencies. The maps cover each whole "
             "sweep.",
             comparison.frequencies.size());

@@ -70,6 +70,7 @@ void run_correlate(const Invocation& run) {
         for (Point& p : files.back().position) p.z = run["distance"].positive(Dimension::length, p.z);
     }
     const io::Path output = run.output();
+    present::claim_file(output, run.author);
     Results results(run, context, "Correlated records", io::Path(output).replace_extension(".report"), checksums);
     const stochastic::Correlation correlation = stochastic::correlate(files, options, context);
     const Scan& scan = correlation.scan;
@@ -92,7 +93,8 @@ void run_correlate(const Invocation& run) {
     results.json.update(
         {{"averages", correlation.averages}, {"parts", correlation.parts}, {"frequency_hz", scan.frequency_hz}});
     draw_correlation(correlation, results);
-    write_scan(scan, output);
+    io::write_scan_file(scan, output, run.command);
+    present::sign_file(output, run.command);
     results.finish();
 }
 

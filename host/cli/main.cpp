@@ -2,6 +2,7 @@
 #include <csignal>
 
 #include "host/cli/command.hpp"
+#include "host/cli/signals.hpp"
 #include "host/io/yaml.hpp"
 
 namespace emilens::cli {
@@ -77,6 +78,11 @@ Invocation collect(const CLI::App& sub, const Command& command) {
         for (const std::string& input : sub.get_option(command.input_name)->results())
             invocation.inputs.emplace_back(input);
     }
+    invocation.author = {command.name, invocation.inputs};
+    for (const Option& option : options) {
+        if (option.value.starts_with("FILE") && option.name != "truth" && invocation[option.name])
+            invocation.author.inputs.emplace_back(invocation[option.name].text());
+    }
     if (!command.output_help.empty() && command.output_required) static_cast<void>(invocation.output());
     return invocation;
 }
@@ -122,8 +128,10 @@ int main(int count, char** arguments) {
     // A closed link or a full quota is an error to report, not a reason to die.
     std::signal(SIGPIPE, SIG_IGN);
     std::signal(SIGXFSZ, SIG_IGN);
+    emilens::cli::clean_up_on_interrupt();
     std::unique_ptr<emilens::Team> team;
     const auto fail = [&](const char* message, int exit_code) {
+        emilens::cli::await_clean_up();
         std::fprintf(stderr, "emilens: %s\n", message);
         if (team) team->abort(exit_code);
         return exit_code;

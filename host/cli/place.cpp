@@ -70,10 +70,11 @@ void list_sensors(const Spacecraft& craft, const Layout& layout, Context& contex
             entry["limit"] = sensor.limit;
             built["within_limit_fraction"] = within;
             if (with[s].worst > sensor.limit)
-                context.warn("{} sees {:.3g} {}, which is over its limit of {:.3g}.", quote(sensor.name), with[s].worst,
-                             field_unit(sensor), sensor.limit);
+                context.warn("over_limit", "{} sees {:.3g} {}, which is over its limit of {:.3g}.", quote(sensor.name),
+                             with[s].worst, field_unit(sensor), sensor.limit);
             if (with[s].worst <= sensor.limit && within < 0.95)
-                context.warn("With the stated mounting errors, {} keeps its limit in only {:.0f}% of the trials.",
+                context.warn("over_limit_as_built",
+                             "With the stated mounting errors, {} keeps its limit in only {:.0f}% of the trials.",
                              quote(sensor.name), 100 * within);
         }
         entry["monte_carlo"] = built;

@@ -86,6 +86,7 @@ void run_plan(const Invocation& run) {
     const planning::PlanOptions options = plan_options(run);
     Context context = run.context();
     Results results(run, context, "Scan plan");
+    results.claim("points.csv");
     const planning::Plan plan = planning::plan_scan(options, context);
     const Index count = std::ssize(plan.points);
     const Index full = plan.grid.count * plan.grid.count;
@@ -118,10 +119,11 @@ void run_plan(const Invocation& run) {
     results.say("Tour: {} at {}/s, and {} at each point", show_length(plan.path_m), show_length(options.speed),
                 show_time(options.dwell_s));
     if (run["leaks"] && count < plan.advised_points)
-        context.warn("{} points are fewer than the {} advised for {} leaks, so some may be missed.", count,
-                     plan.advised_points, options.expected_leaks);
+        context.warn("too_few_points", "{} points are fewer than the {} advised for {} leaks, so some may be missed.",
+                     count, plan.advised_points, options.expected_leaks);
     if (!options.keep_out.empty())
         context.warn(
+            "keep_out_crossed",
             "The points avoid the keep-out areas, but the moves between them may cross one. `emilens acquire` checks "
             "each move.");
     draw_plan(plan, options, results);

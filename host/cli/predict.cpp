@@ -39,7 +39,7 @@ void predict_plane(const Sources& sources, const Plane& plane, Context& context,
             max_hold.values[n] = std::max(max_hold.values[n], static_cast<float>(std::sqrt(power)));
         }
     });
-    write_scan(scan, results.file("scan.h5"));
+    io::write_scan_file(scan, results.file("scan.h5"), "predict");
     results.json["distance_m"] = plane.z;
     results.draw("plane.png", "The predicted field on a plane, max-hold. Its values are in scan.h5.",
                  {report::level_map("Field at z = " + show_length(plane.z), max_hold,
@@ -56,6 +56,7 @@ void predict_levels(const Invocation& run, const Sources& all, const Sources& ke
     const double offset = all.unit.empty() && !run["limit"] ? 0 : 120 + power_db(0.5);
     if (all.unit.empty() && run["limit"])
         context.warn(
+            "uncalibrated",
             "The scan was not calibrated, so the margins hold only if its values were fields in V/m or A/m. Pass "
             "--calibration when you image it.");
     report::Table table{
@@ -90,7 +91,8 @@ void predict_levels(const Invocation& run, const Sources& all, const Sources& ke
             least_margin = std::min(*allowed - level, least_margin.value_or(INFINITY));
             plot(2, hertz, *allowed);
         } else if (run["limit"]) {
-            context.warn("The limit line does not cover every frequency; those outside it have no margin.");
+            context.warn("limit_not_covering",
+                         "The limit line does not cover every frequency; those outside it have no margin.");
         }
         if (mended) {
             const double before = amplitude_db(stochastic::far_field(all, f, range, *context.backend).highest) + offset;
@@ -138,11 +140,8 @@ void run_predict(const Invocation& run) {
     const Sources kept = run["without"] ? stochastic::without(all, run["without"].integer(1, 1'000'000)) : all;
     const Plane plane = choose_plane(run, earlier, all);
     const io::Path output = run["output"] ? run.output() : folder / "prediction";
-    std::error_code error;
-    if (std::filesystem::equivalent(folder, output, error))
-        refuse("{}: the prediction would overwrite this result. Choose another folder with -o.", io::shown(folder));
 
-    Results results(run, context, "Predicted field", output);
+    Results results(run, context, "Predicted field", output, {}, {"scan.h5"});
     results.json["from"] = use_map ? "map" : "sources";
     predict_levels(run, all, kept, context, results);
     results.say("From {}{}", use_map ? "the dipole map" : counted(std::ssize(all.position), "fitted source"),

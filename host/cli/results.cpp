@@ -10,12 +10,15 @@
 namespace emilens::cli {
 
 Results::Results(const Invocation& invocation, Context& context, std::string title, const io::Path& folder,
-                 const std::vector<Checksum>& from_readers)
+                 const std::vector<Checksum>& from_readers, const std::vector<std::string>& main_files)
     : json{{"format_version", format_version}, {"command", invocation.command}, {"version", EMILENS_VERSION}},
       page{std::move(title)},
       invocation_(invocation),
       context_(context),
-      folder_(folder) {
+      folder_(folder),
+      earlier_(folder, invocation.command) {
+    for (const std::string& name : main_files) claim(name);
+    for (const char* name : {"result.json", "report.html"}) claim(name);
     for (std::size_t i = 0; i < invocation.inputs.size(); ++i) {
         if (i < from_readers.size() && from_readers[i]) {
             inputs_.emplace_back(invocation.inputs[i], std::async(std::launch::deferred, from_readers[i]));
@@ -38,6 +41,7 @@ void Results::show(const report::Table& table, bool in_report) {
 
 void Results::write_csv(const std::string& name, const report::Table& table) {
     io::TextOutput out(file(name));
+    earlier_.claim_table(name, join(table.headings, ","));
     const auto write_row = [&](std::vector<std::string> cells) {
         for (std::string& cell : cells) cell = parse_number(cell) ? cell : io::csv_text(cell);
         out.write(join(cells, ",") + "\n");
@@ -85,8 +89,15 @@ void Results::finish() {
     for (const auto& [stage, seconds] : context_.stage_seconds) json["stage_seconds"][stage] = seconds;
     json["stage_seconds"]["total"] = watch_.seconds();
     json["warnings"] = context_.warnings;
-    io::write_text(file("result.json"), json.dump(1, ' ', false, Json::error_handler_t::replace) + "\n");
-    folder_.commit();
+    json["warning_codes"] = context_.warning_codes;
+    const io::Path record = file("result.json");
+    json["files"] = folder_.names();
+    io::write_text(record, json.dump(1, ' ', false, Json::error_handler_t::replace) + "\n");
+    folder_.commit([&] {
+        if (invocation_.command == "image" || invocation_.command == "dipoles")
+            present::EarlierResult(folder_.folder() / "prediction", "predict").remove_stale({}, invocation_.author);
+        earlier_.remove_stale({folder_.names().begin(), folder_.names().end()}, invocation_.author);
+    });
 
     print_warnings(context_);
     std::string summary;

@@ -16,16 +16,22 @@ class Results {
 public:
     using Checksum = std::function<std::string()>;
 
-    /// `from_readers` holds, input by input, the checksums that their readers take.
+    /// `from_readers` holds, input by input, the checksums that their readers take. `main_files` are claimed before
+    /// any work is spent.
     Results(const Invocation& invocation, Context& context, std::string title, const io::Path& folder,
-            const std::vector<Checksum>& from_readers = {});
+            const std::vector<Checksum>& from_readers = {}, const std::vector<std::string>& main_files = {});
     Results(const Invocation& invocation, Context& context, std::string title)
         : Results(invocation, context, std::move(title), invocation.output()) {}
 
     Json json;
     report::Page page;
 
-    io::Path file(const std::string& name) { return folder_.file(name); }
+    /// Refuses unless this run may write that file.
+    void claim(const std::string& name) const { earlier_.claim(name, invocation_.author); }
+    io::Path file(const std::string& name) {
+        claim(name);
+        return folder_.file(name);
+    }
     /// Its checksum is taken while the command works.
     void add_input(const io::Path& path);
 
@@ -47,6 +53,7 @@ private:
     const Invocation& invocation_;
     Context& context_;
     io::ResultFolder folder_;
+    present::EarlierResult earlier_;
     std::vector<std::pair<io::Path, std::future<std::string>>> inputs_;
     std::string tables_;
     Stopwatch watch_;

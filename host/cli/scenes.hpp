@@ -21,7 +21,7 @@ inline simulate::Scene read_scene(const Invocation& run, Config file) {
     ReadOptions units;
     units.length_unit = run["length-unit"].text("");
     return simulate::parse_scene(file, run.seed(file), [&](const Config& name) {
-        return io::read_points(io::beside(run.inputs[0], name), units);
+        return io::read_points(run.author.inputs.emplace_back(io::beside(run.inputs[0], name)), units);
     });
 }
 

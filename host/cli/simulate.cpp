@@ -30,7 +30,7 @@ std::string write_scene(const simulate::Scene& scene, const Config& file, std::u
         if (output.extension() != ".h5" && output.extension() != ".hdf5")
             refuse("{}: records are written as HDF5. End the name in .h5.", io::shown(output));
         const Records records = simulate::simulate_records(scene, simulate::parse_records(file["records"]), seed);
-        io::write_records_hdf5(records, output);
+        io::write_records_hdf5(records, output, "simulate");
         return fmt::format("{} of {} samples at {}", counted(records.records, "record"), records.samples,
                            counted(std::ssize(records.position), "point"));
     }
@@ -39,7 +39,7 @@ std::string write_scene(const simulate::Scene& scene, const Config& file, std::u
                     ? simulate::covariance_scan(scene, file["covariance"]["snapshots"].integer(0, 1'000'000, 0), seed)
                     : simulate::coherent_scan(scene, seed);
     if (file["hologram"]) scan = simulate::hologram_of(std::move(scan), simulate::parse_hologram(file["hologram"]));
-    write_scan(scan, output);
+    io::write_scan_file(scan, output, "simulate");
     return counted(std::ssize(scan.position), "point") + " × " +
            counted(std::ssize(scan.frequency_hz), "frequency", "frequencies");
 }
@@ -49,12 +49,17 @@ void run_simulate(const Invocation& run) {
     const Config file = io::read_yaml(run.inputs[0]);
     if (file["apertures"]) {
         const auto couplings = simulate::simulate_couplings(simulate::parse_shield(file), run.seed(file));
+        present::claim_file(run.output(), run.author);
         io::write_couplings(couplings, run.output());
+        present::sign_file(run.output(), run.command);
         return run.print(
             fmt::format("Wrote {} to {}\n", counted(std::ssize(couplings), "coupling"), io::shown(run.output())));
     }
     const simulate::Scene scene = read_scene(run, file);
+    present::claim_file(run.output(), run.author);
+    if (run["truth"]) present::claim_file(run["truth"].text(), run.author);
     const std::string written = write_scene(scene, file, run.seed(file), run.output());
+    present::sign_file(run.output(), run.command);
     if (run["truth"]) write_truth(scene, run["truth"].text());
     run.print(fmt::format("Wrote {} from {} to {}\n", written, counted(std::ssize(scene.emitters), "source"),
                           io::shown(run.output())));

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <chrono>
 #include <functional>
 
@@ -19,13 +20,17 @@ struct Context {
     double memory_bytes = 1e9;
     Team* team = nullptr;  ///< The other processes of an MPI job.
     std::function<void(std::string_view task, double fraction)> progress = [](std::string_view, double) {};
-    std::vector<std::string> warnings;
+    const std::atomic<bool>* cancel = nullptr;  ///< Set by another thread, or a signal handler, to stop the work.
+    std::vector<std::string> warnings, warning_codes;
     std::vector<std::pair<std::string, double>> stage_seconds;
 
+    /// The code is for programs, and stays the same from release to release.
     template <class... Arguments>
-    void warn(fmt::format_string<Arguments...> message, Arguments&&... arguments) {
+    void warn(std::string_view code, fmt::format_string<Arguments...> message, Arguments&&... arguments) {
         std::string text = fmt::format(message, std::forward<Arguments>(arguments)...);
-        if (std::ranges::find(warnings, text) == warnings.end()) warnings.push_back(std::move(text));
+        if (std::ranges::find(warnings, text) != warnings.end()) return;
+        warnings.push_back(std::move(text));
+        warning_codes.emplace_back(code);
     }
 
     /// Runs tasks that each call the back end: side by side on the CPU, and in turn on a GPU, which they share.

@@ -65,7 +65,8 @@ Context make_context(Device device, const GpuOpener& open) {
                 "--device cuda cannot run: {}. Use --device cpu, or see `emilens doctor`.", failure.what()));
         }
         if (found)
-            context.warn("The GPU failed its self-check ({}), so the CPU was used. See `emilens doctor`.",
+            context.warn("gpu_self_check_failed",
+                         "The GPU failed its self-check ({}), so the CPU was used. See `emilens doctor`.",
                          failure.what());
     }
     return context;

@@ -16,6 +16,31 @@ struct Reading {
     std::vector<float> coherence;
 };
 
+/// The instrument, and its settings that change a value.
+struct InstrumentLog {
+    std::string identity;
+    std::vector<std::pair<std::string, std::string>> state;
+};
+
+/// What the scanner's zero rests on.
+enum class Zero : std::uint8_t { assumed, declared, homed };
+
+/// What a later run needs to find the carriage again. Points are in the scan's frame.
+struct MotionLog {
+    Zero zero = Zero::assumed;
+    Point rest;           ///< Where the scan began, and so must end.
+    Point home;           ///< Where homing ends, with the probe lifted; NaN before the first homing.
+    double z_origin = 0;  ///< The controller's z at the scan's z = 0.
+    /// The last move that was no step of the path, and how many readings there were then. Equal ends mean at rest.
+    Point from, to;
+    Index readings = 0;
+    bool z_from_switch = false;  ///< The controller's z counts from its switch, so homing finds it again.
+    bool at_height = true;       ///< z stands at the one height of the scan.
+    bool homing = false;
+    bool height_assumed = false;  ///< Homing moved z by an amount that nobody knows.
+    bool returned = false;
+};
+
 /// A scan as it is being taken.
 struct Journal {
     std::string settings;  ///< All that must stay the same for the scan to go on.
@@ -24,6 +49,8 @@ struct Journal {
     std::vector<double> frequency_hz;
     Index steps = 0;
     std::vector<Reading> readings;
+    std::optional<InstrumentLog> instrument;  ///< Journals of version 1 have neither.
+    std::optional<MotionLog> motion;
 };
 
 struct Drift {

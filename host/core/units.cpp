@@ -69,7 +69,8 @@ const UnitFamily& family(Dimension dimension) {
         {"magnetic field", "1nT", {{"T", 1}, {"mT", 1e-3}, {"uT", 1e-6}, {"nT", 1e-9}, {"pT", 1e-12}}},
         {"electric moment", "30fCm", {{"Cm", 1}, {"nCm", 1e-9}, {"pCm", 1e-12}, {"fCm", 1e-15}}},
         {"magnetic moment", "20mAm2", {{"Am2", 1}, {"mAm2", 1e-3}, {"uAm2", 1e-6}}},
-        {"share", "2%", {{"%", 1e-2}}}};
+        {"share", "2%", {{"%", 1e-2}}},
+        {"resistance", "50ohm", {{"ohm", 1}, {"ohms", 1}, {"Ω", 1}, {"Mohm", 1e6}, {"MΩ", 1e6}, {"M", 1e6}}}};
     return families[static_cast<std::size_t>(dimension)];
 }
 

@@ -19,7 +19,8 @@ enum class Dimension {
     magnetic_field,
     electric_moment,
     magnetic_moment,
-    fraction
+    fraction,
+    resistance
 };
 
 /// The whole text as a number, which may be NaN or infinite.

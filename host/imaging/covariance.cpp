@@ -66,7 +66,8 @@ Scan uncorrelated_parts(const Scan& covariance, Context& context) {
         for (Index width = 32; !complete && width <= 2 * most_parts; width *= 2)
             parts.back() = std::sqrt(scale) * leading_parts(matrix, std::min(width, size), complete);
         if (!complete && parts.back().cols() > most_parts)
-            context.warn("The covariance has more than {} uncorrelated parts; only the strongest are imaged.",
+            context.warn("covariance_parts",
+                         "The covariance has more than {} uncorrelated parts; only the strongest are imaged.",
                          most_parts);
         most = std::max(most, parts.back().cols());
         context.progress("Decomposing",

@@ -64,6 +64,7 @@ void warn_of_aliasing(const Scan& scan, const Sampling& sampling, const Region& 
                          [&](double f) { return wavelength(f) < shortest; });
     if (aliased.empty()) return;
     context.warn(
+        "aliased",
         "The pitch of {} aliases from {} upward ({} of {} frequencies), so those images may show ghosts. Scan at {} or "
         "finer, or image a smaller region.",
         show_length(sampling.pitch), show_frequency(std::ranges::min(aliased)), aliased.size(),

@@ -144,6 +144,20 @@ ScanFile read_scan_file(const Path& path, const ReadOptions& options) {
     return file;
 }
 
+void write_scan_file(const Scan& scan, const Path& path, const std::string& author) {
+    validate(scan, shown(path));
+    const std::string extension = lowercase(path.extension().string());
+    if (extension == ".h5" || extension == ".hdf5") {
+        write_scan_hdf5(scan, path, author);
+    } else if (extension == ".csv" || extension == ".txt") {
+        write_scan_table(scan, path);
+    } else if (extension == ".xml") {
+        write_near_field_xml(scan, path);
+    } else {
+        refuse("{}: the name does not say which format to write. End it in .h5, .csv or .xml.", shown(path));
+    }
+}
+
 }  // namespace emilens::io
 
 namespace emilens {
@@ -152,18 +166,6 @@ Scan read_scan(const std::filesystem::path& path, const ReadOptions& options) {
     return io::read_scan_file(path, options).scan;
 }
 
-void write_scan(const Scan& scan, const std::filesystem::path& path) {
-    validate(scan, io::shown(path));
-    const std::string extension = lowercase(path.extension().string());
-    if (extension == ".h5" || extension == ".hdf5") {
-        io::write_scan_hdf5(scan, path);
-    } else if (extension == ".csv" || extension == ".txt") {
-        io::write_scan_table(scan, path);
-    } else if (extension == ".xml") {
-        io::write_near_field_xml(scan, path);
-    } else {
-        refuse("{}: the name does not say which format to write. End it in .h5, .csv or .xml.", io::shown(path));
-    }
-}
+void write_scan(const Scan& scan, const std::filesystem::path& path) { io::write_scan_file(scan, path, "library"); }
 
 }  // namespace emilens

@@ -48,8 +48,10 @@ ScanFile read_scan_folder(const Path& path, const ReadOptions& options);
 /// An analyser's trace: a table of frequencies and levels at one unstated position.
 ScanFile read_trace(const Path& path, const ReadOptions& options);
 
+/// Chooses the format by the name. An HDF5 file notes its author: the command that made it.
+void write_scan_file(const Scan& scan, const Path& path, const std::string& author);
 void write_scan_table(const Scan& scan, const Path& path);
-void write_scan_hdf5(const Scan& scan, const Path& path);
+void write_scan_hdf5(const Scan& scan, const Path& path, const std::string& author);
 void write_near_field_xml(const Scan& scan, const Path& path);
 
 struct Network {
@@ -89,7 +91,7 @@ Capture read_scope_csv(const Path& path);
 /// Records HDF5, one capture, or a folder of captures.
 Records read_records(const Path& path, const ReadOptions& options);
 Records read_records_hdf5(const Path& path);
-void write_records_hdf5(const Records& records, const Path& path);
+void write_records_hdf5(const Records& records, const Path& path, const std::string& author);
 
 std::vector<Point> read_points(const Path& path, const ReadOptions& options, bool* has_height = nullptr);
 void write_points(const std::vector<Point>& points, const Path& path);

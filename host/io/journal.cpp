@@ -1,4 +1,5 @@
-// A magic word and a version, then a header and equally long records. Each is framed by its length and an XXH64.
+// A magic word and a version, then a header and records. Each is framed by its length and an XXH64. A record starts
+// with a number: the step of a reading or, from version 2, a negative tag for a log. The last log of each kind holds.
 #include "host/io/journal.hpp"
 
 #include <fcntl.h>
@@ -16,7 +17,8 @@ namespace emilens::io {
 namespace {
 
 constexpr std::string_view journal_magic = "EMILENSJ";
-constexpr std::size_t frame_bytes = 2 * sizeof(std::uint64_t);
+constexpr std::uint32_t journal_version = 2;
+constexpr Index instrument_tag = -1, motion_tag = -2;
 static_assert(std::endian::native == std::endian::little);
 
 class Packer {
@@ -90,6 +92,62 @@ void code_reading(Codec& codec, Record& reading, std::uint8_t& flags) {
     codec.list(reading.coherence);
 }
 
+template <class Codec, class Log>
+void code_motion(Codec& codec, Log& log, std::array<std::uint8_t, 5>& flags) {
+    codec.item(log.zero);
+    for (auto* point : {&log.rest, &log.home, &log.from, &log.to}) codec.item(*point);
+    codec.item(log.z_origin);
+    codec.item(log.readings);
+    codec.item(flags);
+}
+
+constexpr std::array motion_flags{&MotionLog::z_from_switch, &MotionLog::at_height, &MotionLog::homing,
+                                  &MotionLog::height_assumed, &MotionLog::returned};
+
+/// Returns whether the record is whole, and is the one that was due.
+bool add_record(Journal& journal, const std::string& payload) {
+    Unpacker record{payload};
+    Index tag = 0;
+    record.item(tag);
+    if (tag == instrument_tag) {
+        InstrumentLog log;
+        record.list(log.identity);
+        while (!record.overrun && !record.bytes.empty()) {
+            record.list(log.state.emplace_back().first);
+            record.list(log.state.back().second);
+        }
+        journal.instrument = std::move(log);
+        return !record.overrun;
+    }
+    if (tag == motion_tag) {
+        MotionLog& log = journal.motion.emplace();
+        std::array<std::uint8_t, motion_flags.size()> flags{};
+        code_motion(record, log, flags);
+        for (std::size_t i = 0; i < flags.size(); ++i) log.*motion_flags[i] = flags[i] != 0;
+        return !record.overrun && log.zero <= Zero::homed;
+    }
+    record = {payload};
+    Reading reading;
+    std::uint8_t flags = 0;
+    code_reading(record, reading, flags);
+    reading.is_drift_check = (flags & 1U) != 0;
+    reading.clipped = (flags & 2U) != 0;
+    const std::size_t count = journal.frequency_hz.size();
+    if (record.overrun || reading.step != std::ssize(journal.readings) || reading.values.size() != count ||
+        reading.coherence.size() != count)
+        return false;
+    journal.readings.push_back(std::move(reading));
+    return true;
+}
+
+/// A torn write leaves less than one record. Damage elsewhere leaves whole records after it.
+bool holds_a_record(std::string_view bytes) {
+    for (; bytes.size() > sizeof(std::uint64_t); bytes.remove_prefix(1)) {
+        if (Unpacker{bytes}.frame()) return true;
+    }
+    return false;
+}
+
 }  // namespace
 
 bool is_journal(const Path& path) {
@@ -103,7 +161,7 @@ Journal read_journal(const Path& path, Index* whole_bytes) {
     Unpacker file{std::string_view(bytes).substr(journal_magic.size())};
     std::uint32_t version = 1;
     file.item(version);
-    require_known_version(version, shown(path));
+    require_known_version(version, shown(path), journal_version);
     Journal journal;
     std::uint8_t is_power = 0;
     const std::string header_bytes = file.frame().value_or("");
@@ -112,27 +170,15 @@ Journal read_journal(const Path& path, Index* whole_bytes) {
     if (header.overrun) refuse("{}: the journal's header is damaged.", shown(path));
     journal.kind = is_power != 0 ? ScanKind::power : ScanKind::field;
 
-    const std::size_t count = journal.frequency_hz.size();
-    const std::size_t record_bytes =
-        frame_bytes + 4 * sizeof(Index) + 1 + sizeof(Point) + count * (sizeof(cfloat) + sizeof(float));
     std::string_view rest = file.bytes;
-    for (; rest.size() >= record_bytes; rest.remove_prefix(record_bytes)) {
-        const std::string payload = Unpacker{rest.substr(0, record_bytes)}.frame().value_or("");
-        Unpacker record{payload};
-        Reading reading;
-        std::uint8_t flags = 0;
-        code_reading(record, reading, flags);
-        reading.is_drift_check = (flags & 1U) != 0;
-        reading.clipped = (flags & 2U) != 0;
-        const bool sound = !record.overrun && reading.step == std::ssize(journal.readings) &&
-                           reading.values.size() == count && reading.coherence.size() == count;
-        if (!sound && rest.size() == record_bytes) break;
-        if (!sound)
-            refuse(
-                "{}: record {} is damaged, and others follow it, so this is no torn write. Restore the file from a "
-                "copy, or scan again.",
-                shown(path), journal.readings.size() + 1);
-        journal.readings.push_back(std::move(reading));
+    for (; !rest.empty(); rest = file.bytes) {
+        const auto payload = file.frame();
+        if (payload && add_record(journal, *payload)) continue;
+        if (!payload && !holds_a_record(rest)) break;
+        refuse(
+            "{}: the record after point {} is damaged, and this is no torn write. Restore the file from a copy, or "
+            "scan again.",
+            shown(path), journal.readings.size());
     }
     if (whole_bytes != nullptr) *whole_bytes = std::ssize(bytes) - std::ssize(rest);
     return journal;
@@ -153,7 +199,7 @@ JournalWriter::JournalWriter(const Path& path, const Journal& header) : name_(sh
         auto is_power = static_cast<std::uint8_t>(header.kind == ScanKind::power);
         code_header(payload, header, is_power);
         Packer start{std::string(journal_magic)};
-        start.item(std::uint32_t{format_version});
+        start.item(journal_version);
         PendingFile pending(path);
         file_ = open(pending.path().c_str(), O_WRONLY | O_APPEND | O_CLOEXEC);
         write_durably(start.bytes + payload.framed());
@@ -171,6 +217,16 @@ JournalWriter::JournalWriter(const Path& path, const Journal& header) : name_(sh
     read_journal(path, &whole_bytes);
     if (ftruncate(file_, whole_bytes) != 0)
         throw std::runtime_error(fmt::format("{}: {}", name_, std::strerror(errno)));
+    raise_version(path);
+}
+
+/// Version 2 only adds kinds of record, so the number is all that an older journal needs changed.
+void JournalWriter::raise_version(const Path& path) {
+    const int file = open(path.c_str(), O_WRONLY | O_CLOEXEC);
+    const bool written =
+        pwrite(file, &journal_version, sizeof journal_version, journal_magic.size()) == sizeof journal_version;
+    close(file);
+    if (!written) throw std::runtime_error(fmt::format("{}: {}", name_, std::strerror(errno)));
 }
 
 JournalWriter::~JournalWriter() { close(file_); }
@@ -189,6 +245,26 @@ void JournalWriter::append(const Reading& reading) {
     auto flags =
         static_cast<std::uint8_t>(static_cast<int>(reading.is_drift_check) + 2 * static_cast<int>(reading.clipped));
     code_reading(payload, reading, flags);
+    write_durably(payload.framed());
+}
+
+void JournalWriter::append(const InstrumentLog& log) {
+    Packer payload;
+    payload.item(instrument_tag);
+    payload.list(log.identity);
+    for (const auto& [name, value] : log.state) {
+        payload.list(name);
+        payload.list(value);
+    }
+    write_durably(payload.framed());
+}
+
+void JournalWriter::append(const MotionLog& log) {
+    Packer payload;
+    payload.item(motion_tag);
+    std::array<std::uint8_t, motion_flags.size()> flags{};
+    for (std::size_t i = 0; i < flags.size(); ++i) flags[i] = static_cast<std::uint8_t>(log.*motion_flags[i]);
+    code_motion(payload, log, flags);
     write_durably(payload.framed());
 }
 

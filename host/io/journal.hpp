@@ -23,8 +23,11 @@ public:
     ~JournalWriter();
 
     void append(const Reading& reading);
+    void append(const InstrumentLog& log);
+    void append(const MotionLog& log);
 
 private:
+    void raise_version(const Path& path);
     void write_durably(const std::string& bytes);
 
     std::string name_;

@@ -4,6 +4,8 @@
 
 #include <csignal>
 #include <cstring>
+#include <map>
+#include <mutex>
 
 #include "host/core/units.hpp"
 
@@ -12,6 +14,31 @@ namespace {
 
 namespace fs = std::filesystem;
 constexpr std::string_view partial_prefix = ".emilens-partial-";
+
+/// What is being written, each with the folders that were made for it. A file is made or moved only under the lock.
+struct PendingOutput {
+    std::mutex mutex;
+    std::map<Path, std::vector<Path>> paths;
+};
+
+PendingOutput& pending_output() {
+    // Never destroyed: a signal may come while the program ends.
+    static auto* const pending = new PendingOutput;
+    return *pending;
+}
+
+void remove_pending(const Path& path, const std::vector<Path>& made) {
+    std::error_code ignored;
+    fs::remove_all(path, ignored);
+    // Only empty folders go.
+    for (const Path& folder : made) fs::remove(folder, ignored);
+}
+
+void discard(const Path& path) {
+    const std::scoped_lock lock(pending_output().mutex);
+    remove_pending(path, pending_output().paths[path]);
+    pending_output().paths.erase(path);
+}
 
 /// Returns the folders that it had to make, deepest first.
 std::vector<Path> make_folders(const Path& folder) {
@@ -52,19 +79,21 @@ PendingFile::PendingFile(Path target) : target_(std::move(target)) {
     std::error_code error;
     if (fs::exists(target_, error) && !fs::is_regular_file(target_, error))
         refuse("{}: this exists and is not a plain file. Name a file with -o.", shown(target_));
-    make_folders(target_.parent_path());
+    const std::scoped_lock lock(pending_output().mutex);
+    std::vector<Path> made = make_folders(target_.parent_path());
     temporary_ = target_.parent_path() /
                  fmt::format("{}{}-{}", partial_prefix, getpid(), target_.filename().string().substr(0, 200));
     if (!std::ofstream(temporary_))
         refuse("{}: the file cannot be written ({}).", shown(target_), std::strerror(errno));
+    pending_output().paths[temporary_] = std::move(made);
 }
 
-PendingFile::~PendingFile() {
-    std::error_code ignored;
-    fs::remove(temporary_, ignored);
-}
+PendingFile::~PendingFile() { discard(temporary_); }
 
-void PendingFile::commit() { fs::rename(temporary_, target_); }
+void PendingFile::commit() {
+    const std::scoped_lock lock(pending_output().mutex);
+    fs::rename(temporary_, target_);
+}
 
 void TextOutput::commit() {
     stream_.close();
@@ -80,7 +109,9 @@ void write_text(const Path& path, std::string_view text) {
     out.commit();
 }
 
-ResultFolder::ResultFolder(Path folder) : folder_(std::move(folder)), created_(make_folders(folder_)) {
+ResultFolder::ResultFolder(Path folder) : folder_(std::move(folder)) {
+    const std::scoped_lock lock(pending_output().mutex);
+    std::vector<Path> made = make_folders(folder_);
     remove_abandoned(folder_);
     staging_ = folder_ / (partial_name() + std::to_string(getpid()));
     std::error_code error;
@@ -88,14 +119,10 @@ ResultFolder::ResultFolder(Path folder) : folder_(std::move(folder)), created_(m
     if (error)
         refuse("{}: the output folder cannot be written ({}). Choose another with -o.", shown(folder_),
                error.message());
+    pending_output().paths[staging_] = std::move(made);
 }
 
-ResultFolder::~ResultFolder() {
-    std::error_code ignored;
-    fs::remove_all(staging_, ignored);
-    // Only empty folders go.
-    for (const Path& made : created_) fs::remove(made, ignored);
-}
+ResultFolder::~ResultFolder() { discard(staging_); }
 
 Path ResultFolder::file(const std::string& name) {
     if (fs::is_directory(folder_ / name))
@@ -104,8 +131,18 @@ Path ResultFolder::file(const std::string& name) {
     return staging_ / name;
 }
 
-void ResultFolder::commit() {
+void ResultFolder::commit(const std::function<void()>& before) {
+    const std::scoped_lock lock(pending_output().mutex);
+    before();
     for (const std::string& name : names_) fs::rename(staging_ / name, folder_ / name);
+}
+
+void discard_pending_output() {
+    pending_output().mutex.lock();
+    // Backward, so that what lies inside a folder goes before it.
+    const auto& paths = pending_output().paths;
+    for (auto entry = paths.rbegin(); entry != paths.rend(); ++entry) remove_pending(entry->first, entry->second);
+    for (const auto& [path, made] : paths) remove_pending(path, made);
 }
 
 void require_disk_space(const Path& folder, double bytes, std::string_view what, std::string_view cure) {

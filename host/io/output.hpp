@@ -48,14 +48,17 @@ public:
     /// Where to write the file until `commit`.
     Path file(const std::string& name);
     [[nodiscard]] const std::vector<std::string>& names() const { return names_; }
-    /// Moves the files into place, in the order that they were asked for.
-    void commit();
+    /// Moves the files into place, in the order that they were asked for. No interrupt comes between `before` and
+    /// the last of them.
+    void commit(const std::function<void()>& before);
 
 private:
     Path folder_, staging_;
-    std::vector<Path> created_;
     std::vector<std::string> names_;
 };
+
+/// For a program that is about to end: removes all that is half written, and blocks any more writing for good.
+void discard_pending_output();
 
 /// Refuses to start on a file that the disk has no room for.
 void require_disk_space(const Path& folder, double bytes, std::string_view what, std::string_view cure);

@@ -54,7 +54,7 @@ Records read_records_hdf5(const Path& path) {
     return records;
 }
 
-void write_records_hdf5(const Records& records, const Path& path) {
+void write_records_hdf5(const Records& records, const Path& path, const std::string& author) {
     PendingFile pending(path);
     const Index points = std::ssize(records.position);
     require_disk_space(path.parent_path(),
@@ -65,6 +65,7 @@ void write_records_hdf5(const Records& records, const Path& path) {
         file.add("/position", records.position);
         file.add("/volts_per_code", records.volts_per_code);
         file.set_attribute("sample_rate_hz", records.sample_rate_hz);
+        file.set_attribute("written_by", author);
         file.set_attribute("component", records.component);
         const auto kind = static_cast<Stored>(records.type);
         const Dataset stored = file.add("/records", kind, {points, records.records, records.channels, records.samples});

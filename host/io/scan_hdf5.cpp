@@ -95,7 +95,7 @@ ScanFile read_scan_hdf5(const Path& path, const ReadOptions& options) {
     return result;
 }
 
-void write_scan_hdf5(const Scan& scan, const Path& path) {
+void write_scan_hdf5(const Scan& scan, const Path& path, const std::string& author) {
     PendingFile pending(path);
     require_disk_space(path.parent_path(),
                        8.0 * static_cast<double>(values_per_frequency(scan) * std::ssize(scan.frequency_hz)),
@@ -105,6 +105,7 @@ void write_scan_hdf5(const Scan& scan, const Path& path) {
         file.add("/position", scan.position);
         file.add("/frequency", scan.frequency_hz);
         file.add("/component", scan.component);
+        file.set_attribute("written_by", author);
         file.set_attribute("unit", scan.unit.empty() ? "relative" : scan.unit);
         const bool powers = scan.kind == ScanKind::power;
         const Dataset values =

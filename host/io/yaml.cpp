@@ -48,10 +48,10 @@ private:
 
 }  // namespace
 
-void require_known_version(double version, std::string_view name) {
-    if (version > format_version) {
+void require_known_version(double version, std::string_view name, double newest) {
+    if (version > newest) {
         refuse("{}: it has format_version {:g}, and this emilens reads up to version {}. Use a newer emilens.", name,
-               version, format_version);
+               version, newest);
     }
     if (!(version >= 1)) refuse("{}: format_version {:g} does not exist.", name, version);
 }

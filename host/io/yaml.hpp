@@ -13,6 +13,6 @@ Config parse_yaml(const std::string& text, const std::string& name);
 inline Path beside(const Path& yaml, const Config& name) { return yaml.parent_path() / name.text(); }
 
 /// Refuses what a later release wrote.
-void require_known_version(double version, std::string_view name);
+void require_known_version(double version, std::string_view name, double newest = format_version);
 
 }  // namespace emilens::io

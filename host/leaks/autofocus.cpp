@@ -118,7 +118,7 @@ Focus autofocus(const Scan& scan, const ImageOptions& options, Context& context)
     // Side lobes flatten a sparse scan's sharpness, but a fit that explains it has found the focus.
     const bool settled = fitted && unexplained_share(fit) < 0.1 && imaging::is_sparse(patches[0].sampling, highest) &&
                          standard_errors(fit.evaluation).back() < 0.03 * depth_of_focus;
-    if (!doubt.empty() && !settled) context.warn("{}", doubt);
+    if (!doubt.empty() && !settled) context.warn("focus_ambiguous", "{}", doubt);
     if (!fitted) return focus;
 
     const std::vector<double> errors = standard_errors(fit.evaluation);
@@ -143,6 +143,7 @@ void warn_of_conjugation(const Scan& scan, const Sampling& sampling, Index frequ
     if (imaging::sharpness(scan.position, sampling, hertz, conjugated, pixels, *context.backend) >
         2.5 * imaging::sharpness(scan.position, sampling, hertz, values, pixels, *context.backend)) {
         context.warn(
+            "conjugate_suspected",
             "The scan's complex conjugate focuses much better than the scan does. If the file follows e^(-iwt), pass "
             "--conjugate.");
     }

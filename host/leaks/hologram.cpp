@@ -169,6 +169,7 @@ void warn_of_weak_reference(const RecoveredField& recovered, Context& context) {
     }
     if (worst > power_from_db(-5)) {
         context.warn(
+            "weak_reference",
             "The reference is too weak: at {} it is only {:.1f} dB over the scan's signal, so the image may hold false "
             "leaks. Raise it to about 10 dB over.",
             show_frequency(worst_frequency), -power_db(worst));

@@ -242,6 +242,7 @@ LeakList find_leaks(const Scan& scan, const Sampling& sampling, const Region& re
         for (const Index s : group.members) list.sources.owner[s] = static_cast<double>(list.leaks.size());
         if (group.leak.width_m == 0) continue;
         context.warn(
+            "wide_source",
             "Leak {} is a wide source, about {} across, and not a hole. Its position is only its centre: read its "
             "shape from the map.",
             list.leaks.size(), show_length(group.leak.width_m));
@@ -250,16 +251,19 @@ LeakList find_leaks(const Scan& scan, const Sampling& sampling, const Region& re
     measure_unexplained(list, sweep);
     if (fit.exhausted)
         context.warn(
+            "source_limit",
             "The fit stopped at its limit of {} sources, so weaker leaks may be missing. Check the distance, or try "
             "--distance auto.",
             fit.model.size());
     if (fit.structure > model_limited_structure && list.total_unexplained > 0.25) {
         context.warn(
+            "unexplained",
             "The leaks leave {:.0f}% of the scan's power unexplained, and it is not noise. Treat the list with care, "
             "and check the distance and the region.",
             100 * list.total_unexplained);
     } else if (list.total_unexplained > 0.25 && imaging::is_sparse(sampling, std::ranges::max(scan.frequency_hz))) {
         context.warn(
+            "sparse_unexplained",
             "{:.0f}% of the scan's power is unexplained. On so few points, leaks that are many or out of focus look "
             "like noise, so some may be missing. Try --distance auto, or scan more points.",
             100 * list.total_unexplained);

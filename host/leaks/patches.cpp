@@ -127,6 +127,7 @@ void find_phases(std::vector<Scan>& areas, PatchPhase phase, const ImageOptions&
     }
     if (phase == PatchPhase::automatic && turn > 10)
         context.warn(
+            "patch_phase",
             "The scans share no phase reference: they differ by up to {:.0f}°, which was found from the sources and "
             "removed.",
             turn);

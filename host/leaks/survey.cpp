@@ -122,6 +122,7 @@ private:
         }
         if (options_.method == Method::automatic && !looks_like_hologram(scan_, result_.sampling, context_)) {
             context_.warn(
+                "no_phase",
                 "The scan has neither phase nor a reference wave, so it cannot be focused, and is mapped as it is. "
                 "To focus, measure phase, or add a reference wave and pass --method hologram.");
             scan_.kind = ScanKind::field;
@@ -201,6 +202,7 @@ private:
         const double distance = (centre.z - plane.z - plane.x * centre.x - plane.y * centre.y) / std::hypot(1, slope) +
                                 options_.source_height_m;
         context_.warn(
+            "wrong_distance",
             "The leaks are in focus at a distance of {:.1f} mm and a tilt of {:.1f}°, where the scan states {:.1f} mm "
             "and no tilt. The list allows for that, and the map does not. Check the set-up, or pass --distance auto.",
             1e3 * distance, std::atan(slope) / degree, 1e3 * stated);

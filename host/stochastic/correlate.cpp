@@ -138,6 +138,7 @@ void warn_of_silence(const Correlation& result, Context& context) {
     const Index size = values_per_frequency(scan);
     if (result.averages < 2)
         return context.warn(
+            "single_record",
             "There is one record at each position, so nothing is averaged and the coherence is always 1. Pass "
             "--segment to cut it up.");
     std::vector<double> silent;
@@ -153,6 +154,7 @@ void warn_of_silence(const Correlation& result, Context& context) {
              chance_coherence(result.averages, 0.01 / static_cast<double>(scan.coherence.size()))))
         return;
     context.warn(
+        "coherence_lost",
         "The reference hears nothing that the scanning probe does at {}{}: the coherence is no more than chance. Move "
         "the reference nearer the source, and check that both channels share one trigger.",
         show_frequency(silent[0]), silent.size() > 1 ? fmt::format(" and {} more frequencies", silent.size() - 1) : "");
@@ -240,6 +242,7 @@ Correlation correlate(const std::vector<Records>& files, const CorrelateOptions&
             });
         if (clipped)
             context.warn(
+                "clipped",
                 "{}: some records are clipped, which lowers levels and adds false harmonics. Use a wider vertical "
                 "range.",
                 file.name);

@@ -20,6 +20,7 @@ std::map<Index, std::vector<Index>> components_by_part(const Scan& scan, Context
         if (described && pieces[0] != "Hx" && pieces[0] != "Hy") continue;
         if (!described)
             context.warn(
+                "unnamed_component",
                 "The scan does not say which field it holds, so it is taken as Hy. Pass --component Hx if it is that.");
         parts[pieces.size() > 1 ? static_cast<Index>(std::clamp(parse_number(pieces[1]).value_or(1), 1.0, 1e3)) : 1]
             .push_back(c);
@@ -153,7 +154,7 @@ std::vector<DipoleSet> find_dipoles(const Scan& scan, const DipoleOptions& optio
             set.predicted = set.map.fitted;
             if (set.map.singular_values.empty()) {
                 if (parts.size() == 1)
-                    context.warn("The scan is zero everywhere at {}, so it has no dipoles there.",
+                    context.warn("empty_frequency", "The scan is zero everywhere at {}, so it has no dipoles there.",
                                  show_frequency(set.frequency_hz));
                 continue;
             }
@@ -167,6 +168,7 @@ std::vector<DipoleSet> find_dipoles(const Scan& scan, const DipoleOptions& optio
             set.map_unexplained = unexplained_share(set.measured, set.map.fitted);
             if (!set.sparse)
                 context.warn(
+                    "spread_source",
                     "The source is spread out, like a trace, so the dipoles only sample it. Read its shape from the "
                     "map.");
         }
@@ -175,6 +177,7 @@ std::vector<DipoleSet> find_dipoles(const Scan& scan, const DipoleOptions& optio
     }
     if (!cornerless.empty()) {
         context.warn(
+            "no_l_curve_corner",
             "The L-curve has no corner at {}{}, so λ comes from cross-validation. That is usual with little noise, or "
             "a scan close beside its pitch.",
             show_frequency(cornerless[0]),

@@ -14,13 +14,23 @@ const char* vna_identity(Family family) {
 
 class VirtualVna final : public ScpiDevice {
 public:
-    VirtualVna(Family family, World world, const Carriage& carriage, Fault fault)
-        : ScpiDevice(vna_identity(family), std::move(world), carriage, fault) {
+    VirtualVna(Family family, World world, const Carriage& carriage, Fault fault, const Habits& habits)
+        : ScpiDevice(vna_identity(family), std::move(world), carriage, fault, habits) {
         setting("SENS#:FREQ:STAR", "1e5..5e10", "1e9");
         setting("SENS#:FREQ:STOP", "1e5..5e10", "2e9");
         setting("SENS#:SWE:POIN", "1..100001", "201");
         setting("SENS#:BWID", "1..1e6", "1e4");
         setting("FORM:BORD", "NORM|SWAP");
+        left_over("SENS#:AVER", "OFF|ON", "ON");
+        setting("SENS#:AVER:COUN", "1..65536", "16");
+        left_over("CALC#:SMO", "OFF|ON", "ON");
+        left_over("SOUR#:POW", "-60..15", "7", "-10");
+        setting("OUTP", "ON|OFF");
+        setting("SENS#:SWE:TYPE", "LIN|LOG");
+        setting(family == Family::pna ? "SENS#:CORR" : "SENS#:CORR:STAT", "OFF|ON");
+        family == Family::znb ? setting("SENS#:SWE:COUN", "1..1000", "1") : setting("SENS#:CORR:EXT", "OFF|ON");
+        action("SENS#:AVER:CLE", [this](const Call&) { averaged_ = 0; });
+        query("SENS#:SWE:TIME?", [this](const Call&) { return fmt::format("{:E}", habits_.sweep_s); });
         const auto data = [this](const Call&) { send_data(encoded(trace_)); };
         const auto frequencies = [this](const Call&) { return encoded(axis(), false); };
         const auto sweep = [this](const Call&) { measure(); };
@@ -52,7 +62,7 @@ public:
         action("SENS#:SWE:MODE", [this](const Call& call) { sweeping_ = call.argument == "SING"; });
         // The sweep is still running at the first question.
         query("SENS#:SWE:MODE?", [this](const Call&) {
-            if (!std::exchange(sweeping_, false)) return "HOLD";
+            if (!std::exchange(sweeping_, false)) return busy_.left() > 0 ? "SING" : "HOLD";
             measure();
             return "SING";
         });
@@ -69,12 +79,21 @@ private:
 
     void measure() {
         begin_measurement();
-        trace_.clear();
+        busy_ = Deadline(habits_.sweep_s);
+        std::vector<double> sweep;
         for (const double hertz : axis()) {
             // Until S21 is chosen, the trace shows the port's own reflection.
             const std::complex<double> s = selected_ ? world_.s21(carriage_.position(), hertz) : 0.1;
-            trace_.insert(trace_.end(), {s.real(), s.imag()});
+            sweep.insert(sweep.end(), {s.real(), s.imag()});
         }
+        // Smoothing mixes each frequency with its neighbour.
+        for (std::size_t i = 2; i < sweep.size() && word("CALC#:SMO") == "ON"; ++i)
+            sweep[i] = (sweep[i] + sweep[i - 2]) / 2;
+        // A trigger adds one sweep to the old average.
+        const bool adds = word("SENS#:AVER") == "ON" && trace_.size() == sweep.size();
+        averaged_ = adds ? std::min(averaged_ + 1, value("SENS#:AVER:COUN")) : 1;
+        trace_.resize(sweep.size());
+        for (std::size_t i = 0; i < sweep.size(); ++i) trace_[i] = std::lerp(trace_[i], sweep[i], 1 / averaged_);
     }
 
     [[nodiscard]] std::string encoded(const std::vector<double>& numbers, bool ended = true) const {
@@ -88,13 +107,14 @@ private:
     std::string format_;
     bool defined_ = false, selected_ = false, sweeping_ = false;
     std::vector<double> trace_;
+    double averaged_ = 0;
 };
 
 class VirtualAnalyser final : public ScpiDevice {
 public:
-    VirtualAnalyser(bool keysight, World world, const Carriage& carriage, Fault fault)
+    VirtualAnalyser(bool keysight, World world, const Carriage& carriage, Fault fault, const Habits& habits)
         : ScpiDevice(keysight ? "Keysight Technologies,N9030B,VIRTUAL,A.25" : "Rohde&Schwarz,FSV-30,VIRTUAL,3.40",
-                     std::move(world), carriage, fault) {
+                     std::move(world), carriage, fault, habits) {
         setting("INIT:CONT", "ON|OFF");
         setting("UNIT:POW", "DBM");
         setting("FREQ:CENT", "1e3..5e10", "1e9");
@@ -107,14 +127,30 @@ public:
         setting("FORM", "ASC|REAL,32");
         setting(keysight ? "POW:ATT" : "INP:ATT", "0..70", "10");
         setting(keysight ? "DET:TRAC" : "DET", keysight ? "NORM|AVER" : "APE|RMS");
+        const std::string trace_mode = keysight ? "TRAC#:TYPE" : "DISP:TRAC#:MODE";
+        left_over(trace_mode, "WRIT|MAXH", "MAXH");
+        left_over("DISP:WIND:TRAC:Y:RLEV:OFFS", "-200..200", "6", "0");
+        setting("AVER", "OFF|ON");
+        setting(keysight ? "POW:GAIN" : "INP:GAIN:STAT", "OFF|ON");
+        query(keysight ? "STAT:QUES:INT:COND?" : "STAT:QUES:POW:COND?", [this, keysight](const Call&) {
+            return std::to_string(static_cast<int>(overloaded_) * (keysight ? 16 : 4));
+        });
         if (keysight) {
+            setting("TRAC#:UPD", "ON|OFF");
+            setting("CORR:SA:GAIN", "-120..120", "0");
             setting("AVER:TYPE", "LOG|RMS");
             setting("FORM:BORD", "NORM|SWAP");
             setting("CAL:AUTO", "ON|OFF");
         }
-        action("INIT:IMM", [this](const Call&) {
+        action("INIT:IMM", [this, trace_mode](const Call&) {
             begin_measurement();
-            watts_ = value("FREQ:SPAN") == 0 ? world_.watts(carriage_.position(), value("FREQ:CENT")) : 1e-15;
+            const double input =
+                value("FREQ:SPAN") == 0 ? world_.watts(carriage_.position(), value("FREQ:CENT")) : 1e-15;
+            // The converter saturates 10 dB over the reference level.
+            const double most = 1e-3 * std::pow(10.0, 1 + value("DISP:WIND:TRAC:Y:RLEV") / 10);
+            overloaded_ = input > most;
+            const double shown = std::min(input, most) * std::pow(10.0, value("DISP:WIND:TRAC:Y:RLEV:OFFS") / 10);
+            watts_ = word(trace_mode) == "MAXH" ? std::max(watts_, shown) : shown;
         });
         action("TRAC?", [this, keysight](const Call&) {
             // The trace ripples about its mean power, so that averaging its decibels would read low.
@@ -133,15 +169,17 @@ public:
 
 private:
     double watts_ = 0;
+    bool overloaded_ = false;
 };
 
 }  // namespace
 
-std::unique_ptr<Device> make_instrument(Family family, World world, const Carriage& carriage, Fault fault) {
+std::unique_ptr<Device> make_instrument(Family family, World world, const Carriage& carriage, Fault fault,
+                                        const Habits& habits) {
     const Kind kind = std::ranges::find(families(), family, &FamilyFacts::family)->kind;
-    if (kind == Kind::oscilloscope) return make_virtual_oscilloscope(family, std::move(world), carriage, fault);
-    if (kind == Kind::vna) return std::make_unique<VirtualVna>(family, std::move(world), carriage, fault);
-    return std::make_unique<VirtualAnalyser>(family == Family::x_series, std::move(world), carriage, fault);
+    if (kind == Kind::oscilloscope) return make_virtual_oscilloscope(family, std::move(world), carriage, fault, habits);
+    if (kind == Kind::vna) return std::make_unique<VirtualVna>(family, std::move(world), carriage, fault, habits);
+    return std::make_unique<VirtualAnalyser>(family == Family::x_series, std::move(world), carriage, fault, habits);
 }
 
 }  // namespace emilens::hw::virtual_bench

@@ -43,17 +43,60 @@ struct Fault {
     }
 };
 
+/// GRBL's homing ends this far from each switch, and the switches lie at zero.
+constexpr double grbl_pull_off_m = 1e-3;
+
+enum class ResetOnOpen { never, after_hang_up, always };
+enum class Dialect { marlin, klipper, prusa };
+
+/// What real controllers and instruments do, and a driver may not expect. The defaults are the kindest.
+struct Habits {
+    /// A reset zeroes the reported position, and leaves the carriage. An Arduino resets when DTR rises.
+    ResetOnOpen reset_on_open = ResetOnOpen::never;
+    double boot_s = 0;                ///< The firmware starts this long after a reset, and loses what came before.
+    bool bootloader_listens = false;  ///< Each byte starts the boot time anew.
+    bool has_switches = true;         ///< Whether it can home.
+    bool boots_locked = false;        ///< GRBL is in Alarm after a reset, until it is homed.
+    bool releases_motors = false;     ///< GRBL's $1 is at its factory value.
+    double top_speed = 100;           ///< Any faster feed is capped in silence.
+    double homing_speed = 1;
+    double homing_lift = 0.01;  ///< Marlin raises z by this before it homes x and y.
+    double work_shift = 0;      ///< What a leftover G92 adds to Marlin's x.
+    double bed_slope = 0;       ///< What Marlin's bed levelling adds to z, for each metre of x.
+    Dialect dialect = Dialect::marlin;
+    double speedup = 1;  ///< The carriage moves this many times faster than it is told to.
+
+    /// The instrument is as its last user left it: averaging, in max-hold, at 1 MΩ, inverted or with an offset.
+    bool left_over = false;
+    double sweep_s = 0;        ///< Of a network analyser.
+    double fixed_rate_hz = 0;  ///< An InfiniiVision samples at this rate, whatever it is asked to transfer.
+    bool has_segments = true;
+    bool z_series = false;  ///< The Rigol is a DS1000Z.
+};
+
+/// A straight stretch that the carriage has really run.
+struct Leg {
+    MachinePoint from, to;
+    bool homing = false;
+};
+
 /// Where the probe truly is, which the scanner sets and the instrument reads. It takes time to move.
 class Carriage {
 public:
-    void start_move(const MachinePoint& target, double seconds);
+    explicit Carriage(const MachinePoint& start = {}) : track_{{start, start}} {}
+
+    void start_move(const MachinePoint& target, double seconds, bool homing = false);
     void stop();
     [[nodiscard]] MachinePoint position() const;
     [[nodiscard]] bool moving() const;
+    /// All that it has run so far.
+    [[nodiscard]] std::vector<Leg> track() const;
 
 private:
+    [[nodiscard]] MachinePoint present_position() const;
+
     mutable std::mutex mutex_;
-    MachinePoint from_{}, to_{};
+    std::vector<Leg> track_;  ///< The last leg may be under way.
     double seconds_ = 0;
     Deadline arrival_{0};
 };
@@ -69,12 +112,15 @@ public:
     virtual ~Device() = default;
     /// Called with what has arrived, and with nothing now and then so that time can pass.
     virtual void receive(std::string_view bytes, Wire& wire) = 0;
-    virtual void connected() {}
+    /// `after_hang_up` says whether the last client's leaving dropped DTR.
+    virtual void connected(bool /*after_hang_up*/) {}
+    virtual void power_cycle() {}
 };
 
-std::unique_ptr<Device> make_instrument(Family family, World world, const Carriage& carriage, Fault fault);
-std::unique_ptr<Device> make_grbl_firmware(Carriage& carriage, Fault fault);
-std::unique_ptr<Device> make_marlin_firmware(Carriage& carriage, Fault fault);
+std::unique_ptr<Device> make_instrument(Family family, World world, const Carriage& carriage, Fault fault,
+                                        const Habits& habits = {});
+std::unique_ptr<Device> make_grbl_firmware(Carriage& carriage, Fault fault, const Habits& habits = {});
+std::unique_ptr<Device> make_marlin_firmware(Carriage& carriage, Fault fault, const Habits& habits = {});
 
 /// Serves one device on its own thread, to one client at a time.
 class Server {
@@ -82,13 +128,24 @@ public:
     Server(std::unique_ptr<Device> device, Address::Kind kind);
     [[nodiscard]] const Address& address() const { return address_; }
 
+    void power_cycle();
+    /// Loses all bytes, both ways, for so long.
+    void go_silent(double seconds);
+    /// Closes the socket of the present client.
+    void hang_up();
+
 private:
+    void open_terminal();
     void serve_sockets(const std::stop_token& stop);
     void converse(const Descriptor& link, const std::stop_token& stop);
+    void notice_clients();
 
     std::unique_ptr<Device> device_;
-    Descriptor listener_, terminal_;
+    Descriptor listener_, terminal_, terminal_events_;
     Address address_;
+    std::mutex mutex_;  ///< Over the device and what follows.
+    Deadline silence_{0};
+    bool hang_up_ = false, dtr_dropped_ = true;
     std::jthread thread_;
 };
 

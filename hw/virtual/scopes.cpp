@@ -7,12 +7,47 @@ namespace {
 constexpr std::size_t screen_points = 1000;
 /// Every channel sits a little off centre, so that a driver which ignores offsets reads wrong volts.
 constexpr double offset_share = 0.02;
+/// What left-over settings do: 64 averages of a signal that the trigger is not locked to, a 20 MHz bandwidth limit on
+/// a signal far above it, and a 50 Ω source into 1 MΩ.
+constexpr float averaged_gain = 0.125F, limited_gain = 0.1F, open_gain = 2;
 
 class VirtualScope : public ScpiDevice {
 public:
     using ScpiDevice::ScpiDevice;
 
 protected:
+    /// A setting that multiplies the volts by `gain` while it is at `left`.
+    void distortion(const std::string& header, const std::string& allowed, const std::string& left, float gain,
+                    const std::string& initial = {}) {
+        left_over(header, allowed, left, initial);
+        distortions_.push_back({header, left, gain});
+    }
+
+    /// The settings that every family has, each under its own header.
+    void channel_habits(const std::string& prefix, const std::string& probe, const std::string& range,
+                        double divisions) {
+        distortion(probe, "1e-3..1e3", "10", 10, "1");
+        left_over(offset_ = prefix + ":OFFS", "-100..100", "0.045", "0");
+        half_range_v_ = [=, this](int channel) { return value(range, channel) * divisions / 2; };
+    }
+
+    void segment_option(const std::string& header, const std::string& without, const std::string& with) {
+        setting(header, habits_.has_segments ? without + "|" + with : without);
+    }
+
+    /// What the front end makes of one channel.
+    void distort(int channel, std::span<float> volts) const {
+        float gain = 1;
+        for (const Distortion& setting : distortions_) {
+            const bool shared = setting.header.find('#') == std::string::npos;
+            gain *= word(setting.header, shared ? 1 : channel) == setting.left ? setting.gain : 1;
+        }
+        const auto offset = static_cast<float>(value(offset_, channel));
+        if (gain == 1 && offset == 0) return;
+        const auto half = offset == 0 ? INFINITY : static_cast<float>(half_range_v_(channel));
+        for (float& sample : volts) sample = std::clamp(gain * sample, offset - half, offset + half);
+    }
+
     void trigger(double rate_hz, double samples, double count) {
         begin_measurement();
         rate_hz_ = rate_hz;
@@ -22,6 +57,8 @@ protected:
             segment = world_.record(carriage_.position(), rate_hz, samples_);
             if (strikes(FaultKind::separate_triggers))
                 std::copy_n(world_.record(carriage_.position(), rate_hz, samples_).begin(), samples_, segment.begin());
+            for (std::size_t c = 0; c < segment.size() / samples_; ++c)
+                distort(static_cast<int>(c + 1), std::span(segment).subspan(c * samples_, samples_));
         }
     }
 
@@ -70,16 +107,24 @@ protected:
     std::vector<std::vector<float>> segments_;
 
 private:
+    struct Distortion {
+        std::string header, left;
+        float gain;
+    };
+
+    std::vector<Distortion> distortions_;
+    std::string offset_;
+    std::function<double(int)> half_range_v_;
     double rate_hz_ = 1;
     std::string codes_;
 };
 
 class VirtualKeysight final : public VirtualScope {
 public:
-    VirtualKeysight(bool infiniium, World world, const Carriage& carriage, Fault fault)
+    VirtualKeysight(bool infiniium, World world, const Carriage& carriage, Fault fault, const Habits& habits)
         : VirtualScope(infiniium ? "KEYSIGHT TECHNOLOGIES,DSOS254A,VIRTUAL,06.70"
                                  : "KEYSIGHT TECHNOLOGIES,DSO-X 3024T,VIRTUAL,07.50",
-                       std::move(world), carriage, fault),
+                       std::move(world), carriage, fault, habits),
           infiniium_(infiniium) {
         setting("CHAN#:DISP", "OFF|ON");
         setting("CHAN#:RANG", "1e-6..100", "8");
@@ -88,15 +133,27 @@ public:
         setting("WAV:FORM", "BYTE|WORD");
         setting("WAV:BYT", "MSBF|LSBF");
         setting("WAV:SOUR", "CHAN1|CHAN2|CHAN3|CHAN4");
-        setting("ACQ:MODE", "RTIM|SEGM");
+        segment_option("ACQ:MODE", "RTIM", "SEGM");
+        channel_habits("CHAN#", infiniium ? "CHAN#:PROB:EXT:GAIN" : "CHAN#:PROB", "CHAN#:RANG", 1);
+        distortion("CHAN#:BWL", "OFF|ON", "ON", limited_gain);
+        distortion("CHAN#:INV", "OFF|ON", "ON", -1);
         setting("ACQ:SEGM:COUN", "2..1000", "2");
         setting("ACQ:SEGM:IND", "1..1000", "1");
         if (infiniium) {
             setting("SYST:HEAD", "ON|OFF");
             setting("WAV:STR", "ON|OFF");
-            query("ACQ:POIN?", [this](const Call&) { return std::to_string(samples_); });
+            distortion("CHAN#:INP", "DC50|DC", "DC", open_gain);
+            distortion("ACQ:AVER", "OFF|ON", "ON", averaged_gain);
+            setting("ACQ:INT", "ON|OFF");
+            setting("ACQ:BAND", "2e7..2.5e9", "2.5e9");
+            setting("ACQ:SRAT", "1..1e12", "5e9");
+            setting("ACQ:POIN", "16..1e9", "5000");
             query("ADER?", [this](const Call&) { return finish_acquisition() ? "+0" : std::exchange(done_, "+0"); });
         } else {
+            distortion("CHAN#:IMP", "FIFT|ONEM", "ONEM", open_gain);
+            distortion("ACQ:TYPE", "NORM|AVER", "AVER", averaged_gain);
+            setting("CHAN#:COUP", "DC|AC");
+            query("ACQ:POIN?", [this](const Call&) { return std::to_string(samples_); });
             setting("WAV:UNS", "1");
             setting("WAV:POIN:MODE", "NORM|RAW");
             setting("WAV:POIN", "100..8e6", "1000");
@@ -108,13 +165,18 @@ public:
         query("WAV:PRE?", [this](const Call&) {
             return fmt::format("+{},+0,+{},+1,{:+.9E},-1.0E-06,+0,{:+.9E},{:+.9E},+{}",
                                static_cast<int>(word("WAV:FORM") == "WORD") + static_cast<int>(infiniium_),
-                               points(raw()), interval_s(raw()), gain(), offset_share * range(),
-                               infiniium_ ? 0 : 32768);
+                               points(raw()) / stride(), interval_s(raw()) * static_cast<double>(stride()), gain(),
+                               offset_share * range(), infiniium_ ? 0 : 32768);
         });
         action("WAV:DATA?", [this](const Call&) {
             const int channel = channel_of(word("WAV:SOUR"));
-            const auto volts = waveform(channel, word("ACQ:MODE") == "SEGM" ? value("ACQ:SEGM:IND") - 1 : 0,
-                                        word("CHAN#:DISP", channel) == "ON", raw());
+            auto volts = waveform(channel, word("ACQ:MODE") == "SEGM" ? value("ACQ:SEGM:IND") - 1 : 0,
+                                  word("CHAN#:DISP", channel) == "ON", raw());
+            std::vector<float> thinned;
+            if (const std::size_t step = stride(); step > 1) {
+                for (std::size_t i = 0; i < volts.size() / step; ++i) thinned.push_back(volts[i * step]);
+                volts = thinned;
+            }
             const double zero = -offset_share * range() / gain();
             const bool little = word("WAV:BYT") == "LSBF";
             infiniium_ ? send_codes<std::int16_t>(volts, gain(), zero, -32736, 30720, little)
@@ -123,12 +185,23 @@ public:
     }
 
 private:
-    /// The first question after arming finds it still running. An Infiniium picks its own depth, at 5 GS/s.
+    /// An InfiniiVision drops samples until the record fits the transfer.
+    [[nodiscard]] std::size_t stride() const {
+        return infiniium_ ? 1 : std::max<std::size_t>(1, points(raw()) / static_cast<std::size_t>(value("WAV:POIN")));
+    }
+
+    /// The first question after arming finds it still running. An Infiniium interpolates by four unless told not to.
     bool finish_acquisition() {
         if (!std::exchange(running_, false)) return false;
-        const double samples = infiniium_ ? std::round(5e9 * value("TIM:RANG")) : value("WAV:POIN");
-        trigger(infiniium_ ? 5e9 : samples / value("TIM:RANG"), samples,
-                word("ACQ:MODE") == "SEGM" ? value("ACQ:SEGM:COUN") : 1);
+        const double segments = word("ACQ:MODE") == "SEGM" ? value("ACQ:SEGM:COUN") : 1;
+        if (infiniium_) {
+            const double factor = word("ACQ:INT") == "ON" ? 4 : 1;
+            trigger(factor * value("ACQ:SRAT"), factor * value("ACQ:POIN"), segments);
+        } else {
+            const double rate_hz =
+                habits_.fixed_rate_hz > 0 ? habits_.fixed_rate_hz : value("WAV:POIN") / value("TIM:RANG");
+            trigger(rate_hz, std::max(4.0, std::round(rate_hz * value("TIM:RANG"))), segments);
+        }
         done_ = "+1";
         return true;
     }
@@ -143,12 +216,12 @@ private:
 
 class VirtualTektronix final : public VirtualScope {
 public:
-    VirtualTektronix(World world, const Carriage& carriage, Fault fault)
-        : VirtualScope("TEKTRONIX,MSO56,VIRTUAL,CF:91.1CT FV:2.0", std::move(world), carriage, fault) {
+    VirtualTektronix(World world, const Carriage& carriage, Fault fault, const Habits& habits)
+        : VirtualScope("TEKTRONIX,MSO56,VIRTUAL,CF:91.1CT FV:2.0", std::move(world), carriage, fault, habits) {
         for (const auto& [header, words] : std::map<std::string, std::string>{{"HEAD", "ON|OFF"},
                                                                               {"DIS:GLO:CH#:STATE", "OFF|ON"},
                                                                               {"TRIG:A:MOD", "AUTO|NORM"},
-                                                                              {"ACQ:MOD", "SAM"},
+                                                                              {"CH#:COUP", "DC|AC"},
                                                                               {"HOR:MODE", "AUTO|MAN"},
                                                                               {"DAT:ENC", "RIB|SRI"},
                                                                               {"DAT:WID", "1|2"},
@@ -159,6 +232,13 @@ public:
             setting(header, words);
         }
         setting("CH#:SCA", "1e-7..10", "1");
+        channel_habits("CH#", "CH#:PROBEF:EXTA", "CH#:SCA", 10);
+        distortion("ACQ:MOD", "SAM|AVE", "AVE", averaged_gain);
+        distortion("CH#:TER", "50|1E6", "1E6", open_gain);
+        distortion("CH#:BAN", "FUL|20E6", "20E6", limited_gain);
+        distortion("CH#:INV", "OFF|ON", "ON", -1);
+        setting("CH#:POS", "-5..5", "0");
+        setting("CH#:DESK", "-1e-7..1e-7", "0");
         setting("HOR:MODE:SAMPLER", "1..5e10", "6.25e9");
         setting("HOR:RECO", "100..6.25e7", "1000");
         for (const char* header : {"DAT:STAR", "DAT:FRAMESTAR", "DAT:FRAMESTOP", "HOR:FAST:COUN"})
@@ -172,7 +252,6 @@ public:
         });
         // It has an event queue in place of SYST:ERR?.
         action("SYST:ERR?", [this](const Call&) { fail("113,\"Undefined header\""); });
-        query("*ESR?", [this](const Call&) { return errors_.empty() ? "0" : "32"; });
         query("ALLEV?", [this](const Call&) { return fmt::format("{}", fmt::join(std::exchange(errors_, {}), ",")); });
         const auto preamble = [this](const std::string& field, const std::function<double()>& number) {
             query("WFMO:" + field + "?", [=, this](const Call&) {
@@ -209,9 +288,9 @@ private:
 
 class VirtualRohdeSchwarz final : public VirtualScope {
 public:
-    VirtualRohdeSchwarz(bool rtb, World world, const Carriage& carriage, Fault fault)
+    VirtualRohdeSchwarz(bool rtb, World world, const Carriage& carriage, Fault fault, const Habits& habits)
         : VirtualScope(rtb ? "Rohde&Schwarz,RTB2004,VIRTUAL,02.300" : "Rohde&Schwarz,RTO,VIRTUAL,3.60.1.0",
-                       std::move(world), carriage, fault) {
+                       std::move(world), carriage, fault, habits) {
         const std::string duration = rtb ? "TIM:ACQT" : "TIM:RANG";
         const std::string count = rtb ? "ACQ:NSIN:COUN" : "ACQ:COUN";
         setting("CHAN#:STAT", "OFF|ON");
@@ -219,14 +298,32 @@ public:
         setting("FORM", "ASC|REAL,32");
         setting("FORM:BORD", "MSBF|LSBF");
         setting(duration, "1e-10..100", "1e-6");
-        setting("ACQ:POIN", "100..2e7", "1000");
+        setting("ACQ:POIN", rtb ? "1e4..2e7" : "100..2e7", "10000");
+        channel_habits("CHAN#", rtb ? "PROB#:SET:ATT:MAN" : "CHAN#:EATT", "CHAN#:RANG", 1);
+        distortion("CHAN#:BAND", "FULL|B20", "B20", limited_gain);
+        setting("CHAN#:POS", "-5..5", "0");
+        setting("CHAN#:TYPE", "SAMP|PDET");
         setting(count, "1..1000", "1");
         setting(rtb ? "TRIG:A:MODE" : "TRIG#:MODE", "AUTO|NORM");
         if (rtb) {
-            setting("ACQ:SEGM:STAT", "OFF|ON");
+            segment_option("ACQ:SEGM:STAT", "OFF", "ON");
+            setting("CHAN#:COUP", "DCL|ACL");
+            distortion("CHAN#:POL", "NORM|INV", "INV", -1);
+            distortion("ACQ:TYPE", "REFR|AVER", "AVER", averaged_gain);
+            query("CHAN#:DATA:XINC?", [this](const Call& call) {
+                return fmt::format("{:.9E}", interval_s(word("CHAN#:DATA:POIN", call.number) == "MAX"));
+            });
             setting("CHAN#:HIST:CURR", "-1000..0", "0");
             setting("CHAN#:DATA:POIN", "DEF|MAX");
         } else {
+            distortion("CHAN#:COUP", "DC|DCL", "DCL", open_gain);
+            distortion("CHAN#:INV", "OFF|ON", "ON", -1);
+            distortion("CHAN#:ARIT", "OFF|AVER", "AVER", averaged_gain);
+            // While it holds its resolution, the record's length cannot be set.
+            setting("ACQ:POIN:AUTO", "RES|RECL");
+            action("ACQ:POIN", [this](const Call& call) {
+                word("ACQ:POIN:AUTO") == "RECL" ? store("ACQ:POIN", call.argument) : fail("-221,\"Settings conflict\"");
+            });
             setting("EXP:WAV:INCX", "OFF|ON");
             setting("EXP:WAV:MULT", "OFF|ON");
         }
@@ -236,18 +333,21 @@ public:
         });
         query("ACQ:AVA?", [this](const Call&) { return std::to_string(segments_.size()); });
         query("CHAN#:DATA:HEAD?", [=, this](const Call& call) {
-            return fmt::format("{:.9E},{:.9E},{},1", -value(duration) / 2, value(duration) / 2,
+            // An RTB gives the time of its last sample.
+            return fmt::format("{:.9E},{:.9E},{},1", -value(duration) / 2,
+                               value(duration) / 2 - (rtb ? interval_s(raw(call.number)) : 0),
                                points(raw(call.number)));
         });
         action("CHAN#:DATA?", [=, this](const Call& call) {
             const double segment =
                 static_cast<double>(segments_.size()) - 1 + (rtb ? value("CHAN#:HIST:CURR", call.number) : 0);
             const auto half = static_cast<float>(value("CHAN#:RANG", call.number) / 2);
+            const auto centre = static_cast<float>(value("CHAN#:OFFS", call.number));
             const bool little = word("FORM:BORD") == "LSBF";
             std::string bytes;
             for (const float volts :
                  waveform(call.number, segment, word("CHAN#:STAT", call.number) == "ON", raw(call.number)))
-                append_bytes(bytes, std::clamp(volts, -half, half), little);
+                append_bytes(bytes, std::clamp(volts, centre - half, centre + half), little);
             word("FORM") == "ASC" ? send_data("0.0\n") : send_block(bytes);
         });
     }
@@ -255,24 +355,40 @@ public:
 
 class VirtualRigol final : public VirtualScope {
 public:
-    VirtualRigol(bool dho, World world, const Carriage& carriage, Fault fault)
-        : VirtualScope(
-              dho ? "RIGOL TECHNOLOGIES,DHO824,VIRTUAL,00.01.02" : "RIGOL TECHNOLOGIES,MSO5074,VIRTUAL,00.01.03",
-              std::move(world), carriage, fault) {
+    VirtualRigol(bool dho, World world, const Carriage& carriage, Fault fault, const Habits& habits)
+        : VirtualScope(fmt::format("RIGOL TECHNOLOGIES,{},VIRTUAL,00.01.03",
+                                   dho ? "DHO824" : (habits.z_series ? "DS1104Z" : "MSO5074")),
+                       std::move(world), carriage, fault, habits) {
         setting("CHAN#:DISP", "OFF|ON");
         setting("CHAN#:SCAL", "1e-7..10", "1");
         setting("TIM:SCAL", "1e-11..50", "1e-6");
-        setting("ACQ:MDEP", "100..2e8", "1000");
+        channel_habits("CHAN#", "CHAN#:PROB", "CHAN#:SCAL", 8);
+        distortion("CHAN#:BWL", "OFF|20M", "20M", limited_gain);
+        distortion("CHAN#:INV", "OFF|ON", "ON", -1);
+        distortion("ACQ:TYPE", "NORM|AVER", "AVER", averaged_gain);
+        setting("CHAN#:COUP", "DC|AC");
+        // It takes a depth only while it runs, and only one of its own. It ignores any other in silence.
+        setting("ACQ:MDEP", "AUTO");
+        action("RUN", [this](const Call&) { running_ = true; });
+        action("ACQ:MDEP", [this](const Call& call) {
+            const double decades = std::log10(leading_number(call.argument) / (habits_.z_series ? 6000 : 1000));
+            if (running_ && decades >= 0 && std::abs(decades - std::round(decades)) < 1e-9)
+                store("ACQ:MDEP", call.argument);
+        });
+        query("ACQ:SRAT?", [this](const Call&) { return fmt::format("{:.6E}", rate_hz()); });
         setting("WAV:SOUR", "CHAN1|CHAN2|CHAN3|CHAN4");
         setting("WAV:MODE", "NORM|RAW");
         setting("WAV:FORM", dho ? "BYTE|WORD" : "BYTE");
         setting("WAV:STAR", "1..2e8", "1");
         setting("WAV:STOP", "1..2e8", "1000");
         // Straight after arming it still shows the last shot's STOP.
-        action("SING", [this](const Call&) { states_ = {"STOP", "WAIT", "TD"}; });
+        action("SING", [this](const Call&) {
+            states_ = {"STOP", "WAIT", "TD"};
+            running_ = false;
+        });
         query("TRIG:STAT?", [this](const Call&) {
             if (states_.empty()) return std::string("STOP");
-            if (states_.size() == 1) trigger(value("ACQ:MDEP") / (10 * value("TIM:SCAL")), value("ACQ:MDEP"), 1);
+            if (states_.size() == 1) trigger(rate_hz(), depth(), 1);
             std::string state = states_.front();
             states_.pop_front();
             return state;
@@ -294,6 +410,8 @@ public:
     }
 
 private:
+    [[nodiscard]] double depth() const { return word("ACQ:MDEP") == "AUTO" ? 12'000 : value("ACQ:MDEP"); }
+    [[nodiscard]] double rate_hz() const { return depth() / ((habits_.z_series ? 12 : 10) * value("TIM:SCAL")); }
     [[nodiscard]] bool raw() const { return word("WAV:MODE") == "RAW"; }
     [[nodiscard]] bool words() const { return word("WAV:FORM") == "WORD"; }
     [[nodiscard]] double gain() const {
@@ -303,17 +421,20 @@ private:
     [[nodiscard]] int centre() const { return words() ? 32768 : 127; }
 
     std::deque<std::string> states_;
+    bool running_ = !habits_.left_over;
 };
 
 }  // namespace
 
-std::unique_ptr<Device> make_virtual_oscilloscope(Family family, World world, const Carriage& carriage, Fault fault) {
-    if (family == Family::tektronix) return std::make_unique<VirtualTektronix>(std::move(world), carriage, fault);
+std::unique_ptr<Device> make_virtual_oscilloscope(Family family, World world, const Carriage& carriage, Fault fault,
+                                                  const Habits& habits) {
+    if (family == Family::tektronix)
+        return std::make_unique<VirtualTektronix>(std::move(world), carriage, fault, habits);
     if (family == Family::rto || family == Family::rtb)
-        return std::make_unique<VirtualRohdeSchwarz>(family == Family::rtb, std::move(world), carriage, fault);
+        return std::make_unique<VirtualRohdeSchwarz>(family == Family::rtb, std::move(world), carriage, fault, habits);
     if (family == Family::rigol || family == Family::rigol_dho)
-        return std::make_unique<VirtualRigol>(family == Family::rigol_dho, std::move(world), carriage, fault);
-    return std::make_unique<VirtualKeysight>(family == Family::infiniium, std::move(world), carriage, fault);
+        return std::make_unique<VirtualRigol>(family == Family::rigol_dho, std::move(world), carriage, fault, habits);
+    return std::make_unique<VirtualKeysight>(family == Family::infiniium, std::move(world), carriage, fault, habits);
 }
 
 }  // namespace emilens::hw::virtual_bench

@@ -2,10 +2,15 @@
 
 namespace emilens::hw::virtual_bench {
 
-ScpiDevice::ScpiDevice(std::string identity, World world, const Carriage& carriage, Fault fault)
-    : world_(std::move(world)), carriage_(carriage), fault_(fault) {
+ScpiDevice::ScpiDevice(std::string identity, World world, const Carriage& carriage, Fault fault, const Habits& habits)
+    : world_(std::move(world)), carriage_(carriage), habits_(habits), fault_(fault) {
     query("*IDN?", [identity = std::move(identity)](const Call&) { return identity; });
-    query("*OPC?", [](const Call&) { return "1"; });
+    action("*OPC?", [this](const Call&) { completion_asked_ = true; });
+    action("*OPC", [this](const Call&) { completion_armed_ = true; });
+    query("*ESR?", [this](const Call&) {
+        const bool complete = busy_.left() <= 0 && std::exchange(completion_armed_, false);
+        return std::to_string(static_cast<int>(complete) + (errors_.empty() ? 0 : 32));
+    });
     action("*WAI", [](const Call&) {});
     action("*CLS", [this](const Call&) { errors_.clear(); });
     query("SYST:ERR?", [this](const Call&) {
@@ -27,7 +32,10 @@ void ScpiDevice::query(const std::string& header, std::function<std::string(cons
 void ScpiDevice::setting(const std::string& header, const std::string& allowed, const std::string& initial) {
     const std::vector<std::string> words = split_fields(allowed, '|');
     initial_[header] = initial.empty() ? words[0] : initial;
-    query(header + "?", [this, header](const Call& call) { return word(header, call.number); });
+    query(header + "?", [this, header](const Call& call) {
+        const std::string now = word(header, call.number);
+        return now == "ON" || now == "OFF" ? std::to_string(static_cast<int>(now == "ON")) : now;
+    });
     action(header, [this, header, allowed, words](const Call& call) {
         const std::size_t dots = allowed.find("..");
         const double number = leading_number(call.argument);
@@ -63,13 +71,18 @@ void ScpiDevice::execute(const std::string& message) {
 
 void ScpiDevice::receive(std::string_view bytes, Wire& wire) {
     wire_ = &wire;
+    const auto answer_completion = [&] {
+        if (busy_.left() <= 0 && std::exchange(completion_asked_, false)) wire.send("1\n");
+    };
     for (const char c : bytes) {
         if (c != '\n' && c != ';') {
             if (c != '\r') input_ += static_cast<char>(std::toupper(static_cast<unsigned char>(c)));
         } else if (!input_.empty()) {
             execute(std::exchange(input_, {}));
+            answer_completion();
         }
     }
+    answer_completion();
 }
 
 void ScpiDevice::begin_measurement() {

@@ -11,9 +11,12 @@ namespace emilens::hw::virtual_bench {
 /// Parses SCPI, keeps settings and the error queue, and rejects whatever its family has not declared.
 class ScpiDevice : public Device {
 public:
-    ScpiDevice(std::string identity, World world, const Carriage& carriage, Fault fault);
+    ScpiDevice(std::string identity, World world, const Carriage& carriage, Fault fault, const Habits& habits);
     void receive(std::string_view bytes, Wire& wire) final;
-    void connected() final { input_.clear(); }
+    void connected(bool /*after_hang_up*/) final {
+        input_.clear();
+        completion_asked_ = false;
+    }
 
 protected:
     struct Call {
@@ -24,6 +27,11 @@ protected:
     /// Headers are in their short form, with # for a numeric suffix. `allowed` lists words between bars,
     /// or is a range such as "2..1e6". The first word, or `initial`, is the state after power-on.
     void setting(const std::string& header, const std::string& allowed, const std::string& initial = {});
+    /// A setting that is at `left` where the instrument has the habit of left-over settings.
+    void left_over(const std::string& header, const std::string& allowed, const std::string& left,
+                   const std::string& initial = {}) {
+        setting(header, allowed, habits_.left_over ? left : initial);
+    }
     void action(const std::string& header, std::function<void(const Call&)> run);
     void query(const std::string& header, std::function<std::string(const Call&)> answer);
 
@@ -49,13 +57,16 @@ protected:
 
     World world_;
     const Carriage& carriage_;
+    Habits habits_;
     std::deque<std::string> errors_;
+    Deadline busy_{0};  ///< When the pending operation ends.
 
 private:
     void execute(const std::string& message);
 
     Fault fault_;
     int measurements_ = 0;
+    bool completion_asked_ = false, completion_armed_ = false;
     std::string input_;
     Wire* wire_ = nullptr;
     std::map<std::string, std::function<void(const Call&)>> handlers_;
@@ -63,6 +74,7 @@ private:
     std::map<std::string, std::string> initial_;
 };
 
-std::unique_ptr<Device> make_virtual_oscilloscope(Family family, World world, const Carriage& carriage, Fault fault);
+std::unique_ptr<Device> make_virtual_oscilloscope(Family family, World world, const Carriage& carriage, Fault fault,
+                                                  const Habits& habits);
 
 }  // namespace emilens::hw::virtual_bench

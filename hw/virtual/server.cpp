@@ -1,6 +1,7 @@
 #include <arpa/inet.h>
 #include <fcntl.h>
 #include <netinet/tcp.h>
+#include <sys/inotify.h>
 #include <sys/socket.h>
 #include <termios.h>
 
@@ -8,44 +9,53 @@
 
 namespace emilens::hw::virtual_bench {
 
-void Carriage::start_move(const MachinePoint& target, double seconds) {
-    const MachinePoint here = position();
+void Server::power_cycle() {
     const std::scoped_lock lock(mutex_);
-    from_ = here;
-    to_ = target;
-    seconds_ = seconds;
-    arrival_ = Deadline(seconds);
+    device_->power_cycle();
 }
 
-void Carriage::stop() { start_move(position(), 0); }
-
-bool Carriage::moving() const {
+void Server::go_silent(double seconds) {
     const std::scoped_lock lock(mutex_);
-    return arrival_.left() > 0;
+    silence_ = Deadline(seconds);
 }
 
-MachinePoint Carriage::position() const {
+void Server::hang_up() {
     const std::scoped_lock lock(mutex_);
-    const double left = arrival_.left();
-    if (left <= 0 || seconds_ <= 0) return to_;
-    return {std::lerp(to_[0], from_[0], left / seconds_), std::lerp(to_[1], from_[1], left / seconds_),
-            std::lerp(to_[2], from_[2], left / seconds_)};
+    hang_up_ = true;
+}
+
+void Server::open_terminal() {
+    listener_ = Descriptor(posix_openpt(O_RDWR | O_NOCTTY | O_CLOEXEC | O_NONBLOCK));
+    std::array<char, 64> name{};
+    if (grantpt(listener_.get()) != 0 || unlockpt(listener_.get()) != 0 ||
+        ptsname_r(listener_.get(), name.data(), name.size()) != 0)
+        throw std::runtime_error("the virtual bench cannot open a pseudo-terminal");
+    // Holding the far end open keeps the terminal alive, and raw, between clients.
+    terminal_ = Descriptor(open(name.data(), O_RDWR | O_NOCTTY | O_CLOEXEC));
+    termios settings{};
+    tcgetattr(terminal_.get(), &settings);
+    cfmakeraw(&settings);
+    // As on a real serial port.
+    settings.c_cflag |= HUPCL;
+    tcsetattr(terminal_.get(), TCSANOW, &settings);
+    terminal_events_ = Descriptor(inotify_init1(IN_NONBLOCK | IN_CLOEXEC));
+    inotify_add_watch(terminal_events_.get(), name.data(), IN_OPEN | IN_CLOSE);
+    address_ = {Address::Kind::serial, name.data(), 115200};
+}
+
+/// A pseudo-terminal has no DTR, so its opening and closing are watched instead.
+void Server::notice_clients() {
+    for (inotify_event event{}; read(terminal_events_.get(), &event, sizeof event) == sizeof event;) {
+        termios settings{};
+        tcgetattr(terminal_.get(), &settings);
+        if ((event.mask & IN_CLOSE) != 0) dtr_dropped_ = (settings.c_cflag & HUPCL) != 0;
+        if ((event.mask & IN_OPEN) != 0) device_->connected(dtr_dropped_);
+    }
 }
 
 Server::Server(std::unique_ptr<Device> device, Address::Kind kind) : device_(std::move(device)) {
     if (kind == Address::Kind::serial) {
-        listener_ = Descriptor(posix_openpt(O_RDWR | O_NOCTTY | O_CLOEXEC));
-        std::array<char, 64> name{};
-        if (grantpt(listener_.get()) != 0 || unlockpt(listener_.get()) != 0 ||
-            ptsname_r(listener_.get(), name.data(), name.size()) != 0)
-            throw std::runtime_error("the virtual bench cannot open a pseudo-terminal");
-        // Holding the far end open keeps the terminal alive, and raw, between clients.
-        terminal_ = Descriptor(open(name.data(), O_RDWR | O_NOCTTY | O_CLOEXEC));
-        termios settings{};
-        tcgetattr(terminal_.get(), &settings);
-        cfmakeraw(&settings);
-        tcsetattr(terminal_.get(), TCSANOW, &settings);
-        address_ = {kind, name.data(), 115200};
+        open_terminal();
         thread_ = std::jthread([this](const std::stop_token& stop) {
             while (!stop.stop_requested()) converse(listener_, stop);
         });
@@ -64,10 +74,21 @@ Server::Server(std::unique_ptr<Device> device, Address::Kind kind) : device_(std
 
 void Server::serve_sockets(const std::stop_token& stop) {
     while (!stop.stop_requested()) {
-        if (!listener_.wait(POLLIN, 0.02)) continue;
+        if (!listener_.wait(POLLIN, 0.005)) {
+            // The device works on with nobody listening.
+            Wire nowhere{[](std::string_view) {}};
+            const std::scoped_lock lock(mutex_);
+            device_->receive({}, nowhere);
+            continue;
+        }
         const Descriptor client(accept4(listener_.get(), nullptr, nullptr, SOCK_CLOEXEC | SOCK_NONBLOCK));
         const int on = 1;
         setsockopt(client.get(), IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
+        {
+            const std::scoped_lock lock(mutex_);
+            hang_up_ = false;
+            device_->connected(false);
+        }
         converse(client, stop);
     }
 }
@@ -75,7 +96,7 @@ void Server::serve_sockets(const std::stop_token& stop) {
 void Server::converse(const Descriptor& link, const std::stop_token& stop) {
     Wire wire;
     wire.send = [&](std::string_view bytes) {
-        while (!bytes.empty() && !wire.hang_up && !stop.stop_requested()) {
+        while (!bytes.empty() && silence_.left() <= 0 && !wire.hang_up && !stop.stop_requested()) {
             const ssize_t sent = address_.kind == Address::Kind::tcp
                                      ? send(link.get(), bytes.data(), bytes.size(), MSG_NOSIGNAL)
                                      : write(link.get(), bytes.data(), bytes.size());
@@ -83,14 +104,17 @@ void Server::converse(const Descriptor& link, const std::stop_token& stop) {
             if (sent >= 0 || !link.wait(POLLOUT, 0.02)) bytes.remove_prefix(std::max<ssize_t>(sent, 0));
         }
     };
-    device_->connected();
     std::array<char, 4096> buffer{};
     while (!stop.stop_requested() && !wire.hang_up) {
         const bool ready = link.wait(POLLIN, 0.001);
         const ssize_t got = ready ? read(link.get(), buffer.data(), buffer.size()) : 0;
         if (ready && (got == 0 || (got < 0 && errno != EAGAIN && errno != EINTR))) return;
+        const std::scoped_lock lock(mutex_);
+        if (std::exchange(hang_up_, false)) return;
+        if (address_.kind == Address::Kind::serial) notice_clients();
         try {
-            device_->receive({buffer.data(), static_cast<std::size_t>(std::max<ssize_t>(got, 0))}, wire);
+            device_->receive(
+                {buffer.data(), silence_.left() > 0 ? 0 : static_cast<std::size_t>(std::max<ssize_t>(got, 0))}, wire);
         } catch (const std::exception&) {
             // A world that cannot be measured, such as a probe inside a source, looks like a dead instrument.
             return;

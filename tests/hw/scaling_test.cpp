@@ -13,7 +13,7 @@ using Replies = std::map<std::string, std::string>;
 class ScriptedTransport final : public hw::Transport {
 public:
     explicit ScriptedTransport(Replies replies) : replies_(std::move(replies)) {
-        replies_.insert({{"*OPC?", "1"}, {"SYST:ERR?", "+0,\"No error\""}});
+        replies_.insert({{"*OPC?", "1"}, {"*IDN?", "MAKER,MODEL"}, {"SYST:ERR?", "+0,\"No error\""}});
     }
 
     void send(std::string_view bytes) override {
@@ -32,9 +32,10 @@ private:
 };
 
 void expect_volts(hw::Family family, Replies replies, const std::vector<double>& volts) {
-    hw::Link link(std::make_unique<ScriptedTransport>(std::move(replies)), 0.5);
+    hw::Link link(std::make_unique<ScriptedTransport>(std::move(replies)), 0.005);
+    hw::Panel panel(link, "MAKER,MODEL");
     hw::Waveforms waves;
-    hw::make_oscilloscope(link, family, {{1}, {8}, 1e9, 2})->acquire(waves);
+    hw::make_oscilloscope(panel, family, {{1}, {8}, 1e9, 2})->acquire(waves);
     EXPECT_LT(relative_error(waves.volts, volts), 1e-6);
     EXPECT_NEAR(waves.sample_rate_hz, 1e9, 1);
 }
@@ -76,12 +77,21 @@ TEST(Scaling, RohdeSchwarz) {
                   {"CHAN1:DATA:HEAD?", "-1E-9,1E-9,2,1"},
                   {"CHAN1:DATA?", "#18\xCD\xCC\xCC\x3D\x9A\x99\x99\xBF"}},
                  {0.1, -1.2});
+    // An RTB's header ends at its last sample.
+    expect_volts(hw::Family::rtb,
+                 {{"ACQ:POIN?", "2"},
+                  {"CHAN1:DATA:HEAD?", "-1E-9,0,2,1"},
+                  {"CHAN1:DATA:XINC?", "1E-9"},
+                  {"CHAN1:DATA?", "#18\xCD\xCC\xCC\x3D\x9A\x99\x99\xBF"}},
+                 {0.1, -1.2});
 }
 
 TEST(Scaling, Rigol) {
     // (code − 20 − 127)·0.04
     expect_volts(hw::Family::rigol,
-                 {{":ACQ:MDEP?", "2.0000E+00"},
+                 {{":ACQ:MDEP?", "AUTO"},
+                  {":ACQ:SRAT?", "1E9"},
+                  {":TIM:SCAL?", "2E-10"},
                   {":TRIG:STAT?", "STOP"},
                   {":WAV:PRE?", "0,2,2,1,1E-9,0,0,0.04,20,127"},
                   {":WAV:DATA?", "#9000000002\xC8\x0A"}},

@@ -25,12 +25,16 @@ std::string answer_call(const std::string& call, hw::virtual_bench::Device& devi
     const std::size_t procedure = word_at(call, 5);
     if (word_at(call, 3) == 100000) return xdr({111});
     if (procedure == 10) return xdr({0, 1, 0, 1U << 20U});
+    hw::virtual_bench::Wire wire{[&](std::string_view bytes) { output += bytes; }};
     if (procedure == 11) {
-        hw::virtual_bench::Wire wire{[&](std::string_view bytes) { output += bytes; }};
         device.receive(call.substr(4 * (arguments + 5), word_at(call, arguments + 4)), wire);
         return xdr({0, word_at(call, arguments + 4)});
     }
     if (procedure != 12) return xdr({0});
+    // A read that finds nothing waits, here for as long as the client allows.
+    for (const hw::Deadline limit(1e-3 * static_cast<double>(word_at(call, arguments + 2)));
+         output.empty() && limit.left() > 0; hw::pause(0.01))
+        device.receive({}, wire);
     // Long replies come in parts, and only the last carries the END reason.
     const std::string part = output.substr(0, std::min<std::size_t>(word_at(call, arguments + 1), 1000));
     output.erase(0, part.size());
@@ -56,7 +60,7 @@ void serve_rpc(const std::stop_token& stop, const hw::Descriptor& listener, hw::
     }
 }
 
-TEST(Vxi11, CarriesAWholeSweepAndReportsSilence) {
+TEST(Vxi11, CarriesALongSweepAndReportsSilence) {
     const hw::Descriptor listener(socket(AF_INET, SOCK_STREAM, 0));
     const int on = 1;
     setsockopt(listener.get(), SOL_SOCKET, SO_REUSEADDR, &on, sizeof on);
@@ -67,11 +71,14 @@ TEST(Vxi11, CarriesAWholeSweepAndReportsSilence) {
     }
     const hw::virtual_bench::Carriage carriage;
     const auto device = hw::virtual_bench::make_instrument(
-        hw::Family::znb, {[](const hw::MachinePoint&, double hertz) { return cdouble(hertz, 1); }}, carriage, {});
+        hw::Family::znb, {[](const hw::MachinePoint&, double hertz) { return cdouble(hertz, 1); }}, carriage, {},
+        {.sweep_s = 1.5});
     const std::jthread server([&](const std::stop_token& stop) { serve_rpc(stop, listener, *device); });
-    hw::Link link(hw::Address::parse("vxi11://127.0.0.1"), 2);
-    EXPECT_EQ(hw::Vna(link, hw::identify(link, hw::Kind::vna, {}).first, {1e9, 2e9, 401, 1e3}).measure_s21().back(),
-              cdouble(2e9, 1));
+    // The sweep is longer than any one call may take.
+    hw::Link link(hw::Address::parse("vxi11://127.0.0.1"), 1);
+    const auto [family, identity] = hw::identify(link, hw::Kind::vna, {});
+    hw::Panel panel(link, identity);
+    EXPECT_EQ(hw::Vna(panel, family, {1e9, 2e9, 401, 1e3}).measure_s21().back(), cdouble(2e9, 1));
     EXPECT_THROW(link.query("NOTHING?"), hw::LinkError);
 }
 

@@ -1,0 +1,343 @@
+#include "host/acquire/positioner.hpp"
+
+#include <iostream>
+
+#include "host/acquire/routes.hpp"
+
+namespace emilens::acquire {
+namespace {
+
+/// A carriage that stopped in mid-move lies off the line by a few steps, in units of the position's tolerance.
+constexpr double tolerances_off_line = 5;
+/// The places along a move at which the way home from it is checked.
+constexpr Index homing_starts = 17;
+
+/// A controller that was reset while nobody listened shows it only by this.
+bool reads_zero(const hw::MachinePoint& position) { return position == hw::MachinePoint{}; }
+
+}  // namespace
+
+std::string assumed_zero_warning() {
+    return "The scanner was not homed, so its zero is wherever the carriage stood at its last reset. The travel limits "
+           "and keep-out boxes hold only if that was the zero that 'origin' counts from. Set 'home: true', or pass "
+           "--homed to vouch for it.";
+}
+
+Positioner::Positioner(const Bench& bench, const SessionOptions& options, Journal& journal, Recorder& recorder,
+                       Retrier& retrier, Context& context)
+    : bench_(bench),
+      setup_(bench.scanner),
+      options_(options),
+      journal_(journal),
+      recorder_(recorder),
+      retrier_(retrier),
+      context_(context),
+      resumed_(journal.motion || !journal.readings.empty()),
+      height_(bench.path[0].position.z),
+      one_height_(std::ranges::all_of(bench.path, [&](const Step& step) { return step.position.z == height_; })),
+      log_(journal.motion.value_or(MotionLog{.home = {NAN, NAN, NAN}, .z_origin = setup_.origin.z})) {}
+
+hw::MachinePoint Positioner::to_machine(Point p) const {
+    return {p.x + setup_.origin.x, p.y + setup_.origin.y, p.z + log_.z_origin};
+}
+
+Point Positioner::to_scan(const hw::MachinePoint& p) const {
+    const double z = p[2] - log_.z_origin;
+    // A report is rounded, which must not count as a move in z.
+    return {p[0] - setup_.origin.x, p[1] - setup_.origin.y,
+            std::abs(z - height_) <= setup_.settings.tolerance ? height_ : z};
+}
+
+void Positioner::connect() {
+    link_ = std::make_unique<hw::Link>(setup_.address.value_or(hw::Address{}), setup_.timeout_s);
+    scanner_ = (setup_.kind == ScannerKind::grbl ? hw::make_grbl : hw::make_marlin)(*link_, setup_.settings);
+    // A driver starts by bringing the carriage to rest.
+    moving_ = false;
+}
+
+void Positioner::disconnect() {
+    try {
+        if (scanner_ && scanner_->hold()) moving_ = false;
+    } catch (const std::exception&) {
+        // With the link gone the stop is unconfirmed, which `moving_` still says.
+    }
+    scanner_.reset();
+    link_.reset();
+}
+
+std::string Positioner::hold() {
+    disconnect();
+    if (!moving_) return "";
+    std::string alarm = "THE SCANNER MAY STILL BE MOVING: it did not confirm the stop. Use its stop switch now.";
+    if (options_.prompts != nullptr) *options_.prompts << "\n" << alarm << std::endl;
+    context_.warn("stop_unconfirmed", "{}", alarm);
+    return alarm;
+}
+
+void Positioner::write_log(Point from, Point to) {
+    log_.from = from;
+    log_.to = to;
+    log_.readings = std::ssize(journal_.readings);
+    log_.at_height = one_height_ && !log_.homing && from.z == height_ && to.z == height_;
+    recorder_.append(log_);
+    journal_.motion = log_;
+}
+
+void Positioner::caution(std::string_view code, const std::string& text) {
+    context_.warn(code, "{}", text);
+    if (!options_.asks || options_.keyboard == nullptr || options_.prompts == nullptr) return;
+    *options_.prompts << text << "\nMove the scanner? [y/N] " << std::flush;
+    std::string answer;
+    std::getline(*options_.keyboard, answer);
+    if (!lowercase(trim(answer)).starts_with('y')) throw hw::DeviceError("the move was declined");
+}
+
+void Positioner::pass_on_notices() {
+    for (const hw::Notice& notice : scanner_->facts().notices) context_.warn(notice.code, "{}", notice.text);
+    const hw::MachinePoint& top = scanner_->facts().top_speed;
+    if (const double slowest = std::min(top[0], top[1]); slowest < setup_.settings.speed) {
+        context_.warn("speed_capped",
+                      "The scanner's own limit is {}/s, so it moves slower than 'speed', and the scan takes longer.",
+                      show_length(slowest));
+    }
+}
+
+std::vector<Positioner::Stretch> Positioner::possible_stretches() const {
+    const Index done = std::ssize(journal_.readings);
+    std::vector<Stretch> stretches;
+    if (journal_.motion && log_.readings == done) {
+        stretches.emplace_back(log_.from, log_.to);
+        if (length(log_.to - log_.from) == 0 && (log_.returned || !bench_.instrument.overlap_moves)) return stretches;
+    }
+    // With overlapped moves, the carriage can be a step ahead of the journal.
+    for (Index step = done; step <= done + static_cast<Index>(bench_.instrument.overlap_moves); ++step) {
+        if (step > 0) {
+            const Index last = std::ssize(bench_.path) - 1;
+            stretches.emplace_back(bench_.path[std::min(step - 1, last)].position,
+                                   bench_.path[std::min(step, last)].position);
+        }
+    }
+    return stretches;
+}
+
+std::string Positioner::doubt_about(const hw::MachinePoint& position, const std::vector<Stretch>& stretches) {
+    const Point at = to_scan(position);
+    const double reach = tolerances_off_line * setup_.settings.tolerance;
+    const auto at_an_end = [&](const Stretch& s) {
+        return std::min(length(at - s.first), length(at - s.second)) <= reach;
+    };
+    // A carriage that rested at zero is still there after a reset.
+    if (stretches.size() == 1 && length(stretches[0].second - stretches[0].first) == 0 && at_an_end(stretches[0]))
+        return "";
+    if (scanner_->facts().was_reset || reads_zero(position)) return "it has been reset";
+    if (std::ranges::none_of(stretches,
+                             [&](const Stretch& s) { return distance_to_segment(at, s.first, s.second) <= reach; }))
+        return fmt::format("it reports {}, which is not where the journal left it", show_point(at));
+    if (!scanner_->facts().stops_gently && std::ranges::none_of(stretches, at_an_end))
+        return "it was stopped dead in mid-move, which loses steps";
+    return "";
+}
+
+/// Settles what the controller's z means before any homing. No switch tells the height unless GRBL homes z.
+void Positioner::keep_height(const hw::MachinePoint& position, bool was_reset) {
+    const bool moves_z = setup_.settings.moves_z;
+    const double as_it_stands = position[2] - height_;
+    const bool rested_at_zero = !log_.homing && std::ranges::all_of(possible_stretches(), [&](const Stretch& s) {
+        return std::abs(s.first.z + log_.z_origin) + std::abs(s.second.z + log_.z_origin) <= setup_.settings.tolerance;
+    });
+    if (!journal_.motion || (options_.homed && (was_reset || moves_z))) {
+        log_.z_origin = moves_z ? setup_.origin.z : as_it_stands;
+    } else if (was_reset && log_.at_height) {
+        log_.z_origin = as_it_stands;
+    } else if (was_reset && !rested_at_zero) {
+        refuse(
+            "The scanner was reset while z was away from the scan's height, so the probe's height is lost. {}, and "
+            "pass --homed.",
+            moves_z ? "Put z at its zero, restart the controller" : "Put the probe back at " + show_length(height_));
+    } else if (log_.at_height && !moves_z && std::abs(as_it_stands - log_.z_origin) > setup_.settings.tolerance) {
+        refuse("The scanner's z is {:.3f} mm, and the scan was taken at z = {:.3f} mm. Move z back there, then resume.",
+               1e3 * position[2], 1e3 * (log_.z_origin + height_));
+    }
+}
+
+/// Homing is the firmware's own move. It can be checked only once an earlier run has seen where it ends.
+void Positioner::clear_way_home(bool position_known) {
+    if (std::isnan(log_.home.x) || log_.homing || options_.homed) return;
+    const auto hazard_from = [&](Point from) {
+        const Point lifted{from.x, from.y, log_.home.z};
+        const Point corner = to_scan(scanner_->homing_corner(to_machine(lifted), to_machine(log_.home)));
+        return keep_out_met(setup_, from, lifted) + keep_out_met(setup_, lifted, corner) +
+               keep_out_met(setup_, corner, log_.home);
+    };
+    if (position_known && !hazard_from(at_).empty()) travel_to(log_.rest);
+    for (const auto& [from, to] : position_known ? std::vector{Stretch(at_, at_)} : possible_stretches()) {
+        for (const double share : evenly_spaced(0, 1, homing_starts)) {
+            if (const std::string hazard = hazard_from(from + share * (to - from)); !hazard.empty()) {
+                refuse(
+                    "Homing from where the scan stopped is unsafe: {}. Move the carriage by hand to where its way home "
+                    "is clear, and pass --homed.",
+                    hazard);
+            }
+        }
+    }
+}
+
+/// GRBL's homing lifts z to its switch, and does not say how far that was.
+void Positioner::settle_homed_height(const hw::MachinePoint& after, const std::optional<hw::MachinePoint>& before) {
+    const bool z_has_no_switch = after[2] == 0 && after[0] != 0;
+    if (z_has_no_switch && journal_.motion && !log_.z_from_switch && setup_.settings.moves_z) return;
+    if (setup_.settings.moves_z || std::abs(after[2] - setup_.origin.z - height_) <= setup_.settings.tolerance) {
+        log_.z_origin = setup_.origin.z;
+    } else if (z_has_no_switch) {
+        log_.z_origin = -height_;
+    } else if (log_.z_from_switch) {
+        // The journal's height counts from the same switch.
+    } else if (before && (*before)[2] < after[2]) {
+        context_.warn("height_restored",
+                      "Homing lifted z by {}, and it is lowered again before the first point. That height is right "
+                      "only if the scanner had been homed before. Give 'travel' a z range to be sure of it.",
+                      show_length(after[2] - (*before)[2]));
+    } else if (journal_.motion && !journal_.readings.empty() &&
+               (!before || std::abs(log_.z_origin + height_ - after[2]) > setup_.settings.tolerance)) {
+        refuse(
+            "Homing has moved z from the height at which this scan began, by an amount that the scanner cannot tell. "
+            "Start afresh in another folder.");
+    } else {
+        log_.z_origin = after[2] - height_;
+        log_.height_assumed = true;
+    }
+    log_.z_from_switch = !z_has_no_switch;
+}
+
+void Positioner::home(const std::optional<hw::MachinePoint>& before) {
+    const double z_before = at_.z;
+    log_.homing = true;
+    write_log(at_, at_);
+    moving_ = true;
+    scanner_->home();
+    moving_ = log_.homing = false;
+    const hw::MachinePoint after = reported();
+    if (scanner_->facts().homes_z) settle_homed_height(after, before);
+    log_.home = at_ = to_scan(after);
+    if (resumed_ && log_.zero == Zero::homed) return;
+    const double z = scanner_->facts().homes_z ? at_.z : z_before;
+    log_.rest = nearest_in_travel(setup_, {at_.x, at_.y, setup_.settings.moves_z ? z : height_});
+    if (!keep_out_met(setup_, log_.rest, log_.rest).empty()) log_.rest = bench_.path[0].position;
+}
+
+void Positioner::locate() {
+    if (setup_.kind == ScannerKind::manual) {
+        if (options_.keyboard == nullptr || options_.prompts == nullptr) refuse("A manual scanner needs a keyboard.");
+        scanner_ = hw::make_manual_scanner(*options_.keyboard, *options_.prompts);
+        zero_ = Zero::declared;
+        return;
+    }
+    retrier_.run([&] { disconnect(); }, [&] { connect(); });
+    const hw::ScannerFacts& facts = scanner_->facts();
+    if (facts.locked && !(setup_.home && facts.can_home)) {
+        refuse("The scanner is locked in Alarm, so it does not know its position. {}",
+               facts.can_home ? "Set 'home: true' under 'scanner' in the bench file."
+                              : "Put the carriage at its zero, switch the controller off and on, and pass --homed.");
+    }
+    const hw::MachinePoint position = facts.locked ? hw::MachinePoint{} : reported();
+    const bool was_reset = facts.locked || facts.was_reset || reads_zero(position);
+    // Where homing will find z again, only a controller that has kept its count has anything to tell.
+    if (!(setup_.home && facts.homes_z && (log_.z_from_switch || !log_.at_height))) keep_height(position, was_reset);
+    at_ = to_scan(position);
+    std::string doubt = facts.locked || log_.homing ? "its homing was cut short" : "";
+    if (resumed_ && doubt.empty()) doubt = doubt_about(position, possible_stretches());
+    if (!doubt.empty() && !setup_.home && !options_.homed) {
+        refuse(
+            "The scanner has lost its position: {}. {}ut the carriage at its zero, restart the controller, and pass "
+            "--homed.",
+            doubt, facts.can_home ? "Set 'home: true'. Or p" : "P");
+    }
+    zero_ = options_.homed ? Zero::declared : Zero::assumed;
+    if (setup_.home) {
+        if (!facts.homes_z && setup_.settings.moves_z && !options_.homed) {
+            caution("zero_assumed",
+                    "This firmware homes only x and y, so the zero of z is wherever the probe stood at the last reset. "
+                    "Pass --homed to vouch for it.");
+        } else {
+            zero_ = Zero::homed;
+        }
+        clear_way_home(resumed_ && doubt.empty());
+        home(was_reset ? std::nullopt : std::optional(position));
+    } else if (!journal_.motion) {
+        log_.rest = at_;
+    }
+    log_.homing = false;
+    log_.zero = setup_.home ? Zero::homed : std::max(log_.zero, zero_);
+    scanner_->confirm_at(to_machine(at_));
+    write_log(at_, at_);
+    pass_on_notices();
+    if (!setup_.home && !options_.homed) caution("zero_assumed", assumed_zero_warning());
+    if (log_.height_assumed) {
+        caution("height_assumed", fmt::format("Homing has lifted z to its switch, so the probe may be higher than the "
+                                              "{} that is stored as its height. Give 'travel' a z range; or, if the "
+                                              "probe is at that height now, set the z of 'origin' to {:.6g}mm.",
+                                              show_length(height_), 1e3 * log_.z_origin));
+    }
+}
+
+/// After a failed link it goes on only if the controller has kept its count, and is on its way to `target`.
+void Positioner::with_scanner(Point target, const std::function<void()>& action) {
+    retrier_.run(
+        [&] { disconnect(); },
+        [&] {
+            if (!scanner_) {
+                connect();
+                if (scanner_->facts().was_reset || scanner_->facts().locked)
+                    throw hw::DeviceError("the scanner was reset when its link dropped, so its position is lost");
+                const hw::MachinePoint position = reported();
+                if (const std::string doubt = doubt_about(position, {{at_, target}}); !doubt.empty())
+                    throw hw::DeviceError("the scanner lost its position when its link dropped: " + doubt);
+                at_ = to_scan(position);
+            }
+            action();
+        });
+}
+
+void Positioner::step_to(Point target) {
+    with_scanner(target, [&] {
+        moving_ = true;
+        scanner_->move(to_machine(at_), to_machine(target));
+        moving_ = false;
+    });
+    at_ = target;
+}
+
+void Positioner::travel_to(Point target) {
+    if (setup_.kind == ScannerKind::manual) return step_to(target);
+    // Outside the travel lies a machine's home, or else a wrong zero.
+    const bool may_set_out = log_.zero != Zero::assumed || is_in_travel(setup_, at_);
+    const auto route = may_set_out ? find_route(bench_, at_, target) : std::nullopt;
+    if (!route) {
+        refuse("The scanner cannot reach its next point safely: {}. {}", hazard_of(setup_, at_, target),
+               may_set_out ? "Check 'origin' and the keep-out boxes."
+                           : "Set 'home: true', or pass --homed if its zero is right.");
+    }
+    for (const Point& corner : *route) {
+        write_log(at_, corner);
+        step_to(corner);
+    }
+    // Even a move of no length shows that the controller obeys.
+    if (route->empty()) step_to(target);
+    // Only now may a later run take the probe to be at its height.
+    if (route->empty() || log_.from.z != target.z) write_log(target, target);
+    at_ = target;
+}
+
+void Positioner::confirm() {
+    with_scanner(at_, [&] { scanner_->confirm_at(to_machine(at_)); });
+}
+
+void Positioner::return_to_rest() {
+    if (setup_.kind == ScannerKind::manual) return;
+    travel_to(log_.rest);
+    log_.returned = true;
+    write_log(at_, at_);
+    pass_on_notices();
+}
+
+}  // namespace emilens::acquire

@@ -1,0 +1,24 @@
+#pragma once
+
+#include "host/acquire/bench.hpp"
+
+// Where the probe may go. All points are in the scan's frame.
+namespace emilens::acquire {
+
+constexpr std::array axes{&Point::x, &Point::y, &Point::z};
+
+Point nearest_in_travel(const ScannerSetup& scanner, Point p);
+bool is_in_travel(const ScannerSetup& scanner, Point p);
+/// Names the keep-out box that a straight move meets; empty where there is none.
+std::string keep_out_met(const ScannerSetup& scanner, Point from, Point to);
+/// Why a straight move is unsafe; empty where it is safe.
+std::string hazard_of(const ScannerSetup& scanner, Point from, Point to);
+
+/// The ends of straight moves that lead from `from` to `to`, clear of every keep-out box. An end of the route that
+/// lies outside the travel, as a machine's home does, is joined to it by the shortest way. Empty where none is found.
+std::optional<std::vector<Point>> find_route(const Bench& bench, Point from, Point to);
+
+double distance_to_segment(Point p, Point from, Point to);
+std::string show_point(Point p);
+
+}  // namespace emilens::acquire
