@@ -95,9 +95,9 @@ extern "C" double oscilloscope_rate() {
     const hw::virtual_bench::World world{{}, {}, [&](const hw::MachinePoint&, double, std::size_t) { return record; }};
     const hw::virtual_bench::Server server(
         hw::virtual_bench::make_instrument(hw::Family::infiniivision, world, carriage, {}), hw::Address::Kind::tcp);
-    acquire::InstrumentSetup setup{
+    acquisition::InstrumentSetup setup{
         hw::Kind::oscilloscope, server.address(), {}, 10, {6.25e8}, {}, {}, {{1, 2}, {1, 1}, 5e9, samples, 16}, 1024};
-    const auto meter = acquire::connect_meter(setup, *chosen_backend);
+    const auto meter = acquisition::connect_meter(setup, *chosen_backend);
     const Stopwatch watch;
     const Index records = meter->measure().get().reading.averages;
     return static_cast<double>(records * 2 * samples * sizeof(std::int16_t)) / watch.seconds();

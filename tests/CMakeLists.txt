@@ -1,7 +1,8 @@
 find_package(GTest REQUIRED)
 include(GoogleTest)
 
-file(GLOB unit_sources CONFIGURE_DEPENDS aperture/*.cpp hw/*.cpp imaging/*.cpp io/*.cpp planning/*.cpp stochastic/*.cpp)
+file(GLOB unit_sources CONFIGURE_DEPENDS */*_test.cpp)
+list(FILTER unit_sources EXCLUDE REGEX /kernels/)
 add_executable(emilens_tests ${unit_sources} kernels/backends_test.cpp kernels/native_backends.cpp)
 target_link_libraries(emilens_tests PRIVATE emilens emilens_settings GTest::gtest_main)
 target_compile_definitions(emilens_tests PRIVATE EMILENS_SOURCE_DIR="${PROJECT_SOURCE_DIR}")

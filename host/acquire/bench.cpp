@@ -6,7 +6,7 @@
 #include "host/core/sampling.hpp"
 #include "host/core/scans.hpp"
 
-namespace emilens::acquire {
+namespace emilens::acquisition {
 namespace {
 
 std::optional<hw::Address> parse_address(const Config& config) {
@@ -68,11 +68,11 @@ InstrumentSetup parse_instrument(const Config& config) {
     InstrumentSetup setup{static_cast<hw::Kind>(config["kind"].choice({"oscilloscope", "vna", "analyser"})),
                           parse_address(config["address"])};
     std::vector<std::string_view> keys{"kind", "address", "family", "timeout", "frequency", "setup"};
-    if (setup.kind == hw::Kind::vna) keys.emplace_back("power");
     if (setup.kind == hw::Kind::oscilloscope)
         keys.insert(keys.end(), {"channels", "range", "sample_rate", "samples", "records", "segments", "target_error",
                                  "skew", "keep_records", "overlap_moves", "termination"});
     if (setup.kind != hw::Kind::oscilloscope) keys.emplace_back("bandwidth");
+    if (setup.kind == hw::Kind::vna) keys.emplace_back("power");
     if (setup.kind == hw::Kind::analyser)
         keys.insert(keys.end(), {"sweep_time", "reference_level", "attenuation", "prescan"});
     config.allow(keys);
@@ -138,8 +138,8 @@ ScannerSetup parse_scanner(const Config& config) {
     return setup;
 }
 
-std::vector<Point> parse_positions(const Config& config, const simulate::PointsReader& read_points) {
-    simulate::Scene scene;
+std::vector<Point> parse_positions(const Config& config, const simulation::PointsReader& read_points) {
+    simulation::Scene scene;
     if (config["points"]) {
         scene.probe.points = read_points(config["points"]);
         for (Point& p : scene.probe.points) p.z = config["distance"].positive(Dimension::length, p.z);
@@ -151,7 +151,7 @@ std::vector<Point> parse_positions(const Config& config, const simulate::PointsR
     if (config["centre"])
         scene.probe.centre = {config["centre"].items(2)[0].quantity(Dimension::length),
                               config["centre"].items(2)[1].quantity(Dimension::length), 0};
-    std::vector<Point> points = simulate::recorded_positions(scene, 0);
+    std::vector<Point> points = simulation::recorded_positions(scene, 0);
     // A grid's rows go back and forth.
     for (auto row = points.begin(); row != points.end() && !config["points"];) {
         const auto end = std::find_if(row, points.end(), [&](const Point& p) { return p.y != row->y; });
@@ -237,7 +237,7 @@ double estimated_seconds(const Bench& bench) {
            static_cast<double>(bench.path.size()) * (bench.scanner.settle_s + bench.instrument.dwell_s());
 }
 
-Bench parse_bench(const Config& config, const simulate::PointsReader& read_points) {
+Bench parse_bench(const Config& config, const simulation::PointsReader& read_points) {
     config.allow({"instrument", "scanner", "scan", "retries", "virtual"});
     const Config scan = config["scan"];
     scan.allow({"size", "pitch", "distance", "centre", "points", "component", "drift"});
@@ -258,4 +258,4 @@ Bench parse_bench(const Config& config, const simulate::PointsReader& read_point
     return bench;
 }
 
-}  // namespace emilens::acquire
+}  // namespace emilens::acquisition

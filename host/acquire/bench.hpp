@@ -5,7 +5,7 @@
 #include "hw/instruments.hpp"
 #include "hw/scanners.hpp"
 
-namespace emilens::acquire {
+namespace emilens::acquisition {
 
 struct Volume {
     std::string name;
@@ -60,9 +60,9 @@ struct Bench {
 };
 
 /// Refuses a path that leaves the travel limits or meets a keep-out box.
-Bench parse_bench(const Config& config, const simulate::PointsReader& read_points);
+Bench parse_bench(const Config& config, const simulation::PointsReader& read_points);
 double path_length(const Bench& bench);
 double estimated_seconds(const Bench& bench);
 hw::Family parse_family(const Config& name, hw::Kind kind);
 
-}  // namespace emilens::acquire
+}  // namespace emilens::acquisition

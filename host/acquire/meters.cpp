@@ -2,9 +2,9 @@
 
 #include <omp.h>
 
-#include "host/stochastic/spectra.hpp"
+#include "host/records/spectra.hpp"
 
-namespace emilens::acquire {
+namespace emilens::acquisition {
 namespace {
 
 std::future<Measurement> finished(std::vector<cfloat> values, bool clipped = false) {
@@ -178,4 +178,4 @@ Records as_records(const hw::Waveforms& waveforms, Point position, const std::st
     return records;
 }
 
-}  // namespace emilens::acquire
+}  // namespace emilens::acquisition

@@ -6,7 +6,7 @@
 #include "host/core/context.hpp"
 #include "host/core/measurements.hpp"
 
-namespace emilens::acquire {
+namespace emilens::acquisition {
 
 /// A reading, and the raw records behind it where they are kept.
 struct Measurement {
@@ -31,4 +31,4 @@ std::unique_ptr<Meter> connect_meter(const InstrumentSetup& setup, kernels::Back
 /// A view of waveforms, which must outlive it, as the records of one position.
 Records as_records(const hw::Waveforms& waveforms, Point position, const std::string& component);
 
-}  // namespace emilens::acquire
+}  // namespace emilens::acquisition

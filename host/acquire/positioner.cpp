@@ -4,7 +4,7 @@
 
 #include "host/acquire/routes.hpp"
 
-namespace emilens::acquire {
+namespace emilens::acquisition {
 namespace {
 
 /// A carriage that stopped in mid-move lies off the line by a few steps, in units of the position's tolerance.
@@ -20,7 +20,7 @@ bool reads_zero(const hw::MachinePoint& position) { return position == hw::Machi
 std::string assumed_zero_warning() {
     return "The scanner was not homed, so its zero is wherever the carriage stood at its last reset. The travel limits "
            "and keep-out boxes hold only if that was the zero that 'origin' counts from. Set 'home: true', or pass "
-           "--homed to vouch for it.";
+           "‹homed› to vouch for it.";
 }
 
 Positioner::Positioner(const Bench& bench, const SessionOptions& options, Journal& journal, Recorder& recorder,
@@ -86,7 +86,7 @@ void Positioner::write_log(Point from, Point to) {
 void Positioner::caution(std::string_view code, const std::string& text) {
     context_.warn(code, "{}", text);
     if (!options_.asks || options_.keyboard == nullptr || options_.prompts == nullptr) return;
-    *options_.prompts << text << "\nMove the scanner? [y/N] " << std::flush;
+    *options_.prompts << options_.spell(text) << "\nMove the scanner? [y/N] " << std::flush;
     std::string answer;
     std::getline(*options_.keyboard, answer);
     if (!lowercase(trim(answer)).starts_with('y')) throw hw::DeviceError("the move was declined");
@@ -152,7 +152,7 @@ void Positioner::keep_height(const hw::MachinePoint& position, bool was_reset) {
     } else if (was_reset && !rested_at_zero) {
         refuse(
             "The scanner was reset while z was away from the scan's height, so the probe's height is lost. {}, and "
-            "pass --homed.",
+            "pass ‹homed›.",
             moves_z ? "Put z at its zero, restart the controller" : "Put the probe back at " + show_length(height_));
     } else if (log_.at_height && !moves_z && std::abs(as_it_stands - log_.z_origin) > setup_.settings.tolerance) {
         refuse("The scanner's z is {:.3f} mm, and the scan was taken at z = {:.3f} mm. Move z back there, then resume.",
@@ -175,7 +175,7 @@ void Positioner::clear_way_home(bool position_known) {
             if (const std::string hazard = hazard_from(from + share * (to - from)); !hazard.empty()) {
                 refuse(
                     "Homing from where the scan stopped is unsafe: {}. Move the carriage by hand to where its way home "
-                    "is clear, and pass --homed.",
+                    "is clear, and pass ‹homed›.",
                     hazard);
             }
         }
@@ -237,7 +237,7 @@ void Positioner::locate() {
     if (facts.locked && !(setup_.home && facts.can_home)) {
         refuse("The scanner is locked in Alarm, so it does not know its position. {}",
                facts.can_home ? "Set 'home: true' under 'scanner' in the bench file."
-                              : "Put the carriage at its zero, switch the controller off and on, and pass --homed.");
+                              : "Put the carriage at its zero, switch the controller off and on, and pass ‹homed›.");
     }
     const hw::MachinePoint position = facts.locked ? hw::MachinePoint{} : reported();
     const bool was_reset = facts.locked || facts.was_reset || reads_zero(position);
@@ -249,7 +249,7 @@ void Positioner::locate() {
     if (!doubt.empty() && !setup_.home && !options_.homed) {
         refuse(
             "The scanner has lost its position: {}. {}ut the carriage at its zero, restart the controller, and pass "
-            "--homed.",
+            "‹homed›.",
             doubt, facts.can_home ? "Set 'home: true'. Or p" : "P");
     }
     zero_ = options_.homed ? Zero::declared : Zero::assumed;
@@ -257,7 +257,7 @@ void Positioner::locate() {
         if (!facts.homes_z && setup_.settings.moves_z && !options_.homed) {
             caution("zero_assumed",
                     "This firmware homes only x and y, so the zero of z is wherever the probe stood at the last reset. "
-                    "Pass --homed to vouch for it.");
+                    "Pass ‹homed› to vouch for it.");
         } else {
             zero_ = Zero::homed;
         }
@@ -315,7 +315,7 @@ void Positioner::travel_to(Point target) {
     if (!route) {
         refuse("The scanner cannot reach its next point safely: {}. {}", hazard_of(setup_, at_, target),
                may_set_out ? "Check 'origin' and the keep-out boxes."
-                           : "Set 'home: true', or pass --homed if its zero is right.");
+                           : "Set 'home: true', or pass ‹homed› if its zero is right.");
     }
     for (const Point& corner : *route) {
         write_log(at_, corner);
@@ -340,4 +340,4 @@ void Positioner::return_to_rest() {
     pass_on_notices();
 }
 
-}  // namespace emilens::acquire
+}  // namespace emilens::acquisition

@@ -3,7 +3,7 @@
 #include "host/acquire/retrier.hpp"
 #include "host/acquire/session.hpp"
 
-namespace emilens::acquire {
+namespace emilens::acquisition {
 
 /// The only way in which a scan moves the probe. No move is sent unless the carriage's position is known, and what a
 /// later run needs to find it again is journalled before the move. Points are in the scan's frame.
@@ -71,4 +71,4 @@ private:
 /// The warning for a zero that nothing vouches for.
 std::string assumed_zero_warning();
 
-}  // namespace emilens::acquire
+}  // namespace emilens::acquisition

@@ -3,7 +3,7 @@
 #include "host/core/context.hpp"
 #include "hw/transport.hpp"
 
-namespace emilens::acquire {
+namespace emilens::acquisition {
 
 /// Tries again after a link has failed, a bounded number of times.
 class Retrier {
@@ -34,4 +34,4 @@ private:
     Context& context_;
 };
 
-}  // namespace emilens::acquire
+}  // namespace emilens::acquisition

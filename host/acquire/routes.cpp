@@ -1,6 +1,6 @@
 #include "host/acquire/routes.hpp"
 
-namespace emilens::acquire {
+namespace emilens::acquisition {
 namespace {
 
 /// Lets a point on a limit pass despite rounding.
@@ -117,4 +117,4 @@ std::optional<std::vector<Point>> find_route(const Bench& bench, Point from, Poi
     return moves;
 }
 
-}  // namespace emilens::acquire
+}  // namespace emilens::acquisition

@@ -3,7 +3,7 @@
 #include "host/acquire/bench.hpp"
 
 // Where the probe may go. All points are in the scan's frame.
-namespace emilens::acquire {
+namespace emilens::acquisition {
 
 constexpr std::array axes{&Point::x, &Point::y, &Point::z};
 
@@ -21,4 +21,4 @@ std::optional<std::vector<Point>> find_route(const Bench& bench, Point from, Poi
 double distance_to_segment(Point p, Point from, Point to);
 std::string show_point(Point p);
 
-}  // namespace emilens::acquire
+}  // namespace emilens::acquisition

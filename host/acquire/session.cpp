@@ -2,9 +2,9 @@
 
 #include "host/acquire/meters.hpp"
 #include "host/acquire/positioner.hpp"
-#include "host/stochastic/spectra.hpp"
+#include "host/records/spectra.hpp"
 
-namespace emilens::acquire {
+namespace emilens::acquisition {
 namespace {
 
 constexpr Index prescan_points = 24;
@@ -242,7 +242,7 @@ void require_same_settings(const Journal& journal, const Bench& bench) {
     const auto is = split(bench.settings, '\n');
     const auto [before, now] = std::ranges::mismatch(was, is);
     refuse(
-        "--resume: the settings have changed since the scan began, from [{}] to [{}]. Restore them, or start afresh in "
+        "‹resume›: the settings have changed since the scan began, from [{}] to [{}]. Restore them, or start afresh in "
         "another folder.",
         before == was.end() ? "nothing" : printable(*before), now == is.end() ? "nothing" : *now);
 }
@@ -250,7 +250,7 @@ void require_same_settings(const Journal& journal, const Bench& bench) {
 SessionReport run_session(const Bench& bench, const SessionOptions& options, Journal& journal, Recorder& recorder,
                           Context& context) {
     if (!bench.instrument.address || (!bench.scanner.address && bench.scanner.kind != ScannerKind::manual)) {
-        refuse("The {} has no 'address'. Write it in the bench file, or pass --virtual.",
+        refuse("The {} has no 'address'. Write it in the bench file, or pass ‹simulated›.",
                bench.instrument.address ? "scanner" : "instrument");
     }
     const Stage stage(context, "scan");
@@ -259,4 +259,4 @@ SessionReport run_session(const Bench& bench, const SessionOptions& options, Jou
     return report;
 }
 
-}  // namespace emilens::acquire
+}  // namespace emilens::acquisition

@@ -4,7 +4,7 @@
 #include "host/core/context.hpp"
 #include "host/core/measurements.hpp"
 
-namespace emilens::acquire {
+namespace emilens::acquisition {
 
 /// Where a scan's data go. Each call returns only once they are on the disk.
 class Recorder {
@@ -23,6 +23,7 @@ struct SessionOptions {
     std::istream* keyboard = nullptr;
     std::ostream* prompts = nullptr;
     bool asks = false;  ///< A person is at the keyboard, and is asked before a doubtful first move.
+    std::function<std::string(const std::string&)> spell;
 };
 
 struct SessionReport {
@@ -40,4 +41,4 @@ void require_same_settings(const Journal& journal, const Bench& bench);
 SessionReport run_session(const Bench& bench, const SessionOptions& options, Journal& journal, Recorder& recorder,
                           Context& context);
 
-}  // namespace emilens::acquire
+}  // namespace emilens::acquisition

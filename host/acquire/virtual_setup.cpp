@@ -3,7 +3,7 @@
 #include "host/simulate/records.hpp"
 #include "host/simulate/scans.hpp"
 
-namespace emilens::acquire {
+namespace emilens::acquisition {
 namespace {
 
 namespace virtual_bench = hw::virtual_bench;
@@ -13,12 +13,12 @@ class SceneProbe {
 public:
     SceneProbe(const Config& config, std::uint64_t seed, const Bench& bench, Point origin)
         : config_(config), origin_(origin), channels_(bench.instrument.scope.channels), seed_(seed), random_(seed) {
-        scene_.emitters = simulate::parse_emitters(config, seed);
+        scene_.emitters = simulation::parse_emitters(config, seed);
         scene_.component = {bench.component};
         if (config["snr"]) scene_.snr_db = config["snr"].quantity(Dimension::decibel);
         for (const Step& step : bench.path) points_.push_back(step.position);
-        for (const cdouble value : simulate::field_at(scene_.emitters, points_, scene_.component,
-                                                      std::ranges::max(bench.instrument.frequency_hz))) {
+        for (const cdouble value : simulation::field_at(scene_.emitters, points_, scene_.component,
+                                                        std::ranges::max(bench.instrument.frequency_hz))) {
             rms_ += std::norm(value) / static_cast<double>(points_.size());
             peak_ = std::max(peak_, std::abs(value));
         }
@@ -37,7 +37,7 @@ public:
         const std::array point{to_scan(at)};
         const cdouble noise = scene_.snr_db ? rms_ / amplitude_from_db(*scene_.snr_db) * random_.complex_normal() : 0;
         return std::exp(drift_ * static_cast<double>(taken_++)) *
-               (simulate::field_at(scene_.emitters, point, scene_.component, frequency_hz)[0] + noise +
+               (simulation::field_at(scene_.emitters, point, scene_.component, frequency_hz)[0] + noise +
                 (with_reference ? reference_ : 0));
     }
 
@@ -55,9 +55,9 @@ private:
     [[nodiscard]] Point to_scan(const hw::MachinePoint& at) const { return Point{at[0], at[1], at[2]} - origin_; }
 
     void prepare_records(double rate_hz, std::size_t samples) {
-        simulate::RecordSettings settings{rate_hz_ = rate_hz, static_cast<Index>(samples_ = samples)};
-        simulate::parse_signals(config_, settings);
-        synthesizer_ = std::make_unique<simulate::RecordSynthesizer>(scene_, settings, points_);
+        simulation::RecordSettings settings{rate_hz_ = rate_hz, static_cast<Index>(samples_ = samples)};
+        simulation::parse_signals(config_, settings);
+        synthesizer_ = std::make_unique<simulation::RecordSynthesizer>(scene_, settings, points_);
     }
 
     Config config_;
@@ -65,12 +65,12 @@ private:
     std::vector<int> channels_;
     std::uint64_t seed_, taken_ = 0;
     Random random_;
-    simulate::Scene scene_;
+    simulation::Scene scene_;
     std::vector<Point> points_;
     double rms_ = 0, peak_ = 0, reference_ = 0, rate_hz_ = 0;
     std::size_t samples_ = 0;
     cdouble drift_;
-    std::unique_ptr<simulate::RecordSynthesizer> synthesizer_;
+    std::unique_ptr<simulation::RecordSynthesizer> synthesizer_;
 };
 
 virtual_bench::Fault parse_fault(const Config& config) {
@@ -128,10 +128,10 @@ virtual_bench::Habits parse_habits(const Config& config) {
 
 VirtualSetup::VirtualSetup(const Config& config, std::uint64_t seed, const Journal& journal, Bench& bench)
     : origin_(true_origin(bench)), carriage_(start_of(journal, bench, origin_)) {
-    if (!config) config.fail("--virtual needs this section, with the scene to measure");
+    if (!config) config.fail("‹simulated› needs this section, with the scene to measure");
     std::vector<std::string_view> keys{"family",  "snr",        "reference",      "drift", "fault",
                                        "signals", "references", "trigger_jitter", "skew",  "habits"};
-    keys.insert(keys.end(), simulate::emitter_keys().begin(), simulate::emitter_keys().end());
+    keys.insert(keys.end(), simulation::emitter_keys().begin(), simulation::emitter_keys().end());
     config.allow(keys);
     const auto probe = std::make_shared<SceneProbe>(config, seed, bench, origin_);
     const virtual_bench::World world{
@@ -159,4 +159,4 @@ VirtualSetup::VirtualSetup(const Config& config, std::uint64_t seed, const Journ
     bench.scanner.address = scanner_->address();
 }
 
-}  // namespace emilens::acquire
+}  // namespace emilens::acquisition

@@ -3,7 +3,7 @@
 #include "host/acquire/bench.hpp"
 #include "hw/virtual/bench.hpp"
 
-namespace emilens::acquire {
+namespace emilens::acquisition {
 
 /// Starts a virtual instrument and scanner that measure a scene, and points the bench at them.
 class VirtualSetup {
@@ -19,4 +19,4 @@ private:
 
 hw::virtual_bench::Habits parse_habits(const Config& config);
 
-}  // namespace emilens::acquire
+}  // namespace emilens::acquisition

@@ -4,7 +4,7 @@
 
 #include "host/core/units.hpp"
 
-namespace emilens::aperture {
+namespace emilens::shield {
 namespace {
 
 void measure_arcs(Channel& channel) {
@@ -89,4 +89,4 @@ Couplings ring_integrals(const Channel& channel, Point hole, double normal) {
     return {plain / (2 * pi * pi * std::cyl_bessel_j(0, kr)), odd / cdouble(0, -pi * pi * std::cyl_bessel_j(1, kr)), 0};
 }
 
-}  // namespace emilens::aperture
+}  // namespace emilens::shield

@@ -4,7 +4,7 @@
 #include "host/core/measurements.hpp"
 #include "host/core/sampling.hpp"
 
-namespace emilens::aperture {
+namespace emilens::shield {
 
 /// One turn of the shield: one port, frequency and polarization. Its inner path is its own and unknown.
 struct Channel {
@@ -15,6 +15,11 @@ struct Channel {
     std::vector<cdouble> value;
     double step = 0;  ///< The usual spacing of the azimuths.
 };
+
+/// Such as "TE", or "TM 2" for a port.
+inline std::string channel_name(const Channel& channel) {
+    return (channel.polarization == Polarization::te ? "TE" : "TM") + (channel.port.empty() ? "" : " " + channel.port);
+}
 
 /// Averages repeated azimuths, such as 0° and 360°.
 std::vector<Channel> group_channels(std::span<const Coupling> table);
@@ -33,4 +38,4 @@ struct Couplings {
 /// Separates a hole's couplings by integrating the image around it.
 Couplings ring_integrals(const Channel& channel, Point hole, double normal);
 
-}  // namespace emilens::aperture
+}  // namespace emilens::shield

@@ -7,7 +7,7 @@
 #include "host/core/raster.hpp"
 #include "host/leaks/search.hpp"
 
-namespace emilens::aperture {
+namespace emilens::shield {
 namespace {
 
 using Eigen::MatrixXcd;
@@ -282,4 +282,4 @@ HoleList find_holes(const std::vector<Channel>& channels, const Region& region, 
     return list;
 }
 
-}  // namespace emilens::aperture
+}  // namespace emilens::shield

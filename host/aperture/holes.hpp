@@ -2,7 +2,7 @@
 
 #include "host/aperture/channels.hpp"
 
-namespace emilens::aperture {
+namespace emilens::shield {
 
 struct Hole {
     Point position;
@@ -23,4 +23,4 @@ HoleList find_holes(const std::vector<Channel>& channels, const Region& region, 
 /// The radius about the origin within which the azimuths sample every hole's phase twice a cycle.
 double unaliased_radius(const std::vector<Channel>& channels);
 
-}  // namespace emilens::aperture
+}  // namespace emilens::shield

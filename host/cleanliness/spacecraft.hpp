@@ -37,6 +37,8 @@ struct Sensor {
     double limit = 0;  ///< 0 where none is stated.
 };
 
+inline const char* field_unit(const Sensor& sensor) { return sensor.kind == FieldKind::electric ? "V/m" : "T"; }
+
 struct Box {
     Point low, high;
     [[nodiscard]] Point nearest(Point p) const {

@@ -1,10 +1,10 @@
 #include "host/cli/command.hpp"
 
-#include <omp.h>
 #include <unistd.h>
 
-#include "host/core/devices.hpp"
-#include "host/core/limits.hpp"
+#include <map>
+
+#include "host/core/context.hpp"
 #include "host/io/columns.hpp"
 
 namespace emilens::cli {
@@ -44,27 +44,19 @@ io::Path Invocation::output() const {
     return settings["output"].text();
 }
 
-std::uint64_t Invocation::seed(const Config& file) const {
-    constexpr Index largest = Index{1} << 53;
-    return settings["seed"].integer(0, largest, file["seed"].integer(0, largest, 1));
+std::optional<double> Invocation::length(std::string_view key) const {
+    return settings[key] ? std::optional(settings[key].positive(Dimension::length)) : std::nullopt;
 }
 
-Context Invocation::context() const {
-    const int sharing = team != nullptr ? team->local_size() : 1;
-    // Ranks that a launcher has not pinned to their own cores share the machine's.
-    const bool unpinned =
-        omp_get_num_procs() == sysconf(_SC_NPROCESSORS_ONLN) && std::getenv("OMP_NUM_THREADS") == nullptr;
-    omp_set_num_threads(static_cast<int>(
-        settings["threads"].integer(1, 1024, std::max(1, omp_get_max_threads() / (unpinned ? sharing : 1)))));
-    const auto device = static_cast<Device>(settings["device"].choice({"auto", "cpu", "cuda"}));
-    Context context = make_context(device, [&] { return open_gpu(team != nullptr ? team->local_rank() : 0); });
-    context.memory_bytes =
-        std::min(settings["memory"].positive(Dimension::bytes, 2e9), limits::machine_bytes() / 2 / sharing);
-    context.seed = seed();
-    context.team = team;
+Runtime Invocation::runtime() const {
+    Runtime runtime{.device = static_cast<Device>(settings["device"].choice({"auto", "cpu", "cuda"})),
+                    .threads = static_cast<int>(settings["threads"].integer(1, 1024, 0)),
+                    .team = team};
+    runtime.memory_bytes = settings["memory"].positive(Dimension::bytes, runtime.memory_bytes);
+    if (settings["seed"]) runtime.seed = settings["seed"].integer(0, Index{1} << 53);
     if (isatty(STDERR_FILENO) != 0 && !settings["quiet"].flag() && (team == nullptr || team->rank() == 0))
-        context.progress = ProgressBar();
-    return context;
+        runtime.progress = ProgressBar();
+    return runtime;
 }
 
 ReadOptions Invocation::read_options() const {
@@ -85,8 +77,38 @@ ReadOptions Invocation::read_options() const {
     return options;
 }
 
-void Invocation::print(std::string_view text) const {
-    if (!settings["quiet"].flag()) fmt::print("{}", text);
+ScanFiles Invocation::scan_files() const {
+    ScanFiles files{inputs, read_options(), settings["calibration"].text(""), settings["background"].text(""),
+                    static_cast<PatchPhase>(settings["patch-phase"].choice({"auto", "common", "separate"}))};
+    if (settings["reference"]) files.reference_dbm = settings["reference"].quantity(Dimension::power_level);
+    return files;
+}
+
+SceneFile Invocation::scene_file() const {
+    return {inputs[0], settings["points"].text(""), settings["component"].texts(), settings["length-unit"].text("")};
+}
+
+void Invocation::describe_settings_to(Folder& folder) const {
+    folder.spell_with(spell_as_flags);
+    for (const std::string& key : settings.keys()) folder.add_setting(key, settings[key].summary());
+    for (const auto* paths : {&inputs, &named_files}) {
+        for (const io::Path& path : *paths) folder.protect(path);
+    }
+}
+
+void Invocation::describe_to(Folder& folder, std::initializer_list<const char*> listed) const {
+    describe_settings_to(folder);
+    for (const io::Path& path : inputs) folder.add_input(path);
+    for (const char* key : listed) {
+        if (settings[key]) folder.add_input(settings[key].text());
+    }
+}
+
+void Invocation::report(const RunRecord& record, std::string_view summary) const {
+    // A progress bar may still stand on the line.
+    if (isatty(STDERR_FILENO) != 0 && !settings["quiet"].flag()) fmt::print(stderr, "\r\033[K");
+    for (const std::string& warning : record.warnings) fmt::print(stderr, "warning: {}\n", spell_as_flags(warning));
+    if (!settings["quiet"].flag()) fmt::print("{}", summary);
 }
 
 std::vector<Option> with_reading_options(std::vector<Option> more) {
@@ -106,16 +128,28 @@ std::vector<Option> with_reading_options(std::vector<Option> more) {
     return more;
 }
 
-Scan load_scan(const io::Path& path, const ReadOptions& options, Context& context) {
-    const Stage stage(context, "read");
-    io::ScanFile file = io::read_scan_file(path, options);
-    for (const std::string& note : file.notes) context.warn("reader_note", "{}", note);
-    return std::move(file.scan);
-}
-
-void print_warnings(const Context& context) {
-    context.progress("", 1);
-    for (const std::string& warning : context.warnings) fmt::print(stderr, "warning: {}\n", warning);
+std::string spell_as_flags(const std::string& message) {
+    static const std::map<std::string, std::string> irregular{{"autofocus", "distance auto"},
+                                                              {"keep_cube=false", "no-cube"},
+                                                              {"components", "component"},
+                                                              {"simulated", "virtual"},
+                                                              {"memory_bytes", "memory"}};
+    constexpr std::string_view open = "‹";
+    constexpr std::string_view close = "›";
+    std::string text = message;
+    for (std::size_t at = 0; (at = text.find(open, at)) != std::string::npos; ++at) {
+        const std::size_t end = text.find_first_not_of("abcdefghijklmnopqrstuvwxyz_=", at + open.size());
+        if (end == std::string::npos || text.compare(end, close.size(), close) != 0) continue;
+        std::string name = text.substr(at + open.size(), end - at - open.size());
+        if (irregular.contains(name)) name = irregular.at(name);
+        // A flag takes its unit with its value.
+        for (const std::string_view unit : {"_m", "_hz", "_s", "_db", "_dbm"}) {
+            if (name.ends_with(unit)) name.resize(name.size() - unit.size());
+        }
+        std::ranges::replace(name, '_', '-');
+        text.replace(at, end + close.size() - at, "--" + name);
+    }
+    return text;
 }
 
 io::Path examples_folder() {

@@ -1,9 +1,9 @@
 #pragma once
 
+#include "emilens/save.hpp"
 #include "host/core/config.hpp"
-#include "host/core/context.hpp"
-#include "host/io/formats.hpp"
-#include "host/present/ownership.hpp"
+#include "host/core/team.hpp"
+#include "host/io/text.hpp"
 
 namespace emilens::cli {
 
@@ -19,17 +19,40 @@ struct Invocation {
     std::vector<io::Path> inputs;
     Config settings;  ///< The flags, over the keys of --config.
     Team* team = nullptr;
-    mutable present::Author author;
+    std::vector<io::Path> named_files;  ///< Those that options name as further inputs.
 
     Config operator[](std::string_view key) const { return settings[key]; }
     [[nodiscard]] io::Path output() const;
-    /// Applies --device, --threads, --memory, --seed and --quiet.
-    [[nodiscard]] Context context() const;
-    /// --seed, or else the file's own.
-    [[nodiscard]] std::uint64_t seed(const Config& file = {}) const;
+    /// Empty where the option is not given.
+    [[nodiscard]] std::optional<double> length(std::string_view key) const;
+    /// From --device, --threads, --memory, --seed and --quiet.
+    [[nodiscard]] Runtime runtime() const;
     [[nodiscard]] ReadOptions read_options() const;
-    /// To standard output, unless --quiet.
-    void print(std::string_view text) const;
+    [[nodiscard]] ScanFiles scan_files() const;
+    [[nodiscard]] SceneFile scene_file() const;
+
+    /// Tells the folder of the settings, and of the files that it must not overwrite.
+    void describe_settings_to(Folder& folder) const;
+    /// The same, and lists the inputs with the files of these options.
+    void describe_to(Folder& folder, std::initializer_list<const char*> listed = {}) const;
+    /// Prints the warnings and, unless --quiet, the summary.
+    void report(const RunRecord& record, std::string_view summary) const;
+
+    template <class Result>
+    void save_to(const io::Path& path, const Result& result) const {
+        Folder folder(path, command);
+        describe_to(folder);
+        report(result.record, save(result, folder));
+    }
+    /// Claims the folder before the job starts, so that no long work is lost to a refusal.
+    template <class Job>
+    void work_in(const io::Path& path, const std::vector<std::string>& main_files, const Job& job) const {
+        Folder folder(path, command);
+        describe_to(folder);
+        folder.claim(main_files);
+        const auto result = job();
+        report(result.record, save(result, folder));
+    }
 };
 
 struct Command {
@@ -44,9 +67,8 @@ struct Command {
 
 /// The options of every command that reads users' tables, followed by `more`.
 std::vector<Option> with_reading_options(std::vector<Option> more);
-/// Reads a scan, and keeps what the reader has to say as warnings.
-Scan load_scan(const io::Path& path, const ReadOptions& options, Context& context);
-void print_warnings(const Context& context);
+/// Writes each option that a message of the library names as its flag.
+std::string spell_as_flags(const std::string& message);
 /// Where this installation or build keeps its examples.
 io::Path examples_folder();
 

@@ -1,38 +1,7 @@
-#include "host/cli/image_results.hpp"
-#include "host/core/scans.hpp"
-#include "host/io/results_hdf5.hpp"
-#include "host/leaks/correction.hpp"
-#include "host/leaks/patches.hpp"
+#include "host/cli/command.hpp"
 
 namespace emilens::cli {
 namespace {
-
-/// Without a path it is a helping rank's, which only says whether the cube is wanted.
-class FileSink final : public imaging::ImageSink {
-public:
-    FileSink(io::Path path, bool keep_cube) : path_(std::move(path)), keep_cube_(keep_cube) {}
-
-    void begin(const Layout& layout) override {
-        file_ = std::make_unique<io::ImageFile>(path_, layout.x, layout.y, layout.frequency_hz, layout.component);
-        if (keep_cube_) file_->add_cube(layout.power);
-    }
-    [[nodiscard]] bool wants_cube() const override { return keep_cube_; }
-    void put_field(const imaging::Block& block, std::span<const cfloat> field) override {
-        file_->write_field(block.first_frequency, block.first_row, block.rows, field);
-    }
-    void put_power(const imaging::Block& block, std::span<const float> power) override {
-        file_->write_power(block.first_frequency, block.first_row, block.rows, power);
-    }
-    void put_max_hold(const imaging::Block& block, std::span<const float> amplitude) override {
-        file_->write_max_hold(block.first_row, amplitude);
-    }
-    void finish() { file_->finish(); }
-
-private:
-    io::Path path_;
-    bool keep_cube_;
-    std::unique_ptr<io::ImageFile> file_;
-};
 
 ImageOptions image_options(const Invocation& run) {
     ImageOptions options;
@@ -53,81 +22,34 @@ ImageOptions image_options(const Invocation& run) {
     return options;
 }
 
-std::optional<report::Photo> read_photo(const Invocation& run) {
-    if (!run["photo"]) {
-        if (run["photo-corners"]) run["photo-corners"].fail("this needs --photo");
-        return std::nullopt;
-    }
-    report::Photo photo{io::read_bytes(run["photo"].text(), 50'000'000)};
-    if (report::photo_type(photo.bytes).empty()) run["photo"].fail("the photo must be a PNG, JPEG or WebP file");
+std::optional<Photo> photo_option(const Invocation& run) {
     const Config corners = run["photo-corners"];
-    if (corners && corners.items().size() == 2) photo.corners = corners_of(corners.region());
-    if (corners && corners.items().size() != 2) {
+    if (!run["photo"] && corners) corners.fail("this needs --photo");
+    if (!run["photo"]) return std::nullopt;
+    Photo photo{run["photo"].text()};
+    if (corners.items().size() == 2) {
+        const Region box = corners.region();
+        photo.corners_m = {
+            {box.x_min, box.y_max, 0}, {box.x_max, box.y_max, 0}, {box.x_max, box.y_min, 0}, {box.x_min, box.y_min, 0}};
+    } else if (corners) {
         const auto parts = corners.items(8);
-        for (std::size_t i = 0; i < 4; ++i)
-            photo.corners[i] = {parts[2 * i].quantity(Dimension::length), parts[2 * i + 1].quantity(Dimension::length),
-                                0};
+        for (std::size_t i = 0; i < 8; i += 2)
+            photo.corners_m.push_back(
+                {parts[i].quantity(Dimension::length), parts[i + 1].quantity(Dimension::length), 0});
     }
-    const auto turn = [&](std::size_t i) {
-        const Point a = photo.corners[(i + 1) % 4] - photo.corners[i];
-        const Point b = photo.corners[(i + 2) % 4] - photo.corners[(i + 1) % 4];
-        return a.x * b.y - a.y * b.x;
-    };
-    if (corners && !(turn(0) * turn(1) > 0 && turn(1) * turn(2) > 0 && turn(2) * turn(3) > 0))
-        corners.fail("the corners must go round the photo in order, from its top left");
+    photo.check();
     return photo;
 }
 
-Scan read_scans(const Invocation& run, const ImageOptions& options, ImageExtras& extras, Context& context) {
-    ReadOptions reading = run.read_options();
-    reading.keep_on_disk = true;
-    std::vector<Scan> scans;
-    for (const io::Path& path : run.inputs) {
-        scans.push_back(load_scan(path, reading, context));
-        leaks::place_scan(scans.back(), options);
-    }
-    const auto phase = static_cast<leaks::PatchPhase>(run["patch-phase"].choice({"auto", "common", "separate"}));
-    Scan scan = leaks::merge_scans(std::move(scans), phase, options, context);
-    if (run["reference"]) {
-        if (scan.kind != ScanKind::power || scan.unit != "W")
-            run["reference"].fail("this is for scans of power in dBm or watts");
-        scan.reference_power.assign(scan.frequency_hz.size(),
-                                    1e-3 * power_from_db(run["reference"].quantity(Dimension::power_level)));
-    }
-    if (run["background"]) {
-        Scan background = load_scan(run["background"].text(), reading, context);
-        leaks::place_scan(background, options);
-        extras.over_background_db = leaks::subtract_background(scan, background);
-    }
-    if (run["calibration"]) leaks::calibrate(scan, io::read_calibration(run["calibration"].text()));
-    // A scan that fits the budget is read once, and not again for the fit.
-    const double bytes =
-        sizeof(cfloat) * static_cast<double>(values_per_frequency(scan) * std::ssize(scan.frequency_hz));
-    if (bytes < std::min(context.memory_bytes / 8, 64e6)) load_values(scan);
-    return scan;
-}
-
 void run_image(const Invocation& run) {
-    const ImageOptions options = image_options(run);
-    Context context = run.context();
-    ImageExtras extras{read_photo(run)};
-    if (run.team != nullptr && run.team->rank() != 0) {
-        FileSink sink({}, options.keep_cube);
-        leaks::survey(read_scans(run, options, extras, context), options, sink, context);
-        return run.team->wait_for_all();
-    }
-    Results results(run, context, "Leak map");
-    for (const char* key : {"calibration", "background", "photo"}) {
-        if (run[key]) results.add_input(run[key].text());
-    }
-    Scan scan = read_scans(run, options, extras, context);
-    FileSink sink(results.file("image.h5"), options.keep_cube);
-    const leaks::Survey survey = leaks::survey(std::move(scan), options, sink, context);
-    sink.finish();
-    io::write_sources(survey.list.sources, results.file("sources.h5"));
-    present_image(survey, extras, results);
-    if (run.team != nullptr) run.team->wait_for_all();
-    results.finish();
+    ImageOptions options = image_options(run);
+    const std::optional<Photo> photo = photo_option(run);
+    Folder folder(run.output(), run.command);
+    options.image_file = [&] { return folder.file("image.h5"); };
+    const bool leads = run.team == nullptr || run.team->rank() == 0;
+    if (leads) run.describe_to(folder, {"calibration", "background", "photo"});
+    const Image found = image_of_files(run.scan_files(), options, run.runtime());
+    if (leads) run.report(found.record, save(found, folder, photo));
 }
 
 }  // namespace

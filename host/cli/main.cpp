@@ -78,10 +78,9 @@ Invocation collect(const CLI::App& sub, const Command& command) {
         for (const std::string& input : sub.get_option(command.input_name)->results())
             invocation.inputs.emplace_back(input);
     }
-    invocation.author = {command.name, invocation.inputs};
     for (const Option& option : options) {
         if (option.value.starts_with("FILE") && option.name != "truth" && invocation[option.name])
-            invocation.author.inputs.emplace_back(invocation[option.name].text());
+            invocation.named_files.emplace_back(invocation[option.name].text());
     }
     if (!command.output_help.empty() && command.output_required) static_cast<void>(invocation.output());
     return invocation;
@@ -132,7 +131,7 @@ int main(int count, char** arguments) {
     std::unique_ptr<emilens::Team> team;
     const auto fail = [&](const char* message, int exit_code) {
         emilens::cli::await_clean_up();
-        std::fprintf(stderr, "emilens: %s\n", message);
+        std::fprintf(stderr, "emilens: %s\n", emilens::cli::spell_as_flags(message).c_str());
         if (team) team->abort(exit_code);
         return exit_code;
     };

@@ -62,7 +62,7 @@ Context make_context(Device device, const GpuOpener& open) {
     } catch (const std::exception& failure) {
         if (device == Device::cuda) {
             throw std::runtime_error(fmt::format(
-                "--device cuda cannot run: {}. Use --device cpu, or see `emilens doctor`.", failure.what()));
+                "‹device› cuda cannot run: {}. Use ‹device› cpu, or see `emilens doctor`.", failure.what()));
         }
         if (found)
             context.warn("gpu_self_check_failed",

@@ -1,15 +1,9 @@
 #pragma once
 
-#include "emilens/image.hpp"
+#include "emilens/doctor.hpp"
 #include "host/core/context.hpp"
 
 namespace emilens {
-
-struct KernelCheck {
-    std::string kernel;
-    double error = 0;  ///< Relative rms.
-    [[nodiscard]] bool passed() const { return error <= 1e-3; }
-};
 
 /// Runs a tiny problem of each kind on both back ends.
 std::vector<KernelCheck> self_check(kernels::Backend& tested, kernels::Backend& trusted);

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "emilens/scan.hpp"
+#include "emilens/acquire.hpp"
 #include "host/core/basics.hpp"
 
 namespace emilens {
@@ -21,9 +21,6 @@ struct InstrumentLog {
     std::string identity;
     std::vector<std::pair<std::string, std::string>> state;
 };
-
-/// What the scanner's zero rests on.
-enum class Zero : std::uint8_t { assumed, declared, homed };
 
 /// What a later run needs to find the carriage again. Points are in the scan's frame.
 struct MotionLog {

@@ -56,7 +56,7 @@ void load_values(Scan& scan) {
     if (!scan.loader) return;
     const double count =
         static_cast<double>(values_per_frequency(scan)) * static_cast<double>(scan.frequency_hz.size());
-    limits::require_memory(count * sizeof(cfloat), "The scan", "Choose fewer frequencies with --frequency.");
+    limits::require_memory(count * sizeof(cfloat), "The scan", "Choose fewer frequencies with ‹frequency_hz›.");
     scan.values.resize(static_cast<std::size_t>(count));
     scan.loader(0, scan.frequency_hz.size(), scan.values.data());
     scan.loader = nullptr;

@@ -3,6 +3,7 @@
 #include "host/core/basics.hpp"
 
 namespace emilens {
+namespace detail {
 
 /// Fitted point sources. Source s adds moment·K(r − position) to each component, where K is the
 /// Rayleigh–Sommerfeld kernel, and normal·∂K/∂x and normal·∂K/∂y to Ex and Ey.
@@ -15,5 +16,8 @@ struct Sources {
     std::vector<cfloat> normal;  ///< [frequency][source]
     std::string unit;            ///< As `Scan::unit`.
 };
+
+}  // namespace detail
+using detail::Sources;
 
 }  // namespace emilens

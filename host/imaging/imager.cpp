@@ -41,14 +41,15 @@ std::unique_ptr<Former> plan_spectrum(const ImagerRequest& request, const Shape&
     const Sampling& sampling = *request.sampling;
     if (!spans_a_grid(sampling) || !shape.planar || !sampling.fills_grid()) {
         refuse(
-            "The spectrum method needs a regular grid on one plane, and this scan is not one ({}). Use --method "
+            "The spectrum method needs a regular grid on one plane, and this scan is not one ({}). Use ‹method› "
             "focus, which takes samples anywhere.",
             describe(sampling));
     }
     const bool analytic = shape.short_range || shape.too_near_to_sum || request.evanescent_gain_db > 0;
     auto former = Convolution::plan(request, {sampling.distance, analytic, !shape.on_lattice});
     if (!former)
-        refuse("The region lies too far from the scan for the spectrum method. Check --region, or use --method focus.");
+        refuse(
+            "The region lies too far from the scan for the spectrum method. Check ‹region_m›, or use ‹method› focus.");
     return former;
 }
 

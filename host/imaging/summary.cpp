@@ -149,7 +149,7 @@ void SweepSummary::add_image(const Block& block, std::span<const cfloat> image) 
         if (!std::isfinite(peaks[i]))
             refuse(
                 "The scan's values span more than single precision holds. Image the loudest frequencies apart, with "
-                "--frequency.");
+                "‹frequency_hz›.");
         double& peak = result_.peak_power[block.first_frequency + i % block.frequencies];
         peak = std::max(peak, peaks[i] / square(scale_));
     }

@@ -26,7 +26,7 @@ Tiling choose_tiling(const ImagerRequest& request, const Imager& whole, Index ro
     const double row_bytes =
         sizeof(cfloat) * static_cast<double>(request.x.count) * (2.0 * static_cast<double>(request.components) + 1);
     limits::require_memory(scan_bytes + whole.working_bytes() + row_bytes * static_cast<double>(row_multiple),
-                           "The image", "Choose a smaller --region or a coarser --pixel.");
+                           "The image", "Choose a smaller ‹region_m› or a coarser ‹pixel_m›.");
 
     const double rows = std::max(budget - scan_bytes - whole.working_bytes(), budget / 4) / row_bytes;
     if (rows < static_cast<double>(request.y.count))

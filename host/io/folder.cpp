@@ -46,10 +46,10 @@ std::optional<PlacedFile> place_by_name(const Path& path, const ReadOptions& opt
     for (std::string rest = stem; std::regex_search(rest, match, coordinate); rest = match.suffix()) {
         const std::string unit = match[3].matched ? match[3].str() : options.length_unit;
         if (unit.empty() && needs.empty())
-            needs.emplace_back("the unit of the positions in the file names, such as --length-unit mm");
+            needs.emplace_back("the unit of the positions in the file names, such as ‹length_unit› mm");
         values.at(*match[1].first - 'x') =
             parse_cell(match[2].str()).value_or(0) *
-            (unit.empty() ? 1 : parse_quantity("1 " + unit, Dimension::length, "--length-unit"));
+            (unit.empty() ? 1 : parse_quantity("1 " + unit, Dimension::length, "‹length_unit›"));
     }
     if (!values[0] || !values[1]) return std::nullopt;
     return PlacedFile{path,

@@ -47,7 +47,7 @@ void choose_frequencies(Scan& scan, const std::vector<double>& wanted, const std
         const auto found =
             std::ranges::min_element(scan.frequency_hz, {}, [&](double other) { return std::abs(other - f); });
         if (const double nearest = *found; std::abs(nearest - f) > 1e-3 * f) {
-            refuse("{}: the scan has no {}; the nearest is {}. Choose among its frequencies with --frequency.", name,
+            refuse("{}: the scan has no {}; the nearest is {}. Choose among its frequencies with ‹frequency_hz›.", name,
                    show_frequency(f), show_frequency(nearest));
         }
         if (std::ranges::find(indices, found - scan.frequency_hz.begin()) == indices.end())
@@ -79,8 +79,9 @@ void choose_components(Scan& scan, const std::vector<std::string>& wanted, const
 std::vector<double> ScanFile::supply_frequencies(Index count, const ReadOptions& options) {
     frequency_from_options = true;
     if (std::ssize(options.frequency_hz) == count) return options.frequency_hz;
-    needs.push_back(count == 1 ? "the one frequency, which no column 'frequency_hz' states, such as --frequency 10GHz"
-                               : fmt::format("the {0} frequencies, such as --frequency 8GHz:12GHz:{0}", count));
+    needs.push_back(count == 1
+                        ? "the one frequency, which no column 'frequency_hz' states, such as ‹frequency_hz› 10GHz"
+                        : fmt::format("the {0} frequencies, such as ‹frequency_hz› 8GHz:12GHz:{0}", count));
     return evenly_spaced(1, static_cast<double>(count), count);
 }
 

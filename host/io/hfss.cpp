@@ -82,7 +82,7 @@ ScanFile read_hfss(const Path& path, const ReadOptions& options) {
     const double frequency = file.supply_frequencies(1, options)[0];
     const double given_unit = options.length_unit.empty()
                                   ? 1
-                                  : parse_quantity("1 " + options.length_unit, Dimension::length, "--length-unit");
+                                  : parse_quantity("1 " + options.length_unit, Dimension::length, "‹length_unit›");
     ScanBuilder builder(lines.name());
     std::vector<std::uint32_t> channels;
     for (const char axis : std::string(vector ? "xyz" : " "))

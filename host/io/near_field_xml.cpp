@@ -88,7 +88,7 @@ private:
     void read_level_unit(const ReadOptions& options) {
         const std::string unit = at("Data/Measurement/Unit").empty() ? options.level_unit : at("Data/Measurement/Unit");
         if (unit.empty() && format_ != "ri")
-            file_.needs.emplace_back("the unit of the levels, such as --level-unit dBm");
+            file_.needs.emplace_back("the unit of the levels, such as ‹level_unit› dBm");
         const auto level = unit.empty() ? LevelUnit{} : level_unit(unit);
         if (!level || (format_ == "ri" && level->decibels))
             fail(fmt::format("the unit {} is not supported with this format", quote(unit)));
@@ -190,7 +190,7 @@ void write_near_field_xml(const Scan& scan, const Path& path) {
     if (scan.kind == ScanKind::covariance)
         refuse("{}: near-field XML cannot hold a covariance. Write a .h5 file.", shown(path));
     if (scan.component.size() != 1)
-        refuse("{}: near-field XML holds one component, and this scan has {}. Choose one with --component.",
+        refuse("{}: near-field XML holds one component, and this scan has {}. Choose one with ‹components›.",
                shown(path), printable(join(scan.component, ", ")));
     const bool field = scan.kind == ScanKind::field;
     const Path data_path = Path(path).replace_extension(".dat");

@@ -48,7 +48,7 @@ std::vector<Path> make_folders(const Path& folder) {
         missing.push_back(at);
     if (!folder.empty()) fs::create_directories(folder, error);
     if (error || (!folder.empty() && !fs::is_directory(folder))) {
-        refuse("{}: the output folder cannot be made ({}). Choose another with -o.", shown(folder),
+        refuse("{}: the output folder cannot be made ({}). Choose another.", shown(folder),
                error ? error.message() : "a file has that name");
     }
     return missing;
@@ -78,7 +78,7 @@ void remove_abandoned(const Path& folder) {
 PendingFile::PendingFile(Path target) : target_(std::move(target)) {
     std::error_code error;
     if (fs::exists(target_, error) && !fs::is_regular_file(target_, error))
-        refuse("{}: this exists and is not a plain file. Name a file with -o.", shown(target_));
+        refuse("{}: this exists and is not a plain file. Name a file.", shown(target_));
     const std::scoped_lock lock(pending_output().mutex);
     std::vector<Path> made = make_folders(target_.parent_path());
     temporary_ = target_.parent_path() /
@@ -116,9 +116,7 @@ ResultFolder::ResultFolder(Path folder) : folder_(std::move(folder)) {
     staging_ = folder_ / (partial_name() + std::to_string(getpid()));
     std::error_code error;
     fs::create_directory(staging_, error);
-    if (error)
-        refuse("{}: the output folder cannot be written ({}). Choose another with -o.", shown(folder_),
-               error.message());
+    if (error) refuse("{}: the output folder cannot be written ({}). Choose another.", shown(folder_), error.message());
     pending_output().paths[staging_] = std::move(made);
 }
 

@@ -23,7 +23,7 @@ struct ImageFile::Parts {
 ImageFile::ImageFile(const Path& path, const PixelAxis& x, const PixelAxis& y, const std::vector<double>& frequency_hz,
                      const std::vector<std::string>& component) {
     require_disk_space(path.parent_path(), 4.0 * static_cast<double>(x.count * y.count), "The image",
-                       "Choose a coarser --pixel or a smaller --region.");
+                       "Choose a coarser ‹pixel_m› or a smaller ‹region_m›.");
     const Hdf5File file = Hdf5File::create(path);
     file.add("/x", coordinates(x));
     file.add("/y", coordinates(y));
@@ -41,7 +41,7 @@ void ImageFile::add_cube(bool power) {
     double bytes = power ? 4 : 8;
     for (const Index length : parts_->shape) bytes *= static_cast<double>(length);
     require_disk_space(parts_->path.parent_path(), bytes, "The image",
-                       "Pass --no-cube, or choose a coarser --pixel or a smaller --region.");
+                       "Pass ‹keep_cube=false›, or choose a coarser ‹pixel_m› or a smaller ‹region_m›.");
     parts_->cube.push_back(
         parts_->file.add(power ? "/power" : "/field", power ? Stored::float32 : Stored::complex64, parts_->shape));
 }

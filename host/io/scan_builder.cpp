@@ -147,7 +147,7 @@ void ScanBuilder::finish(ScanFile& file, bool average_repeats) {
             counted(std::ssize(components_), "component") + " " + quote(join(components_, ", ")));
     }
     if (first_repeat_ && !average_repeats)
-        refuse("{} is given twice. Remove one of the two values, or pass --average-repeats.", describe(*first_repeat_));
+        refuse("{} is given twice. Remove one of the two values, or pass ‹average_repeats›.", describe(*first_repeat_));
     if (first_repeat_)
         file.notes.push_back(
             fmt::format("{}: averaged {} that came more than once.", name_, counted(std::ssize(repeats_), "value")));

@@ -16,7 +16,7 @@ void assign_frequencies(const Table& table, std::vector<ValueColumns>& values, c
     const bool numbered = std::ranges::all_of(
         values, [&](const ValueColumns& value) { return parse_cell(table.headings()[value.first]).has_value(); });
     if (numbered && !options.frequency_unit.empty()) {
-        const double scale = parse_quantity("1 " + options.frequency_unit, Dimension::frequency, "--frequency-unit");
+        const double scale = parse_quantity("1 " + options.frequency_unit, Dimension::frequency, "‹frequency_unit›");
         for (ValueColumns& value : values)
             value.frequency_hz = scale * parse_cell(table.headings()[value.first]).value_or(0);
         return;
@@ -24,7 +24,7 @@ void assign_frequencies(const Table& table, std::vector<ValueColumns>& values, c
     const auto count = std::ranges::count(values, values[0].component, &ValueColumns::component);
     const std::vector<double> frequencies = file.supply_frequencies(count, options);
     if (numbered && options.frequency_hz.empty())
-        file.needs.back() = "the unit of the frequencies in the headings, such as --frequency-unit Hz";
+        file.needs.back() = "the unit of the frequencies in the headings, such as ‹frequency_unit› Hz";
     std::map<std::string, Index> used;
     for (ValueColumns& value : values) {
         const Index index = used[value.component]++;
@@ -132,10 +132,10 @@ ScanFile read_scan_table(const Path& path, const ReadOptions& options) {
         Index rows = 0;
         while (table.next()) ++rows;
         throw UnnamedColumns(shown(path), std::ssize(columns), rows,
-                             unnamed ? "their names in order and the frequency, as in --columns "
-                                       "x,y,z,Ex_re,Ex_im,Ey_re,Ey_im --length-unit m --frequency 10GHz"
+                             unnamed ? "their names in order and the frequency, as in ‹columns› "
+                                       "x,y,z,Ex_re,Ex_im,Ey_re,Ey_im ‹length_unit› m ‹frequency_hz› 10GHz"
                                      : "the first columns and one group of values, which repeats for each frequency, "
-                                       "as in --columns=-,x,y,z,re,im --length-unit mm --frequency-unit Hz");
+                                       "as in ‹columns›=-,x,y,z,re,im ‹length_unit› mm ‹frequency_unit› Hz");
     }
     ScanFile file{{}, "scan table"};
     RowReader(table, options, file, true).read(options, file);

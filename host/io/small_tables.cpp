@@ -70,7 +70,7 @@ std::vector<Coupling> read_couplings(const Path& path, const ReadOptions& option
     if (!frequency && values.size() == 1 && options.frequency_hz.size() == 1)
         values[0].frequency_hz = options.frequency_hz[0];
     if (!frequency && values[0].frequency_hz == 0)
-        needs.emplace_back("the frequency, in a column 'frequency_hz' or as in --frequency 8GHz");
+        needs.emplace_back("the frequency, in a column 'frequency_hz' or as in ‹frequency_hz› 8GHz");
     refuse_needs(shown(path), needs);
 
     std::vector<Coupling> couplings;

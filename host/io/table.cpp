@@ -52,9 +52,9 @@ bool looks_like_row(std::string_view line, std::vector<std::string_view>& cells)
 }  // namespace
 
 std::string missing_unit(std::string_view heading, Dimension dimension) {
-    const char* flag = "--length-unit mm";
-    if (dimension == Dimension::frequency) flag = "--frequency-unit Hz";
-    if (dimension == Dimension::angle) flag = "--phase-unit deg";
+    const char* flag = "‹length_unit› mm";
+    if (dimension == Dimension::frequency) flag = "‹frequency_unit› Hz";
+    if (dimension == Dimension::angle) flag = "‹phase_unit› deg";
     return fmt::format("the unit of {}, such as {}", quote(heading), flag);
 }
 
@@ -65,7 +65,7 @@ Table::Table(const Path& path, const ReadOptions& options) : lines_(path), optio
         // The headings may be the last of the header's lines, or the first line after them.
         for (std::size_t i = 0; i + 1 < *options.header_lines; ++i) {
             if (!lines_.next(line))
-                refuse("{}: the file ends within the {} header lines that --header-lines gives.", lines_.name(),
+                refuse("{}: the file ends within the {} header lines that ‹header_lines› gives.", lines_.name(),
                        *options.header_lines);
         }
     }
@@ -131,7 +131,7 @@ Index Table::find_first_row(const std::deque<std::string>& ahead) {
         if (width(i) > 0) widths.push_back(std::ssize(cells_));
     }
     if (widths.empty())
-        refuse("{}: no rows of numbers were found in the first {} lines. If the header is longer, give --header-lines.",
+        refuse("{}: no rows of numbers were found in the first {} lines. If the header is longer, give ‹header_lines›.",
                lines_.name(), ahead.size());
     const Index usual = median(widths);
     const auto starts_rows = [&](Index i) {
@@ -191,12 +191,12 @@ void Table::apply_named_columns() {
         if (columns_.back().role != Role::other || name == "-" || name == "_" || name == "skip" || name.empty())
             continue;
         refuse(
-            "--columns: {} is not a column that emilens knows. Use names such as x_mm, frequency_hz, re, im, Ex_re, "
+            "‹columns›: {} is not a column that emilens knows. Use names such as x_mm, frequency_hz, re, im, Ex_re, "
             "mag_db or phase_deg, and - to skip one.",
             quote(name));
     }
     if (columns_.size() > width)
-        fail_headings(fmt::format("--columns names {} columns, but the rows have {}", columns_.size(), width));
+        fail_headings(fmt::format("‹columns› names {} columns, but the rows have {}", columns_.size(), width));
     // The value columns at the end of the list repeat across the rest of the row, once for each frequency.
     std::size_t repeated = 0;
     const auto holds_value = [](const Column& column) { return column.role >= Role::re && column.role <= Role::power; };
@@ -236,7 +236,7 @@ std::optional<Index> Table::find(Role role) const {
         if (columns_[c].role != role) continue;
         if (found)
             fail_headings(
-                fmt::format("the columns {} and {} mean the same. Name them with --columns, using - to skip one",
+                fmt::format("the columns {} and {} mean the same. Name them with ‹columns›, using - to skip one",
                             quote(columns_[*found].heading), quote(columns_[c].heading)));
         found = c;
     }
@@ -246,7 +246,7 @@ std::optional<Index> Table::find(Role role) const {
 Index Table::require(Role role, std::string_view example) const {
     if (const auto found = find(role)) return *found;
     fail_headings(
-        fmt::format("the column '{}' is missing. Add it, or name the columns in order with --columns", example));
+        fmt::format("the column '{}' is missing. Add it, or name the columns in order with ‹columns›", example));
 }
 
 void Table::fail_headings(std::string_view cause) const {

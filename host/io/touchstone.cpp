@@ -157,7 +157,7 @@ ScanFile read_touchstone_scan(const Path& path, const ReadOptions& options) {
     const Index column = name.size() == 3 ? name[2] - '1' : -1;
     if (name[0] != network.parameter || std::min(row, column) < 0 ||
         std::max(row, column) >= std::min<Index>(network.ports, 9)) {
-        refuse("{}: it holds the {} parameters of {}, so it has no {}. Choose one with --parameter.", shown(path),
+        refuse("{}: it holds the {} parameters of {}, so it has no {}. Choose one with ‹parameter›.", shown(path),
                network.parameter, counted(network.ports, "port"), quote(name));
     }
     ScanFile file{{ScanKind::field, {Point{}}, {}, {name}},

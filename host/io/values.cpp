@@ -12,7 +12,7 @@ LevelUnit unit_of_level(const Table& table, const Column& column, const ReadOpti
     const std::string& unit = open && !options.level_unit.empty() ? options.level_unit : column.unit;
     if (unit.empty()) {
         if (column.role == Role::power)
-            needs.push_back(fmt::format("the unit of {}, such as --level-unit dBm", quote(column.heading)));
+            needs.push_back(fmt::format("the unit of {}, such as ‹level_unit› dBm", quote(column.heading)));
         return {};
     }
     const auto level = level_unit(unit);
@@ -30,7 +30,7 @@ cdouble ValueColumns::read(const Table& table) const {
     if (cartesian) return std::sqrt(level.scale) * cdouble(value, table.number(second));
     if (!level.decibels && value < 0) {
         table.fail(fmt::format(
-            "column {} is negative, so it is no linear magnitude. If it is in decibels, pass --level-unit dB",
+            "column {} is negative, so it is no linear magnitude. If it is in decibels, pass ‹level_unit› dB",
             quote(table.columns()[first].heading)));
     }
     return has_phase() ? level.phasor(value, phase_scale * table.number(second)) : level.power(value);
@@ -39,7 +39,7 @@ cdouble ValueColumns::read(const Table& table) const {
 double scale_or_need(const Table& table, Index column, Dimension dimension, std::vector<std::string>& needs) {
     if (const auto scale = table.scale(column, dimension)) return *scale;
     const std::string need = missing_unit(table.columns()[column].heading, dimension);
-    const std::string flag = need.substr(need.rfind("--"));
+    const std::string flag = need.substr(need.rfind("‹"));
     if (std::ranges::none_of(needs, [&](const std::string& other) { return other.ends_with(flag); }))
         needs.push_back(need);
     return 1;
@@ -62,10 +62,10 @@ std::vector<ValueColumns> find_values(const Table& table, const ReadOptions& opt
         table.fail_headings(cartesian
                                 ? "the column 're' is missing"
                                 : "there are no value columns: 're' and 'im', a magnitude and a phase, or 'power_dbm'. "
-                                  "Name the columns in order, as in --columns x_mm,y_mm,z_mm,re,im");
+                                  "Name the columns in order, as in ‹columns› x_mm,y_mm,z_mm,re,im");
     }
     if (cartesian && !has(Role::im))
-        table.fail_headings("the column 'im' is missing. Add it, or name the columns in order with --columns");
+        table.fail_headings("the column 'im' is missing. Add it, or name the columns in order with ‹columns›");
 
     // The n-th first half of a component and frequency goes with its n-th second half.
     std::multimap<std::pair<std::string, double>, Index> partners;

@@ -65,14 +65,14 @@ Sharpest sharpest_distance(const Patch& patch, const Region& region, Context& co
     const double base = quantile(curve.values, 0.2);
     if (peaks[0].value < 1.3 * base || best <= distances.front() || best >= distances.back()) {
         return {best, fmt::format("The focus is ambiguous: no distance from {} to {} is clearly sharpest. Measure it, "
-                                  "and pass --distance.",
+                                  "and pass ‹distance_m›.",
                                   show_length(distances.front()), show_length(distances.back()))};
     }
     if (peaks.size() > 1 && peaks[1].value - base > 0.7 * (peaks[0].value - base) &&
         std::abs(peaks[1].position.x - peaks[0].position.x) > 3) {
         return {best,
                 fmt::format(
-                    "The focus is ambiguous: {} is nearly as sharp as {}. Measure the distance, and pass --distance.",
+                    "The focus is ambiguous: {} is nearly as sharp as {}. Measure the distance, and pass ‹distance_m›.",
                     show_length(distance_at(peaks[1])), show_length(best))};
     }
     return {best};
@@ -145,7 +145,7 @@ void warn_of_conjugation(const Scan& scan, const Sampling& sampling, Index frequ
         context.warn(
             "conjugate_suspected",
             "The scan's complex conjugate focuses much better than the scan does. If the file follows e^(-iwt), pass "
-            "--conjugate.");
+            "‹conjugate›.");
     }
 }
 

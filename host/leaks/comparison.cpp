@@ -21,8 +21,8 @@ double highest_level(const Leak& leak, const std::vector<Index>& frequencies) {
 
 }  // namespace
 
-Comparison compare(const Findings& before, const Findings& after) {
-    Comparison result;
+Matching compare(const Findings& before, const Findings& after) {
+    Matching result;
     std::vector<double> after_hz;
     for (const FrequencyLevels& levels : after.frequencies) after_hz.push_back(levels.frequency_hz);
     std::array<std::vector<Index>, 2> shared;

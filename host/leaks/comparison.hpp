@@ -12,18 +12,18 @@ struct Findings {
     double resolution_m = 0;
 };
 
-struct LeakChange {
+struct LeakPair {
     std::optional<Index> before, after;  ///< Indices into each list. One is empty for a new or a vanished leak.
     double before_db = 0, after_db = 0;  ///< The highest level over the shared frequencies.
 };
 
-struct Comparison {
+struct Matching {
     std::vector<std::pair<FrequencyLevels, FrequencyLevels>> frequencies;
     double peak_reduction_db = 0, power_reduction_db = 0;
-    std::vector<LeakChange> leaks;
+    std::vector<LeakPair> leaks;
 };
 
 /// Compares over the frequencies that both have. Leaks within a resolution cell of each other are the same.
-Comparison compare(const Findings& before, const Findings& after);
+Matching compare(const Findings& before, const Findings& after);
 
 }  // namespace emilens::leaks

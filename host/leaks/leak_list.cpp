@@ -253,7 +253,7 @@ LeakList find_leaks(const Scan& scan, const Sampling& sampling, const Region& re
         context.warn(
             "source_limit",
             "The fit stopped at its limit of {} sources, so weaker leaks may be missing. Check the distance, or try "
-            "--distance auto.",
+            "‹autofocus›.",
             fit.model.size());
     if (fit.structure > model_limited_structure && list.total_unexplained > 0.25) {
         context.warn(
@@ -265,7 +265,7 @@ LeakList find_leaks(const Scan& scan, const Sampling& sampling, const Region& re
         context.warn(
             "sparse_unexplained",
             "{:.0f}% of the scan's power is unexplained. On so few points, leaks that are many or out of focus look "
-            "like noise, so some may be missing. Try --distance auto, or scan more points.",
+            "like noise, so some may be missing. Try ‹autofocus›, or scan more points.",
             100 * list.total_unexplained);
     }
     return list;

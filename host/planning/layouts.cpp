@@ -49,11 +49,11 @@ LayoutSpace::LayoutSpace(const PixelAxis& axis, Index points, double spacing, co
     if (points > side() * side())
         refuse(
             "The grid is the limit: it has {0} × {0} = {1} cells, and {2} points are asked for. Ask for fewer, or set "
-            "a finer --pitch.",
+            "a finer ‹pitch_m›.",
             side(), side() * side(), points);
     if (points > open)
         refuse(
-            "The keep-out areas are the limit: they leave {} cells for {} points. Shrink --keep-out, or ask for fewer "
+            "The keep-out areas are the limit: they leave {} cells for {} points. Shrink ‹keep_out›, or ask for fewer "
             "points.",
             open, points);
 
@@ -70,7 +70,7 @@ LayoutSpace::LayoutSpace(const PixelAxis& axis, Index points, double spacing, co
     packing_ = take_in_order(order, std::ssize(order));
     if (std::ssize(packing_) < points) {
         refuse(
-            "The least spacing is the limit: about {} points fit {} apart, and {} are asked for. Lower --spacing, or "
+            "The least spacing is the limit: about {} points fit {} apart, and {} are asked for. Lower ‹spacing_m›, or "
             "ask for fewer points.",
             packing_.size(), show_length(spacing), points);
     }

@@ -82,14 +82,15 @@ Plan plan_scan(const PlanOptions& options, Context& context) {
     const Index side = plan.grid.count;
     if (side < 4 || side > largest_side)
         refuse(
-            "A pitch of {} gives a grid of {} points a side, and the planner takes 4 to {}. Change --size or --pitch.",
+            "A pitch of {} gives a grid of {} points a side, and the planner takes 4 to {}. Change ‹size_m› or "
+            "‹pitch_m›.",
             show_length(plan.grid.step), side, largest_side);
     plan.resolution = Sampling{{0, options.size, 0, options.size}, view.distance}.resolution(view.frequency_hz);
     plan.advised_points =
         advise_points(options.expected_leaks, square(view.region_size / plan.resolution), side * side);
     const Index points = options.points.value_or(
         options.share ? std::lround(*options.share * static_cast<double>(side * side)) : plan.advised_points);
-    if (points < 3) refuse("--points gives {}, and a layout needs at least 3.", counted(points, "point"));
+    if (points < 3) refuse("‹points› gives {}, and a layout needs at least 3.", counted(points, "point"));
 
     const LayoutSpace space(plan.grid, points, options.spacing, options.keep_out);
     const LayoutScorer scorer(options.objective, side, plan.grid.step, view);

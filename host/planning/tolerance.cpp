@@ -8,7 +8,7 @@
 namespace emilens::planning {
 namespace {
 
-using simulate::Scene;
+using simulation::Scene;
 
 struct Parameter {
     ToleranceSweep sweep;
@@ -64,7 +64,7 @@ struct Trial {
 };
 
 Trial run_trial(const Scene& scene, std::span<const Point> truth, double reach, std::uint64_t seed, Context context) {
-    Scan scan = simulate::coherent_scan(scene, seed);
+    Scan scan = simulation::coherent_scan(scene, seed);
     load_values(scan);
     const Sampling sampling = describe_sampling(scan.position);
     // A tilted scan faces a spot off its own centre.
@@ -73,7 +73,8 @@ Trial run_trial(const Scene& scene, std::span<const Point> truth, double reach, 
     const double margin = 2 * reach + std::abs(expected.x);
     // A blurred scan would take hundreds of sources to explain, and has failed long before that.
     Index most_sources = 8;
-    for (const simulate::Emitter& emitter : scene.emitters) most_sources += 2 + std::lround(4 * emitter.length / reach);
+    for (const simulation::Emitter& emitter : scene.emitters)
+        most_sources += 2 + std::lround(4 * emitter.length / reach);
     std::vector<Point> found;
     std::vector<Point> loud;
     for (const Leak& leak :
@@ -161,7 +162,7 @@ ToleranceStudy study_tolerances(const Scene& scene, const Config& settings, Cont
     if (scene.emitters.empty() || scene.frequency_hz.empty())
         refuse("The scene needs sources and a frequency for a tolerance study.");
     Scene nominal = scene;
-    const Sampling sampling = describe_sampling(simulate::recorded_positions(scene, context.seed));
+    const Sampling sampling = describe_sampling(simulation::recorded_positions(scene, context.seed));
     nominal.probe.distance = sampling.distance;
     std::vector<Parameter> parameters = parameters_of(nominal, sampling);
     std::vector<std::string_view> keys{"trials", "accuracy"};
@@ -171,7 +172,7 @@ ToleranceStudy study_tolerances(const Scene& scene, const Config& settings, Cont
     ToleranceStudy study{settings["accuracy"].positive(Dimension::length, resolution / 2),
                          settings["trials"].integer(1, 10'000, 4)};
     std::vector<Point> truth;
-    for (const simulate::Emitter& emitter : scene.emitters) truth.push_back(emitter.position);
+    for (const simulation::Emitter& emitter : scene.emitters) truth.push_back(emitter.position);
 
     for (Parameter& parameter : parameters) {
         if (const Config given = settings[parameter.sweep.key]) {

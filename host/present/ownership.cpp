@@ -106,13 +106,13 @@ std::string author_by_neighbours(const io::Path& path, const std::string& otherw
 void refuse_if_input(const io::Path& target, const Author& author) {
     for (const io::Path& input : author.inputs) {
         if (same_file(input, target))
-            refuse("{}: this is an input of this run, and would be overwritten. Choose another place with -o.",
+            refuse("{}: this is an input of this run, and would be overwritten. Choose another place.",
                    io::shown(target));
     }
 }
 
 [[noreturn]] void refuse_to_replace(const io::Path& target, const std::string& command, const std::string& found) {
-    refuse("{}: this file would be overwritten, and {}. Choose another place with -o, or move the file away.",
+    refuse("{}: this file would be overwritten, and {}. Choose another place, or move the file away.",
            io::shown(target),
            found.empty() || found == command ? fmt::format("it is not as `emilens {}` wrote it", command)
                                              : fmt::format("it comes from `emilens {}`", printable(found)));

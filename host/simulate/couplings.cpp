@@ -2,7 +2,7 @@
 
 #include "host/core/random.hpp"
 
-namespace emilens::simulate {
+namespace emilens::simulation {
 namespace {
 
 /// How a port answers a hole's vertical and horizontal magnetic dipoles, and its electric one.
@@ -91,4 +91,4 @@ std::vector<Coupling> simulate_couplings(const ShieldScene& scene, std::uint64_t
     return table;
 }
 
-}  // namespace emilens::simulate
+}  // namespace emilens::simulation

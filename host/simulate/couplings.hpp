@@ -3,7 +3,7 @@
 #include "host/core/config.hpp"
 #include "host/core/measurements.hpp"
 
-namespace emilens::simulate {
+namespace emilens::simulation {
 
 /// A small hole in a shield, after Bethe: it turns the tangential H and the normal E outside into dipoles inside.
 struct BetheAperture {
@@ -26,4 +26,4 @@ struct ShieldScene {
 ShieldScene parse_shield(const Config& config);
 std::vector<Coupling> simulate_couplings(const ShieldScene& scene, std::uint64_t seed);
 
-}  // namespace emilens::simulate
+}  // namespace emilens::simulation

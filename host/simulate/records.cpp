@@ -7,7 +7,7 @@
 #include "kernels/common/fftw.hpp"
 #include "kernels/common/parallel.hpp"
 
-namespace emilens::simulate {
+namespace emilens::simulation {
 namespace {
 
 constexpr std::uint64_t record_streams = std::uint64_t{1} << 32U;
@@ -198,7 +198,7 @@ std::vector<float> RecordSynthesizer::records_at(Point probe, Index count, std::
 
 Records simulate_records(const Scene& scene, const RecordSettings& settings, std::uint64_t seed) {
     if (scene.component.size() != 1)
-        refuse("records: a file of records has one component. Name one under 'components', or pass --component.");
+        refuse("records: a file of records has one component. Name one under 'components', or pass ‹components›.");
     Records records{"simulation",
                     scene.component[0],
                     recorded_positions(scene, seed),
@@ -228,4 +228,4 @@ Records simulate_records(const Scene& scene, const RecordSettings& settings, std
     return records;
 }
 
-}  // namespace emilens::simulate
+}  // namespace emilens::simulation

@@ -3,7 +3,7 @@
 #include "host/core/measurements.hpp"
 #include "host/simulate/scene.hpp"
 
-namespace emilens::simulate {
+namespace emilens::simulation {
 
 /// What drives some emitters. Different signals are uncorrelated.
 struct Signal {
@@ -50,4 +50,4 @@ private:
 
 Records simulate_records(const Scene& scene, const RecordSettings& settings, std::uint64_t seed);
 
-}  // namespace emilens::simulate
+}  // namespace emilens::simulation

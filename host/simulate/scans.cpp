@@ -6,7 +6,7 @@
 #include "host/core/scans.hpp"
 #include "kernels/common/parallel.hpp"
 
-namespace emilens::simulate {
+namespace emilens::simulation {
 namespace {
 
 constexpr std::uint64_t noise_streams = 1000;
@@ -122,4 +122,4 @@ Scan covariance_scan(const Scene& scene, Index snapshots, std::uint64_t seed) {
     return scan;
 }
 
-}  // namespace emilens::simulate
+}  // namespace emilens::simulation

@@ -3,7 +3,7 @@
 #include "emilens/scan.hpp"
 #include "host/simulate/scene.hpp"
 
-namespace emilens::simulate {
+namespace emilens::simulation {
 
 /// The noiseless field [component][point] of some emitters.
 std::vector<cdouble> field_at(std::span<const Emitter> emitters, std::span<const Point> points,
@@ -24,4 +24,4 @@ Scan hologram_of(Scan field, const HologramSettings& settings);
 /// Each emitter is uncorrelated with the others. No snapshots gives the exact covariance.
 Scan covariance_scan(const Scene& scene, Index snapshots, std::uint64_t seed);
 
-}  // namespace emilens::simulate
+}  // namespace emilens::simulation

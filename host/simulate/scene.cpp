@@ -3,7 +3,7 @@
 #include "host/core/sampling.hpp"
 #include "host/core/scans.hpp"
 
-namespace emilens::simulate {
+namespace emilens::simulation {
 namespace {
 
 /// What 0 dB stands for: a hole's aperture field integrated over its area in V·m, or a current element in A·m.
@@ -206,4 +206,4 @@ std::vector<Point> true_positions(const Probe& probe, std::vector<Point> recorde
     return recorded;
 }
 
-}  // namespace emilens::simulate
+}  // namespace emilens::simulation

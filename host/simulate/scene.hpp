@@ -6,7 +6,7 @@
 #include "host/core/radiation.hpp"
 #include "host/core/random.hpp"
 
-namespace emilens::simulate {
+namespace emilens::simulation {
 
 /// One hole, slot or dipole.
 struct Emitter {
@@ -60,4 +60,4 @@ std::vector<Emitter> random_holes(const RandomHoles& panel, Random& random);
 std::vector<Point> recorded_positions(const Scene& scene, std::uint64_t seed);
 std::vector<Point> true_positions(const Probe& probe, std::vector<Point> recorded, std::uint64_t seed);
 
-}  // namespace emilens::simulate
+}  // namespace emilens::simulation

@@ -5,17 +5,12 @@
 #include <string>
 #include <vector>
 
-#include "emilens/scan.hpp"
+#include "emilens/prepare.hpp"
 
 namespace emilens {
 
 enum class Method { automatic, spectrum, focus, visibility, hologram };
 enum class VisibilityForm { exact, one_point, far_field };
-enum class Device { automatic, cpu, cuda };
-
-struct Region {
-    double x_min = 0, x_max = 0, y_min = 0, y_max = 0;
-};
 
 /// Whatever is left unset comes from the scan.
 struct ImageOptions {
@@ -31,6 +26,10 @@ struct ImageOptions {
     double evanescent_gain_db = 0;  ///< The most that `spectrum` may amplify evanescent waves.
     bool fit_leaks = true;          ///< Without the fit, the leaks are the image's peaks.
     bool keep_cube = true;
+    /// Where set, it names an HDF5 file that the maps are written to as they are made, in place of memory.
+    std::function<std::filesystem::path()> image_file;
+
+    void check() const;
 };
 
 enum class LeakKind { point, slot };
@@ -50,6 +49,7 @@ struct FrequencyLevels {
     double peak_db = 0;
     double radiated_power_db = 0;
     std::optional<double> unexplained_db;  ///< The share of the scan's power that the leaks leave over.
+    std::optional<double> over_background_db;
 };
 
 struct Image {
@@ -67,9 +67,25 @@ struct Image {
     double resolution_m = 0;                ///< At the highest frequency.
     std::string method, algorithm, backend;
     std::vector<std::string> warnings;
+
+    std::string sampling;                ///< Such as "53 × 53 grid, 8 mm × 8 mm pitch".
+    std::string level_unit, power_unit;  ///< Of `peak_db` and `radiated_power_db`.
+    double level_offset_db = 0;          ///< Added to the decibels of a map's value, it gives `level_unit`.
+    bool fitted = false;                 ///< Otherwise the leaks are the map's peaks.
+    /// The level of the leaks' 0 dB: the strongest one's field integrated over its opening, in the scan's unit times
+    /// m².
+    double leak_reference_db = 0;
+    double unexplained_fraction = 1;
+    FoundSources sources;
+    RunRecord record;
+    std::shared_ptr<const detail::ImageDrawing> drawing;
 };
 
 /// Maps the surface at every frequency, and lists its leaks.
 Image image(const Scan& scan, const ImageOptions& options = {});
+/// `runtime` chooses the device, unless it leaves that to `options`.
+Image image_with(const Runtime& runtime, const Scan& scan, const ImageOptions& options = {});
+/// Reads, joins and corrects the scans first. A large scan in HDF5 stays on the disk.
+Image image_of_files(const ScanFiles& files, const ImageOptions& options = {}, const Runtime& runtime = {});
 
 }  // namespace emilens

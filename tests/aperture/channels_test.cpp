@@ -6,9 +6,9 @@
 namespace emilens::testing {
 namespace {
 
-std::vector<aperture::Channel> channels_of(const simulate::BetheAperture& hole, Index azimuths) {
+std::vector<shield::Channel> channels_of(const simulation::BetheAperture& hole, Index azimuths) {
     const std::vector<double> turn = evenly_spaced(0, two_pi * (1 - 1 / static_cast<double>(azimuths)), azimuths);
-    return aperture::group_channels(simulate::simulate_couplings({{8e9}, turn, {hole}, 1, false}, 1));
+    return shield::group_channels(simulation::simulate_couplings({{8e9}, turn, {hole}, 1, false}, 1));
 }
 
 /// The uniform, cosine and sine patterns' images, as Bessel series.
@@ -36,20 +36,19 @@ TEST(Aperture, ElementaryImagesMatchTheBesselSeries) {
         for (const Point& p : grid_points(x, y, 0))
             expected.push_back(
                 series(wavenumber(8e9) * length(p - hole), std::atan2(p.y - hole.y, p.x - hole.x) - pi / 2)[kind]);
-        EXPECT_LT(relative_error(aperture::form_image(channels[kind], x, y, *kernels::make_cpu_backend()), expected),
+        EXPECT_LT(relative_error(shield::form_image(channels[kind], x, y, *kernels::make_cpu_backend()), expected),
                   1e-4)
             << kind;
     }
 }
 
 TEST(Aperture, RingIntegralsReturnTheCouplings) {
-    const simulate::BetheAperture hole{{0.036, 0.1, 0}, 0.7, 1.3, 0.6, 0, 0.45};
+    const simulation::BetheAperture hole{{0.036, 0.1, 0}, 0.7, 1.3, 0.6, 0, 0.45};
     const auto channels = channels_of(hole, 720);
-    const auto te = aperture::ring_integrals(channels[0], hole.position, hole.normal);
+    const auto te = shield::ring_integrals(channels[0], hole.position, hole.normal);
     EXPECT_LT(std::abs(te.te_magnetic / 1.3 - 1.0), 0.01);
     EXPECT_LT(std::abs(te.te_electric / 0.45 - 1.0), 0.01);
-    EXPECT_LT(std::abs(aperture::ring_integrals(channels[1], hole.position, hole.normal).tm_magnetic / 0.6 - 1.0),
-              0.01);
+    EXPECT_LT(std::abs(shield::ring_integrals(channels[1], hole.position, hole.normal).tm_magnetic / 0.6 - 1.0), 0.01);
 }
 
 }  // namespace

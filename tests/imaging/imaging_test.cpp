@@ -1,5 +1,5 @@
 #include "host/core/scans.hpp"
-#include "host/leaks/survey.hpp"
+#include "host/imaging/imager.hpp"
 #include "tests/support.hpp"
 
 namespace emilens::testing {
@@ -29,9 +29,7 @@ std::vector<Point> square_grid(Index count, double pitch, double z) {
 
 Image peaks_of(const Scan& scan, ImageOptions options = {}, double memory_bytes = 1e9) {
     options.fit_leaks = false;
-    Context context = make_context(Device::cpu);
-    context.memory_bytes = memory_bytes;
-    return leaks::image_in_memory(scan, options, context);
+    return image_with({.device = Device::cpu, .memory_bytes = memory_bytes}, scan, options);
 }
 
 double miss(const Leak& leak, Point truth) { return lateral_distance({leak.x_m, leak.y_m, 0}, truth); }
@@ -135,9 +133,9 @@ TEST(Imaging, ABeamComesBackAtItsTrueLevel) {
 
 TEST(Imaging, AConjugatedScanIsNoticed) {
     Scan scan = scan_of_points(square_grid(40, 0.01, 0.15), {1e10}, {{0.05, 0, 0}, {-0.1, 0.06, 0}});
-    EXPECT_FALSE(mentions(peaks_of(scan).warnings, "--conjugate"));
+    EXPECT_FALSE(mentions(peaks_of(scan).record.warning_codes, "conjugate_suspected"));
     for (cfloat& value : scan.values) value = std::conj(value);
-    EXPECT_TRUE(mentions(peaks_of(scan).warnings, "--conjugate"));
+    EXPECT_TRUE(mentions(peaks_of(scan).record.warning_codes, "conjugate_suspected"));
 }
 
 TEST(Imaging, ASourceAtTheEdgeLeavesNoGhost) {

@@ -34,7 +34,7 @@ std::string address_text(const hw::Address& address) {
 }
 
 void serve(const Config& config) {
-    const virtual_bench::Habits habits = acquire::parse_habits(config["habits"]);
+    const virtual_bench::Habits habits = acquisition::parse_habits(config["habits"]);
     const Point start = config["start"].vector(Dimension::length);
     virtual_bench::Carriage carriage({start.x, start.y, start.z});
     const auto& facts = *std::ranges::find(hw::families(), config["family"].text(), &hw::FamilyFacts::name);

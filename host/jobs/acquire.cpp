@@ -1,0 +1,123 @@
+#include "emilens/acquire.hpp"
+
+#include "host/acquire/positioner.hpp"
+#include "host/acquire/virtual_setup.hpp"
+#include "host/io/journal.hpp"
+#include "host/io/yaml.hpp"
+#include "host/jobs/drawings.hpp"
+#include "host/jobs/job.hpp"
+
+namespace emilens {
+namespace {
+
+class FolderRecorder final : public acquisition::Recorder {
+public:
+    explicit FolderRecorder(io::Path folder) : folder_(std::move(folder)) {}
+
+    void begin(const Journal& header) override {
+        if (!writer_) writer_ = std::make_unique<io::JournalWriter>(folder_ / io::journal_name, header);
+    }
+    void keep_records(Index step, const Records& records) override {
+        io::write_records_hdf5(records, folder_ / "records" / fmt::format("step-{:06}.h5", step), "acquire");
+    }
+    void append(const Reading& reading) override { writer_->append(reading); }
+    void append(const InstrumentLog& log) override { writer_->append(log); }
+    void append(const MotionLog& log) override { writer_->append(log); }
+
+private:
+    io::Path folder_;
+    std::unique_ptr<io::JournalWriter> writer_;
+};
+
+/// The journal to go on with, which is empty for a new scan.
+Journal open_journal(const io::Path& folder, const acquisition::Bench& bench, bool resume, FolderRecorder& recorder) {
+    const io::Path path = folder / io::journal_name;
+    if (!std::filesystem::exists(path)) {
+        for (const char* name : {"scan.h5", "records"}) {
+            if (std::filesystem::exists(folder / name))
+                refuse("{}: this would be overwritten, and may be a measurement. Choose another folder.",
+                       io::shown(folder / name));
+        }
+        return {};
+    }
+    Journal journal = io::read_journal(path);
+    // A journal with no point in it is kept only for what it knows of the carriage.
+    if (journal.readings.empty() && !(journal.motion && journal.settings == bench.settings)) {
+        // Opening it first makes sure that no other run holds it.
+        const io::JournalWriter held(path, journal);
+        std::filesystem::remove(path);
+        return {};
+    }
+    if (!resume && !journal.readings.empty())
+        refuse("{}: a scan is here already. Pass ‹resume› to go on with it, or choose another folder.",
+               io::shown(folder));
+    acquisition::require_same_settings(journal, bench);
+    recorder.begin(journal);
+    return journal;
+}
+
+void take_from(const Journal& journal, const acquisition::SessionReport& session, Acquisition& result) {
+    result.complete = std::ssize(journal.readings) == result.steps;
+    result.reconnections = session.reconnections;
+    result.zero = session.zero;
+    result.reference_over_signal_db = session.reference_over_signal_db;
+    if (!session.failure.empty()) {
+        result.failure = fmt::format(
+            "the scan stopped after {} of {} steps: {}. The journal holds them; go on with ‹resume›.{}{}",
+            journal.readings.size(), result.steps, session.failure, session.alarm.empty() ? "" : " ", session.alarm);
+    }
+    if (journal.instrument)
+        std::tie(result.instrument, result.instrument_state) =
+            std::tie(journal.instrument->identity, journal.instrument->state);
+    if (std::ranges::all_of(journal.readings, &Reading::is_drift_check)) return;
+    Drift drift;
+    const Scan& scan = result.scan.emplace(scan_of(journal, &drift));
+    if (journal.motion) result.machine_z_m = journal.motion->z_origin + scan.position[0].z;
+    if (std::ranges::any_of(journal.readings, &Reading::is_drift_check))
+        std::tie(result.drift_level_db, result.drift_phase_deg) = std::tie(drift.level_db, drift.phase_deg);
+}
+
+}  // namespace
+
+bool holds_acquisition(const io::Path& folder) {
+    return std::filesystem::exists(folder / io::journal_name) || std::filesystem::exists(folder / "scan.h5");
+}
+
+Acquisition acquire(const io::Path& bench, const io::Path& folder, const AcquireOptions& options,
+                    const Runtime& runtime) {
+    jobs::Job job(runtime);
+    const Config file = io::read_yaml(bench);
+    const auto drawing = std::make_shared<detail::AcquisitionDrawing>();
+    acquisition::Bench& setup = drawing->bench = acquisition::parse_bench(file, [&](const Config& name) {
+        return io::read_points(io::beside(bench, name), {.length_unit = options.length_unit});
+    });
+    Acquisition result{.dry_run = options.dry_run,
+                       .steps = std::ssize(setup.path),
+                       .path_m = acquisition::path_length(setup),
+                       .estimated_time_s = acquisition::estimated_seconds(setup),
+                       .instrument_setup = setup.instrument.setup_lines,
+                       .drawing = drawing};
+    if (options.dry_run) {
+        if (options.homed || setup.scanner.kind == acquisition::ScannerKind::manual) result.zero = Zero::declared;
+        if (setup.scanner.home) result.zero = Zero::homed;
+        if (result.zero == Zero::assumed) job.context.warn("zero_assumed", "{}", acquisition::assumed_zero_warning());
+        result.record = job.record();
+        return result;
+    }
+    // Simulated points must never join measured ones.
+    if (options.simulated)
+        setup.settings +=
+            "\nvirtual scene: " + file["virtual"]["holes"].summary() + file["virtual"]["dipoles"].summary();
+    FolderRecorder recorder(folder);
+    Journal journal = open_journal(folder, setup, options.resume, recorder);
+    std::optional<acquisition::VirtualSetup> virtual_setup;
+    if (options.simulated) virtual_setup.emplace(file["virtual"], job.context.seed, journal, setup);
+    const acquisition::SessionReport session =
+        acquisition::run_session(setup, {options.homed, options.keyboard, options.prompts, options.asks, options.spell},
+                                 journal, recorder, job.context);
+    take_from(journal, session, result);
+    result.record = job.record();
+    return result;
+}
+
+}  // namespace emilens

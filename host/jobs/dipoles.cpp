@@ -1,0 +1,91 @@
+#include "emilens/dipoles.hpp"
+
+#include "host/core/scans.hpp"
+#include "host/jobs/drawings.hpp"
+#include "host/jobs/inputs.hpp"
+#include "host/prepare/correction.hpp"
+
+namespace emilens {
+namespace {
+
+/// The current elements Jx and Jy of each frequency and part, from the map's moments.
+void map_currents(const Sources& map, detail::DipoleDrawing& drawing) {
+    for (const std::string& component : map.component)
+        drawing.current_names.push_back((component.starts_with("Hx") ? "Jx" : "Jy") + component.substr(2));
+    const Index pixels = std::ssize(map.position);
+    drawing.max_hold = {drawing.sets[0].map.x, drawing.sets[0].map.y, std::vector<float>(pixels)};
+    std::vector<cfloat>& currents = drawing.currents;
+    currents.resize(map.moment.size());
+    for (Index first = 0; first < std::ssize(currents); first += 2 * pixels) {
+        for (Index i = 0; i < pixels; ++i) {
+            currents[first + i] = -map.moment[first + pixels + i] / static_cast<float>(stochastic::kernel_per_current);
+            currents[first + pixels + i] = map.moment[first + i] / static_cast<float>(stochastic::kernel_per_current);
+            float& held = drawing.max_hold.values[i];
+            held = std::max(held, std::hypot(std::abs(currents[first + i]), std::abs(currents[first + pixels + i])));
+        }
+    }
+}
+
+DipoleList dipoles_placed(const Scan& scan, const DipoleOptions& options, jobs::Job& job) {
+    const auto drawing = std::make_shared<detail::DipoleDrawing>(detail::DipoleDrawing{
+        stochastic::find_dipoles(scan, options, job.context), without_values(scan), describe_sampling(scan.position)});
+    const auto& sets = drawing->sets;
+    const auto sources = [&](bool from_map) {
+        auto found = std::make_shared<Sources>(stochastic::as_sources(sets, scan, from_map));
+        for (Point& p : found->position) p.z += options.source_height_m;
+        return found;
+    };
+    DipoleList list{{},
+                    options.source_height_m,
+                    scan.unit,
+                    {sources(false), sources(true), !std::ranges::all_of(sets, &stochastic::DipoleSet::sparse),
+                     jobs::area_of(drawing->sampling), drawing->sampling.distance + options.source_height_m},
+                    job.record(),
+                    drawing};
+    map_currents(*list.sources.map, *drawing);
+    Index number = 0;
+    for (const stochastic::DipoleSet& set : sets) {
+        if (set.part == sets[0].part) {
+            list.frequencies.push_back({set.frequency_hz, stochastic::kernel_per_current * set.map.lambda,
+                                        set.map.curve.has_corner, set.pencil.positions.size(), set.unexplained,
+                                        set.map_unexplained});
+        }
+        const cdouble j_omega(0, two_pi * set.frequency_hz);
+        for (const stochastic::Dipole& dipole : set.dipoles) {
+            list.frequencies.back().dipoles.push_back({++number, set.part, dipole.position.x, dipole.position.y,
+                                                       dipole.sigma_x_m, dipole.sigma_y_m, dipole.current_x / j_omega,
+                                                       dipole.current_y / j_omega, dipole.angle() / degree,
+                                                       dipole.moment(), dipole.delay_s(set.frequency_hz)});
+        }
+    }
+    return list;
+}
+
+}  // namespace
+
+void DipoleOptions::check() const {
+    jobs::require(!lambda || *lambda > 0, "lambda", "λ must be greater than zero");
+    jobs::require_positive(distance_m, "distance_m");
+    jobs::require(std::isfinite(source_height_m), "source_height_m", "this must be finite");
+}
+
+DipoleList dipoles(const Scan& scan, const DipoleOptions& options, const Runtime& runtime) {
+    options.check();
+    validate(scan, "The scan");
+    jobs::Job job(runtime);
+    Scan placed = view_of(scan);
+    prepare::place_scan(placed, options.distance_m, options.source_height_m);
+    return dipoles_placed(placed, options, job);
+}
+
+DipoleList dipoles_of_files(const ScanFiles& files, const DipoleOptions& options, const Runtime& runtime) {
+    options.check();
+    jobs::Job job(runtime);
+    return dipoles_placed(
+        jobs::prepare_scan(files, {.distance_m = options.distance_m, .source_height_m = options.source_height_m},
+                           job.context)
+            .scan,
+        options, job);
+}
+
+}  // namespace emilens

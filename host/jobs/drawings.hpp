@@ -1,0 +1,77 @@
+#pragma once
+
+#include "emilens/predict.hpp"
+#include "host/acquire/bench.hpp"
+#include "host/aperture/holes.hpp"
+#include "host/cleanliness/search.hpp"
+#include "host/dipoles/dipoles.hpp"
+#include "host/imaging/sweep.hpp"
+#include "host/planning/plan.hpp"
+#include "host/records/correlate.hpp"
+
+namespace emilens::detail {
+
+struct ImageDrawing {
+    Raster max_hold;  ///< Amplitudes, pooled where the image is very large.
+    imaging::Previews previews;
+    Raster raw_scan;
+    std::size_t points = 0;
+    bool in_file = false;  ///< The maps have gone to `ImageOptions::image_file`.
+    PixelAxis x, y;
+};
+
+struct PlanDrawing {
+    planning::PlanOptions options;
+    planning::Plan plan;
+};
+
+struct AcquisitionDrawing {
+    acquisition::Bench bench;
+};
+
+struct CorrelationDrawing {
+    stochastic::Correlation spectra;  ///< Without its scan.
+    bool whole_band = false;
+};
+
+struct DipoleDrawing {
+    std::vector<stochastic::DipoleSet> sets;
+    Scan scan;  ///< Without its values.
+    Sampling sampling;
+    Raster max_hold;               ///< Of the currents.
+    std::vector<cfloat> currents;  ///< [frequency][component][y][x]
+    std::vector<std::string> current_names;
+};
+
+struct PredictionDrawing {
+    Raster pattern, plane;  ///< The far field at the loudest frequency, and the max-hold on the plane.
+    std::size_t loudest = 0, sources = 0;
+    double offset_db = 0;
+    PredictOptions options;
+};
+
+struct ApertureDrawing {
+    PixelAxis x, y;
+    std::vector<double> frequency_hz;
+    std::vector<std::string> names;
+    /// The images [name][y][x] of one frequency, made anew at each call.
+    std::function<std::vector<cfloat>(std::size_t frequency)> images;
+    std::vector<shield::Channel> channels;
+    shield::HoleList list;
+    std::vector<Point> outline;
+};
+
+struct PlacementDrawing {
+    cleanliness::Spacecraft craft;
+    cleanliness::Layout layout;
+    std::optional<cleanliness::SearchResult> search;
+    bool induction = true;
+    std::shared_ptr<kernels::Backend> backend;
+};
+
+struct Measurements {
+    std::optional<Records> records;
+    std::vector<Coupling> couplings;
+};
+
+}  // namespace emilens::detail

@@ -1,0 +1,157 @@
+#include "emilens/image.hpp"
+
+#include "host/core/limits.hpp"
+#include "host/core/scans.hpp"
+#include "host/io/results_hdf5.hpp"
+#include "host/jobs/drawings.hpp"
+#include "host/jobs/inputs.hpp"
+#include "host/jobs/survey.hpp"
+#include "host/prepare/correction.hpp"
+
+namespace emilens {
+namespace {
+
+class MemorySink final : public imaging::ImageSink {
+public:
+    explicit MemorySink(bool keep_cube) : keep_cube_(keep_cube) {}
+
+    std::vector<cfloat> field;
+    std::vector<float> power, max_hold;
+
+    void begin(const Layout& layout) override {
+        layout_ = layout;
+        const Index pixels = layout.x.count * layout.y.count;
+        const double values = keep_cube_ ? static_cast<double>(pixels) *
+                                               static_cast<double>(layout.frequency_hz.size() * layout.component.size())
+                                         : 0;
+        limits::require_memory(8 * values + 4 * static_cast<double>(pixels), "The image",
+                               "Choose a coarser pixel or a smaller region, or do not keep the cube.");
+        max_hold.resize(pixels);
+        if (layout.power) {
+            power.resize(static_cast<std::size_t>(values));
+        } else {
+            field.resize(static_cast<std::size_t>(values));
+        }
+    }
+
+    [[nodiscard]] bool wants_cube() const override { return keep_cube_; }
+    void put_field(const imaging::Block& block, std::span<const cfloat> values) override { put(block, values, field); }
+    void put_power(const imaging::Block& block, std::span<const float> values) override { put(block, values, power); }
+    void put_max_hold(const imaging::Block& block, std::span<const float> values) override {
+        put(block, values, max_hold);
+    }
+
+private:
+    template <class T>
+    void put(const imaging::Block& block, std::span<const T> values, std::vector<T>& target) const {
+        const Index size = block.rows * layout_.x.count;
+        for (Index plane = 0; plane * size < std::ssize(values); ++plane) {
+            const Index slice = block.first_frequency * std::ssize(layout_.component) + plane;
+            std::copy_n(&values[plane * size], size,
+                        &target[(slice * layout_.y.count + block.first_row) * layout_.x.count]);
+        }
+    }
+
+    bool keep_cube_;
+    Layout layout_;
+};
+
+class FileSink final : public imaging::ImageSink {
+public:
+    FileSink(std::function<io::Path()> path, bool keep_cube) : path_(std::move(path)), keep_cube_(keep_cube) {}
+
+    void begin(const Layout& layout) override {
+        file_ = std::make_unique<io::ImageFile>(path_(), layout.x, layout.y, layout.frequency_hz, layout.component);
+        if (keep_cube_) file_->add_cube(layout.power);
+    }
+    [[nodiscard]] bool wants_cube() const override { return keep_cube_; }
+    void put_field(const imaging::Block& block, std::span<const cfloat> field) override {
+        file_->write_field(block.first_frequency, block.first_row, block.rows, field);
+    }
+    void put_power(const imaging::Block& block, std::span<const float> power) override {
+        file_->write_power(block.first_frequency, block.first_row, block.rows, power);
+    }
+    void put_max_hold(const imaging::Block& block, std::span<const float> amplitude) override {
+        file_->write_max_hold(block.first_row, amplitude);
+    }
+    void finish() { file_->finish(); }
+
+private:
+    std::function<io::Path()> path_;
+    bool keep_cube_;
+    std::unique_ptr<io::ImageFile> file_;
+};
+
+Runtime on_device(Runtime runtime, const ImageOptions& options) {
+    if (runtime.device == Device::automatic) runtime.device = options.device;
+    return runtime;
+}
+
+/// A helping rank returns an empty image.
+Image image_placed(Scan scan, const ImageOptions& options, jobs::Job& job) {
+    MemorySink memory(options.keep_cube);
+    FileSink file(options.image_file, options.keep_cube);
+    Team* const team = job.context.team;
+    jobs::Survey survey = jobs::survey(
+        std::move(scan), options, options.image_file ? static_cast<imaging::ImageSink&>(file) : memory, job.context);
+    if (team != nullptr) team->wait_for_all();
+    if (team != nullptr && team->rank() != 0) return {};
+    if (options.image_file) file.finish();
+    Image result = std::move(survey.image);
+    result.field = std::move(memory.field);
+    result.power = std::move(memory.power);
+    result.max_hold = std::move(memory.max_hold);
+    result.sampling = describe(survey.sampling);
+    result.level_unit = survey.level_unit;
+    result.power_unit = survey.power_unit;
+    result.level_offset_db = survey.level_offset_db;
+    result.fitted = survey.fitted;
+    result.leak_reference_db = survey.list.reference_db;
+    result.unexplained_fraction = survey.list.total_unexplained;
+    result.sources = {std::make_shared<Sources>(std::move(survey.list.sources)), nullptr, false,
+                      jobs::area_of(survey.sampling), result.distance_m};
+    result.record = job.record();
+    result.drawing = std::make_shared<detail::ImageDrawing>(
+        detail::ImageDrawing{std::move(survey.sweep.max_hold), std::move(survey.sweep.previews),
+                             raster_of_samples(survey.positions, survey.sampling, survey.sweep.scan_max_hold),
+                             survey.positions.size(), static_cast<bool>(options.image_file), survey.x, survey.y});
+    return result;
+}
+
+}  // namespace
+
+void ImageOptions::check() const {
+    jobs::require(tolerance >= 0 && tolerance <= 0.1, "tolerance", "this must be from 0 to 0.1");
+    jobs::require(evanescent_gain_db >= 0 && evanescent_gain_db <= 60, "evanescent_gain_db",
+                  "this must be from 0dB to 60dB");
+    jobs::require(std::isfinite(source_height_m), "source_height_m", "this must be finite");
+    jobs::require_positive(pixel_m, "pixel_m");
+    jobs::require_region(region_m, "region_m");
+}
+
+Image image_with(const Runtime& runtime, const Scan& scan, const ImageOptions& options) {
+    options.check();
+    validate(scan, "The scan");
+    jobs::Job job(on_device(runtime, options));
+    Scan placed = view_of(scan);
+    prepare::place_scan(placed, options.distance_m, options.source_height_m);
+    return image_placed(std::move(placed), options, job);
+}
+
+Image image(const Scan& scan, const ImageOptions& options) { return image_with({}, scan, options); }
+
+Image image_of_files(const ScanFiles& files, const ImageOptions& options, const Runtime& runtime) {
+    options.check();
+    jobs::Job job(on_device(runtime, options));
+    auto [scan, over_background_db] = jobs::prepare_scan(files, options, job.context);
+    // A scan that fits the budget is read once, and not again for the fit.
+    const double bytes =
+        sizeof(cfloat) * static_cast<double>(values_per_frequency(scan) * std::ssize(scan.frequency_hz));
+    if (bytes < std::min(job.context.memory_bytes / 8, 64e6)) load_values(scan);
+    Image result = image_placed(std::move(scan), options, job);
+    for (std::size_t f = 0; f < std::min(over_background_db.size(), result.frequencies.size()); ++f)
+        result.frequencies[f].over_background_db = over_background_db[f];
+    return result;
+}
+
+}  // namespace emilens

@@ -1,0 +1,76 @@
+#include "host/jobs/inputs.hpp"
+
+#include "host/core/scans.hpp"
+#include "host/io/formats.hpp"
+#include "host/io/yaml.hpp"
+#include "host/prepare/correction.hpp"
+#include "host/prepare/patches.hpp"
+
+namespace emilens {
+
+jobs::PreparedScan jobs::prepare_scan(const ScanFiles& files, const ImageOptions& geometry, Context& context) {
+    require(!files.scans.empty(), "scans", "name at least one file");
+    const auto load = [&](const io::Path& path) {
+        const Stage stage(context, "read");
+        ReadOptions reading = files.reading;
+        reading.keep_on_disk = true;
+        io::ScanFile file = io::read_scan_file(path, reading);
+        for (const std::string& note : file.notes) context.warn("reader_note", "{}", note);
+        prepare::place_scan(file.scan, geometry.distance_m, geometry.source_height_m);
+        return std::move(file.scan);
+    };
+    std::vector<Scan> scans;
+    for (const io::Path& path : files.scans) scans.push_back(load(path));
+    PreparedScan prepared{prepare::merge_scans(std::move(scans), files.patch_phase, geometry, context)};
+    Scan& scan = prepared.scan;
+    if (files.reference_dbm) {
+        require(scan.kind == ScanKind::power && scan.unit == "W", "reference_dbm",
+                "this is for scans of power in dBm or watts");
+        scan.reference_power.assign(scan.frequency_hz.size(), 1e-3 * power_from_db(*files.reference_dbm));
+    }
+    if (!files.background.empty())
+        prepared.over_background_db = prepare::subtract_background(scan, load(files.background));
+    if (!files.calibration.empty()) calibrate(scan, files.calibration);
+    return prepared;
+}
+
+simulation::Scene jobs::read_scene(const SceneFile& scene, Config file, std::uint64_t seed,
+                                   std::vector<io::Path>& files_read) {
+    if (!scene.points.empty()) {
+        Config probe = file["probe"] ? file["probe"] : Config(Config::Shape::map, file["probe"].place());
+        Config kept(Config::Shape::map, probe.place());
+        for (const std::string& key : probe.keys()) {
+            if (key != "distance" && key != "keep") kept.set(key, probe[key]);
+        }
+        kept.set("points", {Config::Shape::scalar, "‹points›", std::filesystem::absolute(scene.points)});
+        file.set("probe", kept);
+    }
+    if (!scene.components.empty())
+        file.set("components", {Config::Shape::scalar, "‹components›", join(scene.components, ",")});
+    return simulation::parse_scene(file, seed, [&](const Config& name) {
+        return io::read_points(files_read.emplace_back(io::beside(scene.path, name)),
+                               {.length_unit = scene.length_unit});
+    });
+}
+
+Scan join_scans(std::vector<Scan> scans, PatchPhase phase, const Runtime& runtime, RunRecord* record) {
+    jobs::require(!scans.empty(), "scans", "give at least one");
+    for (const Scan& scan : scans) validate(scan, "A scan");
+    jobs::Job job(runtime);
+    Scan whole = prepare::merge_scans(std::move(scans), phase, {}, job.context);
+    if (record != nullptr) *record = job.record();
+    return whole;
+}
+
+void calibrate(Scan& scan, const io::Path& table) {
+    validate(scan, "The scan");
+    prepare::calibrate(scan, io::read_calibration(table));
+}
+
+std::vector<double> subtract_background(Scan& scan, const Scan& background) {
+    validate(scan, "The scan");
+    validate(background, "The background");
+    return prepare::subtract_background(scan, background);
+}
+
+}  // namespace emilens

@@ -1,0 +1,65 @@
+#include "host/jobs/job.hpp"
+
+#include <omp.h>
+#include <unistd.h>
+
+#include "host/core/devices.hpp"
+#include "host/core/limits.hpp"
+
+namespace emilens::jobs {
+
+Job::Job(const Runtime& runtime, const Config& file) : context(nullptr), threads_before_(omp_get_max_threads()) {
+    require_count(runtime.threads, 0, 1024, "threads");
+    require_positive(runtime.memory_bytes, "memory_bytes");
+    const int sharing = runtime.team != nullptr ? runtime.team->local_size() : 1;
+    context = make_context(runtime.device,
+                           [&] { return open_gpu(runtime.team != nullptr ? runtime.team->local_rank() : 0); });
+    context.memory_bytes = std::min(runtime.memory_bytes, limits::machine_bytes() / 2 / sharing);
+    context.seed = runtime.seed.value_or(file["seed"].integer(0, Index{1} << 53, 1));
+    context.team = runtime.team;
+    context.cancel = runtime.cancel;
+    context.progress = [show = runtime.progress, cancel = runtime.cancel](std::string_view task, double fraction) {
+        if (cancel != nullptr && *cancel) throw Cancelled();
+        if (show) show(task, fraction);
+    };
+    // Ranks that a launcher has not pinned to their own cores share the machine's.
+    const bool unpinned =
+        omp_get_num_procs() == sysconf(_SC_NPROCESSORS_ONLN) && std::getenv("OMP_NUM_THREADS") == nullptr;
+    omp_set_num_threads(runtime.threads > 0 ? runtime.threads
+                                            : std::max(1, threads_before_ / (unpinned ? sharing : 1)));
+}
+
+Job::~Job() { omp_set_num_threads(threads_before_); }
+
+RunRecord Job::record() const {
+    return {context.warnings, context.warning_codes, context.backend->name(),
+            context.seed,     omp_get_max_threads(), context.stage_seconds};
+}
+
+void require(bool holds, std::string_view option, std::string_view demand) {
+    if (!holds) refuse("‹{}›: {}.", option, demand);
+}
+
+void require_positive(std::optional<double> value, std::string_view option) {
+    require(!value || (*value > 0 && std::isfinite(*value)), option, "this must be greater than zero");
+}
+
+void require_count(std::optional<Index> value, Index least, Index most, std::string_view option) {
+    require(!value || (*value >= least && *value <= most), option,
+            fmt::format("this must be from {} to {}", least, most));
+}
+
+void require_region(const std::optional<Region>& region, std::string_view option) {
+    require(!region || (region->x_min <= region->x_max && region->y_min <= region->y_max &&
+                        std::isfinite(region->x_max - region->x_min + region->y_max - region->y_min)),
+            option, "each range must be finite, and run from low to high");
+}
+
+ScanArea area_of(const Sampling& sampling) {
+    const Region& box = sampling.extent;
+    const bool gridded = sampling.grid && sampling.fills_grid();
+    return {box, gridded && box.x_max > box.x_min ? sampling.grid->x.step : sampling.pitch,
+            gridded && box.y_max > box.y_min ? sampling.grid->y.step : sampling.pitch};
+}
+
+}  // namespace emilens::jobs

@@ -1,0 +1,107 @@
+#include "emilens/place.hpp"
+
+#include "host/cleanliness/constraints.hpp"
+#include "host/io/yaml.hpp"
+#include "host/jobs/drawings.hpp"
+#include "host/jobs/job.hpp"
+
+namespace emilens {
+namespace {
+
+using cleanliness::Layout;
+using cleanliness::Spacecraft;
+
+Layout given_layout(const Spacecraft& craft, const Config& file) {
+    Layout layout;
+    for (const cleanliness::Unit& unit : craft.units) {
+        if (!unit.position)
+            file["units"].items()[layout.size()]["position"].fail(
+                fmt::format("‹evaluate› needs the position of {}", quote(unit.name)));
+        layout.push_back({unit.position.value_or(Point{}), unit.rotation.value_or(Point{})});
+    }
+    if (const auto faults = cleanliness::violations(craft, layout); !faults.empty())
+        file.fail("the given layout is illegal: " + join(faults, "; "));
+    return layout;
+}
+
+std::vector<SensorField> sensor_fields(const Spacecraft& craft, const Layout& layout, Context& context) {
+    const auto with = cleanliness::sensor_levels(craft, layout, true, *context.backend);
+    const auto without = cleanliness::sensor_levels(craft, layout, false, *context.backend);
+    const auto trials = cleanliness::mounting_trials(craft, layout, context);
+    std::vector<SensorField> fields;
+    for (std::size_t s = 0; s < craft.sensors.size(); ++s) {
+        const cleanliness::Sensor& sensor = craft.sensors[s];
+        SensorField& field = fields.emplace_back(SensorField{sensor.name,
+                                                             field_unit(sensor),
+                                                             with[s].centre,
+                                                             with[s].worst,
+                                                             without[s].centre,
+                                                             without[s].worst,
+                                                             {},
+                                                             median(trials[s]),
+                                                             quantile(trials[s], 0.95),
+                                                             std::ranges::max(trials[s])});
+        for (std::size_t c = 0; c < craft.channels.size(); ++c) {
+            if (craft.channels[c].kind == sensor.kind)
+                field.worst_by_frequency_hz.emplace_back(craft.channels[c].frequency_hz, with[s].worst_by_channel[c]);
+        }
+        if (sensor.limit > 0) {
+            const double within = static_cast<double>(std::ranges::count_if(
+                                      trials[s], [&](double worst) { return worst <= sensor.limit; })) /
+                                  static_cast<double>(trials[s].size());
+            field.limit = sensor.limit;
+            field.within_limit_fraction = within;
+            if (with[s].worst > sensor.limit)
+                context.warn("over_limit", "{} sees {:.3g} {}, which is over its limit of {:.3g}.", quote(sensor.name),
+                             with[s].worst, field_unit(sensor), sensor.limit);
+            if (with[s].worst <= sensor.limit && within < 0.95)
+                context.warn("over_limit_as_built",
+                             "With the stated mounting errors, {} keeps its limit in only {:.0f}% of the trials.",
+                             quote(sensor.name), 100 * within);
+        }
+    }
+    return fields;
+}
+
+}  // namespace
+
+void PlaceOptions::check() const {
+    jobs::require(effort > 0 && effort <= 1000, "effort", "the effort must be above 0 and at most 1000");
+}
+
+Placement place(const io::Path& spacecraft, const PlaceOptions& options, const Runtime& runtime) {
+    options.check();
+    const Config file = io::read_yaml(spacecraft);
+    jobs::Job job(runtime, file);
+    const auto drawing = std::make_shared<detail::PlacementDrawing>(detail::PlacementDrawing{
+        .craft = cleanliness::parse_spacecraft(file), .induction = options.induction, .backend = job.context.backend});
+    const Spacecraft& craft = drawing->craft;
+    const auto objective =
+        static_cast<cleanliness::Objective>(options.objective ? static_cast<std::size_t>(*options.objective)
+                                                              : file["objective"].choice({"volume", "centre"}));
+    Placement result{.position_error_m = craft.errors.position,
+                     .angle_error_deg = craft.errors.angle / degree,
+                     .moment_error_fraction = craft.errors.moment,
+                     .trials = craft.errors.trials,
+                     .drawing = drawing};
+    if (options.evaluate) {
+        drawing->layout = given_layout(craft, file);
+    } else {
+        const auto& search = drawing->search.emplace(
+            cleanliness::search_layout(craft, {objective, options.induction, options.effort}, job.context));
+        drawing->layout = search.best.layout;
+        result.objective = search.best.cost;
+        result.median_random_objective = search.median_random_cost;
+        result.restarts = search.best_by_restart.size();
+    }
+    const auto degrees = [](double angle) { return angle / degree - 360 * std::floor(angle / two_pi + 1e-15); };
+    for (const auto& [position, rotation] : drawing->layout)
+        result.units.push_back({craft.units[result.units.size()].name,
+                                position,
+                                {degrees(rotation.x), degrees(rotation.y), degrees(rotation.z)}});
+    result.sensors = sensor_fields(craft, drawing->layout, job.context);
+    result.record = job.record();
+    return result;
+}
+
+}  // namespace emilens

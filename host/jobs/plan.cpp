@@ -1,0 +1,81 @@
+#include "emilens/plan.hpp"
+
+#include "host/jobs/drawings.hpp"
+#include "host/jobs/job.hpp"
+
+namespace emilens {
+
+void PlanOptions::check() const {
+    using namespace jobs;
+    require_positive(size_m, "size_m");
+    require_positive(distance_m, "distance_m");
+    require(!frequency_hz.empty(), "frequency_hz",
+            "this setting is missing. Give the highest frequency, such as 20GHz");
+    for (const double hertz : frequency_hz) require_positive(hertz, "frequency_hz");
+    require_positive(region_size_m, "region_size_m");
+    require_positive(pitch_m, "pitch_m");
+    require_positive(speed, "speed");
+    require(!share || (*share > 0 && *share <= 1), "points",
+            "the grid is the limit: a layout cannot have more than 100% of its points");
+    require(spacing_m >= 0, "spacing_m", "this cannot be negative");
+    require(dwell_s >= 0, "dwell_s", "this cannot be negative");
+    for (const Region& area : keep_out) require_region(area, "keep_out");
+    require_count(points, 1, 100'000'000, "points");
+    require_count(leaks, 1, 10'000, "leaks");
+    require_count(particles, 2, 10'000, "particles");
+    require_count(steps, 1, 1'000'000, "steps");
+    require_count(restarts, 1, 1000, "restarts");
+    require_count(polish, 0, 1'000'000, "polish");
+}
+
+Plan plan(const PlanOptions& options, const Runtime& runtime) {
+    options.check();
+    jobs::Job job(runtime);
+    const auto drawing = std::make_shared<detail::PlanDrawing>();
+    drawing->options = {.size = options.size_m,
+                        .view = {options.distance_m, std::ranges::max(options.frequency_hz),
+                                 options.region_size_m.value_or(options.size_m)},
+                        .pitch = options.pitch_m.value_or(0),
+                        .points = options.points,
+                        .share = options.share,
+                        .expected_leaks = options.leaks.value_or(drawing->options.expected_leaks),
+                        .shape = static_cast<planning::Shape>(options.shape),
+                        .objective = static_cast<planning::Objective>(options.objective),
+                        .spacing = options.spacing_m,
+                        .keep_out = options.keep_out,
+                        .particles = options.particles,
+                        .steps = options.steps,
+                        .restarts = options.restarts,
+                        .polish_moves = options.polish,
+                        .speed = options.speed,
+                        .dwell_s = options.dwell_s};
+    const planning::Plan& found = drawing->plan = planning::plan_scan(drawing->options, job.context);
+    if (options.leaks && std::ssize(found.points) < found.advised_points)
+        job.context.warn("too_few_points",
+                         "{} points are fewer than the {} advised for {} leaks, so some may be missed.",
+                         found.points.size(), found.advised_points, *options.leaks);
+    if (!options.keep_out.empty())
+        job.context.warn("keep_out_crossed",
+                         "The points avoid the keep-out areas, but the moves between them may cross one. `emilens "
+                         "acquire` checks each move.");
+    return {.points = found.points,
+            .grid_points = found.grid.count * found.grid.count,
+            .expected_leaks = drawing->options.expected_leaks,
+            .advised_points = found.advised_points,
+            .pitch_m = found.grid.step,
+            .resolution_m = found.resolution,
+            .distance_m = options.distance_m,
+            .path_m = found.path_m,
+            .scan_time_s = found.time_s,
+            .full_scan_time_s = found.full_time_s,
+            .time_saved_fraction = 1 - found.time_s / found.full_time_s,
+            .objective = found.cost,
+            .side_lobe_db = found.lobes.near_field_db,
+            .random_side_lobe_db = found.random_near_field_db,
+            .far_field_side_lobe_db = found.lobes.far_field_db,
+            .random_far_field_side_lobe_db = found.random_far_field_db,
+            .record = job.record(),
+            .drawing = drawing};
+}
+
+}  // namespace emilens

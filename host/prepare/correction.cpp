@@ -1,0 +1,77 @@
+#include "host/prepare/correction.hpp"
+
+#include "host/core/scans.hpp"
+#include "host/core/units.hpp"
+
+namespace emilens::prepare {
+
+void place_scan(Scan& scan, std::optional<double> distance_m, double source_height_m) {
+    if (distance_m && !(*distance_m > source_height_m))
+        refuse("The distance must be greater than zero, and above the sources' height.");
+    const double mean = centroid(scan.position).z;
+    for (Point& p : scan.position) p.z = (distance_m ? p.z - mean + *distance_m : p.z) - source_height_m;
+}
+
+void calibrate(Scan& scan, const Calibration& calibration) {
+    if (scan.unit == "V/m" || scan.unit == "A/m")
+        refuse("The scan is already in {}, so a calibration would count twice. Leave ‹calibration› out.", scan.unit);
+    if (scan.kind == ScanKind::power && scan.unit != "W")
+        refuse(
+            "The scan's levels have no absolute unit, so they cannot be calibrated. Say what they are, as in "
+            "‹level_unit› dBuV.");
+    // A power P into 50 Ω is a peak voltage of √(100·P).
+    const double to_squared_volts = scan.unit == "W" ? 100 : 1;
+    std::vector<float> factors;
+    for (std::size_t f = 0; f < scan.frequency_hz.size(); ++f) {
+        const auto db = calibration.factor.at(scan.frequency_hz[f]);
+        if (!db) {
+            refuse(
+                "The calibration covers {} to {}, and the scan has {}. Extend the table, or choose frequencies with "
+                "‹frequency_hz›.",
+                show_frequency(calibration.factor.frequency_hz.front()),
+                show_frequency(calibration.factor.frequency_hz.back()), show_frequency(scan.frequency_hz[f]));
+        }
+        const double power = to_squared_volts * power_from_db(*db);
+        factors.push_back(static_cast<float>(scan.kind == ScanKind::field ? std::sqrt(power) : power));
+        if (!scan.reference_power.empty()) scan.reference_power[f] *= power;
+    }
+    change_values(scan, [factors](Index f, std::span<cfloat> values) {
+        for (cfloat& value : values) value *= factors[f];
+    });
+    scan.unit = scan.component[0].starts_with('H') ? "A/m" : "V/m";
+    if (!calibration.unit.empty() && !scan.component[0].starts_with('H')) scan.unit = calibration.unit;
+}
+
+std::vector<double> subtract_background(Scan& scan, const Scan& background) {
+    const std::vector<Index> matches = match_positions(scan, background);
+    if (scan.kind == ScanKind::covariance || background.kind != scan.kind || background.component != scan.component ||
+        background.unit != scan.unit || matches.empty()) {
+        refuse("The background must be the same kind of scan, with the same components, unit and positions.");
+    }
+    load_values(scan);
+    const Index points = std::ssize(matches);
+    const Index size = values_per_frequency(scan);
+    std::vector<double> margins;
+    std::vector<cfloat> scratch;
+    for (Index f = 0; f < std::ssize(scan.frequency_hz); ++f) {
+        const auto index = find_frequency(background.frequency_hz, scan.frequency_hz[f]);
+        if (!index)
+            refuse("The background has no {}. Measure it with the scan's own sweep.",
+                   show_frequency(scan.frequency_hz[f]));
+        const auto quiet = frequency_block(background, *index, 1, scratch);
+        const auto values = std::span(scan.values).subspan(f * size, size);
+        const auto under = [&](Index i) { return quiet[i - i % points + matches[i % points]]; };
+        const Index peak =
+            std::ranges::max_element(values, {}, [](cfloat value) { return std::abs(value); }) - values.begin();
+        const auto level = [&](cfloat value) {
+            return scan.kind == ScanKind::power ? power_db(value.real()) : amplitude_db(std::abs(value));
+        };
+        margins.push_back(level(values[peak]) - level(under(peak)));
+        for (Index i = 0; i < size; ++i)
+            values[i] = scan.kind == ScanKind::power ? std::max(0.0F, values[i].real() - under(i).real())
+                                                     : values[i] - under(i);
+    }
+    return margins;
+}
+
+}  // namespace emilens::prepare

@@ -1,0 +1,128 @@
+#include "host/present/folder.hpp"
+
+#include "host/io/cells.hpp"
+#include "host/io/checksum.hpp"
+
+namespace emilens {
+
+namespace present {
+
+Results::Results(io::Path folder, std::string command)
+    : json{{"format_version", format_version}, {"command", command}, {"version", EMILENS_VERSION}},
+      author{std::move(command)},
+      path_(std::move(folder)) {}
+
+void Results::claim(const std::string& name) {
+    if (!folder_) {
+        folder_.emplace(path_);
+        earlier_.emplace(path_, author.command);
+    }
+    for (const std::string& own : {name, std::string("result.json"), std::string("report.html")})
+        earlier_->claim(own, author);
+}
+
+io::Path Results::file(const std::string& name) {
+    claim(name);
+    return folder_->file(name);
+}
+
+void Results::show(const report::Table& table, bool in_report) {
+    if (table.rows.empty()) return;
+    tables_ += "\n" + report::render_text(table, 60);
+    if (in_report) page.tables.push_back(table);
+}
+
+void Results::write_csv(const std::string& name, const report::Table& table) {
+    io::TextOutput out(file(name));
+    earlier_->claim_table(name, join(table.headings, ","));
+    const auto write_row = [&](std::vector<std::string> cells) {
+        for (std::string& cell : cells) cell = parse_number(cell) ? cell : io::csv_text(cell);
+        out.write(join(cells, ",") + "\n");
+    };
+    write_row(table.headings);
+    std::ranges::for_each(table.rows, write_row);
+    out.commit();
+}
+
+void Results::draw(const std::string& name, const std::string& caption, const std::vector<report::Plot>& panels) {
+    const Stopwatch watch;
+    std::string png = report::render_png(panels);
+    if (!name.empty()) io::write_text(file(name), png);
+    if (!caption.empty()) page.figures.push_back({caption, std::move(png)});
+    drawing_s_ += watch.seconds();
+}
+
+std::string Results::finish(const RunRecord& record) {
+    report::Table input_table{"Inputs", {"File", "Checksum"}};
+    report::Table setting_table{"Settings", {"Setting", "Value"}};
+    std::vector<std::string> names;
+    json["inputs"] = Json::array();
+    for (auto& [path, checksum] : inputs) {
+        input_table.rows.push_back({io::shown(path), checksum.get()});
+        json["inputs"].push_back({{"path", input_table.rows.back()[0]}, {"checksum", input_table.rows.back()[1]}});
+        names.push_back(io::shown(path.has_filename() ? path.filename() : path.parent_path().filename()));
+    }
+    settings["seed"] = record.seed;
+    settings["threads"] = record.threads;
+    json["settings"] = settings;
+    json["backend"] = record.backend;
+    for (const auto& [key, value] : settings.items())
+        setting_table.rows.push_back({key, value.is_string() ? value.get<std::string>() : value.dump()});
+    setting_table.rows.push_back({"back end", record.backend});
+    page.subtitle = fmt::format("{}{}emilens {} {}", join(names, ", "), names.empty() ? "" : " · ", EMILENS_VERSION,
+                                author.command);
+    for (const std::string& warning : record.warnings) page.warnings.push_back(spell(warning));
+    for (std::string& line : page.summary) line = spell(line);
+    if (!input_table.rows.empty()) page.appendix.push_back(input_table);
+    page.appendix.push_back(setting_table);
+    const Stopwatch writing;
+    io::write_text(file("report.html"), report::render_html(page));
+    for (const auto& [stage, seconds] : record.stage_seconds) json["stage_seconds"][stage] = seconds;
+    json["stage_seconds"].update(
+        {{"pictures", drawing_s_}, {"report", writing.seconds()}, {"total", watch_.seconds()}});
+    json["warnings"] = page.warnings;
+    json["warning_codes"] = record.warning_codes;
+    const io::Path json_file = file("result.json");
+    json["files"] = folder_->names();
+    io::write_text(json_file, json.dump(1, ' ', false, Json::error_handler_t::replace) + "\n");
+    folder_->commit([&] {
+        if (author.command == "image" || author.command == "dipoles")
+            EarlierResult(path_ / "prediction", "predict").remove_stale({}, author);
+        earlier_->remove_stale({folder_->names().begin(), folder_->names().end()}, author);
+    });
+    std::string summary;
+    for (const std::string& line : page.summary) summary += printable(line) + "\n";
+    return fmt::format("{}{}\nOpen {}\n", summary, tables_, io::shown(path_ / "report.html"));
+}
+
+Results& results_of(Folder& folder, std::string title, const std::shared_ptr<const void>& drawing) {
+    if (!drawing) refuse("Only a result that its job has returned can be saved.");
+    folder.results().page.title = std::move(title);
+    return folder.results();
+}
+
+}  // namespace present
+
+Folder::Folder(io::Path path, std::string job)
+    : results_(std::make_unique<present::Results>(std::move(path), std::move(job))) {}
+Folder::~Folder() = default;
+
+void Folder::add_input(const io::Path& path, const std::string& checksum) {
+    protect(path);
+    results_->inputs.emplace_back(path, std::async(std::launch::async, [path, checksum] {
+                                      return !checksum.empty() || std::filesystem::is_fifo(path) ? checksum
+                                                                                                 : io::checksum(path);
+                                  }));
+}
+
+void Folder::protect(const io::Path& path) { results_->author.inputs.push_back(path); }
+void Folder::add_setting(const std::string& name, const std::string& value) { results_->settings[name] = value; }
+void Folder::spell_with(std::function<std::string(const std::string&)> spell) { results_->spell = std::move(spell); }
+io::Path Folder::file(const std::string& name) { return results_->file(name); }
+
+void Folder::claim(const std::vector<std::string>& names) {
+    for (const std::string& name : names) results_->claim(name);
+    results_->claim("result.json");
+}
+
+}  // namespace emilens

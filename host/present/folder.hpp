@@ -1,0 +1,82 @@
+#pragma once
+
+#include "nlohmann/json.hpp"
+
+#include "emilens/save.hpp"
+#include "host/core/context.hpp"
+#include "host/core/units.hpp"
+#include "host/io/output.hpp"
+#include "host/present/ownership.hpp"
+#include "host/present/report/page.hpp"
+#include "host/present/report/plot.hpp"
+
+namespace emilens::present {
+
+using Json = nlohmann::ordered_json;
+
+/// What a `Folder` gathers: its files, result.json, report.html, and the summary for a terminal.
+class Results {
+public:
+    Results(io::Path folder, std::string command);
+
+    Json json;
+    report::Page page;
+    Author author;
+    bool claimed_scan_file = false;
+    std::vector<std::pair<io::Path, std::future<std::string>>> inputs;
+    Json settings = Json::object();
+    std::function<std::string(const std::string&)> spell = [](const std::string& text) { return text; };
+
+    /// Refuses unless this run may write that file.
+    void claim(const std::string& name);
+    io::Path file(const std::string& name);
+
+    template <class... Arguments>
+    void say(fmt::format_string<Arguments...> line, Arguments&&... arguments) {
+        page.summary.push_back(fmt::format(line, std::forward<Arguments>(arguments)...));
+    }
+    /// On the terminal and, unless the page shows it otherwise, in the report.
+    void show(const report::Table& table, bool in_report = true);
+    /// A cell that is no number is written as text, which no spreadsheet runs.
+    void write_csv(const std::string& name, const report::Table& table);
+    /// An empty caption keeps the picture out of the report.
+    void draw(const std::string& name, const std::string& caption, const std::vector<report::Plot>& panels);
+
+    /// Writes the rest, moves all into place, and returns the summary.
+    std::string finish(const RunRecord& record);
+
+private:
+    io::Path path_;
+    std::optional<io::ResultFolder> folder_;
+    std::optional<EarlierResult> earlier_;
+    std::string tables_;
+    Stopwatch watch_;
+    double drawing_s_ = 0;
+};
+
+/// Refuses a result that its job did not make, which lacks the data of its pictures.
+Results& results_of(Folder& folder, std::string title, const std::shared_ptr<const void>& drawing);
+
+std::vector<report::Marker> leak_markers(const std::vector<Leak>& leaks);
+
+/// Where the scan was, so that `predict` can use the same grid.
+inline Json scan_json(const ScanArea& area) {
+    const Region& box = area.region_m;
+    return {{"region_m", {box.x_min, box.x_max, box.y_min, box.y_max}}, {"pitch_m", {area.pitch_x_m, area.pitch_y_m}}};
+}
+
+/// Adds the key only where there is a value.
+inline void put_optional(Json& json, const char* key, const std::optional<double>& value) {
+    if (value) json[key] = *value;
+}
+inline Json complex_json(cdouble value) { return {value.real(), value.imag()}; }
+inline Json point_json(Point p) { return {p.x, p.y, p.z}; }
+inline std::string millimetres(double metres, int decimals = 1) {
+    return fmt::format("{:.{}f}", 1e3 * metres, decimals);
+}
+inline std::string decibels(double db) { return db <= silence_db ? "none" : fmt::format("{:.1f}", db); }
+inline std::string exact(double value) { return fmt::format("{:.9g}", value); }
+inline std::string decibels_if(const std::optional<double>& db) { return db ? decibels(*db) : ""; }
+inline std::string exact_if(const std::optional<double>& value) { return value ? exact(*value) : ""; }
+
+}  // namespace emilens::present

@@ -1,0 +1,83 @@
+#include "host/jobs/drawings.hpp"
+#include "host/present/place_pictures.hpp"
+
+namespace emilens {
+namespace {
+
+using namespace present;
+
+void list_units(const Placement& placement, Results& results) {
+    report::Table table{"Units", {"#", "Name", "x (m)", "y (m)", "z (m)", "About x (°)", "About y (°)", "About z (°)"}};
+    report::Table csv{"", {"number", "name", "x_m", "y_m", "z_m", "about_x_deg", "about_y_deg", "about_z_deg"}};
+    for (const auto& [name, p, turns] : placement.units) {
+        results.json["units"].push_back(
+            {{"name", name}, {"position_m", point_json(p)}, {"rotation_deg", point_json(turns)}});
+        table.rows.push_back({std::to_string(table.rows.size() + 1), name});
+        csv.rows.push_back(table.rows.back());
+        for (const double value : {p.x, p.y, p.z, turns.x, turns.y, turns.z}) {
+            table.rows.back().push_back(fmt::format("{:.{}f}", value, table.rows.back().size() < 5 ? 4 : 2));
+            csv.rows.back().push_back(fmt::format("{}", value));
+        }
+    }
+    results.show(table);
+    results.write_csv("units.csv", csv);
+}
+
+void list_sensors(const Placement& placement, Results& results) {
+    report::Table table{"Sensors",
+                        {"Name", "Unit", "Centre", "Worst", "Centre, no induction", "Worst, no induction",
+                         "Worst as built: median", "95%", "Limit"}};
+    for (const SensorField& sensor : placement.sensors) {
+        Json entry{{"name", sensor.name},
+                   {"unit", sensor.unit},
+                   {"centre", sensor.centre},
+                   {"worst", sensor.worst},
+                   {"without_induction",
+                    {{"centre", sensor.centre_without_induction}, {"worst", sensor.worst_without_induction}}}};
+        for (const auto& [frequency_hz, worst] : sensor.worst_by_frequency_hz)
+            entry["frequencies"].push_back({{"frequency_hz", frequency_hz}, {"worst", worst}});
+        put_optional(entry, "limit", sensor.limit);
+        entry["monte_carlo"] = {{"median", sensor.median}, {"p95", sensor.p95}, {"highest", sensor.highest}};
+        put_optional(entry["monte_carlo"], "within_limit_fraction", sensor.within_limit_fraction);
+        results.json["sensors"].push_back(entry);
+        table.rows.push_back({sensor.name, sensor.unit});
+        for (const double value : {sensor.centre, sensor.worst, sensor.centre_without_induction,
+                                   sensor.worst_without_induction, sensor.median, sensor.p95})
+            table.rows.back().push_back(fmt::format("{:.3e}", value));
+        table.rows.back().push_back(sensor.limit ? fmt::format("{:.3g}", *sensor.limit) : "");
+        results.say("{}: at worst {:.3g} {} in its volume, and {:.3g} at its centre", sensor.name, sensor.worst,
+                    sensor.unit, sensor.centre);
+    }
+    results.json["errors"] = {{"position_m", placement.position_error_m},
+                              {"angle_deg", placement.angle_error_deg},
+                              {"moment_fraction", placement.moment_error_fraction},
+                              {"trials", placement.trials}};
+    results.say("As built: {} trials with errors of {}, {:g}° and {:g}% (one standard deviation on each axis)",
+                placement.trials, show_length(placement.position_error_m), placement.angle_error_deg,
+                100 * placement.moment_error_fraction);
+    results.show(table);
+}
+
+}  // namespace
+
+std::string save(const Placement& placement, Folder& folder) {
+    Results& results = results_of(folder, "Unit placement", placement.drawing);
+    const detail::PlacementDrawing& drawing = *placement.drawing;
+    list_sensors(placement, results);
+    list_units(placement, results);
+    draw_layout(drawing.craft, drawing.layout, *drawing.backend, results);
+    if (drawing.search && placement.objective) {
+        results.json.update({{"objective", *placement.objective},
+                             {"median_random_objective", placement.median_random_objective},
+                             {"restarts", placement.restarts}});
+        results.say("The search{} ended {:.3g} times under the median random layout",
+                    drawing.induction ? "" : ", which left induction out,",
+                    placement.median_random_objective / std::max(*placement.objective, 1e-300));
+        const SensorField& first = placement.sensors[0];
+        draw_convergence(*drawing.search, first.limit ? "Field over its limit" : fmt::format("Field ({})", first.unit),
+                         results);
+    }
+    return results.finish(placement.record);
+}
+
+}  // namespace emilens

@@ -1,0 +1,89 @@
+#include "host/io/formats.hpp"
+#include "host/jobs/drawings.hpp"
+#include "host/present/folder.hpp"
+
+namespace emilens {
+namespace {
+
+using namespace present;
+
+void draw_plan(const planning::Plan& plan, const planning::PlanOptions& options, Results& results) {
+    report::Series tour{{}, {}, "", report::Series::Style::faint, 7};
+    for (const Point& p : plan.points) {
+        tour.x.push_back(1e3 * p.x);
+        tour.y.push_back(1e3 * p.y);
+    }
+    const double edge = 1e3 * plan.grid.last();
+    report::Plot layout{
+        "Layout and tour",
+        "x (mm)",
+        "y (mm)",
+        {report::rectangle({-edge, edge, -edge, edge}, 7), tour, {tour.x, tour.y, "", report::Series::Style::dots, 0}}};
+    for (const Region& box : options.keep_out)
+        layout.series.push_back(
+            report::rectangle({1e3 * box.x_min, 1e3 * box.x_max, 1e3 * box.y_min, 1e3 * box.y_max}, 1));
+    layout.equal_scales = true;
+    results.draw("layout.png", "The probe positions, joined in visiting order.", {layout});
+
+    report::Plot baselines = report::map_plot(
+        "Baseline coverage",
+        {plan.baselines, 0, std::max(2.0F, quantile(plan.baselines.values, 0.995)), "Pairs of points", false, false});
+    results.draw("baselines.png", "How many pairs of points lie at each offset from each other.", {baselines});
+    results.draw("point_spread.png", "The image of one hole in the middle of the region.",
+                 {report::level_map("Point-spread function", plan.lobes.image, 0, "dB")});
+
+    report::Plot convergence{
+        "Convergence of the swarm", "Step",
+        options.objective == planning::Objective::baselines ? "Baseline objective" : "Side-lobe objective (dB)"};
+    for (const auto& history : plan.histories) {
+        convergence.series.push_back(
+            {evenly_spaced(1, static_cast<double>(history.size()), std::ssize(history)), history,
+             convergence.series.size() < 8 ? fmt::format("Restart {}", convergence.series.size() + 1) : ""});
+    }
+    convergence.series.push_back({{1, static_cast<double>(options.steps)},
+                                  {plan.cost, plan.cost},
+                                  "Final layout",
+                                  report::Series::Style::dashed,
+                                  6});
+    results.draw("convergence.png", "The best layout of each restart, and the one that was kept.", {convergence});
+}
+
+}  // namespace
+
+std::string save(const Plan& plan, Folder& folder) {
+    Results& results = results_of(folder, "Scan plan", plan.drawing);
+    const planning::PlanOptions& options = plan.drawing->options;
+    io::write_points(plan.points, results.file("points.csv"));
+    results.json.update({{"points", plan.points.size()},
+                         {"grid_points", plan.grid_points},
+                         {"pitch_m", plan.pitch_m},
+                         {"resolution_m", plan.resolution_m},
+                         {"distance_m", plan.distance_m},
+                         {"expected_leaks", plan.expected_leaks},
+                         {"advised_points", plan.advised_points},
+                         {"path_m", plan.path_m},
+                         {"scan_time_s", plan.scan_time_s},
+                         {"full_scan_time_s", plan.full_scan_time_s},
+                         {"time_saved_fraction", plan.time_saved_fraction},
+                         {"objective", plan.objective},
+                         {"side_lobe_db", plan.side_lobe_db},
+                         {"random_side_lobe_db", plan.random_side_lobe_db},
+                         {"far_field_side_lobe_db", plan.far_field_side_lobe_db},
+                         {"random_far_field_side_lobe_db", plan.random_far_field_side_lobe_db}});
+    results.say("{} points take {}, which saves {:.1f}% of the full scan's {}", plan.points.size(),
+                show_time(plan.scan_time_s), 100 * plan.time_saved_fraction, show_time(plan.full_scan_time_s));
+    results.say("Full grid: {0} × {0} points at a pitch of {1}; resolution {2} mm at {3}",
+                plan.drawing->plan.grid.count, show_length(plan.pitch_m), millimetres(plan.resolution_m),
+                show_frequency(options.view.frequency_hz));
+    results.say("Advice: {} need about {} free points ({:.1f}% of the grid)", counted(options.expected_leaks, "leak"),
+                plan.advised_points,
+                100.0 * static_cast<double>(plan.advised_points) / static_cast<double>(plan.grid_points));
+    results.say("Highest side lobe: {:.1f} dB, against {:.1f} dB for the median random layout", plan.side_lobe_db,
+                plan.random_side_lobe_db);
+    results.say("Tour: {} at {}/s, and {} at each point", show_length(plan.path_m), show_length(options.speed),
+                show_time(options.dwell_s));
+    draw_plan(plan.drawing->plan, options, results);
+    return results.finish(plan.record);
+}
+
+}  // namespace emilens

@@ -1,0 +1,102 @@
+#include "host/core/scans.hpp"
+#include "host/io/formats.hpp"
+#include "host/jobs/drawings.hpp"
+#include "host/present/folder.hpp"
+
+namespace emilens {
+namespace {
+
+using namespace present;
+
+void show_plane(const Prediction& prediction, Results& results) {
+    Scan scan = prediction.plane;
+    Raster max_hold = prediction.drawing->plane;
+    max_hold.values.resize(scan.position.size());
+    change_values(scan, [&](Index, std::span<cfloat> values) {
+        for (std::size_t n = 0; n < max_hold.values.size(); ++n) {
+            double power = 0;
+            for (std::size_t i = n; i < values.size(); i += max_hold.values.size())
+                power += std::norm(cdouble(values[i]));
+            max_hold.values[n] = std::max(max_hold.values[n], static_cast<float>(std::sqrt(power)));
+        }
+    });
+    io::write_scan_file(scan, results.file("scan.h5"), "predict");
+    results.json["distance_m"] = prediction.distance_m;
+    results.draw("plane.png", "The predicted field on a plane, max-hold. Its values are in scan.h5.",
+                 {report::level_map("Field at z = " + show_length(prediction.distance_m), max_hold,
+                                    scan.unit.empty() ? 0 : 120 + power_db(0.5),
+                                    scan.unit.empty() ? "dB (relative)" : "dBµ" + scan.unit)});
+}
+
+void show_levels(const Prediction& prediction, Results& results) {
+    const detail::PredictionDrawing& drawing = *prediction.drawing;
+    const bool mended = !drawing.options.without.empty();
+    const std::string& unit = prediction.level_unit;
+    report::Table table{
+        "Far field at " + show_length(prediction.range_m),
+        {"Frequency", "Level, " + unit, "θ (°)", "φ (°)", "Limit", "Margin (dB)", "Gain from mending (dB)"}};
+    const auto marked = report::Series::Style::line_and_dots;
+    report::Plot levels{table.title,
+                        "Frequency (MHz)",
+                        unit,
+                        {{{}, {}, mended ? "Mended" : "Predicted", marked},
+                         {{}, {}, mended ? "As measured" : "", marked},
+                         {{}, {}, drawing.options.limit.empty() ? "" : "Limit", report::Series::Style::dashed, 6}}};
+    const auto plot = [&](std::size_t series, double hertz, double level) {
+        levels.series[series].x.push_back(hertz / 1e6);
+        levels.series[series].y.push_back(level > silence_db + 200 ? level : NAN);
+    };
+    std::optional<double> least_margin;
+    for (const PredictedLevel& at : prediction.frequencies) {
+        Json entry{{"frequency_hz", at.frequency_hz},
+                   {"peak_field", at.peak_field},
+                   {"level_db", at.level_db},
+                   {"theta_deg", at.theta_deg},
+                   {"phi_deg", at.phi_deg}};
+        put_optional(entry, "limit_db", at.limit_db);
+        put_optional(entry, "margin_db", at.margin_db);
+        put_optional(entry, "gain_db", at.gain_db);
+        results.json["frequencies"].push_back(entry);
+        plot(0, at.frequency_hz, at.level_db);
+        if (at.gain_db) plot(1, at.frequency_hz, at.level_db + *at.gain_db);
+        if (at.limit_db) plot(2, at.frequency_hz, *at.limit_db);
+        if (at.margin_db) least_margin = std::min(*at.margin_db, least_margin.value_or(INFINITY));
+        table.rows.push_back({show_frequency(at.frequency_hz), decibels(at.level_db),
+                              std::to_string(std::lround(at.theta_deg)), std::to_string(std::lround(at.phi_deg)),
+                              decibels_if(at.limit_db), decibels_if(at.margin_db), decibels_if(at.gain_db)});
+    }
+    const PredictedLevel& loudest = prediction.frequencies[drawing.loudest];
+    results.json.update({{"range_m", prediction.range_m}, {"level_unit", unit}});
+    results.say("Highest level at {}: {} {} at {}", show_length(prediction.range_m), decibels(loudest.level_db), unit,
+                show_frequency(loudest.frequency_hz));
+    if (least_margin)
+        results.say("Against the limit: {:.1f} dB {} at the worst frequency", std::abs(*least_margin),
+                    *least_margin < 0 ? "over" : "under");
+    results.show(table);
+    report::Plot pattern = report::level_map("Far-field pattern at " + show_frequency(loudest.frequency_hz),
+                                             drawing.pattern, drawing.offset_db, unit);
+    pattern.x_label = "sin θ · cos φ";
+    pattern.y_label = "sin θ · sin φ";
+    if (pattern.heatmap) pattern.heatmap->raster.x = pattern.heatmap->raster.y = drawing.pattern.x;
+    results.draw("pattern.png", "The half-space in front of the surface, in free space. Straight ahead is the centre.",
+                 {pattern});
+    results.draw("levels.png", "The highest level in any direction.", {levels});
+}
+
+}  // namespace
+
+std::string save(const Prediction& prediction, Folder& folder) {
+    Results& results = results_of(folder, "Predicted field", prediction.drawing);
+    results.claim("scan.h5");
+    results.json["from"] = prediction.from_map ? "map" : "sources";
+    show_levels(prediction, results);
+    const std::vector<Index>& without = prediction.drawing->options.without;
+    results.say("From {}{}",
+                prediction.from_map ? "the dipole map"
+                                    : counted(static_cast<Index>(prediction.drawing->sources), "fitted source"),
+                without.empty() ? "" : fmt::format(", with number {} mended", fmt::join(without, ", ")));
+    show_plane(prediction, results);
+    return results.finish(prediction.record);
+}
+
+}  // namespace emilens

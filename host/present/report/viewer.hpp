@@ -1,0 +1,33 @@
+#pragma once
+
+#include <array>
+#include <functional>
+
+#include "host/core/raster.hpp"
+#include "host/present/report/page.hpp"
+
+namespace emilens::report {
+
+struct Photo {
+    std::string bytes;             ///< A PNG, JPEG or WebP file.
+    std::array<Point, 4> corners;  ///< Top left, top right, bottom right, bottom left.
+};
+
+struct Viewer {
+    const Image* image = nullptr;
+    const Raster* max_hold = nullptr;  ///< Amplitudes.
+    PixelAxis x, y;                    ///< Of the frames.
+    std::span<const std::uint16_t> frames;
+    std::function<double(std::uint16_t)> power;  ///< What a frame's code stands for.
+    double offset_db = 0;
+    std::string unit;
+    std::optional<Photo> photo;
+};
+
+/// Empty for bytes that no browser shows.
+std::string_view photo_type(std::string_view bytes);
+void add_viewer(const Viewer& viewer, Page& page);
+/// "hole", "slot, 120 mm at 40°" or "wide, 80 mm"
+std::string describe_kind(const Leak& leak);
+
+}  // namespace emilens::report

@@ -1,0 +1,108 @@
+#include "host/core/limits.hpp"
+#include "host/io/results_hdf5.hpp"
+#include "host/io/yaml.hpp"
+#include "host/jobs/drawings.hpp"
+#include "host/present/folder.hpp"
+
+namespace emilens {
+namespace {
+
+using present::Json;
+
+/// The result.json of an earlier run of one of `commands`.
+Json read_result(const io::Path& folder, const std::vector<std::string>& commands) {
+    const io::Path path = folder / "result.json";
+    const auto shallow = [&](int depth, Json::parse_event_t, const Json&) {
+        if (depth > limits::nesting)
+            refuse("{}: the nesting is deeper than the limit of {}.", io::shown(path), limits::nesting);
+        return true;
+    };
+    Json result = Json::parse(io::read_text(path, limits::whole_file_bytes), shallow, false);
+    if (!result.is_object())
+        refuse("{}: this is not valid JSON, so it is cut or damaged. Run the command that made it again.",
+               io::shown(path));
+    if (result["format_version"].is_number()) io::require_known_version(result["format_version"], io::shown(path));
+    if (std::ranges::none_of(commands, [&](const std::string& command) { return result["command"] == command; })) {
+        refuse("{}: this is not a result of `emilens {}`.", io::shown(path), join(commands, "` or `emilens "));
+    }
+    return result;
+}
+
+[[noreturn]] void refuse_as_damaged(const io::Path& folder, const Json::exception& error) {
+    refuse("{}: the result is damaged ({}). Run the command that made it again.", io::shown(folder / "result.json"),
+           error.what());
+}
+
+Leak leak_of(const Json& entry) {
+    return {.kind = entry.at("kind") == "slot" ? LeakKind::slot : LeakKind::point,
+            .x_m = entry.at("x_m"),
+            .y_m = entry.at("y_m"),
+            .sigma_x_m = entry.value("sigma_x_m", 0.0),
+            .sigma_y_m = entry.value("sigma_y_m", 0.0),
+            .level_db = entry.at("level_db"),
+            .spectrum_db = entry.at("spectrum_db"),
+            .length_m = entry.value("length_m", 0.0),
+            .angle_deg = entry.value("angle_deg", 0.0),
+            .width_m = entry.value("width_m", 0.0)};
+}
+
+}  // namespace
+
+Image read_image(const io::Path& folder) {
+    const Json json = read_result(folder, {"image"});
+    try {
+        Image image;
+        image.resolution_m = json.at("resolution_m");
+        image.distance_m = json.at("distance_m");
+        image.tilt_x_deg = json.value("tilt_x_deg", 0.0);
+        image.tilt_y_deg = json.value("tilt_y_deg", 0.0);
+        for (const auto& [key, text] : {std::pair{"method", &image.method},
+                                        {"algorithm", &image.algorithm},
+                                        {"backend", &image.backend},
+                                        {"sampling", &image.sampling},
+                                        {"power_unit", &image.power_unit}})
+            *text = json.value(key, "");
+        image.level_unit = json.at("level_unit");
+        image.level_offset_db = json.at("level_offset_db");
+        image.leak_reference_db = json.at("leak_reference_db");
+        image.fitted = json.at("fitted");
+        image.unexplained_fraction = json.value("unexplained_fraction", 1.0);
+        image.record.warnings = image.warnings = json.value("warnings", std::vector<std::string>());
+        image.record.warning_codes = json.value("warning_codes", std::vector<std::string>(image.warnings.size()));
+        for (const Json& entry : json.at("frequencies"))
+            image.frequencies.push_back({entry.at("frequency_hz"), entry.at("peak_db"), entry.at("radiated_power_db")});
+        for (const Json& entry : json.at("leaks")) {
+            image.leaks.push_back(leak_of(entry));
+            if (image.leaks.back().spectrum_db.size() != image.frequencies.size())
+                refuse("{}: a leak's spectrum does not match the frequencies.", io::shown(folder / "result.json"));
+        }
+        const Raster max_hold = io::read_max_hold(folder / "image.h5");
+        image.x_m = coordinates(max_hold.x);
+        image.y_m = coordinates(max_hold.y);
+        image.max_hold = max_hold.values;
+        image.drawing = std::make_shared<detail::ImageDrawing>(detail::ImageDrawing{max_hold});
+        return image;
+    } catch (const Json::exception& error) {
+        refuse_as_damaged(folder, error);
+    }
+}
+
+FoundSources read_found_sources(const io::Path& folder) {
+    const Json json = read_result(folder, {"image", "dipoles"});
+    try {
+        const auto box = json.at("scan").at("region_m").get<std::array<double, 4>>();
+        const auto pitch = json.at("scan").at("pitch_m").get<std::array<double, 2>>();
+        const auto stored = [&](const char* name) {
+            return std::make_shared<Sources>(io::read_sources(folder / name));
+        };
+        return {stored("sources.h5"),
+                json["command"] == "dipoles" ? stored("map_sources.h5") : nullptr,
+                !json.value("sparse", true),
+                {{box[0], box[1], box[2], box[3]}, pitch[0], pitch[1]},
+                json.at("distance_m")};
+    } catch (const Json::exception& error) {
+        refuse_as_damaged(folder, error);
+    }
+}
+
+}  // namespace emilens

@@ -1,0 +1,51 @@
+#pragma once
+
+#include <filesystem>
+
+#include "emilens/types.hpp"
+
+namespace emilens {
+
+/// The worst field over each sensor's volume, or the field at its centre.
+enum class PlaceObjective { volume, centre };
+
+struct PlaceOptions {
+    std::optional<PlaceObjective> objective;  ///< Otherwise the file's own.
+    bool evaluate = false;                    ///< Score the layout in the file, and search nothing.
+    bool induction = true;                    ///< Whether the search counts induced dipoles.
+    double effort = 1;                        ///< Scales the length of the search.
+
+    void check() const;
+};
+
+struct PlacedUnit {
+    std::string name;
+    Point position_m, rotation_deg;
+};
+
+struct SensorField {
+    std::string name, unit;
+    double centre = 0, worst = 0;
+    double centre_without_induction = 0, worst_without_induction = 0;
+    std::vector<std::pair<double, double>> worst_by_frequency_hz;
+    /// The worst field as built, over the trials of mounting errors.
+    double median = 0, p95 = 0, highest = 0;
+    std::optional<double> limit, within_limit_fraction;
+};
+
+struct Placement {
+    std::vector<PlacedUnit> units;
+    std::vector<SensorField> sensors;
+    double position_error_m = 0, angle_error_deg = 0, moment_error_fraction = 0;
+    std::int64_t trials = 0;
+    std::optional<double> objective;  ///< Empty where there was no search.
+    double median_random_objective = 0;
+    std::size_t restarts = 0;
+    RunRecord record;
+    std::shared_ptr<const detail::PlacementDrawing> drawing;
+};
+
+/// Places the units of a spacecraft file so that its sensors see the least field.
+Placement place(const std::filesystem::path& spacecraft, const PlaceOptions& options = {}, const Runtime& runtime = {});
+
+}  // namespace emilens
