@@ -5,11 +5,11 @@
 #include <string>
 #include <vector>
 
+#include "kernels/common/dipoles.hpp"
 #include "kernels/common/focusing.hpp"
 #include "kernels/common/layouts.hpp"
 #include "kernels/common/placement.hpp"
 #include "kernels/common/propagation.hpp"
-#include "kernels/common/sources.hpp"
 #include "kernels/common/spectra.hpp"
 
 namespace emilens::kernels {
@@ -22,8 +22,10 @@ public:
 
     virtual void propagate(const PropagationProblem& problem, std::span<cfloat> image) = 0;
     virtual void focus(const FocusProblem& problem, std::span<cfloat> image) = 0;
-    virtual void source_gram(const GramProblem& problem, std::span<cdouble> gram) = 0;
-    virtual void source_field(const RadiationProblem& problem, std::span<cfloat> field) = 0;
+    /// For each problem, [i][j] is Σ conj(column i)·column j.
+    virtual std::vector<std::vector<cdouble>> dipole_gram(std::span<const DipoleProblem> problems) = 0;
+    /// For each problem, its dipoles' columns as [column][row].
+    virtual std::vector<std::vector<cfloat>> dipole_fields(std::span<const DipoleProblem> problems) = 0;
     virtual void score_layouts(const LayoutProblem& problem, std::span<double> scores) = 0;
     virtual void add_cross_spectra(const SpectraProblem& problem, std::span<cdouble> sums) = 0;
     /// `fields` may be empty where only the peaks are wanted.

@@ -5,7 +5,8 @@
 #include <numeric>
 
 #include "host/core/raster.hpp"
-#include "host/leaks/search.hpp"
+#include "host/numerics/chance.hpp"
+#include "host/numerics/least_squares.hpp"
 
 namespace emilens::shield {
 namespace {
@@ -95,26 +96,29 @@ public:
 
     [[nodiscard]] VectorXd refined(VectorXd p, int steps) const {
         VectorXcd current = residual(p);
-        double damping = 1e-2;
-        for (int step = 0; step < steps; ++step) {
+        numerics::NormalEquations equations;
+        VectorXd trial;
+        VectorXcd next;
+        const auto linearise = [&] {
             MatrixXcd jacobian(current.size(), p.size());
             kernels::parallel_for(p.size(), [&](Index i, Index) {
                 const double change = i % 3 == 2 || i + 1 == p.size() ? 0.004 : shortest_ / 2000;
                 jacobian.col(i) = (residual(p + change * VectorXd::Unit(p.size(), i)) - current) / change;
             });
-            const Eigen::MatrixXd hessian = (jacobian.adjoint() * jacobian).real();
-            const double before = current.squaredNorm();
-            for (int attempt = 0; attempt < 6 && current.squaredNorm() == before; ++attempt) {
-                const Eigen::MatrixXd damped =
-                    hessian + Eigen::MatrixXd((damping * hessian.diagonal().array() + 1e-12).matrix().asDiagonal());
-                VectorXd trial = p - damped.ldlt().solve((jacobian.adjoint() * current).real());
-                trial[p.size() - 1] = std::min(std::abs(trial[p.size() - 1]), 1.5);
-                const VectorXcd next = residual(trial);
-                damping *= next.squaredNorm() < before ? 0.2 : 8;
-                if (next.squaredNorm() < before) std::tie(p, current) = std::pair(trial, next);
-            }
-            if (current.squaredNorm() > (1 - 1e-4) * before) break;
-        }
+            const Eigen::MatrixXd curvature = (jacobian.adjoint() * jacobian).real();
+            const VectorXd downhill = -(jacobian.adjoint() * current).real();
+            equations = {{downhill.begin(), downhill.end()}, {curvature.data(), curvature.data() + curvature.size()}};
+            return std::nullopt;
+        };
+        const auto try_step = [&](double damping) {
+            trial = p + Eigen::Map<const VectorXd>(equations.step(damping).data(), p.size());
+            trial[p.size() - 1] = std::min(std::abs(trial[p.size() - 1]), 1.5);
+            next = residual(trial);
+            return next.squaredNorm();
+        };
+        numerics::descend(current.squaredNorm(),
+                          {linearise, try_step, [&] { std::tie(p, current) = std::pair(trial, next); }},
+                          {.most_steps = steps, .enough_share = 1e-4, .first_damping = 1e-2, .most_attempts = 6});
         return p;
     }
 
@@ -171,7 +175,7 @@ public:
         const double after = residual(more).squaredNorm();
         const double variance = after / std::max(1.0, samples_ - patterns_ * static_cast<double>(count(more)));
         const double trials = static_cast<double>(x_.count * y_.count) / 6 * 8;
-        if (before - after < variance * leaks::chance_threshold(patterns_, 0.003 / trials)) return false;
+        if (before - after < variance * numerics::chance_threshold(patterns_, 0.003 / trials)) return false;
         // A residual that is smooth along the turn is diffraction by the shield. A real hole then has to carry a fair
         // share of the power; even with exact patterns, the shadow's edge falls between two azimuths.
         const bool model_limited = variance > 2 * noise(more);

@@ -15,12 +15,12 @@ double distance_to_wall(const Box& box, Point p, Index wall) {
     return dot((wall % 2 == 0 ? box.low : box.high) - p, axis_direction(wall));
 }
 
-Point unit_vector(Point v) { return length(v) > 0 ? (1 / length(v)) * v : Point{0.6, 0.48, 0.64}; }
+Point direction_of(Point v) { return length(v) > 0 ? (1 / length(v)) * v : Point{0.6, 0.48, 0.64}; }
 
 /// The signed distance from a zone, and the direction that leads into it.
 std::pair<double, Point> distance_to_zone(const Zone& zone, Point p) {
     const Point inward = zone.box.nearest(p) - p;
-    if (length(inward) > 0) return {length(inward) - zone.radius, unit_vector(inward)};
+    if (length(inward) > 0) return {length(inward) - zone.radius, direction_of(inward)};
     Index nearest = 0;
     for (Index wall = 1; wall < 6; ++wall)
         nearest = distance_to_wall(zone.box, p, wall) < distance_to_wall(zone.box, p, nearest) ? wall : nearest;
@@ -66,7 +66,7 @@ std::vector<Excess> excesses(const Spacecraft& craft, const Layout& layout, doub
             const Point between = layout[other].position - p;
             const double reach = radius + craft.units[other].radius;
             if (dot(between, between) < square(reach + margin))
-                note({reach - length(between), u, other, unit_vector(between), Excess::Kind::overlap});
+                note({reach - length(between), u, other, direction_of(between), Excess::Kind::overlap});
         }
         for (Index z = 0; z < std::ssize(craft.keep_out); ++z) {
             const auto [distance, inward] = distance_to_zone(craft.keep_out[z], p);
@@ -76,7 +76,7 @@ std::vector<Excess> excesses(const Spacecraft& craft, const Layout& layout, doub
     for (Index r = 0; r < std::ssize(craft.rules); ++r) {
         const DistanceRule& rule = craft.rules[r];
         const Point& p = layout[rule.unit].position;
-        const Point toward = rule.wall >= 0 ? axis_direction(rule.wall) : unit_vector(layout[rule.other].position - p);
+        const Point toward = rule.wall >= 0 ? axis_direction(rule.wall) : direction_of(layout[rule.other].position - p);
         const double distance =
             rule.wall >= 0 ? distance_to_wall(craft.hull, p, rule.wall) : length(layout[rule.other].position - p);
         if (rule.least > 0) note({rule.least - distance, rule.unit, rule.other, toward, Excess::Kind::least, r});

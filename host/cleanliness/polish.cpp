@@ -4,6 +4,8 @@
 
 #include "host/cleanliness/constraints.hpp"
 
+#include "host/numerics/least_squares.hpp"
+
 namespace emilens::cleanliness {
 namespace {
 
@@ -86,6 +88,9 @@ private:
     Index size_ = 0;
 };
 
+/// The share of the cost that a step must gain.
+constexpr double least_gain = 1e-5;
+
 VectorXd point_magnitudes(const VectorXd& fields) { return fields.reshaped(3, fields.size() / 3).colwise().norm(); }
 
 }  // namespace
@@ -97,43 +102,54 @@ Candidate polish(const Spacecraft& craft, const FieldModel& model, Candidate sta
     VectorXd here = descent.fields(layout);
     VectorXd emphasis = VectorXd::Ones(here.size() / 3);
     Eigen::LLT<MatrixXd> factors;
-    double damping = 1;
-    for (Index step = 0, failures = 0; step < steps && descent.size() > 0 && failures < (minimax ? 4 : 1); ++step) {
+    VectorXd weights;
+    VectorXd residual;
+    MatrixXd jacobian;
+    MatrixXd normal;
+    Layout trial;
+    VectorXd there;
+    Index step = 0;
+    const auto linearise = [&] {
         if (minimax && step % 3 == 2)
             emphasis = (emphasis.cwiseProduct(point_magnitudes(here)).normalized().array() + 1e-4).matrix();
-        VectorXd weights = emphasis.cwiseSqrt().transpose().replicate(3, 1).reshaped();
-        const double norm = weights.cwiseProduct(here).norm();
-        if (!(norm > 0)) break;
-        weights /= norm;
-        const VectorXd residual = weights.cwiseProduct(here);
-        const MatrixXd jacobian = weights.asDiagonal() * descent.jacobian(layout, here);
-        MatrixXd normal = MatrixXd::Zero(descent.size(), descent.size());
+        ++step;
+        weights = emphasis.cwiseSqrt().transpose().replicate(3, 1).reshaped();
+        weights /= weights.cwiseProduct(here).norm();
+        residual = weights.cwiseProduct(here);
+        jacobian = weights.asDiagonal() * descent.jacobian(layout, here);
+        normal = MatrixXd::Zero(descent.size(), descent.size());
         normal.selfadjointView<Eigen::Lower>().rankUpdate(jacobian.transpose());
-
-        ++failures;
-        for (int attempt = 0; attempt < 10; ++attempt, damping *= 4) {
-            VectorXd change =
-                descent.step(layout, normal + damping * MatrixXd::Identity(descent.size(), descent.size()),
-                             -jacobian.transpose() * residual, factors);
-            // Fields that cancel leave a narrow, curved valley. Two corrections bend the step back into it.
-            const VectorXd expected = residual + jacobian * change;
-            for (int correction = 0; correction < 2; ++correction) {
-                change -=
-                    factors.solve(jacobian.transpose() *
-                                  (weights.cwiseProduct(descent.fields(descent.moved(layout, change))) - expected));
-            }
-            Layout trial = descent.moved(layout, change);
-            if (!change.allFinite() || !repair(craft, trial, 60)) continue;
-            const VectorXd there = descent.fields(trial);
-            if (!(weights.cwiseProduct(there).squaredNorm() < 1 - 1e-5)) continue;
-            layout = std::move(trial);
-            here = there;
-            damping = std::max(damping / 3, 1e-6);
-            failures = 0;
-            break;
+        return std::optional(1 - least_gain);
+    };
+    const auto try_step = [&](double damping) -> double {
+        VectorXd change = descent.step(layout, normal + damping * MatrixXd::Identity(descent.size(), descent.size()),
+                                       -jacobian.transpose() * residual, factors);
+        // Fields that cancel leave a narrow, curved valley. Two corrections bend the step back into it.
+        const VectorXd expected = residual + jacobian * change;
+        for (int correction = 0; correction < 2; ++correction) {
+            change -= factors.solve(jacobian.transpose() *
+                                    (weights.cwiseProduct(descent.fields(descent.moved(layout, change))) - expected));
         }
-        if (failures > 0) damping = 1;
+        trial = descent.moved(layout, change);
+        if (!change.allFinite() || !repair(craft, trial, 60)) return INFINITY;
+        there = descent.fields(trial);
+        return weights.cwiseProduct(there).squaredNorm();
+    };
+    const auto accept = [&] {
+        layout = std::move(trial);
+        here = there;
         if (const double cost = point_magnitudes(here).maxCoeff(); cost < start.cost) start = {layout, cost};
+    };
+    // New weights may open a way down where the old ones had none.
+    for (int failures = 0; step < steps && descent.size() > 0 && here.norm() > 0 && failures < (minimax ? 4 : 1);) {
+        const numerics::DescentSummary summary = numerics::descend(1, {linearise, try_step, accept},
+                                                                   {.most_steps = steps - step,
+                                                                    .first_damping = 1,
+                                                                    .least_damping = 1e-6,
+                                                                    .raise = 4,
+                                                                    .lower = 3,
+                                                                    .most_attempts = 10});
+        failures = summary.steps > 0 ? 1 : failures + 1;
     }
     return start;
 }

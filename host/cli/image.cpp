@@ -19,6 +19,13 @@ ImageOptions image_options(const Invocation& run) {
     options.evanescent_gain_db = run["evanescent-gain"].non_negative(Dimension::decibel, 0);
     options.fit_leaks = !run["no-fit"].flag();
     options.keep_cube = !run["no-cube"].flag();
+    options.probe = run["probe"].text(options.probe);
+    options.surface = run["surface"].text(options.surface);
+    options.surface_unit = run["surface-unit"].text(options.surface_unit);
+    const std::string floor = run["floor"].text("auto");
+    options.find_floor = floor == "auto";
+    if (floor != "auto" && floor != "none") options.floor_m = run["floor"].quantity(Dimension::length);
+    options.corrections = run["corrections"].choice({"auto", "none"}) == 0;
     return options;
 }
 
@@ -70,6 +77,13 @@ Command image_command() {
               "What to image, as in --region=-140mm:140mm,-140mm:140mm. The scan's extent by default"},
              {"pixel", "2mm", "The pixel size; about a third of the resolution by default"},
              {"source-height", "0mm", "The plane that is imaged"},
+             {"probe", "auto|ideal|WR90|aperture:BROAD,NARROW[,SLANT]|loop:DIAMETER|PATTERN.csv",
+              "The probe. auto estimates a smooth pattern from the scan"},
+             {"surface", "auto|flat|MODEL.stl",
+              "Where leaks lie: each at its own height, in one plane, or on an STL, OBJ or PLY model"},
+             {"surface-unit", "mm", "The unit of the model"},
+             {"floor", "auto|none|-260mm", "The y of a metal floor. auto looks for one"},
+             {"corrections", "auto|none", "auto finds the flaws of the bench, and allows for them"},
              {"no-cube", "", "Leave the image of each frequency out of image.h5"},
              {"no-fit", "", "List the image's peaks instead of fitting sources"},
              {"tolerance", "1e-3", "The rms error that a fast algorithm may add; 0 takes the direct sum"},

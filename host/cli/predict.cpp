@@ -11,6 +11,15 @@ void run_predict(const Invocation& run) {
                            .pixel_m = run.length("pixel")};
     for (const Config& number : run["without"].items()) options.without.push_back(number.integer(1, 1'000'000));
     if (run["region"]) options.region_m = run["region"].region();
+    options.limit_distance_m = run.length("limit-distance");
+    options.site_height_m = run.length("site-height");
+    if (const Config heights = run["antenna-height"]) {
+        if (!options.site_height_m) heights.fail("this needs --site-height");
+        const std::vector<std::string> ends = split(heights.text(), ':');
+        if (ends.size() > 2) heights.fail("give one height, or a range such as 1m:4m");
+        options.lowest_antenna_m = parse_quantity(ends.front(), Dimension::length, heights.place());
+        options.highest_antenna_m = parse_quantity(ends.back(), Dimension::length, heights.place());
+    }
     run.save_to(run["output"] ? run.output() : run.inputs[0] / "prediction",
                 predict(read_found_sources(run.inputs[0]), options, run.runtime()));
 }
@@ -31,6 +40,9 @@ Command predict_command() {
          {"pixel", "2mm", "The pitch on the plane; the scan's own by default"},
          {"range", "3m", "The distance for the far field, such as 1m, 3m or 10m"},
          {"limit", "FILE.csv", "A limit line, in dBµV/m against frequency"},
+         {"limit-distance", "3m", "The distance at which the limit holds, over the one that its table states"},
+         {"site-height", "0.8m", "Predict for a test site with a metal floor, over which y = 0 lies this high"},
+         {"antenna-height", "1m:4m", "The heights over that floor that the antenna scans"},
          {"without", "1,3", "Leave out these leaks or dipoles, to see what mending them would gain"},
          {"from", "auto|sources|map", "For a result of `dipoles`; auto takes the map where the source is spread out"}},
         run_predict,

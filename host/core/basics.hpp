@@ -36,6 +36,13 @@ inline double amplitude_db(double amplitude) { return power_db(amplitude * ampli
 inline double power_from_db(double db) { return std::pow(10.0, db / 10); }
 inline double amplitude_from_db(double db) { return std::pow(10.0, db / 20); }
 inline double lateral_distance(Point a, Point b) { return std::hypot(a.x - b.x, a.y - b.y); }
+/// As seen from above.
+inline Point nearest_on_segment(Point p, Point from, Point to) {
+    const Point way = to - from;
+    const double squared = square(way.x) + square(way.y);
+    return from +
+           (squared > 0 ? std::clamp(((p.x - from.x) * way.x + (p.y - from.y) * way.y) / squared, 0.0, 1.0) : 0) * way;
+}
 
 template <class T>
 T quantile(std::vector<T> values, double fraction) {
@@ -55,6 +62,18 @@ inline std::vector<double> evenly_spaced(double first, double last, Index count)
     for (Index i = 1; i < count; ++i)
         values[i] = first + (last - first) * static_cast<double>(i) / static_cast<double>(count - 1);
     return values;
+}
+
+/// Up to `most` of the indices under `count`, rising. They are spread evenly, and keep in step with no grid's rows.
+inline std::vector<Index> spread_indices(Index count, Index most) {
+    std::vector<Index> indices;
+    const Index taken = std::min(count, most);
+    for (Index i = 0; i < taken; ++i) {
+        const Index first = i * count / taken;
+        const double share = std::fmod(static_cast<double>(i * i % 100'003) * std::numbers::phi, 1);
+        indices.push_back(first + static_cast<Index>(share * static_cast<double>((i + 1) * count / taken - first)));
+    }
+    return indices;
 }
 
 /// Replaces what is not printable UTF-8, so that users' bytes are safe on a terminal and in JSON.

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <functional>
 
 #include "host/core/basics.hpp"
@@ -54,6 +55,19 @@ struct Curve {
             std::log(f / frequency_hz[above - 1]) / std::log(frequency_hz[above] / frequency_hz[above - 1]));
     }
 };
+
+struct LimitLine {
+    Curve curve;  ///< In dBµV/m.
+    std::optional<double> distance_m;
+};
+
+/// A probe's gain in its two main planes, at rising angles from its axis.
+struct PatternCut {
+    double frequency_hz = 0;
+    std::vector<double> angle, e_plane_db, h_plane_db;
+};
+
+using Triangle = std::array<Point, 3>;
 
 /// Turns volts at the receiver into the field at the probe.
 struct Calibration {

@@ -40,6 +40,9 @@ std::string describe(const Sampling& sampling);
 
 PixelAxis axis_over(double low, double high, double step);
 std::vector<double> coordinates(const PixelAxis& axis);
+inline Index nearest_pixel(const PixelAxis& axis, double value) {
+    return axis.count == 1 ? 0 : std::clamp<Index>(std::lround((value - axis.first) / axis.step), 0, axis.count - 1);
+}
 /// Row by row.
 std::vector<Point> grid_points(const PixelAxis& x, const PixelAxis& y, double z);
 

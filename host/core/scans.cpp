@@ -211,9 +211,27 @@ Point centroid(std::span<const Point> points) {
     return points[0] + (1.0 / static_cast<double>(points.size())) * sum;
 }
 
-bool is_normal_component(std::string_view name) {
-    const std::string field = lowercase(name.substr(0, 2));
-    return field == "ez" || field == "hz";
+Spread spread_of(std::span<const Point> points, std::span<const double> weights) {
+    double total = 0;
+    for (const double weight : weights) total += weight;
+    const auto share = [&](std::size_t i) {
+        return total > 0 ? weights[i] / total : 1 / static_cast<double>(points.size());
+    };
+    Point centre = points[0];
+    for (std::size_t i = 0; i < points.size(); ++i) centre = centre + share(i) * (points[i] - points[0]);
+    // The mean square of the offsets, taken as complex numbers, points along twice the axis's angle.
+    cdouble squares = 0;
+    double sum = 0;
+    for (std::size_t i = 0; i < points.size(); ++i) {
+        const cdouble offset(points[i].x - centre.x, points[i].y - centre.y);
+        squares += share(i) * offset * offset;
+        sum += share(i) * std::norm(offset);
+    }
+    const double angle = std::arg(squares) / 2;
+    return {centre,
+            {std::cos(angle), std::sin(angle), 0},
+            std::sqrt((sum + std::abs(squares)) / 2),
+            std::sqrt(std::max(0.0, sum - std::abs(squares)) / 2)};
 }
 
 }  // namespace emilens

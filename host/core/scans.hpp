@@ -33,7 +33,18 @@ double energy(std::span<const cfloat> values);
 std::vector<double> wavenumbers(std::span<const double> frequency_hz);
 Region bounds(std::span<const Point> points);
 Point centroid(std::span<const Point> points);
-/// Whether a name such as "Ez" is the component normal to the surface.
-bool is_normal_component(std::string_view name);
+
+/// How points lie about their centre, as seen from above.
+struct Spread {
+    Point centre, axis;
+    double along = 0, across = 0;  ///< Standard deviations.
+};
+/// With no weights, all count alike.
+Spread spread_of(std::span<const Point> points, std::span<const double> weights = {});
+
+inline bool contains(const Region& region, Point p, double margin) {
+    return p.x >= region.x_min - margin && p.x <= region.x_max + margin && p.y >= region.y_min - margin &&
+           p.y <= region.y_max + margin;
+}
 
 }  // namespace emilens

@@ -49,9 +49,13 @@ std::vector<KernelCheck> self_check(Backend& tested, Backend& trusted) {
     for (auto& weight : weights) weight = static_cast<float>(random.uniform());
     for (auto& pose : poses) pose = {random.normal_point(), random.normal_point()};
     const std::vector<double> areas(samples, 1e-4);
-    const std::vector<Point> sources{{0.01, 0, 0}, {-0.02, 0.01, 0}};
-    const std::vector terms{kernels::Term::field, kernels::Term::dx};
-    const kernels::SourceBasis basis{positions, sources, terms};
+    const std::vector<kernels::DipoleTerm> terms{{{0.01, 0, 0}, {{0, 0}, {0, 0}, {300, 0}}, {{0, 500}, {200, 0}}, 0},
+                                                 {{-0.02, 0.01, 0}, {{400, 0}}, {}, 1}};
+    const std::vector<kernels::Pickup> pickups{{false, true, 1}, {true, false, 0}};
+    const kernels::PatternSeries pattern{2, 0.5F, {{1, 0}, {-0.2F, 0.1F}}, {{1, 0}, {-0.1F, 0}}};
+    const std::span<const cfloat> readings = std::span(values).first(2 * samples);
+    const std::array matrices{
+        kernels::DipoleProblem{positions, pickups, &pattern, k[0], terms, 2, readings, {readings}}};
     const std::vector bins{1, 2, 5};
     const std::vector radii{0.1, 0.2};
     const std::vector alphas{1e-3, 8e-3};
@@ -69,13 +73,12 @@ std::vector<KernelCheck> self_check(Backend& tested, Backend& trusted) {
     checks.push_back(compare_backends<cfloat>("focus", tested, trusted, 3 * samples, [&](Backend& backend, auto out) {
         backend.focus({positions, areas, k, 1, values, {-0.05, 0.01, width}, {-0.05, 0.01, height}}, out);
     }));
-    checks.push_back(compare_backends<cdouble>("source fit", tested, trusted, 75, [&](Backend& backend, auto out) {
-        backend.source_gram({basis, k, 1, values, 3e-3}, out);
+    checks.push_back(compare_backends<cdouble>("source fit", tested, trusted, 9, [&](Backend& backend, auto out) {
+        std::ranges::copy(backend.dipole_gram(matrices)[0], out.begin());
     }));
-    checks.push_back(
-        compare_backends<cfloat>("source field", tested, trusted, samples, [&](Backend& backend, auto out) {
-            backend.source_field({basis, k[0], 1, std::span(values).first(4)}, out);
-        }));
+    checks.push_back(compare_backends<cfloat>(
+        "source field", tested, trusted, 4 * samples,
+        [&](Backend& backend, auto out) { std::ranges::copy(backend.dipole_fields(matrices)[0], out.begin()); }));
     checks.push_back(compare_backends<double>("layouts", tested, trusted, 3, [&](Backend& backend, auto out) {
         backend.score_layouts({8, 32, 10, cells, weights, 1}, out);
     }));

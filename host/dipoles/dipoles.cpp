@@ -4,21 +4,28 @@
 
 #include "host/core/scans.hpp"
 #include "host/core/units.hpp"
-#include "host/leaks/leak_list.hpp"
+#include "host/fit/search.hpp"
 
 namespace emilens::stochastic {
 namespace {
 
 constexpr Index widest_pencil = 21;
+/// A residual that stands this far over noise, and is over this share of the scan, shows a source that is spread out.
+constexpr double spread_excess = 3;
+constexpr double spread_share = 1e-4;
+/// So do more points than this that each lie within a resolution cell of another.
+constexpr Index most_touching = 4;
+/// A map that leaves more than this share of the scan, beyond noise, describes it only in part.
+constexpr double most_unexplained = 0.12;
 
 /// The components of each uncorrelated part. A probe that is not described counts as Hy.
 std::map<Index, std::vector<Index>> components_by_part(const Scan& scan, Context& context) {
     std::map<Index, std::vector<Index>> parts;
     for (Index c = 0; c < std::ssize(scan.component); ++c) {
+        const physics::Channel channel = physics::channel_of(scan.component[c], "A/m");
         const auto pieces = split(scan.component[c], '#');
-        const bool described = pieces[0].size() == 2 && (pieces[0][0] == 'E' || pieces[0][0] == 'H');
-        if (described && pieces[0] != "Hx" && pieces[0] != "Hy") continue;
-        if (!described)
+        if (!channel.magnetic) continue;
+        if (!channel.described)
             context.warn("unnamed_component",
                          "The scan does not say which field it holds, so it is taken as Hy. Pass ‹components› Hx if it "
                          "is that.");
@@ -26,7 +33,7 @@ std::map<Index, std::vector<Index>> components_by_part(const Scan& scan, Context
             .push_back(c);
     }
     if (parts.empty())
-        refuse("`dipoles` needs Hx or Hy, and the scan has {}. Use `emilens image` for E fields.",
+        refuse("`dipoles` needs Hx, Hy or Hz, and the scan has {}. Use `emilens image` for E fields.",
                printable(join(scan.component, ", ")));
     return parts;
 }
@@ -64,43 +71,89 @@ MapSpectrum surviving_spectrum(const SourceMap& map, double distance, double k) 
     return spectrum;
 }
 
-void fit_dipoles(const Scan& scan, const Sampling& sampling, DipoleSet& set, Context& context) {
-    std::vector<leaks::Patch> patches{leaks::Patch(scan, sampling)};
-    leaks::Patch& patch = patches[0];
-    patch.component = set.component;
-    patch.add_frequency(set.frequency_hz, set.measured);
-    leaks::SourceSearch search(patches, sampling.extent, context);
-    // A pencil that is fooled by the map's edges can start the fit badly, so a fit from nothing competes.
-    leaks::Fit fit = search.run({});
-    const auto score = [&](const leaks::Fit& candidate) {
-        const double values = static_cast<double>(patch.size());
-        return values * std::log(candidate.evaluation.amplitudes[0][0].residual / values + 1e-6) +
-               10 * static_cast<double>(candidate.model.size());
-    };
-    if (!set.pencil.positions.empty() && std::ssize(set.pencil.positions) <= 2 * fit.model.size() + 4 &&
-        !fit.exhausted) {
-        if (leaks::Fit seeded = search.run({set.pencil.positions}); score(seeded) <= score(fit))
-            fit = std::move(seeded);
+Dipole dipole_of(const fit::Source& source, double k, const Sampling& sampling) {
+    const fit::Primitive& primitive = source.primitive;
+    // A line scan says nothing of the position across it.
+    Dipole dipole{primitive.centre(),
+                  sampling.width() == 0 ? sampling.distance : std::min(source.sigma.x, sampling.distance),
+                  sampling.height() == 0 ? sampling.distance : std::min(source.sigma.y, sampling.distance)};
+    dipole.radiators = primitive.radiators(k, source.shares[0].amplitude);
+    dipole.energy = source.energy();
+    Radiator sum;
+    for (const Radiator& radiator : dipole.radiators) sum.add(radiator, 1 / free_space_impedance);
+    std::tie(dipole.current_x, dipole.current_y, dipole.current_z) = std::tuple_cat(sum.electric);
+    // A loop's magnetic current is jωμ·I·A.
+    dipole.loop_moment = std::abs(sum.magnetic[2]) / k;
+    const double flat = std::hypot(std::abs(dipole.current_x), std::abs(dipole.current_y));
+    if (std::abs(dipole.current_z) > flat) dipole.shape = DipoleShape::via;
+    if (dipole.loop_moment > dipole.moment() * sampling.distance) dipole.shape = DipoleShape::loop;
+    if (primitive.is_path()) {
+        dipole.shape = DipoleShape::trace;
+        dipole.length_m = primitive.path_length();
     }
-    const leaks::Amplitudes& amplitudes = fit.evaluation.amplitudes[0][0];
-    const std::vector<double> errors = leaks::standard_errors(fit.evaluation);
-    const double to_current = patch.scale[0] / square(wavenumber(set.frequency_hz)) / kernel_per_current;
-    const Index count = fit.model.size();
-    for (Index s = 0; s < count; ++s) {
-        Dipole& dipole = set.dipoles.emplace_back(Dipole{fit.model.sources[s], errors[s], errors[count + s]});
-        for (Index c = 0; c < patch.components(); ++c) {
-            if (set.component[c] == "Hx") dipole.current_y = to_current * amplitudes.moment[c * count + s];
-            if (set.component[c] == "Hy") dipole.current_x = -to_current * amplitudes.moment[c * count + s];
-        }
-        // A line scan says nothing of the position across it.
-        if (sampling.height() == 0) dipole.sigma_y_m = sampling.distance;
-        if (sampling.width() == 0) dipole.sigma_x_m = sampling.distance;
+    return dipole;
+}
+
+bool is_sparse(fit::Search& search) {
+    const fit::Fit& fit = search.fit();
+    const std::vector<fit::Source>& sources = fit.model.sources;
+    const Index touching = std::ranges::count_if(sources, [&](const fit::Source& source) {
+        return std::ranges::any_of(sources, [&](const fit::Source& other) {
+            return &other != &source && fit::gap_between(source.primitive, other.primitive) < fit.data.resolution() / 2;
+        });
+    });
+    return !search.exhausted() && touching <= most_touching &&
+           (search.residual_kind().excess < spread_excess ||
+            energy(fit.residual[0]) < spread_share * static_cast<double>(fit.data.total_rows()));
+}
+
+/// Fits from the given places, or from nothing. Returns the score, on a scale that fits of one scan share.
+double fit_dipoles(const Scan& part, const std::shared_ptr<const fit::Geometry>& geometry,
+                   const std::vector<Point>& start, std::optional<double> ground_z, DipoleSet& set, Context& context) {
+    fit::Data data{geometry};
+    data.add(part, 0, set.measured);
+    fit::Model model;
+    if (ground_z) model.setup.environment.push_back({physics::Mirror::Kind::ground, *ground_z});
+    for (const Point& place : start)
+        model.sources.push_back({{.vertices = {place}, .moments = physics::electric_along}});
+    const fit::Freedom freedom{.shapes = ground_z.has_value(),
+                               .moments = physics::all_moments & ~unsigned{physics::magnetic_along}};
+    fit::Search search(data, geometry->sampling.extent, freedom, std::move(model), context);
+    search.run();
+    const fit::Fit& fit = search.fit();
+    set.dipoles.clear();
+    double price = 0;
+    for (const fit::Source& source : fit.model.sources) {
+        set.dipoles.push_back(dipole_of(source, wavenumber(set.frequency_hz), geometry->sampling));
+        price += fit.score.price(source);
     }
-    std::ranges::sort(set.dipoles, std::greater{}, &Dipole::moment);
-    set.predicted =
-        leaks::radiate(scan.position, set.component, set.frequency_hz, fit.model, amplitudes, *context.backend);
-    for (cfloat& value : set.predicted) value *= static_cast<float>(patch.scale[0]);
-    set.sparse = !fit.exhausted && (fit.structure < 3 || amplitudes.residual < 1e-4 * amplitudes.total);
+    std::ranges::sort(set.dipoles, std::greater{}, &Dipole::energy);
+    set.predicted = fit::as_scan_values(part, data, fit.solver.field(fit.model));
+    set.sparse = is_sparse(search);
+    const auto rows = static_cast<double>(data.total_rows());
+    set.doubt = fit::doubt_of(search.doubtful_share(), rows, energy(fit.residual[0]));
+    return price + rows * std::log(energy(fit.residual[0]) / rows + freedom.depth);
+}
+
+/// The tangential components that the map is made from. Hz alone has none, so the fitted sources' own stand in.
+std::vector<cfloat> values_to_map(const Scan& scan, std::optional<double> ground_z, DipoleSet& set) {
+    const Index points = std::ssize(scan.position);
+    std::vector<cfloat> values;
+    for (Index c = 0; c < std::ssize(set.component); ++c) {
+        if (set.component[c] == "Hz") continue;
+        set.mapped.push_back(set.component[c]);
+        values.insert(values.end(), set.measured.begin() + c * points, set.measured.begin() + (c + 1) * points);
+    }
+    if (!values.empty()) return values;
+    set.mapped = {"Hx", "Hy"};
+    std::vector<Radiator> radiators;
+    for (const Dipole& dipole : set.dipoles)
+        radiators.insert(radiators.end(), dipole.radiators.begin(), dipole.radiators.end());
+    if (ground_z) radiators = physics::with_images(radiators, {{physics::Mirror::Kind::ground, *ground_z}});
+    for (const cdouble value :
+         physics::field_at(radiators, scan.position, physics::channels_of(set.mapped, ""), {}, set.frequency_hz))
+        values.emplace_back(value);
+    return values;
 }
 
 double unexplained_share(std::span<const cfloat> measured, std::vector<cfloat> model) {
@@ -120,6 +173,43 @@ double Dipole::delay_s(double frequency_hz) const {
     return -std::arg(current_x * std::cos(angle()) + current_y * std::sin(angle())) / (two_pi * frequency_hz);
 }
 
+namespace {
+
+void solve_set(const Scan& scan, const std::shared_ptr<const fit::Geometry>& geometry, const DipoleOptions& options,
+               DipoleSet& set, Context& context) {
+    const Sampling& sampling = geometry->sampling;
+    const Scan part{ScanKind::field, scan.position, {set.frequency_hz}, set.component, {}, scan.unit};
+    const std::optional<double> ground_z =
+        options.ground_plane_m ? std::optional(*options.ground_plane_m - options.source_height_m) : std::nullopt;
+    Context silent = context.silent();
+    double score = 0;
+    {
+        const Stage stage(context, "fit");
+        score = fit_dipoles(part, geometry, {}, ground_z, set, silent);
+    }
+    {
+        const Stage stage(context, "map");
+        const std::vector<cfloat> tangential = values_to_map(scan, ground_z, set);
+        set.map = map_sources(scan.position, sampling, set.frequency_hz, tangential,
+                              options.lambda ? std::optional(*options.lambda / kernel_per_current) : std::nullopt,
+                              *context.backend);
+        if (set.map.singular_values.empty()) return;
+        set.map_unexplained = unexplained_share(tangential, set.map.fitted);
+    }
+    const Stage stage(context, "fit");
+    set.pencil = matrix_pencil(surviving_spectrum(set.map, sampling.distance, wavenumber(set.frequency_hz)));
+    for (Point& p : set.pencil.positions) p = p + Point{set.map.x.centre(), set.map.y.centre(), 0};
+    // The pencil parts close dipoles that a search may take for one, but the map's edges can fool it.
+    if (!set.pencil.positions.empty() && set.pencil.positions.size() <= 2 * set.dipoles.size() + 4) {
+        DipoleSet seeded = set;
+        if (fit_dipoles(part, geometry, set.pencil.positions, ground_z, seeded, silent) < score)
+            set = std::move(seeded);
+    }
+    set.unexplained = unexplained_share(set.measured, set.predicted);
+}
+
+}  // namespace
+
 std::vector<DipoleSet> find_dipoles(const Scan& scan, const DipoleOptions& options, Context& context) {
     if (scan.kind != ScanKind::field)
         refuse("`dipoles` needs a scan with phase. Make one from time records with `emilens correlate`.");
@@ -135,37 +225,27 @@ std::vector<DipoleSet> find_dipoles(const Scan& scan, const DipoleOptions& optio
     const auto parts = components_by_part(scan, context);
     std::vector<DipoleSet> sets;
     std::vector<cfloat> scratch;
-    std::vector<double> cornerless;
+    const auto geometry = std::make_shared<const fit::Geometry>(scan.position, sampling);
     for (Index f = 0; f < std::ssize(scan.frequency_hz); ++f) {
         const auto block = frequency_block(scan, f, 1, scratch);
         for (const auto& [part, members] : parts) {
             DipoleSet& set = sets.emplace_back(DipoleSet{scan.frequency_hz[f], part});
             for (const Index c : members) {
-                set.component.emplace_back(scan.component[c].starts_with("Hx") ? "Hx" : "Hy");
+                set.component.push_back(std::string("H") + "xyz"[physics::channel_of(scan.component[c], "").axis]);
                 set.measured.insert(set.measured.end(), block.begin() + c * points, block.begin() + (c + 1) * points);
             }
-            {
-                const Stage stage(context, "map");
-                set.map =
-                    map_sources(scan.position, sampling, set.frequency_hz, set.measured,
-                                options.lambda ? std::optional(*options.lambda / kernel_per_current) : std::nullopt,
-                                *context.backend);
-            }
-            set.predicted = set.map.fitted;
+            solve_set(scan, geometry, options, set, context);
             if (set.map.singular_values.empty()) {
                 if (parts.size() == 1)
                     context.warn("empty_frequency", "The scan is zero everywhere at {}, so it has no dipoles there.",
                                  show_frequency(set.frequency_hz));
                 continue;
             }
-            if (!set.map.curve.has_corner && !options.lambda) cornerless.push_back(set.frequency_hz);
-            const Stage stage(context, "fit");
-            set.pencil = matrix_pencil(surviving_spectrum(set.map, sampling.distance, wavenumber(set.frequency_hz)));
-            for (Point& p : set.pencil.positions) p = p + Point{set.map.x.centre(), set.map.y.centre(), 0};
-            Context silent = context.silent();
-            fit_dipoles(scan, sampling, set, silent);
-            set.unexplained = unexplained_share(set.measured, set.predicted);
-            set.map_unexplained = unexplained_share(set.measured, set.map.fitted);
+            if (std::min(set.unexplained, square(set.doubt)) > most_unexplained)
+                context.warn("partly_unexplained",
+                             "At {}, the dipoles leave {:.0f}% of the scan's power unexplained, so some may be missing "
+                             "or misplaced. Check the distance, or lower the noise.",
+                             show_frequency(set.frequency_hz), 100 * set.unexplained);
             if (!set.sparse)
                 context.warn(
                     "spread_source",
@@ -175,45 +255,41 @@ std::vector<DipoleSet> find_dipoles(const Scan& scan, const DipoleOptions& optio
         context.progress("Locating dipoles",
                          static_cast<double>(f + 1) / static_cast<double>(scan.frequency_hz.size()));
     }
-    if (!cornerless.empty()) {
-        context.warn(
-            "no_l_curve_corner",
-            "The L-curve has no corner at {}{}, so λ comes from cross-validation. That is usual with little noise, or "
-            "a scan close beside its pitch.",
-            show_frequency(cornerless[0]),
-            cornerless.size() > 1 ? fmt::format(" and in {} more cases", cornerless.size() - 1) : "");
-    }
     return sets;
 }
 
 Sources as_sources(const std::vector<DipoleSet>& sets, const Scan& scan, bool from_map) {
-    Sources sources{{}, {}, scan.frequency_hz, {}, {}, {}, scan.unit};
-    const Index per_frequency = std::ssize(sets) / std::ssize(scan.frequency_hz);
-    for (Index p = 0; p < per_frequency; ++p) {
-        for (const char* name : {"Hx", "Hy"})
-            sources.component.push_back(per_frequency > 1 ? fmt::format("{}#{}", name, sets[p].part) : name);
+    Sources sources{{}, {}, scan.frequency_hz, {}, scan.unit};
+    const Index parts = std::ssize(sets) / std::ssize(scan.frequency_hz);
+    for (Index p = 0; p < parts; ++p) {
+        sources.part.push_back(parts > 1 ? fmt::format("#{}", sets[p].part) : "");
+        for (const char* name : {"Hx", "Hy"}) sources.component.push_back(name + sources.part.back());
     }
+    sources.measured = sets[0].component;
+    sources.doubt.resize(scan.frequency_hz.size());
     if (from_map) sources.position = grid_points(sets[0].map.x, sets[0].map.y, 0);
+    double number = 0;
     for (const DipoleSet& set : sets) {
         for (std::size_t d = 0; d < set.dipoles.size() && !from_map; ++d) {
-            sources.position.push_back(set.dipoles[d].position);
-            sources.owner.push_back(static_cast<double>(sources.position.size()));
+            for (const Radiator& radiator : set.dipoles[d].radiators) sources.position.push_back(radiator.position);
+            sources.owner.resize(sources.position.size(), ++number);
         }
     }
     const Index count = std::ssize(sources.position);
     sources.owner.resize(count);
-    sources.moment.resize(2 * sets.size() * count);
-    sources.normal.resize(scan.frequency_hz.size() * count);
+    sources.clear_dipoles();
     Index next = 0;
     for (Index s = 0; s < std::ssize(sets); ++s) {
         const DipoleSet& set = sets[s];
-        for (Index c = 0; c < std::ssize(set.component) && from_map; ++c) {
-            std::copy_n(&set.map.moment[c * count], count,
-                        &sources.moment[(2 * s + static_cast<Index>(set.component[c] == "Hy")) * count]);
+        sources.doubt[s / parts] = std::max(sources.doubt[s / parts], set.doubt);
+        for (Index i = 0; i < std::ssize(set.map.moment) && from_map; ++i) {
+            Radiator pixel;
+            pixel.add(physics::kernel_radiator(physics::channel_of(set.mapped[i / count], "")), set.map.moment[i]);
+            sources.add(s / parts, s % parts, i % count, pixel);
         }
-        for (std::size_t d = 0; d < set.dipoles.size() && !from_map; ++d, ++next) {
-            sources.moment[2 * s * count + next] = cfloat(kernel_per_current * set.dipoles[d].current_y);
-            sources.moment[(2 * s + 1) * count + next] = cfloat(-kernel_per_current * set.dipoles[d].current_x);
+        for (std::size_t d = 0; d < set.dipoles.size() && !from_map; ++d) {
+            for (const Radiator& radiator : set.dipoles[d].radiators)
+                sources.add(s / parts, s % parts, next++, radiator);
         }
     }
     return sources;

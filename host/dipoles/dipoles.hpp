@@ -7,13 +7,19 @@
 
 namespace emilens::stochastic {
 
-/// A horizontal current element. I·Δl = jω·p.
+/// A fitted source. I·Δl = jω·p.
 struct Dipole {
     Point position;
     double sigma_x_m = 0, sigma_y_m = 0;
-    cdouble current_x, current_y;  ///< I·Δl
+    cdouble current_x, current_y, current_z;  ///< I·Δl
+    DipoleShape shape = DipoleShape::current;
+    double length_m = 0, loop_moment = 0;
+    double energy = 0;  ///< On the scan.
+    std::vector<Radiator> radiators;
 
-    [[nodiscard]] double moment() const { return std::sqrt(std::norm(current_x) + std::norm(current_y)); }
+    [[nodiscard]] double moment() const {
+        return std::sqrt(std::norm(current_x) + std::norm(current_y) + std::norm(current_z));
+    }
     /// The current's main axis, from −45° to 135°.
     [[nodiscard]] double angle() const;
     /// How far the current along that axis lags the reference, within half a period.
@@ -26,14 +32,16 @@ struct DipoleSet {
     Index part = 0;
     std::vector<std::string> component;
     std::vector<cfloat> measured, predicted;  ///< [component][sample]
+    std::vector<std::string> mapped;          ///< The components of the map: Hx, Hy or both.
     SourceMap map;
     PencilResult pencil;
     std::vector<Dipole> dipoles;  ///< Strongest first.
     double unexplained = 0, map_unexplained = 0;
+    double doubt = 0;    ///< As `Sources::doubt`.
     bool sparse = true;  ///< The dipoles leave only noise, so the source really is a few points.
 };
 
-/// For a scan of Hx, Hy or both, whose heights count from the sources' plane.
+/// For a scan of Hx, Hy or Hz, whose heights count from the sources' plane.
 std::vector<DipoleSet> find_dipoles(const Scan& scan, const DipoleOptions& options, Context& context);
 
 /// The dipoles, or every pixel of the maps, as sources for `predict`.

@@ -4,6 +4,7 @@
 
 #include "host/core/scans.hpp"
 #include "host/imaging/imager.hpp"
+#include "host/physics/forward_model.hpp"
 
 namespace emilens::stochastic {
 namespace {
@@ -58,11 +59,18 @@ public:
                 result[i] = std::conj(plane[i / samples * std::ssize(sources_) + sampling_.grid->cell[i % samples]]);
             return result;
         }
-        const std::array terms{kernels::Term::field};
-        backend_.source_field(
-            {{positions_, sources_, terms}, k_[0], components_, std::span(moments.data(), moments.size())},
-            std::span(result.data(), result.size()));
-        return static_cast<float>(square(k_[0])) * result;
+        const physics::Channel channel;
+        const physics::ForwardModel model(std::make_shared<std::vector<Point>>(positions_.begin(), positions_.end()),
+                                          std::span(&channel, 1), k_[0] / wavenumber(1), {}, {});
+        physics::Columns matrix(model);
+        matrix.open(components_);
+        Radiator pixel = physics::kernel_radiator(channel);
+        for (Index s = 0; s < std::ssize(sources_); ++s) {
+            pixel.position = sources_[s];
+            for (Index c = 0; c < components_; ++c) matrix.add(c, pixel, moments[c * std::ssize(sources_) + s]);
+        }
+        std::ranges::copy(physics::fields_of(std::span(&matrix, 1), backend_)[0], result.begin());
+        return result;
     }
 
 private:

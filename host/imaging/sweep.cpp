@@ -159,18 +159,6 @@ private:
 
 }  // namespace
 
-std::vector<Index> total_field_components(const std::vector<std::string>& names) {
-    const auto rank = [](const std::string& name) {
-        return 2 * static_cast<int>(is_normal_component(name)) + static_cast<int>(name.starts_with('H'));
-    };
-    const int best = rank(std::ranges::min(names, {}, rank));
-    std::vector<Index> chosen;
-    for (Index c = 0; c < std::ssize(names); ++c) {
-        if (rank(names[c]) == best) chosen.push_back(c);
-    }
-    return chosen;
-}
-
 SweepResult sweep(const Scan& scan, const ImagerRequest& request, CubeKind cube, ImageSink& sink, Context& context) {
     return SweepRun(scan, request, cube, sink, context).run();
 }

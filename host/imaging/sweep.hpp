@@ -58,9 +58,6 @@ struct SweepResult {
     bool is_spectrum = false;
 };
 
-/// The components that make up the total field: the tangential ones, and E in preference to H.
-std::vector<Index> total_field_components(const std::vector<std::string>& names);
-
 /// Images a field scan in blocks that fit the memory budget, while the next is read and the last is written.
 /// In a team, each rank takes its share of the blocks, and only rank 0 gets the result.
 SweepResult sweep(const Scan& scan, const ImagerRequest& request, CubeKind cube, ImageSink& sink, Context& context);

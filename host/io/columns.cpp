@@ -25,6 +25,7 @@ Role role_of(const std::string& word) {
             {Role::coherence, "coherence"},
             {Role::reference, "reference ref"},
             {Role::azimuth, "azimuth az phi"},
+            {Role::theta, "theta"},
             {Role::polarization, "polarization polarisation pol"},
             {Role::port, "port"},
             {Role::file, "file filename path"},

@@ -19,6 +19,7 @@ enum class Role {
     coherence,
     reference,
     azimuth,
+    theta,
     polarization,
     port,
     file,

@@ -98,7 +98,9 @@ void write_points(const std::vector<Point>& points, const Path& path);
 std::vector<Coupling> read_couplings(const Path& path, const ReadOptions& options);
 void write_couplings(const std::vector<Coupling>& couplings, const Path& path);
 Calibration read_calibration(const Path& path);
-/// In dBµV/m.
-Curve read_limit_line(const Path& path);
+LimitLine read_limit_line(const Path& path);
+std::vector<PatternCut> read_pattern(const Path& path);
+/// In the file's own unit.
+std::vector<Triangle> read_mesh(const Path& path);
 
 }  // namespace emilens::io

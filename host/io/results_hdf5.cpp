@@ -59,6 +59,14 @@ void ImageFile::write_max_hold(Index first_row, std::span<const float> amplitude
                            {std::ssize(amplitudes) / parts_->shape[3]});
 }
 
+void ImageFile::add_fitted_maps(std::span<const float> corrected, std::span<const float> clean) {
+    for (const auto& [name, values] : {std::pair{"/corrected", corrected}, {"/clean", clean}}) {
+        if (!values.empty())
+            parts_->file.add(name, Stored::float32, {parts_->shape[2], parts_->shape[3]})
+                .write(Stored::float32, values.data());
+    }
+}
+
 void ImageFile::finish() {
     parts_->file.flush();
     parts_.reset();
@@ -95,7 +103,7 @@ std::string describe_image_file(const Path& path) {
                        file.has("/field") || file.has("/power") ? "with its cube" : "max-hold only");
 }
 
-void write_sources(const Sources& sources, const Path& path) {
+void write_sources(const Sources& sources, const KernelMoments& moments, const Path& path) {
     const Hdf5File file = Hdf5File::create(path);
     file.add("/frequency", sources.frequency_hz);
     file.add("/component", sources.component);
@@ -105,17 +113,27 @@ void write_sources(const Sources& sources, const Path& path) {
         file.add("/position", sources.position);
         file.add("/owner", sources.owner);
         file.add("/moment", Stored::complex64, {std::ssize(sources.frequency_hz), std::ssize(sources.component), count})
-            .write(Stored::complex64, sources.moment.data());
+            .write(Stored::complex64, moments.moment.data());
         file.add("/normal", Stored::complex64, {std::ssize(sources.frequency_hz), count})
-            .write(Stored::complex64, sources.normal.data());
+            .write(Stored::complex64, moments.normal.data());
+        file.add("/part", sources.part);
+        file.add("/measured", sources.measured);
+        file.add("/dipole", Stored::complex64,
+                 {std::ssize(sources.frequency_hz), std::ssize(sources.part), count, Sources::values_in_a_dipole})
+            .write(Stored::complex64, sources.dipole.data());
+        file.add("/doubt", sources.doubt);
+        if (sources.ground_z) file.add("/ground_z", std::vector{*sources.ground_z});
     }
     file.flush();
 }
 
-Sources read_sources(const Path& path) {
+Sources read_sources(const Path& path, KernelMoments& moments) {
     const Hdf5File file = Hdf5File::open(path);
-    Sources sources{{}, {}, file.dataset("/frequency").numbers(), file.dataset("/component").texts(),
-                    {}, {}, file.text_attribute("unit")};
+    Sources sources{
+        {}, {}, file.dataset("/frequency").numbers(), file.dataset("/component").texts(), file.text_attribute("unit")};
+    sources.measured = file.has("/measured") ? file.dataset("/measured").texts() : sources.component;
+    if (sources.measured.empty() || sources.component.empty())
+        refuse("{}: the file names no component, so it is damaged.", file.name());
     if (sources.unit == "relative") sources.unit.clear();
     if (!file.has("/position")) return sources;
     sources.position = file.positions();
@@ -131,9 +149,20 @@ Sources read_sources(const Path& path) {
     file.dataset("/owner").require_shape({count}, "that of /position");
     sources.owner = file.dataset("/owner").numbers();
     const Index frequencies = std::ssize(sources.frequency_hz);
-    sources.moment = read("/moment", {frequencies, std::ssize(sources.component), count},
+    if (file.has("/dipole")) {
+        sources.part = file.dataset("/part").texts();
+        const Index parts = std::ssize(sources.part);
+        sources.dipole = read("/dipole", {frequencies, parts, count, Sources::values_in_a_dipole},
+                              frequencies * parts * count * Sources::values_in_a_dipole);
+        file.dataset("/doubt").require_shape({frequencies}, "that of /frequency");
+        sources.doubt = file.dataset("/doubt").numbers();
+        for (const double z : file.has("/ground_z") ? file.dataset("/ground_z").numbers() : std::vector<double>())
+            sources.ground_z = z;
+        return sources;
+    }
+    moments.moment = read("/moment", {frequencies, std::ssize(sources.component), count},
                           frequencies * std::ssize(sources.component) * count);
-    sources.normal = read("/normal", {frequencies, count}, frequencies * count);
+    moments.normal = read("/normal", {frequencies, count}, frequencies * count);
     return sources;
 }
 

@@ -18,6 +18,8 @@ public:
     void write_field(Index first_frequency, Index first_row, Index rows, std::span<const cfloat> values);
     void write_power(Index first_frequency, Index first_row, Index rows, std::span<const float> values);
     void write_max_hold(Index first_row, std::span<const float> amplitudes);
+    /// [y][x]. An empty one is left out.
+    void add_fitted_maps(std::span<const float> corrected, std::span<const float> clean);
     void finish();
 
 private:
@@ -29,7 +31,15 @@ private:
 Raster read_max_hold(const Path& path);
 std::string describe_image_file(const Path& path);
 
-void write_sources(const Sources& sources, const Path& path);
-Sources read_sources(const Path& path);
+/// Source s adds moment·K to each component, where K is the Rayleigh–Sommerfeld kernel, and normal·∂K/∂x and
+/// normal·∂K/∂y to Ex and Ey.
+struct KernelMoments {
+    std::vector<cfloat> moment;  ///< [frequency][component][source]
+    std::vector<cfloat> normal;  ///< [frequency][source]
+};
+
+void write_sources(const Sources& sources, const KernelMoments& moments, const Path& path);
+/// Fills `moments` in place of the dipoles, where the file has none.
+Sources read_sources(const Path& path, KernelMoments& moments);
 
 }  // namespace emilens::io

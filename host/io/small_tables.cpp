@@ -1,4 +1,6 @@
 // Probe positions, couplings, calibrations and limit lines.
+#include <map>
+
 #include "host/core/limits.hpp"
 #include "host/io/output.hpp"
 #include "host/io/values.hpp"
@@ -127,13 +129,57 @@ Calibration read_calibration(const Path& path) {
     return calibration;
 }
 
-Curve read_limit_line(const Path& path) {
+LimitLine read_limit_line(const Path& path) {
     Table table(path, {});
     const Index limit =
         table.find(Role::limit) ? table.require(Role::limit, "") : table.require(Role::magnitude, "limit [dBuV/m]");
     if (table.columns()[limit].unit != "dbuv/m")
         table.fail_headings("the limit must say that it is in dBµV/m, as in 'limit [dBuV/m]'");
-    return read_curve(table, [&] { return table.number(limit); });
+    return {read_curve(table, [&] { return table.number(limit); })};
+}
+
+std::vector<PatternCut> read_pattern(const Path& path) {
+    Table table(path, {});
+    const auto column_of = [&](char plane) {
+        const auto found = std::ranges::find_if(table.headings(), [&](const std::string& heading) {
+            const std::string text = lowercase(trim(heading));
+            return text.starts_with(plane) && text.find("plane") != std::string::npos &&
+                   text.find("db") != std::string::npos;
+        });
+        if (found == table.headings().end())
+            table.fail_headings("a probe's pattern needs the columns theta_deg, e_plane_db and h_plane_db");
+        return found - table.headings().begin();
+    };
+    const std::array planes{column_of('e'), column_of('h')};
+    // The word "angle" mostly heads a phase, and a heading that is known only by its unit is taken for one too.
+    const Index angle =
+        table.find(Role::phase) ? table.require(Role::phase, "") : table.require(Role::theta, "theta_deg");
+    const double angle_scale = table.require_scale(angle, Dimension::angle);
+    const auto frequency = table.find(Role::frequency);
+    const double frequency_scale = frequency ? table.require_scale(*frequency, Dimension::frequency) : 0;
+    // Both sides of the axis are averaged.
+    std::map<double, std::map<double, std::array<double, 3>>> sums;
+    while (table.next()) {
+        auto& sum = sums[frequency ? frequency_scale * table.number(*frequency) : 0]
+                        [std::abs(angle_scale * table.number(angle))];
+        for (std::size_t i = 0; i < 2; ++i) {
+            if (std::abs(table.number(planes[i])) > 300) table.fail("the level must be within ±300 dB");
+            sum[i] += table.number(planes[i]);
+        }
+        ++sum[2];
+    }
+    std::vector<PatternCut> cuts;
+    for (const auto& [hertz, rows] : sums) {
+        PatternCut& cut = cuts.emplace_back(PatternCut{hertz});
+        for (const auto& [theta, sum] : rows) {
+            cut.angle.push_back(theta);
+            cut.e_plane_db.push_back(sum[0] / sum[2]);
+            cut.h_plane_db.push_back(sum[1] / sum[2]);
+        }
+        if (cut.angle.size() < 3 || cut.angle[0] > 5 * degree)
+            table.fail_headings("a probe's pattern needs three angles or more at each frequency, from its axis at 0°");
+    }
+    return cuts;
 }
 
 }  // namespace emilens::io

@@ -1,6 +1,7 @@
 #include "emilens/dipoles.hpp"
 
 #include "host/core/scans.hpp"
+#include "host/core/trust.hpp"
 #include "host/jobs/drawings.hpp"
 #include "host/jobs/inputs.hpp"
 #include "host/prepare/correction.hpp"
@@ -15,13 +16,16 @@ void map_currents(const Sources& map, detail::DipoleDrawing& drawing) {
     const Index pixels = std::ssize(map.position);
     drawing.max_hold = {drawing.sets[0].map.x, drawing.sets[0].map.y, std::vector<float>(pixels)};
     std::vector<cfloat>& currents = drawing.currents;
-    currents.resize(map.moment.size());
-    for (Index first = 0; first < std::ssize(currents); first += 2 * pixels) {
+    for (Index set = 0; set < std::ssize(drawing.sets); ++set) {
+        const Index parts = std::ssize(map.part);
+        currents.resize(currents.size() + 2 * pixels);
+        cfloat* const across = &currents[2 * set * pixels];
         for (Index i = 0; i < pixels; ++i) {
-            currents[first + i] = -map.moment[first + pixels + i] / static_cast<float>(stochastic::kernel_per_current);
-            currents[first + pixels + i] = map.moment[first + i] / static_cast<float>(stochastic::kernel_per_current);
+            const Radiator pixel = map.radiator(set / parts, set % parts, i);
+            across[i] = cfloat(pixel.electric[0] / free_space_impedance);
+            across[pixels + i] = cfloat(pixel.electric[1] / free_space_impedance);
             float& held = drawing.max_hold.values[i];
-            held = std::max(held, std::hypot(std::abs(currents[first + i]), std::abs(currents[first + pixels + i])));
+            held = std::max(held, std::hypot(std::abs(across[i]), std::abs(across[pixels + i])));
         }
     }
 }
@@ -33,15 +37,18 @@ DipoleList dipoles_placed(const Scan& scan, const DipoleOptions& options, jobs::
     const auto sources = [&](bool from_map) {
         auto found = std::make_shared<Sources>(stochastic::as_sources(sets, scan, from_map));
         for (Point& p : found->position) p.z += options.source_height_m;
+        if (!from_map) found->ground_z = options.ground_plane_m;
         return found;
     };
-    DipoleList list{{},
-                    options.source_height_m,
-                    scan.unit,
-                    {sources(false), sources(true), !std::ranges::all_of(sets, &stochastic::DipoleSet::sparse),
-                     jobs::area_of(drawing->sampling), drawing->sampling.distance + options.source_height_m},
-                    job.record(),
-                    drawing};
+    DipoleList list{
+        {},
+        options.source_height_m,
+        scan.unit,
+        {sources(false), sources(true), !std::ranges::all_of(sets, &stochastic::DipoleSet::sparse),
+         jobs::area_of(drawing->sampling), drawing->sampling.distance + options.source_height_m, assess(job.context)},
+        job.record(),
+        drawing,
+        assess(job.context)};
     map_currents(*list.sources.map, *drawing);
     Index number = 0;
     for (const stochastic::DipoleSet& set : sets) {
@@ -52,10 +59,10 @@ DipoleList dipoles_placed(const Scan& scan, const DipoleOptions& options, jobs::
         }
         const cdouble j_omega(0, two_pi * set.frequency_hz);
         for (const stochastic::Dipole& dipole : set.dipoles) {
-            list.frequencies.back().dipoles.push_back({++number, set.part, dipole.position.x, dipole.position.y,
-                                                       dipole.sigma_x_m, dipole.sigma_y_m, dipole.current_x / j_omega,
-                                                       dipole.current_y / j_omega, dipole.angle() / degree,
-                                                       dipole.moment(), dipole.delay_s(set.frequency_hz)});
+            list.frequencies.back().dipoles.push_back(
+                {++number, set.part, dipole.position.x, dipole.position.y, dipole.sigma_x_m, dipole.sigma_y_m,
+                 dipole.current_x / j_omega, dipole.current_y / j_omega, dipole.angle() / degree, dipole.moment(),
+                 dipole.delay_s(set.frequency_hz), dipole.shape, dipole.length_m, dipole.loop_moment});
         }
     }
     return list;
@@ -67,6 +74,8 @@ void DipoleOptions::check() const {
     jobs::require(!lambda || *lambda > 0, "lambda", "λ must be greater than zero");
     jobs::require_positive(distance_m, "distance_m");
     jobs::require(std::isfinite(source_height_m), "source_height_m", "this must be finite");
+    jobs::require(!ground_plane_m || (*ground_plane_m < source_height_m && std::isfinite(*ground_plane_m)),
+                  "ground_plane_m", "the plane must lie under the sources, as in -1.6mm");
 }
 
 DipoleList dipoles(const Scan& scan, const DipoleOptions& options, const Runtime& runtime) {

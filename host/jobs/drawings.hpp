@@ -18,6 +18,8 @@ struct ImageDrawing {
     std::size_t points = 0;
     bool in_file = false;  ///< The maps have gone to `ImageOptions::image_file`.
     PixelAxis x, y;
+    bool corrected = false;       ///< The corrected map differs from the max-hold.
+    std::vector<Triangle> model;  ///< The CAD surface.
 };
 
 struct PlanDrawing {

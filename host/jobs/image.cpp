@@ -60,7 +60,11 @@ class FileSink final : public imaging::ImageSink {
 public:
     FileSink(std::function<io::Path()> path, bool keep_cube) : path_(std::move(path)), keep_cube_(keep_cube) {}
 
+    std::vector<float> max_hold;  ///< Kept where the map is small enough for further versions.
+
     void begin(const Layout& layout) override {
+        columns_ = layout.x.count;
+        if (columns_ * layout.y.count <= jobs::most_corrected_pixels) max_hold.resize(columns_ * layout.y.count);
         file_ = std::make_unique<io::ImageFile>(path_(), layout.x, layout.y, layout.frequency_hz, layout.component);
         if (keep_cube_) file_->add_cube(layout.power);
     }
@@ -73,12 +77,17 @@ public:
     }
     void put_max_hold(const imaging::Block& block, std::span<const float> amplitude) override {
         file_->write_max_hold(block.first_row, amplitude);
+        if (!max_hold.empty()) std::ranges::copy(amplitude, max_hold.begin() + block.first_row * columns_);
     }
-    void finish() { file_->finish(); }
+    void finish(const Image& image) {
+        file_->add_fitted_maps(image.corrected, image.clean);
+        file_->finish();
+    }
 
 private:
     std::function<io::Path()> path_;
     bool keep_cube_;
+    Index columns_ = 0;
     std::unique_ptr<io::ImageFile> file_;
 };
 
@@ -88,16 +97,20 @@ Runtime on_device(Runtime runtime, const ImageOptions& options) {
 }
 
 /// A helping rank returns an empty image.
-Image image_placed(Scan scan, const ImageOptions& options, jobs::Job& job) {
+Image image_placed(Scan scan, const ImageOptions& options, bool conjugated, jobs::Job& job) {
     MemorySink memory(options.keep_cube);
     FileSink file(options.image_file, options.keep_cube);
     Team* const team = job.context.team;
-    jobs::Survey survey = jobs::survey(
-        std::move(scan), options, options.image_file ? static_cast<imaging::ImageSink&>(file) : memory, job.context);
+    jobs::Survey survey =
+        jobs::survey(std::move(scan), options, conjugated,
+                     options.image_file ? static_cast<imaging::ImageSink&>(file) : memory, job.context);
     if (team != nullptr) team->wait_for_all();
     if (team != nullptr && team->rank() != 0) return {};
-    if (options.image_file) file.finish();
     Image result = std::move(survey.image);
+    if (survey.corrected) result.corrected = survey.corrected->values;
+    if (!survey.corrected && !result.clean.empty())
+        result.corrected = options.image_file ? file.max_hold : memory.max_hold;
+    if (options.image_file) file.finish(result);
     result.field = std::move(memory.field);
     result.power = std::move(memory.power);
     result.max_hold = std::move(memory.max_hold);
@@ -108,13 +121,18 @@ Image image_placed(Scan scan, const ImageOptions& options, jobs::Job& job) {
     result.fitted = survey.fitted;
     result.leak_reference_db = survey.list.reference_db;
     result.unexplained_fraction = survey.list.total_unexplained;
-    result.sources = {std::make_shared<Sources>(std::move(survey.list.sources)), nullptr, false,
-                      jobs::area_of(survey.sampling), result.distance_m};
+    result.sources = {std::make_shared<Sources>(std::move(survey.list.sources)),
+                      nullptr,
+                      false,
+                      jobs::area_of(survey.sampling),
+                      result.distance_m,
+                      result.assessment};
     result.record = job.record();
-    result.drawing = std::make_shared<detail::ImageDrawing>(
-        detail::ImageDrawing{std::move(survey.sweep.max_hold), std::move(survey.sweep.previews),
-                             raster_of_samples(survey.positions, survey.sampling, survey.sweep.scan_max_hold),
-                             survey.positions.size(), static_cast<bool>(options.image_file), survey.x, survey.y});
+    result.drawing = std::make_shared<detail::ImageDrawing>(detail::ImageDrawing{
+        std::move(survey.sweep.max_hold), std::move(survey.sweep.previews),
+        raster_of_samples(survey.positions, survey.sampling, survey.sweep.scan_max_hold), survey.positions.size(),
+        static_cast<bool>(options.image_file), survey.x, survey.y, survey.corrected.has_value(),
+        survey.list.fitted ? survey.list.fitted->data.geometry->surface.triangles() : std::vector<Triangle>()});
     return result;
 }
 
@@ -125,6 +143,7 @@ void ImageOptions::check() const {
     jobs::require(evanescent_gain_db >= 0 && evanescent_gain_db <= 60, "evanescent_gain_db",
                   "this must be from 0dB to 60dB");
     jobs::require(std::isfinite(source_height_m), "source_height_m", "this must be finite");
+    jobs::require(std::isfinite(floor_m.value_or(0)), "floor_m", "this must be finite");
     jobs::require_positive(pixel_m, "pixel_m");
     jobs::require_region(region_m, "region_m");
 }
@@ -135,7 +154,7 @@ Image image_with(const Runtime& runtime, const Scan& scan, const ImageOptions& o
     jobs::Job job(on_device(runtime, options));
     Scan placed = view_of(scan);
     prepare::place_scan(placed, options.distance_m, options.source_height_m);
-    return image_placed(std::move(placed), options, job);
+    return image_placed(std::move(placed), options, false, job);
 }
 
 Image image(const Scan& scan, const ImageOptions& options) { return image_with({}, scan, options); }
@@ -148,7 +167,7 @@ Image image_of_files(const ScanFiles& files, const ImageOptions& options, const 
     const double bytes =
         sizeof(cfloat) * static_cast<double>(values_per_frequency(scan) * std::ssize(scan.frequency_hz));
     if (bytes < std::min(job.context.memory_bytes / 8, 64e6)) load_values(scan);
-    Image result = image_placed(std::move(scan), options, job);
+    Image result = image_placed(std::move(scan), options, files.reading.conjugate, job);
     for (std::size_t f = 0; f < std::min(over_background_db.size(), result.frequencies.size()); ++f)
         result.frequencies[f].over_background_db = over_background_db[f];
     return result;

@@ -1,10 +1,15 @@
 #include "host/jobs/survey.hpp"
 
 #include "host/core/scans.hpp"
+#include "host/core/trust.hpp"
 #include "host/core/units.hpp"
 #include "host/imaging/covariance.hpp"
 #include "host/imaging/geometry.hpp"
+#include "host/jobs/fitting.hpp"
 #include "host/leaks/autofocus.hpp"
+#include "host/leaks/maps.hpp"
+#include "host/leaks/spots.hpp"
+#include "host/leaks/trust.hpp"
 #include "host/prepare/hologram.hpp"
 
 namespace emilens::jobs {
@@ -14,10 +19,12 @@ using namespace leaks;
 using imaging::Algorithm;
 using imaging::CubeKind;
 
-constexpr std::size_t most_peaks = 100;
+/// No scan is smaller, or farther away, than these many wavelengths. A slip of a unit makes it so.
+constexpr double least_size_in_waves = 1e-6;
+constexpr double most_distance_in_waves = 1e4;
 
 Scan total_field_of(const Scan& scan) {
-    const std::vector<Index> parts = imaging::total_field_components(scan.component);
+    const std::vector<Index> parts = physics::total_field_components(scan.component);
     return parts.size() == scan.component.size() ? view_of(scan) : keep_components(view_of(scan), parts);
 }
 
@@ -41,32 +48,14 @@ void choose_units(const Scan& scan, Survey& result) {
     }
 }
 
-/// Without a fit, the leaks are the peaks that stand over the first side lobe, at −13 dB.
-LeakList peaks_as_leaks(const imaging::SweepResult& sweep) {
-    std::vector<RasterPeak> peaks =
-        find_peaks(sweep.max_hold, amplitude_from_db(-12) * std::ranges::max(sweep.max_hold.values));
-    peaks.resize(std::min(peaks.size(), most_peaks));
-    const imaging::Previews& previews = sweep.previews;
-    const auto nearest = [](const PixelAxis& axis, double value) {
-        return axis.count == 1 ? 0
-                               : std::clamp<Index>(std::lround((value - axis.first) / axis.step), 0, axis.count - 1);
-    };
-    LeakList list;
-    for (const RasterPeak& peak : peaks) {
-        Leak& leak = list.leaks.emplace_back(Leak{LeakKind::point, peak.position.x, peak.position.y});
-        const Index pixel = nearest(previews.y, leak.y_m) * previews.x.count + nearest(previews.x, leak.x_m);
-        for (std::size_t f = 0; f < sweep.peak_power.size(); ++f)
-            leak.spectrum_db.push_back(
-                power_db(previews.power(previews.codes[f * previews.x.count * previews.y.count + pixel])));
-    }
-    list.reference_db = rank_leaks(list.leaks);
-    return list;
-}
-
 class Surveyor {
 public:
-    Surveyor(Scan scan, const ImageOptions& options, Context& context)
-        : scan_(std::move(scan)), options_(options), context_(context) {}
+    Surveyor(Scan scan, const ImageOptions& options, bool conjugated, Context& context)
+        : scan_(std::move(scan)),
+          options_(options),
+          fitting_(fit_options(options, scan_)),
+          conjugated_(conjugated),
+          context_(context) {}
 
     Survey run(imaging::ImageSink& sink) {
         choose_units(scan_, result_);
@@ -78,6 +67,7 @@ public:
         if (options_.method == Method::visibility) choose_visibility_form();
         if (focused() && options_.autofocus && method_ != "hologram") focus_on(total_field_of(scan_));
         if (focused()) require_geometry();
+        if (focused()) warn_of_scale();
         make_image(sink);
         if (context_.team != nullptr && context_.team->rank() != 0) return {};
         list_leaks();
@@ -98,6 +88,18 @@ private:
         if (std::max(result_.sampling.width(), result_.sampling.height()) <= 0)
             refuse(
                 "The scan has only one position, so it cannot be imaged. Pass a folder or a table with all positions.");
+    }
+
+    void warn_of_scale() {
+        const Sampling& sampling = result_.sampling;
+        const double wave = wavelength(std::ranges::max(scan_.frequency_hz));
+        const double size = std::max(sampling.width(), sampling.height());
+        if (size > least_size_in_waves * wave && sampling.distance < most_distance_in_waves * wave) return;
+        context_.warn("implausible_scale",
+                      "The scan is {} wide and {} away, and its shortest wavelength is {}, at {}. Check the units of "
+                      "its frequencies and positions.",
+                      show_length(size), show_length(sampling.distance), show_length(wave),
+                      show_frequency(std::ranges::max(scan_.frequency_hz)));
     }
 
     void take_covariance() {
@@ -142,12 +144,15 @@ private:
         scan_ = std::move(recovered.field);
         twinless_power_ = std::move(recovered.radiated_power);
         method_ = "hologram";
+        // What is left of the twin would pass for flaws of the bench.
+        fitting_.freedom.terms.clear();
+        fitting_.freedom.outliers = false;
     }
 
     void focus_on(const Scan& field) {
         if (std::max(result_.sampling.width(), result_.sampling.height()) <= 0) return;
         const Stage stage(context_, "autofocus");
-        Focus focus = autofocus(field, options_, context_);
+        Focus focus = autofocus(field, options_, fitting_, context_);
         scan_.position = std::move(focus.positions);
         result_.sampling = describe_sampling(scan_.position);
         result_.image.tilt_x_deg = focus.tilt_x_deg + 0.0;
@@ -183,30 +188,57 @@ private:
         const Scan total = total_field_of(scan_);
         const auto& peaks = result_.sweep.peak_power;
         if (focused()) imaging::warn_of_aliasing(scan_, result_.sampling, region(), context_);
-        if (focused() && method_ != "hologram")
+        if (focused() && method_ != "hologram" && !conjugated_)
             warn_of_conjugation(total, result_.sampling, std::ranges::max_element(peaks) - peaks.begin(), context_);
         // The approximate forms are there to be seen as they are, which an exact fit would hide.
         result_.fitted = options_.fit_leaks && !forced_;
-        const bool whole = total.component.size() == scan_.component.size();
-        result_.list = result_.fitted ? find_leaks(whole ? scan_ : total, result_.sampling, region(), peaks, context_,
-                                                   {.hold_plane = options_.autofocus})
-                                      : peaks_as_leaks(result_.sweep);
-        if (!result_.fitted) result_.list.sources = {{}, {}, scan_.frequency_hz, scan_.component};
-        for (Point& source : result_.list.sources.position) source.z += options_.source_height_m;
-        if (result_.list.moved_plane) warn_of_moved_plane(*result_.list.moved_plane);
+        LeakList& list = result_.list;
+        if (result_.fitted) {
+            if (options_.autofocus) fitting_.freedom.tilt = false;
+            list = find_leaks(total.component.size() == scan_.component.size() ? scan_ : total, result_.sampling,
+                              region(), peaks, context_, fitting_);
+            warn_of_list(list, options_.source_height_m, context_);
+            if (list.fitted) result_.image.bench = bench_flaws(*list.fitted);
+            draw_fitted_maps();
+            if (list.leaks.empty()) list_peak_of_plain_signal();
+        } else {
+            list = focused() ? peaks_as_leaks(result_.sweep)
+                             : spots_as_leaks(result_.sweep, scan_.position, result_.sampling);
+            list.sources = {{}, {}, scan_.frequency_hz, scan_.component, scan_.unit};
+        }
+        for (Point& source : list.sources.position) source.z += options_.source_height_m;
+        for (Leak& leak : list.leaks) {
+            leak.z_m += options_.source_height_m;
+            for (Point& p : leak.path_m) p.z += options_.source_height_m;
+        }
     }
 
-    void warn_of_moved_plane(const Point& plane) {
-        const double stated = result_.sampling.distance + options_.source_height_m;
-        const Point centre = centroid(scan_.position);
-        const double slope = std::hypot(plane.x, plane.y);
-        const double distance = (centre.z - plane.z - plane.x * centre.x - plane.y * centre.y) / std::hypot(1, slope) +
-                                options_.source_height_m;
-        context_.warn(
-            "wrong_distance",
-            "The leaks are in focus at a distance of {:.1f} mm and a tilt of {:.1f}°, where the scan states {:.1f} mm "
-            "and no tilt. The list allows for that, and the map does not. Check the set-up, or pass ‹autofocus›.",
-            1e3 * distance, std::atan(slope) / degree, 1e3 * stated);
+    /// A scan that holds more than noise never gives an empty list, unless its sources lie outside the user's region.
+    void list_peak_of_plain_signal() {
+        LeakList& list = result_.list;
+        if (!list.fitted || options_.region_m ||
+            (list.fitted->model.sources.empty() && list.fitted->model.terms.empty() &&
+             !list.fitted->kind.model_limited()))
+            return;
+        LeakList peaks = peaks_as_leaks(result_.sweep);
+        if (peaks.leaks.empty()) return;
+        list.leaks = {peaks.leaks[0]};
+        list.leaks[0].sigma_x_m = result_.sampling.width() / 2;
+        list.leaks[0].sigma_y_m = result_.sampling.height() / 2;
+        list.leaks[0].sigma_z_m = result_.sampling.distance;
+        list.reference_db = peaks.reference_db;
+        list.detection_limit_db = 0;
+        context_.warn("nothing_fitted",
+                      "The scan holds a signal, but no source in front of it explains that, so the list holds only the "
+                      "map's peak. The signal may be crosstalk, or come from beside the scan.");
+    }
+
+    void draw_fitted_maps() {
+        if (result_.x.count * result_.y.count > most_corrected_pixels) return;
+        if (needs_correction(result_.list))
+            result_.corrected = corrected_map(result_.list, result_.x, result_.y, context_);
+        const Raster& shown = result_.corrected ? *result_.corrected : result_.sweep.max_hold;
+        result_.image.clean = clean_map(result_.list, result_.x, result_.y, std::ranges::max(shown.values)).values;
     }
 
     Survey finish() {
@@ -230,12 +262,19 @@ private:
         image.algorithm = imaging::describe(result_.sweep.algorithm);
         image.backend = context_.backend->name();
         image.warnings = context_.warnings;
+        image.detection_limit_db = result_.list.detection_limit_db;
+        image.assessment = assess(context_);
+        if (!result_.fitted && image.assessment.trust == Trust::good)
+            image.assessment = {Trust::doubtful,
+                                {"No sources were fitted, so a peak may be a side lobe, or several leaks."}};
         result_.positions = std::move(scan_.position);
         return std::move(result_);
     }
 
     Scan scan_;
     const ImageOptions& options_;
+    FitOptions fitting_;
+    bool conjugated_;
     Context& context_;
     Survey result_;
     std::string method_;
@@ -246,8 +285,8 @@ private:
 
 }  // namespace
 
-Survey survey(Scan scan, const ImageOptions& options, imaging::ImageSink& sink, Context& context) {
-    return Surveyor(std::move(scan), options, context).run(sink);
+Survey survey(Scan scan, const ImageOptions& options, bool conjugated, imaging::ImageSink& sink, Context& context) {
+    return Surveyor(std::move(scan), options, conjugated, context).run(sink);
 }
 
 }  // namespace emilens::jobs

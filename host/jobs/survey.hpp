@@ -6,6 +6,9 @@
 
 namespace emilens::jobs {
 
+/// Larger maps stay on the disk, and get no further versions.
+constexpr Index most_corrected_pixels = 4'000'000;
+
 /// All that `emilens image` finds. The image's own arrays go to the sink.
 struct Survey {
     Image image;
@@ -14,13 +17,15 @@ struct Survey {
     std::vector<Point> positions;
     Sampling sampling;
     PixelAxis x, y;
+    std::optional<Raster> corrected;  ///< Only where it differs from the max-hold.
     bool fitted = false;
     /// Added to the decibels of a squared value, and of its integral over the scan, to give the units named.
     double level_offset_db = 0, power_offset_db = 0;
     std::string level_unit, power_unit;
 };
 
-/// From a scan that `place_scan` has placed, to its maps and its leaks.
-Survey survey(Scan scan, const ImageOptions& options, imaging::ImageSink& sink, Context& context);
+/// From a scan that `place_scan` has placed, to its maps and its leaks. `conjugated` says that the user has
+/// already chosen its sign of time.
+Survey survey(Scan scan, const ImageOptions& options, bool conjugated, imaging::ImageSink& sink, Context& context);
 
 }  // namespace emilens::jobs

@@ -3,11 +3,25 @@
 #include "host/core/scans.hpp"
 #include "host/core/units.hpp"
 #include "host/imaging/geometry.hpp"
-#include "host/leaks/fit_summary.hpp"
-#include "host/leaks/leak_list.hpp"
+#include "host/leaks/naming.hpp"
 
 namespace emilens::leaks {
 namespace {
+
+/// The sharpness is tried on so many frequencies, and on maps of at most so many pixels a side.
+constexpr Index sharpness_slices = 5;
+constexpr double sharpness_pixels = 600;
+/// The sharpest distance stands out if it is this far over the curve's foot, and no other peak reaches this share of
+/// it.
+constexpr double foot_quantile = 0.2;
+constexpr double clear_peak = 1.3;
+constexpr double rival_share = 0.7;
+/// A fit that leaves less than this share of the scan has found the focus, however flat the curve.
+constexpr double settled_share = 0.1;
+/// In focal depths: a plane that is known no better than this says nothing.
+constexpr double telling_sigma = 0.05;
+/// The conjugate is fitted only if it is this much sharper.
+constexpr double conjugate_sharper = 2.5;
 
 void move_to_distance(std::vector<Point>& positions, Sampling& sampling, double distance) {
     for (Point& p : positions) p.z += distance - sampling.distance;
@@ -35,23 +49,21 @@ struct Sharpest {
     std::string doubt;  ///< A warning, where no one distance stands out.
 };
 
-Sharpest sharpest_distance(const Patch& patch, const Region& region, Context& context) {
-    const double highest = std::ranges::max(patch.frequency_hz);
-    const std::vector<double> distances = trial_distances(patch.sampling, highest);
-    std::vector<Point> positions = patch.positions;
-    Sampling sampling = patch.sampling;
+Sharpest sharpest_distance(const fit::Data& data, const Region& region, Context& context) {
+    const double highest = data.highest_hz();
+    const std::vector<double> distances = trial_distances(data.geometry->sampling, highest);
+    std::vector<Point> positions = *data.geometry->positions;
+    Sampling sampling = data.geometry->sampling;
     Raster curve{{0, 1, std::ssize(distances)}, {0, 1, 1}};
     for (const double distance : distances) {
         move_to_distance(positions, sampling, distance);
         const auto pixels = imaging::pixels_over(
             region, sampling,
-            std::max(imaging::finest_detail(sampling, highest) / 2, (region.x_max - region.x_min) / 600));
+            std::max(imaging::finest_detail(sampling, highest) / 2, (region.x_max - region.x_min) / sharpness_pixels));
         double sum = 0;
-        for (Index f = 0; f < std::ssize(patch.frequency_hz); ++f) {
-            sum += imaging::sharpness(positions, sampling, patch.frequency_hz[f],
-                                      std::span(patch.values).subspan(f * patch.size(), patch.size()), pixels,
+        for (const Index s : spread_indices(std::ssize(data.slices), sharpness_slices))
+            sum += imaging::sharpness(positions, sampling, data.slices[s].frequency_hz, data.slices[s].values, pixels,
                                       *context.backend);
-        }
         curve.values.push_back(static_cast<float>(sum));
         context.progress("Focusing", static_cast<double>(curve.values.size()) / static_cast<double>(distances.size()));
     }
@@ -62,13 +74,13 @@ Sharpest sharpest_distance(const Patch& patch, const Region& region, Context& co
         return std::lerp(distances[below], distances[below + 1], peak.position.x - static_cast<double>(below));
     };
     const double best = distance_at(peaks[0]);
-    const double base = quantile(curve.values, 0.2);
-    if (peaks[0].value < 1.3 * base || best <= distances.front() || best >= distances.back()) {
+    const double base = quantile(curve.values, foot_quantile);
+    if (peaks[0].value < clear_peak * base || best <= distances.front() || best >= distances.back()) {
         return {best, fmt::format("The focus is ambiguous: no distance from {} to {} is clearly sharpest. Measure it, "
                                   "and pass ‹distance_m›.",
                                   show_length(distances.front()), show_length(distances.back()))};
     }
-    if (peaks.size() > 1 && peaks[1].value - base > 0.7 * (peaks[0].value - base) &&
+    if (peaks.size() > 1 && peaks[1].value - base > rival_share * (peaks[0].value - base) &&
         std::abs(peaks[1].position.x - peaks[0].position.x) > 3) {
         return {best,
                 fmt::format(
@@ -81,10 +93,9 @@ Sharpest sharpest_distance(const Patch& patch, const Region& region, Context& co
 /// The scan in the frame of a plane z = plane.z + plane.x·x + plane.y·y. Its centre keeps its x and y.
 std::vector<Point> in_frame_of(const Point& plane, std::span<const Point> positions) {
     const Point centre = centroid(positions);
-    const auto unit = [](Point p) { return (1 / length(p)) * p; };
-    const Point normal = unit({-plane.x, -plane.y, 1});
-    const Point along_x = unit({1, 0, plane.x});
-    const Point along_y{normal.y * along_x.z, normal.z * along_x.x - normal.x * along_x.z, -normal.y * along_x.x};
+    const Point normal = unit_vector({-plane.x, -plane.y, 1});
+    const Point along_x = unit_vector({1, 0, plane.x});
+    const Point along_y = cross(normal, along_x);
     std::vector<Point> result;
     for (const Point& p : positions)
         result.push_back({centre.x + dot(p - centre, along_x), centre.y + dot(p - centre, along_y),
@@ -92,43 +103,74 @@ std::vector<Point> in_frame_of(const Point& plane, std::span<const Point> positi
     return result;
 }
 
+/// The height that the holes and seams give their surface: the stated one if any of them lies there, and else that of
+/// the tier with most of their energy. An area has no one height, since its phase may be curved.
+std::optional<double> surface_height(const Fitted& fitted, const std::vector<Named>& named,
+                                     std::optional<double> stated) {
+    std::map<int, std::pair<double, double>> tiers;
+    double all = 0;
+    double telling = 0;
+    for (const Named& entry : named) {
+        const fit::Source& source = fitted.model.sources[entry.source];
+        all += source.energy();
+        if (entry.leak.shape == LeakShape::area || !(source.sigma.z < telling_sigma * fitted.data.focal_depth()))
+            continue;
+        telling += source.energy();
+        tiers[source.tier].first += source.energy();
+        tiers[source.tier].second += source.energy() * entry.leak.z_m;
+    }
+    if (!(2 * telling > all)) return std::nullopt;
+    std::pair<double, double> best;
+    for (const auto& [tier, sums] : tiers) {
+        const double height = sums.second / sums.first;
+        if (stated && tiers.size() > 1 && std::abs(height - *stated) < telling_sigma * fitted.data.focal_depth() / 2)
+            return stated;
+        best = std::max(best, {sums.first, height});
+    }
+    return best.second;
+}
+
+/// The score of the best fit to one frequency, on a scale that does not depend on what that fit leaves.
+double description_length(fit::Data data, Context& context) {
+    Context silent = context.silent();
+    const Region region = data.geometry->sampling.extent;
+    const Fitted fitted = search_frequencies(std::move(data), region, {.plane = true, .shapes = true}, {}, silent);
+    const auto rows = static_cast<double>(fitted.data.total_rows());
+    double modes = 0;
+    for (const fit::Source& source : fitted.model.sources) modes += fitted.score.price(source);
+    return modes + std::min(rows, modes) * std::log(fitted.unexplained() + settled_share / 10);
+}
+
 }  // namespace
 
-Focus autofocus(const Scan& scan, const ImageOptions& options, Context& context) {
+Focus autofocus(const Scan& scan, const ImageOptions& options, const FitOptions& fitting, Context& context) {
     const Sampling stated = describe_sampling(scan.position);
-    const Region region = search_region(stated, imaging::region_to_image(stated, options));
-    const std::vector<double> strength = energies(scan);
-    const auto [distance, doubt] =
-        sharpest_distance(make_patch(scan, stated, frequencies_to_fit(scan, strength, 5)), region, context);
-
-    std::vector<Patch> patches{make_patch(scan, stated, frequencies_to_fit(scan, strength, 8))};
-    move_to_distance(patches[0].positions, patches[0].sampling, distance);
-    Focus focus{patches[0].positions};
-    Model start;
-    start.free_plane = true;
-    SourceSearch search(patches, region, context);
-    const Fit fit = search.run_choosing_model(start);
-    // The fit refines the focus within its depth. A plane that has run off means that the sources are no points.
-    const double highest = std::ranges::max(patches[0].frequency_hz);
-    const double depth_of_focus = imaging::depth_of_focus(patches[0].sampling, highest);
-    Point plane = fit.model.plane;
-    const bool fitted = fit.model.size() > 0 && !fit.exhausted &&
-                        std::abs(plane.z) <= std::min(depth_of_focus, distance / 2) &&
-                        std::hypot(plane.x, plane.y) <= 0.4;
-    // Side lobes flatten a sparse scan's sharpness, but a fit that explains it has found the focus.
-    const bool settled = fitted && unexplained_share(fit) < 0.1 && imaging::is_sparse(patches[0].sampling, highest) &&
-                         standard_errors(fit.evaluation).back() < 0.03 * depth_of_focus;
-    if (!doubt.empty() && !settled) context.warn("focus_ambiguous", "{}", doubt);
-    if (!fitted) return focus;
-
-    const std::vector<double> errors = standard_errors(fit.evaluation);
-    const Point middle = centroid(fit.model.sources);
-    // A tilt that the data do not clearly show would only cost the scan its regular grid.
-    const bool tilted =
-        std::hypot(plane.x / errors[2 * fit.model.size()], plane.y / errors[2 * fit.model.size() + 1]) > 4 &&
-        std::hypot(plane.x, plane.y) > 0.1 * degree;
-    if (!tilted) plane = {0, 0, middle.z};
-    return {in_frame_of(plane, focus.positions), -std::atan(plane.x) / degree, -std::atan(plane.y) / degree};
+    const Region region = fit::search_region(stated, imaging::region_to_image(stated, options));
+    fit::Data data = fit::data_of(scan, std::make_shared<fit::Geometry>(scan.position, stated),
+                                  fit::frequencies_to_fit(scan, fit::energies(scan)));
+    auto [distance, doubt] = sharpest_distance(data, region, context);
+    std::vector<Point> positions = scan.position;
+    Sampling sampling = stated;
+    move_to_distance(positions, sampling, distance);
+    data.geometry = std::make_shared<fit::Geometry>(positions, sampling);
+    fit::Freedom freedom = fitting.freedom;
+    freedom.plane = freedom.tilt = true;
+    const Fitted fitted = search_frequencies(std::move(data), region, freedom, {.setup = fitting.setup}, context);
+    const bool was_stated = stated.distance > stated.height_spread;
+    const std::optional<double> height =
+        fitted.exhausted ? std::nullopt
+                         : surface_height(fitted, name_sources(fitted, region),
+                                          was_stated ? std::optional(distance - stated.distance) : std::nullopt);
+    if (!height && doubt.empty())
+        doubt =
+            "The focus is ambiguous: the sources are wide or faint, and their phase tells no one distance. Measure it, "
+            "and pass ‹distance_m›.";
+    if (!height || (!doubt.empty() && fitted.unexplained() > settled_share)) {
+        context.warn("focus_ambiguous", "{}{}", doubt, was_stated ? " The stated distance is kept." : "");
+        return {was_stated ? scan.position : positions};
+    }
+    const Point plane = fitted.model.plane_freedom == 3 ? fitted.model.plane : Point{0, 0, *height};
+    return {in_frame_of(plane, positions), -std::atan(plane.x) / degree, -std::atan(plane.y) / degree};
 }
 
 void warn_of_conjugation(const Scan& scan, const Sampling& sampling, Index frequency, Context& context) {
@@ -137,16 +179,21 @@ void warn_of_conjugation(const Scan& scan, const Sampling& sampling, Index frequ
     std::vector<cfloat> conjugated;
     for (const cfloat value : values) conjugated.push_back(std::conj(value));
     const double hertz = scan.frequency_hz[frequency];
-    const auto pixels = imaging::pixels_over(
-        sampling.extent, sampling,
-        std::max(imaging::finest_detail(sampling, hertz) / 1.5, std::max(sampling.width(), sampling.height()) / 300));
-    if (imaging::sharpness(scan.position, sampling, hertz, conjugated, pixels, *context.backend) >
-        2.5 * imaging::sharpness(scan.position, sampling, hertz, values, pixels, *context.backend)) {
-        context.warn(
-            "conjugate_suspected",
-            "The scan's complex conjugate focuses much better than the scan does. If the file follows e^(-iwt), pass "
-            "‹conjugate›.");
-    }
+    const auto pixels =
+        imaging::pixels_over(sampling.extent, sampling,
+                             std::max(imaging::finest_detail(sampling, hertz) / 1.5,
+                                      std::max(sampling.width(), sampling.height()) / (sharpness_pixels / 2)));
+    if (!(imaging::sharpness(scan.position, sampling, hertz, conjugated, pixels, *context.backend) >
+          conjugate_sharper * imaging::sharpness(scan.position, sampling, hertz, values, pixels, *context.backend)))
+        return;
+    fit::Data plain{std::make_shared<fit::Geometry>(scan.position, sampling)};
+    fit::Data turned = plain;
+    plain.add(scan, frequency, values);
+    turned.add(scan, frequency, conjugated);
+    if (description_length(std::move(turned), context) >= description_length(std::move(plain), context)) return;
+    context.warn("conjugate_suspected",
+                 "The scan's complex conjugate focuses and fits much better than the scan does. If the file follows "
+                 "e^(-iwt), pass ‹conjugate›.");
 }
 
 }  // namespace emilens::leaks

@@ -1,7 +1,6 @@
 #pragma once
 
-#include "host/core/context.hpp"
-#include "host/core/sampling.hpp"
+#include "host/leaks/leak_list.hpp"
 
 namespace emilens::leaks {
 
@@ -10,11 +9,11 @@ struct Focus {
     double tilt_x_deg = 0, tilt_y_deg = 0;
 };
 
-/// Finds the sharpest distance for a field scan. Then it fits the plane in which the sources lie, and turns
-/// the scan about its centre to match.
-Focus autofocus(const Scan& scan, const ImageOptions& options, Context& context);
+/// Fits the scan at its sharpest distance, and moves and turns it so that the leaks lie at z = 0. It keeps a stated
+/// distance that the scan cannot improve on.
+Focus autofocus(const Scan& scan, const ImageOptions& options, const FitOptions& fitting, Context& context);
 
-/// Warns where the scan's complex conjugate focuses far better than the scan itself.
+/// Warns where the scan's complex conjugate both focuses far better and fits better than the scan itself.
 void warn_of_conjugation(const Scan& scan, const Sampling& sampling, Index frequency, Context& context);
 
 }  // namespace emilens::leaks

@@ -1,9 +1,29 @@
 #pragma once
 
-#include "host/core/sources.hpp"
-#include "host/leaks/search.hpp"
+#include "host/fit/search.hpp"
 
 namespace emilens::leaks {
+
+/// What a fit is told, and what it may find out for itself.
+struct FitOptions {
+    physics::Setup setup;
+    physics::Surface surface;
+    fit::Freedom freedom;
+};
+
+/// The fit of the frequencies that were searched.
+struct Fitted {
+    fit::Data data;
+    fit::Model model;
+    fit::Readings residual;
+    fit::Score score;
+    fit::ResidualKind kind;
+    Index outliers = 0;
+    bool exhausted = false;
+    double doubtful_share = 0;
+
+    [[nodiscard]] double unexplained() const;
+};
 
 struct LeakList {
     std::vector<Leak> leaks;
@@ -11,28 +31,24 @@ struct LeakList {
     double reference_db = silence_db;
     std::vector<double> unexplained;  ///< For each frequency, the share of the scan's power that the leaks leave.
     double total_unexplained = 1;
+    std::optional<double> detection_limit_db;  ///< On the leaks' scale; with no leaks, on that of `reference_db`.
     Sources sources;
-    std::optional<Point> moved_plane;  ///< As `Model::plane`, where the stated plane was given up.
+    std::optional<Fitted> fitted;
+    std::vector<Index> owner;  ///< For each of the model's sources, its leak from 1, or 0.
 };
 
-/// A few frequencies to fit positions on: the strongest, and the strongest of each part of the band.
-std::vector<Index> frequencies_to_fit(const Scan& scan, std::span<const double> strength, Index most);
-Patch make_patch(const Scan& scan, const Sampling& sampling, const std::vector<Index>& frequencies);
-/// The energy of each frequency's values.
-std::vector<double> energies(const Scan& scan);
-/// Where to look for sources: the region, and all that the scan faces, since what lies there reaches the probe too.
-Region search_region(const Sampling& sampling, const Region& region);
-
-struct FitOptions {
-    Index most_sources = 1000;
-    bool hold_plane = false;  ///< Keep the sources in the stated plane, even where the scan shows that it is wrong.
-};
+/// Searches some frequencies of a scan.
+Fitted search_frequencies(fit::Data data, const Region& region, const fit::Freedom& freedom, fit::Model start,
+                          Context& context);
 
 /// Fits sources to a field scan, and names the leaks among them. `strength` ranks its frequencies.
 LeakList find_leaks(const Scan& scan, const Sampling& sampling, const Region& region, std::span<const double> strength,
-                    Context& context, const FitOptions& options);
+                    Context& context, FitOptions options);
 
 /// Sorts leaks whose spectra hold absolute levels, makes those relative, and returns the level of 0 dB.
 double rank_leaks(std::vector<Leak>& leaks);
+
+/// The direction of the line on which all points lie, if they do.
+std::optional<Point> line_of(std::span<const Point> positions, double resolution);
 
 }  // namespace emilens::leaks

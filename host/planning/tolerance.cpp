@@ -80,7 +80,7 @@ Trial run_trial(const Scene& scene, std::span<const Point> truth, double reach, 
     for (const Leak& leak :
          leaks::find_leaks(scan, sampling,
                            {box.x_min - margin, box.x_max + margin, box.y_min - margin, box.y_max + margin},
-                           leaks::energies(scan), context, {most_sources, true})
+                           fit::energies(scan), context, {.freedom = {.shapes = true, .most_sources = most_sources}})
              .leaks) {
         found.push_back({leak.x_m, leak.y_m, 0});
         if (leak.level_db > -15) loud.push_back(found.back());

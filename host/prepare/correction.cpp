@@ -2,6 +2,7 @@
 
 #include "host/core/scans.hpp"
 #include "host/core/units.hpp"
+#include "host/physics/channel.hpp"
 
 namespace emilens::prepare {
 
@@ -38,8 +39,7 @@ void calibrate(Scan& scan, const Calibration& calibration) {
     change_values(scan, [factors](Index f, std::span<cfloat> values) {
         for (cfloat& value : values) value *= factors[f];
     });
-    scan.unit = scan.component[0].starts_with('H') ? "A/m" : "V/m";
-    if (!calibration.unit.empty() && !scan.component[0].starts_with('H')) scan.unit = calibration.unit;
+    scan.unit = physics::field_unit(physics::channel_of(scan.component[0], calibration.unit));
 }
 
 std::vector<double> subtract_background(Scan& scan, const Scan& background) {

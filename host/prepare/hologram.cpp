@@ -4,11 +4,10 @@
 
 #include "host/core/scans.hpp"
 #include "host/core/units.hpp"
+#include "host/fit/search.hpp"
 #include "host/imaging/geometry.hpp"
-#include "host/leaks/leak_list.hpp"
 
 namespace emilens::prepare {
-using namespace leaks;
 namespace {
 
 /// The line that each sample was scanned in, since an analyser's gain drifts and jumps between lines.
@@ -120,15 +119,16 @@ public:
 
     /// Alternates between the sources' amplitudes and the field. The twin barely overlaps the sources, so this is
     /// quick.
-    void follow(const Model& model, Index f, int passes, kernels::Backend& backend) {
+    void follow(const fit::Model& model, const std::shared_ptr<const fit::Geometry>& geometry, Index f, int passes,
+                kernels::Backend& backend) {
         const Scan& field = result_.field;
         const auto values = std::span(result_.field.values).subspan(f * size_, size_);
         std::vector<cfloat> blended;
         for (int pass = 0; pass < passes; ++pass) {
-            const auto amplitudes =
-                solve_amplitudes(field, std::span(field.frequency_hz).subspan(f, 1), values, model, backend);
+            fit::Data data{geometry};
+            data.add(field, f, values);
             std::vector<cfloat> fitted =
-                radiate(field.position, field.component, field.frequency_hz[f], model, amplitudes[0], backend);
+                fit::as_scan_values(field, data, fit::Solver(data, backend).field(fit::solved(data, model, backend)));
             // Where the twin does overlap, a full step would swing back and forth.
             for (std::size_t i = 0; i < blended.size(); ++i) fitted[i] = 0.7F * fitted[i] + 0.3F * blended[i];
             complete(f, fitted);
@@ -155,6 +155,26 @@ private:
     std::vector<Hologram> planes_;
     RecoveredField result_;
 };
+
+/// Noise gives about none, to within one over the root of the number of points.
+constexpr double least_fringe_correlation = 0.2;
+
+/// Between some readings and their nearest neighbours.
+double neighbour_correlation(std::span<const Point> positions, std::span<const double> levels) {
+    constexpr Index tried_points = 1000;
+    const Index points = std::ssize(positions);
+    const double mean = std::reduce(levels.begin(), levels.begin() + points) / static_cast<double>(points);
+    double products = 0;
+    double squares = 0;
+    for (const Index n : spread_indices(points, tried_points)) {
+        const auto nearest = std::ranges::min_element(positions, {}, [&](const Point& p) {
+            return &p == &positions[n] ? INFINITY : dot(p - positions[n], p - positions[n]);
+        });
+        products += (levels[n] - mean) * (levels[nearest - positions.begin()] - mean);
+        squares += square(levels[n] - mean);
+    }
+    return squares > 0 ? products / squares : 0;
+}
 
 void warn_of_weak_reference(const RecoveredField& recovered, Context& context) {
     const Index size = values_per_frequency(recovered.field);
@@ -186,17 +206,20 @@ Scan field_with_twin(const Scan& hologram, const Sampling& sampling) {
 RecoveredField recover_field(const Scan& hologram, const Sampling& sampling, const Region& region, Context& context) {
     Recovery recovery(hologram, sampling);
     const Scan& field = recovery.result().field;
-    const std::vector<Index> fitted = frequencies_to_fit(field, energies(field), 8);
-    Model model;
+    const std::vector<Index> fitted = fit::frequencies_to_fit(field, fit::energies(field));
+    const auto geometry = std::make_shared<const fit::Geometry>(field.position, sampling);
+    fit::Model model;
     for (int round = 0; round < 5; ++round) {
-        std::vector<Patch> patches{make_patch(field, sampling, fitted)};
-        SourceSearch search(patches, search_region(sampling, region), context);
+        fit::Data data = fit::data_of(field, geometry, fitted);
         // The first rounds take only the clearest sources, so that none is spent on the twin.
-        search.limit_depth(power_from_db(-10.0 * (round + 1)));
-        model = (round < 2 ? search.run(model) : search.run_choosing_model(model)).model;
-        for (const Index f : fitted) recovery.follow(model, f, 4, *context.backend);
+        fit::Freedom freedom{.moments = round < 2 ? fit::plain_moments(data) : physics::all_moments};
+        freedom.depth = std::max(freedom.depth, power_from_db(-10.0 * (round + 1)));
+        fit::Search search(data, fit::search_region(sampling, region), freedom, model, context);
+        search.run();
+        model = search.fit().model;
+        for (const Index f : fitted) recovery.follow(model, geometry, f, 4, *context.backend);
     }
-    for (Index f = 0; f < std::ssize(field.frequency_hz); ++f) recovery.follow(model, f, 6, *context.backend);
+    for (Index f = 0; f < std::ssize(field.frequency_hz); ++f) recovery.follow(model, geometry, f, 6, *context.backend);
     warn_of_weak_reference(recovery.result(), context);
     return std::move(recovery.result());
 }
@@ -205,12 +228,15 @@ bool looks_like_hologram(const Scan& scan, const Sampling& sampling, Context& co
     if (!scan.reference_power.empty()) return true;
     if (sampling.distance <= 0 || scan.position.size() < 100) return false;
     const Scan field = field_with_twin(scan, sampling);
-    const std::vector<double> strength = energies(field);
+    const std::vector<double> strength = fit::energies(field);
     const Index f = std::ranges::max_element(strength) - strength.begin();
     std::vector<cfloat> scratch;
     std::vector<double> levels;
     for (const cfloat value : frequency_block(scan, f, 1, scratch)) levels.push_back(value.real());
     if (quantile(levels, 0.99) > 4 * median(levels) || quantile(levels, 0.05) < 0.15 * median(levels)) return false;
+
+    // A hologram's fringes span several readings, where a noise floor changes from each to the next.
+    if (neighbour_correlation(scan.position, levels) < least_fringe_correlation) return false;
 
     const auto pixels = imaging::pixels_over(
         sampling.extent, sampling,

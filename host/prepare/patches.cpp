@@ -5,11 +5,10 @@
 
 #include "host/core/scans.hpp"
 #include "host/core/units.hpp"
+#include "host/fit/search.hpp"
 #include "host/imaging/geometry.hpp"
-#include "host/leaks/leak_list.hpp"
 
 namespace emilens::prepare {
-using namespace leaks;
 namespace {
 
 bool add_components(Scan& target, const Scan& other) {
@@ -59,24 +58,68 @@ Scan join_areas(const std::vector<Scan>& areas) {
     return whole;
 }
 
+/// The areas' points one after the other, without averaging those that they share.
+std::shared_ptr<const fit::Geometry> geometry_of(const std::vector<Scan>& areas) {
+    std::vector<Point> positions;
+    for (const Scan& area : areas) positions.insert(positions.end(), area.position.begin(), area.position.end());
+    Sampling sampling = describe_sampling(positions);
+    return std::make_shared<fit::Geometry>(std::move(positions), std::move(sampling));
+}
+
+/// One frequency, with each area in slices of its own. They share a scale.
+std::vector<fit::Slice> slices_by_area(const std::vector<Scan>& areas, const fit::Geometry& geometry, Index f) {
+    Scan joined = without_values(areas[0]);
+    joined.position = *geometry.positions;
+    std::vector<cfloat> values;
+    std::vector<std::size_t> area_of_point;
+    for (std::size_t c = 0; c < joined.component.size(); ++c) {
+        for (const Scan& area : areas) {
+            const auto own =
+                std::span(area.values)
+                    .subspan((f * joined.component.size() + c) * area.position.size(), area.position.size());
+            values.insert(values.end(), own.begin(), own.end());
+        }
+    }
+    for (std::size_t a = 0; a < areas.size(); ++a)
+        area_of_point.resize(area_of_point.size() + areas[a].position.size(), a);
+    fit::Data whole;
+    whole.add(joined, f, values);
+    std::vector<fit::Slice> slices;
+    for (const fit::Slice& part : whole.slices) {
+        for (std::size_t a = 0; a < areas.size(); ++a) {
+            fit::Slice& slice = slices.emplace_back(part);
+            slice.part = std::ssize(slices) - 1;
+            for (Index row = 0; row < slice.rows(); ++row)
+                slice.left_out.push_back(area_of_point[row % area_of_point.size()] != a);
+        }
+    }
+    return slices;
+}
+
 /// The turn of each area that lets one set of amplitudes explain them all best, and the share that it gains.
-std::pair<Eigen::VectorXcd, double> best_turns(const std::vector<Amplitudes>& areas, Index sources) {
-    const Index count = std::ssize(areas);
-    const Index components = std::ssize(areas[0].projection) / sources;
-    Eigen::MatrixXcd overlap = Eigen::MatrixXcd::Zero(sources, sources);
-    for (const Amplitudes& area : areas)
-        overlap += Eigen::Map<const Eigen::MatrixXcd>(area.overlap.data(), sources, sources).transpose();
-    overlap.diagonal() *= 1 + 1e-4;
-    const Eigen::LDLT<Eigen::MatrixXcd> factors(overlap);
+std::pair<Eigen::VectorXcd, double> best_turns(const fit::Data& by_area, Index count, const fit::Model& model,
+                                               kernels::Backend& backend) {
+    const fit::Readings readings = by_area.readings();
+    const std::vector<physics::ForwardModel> forward = fit::Solver(by_area, backend).forward({}, false);
     Eigen::MatrixXcd agreement = Eigen::MatrixXcd::Zero(count, count);
     double total = 0;
-    for (Index c = 0; c < components; ++c) {
-        Eigen::MatrixXcd projections(sources, count);
-        for (Index a = 0; a < count; ++a)
-            projections.col(a) = Eigen::Map<const Eigen::VectorXcd>(&areas[a].projection[c * sources], sources);
-        agreement += projections.adjoint() * factors.solve(projections);
+    for (Index first = 0; first < std::ssize(readings); first += count) {
+        physics::Columns matrix(forward[first]);
+        for (const fit::Source& source : model.sources) {
+            const Index column = matrix.open(source.primitive.modes(forward[first].k()));
+            for (const physics::Element& element : source.primitive.elements(forward[first].k()))
+                matrix.add(column + element.mode, physics::radiator_of(element, forward[first].unit_moment()));
+        }
+        for (Index a = 0; a < count; ++a) matrix.give(readings[first + a]);
+        const Index modes = matrix.dipole_columns();
+        const std::vector<cdouble> sums = physics::gram_matrices(std::span(&matrix, 1), backend)[0];
+        const Eigen::MatrixXcd gram =
+            Eigen::Map<const Eigen::MatrixXcd>(sums.data(), modes + count, modes + count).transpose();
+        Eigen::MatrixXcd overlap = gram.topLeftCorner(modes, modes);
+        overlap.diagonal() *= 1 + 1e-4;
+        agreement += gram.bottomLeftCorner(count, modes) * overlap.ldlt().solve(gram.topRightCorner(modes, count));
+        total += gram.diagonal().tail(count).real().sum();
     }
-    for (const Amplitudes& area : areas) total += area.total;
     const auto left = [&](const Eigen::VectorXcd& turns) {
         return std::max(total - turns.dot(agreement * turns).real(), 1e-6 * total);
     };
@@ -90,15 +133,12 @@ std::pair<Eigen::VectorXcd, double> best_turns(const std::vector<Amplitudes>& ar
 }
 
 /// Returns the largest turn, in degrees.
-double align_areas(std::vector<Scan>& areas, const Model& model, double least_gain, Context& context) {
+double align_areas(std::vector<Scan>& areas, const fit::Model& model, double least_gain, Context& context) {
     double largest = 0;
-    std::vector<cfloat> scratch;
-    for (Index f = 0; f < std::ssize(areas[0].frequency_hz) && model.size() > 0; ++f) {
-        std::vector<Amplitudes> solved;
-        for (const Scan& area : areas)
-            solved.push_back(solve_amplitudes(area, std::span(area.frequency_hz).subspan(f, 1),
-                                              frequency_block(area, f, 1, scratch), model, *context.backend)[0]);
-        const auto [turns, gain] = best_turns(solved, model.size());
+    const auto geometry = geometry_of(areas);
+    for (Index f = 0; f < std::ssize(areas[0].frequency_hz) && !model.sources.empty(); ++f) {
+        const auto [turns, gain] =
+            best_turns({geometry, slices_by_area(areas, *geometry, f)}, std::ssize(areas), model, *context.backend);
         for (Index a = 0; a < std::ssize(areas) && gain >= least_gain; ++a) {
             const Index size = values_per_frequency(areas[a]);
             for (cfloat& value : std::span(areas[a].values).subspan(f * size, size)) value *= cfloat(turns[a]);
@@ -112,18 +152,23 @@ void find_phases(std::vector<Scan>& areas, PatchPhase phase, const ImageOptions&
     Scan whole = join_areas(areas);
     const Sampling sampling = describe_sampling(whole.position);
     if (sampling.distance <= 0) return;
-    const Region region = search_region(sampling, imaging::region_to_image(sampling, options));
-    const std::vector<Index> fitted = frequencies_to_fit(whole, energies(whole), 4);
-    std::vector<Patch> patches;
-    for (const Scan& area : areas) patches.push_back(make_patch(area, describe_sampling(area.position), fitted));
-    Model model = SourceSearch(patches, region, context).run({}).model;
+    const Region region = fit::search_region(sampling, imaging::region_to_image(sampling, options));
+    const std::vector<Index> fitted = fit::frequencies_to_fit(whole, fit::energies(whole));
+    fit::Data apart{geometry_of(areas)};
+    for (const Index f : fitted)
+        std::ranges::move(slices_by_area(areas, *apart.geometry, f), std::back_inserter(apart.slices));
+    fit::Search search(apart, region, {}, {}, context);
+    search.run();
+    fit::Model model = search.fit().model;
     const double turn = align_areas(areas, model, phase == PatchPhase::separate ? -1 : 0.05, context);
     if (turn == 0) return;
     // The joined scan places the sources better, and they in turn give better phases.
     for (int round = 0; round < 3; ++round) {
         whole = join_areas(areas);
-        patches = {make_patch(whole, sampling, fitted)};
-        refine(patches, model, *context.backend, 5, 1e-4);
+        fit::Data together = fit::data_of(whole, std::make_shared<fit::Geometry>(whole.position, sampling), fitted);
+        fit::Fit joint(together, model, *context.backend);
+        joint.polish(5, 1e-4 * joint.misfit());
+        model = joint.model;
         align_areas(areas, model, 0.01, context);
     }
     if (phase == PatchPhase::automatic && turn > 10)

@@ -2,6 +2,7 @@
 #include "host/io/results_hdf5.hpp"
 #include "host/jobs/drawings.hpp"
 #include "host/present/folder.hpp"
+#include "host/present/sources.hpp"
 
 namespace emilens {
 namespace {
@@ -17,13 +18,17 @@ std::vector<float> total_amplitudes(std::span<const cfloat> values, std::size_t 
     return result;
 }
 
+const char* shape_name(const Dipole& dipole) {
+    return std::array{"current", "loop", "via", "trace"}[static_cast<std::size_t>(dipole.shape)];
+}
+
 void list_dipoles(const DipoleList& list, Results& results) {
     report::Table table{"Dipoles",
-                        {"#", "Frequency", "Part", "x (mm)", "y (mm)", "± (mm)", "Angle (°)",
+                        {"#", "Kind", "Frequency", "Part", "x (mm)", "y (mm)", "± (mm)", "Angle (°)",
                          !list.unit.empty() ? "I·Δl (A·m)" : "I·Δl (relative)", "Delay (ps)"}};
     report::Table csv{"",
                       {"number", "frequency_hz", "part", "x_m", "y_m", "sigma_x_m", "sigma_y_m", "angle_deg",
-                       "current_moment", "delay_s"}};
+                       "current_moment", "delay_s", "shape", "length_m", "loop_moment"}};
     Json& frequencies = results.json["frequencies"];
     for (const DipolesAtFrequency& at : list.frequencies) {
         frequencies.push_back({{"frequency_hz", at.frequency_hz},
@@ -44,16 +49,22 @@ void list_dipoles(const DipoleList& list, Results& results) {
                                                      {"py", complex_json(dipole.py)},
                                                      {"angle_deg", dipole.angle_deg},
                                                      {"current_moment", dipole.current_moment},
-                                                     {"delay_s", dipole.delay_s}});
-            table.rows.push_back({std::to_string(dipole.number), show_frequency(at.frequency_hz),
-                                  std::to_string(dipole.part), millimetres(dipole.x_m, 2), millimetres(dipole.y_m, 2),
-                                  millimetres(std::hypot(dipole.sigma_x_m, dipole.sigma_y_m), 3),
-                                  std::to_string(std::lround(dipole.angle_deg)),
-                                  fmt::format("{:.3g}", dipole.current_moment),
-                                  std::to_string(std::lround(1e12 * dipole.delay_s))});
+                                                     {"delay_s", dipole.delay_s},
+                                                     {"shape", shape_name(dipole)},
+                                                     {"length_m", dipole.length_m},
+                                                     {"loop_moment", dipole.loop_moment}});
+            table.rows.push_back(
+                {std::to_string(dipole.number),
+                 dipole.shape == DipoleShape::trace ? fmt::format("trace, {} mm", millimetres(dipole.length_m))
+                                                    : shape_name(dipole),
+                 show_frequency(at.frequency_hz), std::to_string(dipole.part), millimetres(dipole.x_m, 2),
+                 millimetres(dipole.y_m, 2), millimetres(std::hypot(dipole.sigma_x_m, dipole.sigma_y_m), 3),
+                 std::to_string(std::lround(dipole.angle_deg)), fmt::format("{:.3g}", dipole.current_moment),
+                 std::to_string(std::lround(1e12 * dipole.delay_s))});
             csv.rows.push_back({std::to_string(dipole.number), exact(at.frequency_hz), std::to_string(dipole.part),
                                 exact(dipole.x_m), exact(dipole.y_m), exact(dipole.sigma_x_m), exact(dipole.sigma_y_m),
-                                exact(dipole.angle_deg), exact(dipole.current_moment), exact(dipole.delay_s)});
+                                exact(dipole.angle_deg), exact(dipole.current_moment), exact(dipole.delay_s),
+                                shape_name(dipole), exact(dipole.length_m), exact(dipole.loop_moment)});
         }
     }
     results.say("{} at {}", counted(std::ssize(table.rows), "dipole"),
@@ -130,7 +141,7 @@ void draw_dipoles(const std::vector<DipoleSet>& sets, const Scan& scan, const Sa
             raster_of_samples(scan.position, sampling, total_amplitudes(*values, scan.position.size())), 0,
             scan.unit.empty() ? "dB (relative)" : "dB(A/m)", 30, top));
     }
-    results.draw("field.png", "The tangential magnetic field at the probe.", fields);
+    results.draw("field.png", "The magnetic field at the probe.", fields);
     results.say("At {}, the dipoles leave {:.2g}% of the scan's power unexplained, and the map {:.2g}%",
                 show_frequency(set.frequency_hz), 100 * set.unexplained, 100 * set.map_unexplained);
 }
@@ -145,9 +156,10 @@ std::string save(const DipoleList& list, Folder& folder) {
                          {"unit", list.unit.empty() ? "relative" : list.unit},
                          {"sparse", !list.sources.spread_out},
                          {"scan", scan_json(list.sources.scan)}});
+    results.assess(list.assessment);
     list_dipoles(list, results);
-    io::write_sources(*list.sources.fitted, results.file("sources.h5"));
-    io::write_sources(*list.sources.map, results.file("map_sources.h5"));
+    save_sources(*list.sources.fitted, results.file("sources.h5"));
+    save_sources(*list.sources.map, results.file("map_sources.h5"));
     io::ImageFile file(results.file("image.h5"), drawing.max_hold.x, drawing.max_hold.y, drawing.scan.frequency_hz,
                        drawing.current_names);
     file.add_cube(false);

@@ -1,5 +1,6 @@
 #include "host/present/folder.hpp"
 
+#include "host/core/trust.hpp"
 #include "host/io/cells.hpp"
 #include "host/io/checksum.hpp"
 
@@ -24,6 +25,19 @@ void Results::claim(const std::string& name) {
 io::Path Results::file(const std::string& name) {
     claim(name);
     return folder_->file(name);
+}
+
+void Results::assess(const Assessment& assessment) {
+    json["trust"] = name_of(assessment.trust);
+    json["trust_reasons"] = Json::array();
+    std::vector<std::string> causes;
+    for (const std::string& reason : assessment.reasons) {
+        json["trust_reasons"].push_back(spell(reason));
+        // The warnings below say the rest.
+        causes.push_back(
+            spell(reason.substr(0, reason.find(". ")) + (reason.find(". ") == std::string::npos ? "" : ".")));
+    }
+    say("Trust: {}{}{}", name_of(assessment.trust), causes.empty() ? "" : ". ", join(causes, " "));
 }
 
 void Results::show(const report::Table& table, bool in_report) {

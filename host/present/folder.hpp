@@ -35,6 +35,8 @@ public:
     void say(fmt::format_string<Arguments...> line, Arguments&&... arguments) {
         page.summary.push_back(fmt::format(line, std::forward<Arguments>(arguments)...));
     }
+    /// Records the trust, and says it.
+    void assess(const Assessment& assessment);
     /// On the terminal and, unless the page shows it otherwise, in the report.
     void show(const report::Table& table, bool in_report = true);
     /// A cell that is no number is written as text, which no spreadsheet runs.

@@ -3,6 +3,7 @@
 #include "host/jobs/job.hpp"
 #include "host/present/folder.hpp"
 #include "host/present/report/viewer.hpp"
+#include "host/present/sources.hpp"
 
 namespace emilens {
 namespace {
@@ -10,6 +11,10 @@ namespace {
 using namespace present;
 
 const char* kind_name(const Leak& leak) { return leak.kind == LeakKind::slot ? "slot" : "point"; }
+
+const char* shape_name(const Leak& leak) {
+    return std::array{"hole", "slot", "seam", "area"}[static_cast<std::size_t>(leak.shape)];
+}
 
 double strongest_frequency(const Leak& leak, const Image& image) {
     return image.frequencies[std::ranges::max_element(leak.spectrum_db) - leak.spectrum_db.begin()].frequency_hz;
@@ -31,11 +36,20 @@ void record_image(const Image& image, Json& json) {
                  {"leak_reference_db", image.leak_reference_db},
                  {"leaks", Json::array()}});
     if (image.fitted) json["unexplained_fraction"] = image.unexplained_fraction;
+    put_optional(json, "detection_limit_db", image.detection_limit_db);
+    json["bench"] = Json::array();
+    for (const BenchFlaw& flaw : image.bench)
+        json["bench"].push_back(
+            {{"flaw", flaw.flaw}, {"size", flaw.size}, {"unit", flaw.unit}, {"advice", flaw.advice}});
     for (const Leak& leak : image.leaks) {
         Json entry{{"kind", kind_name(leak)}, {"x_m", leak.x_m}, {"y_m", leak.y_m}, {"level_db", leak.level_db}};
         if (image.fitted) entry.update({{"sigma_x_m", leak.sigma_x_m}, {"sigma_y_m", leak.sigma_y_m}});
         if (leak.kind == LeakKind::slot) entry.update({{"length_m", leak.length_m}, {"angle_deg", leak.angle_deg}});
         if (leak.width_m > 0) entry["width_m"] = leak.width_m;
+        entry.update({{"shape", shape_name(leak)}, {"z_m", leak.z_m}});
+        if (image.fitted) entry["sigma_z_m"] = leak.sigma_z_m;
+        for (const Point& p : leak.path_m) entry["path_m"].push_back(point_json(p));
+        if (!leak.path_m.empty()) entry["path_level_db"] = leak.path_level_db;
         entry["spectrum_db"] = leak.spectrum_db;
         json["leaks"].push_back(entry);
     }
@@ -108,6 +122,7 @@ void tabulate_image(const Image& image, Results& results) {
 
 void present_image(const Image& image, const std::optional<report::Photo>& photo, Results& results) {
     record_image(image, results.json);
+    results.assess(image.assessment);
     summarise_image(image, results);
     tabulate_image(image, results);
 
@@ -158,6 +173,7 @@ void write_maps(const Image& image, const io::Path& path) {
     if (!image.field.empty()) file.write_field(0, 0, image.drawing->y.count, image.field);
     if (!image.power.empty()) file.write_power(0, 0, image.drawing->y.count, image.power);
     file.write_max_hold(0, image.max_hold);
+    file.add_fitted_maps(image.corrected, image.clean);
     file.finish();
 }
 
@@ -187,11 +203,11 @@ void Photo::check() const {
 }
 
 std::string save(const Image& image, Folder& folder, const std::optional<Photo>& photo) {
-    if (!image.sources.fitted)
+    if (!image.sources.fitted || image.component.empty())
         refuse("An image that was read from a folder lacks its cube and its sources, and cannot be saved.");
     Results& results = results_of(folder, "Leak map", image.drawing);
     if (!image.drawing->in_file) write_maps(image, results.file("image.h5"));
-    io::write_sources(*image.sources.fitted, results.file("sources.h5"));
+    save_sources(*image.sources.fitted, results.file("sources.h5"));
     present_image(image, photo ? std::optional(load_photo(*photo, image.drawing->max_hold)) : std::nullopt, results);
     return results.finish(image.record);
 }

@@ -3,6 +3,7 @@
 #include "host/io/yaml.hpp"
 #include "host/jobs/drawings.hpp"
 #include "host/present/folder.hpp"
+#include "host/present/sources.hpp"
 
 namespace emilens {
 namespace {
@@ -33,17 +34,34 @@ Json read_result(const io::Path& folder, const std::vector<std::string>& command
            error.what());
 }
 
+Assessment assessment_of(const Json& json) {
+    if (!json.contains("trust"))
+        return {Trust::doubtful, {"The result does not say how far it can be trusted. Make it again from its scan."}};
+    return {json["trust"] == "good"       ? Trust::good
+            : json["trust"] == "doubtful" ? Trust::doubtful
+                                          : Trust::bad,
+            json.value("trust_reasons", std::vector<std::string>())};
+}
+
 Leak leak_of(const Json& entry) {
-    return {.kind = entry.at("kind") == "slot" ? LeakKind::slot : LeakKind::point,
-            .x_m = entry.at("x_m"),
-            .y_m = entry.at("y_m"),
-            .sigma_x_m = entry.value("sigma_x_m", 0.0),
-            .sigma_y_m = entry.value("sigma_y_m", 0.0),
-            .level_db = entry.at("level_db"),
-            .spectrum_db = entry.at("spectrum_db"),
-            .length_m = entry.value("length_m", 0.0),
-            .angle_deg = entry.value("angle_deg", 0.0),
-            .width_m = entry.value("width_m", 0.0)};
+    Leak leak{.kind = entry.at("kind") == "slot" ? LeakKind::slot : LeakKind::point,
+              .x_m = entry.at("x_m"),
+              .y_m = entry.at("y_m"),
+              .sigma_x_m = entry.value("sigma_x_m", 0.0),
+              .sigma_y_m = entry.value("sigma_y_m", 0.0),
+              .level_db = entry.at("level_db"),
+              .spectrum_db = entry.at("spectrum_db"),
+              .length_m = entry.value("length_m", 0.0),
+              .angle_deg = entry.value("angle_deg", 0.0),
+              .width_m = entry.value("width_m", 0.0),
+              .z_m = entry.value("z_m", 0.0),
+              .sigma_z_m = entry.value("sigma_z_m", 0.0),
+              .path_level_db = entry.value("path_level_db", std::vector<double>())};
+    for (const auto& p : entry.value("path_m", std::vector<std::array<double, 3>>()))
+        leak.path_m.push_back({p[0], p[1], p[2]});
+    if (leak.width_m > 0) leak.shape = LeakShape::area;
+    if (leak.kind == LeakKind::slot) leak.shape = leak.path_m.empty() ? LeakShape::slot : LeakShape::seam;
+    return leak;
 }
 
 }  // namespace
@@ -67,6 +85,11 @@ Image read_image(const io::Path& folder) {
         image.leak_reference_db = json.at("leak_reference_db");
         image.fitted = json.at("fitted");
         image.unexplained_fraction = json.value("unexplained_fraction", 1.0);
+        image.assessment = assessment_of(json);
+        if (json.contains("detection_limit_db")) image.detection_limit_db = json["detection_limit_db"];
+        for (const Json& flaw : json.value("bench", Json::array()))
+            image.bench.push_back({flaw.at("flaw"), flaw.at("size"), flaw.at("unit"), flaw.at("advice")});
+        if (image.fitted) image.sources = read_found_sources(folder);
         image.record.warnings = image.warnings = json.value("warnings", std::vector<std::string>());
         image.record.warning_codes = json.value("warning_codes", std::vector<std::string>(image.warnings.size()));
         for (const Json& entry : json.at("frequencies"))
@@ -93,13 +116,11 @@ FoundSources read_found_sources(const io::Path& folder) {
         const auto box = json.at("scan").at("region_m").get<std::array<double, 4>>();
         const auto pitch = json.at("scan").at("pitch_m").get<std::array<double, 2>>();
         const auto stored = [&](const char* name) {
-            return std::make_shared<Sources>(io::read_sources(folder / name));
+            return std::make_shared<Sources>(present::load_sources(folder / name));
         };
-        return {stored("sources.h5"),
-                json["command"] == "dipoles" ? stored("map_sources.h5") : nullptr,
-                !json.value("sparse", true),
-                {{box[0], box[1], box[2], box[3]}, pitch[0], pitch[1]},
-                json.at("distance_m")};
+        return {stored("sources.h5"),        json["command"] == "dipoles" ? stored("map_sources.h5") : nullptr,
+                !json.value("sparse", true), {{box[0], box[1], box[2], box[3]}, pitch[0], pitch[1]},
+                json.at("distance_m"),       assessment_of(json)};
     } catch (const Json::exception& error) {
         refuse_as_damaged(folder, error);
     }

@@ -3,7 +3,7 @@
 #include "host/core/limits.hpp"
 #include "host/core/scans.hpp"
 #include "host/core/units.hpp"
-#include "host/leaks/search.hpp"
+#include "host/numerics/chance.hpp"
 #include "host/records/separation.hpp"
 #include "host/records/streaming.hpp"
 
@@ -167,7 +167,7 @@ std::vector<double> find_lines(const std::vector<double>& frequency_hz, const st
     const Index count = std::ssize(power);
     const auto freedom = static_cast<double>(averages);
     const double over_floor =
-        std::max(4.0, 1.5 * leaks::chance_threshold(freedom, 1e-3 / static_cast<double>(count)) / freedom);
+        std::max(4.0, 1.5 * numerics::chance_threshold(freedom, 1e-3 / static_cast<double>(count)) / freedom);
     // A converter's own spurs lie about 50 dB down.
     const double least = 1e-5 * *std::max_element(power.begin() + std::min<Index>(2, count - 1), power.end());
     std::vector<std::pair<double, double>> lines;

@@ -4,7 +4,6 @@
 
 #include "host/core/limits.hpp"
 #include "host/core/scans.hpp"
-#include "kernels/common/parallel.hpp"
 
 namespace emilens::simulation {
 namespace {
@@ -23,23 +22,7 @@ std::vector<cdouble> field_at(std::span<const Emitter> emitters, std::span<const
     std::vector<Radiator> radiators;
     for (const Emitter& emitter : emitters)
         std::ranges::copy(emitter.radiators(frequency_hz), std::back_inserter(radiators));
-    const double k = wavenumber(frequency_hz);
-    constexpr Index slab = 256;
-    std::vector<cdouble> values(component.size() * points.size());
-    kernels::parallel_for(kernels::ceil_div(std::ssize(points), slab), [&](Index task, Index) {
-        for (Index n = task * slab; n < std::min(std::ssize(points), (task + 1) * slab); ++n) {
-            Field field;
-            for (const Radiator& radiator : radiators) {
-                if (length(points[n] - radiator.position) < 1e-9)
-                    refuse("The probe touches a source at ({:g}, {:g}, {:g}) m. Raise the probe.", points[n].x,
-                           points[n].y, points[n].z);
-                field.add(field_of(radiator, points[n], k));
-            }
-            for (std::size_t c = 0; c < component.size(); ++c)
-                values[c * points.size() + n] = field.component(component[c]);
-        }
-    });
-    return values;
+    return physics::field_at(radiators, points, physics::channels_of(component, ""), {}, frequency_hz);
 }
 
 Scan coherent_scan(const Scene& scene, std::uint64_t seed) {

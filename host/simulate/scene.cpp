@@ -85,9 +85,9 @@ std::vector<Radiator> Emitter::radiators(double frequency_hz) const {
     const double k = wavenumber(frequency_hz);
     const cdouble moment = unit_moment * amplitude * std::polar(1.0, -two_pi * frequency_hz * delay_s);
     const Point axis{std::cos(angle), std::sin(angle), 0};
-    if (kind == Kind::dipole) return {{position, {moment * axis.x, moment * axis.y, 0}, {}}};
+    if (kind == Kind::dipole) return {physics::current_radiator(position, {moment * axis.x, moment * axis.y, 0})};
     if (kind == Kind::hole)
-        return {hole_radiator(position, moment * axis.x, moment * axis.y, electric * moment / k, k)};
+        return {physics::hole_radiator(position, moment * axis.x, moment * axis.y, electric * moment)};
     // A slot's field lies across it, in a standing wave that vanishes at both ends.
     const Index parts = std::clamp<Index>(static_cast<Index>(2 * k * length), 8, 4000);
     const double half_waves = lobes > 0 ? static_cast<double>(lobes) : std::max(1.0, std::round(k * length / two_pi));
@@ -96,7 +96,8 @@ std::vector<Radiator> Emitter::radiators(double frequency_hz) const {
         const double along = (static_cast<double>(i) + 0.5) / static_cast<double>(parts);
         const cdouble part =
             moment * std::sin(pi * half_waves * along) * (pi / 2 * std::sqrt(half_waves) / static_cast<double>(parts));
-        result.push_back(hole_radiator(position + (along - 0.5) * length * axis, -part * axis.y, part * axis.x, 0, k));
+        result.push_back(
+            physics::hole_radiator(position + (along - 0.5) * length * axis, -part * axis.y, part * axis.x, 0));
     }
     return result;
 }

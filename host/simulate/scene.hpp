@@ -3,8 +3,8 @@
 #include <functional>
 
 #include "host/core/config.hpp"
-#include "host/core/radiation.hpp"
 #include "host/core/random.hpp"
+#include "host/physics/radiation.hpp"
 
 namespace emilens::simulation {
 

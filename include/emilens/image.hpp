@@ -28,11 +28,22 @@ struct ImageOptions {
     bool keep_cube = true;
     /// Where set, it names an HDF5 file that the maps are written to as they are made, in place of memory.
     std::function<std::filesystem::path()> image_file;
+    /// "auto" estimates a smooth pattern. Else "ideal", a waveguide such as "WR90", "aperture:60mm,45mm,120mm" for a
+    /// horn's sides and slant, "loop:10mm", or the path of a measured pattern.
+    std::string probe = "auto";
+    /// "auto" lets each leak take its height, and "flat" holds them in one plane. Else the path of a CAD model.
+    std::string surface = "auto";
+    std::string surface_unit = "mm";
+    bool find_floor = true;
+    std::optional<double> floor_m;  ///< The y of a metal floor that is known.
+    bool corrections = true;        ///< Finds the flaws of the bench, and allows for them.
 
     void check() const;
 };
 
 enum class LeakKind { point, slot };
+/// A seam is a bent or closed slot, and an area is a wide point.
+enum class LeakShape { hole, slot, seam, area };
 
 struct Leak {
     LeakKind kind = LeakKind::point;
@@ -42,6 +53,18 @@ struct Leak {
     std::vector<double> spectrum_db;      ///< On the same scale, one for each frequency.
     double length_m = 0, angle_deg = 0;   ///< Of a slot.
     double width_m = 0;                   ///< Above 0 for a wide source, whose position is only its centre.
+    LeakShape shape = LeakShape::hole;
+    double z_m = 0, sigma_z_m = 0;
+    std::vector<Point> path_m;          ///< Of a seam,
+    std::vector<double> path_level_db;  ///< with the level at each point, against its highest.
+};
+
+/// Something that is wrong with the bench, and has been allowed for.
+struct BenchFlaw {
+    /// "crosstalk", "drift", "gain_drift", "cable_bending", "backlash", "floor", "echo" or "outliers"
+    std::string flaw;
+    double size = 0;
+    std::string unit, advice;
 };
 
 struct FrequencyLevels {
@@ -79,6 +102,15 @@ struct Image {
     FoundSources sources;
     RunRecord record;
     std::shared_ptr<const detail::ImageDrawing> drawing;
+
+    Assessment assessment;
+    /// The strongest leak that could have been missed, on the leaks' scale. With no leaks, it is on the scale of
+    /// `leak_reference_db`.
+    std::optional<double> detection_limit_db;
+    std::vector<BenchFlaw> bench;
+    /// [y][x]: the max-hold with all that the fit has found allowed for, and a map of the listed leaks alone. They are
+    /// empty without a fit, and for a map of over four million pixels.
+    std::vector<float> corrected, clean;
 };
 
 /// Maps the surface at every frequency, and lists its leaks.

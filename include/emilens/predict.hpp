@@ -15,8 +15,21 @@ struct PredictOptions {
     /// The plane on which the field is given. Each is the scan's own where empty.
     std::optional<double> distance_m, pixel_m;
     std::optional<Region> region_m;
+    /// The distance at which the limit holds, over the one that its table states. The limit is scaled to `range_m`.
+    std::optional<double> limit_distance_m;
+    /// Where set, the level is that of a test site with a metal floor, over which y = 0 lies this high.
+    std::optional<double> site_height_m;
+    double lowest_antenna_m = 1, highest_antenna_m = 4;
 
     void check() const;
+};
+
+enum class Verdict { undecided, pass, fail };
+
+/// Where a test site's antenna reads most.
+struct SiteReading {
+    double antenna_height_m = 0, azimuth_deg = 0;
+    bool vertical = false;
 };
 
 struct PredictedLevel {
@@ -25,6 +38,9 @@ struct PredictedLevel {
     double theta_deg = 0, phi_deg = 0;
     std::optional<double> limit_db, margin_db;
     std::optional<double> gain_db;  ///< From what is left out.
+    double measured_db = 0;         ///< With nothing left out.
+    double uncertainty_db = 0;      ///< How much higher the level may be, apart from the calibration's own error.
+    std::optional<SiteReading> site;
 };
 
 struct Prediction {
@@ -35,6 +51,13 @@ struct Prediction {
     Scan plane;  ///< The field on the plane. Its `loader` makes the values.
     RunRecord record;
     std::shared_ptr<const detail::PredictionDrawing> drawing;
+
+    Verdict verdict = Verdict::undecided;
+    double uncertainty_db = 0;  ///< At the frequency that decides.
+    bool lower_bound = false;   ///< The scan could not see all of the field.
+    Assessment assessment;      ///< Of the scan.
+    std::optional<double> limit_distance_m;
+    std::vector<std::int64_t> mend;  ///< The fewest leaks that were found to bring the level safely under the limit.
 };
 
 /// Gives the field of found sources on another plane, and far away.

@@ -46,6 +46,14 @@ struct RunRecord {
     std::vector<std::pair<std::string, double>> stage_seconds;
 };
 
+enum class Trust { good, doubtful, bad };
+
+/// How far a result can be trusted.
+struct Assessment {
+    Trust trust = Trust::good;
+    std::vector<std::string> reasons;  ///< Why it is not good.
+};
+
 /// Where a scan's points lie.
 struct ScanArea {
     Region region_m;
@@ -73,6 +81,7 @@ struct FoundSources {
     bool spread_out = false;                     ///< The map describes the device better than the dipoles do.
     ScanArea scan;
     double distance_m = 0;
+    Assessment assessment;
 };
 
 }  // namespace emilens

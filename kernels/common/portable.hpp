@@ -21,6 +21,10 @@ EMILENS_PORTABLE Point operator-(Point a, Point b) { return {a.x - b.x, a.y - b.
 EMILENS_PORTABLE Point operator*(double scale, Point a) { return {scale * a.x, scale * a.y, scale * a.z}; }
 EMILENS_PORTABLE double dot(Point a, Point b) { return a.x * b.x + a.y * b.y + a.z * b.z; }
 EMILENS_PORTABLE double length(Point a) { return std::sqrt(dot(a, a)); }
+EMILENS_PORTABLE Point unit_vector(Point a) { return (1 / length(a)) * a; }
+EMILENS_PORTABLE Point cross(Point a, Point b) {
+    return {a.y * b.z - a.z * b.y, a.z * b.x - a.x * b.z, a.x * b.y - a.y * b.x};
+}
 
 }  // namespace emilens
 

@@ -12,9 +12,11 @@ public:
         cpu::propagate(problem, image);
     }
     void focus(const FocusProblem& problem, std::span<cfloat> image) override { cpu::focus(problem, image); }
-    void source_gram(const GramProblem& problem, std::span<cdouble> gram) override { cpu::source_gram(problem, gram); }
-    void source_field(const RadiationProblem& problem, std::span<cfloat> field) override {
-        cpu::source_field(problem, field);
+    std::vector<std::vector<cdouble>> dipole_gram(std::span<const DipoleProblem> problems) override {
+        return cpu::dipole_gram(problems);
+    }
+    std::vector<std::vector<cfloat>> dipole_fields(std::span<const DipoleProblem> problems) override {
+        return cpu::dipole_fields(problems);
     }
     void score_layouts(const LayoutProblem& problem, std::span<double> scores) override {
         cpu::score_layouts(problem, scores);

@@ -7,8 +7,8 @@ namespace emilens::kernels::cpu {
 
 void propagate(const PropagationProblem& problem, std::span<cfloat> image);
 void focus(const FocusProblem& problem, std::span<cfloat> image);
-void source_gram(const GramProblem& problem, std::span<cdouble> gram);
-void source_field(const RadiationProblem& problem, std::span<cfloat> field);
+std::vector<std::vector<cdouble>> dipole_gram(std::span<const DipoleProblem> problems);
+std::vector<std::vector<cfloat>> dipole_fields(std::span<const DipoleProblem> problems);
 void score_layouts(const LayoutProblem& problem, std::span<double> scores);
 void add_cross_spectra(const SpectraProblem& problem, std::span<cdouble> sums);
 /// The same sums, sooner, for the problems that it suits.

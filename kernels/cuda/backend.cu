@@ -15,11 +15,11 @@ public:
     void focus(const FocusProblem& problem, std::span<cfloat> image) override {
         cuda::focus(pipeline(), problem, image);
     }
-    void source_gram(const GramProblem& problem, std::span<cdouble> gram) override {
-        cuda::source_gram(pipeline(), problem, gram);
+    std::vector<std::vector<cdouble>> dipole_gram(std::span<const DipoleProblem> problems) override {
+        return cuda::dipole_gram(pipeline(), problems);
     }
-    void source_field(const RadiationProblem& problem, std::span<cfloat> field) override {
-        cuda::source_field(pipeline(), problem, field);
+    std::vector<std::vector<cfloat>> dipole_fields(std::span<const DipoleProblem> problems) override {
+        return cuda::dipole_fields(pipeline(), problems);
     }
     void score_layouts(const LayoutProblem& problem, std::span<double> scores) override {
         cuda::score_layouts(pipeline(), problem, scores);

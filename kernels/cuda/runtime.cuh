@@ -269,8 +269,8 @@ private:
 
 void propagate(Pipeline& pipeline, const PropagationProblem& problem, std::span<cfloat> image);
 void focus(Pipeline& pipeline, const FocusProblem& problem, std::span<cfloat> image);
-void source_gram(Pipeline& pipeline, const GramProblem& problem, std::span<cdouble> gram);
-void source_field(Pipeline& pipeline, const RadiationProblem& problem, std::span<cfloat> field);
+std::vector<std::vector<cdouble>> dipole_gram(Pipeline& pipeline, std::span<const DipoleProblem> problems);
+std::vector<std::vector<cfloat>> dipole_fields(Pipeline& pipeline, std::span<const DipoleProblem> problems);
 void score_layouts(Pipeline& pipeline, const LayoutProblem& problem, std::span<double> scores);
 void add_cross_spectra(Pipeline& pipeline, const SpectraProblem& problem, std::span<cdouble> sums);
 void score_placements(Pipeline& pipeline, const PlacementProblem& problem, std::span<double> peaks,

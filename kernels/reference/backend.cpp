@@ -46,9 +46,18 @@ cdouble read_pixel(const PropagationPlan& plan, const std::vector<cdouble>& latt
     return sum;
 }
 
-cdouble basis_value(const SourceBasis& basis, Index column, Index sample, double k) {
-    const Point offset = k * (basis.positions[sample] - basis.sources[column / std::ssize(basis.terms)]);
-    return to_complex(source_term(basis.terms[column % std::ssize(basis.terms)], offset.x, offset.y, offset.z));
+std::vector<cdouble> matrix_row(const DipoleProblem& problem, Index row) {
+    const Index samples = std::ssize(problem.positions);
+    const cdouble gain = problem.gain.empty() ? 1 : problem.gain[row];
+    std::vector<cdouble> entries(problem.dipole_columns);
+    for (const DipoleTerm& term : problem.terms) {
+        const Point ray = problem.wavenumber * (problem.positions[row % samples] - term.position);
+        entries[term.column] +=
+            gain * to_complex(dipole_reading(term.electric, term.magnetic, problem.pickups[row / samples],
+                                             *problem.pattern, ray.x, ray.y, ray.z));
+    }
+    for (const std::span<const cfloat> column : problem.given) entries.emplace_back(column[row]);
+    return entries;
 }
 
 struct PlacedDipole {
@@ -137,36 +146,29 @@ public:
         }
     }
 
-    void source_gram(const GramProblem& problem, std::span<cdouble> gram) override {
-        const Index samples = std::ssize(problem.basis.positions);
-        const Index columns = problem.basis.columns();
-        const Index size = problem.size();
-        std::ranges::fill(gram, 0);
-        std::vector<cdouble> row(size);
-        for (Index f = 0; f < std::ssize(problem.wavenumbers); ++f) {
-            for (Index n = 0; n < samples; ++n) {
-                for (Index i = 0; i < columns; ++i) row[i] = basis_value(problem.basis, i, n, problem.wavenumbers[f]);
-                for (Index c = 0; c < problem.components; ++c) {
-                    row[columns + c] =
-                        problem.value_scale * cdouble(problem.values[(f * problem.components + c) * samples + n]);
-                }
-                for (Index i = 0; i < size * size; ++i)
-                    gram[f * size * size + i] += std::conj(row[i / size]) * row[i % size];
+    std::vector<std::vector<cdouble>> dipole_gram(std::span<const DipoleProblem> problems) override {
+        std::vector<std::vector<cdouble>> grams;
+        for (const DipoleProblem& problem : problems) {
+            const Index size = problem.columns();
+            std::vector<cdouble>& gram = grams.emplace_back(size * size);
+            for (Index row = 0; row < problem.rows(); ++row) {
+                const std::vector<cdouble> entries = matrix_row(problem, row);
+                for (Index i = 0; i < size * size; ++i) gram[i] += std::conj(entries[i / size]) * entries[i % size];
             }
         }
+        return grams;
     }
 
-    void source_field(const RadiationProblem& problem, std::span<cfloat> field) override {
-        const Index samples = std::ssize(problem.basis.positions);
-        const Index columns = problem.basis.columns();
-        for (Index index = 0; index < std::ssize(field); ++index) {
-            cdouble sum = 0;
-            for (Index i = 0; i < columns; ++i) {
-                sum += cdouble(problem.amplitudes[index / samples * columns + i]) *
-                       basis_value(problem.basis, i, index % samples, problem.wavenumber);
+    std::vector<std::vector<cfloat>> dipole_fields(std::span<const DipoleProblem> problems) override {
+        std::vector<std::vector<cfloat>> fields;
+        for (const DipoleProblem& problem : problems) {
+            std::vector<cfloat>& field = fields.emplace_back(problem.dipole_columns * problem.rows());
+            for (Index row = 0; row < problem.rows(); ++row) {
+                const std::vector<cdouble> entries = matrix_row(problem, row);
+                for (Index c = 0; c < problem.dipole_columns; ++c) field[c * problem.rows() + row] = cfloat(entries[c]);
             }
-            field[index] = cfloat(sum);
         }
+        return fields;
     }
 
     void score_layouts(const LayoutProblem& problem, std::span<double> scores) override {

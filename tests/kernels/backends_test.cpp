@@ -8,7 +8,6 @@ namespace emilens::testing {
 namespace {
 
 using kernels::Backend;
-using kernels::Term;
 
 class Backends : public ::testing::TestWithParam<std::string> {
 protected:
@@ -95,23 +94,33 @@ TEST_P(Backends, PropagateALongSweep) {
     EXPECT_LT(propagation_error(5, 6, 0.01, 0.03, imaging::Algorithm::convolution, evenly_spaced(20, 300, 1601)), 1e-3);
 }
 
-TEST_P(Backends, SourceGramAndField) {
-    const std::vector terms{Term::field, Term::dx, Term::dy, Term::dz, Term::dxx, Term::dxy, Term::dyy};
-    for (const Index samples : {1, 63, 65, 383, 385, 800}) {
+TEST_P(Backends, DipoleGramAndFields) {
+    const std::vector<kernels::Pickup> pickups{{false, false, 0}, {false, true, 1}, {false, true, 2, 2},
+                                               {true, true, 0},   {true, false, 1}, {true, true, 2}};
+    const kernels::PatternSeries pattern{3, 0.5F, {{1, 0}, {-0.3F, 0.1F}, {0.1F, 0}}, {{1, 0}, {-0.1F, 0}, {0, 0.2F}}};
+    const kernels::PatternSeries ideal;
+    for (const Index samples : {1, 63, 65, 255, 257, 800}) {
         const auto positions = scattered(samples, 0.5, 0.1);
-        const auto sources = scattered(1 + samples % 4, 0.3, 0);
-        const std::vector k{100.0, 250.0};
-        const auto values = noise(4 * samples, random);
-        const kernels::GramProblem gram{{positions, sources, terms}, k, 2, values, 0.003};
-        EXPECT_LT(
-            error_of<cdouble>(2 * gram.size() * gram.size(), [&](Backend& b, auto out) { b.source_gram(gram, out); }),
-            1e-4);
-        const auto amplitudes = noise(2 * gram.basis.columns(), random);
-        EXPECT_LT(error_of<cfloat>(2 * samples,
-                                   [&](Backend& b, auto out) {
-                                       b.source_field({gram.basis, 250, 2, amplitudes}, out);
-                                   }),
-                  1e-4);
+        std::vector<kernels::DipoleTerm> terms;
+        for (const Point& source : scattered(1 + samples % 4, 0.3, 0)) {
+            for (Index part = 0; part < 6; ++part) {
+                auto& term =
+                    terms.emplace_back(kernels::DipoleTerm{source, {}, {}, (part + std::ssize(terms) / 6) % 7});
+                (part < 3 ? term.electric : term.magnetic)[part % 3] = {300, static_cast<float>(100 * part)};
+            }
+        }
+        const auto gain = noise(6 * samples, random);
+        const auto given = noise(6 * samples, random);
+        const std::vector<kernels::DipoleProblem> problems{{positions, pickups, &pattern, 100, terms, 8, gain, {given}},
+                                                           {positions, pickups, &ideal, 250, terms, 8, {}, {gain}}};
+        for (std::size_t p = 0; p < 2; ++p) {
+            const auto gram = [&](Backend& b, auto out) { std::ranges::copy(b.dipole_gram(problems)[p], out.begin()); };
+            const auto fields = [&](Backend& b, auto out) {
+                std::ranges::copy(b.dipole_fields(problems)[p], out.begin());
+            };
+            EXPECT_LT(error_of<cdouble>(81, gram), 1e-4);
+            EXPECT_LT(error_of<cfloat>(48 * samples, fields), 1e-4);
+        }
     }
 }
 

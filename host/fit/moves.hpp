@@ -1,0 +1,43 @@
+#pragma once
+
+#include "host/fit/detection.hpp"
+
+// The changes that a search tries. Rules of thumb propose them, and the score decides. Each says whether it has
+// changed the model.
+namespace emilens::fit {
+
+/// Removes the sources of a block that are not worth their price less `discount`, lie on a stronger one, or have
+/// strayed from the region.
+bool drop_sources(const Fit& fit, Block& block, const Region& region, double discount);
+/// Tries one point in the place of two or more that lie within a resolution cell.
+bool merge_close_points(Fit& fit);
+/// Gives each point the dipoles that suit it, from those `allowed`.
+bool choose_moments(Fit& fit, unsigned allowed);
+/// The dipoles that the scan's channels see best.
+unsigned plain_moments(const Data& data);
+
+/// Fills each source's `sigma` and `lone_lift`.
+void measure_places(Fit& fit);
+/// Sorts measured sources into tiers, and lets their plane move or tilt. With `one_tier`, only the plane can move.
+bool choose_heights(Fit& fit, const ResidualKind& kind, bool one_tier, bool may_tilt);
+
+/// Tries seams and areas in the place of rows and clusters of points, and tries to extend and join them.
+class ShapeSearch {
+public:
+    /// With a `ground_z`, it tries traces over that plane instead.
+    explicit ShapeSearch(std::optional<double> ground_z) : ground_z_(ground_z) {}
+    bool improve(Fit& fit);
+
+private:
+    std::optional<double> ground_z_;
+    std::vector<std::vector<Point>> refused_;  ///< The outlines that have been tried in vain.
+};
+
+/// Switches each of these terms on or off, but for the mirrors, which it only switches off.
+bool choose_terms(Fit& fit, const std::set<Term>& allowed);
+/// Looks for a floor or an echo.
+bool find_mirror(Fit& fit, Term term);
+/// Leaves out readings that stand alone, far over their neighbours' residual. Returns how many.
+Index mark_outliers(Data& data, const Solver& solver, const Model& model);
+
+}  // namespace emilens::fit

@@ -1,0 +1,337 @@
+#include "host/fit/projection.hpp"
+
+#include <Eigen/Cholesky>
+#include <numeric>
+
+#include "kernels/common/parallel.hpp"
+
+namespace emilens::fit {
+namespace {
+
+using Eigen::MatrixXcd;
+using Eigen::VectorXcd;
+using physics::Columns;
+using physics::Element;
+using Gram = Eigen::Map<const Eigen::Matrix<cdouble, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>>;
+
+/// Added to each mode's energy, as a share of it, because the Gram matrix is summed in single precision.
+constexpr double rounding_ridge = 1e-6;
+/// Added as a share of the source's strongest mode. It keeps the modes of a path or an area that hardly radiate from
+/// cancelling each other at great strength.
+constexpr double quiet_mode_ridge = 1e-4;
+
+/// One slice's matrix: the modes of each source, then further dipole columns, then the crosstalk and other values.
+struct Layout {
+    std::vector<Index> first_mode{0};  ///< For each source, and the end.
+    std::vector<std::vector<cfloat>> constants;
+
+    [[nodiscard]] Index modes() const { return first_mode.back(); }
+    [[nodiscard]] std::vector<Index> linear_columns(const Columns& matrix) const {
+        std::vector<Index> columns(modes() + constants.size());
+        std::iota(columns.begin(), columns.begin() + modes(), 0);
+        std::iota(columns.begin() + modes(), columns.end(), matrix.dipole_columns());
+        return columns;
+    }
+};
+
+Layout lay_out(const Model& model, const Slice& slice, Columns& matrix) {
+    Layout layout;
+    for (const Source& source : model.sources)
+        layout.first_mode.push_back(layout.modes() + source.primitive.modes(wavenumber(slice.frequency_hz)));
+    matrix.open(layout.modes());
+    const Index points = slice.rows() / std::ssize(slice.channels);
+    for (Index c = 0; c < std::ssize(slice.channels) && model.terms.contains(Term::crosstalk); ++c) {
+        std::vector<cfloat>& constant = layout.constants.emplace_back(slice.rows());
+        for (Index row = c * points; row < (c + 1) * points; ++row)
+            constant[row] = slice.left_out.empty() || !slice.left_out[row] ? 1 : 0;
+        matrix.give(constant);
+    }
+    return layout;
+}
+
+/// The Cholesky factors of the linear columns' Gram matrix, scaled to a unit diagonal.
+struct Factors {
+    Eigen::VectorXd scale;
+    Eigen::LLT<MatrixXcd> cholesky;
+
+    Factors(const Gram& gram, const std::vector<Index>& columns, const Model& model, const Layout& layout) {
+        MatrixXcd normal = gram(columns, columns);
+        Eigen::VectorXd diagonal = normal.diagonal().real();
+        for (std::size_t s = 0; s < model.sources.size(); ++s) {
+            auto own = diagonal.segment(layout.first_mode[s], layout.first_mode[s + 1] - layout.first_mode[s]);
+            if (!model.sources[s].is_point()) own.array() += quiet_mode_ridge * own.maxCoeff();
+        }
+        scale = diagonal.unaryExpr([](double d) { return d > 0 ? 1 / std::sqrt(d) : 0; });
+        normal = scale.asDiagonal() * normal * scale.asDiagonal();
+        for (double ridge = rounding_ridge; ridge < 1; ridge *= 10) {
+            normal.diagonal().setConstant(1 + ridge);
+            if (cholesky.compute(normal).info() == Eigen::Success) break;
+        }
+    }
+
+    /// L⁻¹·columns
+    [[nodiscard]] MatrixXcd whitened(const MatrixXcd& columns) const {
+        return cholesky.matrixL().solve(scale.asDiagonal() * columns);
+    }
+};
+
+/// The unit dipole that a channel sees best, against which levels are measured.
+Radiator plain_dipole(Point position, const physics::Channel& channel) {
+    const Radiator kernel = physics::kernel_radiator(channel);
+    Radiator dipole{position};
+    dipole.add(kernel, 1 / std::sqrt(kernel.squared_moment()));
+    return dipole;
+}
+
+void share_out(const Gram& gram, const Layout& layout, const Columns& matrix, double unit, std::size_t slice,
+               Model& model) {
+    const std::vector<Index> columns = layout.linear_columns(matrix);
+    const Index target = gram.rows() - 1;
+    model.whole[slice] = model.left[slice] = gram(target, target).real();
+    if (columns.empty()) return;
+    const Factors factors(gram, columns, model, layout);
+    const MatrixXcd root =
+        factors.cholesky.matrixL().solve(MatrixXcd::Identity(std::ssize(columns), std::ssize(columns)));
+    const VectorXcd explained = root * factors.scale.cwiseProduct(gram(columns, target));
+    const VectorXcd scaled = root.adjoint() * explained;
+    const VectorXcd solution = factors.scale.cwiseProduct(scaled);
+    model.left[slice] -= explained.squaredNorm();
+    Index reference = layout.modes();
+    for (std::size_t s = 0; s < model.sources.size(); ++s) {
+        const Index first = layout.first_mode[s];
+        const Index count = layout.first_mode[s + 1] - first;
+        Share share;
+        const VectorXcd own = solution.segment(first, count);
+        for (Index mode = 0; mode < count; ++mode) {
+            const double seen = gram(first + mode, first + mode).real();
+            share.amplitude.push_back(unit * own[mode]);
+            if (seen > 0) share.mode_energy.push_back(static_cast<float>(seen * std::norm(own[mode])));
+            share.unit_energy = std::max(share.unit_energy, seen);
+        }
+        if (!model.sources[s].is_point()) share.unit_energy = gram.diagonal()[reference++].real();
+        share.unit_energy /= square(unit);
+        share.energy = std::max(0.0, own.dot(gram.block(first, first, count, count) * own).real());
+        // Without the source, the others make up for all but aᴴ·(its block of the inverse)⁻¹·a.
+        const MatrixXcd spread = root.bottomRows(root.rows() - first).middleCols(first, count);
+        const Eigen::LLT<MatrixXcd> block(spread.adjoint() * spread);
+        share.loss = block.matrixL().solve(scaled.segment(first, count)).squaredNorm();
+        model.sources[s].shares[slice] = std::move(share);
+    }
+    if (!layout.constants.empty()) model.crosstalk[slice].assign(solution.begin() + layout.modes(), solution.end());
+}
+
+bool same_place(const Point& a, const Point& b) { return a.x == b.x && a.y == b.y && a.z == b.z; }
+
+/// A source's modes, and its part of each derivative as a forward difference.
+void add_with_derivatives(const Source& source, const Share& share, Index first_mode, double unit,
+                          const std::vector<std::tuple<Index, Primitive, double>>& nudges, double k, Columns& matrix) {
+    const std::vector<Element> elements = source.primitive.elements(k);
+    const std::vector<Radiator> here = source.primitive.radiators(k, share.amplitude);
+    auto element = elements.begin();
+    for (const Radiator& radiator : here) {
+        for (; element != elements.end() && same_place(element->position, radiator.position); ++element)
+            matrix.add(first_mode + element->mode, physics::radiator_of(*element, unit));
+        for (const auto& [column, moved, step] : nudges) matrix.add(column, radiator, -1 / step);
+    }
+    for (const auto& [column, moved, step] : nudges) {
+        for (const Radiator& radiator : moved.radiators(k, share.amplitude)) matrix.add(column, radiator, 1 / step);
+    }
+}
+
+}  // namespace
+
+void add_to(Readings& target, const Readings& values, float factor) {
+    for (std::size_t s = 0; s < target.size(); ++s) {
+        for (std::size_t row = 0; row < target[s].size(); ++row) target[s][row] += factor * values[s][row];
+    }
+}
+
+std::vector<physics::ForwardModel> Solver::forward(const physics::Setup& setup, bool masked) const {
+    const Geometry& geometry = *data_.geometry;
+    auto positions = geometry.positions;
+    if (setup.bench.backlash_m != 0)
+        positions = std::make_shared<const std::vector<Point>>(setup.bench.true_positions(*positions, geometry.route));
+    std::vector<physics::ForwardModel> models;
+    for (const Slice& slice : data_.slices) {
+        const std::vector<cfloat> drift = setup.bench.gain(geometry.route, slice.frequency_hz);
+        std::vector<cfloat> gain;
+        for (std::size_t c = 0; c < slice.channels.size(); ++c) gain.insert(gain.end(), drift.begin(), drift.end());
+        if (masked && !slice.left_out.empty()) {
+            gain.resize(slice.rows(), 1);
+            for (Index row = 0; row < slice.rows(); ++row) gain[row] = slice.left_out[row] ? 0 : gain[row];
+        }
+        models.emplace_back(positions, slice.channels, slice.frequency_hz, setup.probe, setup.environment, slice.scale,
+                            std::move(gain));
+    }
+    return models;
+}
+
+void Solver::solve(Model& model, const Readings& target) const {
+    const std::size_t slices = data_.slices.size();
+    const std::vector<physics::ForwardModel> models = forward(model.setup);
+    std::vector<Columns> matrices(models.begin(), models.end());
+    std::vector<Layout> layouts(slices);
+    kernels::parallel_for(std::ssize(models), [&](Index s, Index) {
+        const double unit = models[s].unit_moment();
+        layouts[s] = lay_out(model, data_.slices[s], matrices[s]);
+        for (std::size_t i = 0; i < model.sources.size(); ++i) {
+            const Source& source = model.sources[i];
+            for (const Element& element : source.primitive.elements(models[s].k()))
+                matrices[s].add(layouts[s].first_mode[i] + element.mode, physics::radiator_of(element, unit));
+            if (!source.is_point())
+                matrices[s].add(matrices[s].open(1),
+                                plain_dipole(source.primitive.centre(), data_.slices[s].channels[0]), unit);
+        }
+        matrices[s].give(target[s]);
+    });
+    const auto grams = physics::gram_matrices(matrices, backend_);
+    model.whole.resize(slices);
+    model.left.resize(slices);
+    model.crosstalk.assign(model.terms.contains(Term::crosstalk) ? slices : 0, {});
+    for (Source& source : model.sources) source.shares.resize(slices);
+    kernels::parallel_for(std::ssize(models), [&](Index s, Index) {
+        const Index size = matrices[s].problem().columns();
+        share_out(Gram(grams[s].data(), size, size), layouts[s], matrices[s], models[s].unit_moment(), s, model);
+    });
+}
+
+Readings Solver::source_field(const Model& model, const physics::Setup& setup, bool masked) const {
+    const std::vector<physics::ForwardModel> models = forward(setup, masked);
+    std::vector<Columns> matrices(models.begin(), models.end());
+    for (std::size_t s = 0; s < models.size(); ++s) {
+        matrices[s].open(1);
+        for (const Source& source : model.sources) {
+            if (source.shares.empty()) continue;
+            for (const Radiator& radiator : source.primitive.radiators(models[s].k(), source.shares[s].amplitude))
+                matrices[s].add(0, radiator);
+        }
+    }
+    return physics::fields_of(matrices, backend_);
+}
+
+Readings Solver::field(const Model& model, bool masked) const {
+    Readings values = source_field(model, model.setup, masked);
+    const std::size_t points = data_.geometry->positions->size();
+    for (std::size_t s = 0; s < model.crosstalk.size(); ++s) {
+        const std::vector<bool>& left_out = data_.slices[s].left_out;
+        for (std::size_t row = 0; row < values[s].size(); ++row) {
+            if (!masked || left_out.empty() || !left_out[row])
+                values[s][row] += cfloat(model.crosstalk[s][row / points]);
+        }
+    }
+    return values;
+}
+
+std::vector<Readings> Solver::setup_derivatives(const Model& model, const Parameters& parameters) const {
+    std::vector<Readings> derivatives;
+    Readings here;
+    const physics::Route& route = data_.geometry->route;
+    for (const Parameter& parameter : parameters) {
+        if (parameter.kind != Parameter::Kind::setup) continue;
+        if (here.empty()) here = source_field(model, model.setup, true);
+        const Term term = parameter.term;
+        if (term == Term::drift || term == Term::gain_drift || term == Term::bending) {
+            const std::vector<float>& shape =
+                (term == Term::bending ? route.over_place : route.over_time)[parameter.index];
+            Readings& derivative = derivatives.emplace_back(here);
+            for (std::size_t s = 0; s < here.size(); ++s) {
+                const auto turn = static_cast<float>(data_.slices[s].frequency_hz / model.setup.bench.reference_hz);
+                const cfloat factor = term == Term::gain_drift ? 1 : cfloat(0, turn);
+                for (std::size_t first = 0; first < here[s].size(); first += shape.size()) {
+                    for (std::size_t n = 0; n < shape.size(); ++n) derivative[s][first + n] *= factor * shape[n];
+                }
+            }
+            continue;
+        }
+        physics::Setup moved = model.setup;
+        setup_value(moved, parameter) += parameter.step;
+        Readings& derivative = derivatives.emplace_back(source_field(model, moved, true));
+        const auto inverse_step = static_cast<float>(1 / parameter.step);
+        for (std::size_t s = 0; s < here.size(); ++s) {
+            for (std::size_t row = 0; row < here[s].size(); ++row)
+                derivative[s][row] = inverse_step * (derivative[s][row] - here[s][row]);
+        }
+    }
+    return derivatives;
+}
+
+numerics::NormalEquations Solver::linearise(const Model& model, const Readings& target, const Parameters& parameters,
+                                            const Score& score) const {
+    const Index count = std::ssize(parameters);
+    const std::vector<Readings> given = setup_derivatives(model, parameters);
+    // Each source's nudged forms, by their place among the derivatives that are sums of dipoles.
+    std::vector<std::vector<std::tuple<Index, Primitive, double>>> nudges(model.sources.size());
+    Index geometric = 0;
+    for (const Parameter& parameter : parameters) {
+        if (parameter.kind == Parameter::Kind::setup) continue;
+        for (Index i = 0; i < std::ssize(model.sources); ++i) {
+            if (parameter.moves(model.sources[i], i))
+                nudges[i].emplace_back(geometric, nudged(model, i, parameter, data_.geometry->surface), parameter.step);
+        }
+        ++geometric;
+    }
+    const std::vector<physics::ForwardModel> models = forward(model.setup);
+    std::vector<Columns> matrices(models.begin(), models.end());
+    std::vector<Layout> layouts(models.size());
+    kernels::parallel_for(std::ssize(models), [&](Index s, Index) {
+        layouts[s] = lay_out(model, data_.slices[s], matrices[s]);
+        const Index first = matrices[s].open(geometric);
+        for (std::size_t i = 0; i < model.sources.size(); ++i) {
+            auto own = nudges[i];
+            for (auto& nudge : own) std::get<Index>(nudge) += first;
+            add_with_derivatives(model.sources[i], model.sources[i].shares[s], layouts[s].first_mode[i],
+                                 models[s].unit_moment(), own, models[s].k(), matrices[s]);
+        }
+        for (const Readings& derivative : given) matrices[s].give(derivative[s]);
+        matrices[s].give(target[s]);
+    });
+    const auto grams = physics::gram_matrices(matrices, backend_);
+    std::vector<Eigen::MatrixXd> parts(models.size());
+    kernels::parallel_for(std::ssize(models), [&](Index s, Index) {
+        const Index size = matrices[s].problem().columns();
+        const Gram gram(grams[s].data(), size, size);
+        std::vector<Index> others;
+        Index next_geometric = layouts[s].modes();
+        Index next_given = size - 1 - std::ssize(given);
+        for (const Parameter& parameter : parameters)
+            others.push_back(parameter.kind == Parameter::Kind::setup ? next_given++ : next_geometric++);
+        others.push_back(size - 1);
+        // Kaufman's form: each derivative, and the target, less what the amplitudes can make of it.
+        const std::vector<Index> columns = layouts[s].linear_columns(matrices[s]);
+        const MatrixXcd taken = Factors(gram, columns, model, layouts[s]).whitened(gram(columns, others));
+        const Eigen::Map<const Eigen::MatrixXd> as_reals(reinterpret_cast<const double*>(taken.data()),
+                                                         2 * taken.rows(), taken.cols());
+        parts[s] = gram(others, others).real();
+        parts[s].selfadjointView<Eigen::Lower>().rankUpdate(as_reals.transpose(), -1);
+    });
+    Eigen::MatrixXd sum = Eigen::MatrixXd::Zero(count + 1, count + 1);
+    for (std::size_t s = 0; s < parts.size(); ++s) sum += parts[s] / score.variance[s];
+    numerics::NormalEquations equations;
+    for (Index i = 0; i < count; ++i) {
+        equations.downhill.push_back(sum(count, i));
+        for (Index j = 0; j < count; ++j) equations.curvature.push_back(sum(std::max(i, j), std::min(i, j)));
+    }
+    return equations;
+}
+
+numerics::DescentSummary Solver::refine(Model& model, const Readings& target, const Parameters& parameters,
+                                        const Score& score, Index most_steps, double enough) const {
+    if (parameters.empty()) return {numerics::Stop::converged, 0, score.misfit(model)};
+    numerics::NormalEquations equations;
+    Model trial;
+    const numerics::Descent descent{.linearise =
+                                        [&] {
+                                            equations = linearise(model, target, parameters, score);
+                                            return std::nullopt;
+                                        },
+                                    .try_step =
+                                        [&](double damping) {
+                                            trial = stepped(model, parameters, equations.step(damping), data_);
+                                            solve(trial, target);
+                                            return score.misfit(trial);
+                                        },
+                                    .accept = [&] { model = std::move(trial); }};
+    return numerics::descend(score.misfit(model), descent, {.most_steps = most_steps, .enough = enough});
+}
+
+}  // namespace emilens::fit

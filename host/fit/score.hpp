@@ -1,0 +1,35 @@
+#pragma once
+
+#include "host/fit/model.hpp"
+
+namespace emilens::fit {
+
+/// The one rule for "this model is better": a penalised likelihood, in nats, where lower is better. docs/model.md
+/// derives it.
+struct Score {
+    /// For each slice, what chance puts into one mode: the noise, or the model's own error where that is larger.
+    std::vector<double> variance;
+    /// What it costs to name one place among all that were searched.
+    double place_price = 0;
+    /// How much of the misfit is the model's own error. A term of the bench must gain a fair share of it.
+    double model_error = 0;
+
+    [[nodiscard]] double misfit(const Model& model) const;
+    /// What a mode of this energy costs.
+    [[nodiscard]] double mode_price(double energy, std::size_t slice) const;
+    [[nodiscard]] double price(const Source& source) const;
+    /// What the score would gain without a source.
+    [[nodiscard]] double worth(const Source& source) const;
+    /// What `count` real numbers of the set-up cost.
+    [[nodiscard]] double term_price(Term term, std::size_t count) const;
+    /// With the price of the sources and the crosstalk.
+    [[nodiscard]] double total(const Model& model) const;
+};
+
+/// What a height of its own costs.
+constexpr double height_price = 12;
+
+/// How much energy in each slice, over the variance, makes a plain point just worth its price.
+double break_even_energy(const Data& data, double place_price);
+
+}  // namespace emilens::fit

@@ -1,0 +1,306 @@
+#include "host/fit/search.hpp"
+
+#include "host/core/scans.hpp"
+#include "host/numerics/chance.hpp"
+
+namespace emilens::fit {
+namespace {
+
+/// Chance sources allowed in one scan: in the price of a place, among the peaks that keep the search going, and among
+/// those that are only tried.
+constexpr double priced_false_alarms = 3e-3;
+constexpr double promising_false_alarms = 0.02;
+constexpr double tried_false_alarms = 30;
+/// Peaks this far under the highest may be its side lobes, so they wait for the next round.
+constexpr double side_lobe_margin = 0.3;
+// In resolution cells:
+constexpr double apart_in_a_round = 2;
+constexpr double apart_from_sources = 0.3;
+constexpr double apart_from_refused = 0.5;
+/// A round adds a source for at most so many readings.
+constexpr Index rows_for_a_new_source = 60;
+constexpr Index least_in_a_round = 4;
+constexpr Index usual_in_a_round = 24;
+/// The share of the readings that the sources' numbers may use up.
+constexpr double usable_rows = 0.75;
+/// A round that leaves more than this share of the residual has stalled.
+constexpr double stalled_share = 0.97;
+constexpr int patience = 3;
+constexpr int most_rounds = 120;
+constexpr int most_passes = 6;
+/// In shares of the misfit, and then in the score's own nats: a step that gains less ends a polish.
+constexpr double rough_enough = 3e-3;
+constexpr double fine_enough = 0.05;
+/// In wavelengths. One source cannot tell a large probe from its own size, so an estimated probe is no larger than a
+/// waveguide until so many sources stand apart.
+constexpr double waveguide_width = 1.0;
+constexpr double horn_width = 5;
+constexpr Index sources_that_tell_a_horn = 4;
+constexpr double standing_apart = 2;
+/// As a share of the strongest source's energy: a fainter source is left out of that count.
+constexpr double telling_share = 0.05;
+
+std::optional<double> ground_of(const Model& model) {
+    const auto ground =
+        std::ranges::find(model.setup.environment, physics::Mirror::Kind::ground, &physics::Mirror::kind);
+    return ground == model.setup.environment.end() ? std::nullopt : std::optional(ground->place_m);
+}
+
+double widest_probe(const Fit& fit) {
+    std::vector<const Source*> strong;
+    double strongest = 0;
+    for (const Source& source : fit.model.sources) strongest = std::max(strongest, source.energy());
+    for (const Source& source : fit.model.sources) {
+        if (source.energy() > telling_share * strongest) strong.push_back(&source);
+    }
+    const double apart = standing_apart * std::max(fit.data.resolution(), wavelength(fit.data.highest_hz()));
+    const Index alone = std::ranges::count_if(strong, [&](const Source* source) {
+        return std::ranges::none_of(strong, [&](const Source* other) {
+            return other != source && gap_between(source->primitive, other->primitive) < apart;
+        });
+    });
+    const bool tells = alone >= sources_that_tell_a_horn && 2 * alone >= std::ssize(strong);
+    return std::max(fit.model.widest_probe_m,
+                    (tells ? horn_width : waveguide_width) * wavelength(fit.data.highest_hz()));
+}
+
+void dump(const Fit& fit, const ResidualKind& kind, const char* what) {  // DEV
+    static const char* const level = std::getenv("FITLOG");              // DEV
+    static const Stopwatch watch;                                        // DEV
+    if (level == nullptr) return;                                        // DEV
+    double left = 0;                                                     // DEV
+    for (const auto& r : fit.residual) left += energy(r);                // DEV
+    const auto rows = static_cast<double>(fit.data.total_rows());        // DEV
+    fmt::print(stderr,
+               "{:6.2f}s {:8} n={} left={:.5f} excess={:.2f} share={:.2f} v/w={:.1f} err={:.0f} plane={:.1f}/{} terms=",
+               watch.seconds(), what, fit.model.sources.size(), left / rows, kind.excess, kind.structured_share,
+               fit.score.variance[0] / kind.white[0], fit.score.model_error, 1e3 * fit.model.plane.z,
+               fit.model.plane_freedom);                                                       // DEV
+    for (const Term term : fit.model.terms) fmt::print(stderr, "{}", static_cast<int>(term));  // DEV
+    const auto& p = fit.model.setup.probe;                                                     // DEV
+    fmt::print(stderr, " probe={:.0f},{:.0f},{:.2f} bl={:.2f}", 1e6 * p.broad_m2, 1e6 * p.narrow_m2, p.obliquity,
+               1e3 * fit.model.setup.bench.backlash_m);  // DEV
+    for (const auto& m : fit.model.setup.environment)
+        fmt::print(stderr, " mirror {:.1f} {:.2f} {:.2f}", 1e3 * m.place_m, std::abs(m.strength),
+                   std::arg(m.strength));                                      // DEV
+    fmt::print(stderr, "\n");                                                  // DEV
+    if (std::string_view(level).find(what) == std::string_view::npos) return;  // DEV
+    auto sources = fit.model.sources;                                          // DEV
+    std::ranges::sort(sources, std::greater{}, &Source::energy);               // DEV
+    for (const Source& s : sources) {                                          // DEV
+        fmt::print(stderr, "   {} m{:<2} t{} {:5.1f}dB w={:.0f} lone={:.1f}±{:.1f} {}{}",
+                   "PSAT"[static_cast<int>(s.primitive.shape)], s.primitive.moments, s.tier,
+                   power_db(s.energy() / rows), fit.score.worth(s), 1e3 * s.lone_lift, 1e3 * s.sigma.z,
+                   s.primitive.closed ? "O" : "", s.primitive.curved ? "~" : "");  // DEV
+        for (const Point& v : s.primitive.vertices)
+            fmt::print(stderr, " ({:.1f},{:.1f},{:.0f})", 1e3 * v.x, 1e3 * v.y, 1e3 * v.z);  // DEV
+        if (s.primitive.shape == Primitive::Shape::area)
+            fmt::print(stderr, " {:.0f}x{:.0f} {}x{}", 1e3 * s.primitive.sides[0], 1e3 * s.primitive.sides[1],
+                       s.primitive.nodes[0], s.primitive.nodes[1]);  // DEV
+        fmt::print(stderr, "\n");                                    // DEV
+    }                                                                // DEV
+}  // DEV
+
+}  // namespace
+
+Region search_region(const Sampling& sampling, const Region& region) {
+    const Region& faced = sampling.extent;
+    return {std::min(region.x_min, faced.x_min), std::max(region.x_max, faced.x_max),
+            std::min(region.y_min, faced.y_min), std::max(region.y_max, faced.y_max)};
+}
+
+Search::Search(Data& data, const Region& region, Freedom freedom, Model start, Context& context)
+    : freedom_(std::move(freedom)),
+      context_(context),
+      fit_(data, std::move(start), *context.backend),
+      detector_(data, region, freedom_.heights),
+      shapes_(ground_of(fit_.model)) {
+    fit_.score.place_price = std::log(detector_.cells() / priced_false_alarms);
+    if (fit_.model.terms.empty()) fit_.model.setup.bench.reference_hz = data.middle_hz();
+}
+
+void Search::weigh() {
+    if (freedom_.outliers) {
+        const Index before = std::exchange(outliers_, mark_outliers(fit_.data, fit_.solver, fit_.model));
+        if (before + outliers_ > 0) fit_.renew_residual();
+    }
+    kind_ = detector_.weigh(fit_, freedom_.depth);
+    context_.progress("Fitting sources", 1 - std::exp(-++rounds_ / 12.0));
+}
+
+double Search::least_gain(double false_alarms) const {
+    const double planes =
+        static_cast<double>(fit_.data.total_rows()) / static_cast<double>(fit_.data.geometry->positions->size());
+    return numerics::chance_threshold(planes, false_alarms / detector_.cells());
+}
+
+Index Search::room() const {
+    const Index count = std::ssize(fit_.model.sources);
+    const auto rows = static_cast<double>(fit_.data.slices[0].used_rows());
+    const double place = 1 / static_cast<double>(fit_.data.slices.size());
+    double free_rows = usable_rows * rows;
+    for (const Source& source : fit_.model.sources)
+        free_rows -= static_cast<double>(source.shares[0].mode_energy.size()) + place;
+    const auto affordable =
+        static_cast<Index>(free_rows / (static_cast<double>(fit_.data.slices[0].channels.size()) + place));
+    const Index at_once = std::clamp(fit_.data.total_rows() / rows_for_a_new_source, least_in_a_round,
+                                     std::max(usual_in_a_round, 2 * count));
+    return std::min(
+        {freedom_.most_sources - count, static_cast<Index>(detector_.cells()) - count, affordable, at_once});
+}
+
+Index Search::add_candidates(const std::vector<Candidate>& candidates) {
+    Model& model = fit_.model;
+    const Index most = room();
+    const bool normal_channel = std::ranges::any_of(fit_.data.slices[0].channels, &physics::Channel::is_normal);
+    std::vector<Point> chosen;
+    std::vector<Point> known;
+    for (const Source& source : model.sources) {
+        if (source.is_point()) known.push_back(source.primitive.vertices[0]);
+    }
+    double highest = 0;
+    int tier = model.unused_tier();
+    for (const Candidate& candidate : candidates) {
+        if (std::ssize(chosen) >= most || candidate.gain < side_lobe_margin * highest) break;
+        const auto within = [&](const std::vector<Point>& others, double cells) {
+            const double reach = cells * fit_.data.resolution();
+            return std::ranges::any_of(others, [&](const Point& other) {
+                return std::abs(other.x - candidate.position.x) < reach &&
+                       lateral_distance(other, candidate.position) < reach;
+            });
+        };
+        if (within(refused_, apart_from_refused) || within(chosen, apart_in_a_round) ||
+            within(known, apart_from_sources))
+            continue;
+        highest = std::max(highest, candidate.gain);
+        chosen.push_back(candidate.position);
+        // A normal channel has its null over a hole, so the peak lies beside the source, and says little of its kind.
+        Source source{{.vertices = {candidate.position},
+                       .moments = normal_channel ? freedom_.moments : plain_moments(fit_.data)}};
+        if (!candidate.in_plane) {
+            source.tier = tier++;
+            source.lift = candidate.position.z;
+        }
+        model.settle(source, fit_.data.geometry->surface);
+        model.sources.push_back(std::move(source));
+    }
+    refused_.insert(refused_.end(), chosen.begin(), chosen.end());
+    return std::ssize(chosen);
+}
+
+bool Search::revise(bool mirrors) {
+    bool changed = false;
+    if (freedom_.plane || freedom_.heights) {
+        measure_places(fit_);
+        changed = choose_heights(fit_, kind_, !freedom_.heights, freedom_.tilt);
+        fit_.polish(changed ? 2 : 0, rough_enough * fit_.misfit());
+    }
+    changed = choose_moments(fit_, freedom_.moments) || changed;
+    fit_.model.widest_probe_m = widest_probe(fit_);
+    changed = choose_terms(fit_, freedom_.terms) || changed;
+    for (const Term term : {Term::floor, Term::echo}) {
+        if (mirrors && freedom_.terms.contains(term)) changed = find_mirror(fit_, term) || changed;
+    }
+    return changed;
+}
+
+/// Many unfitted sources look like noise to each other. While that can be so, weaker peaks are tried too, and kept at a
+/// discount, for as long as they lead to some that are beyond doubt.
+bool Search::grow() {
+    const double discount = std::log(tried_false_alarms / priced_false_alarms) + 2;
+    const bool sparse = static_cast<double>(fit_.data.geometry->positions->size()) < detector_.cells() / 2;
+    const std::size_t start = fit_.model.sources.size();
+    bool all_heights = start == 0;
+    double least_left = INFINITY;
+    refused_.clear();
+    for (int round = 0, doubtful = 0, stalled = 0; rounds_ < most_rounds && stalled < patience; ++round) {
+        weigh();
+        dump(fit_, kind_, "grow");  // DEV
+        const bool crowded = kind_.model_limited() || sparse;
+        const double promising = least_gain(promising_false_alarms);
+        const double least = crowded ? least_gain(tried_false_alarms) : promising;
+        std::vector<Candidate> candidates = detector_.candidates(fit_, least, all_heights);
+        const auto promises = [&] { return !candidates.empty() && candidates[0].gain > promising; };
+        if (!promises() && !all_heights && freedom_.heights) candidates = detector_.candidates(fit_, least, true);
+        doubtful = promises() ? 0 : doubtful + 1;
+        exhausted_ = promises() && room() <= 0;
+        if (doubtful > (sparse ? patience : 0)) break;
+        const std::size_t before = fit_.model.sources.size();
+        if (add_candidates(candidates) == 0) break;
+        fit_.polish(4, rough_enough * fit_.misfit(),
+                    [&](Block& block) { drop_sources(fit_, block, detector_.region(), crowded ? discount : 0); });
+        // A round that gained no source would repeat itself, so its peaks make way for the next ones.
+        if (fit_.model.sources.size() > before) refused_.clear();
+        weigh();
+        revise(start > 0 ? round == 1 : round % 2 == 1);
+        double left = 0;
+        for (const std::vector<cfloat>& values : fit_.residual) left += energy(values);
+        stalled = left < stalled_share * least_left ? 0 : stalled + 1;
+        all_heights = stalled > 0 || round % 3 == 2;
+        least_left = std::min(least_left, left);
+    }
+    return fit_.model.sources.size() > start;
+}
+
+void Search::tidy() {
+    for (int round = 0; round < most_rounds; ++round) {
+        bool dropped = false;
+        fit_.polish(8, std::max(fine_enough, rough_enough * fit_.score.model_error), [&](Block& block) {
+            while (drop_sources(fit_, block, detector_.region(), 0)) dropped = true;
+        });
+        const std::vector<double> before = fit_.score.variance;
+        weigh();
+        dump(fit_, kind_, "tidy");  // DEV
+        // The score is about to judge differently where the variance has changed much.
+        const bool steady = std::ranges::equal(
+            before, fit_.score.variance, [](double was, double is) { return std::max(was / is, is / was) < 1.3; });
+        if (!dropped && steady && !merge_close_points(fit_)) break;
+    }
+}
+
+void Search::run() {
+    grow();
+    for (int pass = 0; pass < most_passes; ++pass) {
+        tidy();
+        const double before = fit_.misfit();
+        bool changed = revise(true);
+        dump(fit_, kind_, "revised");  // DEV
+        for (int turn = 0; freedom_.shapes && turn < most_passes && shapes_.improve(fit_); ++turn) {
+            changed = true;
+            fit_.polish(2, rough_enough * fit_.misfit(),
+                        [&](Block& block) { drop_sources(fit_, block, detector_.region(), 0); });
+            weigh();
+            dump(fit_, kind_, "shaped");  // DEV
+        }
+        if (!changed && pass == 0) break;
+        if (changed) grow();
+        if (!changed || (pass > 0 && std::abs(fit_.misfit() / before - 1) < 1 - stalled_share) ||
+            pass + 1 == most_passes) {
+            if (changed) tidy();
+            break;
+        }
+    }
+    measure_places(fit_);
+    dump(fit_, kind_, "final");  // DEV
+    context_.progress("Fitting sources", 1);
+}
+
+double Search::doubtful_share() const {
+    // Noise leaves its variance in each mode, rarely twice that, and can hide one more source at the price of a place.
+    double modes = fit_.score.place_price;
+    for (const Source& source : fit_.model.sources) modes += static_cast<double>(source.shares[0].mode_energy.size());
+    return std::min(1.0, kind_.structured_share + 2 * modes / static_cast<double>(fit_.data.slices[0].rows()));
+}
+
+double doubt_of(double doubtful_share, double total, double left) {
+    return left > 0 ? std::sqrt(doubtful_share * left /
+                                std::max(total - left, total * std::numeric_limits<float>::epsilon()))
+                    : 0;
+}
+
+bool Search::sees_a_source() {
+    weigh();
+    return !detector_.candidates(fit_, 2 * least_gain(priced_false_alarms), false).empty();
+}
+
+}  // namespace emilens::fit

@@ -1,0 +1,67 @@
+#pragma once
+
+#include "host/core/context.hpp"
+#include "host/fit/moves.hpp"
+
+namespace emilens::fit {
+
+/// Which moves a search may make. With none, it fits points in the stated plane.
+struct Freedom {
+    bool plane = false;    ///< The plane may move,
+    bool tilt = false;     ///< and tilt,
+    bool heights = false;  ///< and each source may leave it.
+    bool shapes = false;
+    bool outliers = false;
+    std::set<Term> terms;
+    unsigned moments = physics::all_moments;
+    Index most_sources = 10'000;
+    /// Sources under this share of the strongest one's energy are left out. No real leak is a point to better than
+    /// this.
+    double depth = 3e-5;
+};
+
+/// Decides from the data what sources there are, and what is wrong with the bench.
+class Search {
+public:
+    Search(Data& data, const Region& region, Freedom freedom, Model start, Context& context);
+
+    void run();
+    /// Whether the residual holds one more source, without fitting it.
+    bool sees_a_source();
+
+    [[nodiscard]] Fit& fit() { return fit_; }
+    [[nodiscard]] const ResidualKind& residual_kind() const { return kind_; }
+    [[nodiscard]] Index outliers() const { return outliers_; }
+    /// It stopped at its limit of sources, or for lack of readings.
+    [[nodiscard]] bool exhausted() const { return exhausted_; }
+    /// The share of the residual that may be sources, or that the amplitudes may have taken for them.
+    [[nodiscard]] double doubtful_share() const;
+
+private:
+    void weigh();
+    [[nodiscard]] Index room() const;
+    Index add_candidates(const std::vector<Candidate>& candidates);
+    [[nodiscard]] double least_gain(double false_alarms) const;
+    bool grow();
+    bool revise(bool mirrors);
+    void tidy();
+
+    Freedom freedom_;
+    Context& context_;
+    Fit fit_;
+    Detector detector_;
+    ShapeSearch shapes_;
+    ResidualKind kind_;
+    std::vector<Point> refused_;
+    Index outliers_ = 0;
+    int rounds_ = 0;
+    bool exhausted_ = false;
+};
+
+/// As `Sources::doubt`, for a frequency with these energies.
+double doubt_of(double doubtful_share, double total, double left);
+
+/// Where to look for sources: the region, and all that the scan faces, since what lies there reaches the probe too.
+Region search_region(const Sampling& sampling, const Region& region);
+
+}  // namespace emilens::fit

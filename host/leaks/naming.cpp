@@ -1,0 +1,259 @@
+#include "host/leaks/naming.hpp"
+
+#include <numeric>
+
+#include "host/core/scans.hpp"
+#include "host/leaks/spectra.hpp"
+
+namespace emilens::leaks {
+namespace {
+
+using fit::Primitive;
+using fit::Source;
+
+/// Where the model's error is the limit, a fit spends faint sources on edges and reflections. A source under this share
+/// of the strongest one is a leak only if it stands over all that is fainter or unexplained, by this factor.
+constexpr double faint_share = 0.015;
+constexpr double standing_out = 1;
+/// A source that shows at one frequency alone counts with this share of its strength there.
+constexpr double single_frequency_weight = 0.15;
+/// A real hole has a size, which a fit follows with weaker points round its rim: under this share, within so many
+/// resolution cells. Within a knot's width, they may be of any strength.
+constexpr double companion_share = 0.08;
+constexpr double companion_cells = 1.3;
+/// In wavelengths. An opening under this size radiates as a point does, and is a hole.
+constexpr double hole_width = 0.62;
+/// A path is straight if it stays within this many resolution cells of its chord.
+constexpr double straightness = 0.1;
+/// A slot ends where the power along it has fallen to this share of its mean.
+constexpr double end_share = 0.1;
+/// In resolution cells: how far a real opening's centre of radiation lies from its middle, as measured on solved
+/// panels.
+constexpr double centre_error = 0.02;
+/// An aperture's phase centre lies up to about this times its squared side, over the wavelength, behind its face.
+constexpr double phase_centre_depth = 0.15;
+/// A source at the price of being listed is found half the time. This much more, in power, makes that nearly always.
+constexpr double detection_margin = 1.7;
+
+double structured_energy(const Fitted& fitted) {
+    return fitted.kind.structured_share * fitted.unexplained() * static_cast<double>(fitted.data.total_rows());
+}
+
+/// Each source's energy against the strongest one's, over the sweep or at its best frequency.
+std::vector<double> prominences(const Fitted& fitted) {
+    std::vector<double> strongest(fitted.data.slices.size());
+    double strongest_overall = 0;
+    for (const Source& source : fitted.model.sources) {
+        strongest_overall = std::max(strongest_overall, source.energy());
+        for (std::size_t s = 0; s < strongest.size(); ++s)
+            strongest[s] = std::max(strongest[s], source.shares[s].energy);
+    }
+    std::vector<double> result;
+    for (const Source& source : fitted.model.sources) {
+        double& best = result.emplace_back(strongest_overall > 0 ? source.energy() / strongest_overall : 0);
+        for (std::size_t s = 0; s < strongest.size(); ++s) {
+            if (source.shares[s].loss > 2 * fitted.score.place_price * fitted.score.variance[s])
+                best = std::max(best, single_frequency_weight * source.shares[s].energy / strongest[s]);
+        }
+    }
+    return result;
+}
+
+/// The sources in falling order, down to the last that stands out; and the energy under which one would not.
+std::pair<std::vector<Index>, double> standing_sources(const Fitted& fitted) {
+    const std::vector<Source>& sources = fitted.model.sources;
+    const std::vector<double> prominence = prominences(fitted);
+    std::vector<Index> order(sources.size());
+    std::iota(order.begin(), order.end(), 0);
+    std::ranges::stable_sort(order, std::greater{}, [&](Index s) { return prominence[s]; });
+    if (!fitted.kind.model_limited() || order.empty()) return {order, 0};
+    double rest = structured_energy(fitted);
+    while (prominence[order.back()] < faint_share && sources[order.back()].energy() < standing_out * rest) {
+        rest += sources[order.back()].energy();
+        order.pop_back();
+    }
+    return {order, std::min(faint_share * sources[order[0]].energy(), standing_out * rest)};
+}
+
+/// The power of each of a source's dipoles, with every slice counting alike.
+std::vector<double> power_along(const Source& source, const fit::Data& data) {
+    std::vector<double> power;
+    for (std::size_t s = 0; s < data.slices.size(); ++s) {
+        const fit::Share& share = source.shares[s];
+        const std::vector<Radiator> radiators =
+            source.primitive.radiators(wavenumber(data.slices[s].frequency_hz), share.amplitude);
+        power.resize(radiators.size());
+        for (std::size_t i = 0; i < power.size(); ++i) power[i] += share.unit_energy * radiators[i].squared_moment();
+    }
+    return power;
+}
+
+void place_at(Leak& leak, Point centre) {
+    std::tie(leak.x_m, leak.y_m, leak.z_m) = std::tuple(centre.x, centre.y, centre.z);
+}
+
+void describe_path(const Source& source, const fit::Data& data, Leak& leak) {
+    const Primitive& primitive = source.primitive;
+    const std::vector<double> power = power_along(source, data);
+    const std::vector<Point> path = primitive.path(primitive.pieces[0]);
+    const double least = end_share * std::reduce(power.begin(), power.end()) / static_cast<double>(power.size());
+    const auto lit = [&](double value) { return primitive.closed || value >= least; };
+    const Index first = std::ranges::find_if(power, lit) - power.begin();
+    const Index end = power.rend() - std::find_if(power.rbegin(), power.rend(), lit);
+    const std::span<const Point> kept = std::span(path).subspan(first, end - first + 1);
+    const Spread spread = spread_of(kept);
+    place_at(leak, spread.centre);
+    const double length =
+        primitive.path_length() * static_cast<double>(end - first) / static_cast<double>(power.size());
+    if (length < hole_width * wavelength(data.middle_hz()) && length < 2 * data.resolution()) return;
+    leak.kind = LeakKind::slot;
+    leak.shape = LeakShape::slot;
+    leak.length_m = length;
+    leak.angle_deg = std::atan2(spread.axis.y, spread.axis.x) / degree;
+    if (leak.angle_deg < -45) leak.angle_deg += 180;
+    const auto on_chord = [&](Point p) {
+        return lateral_distance(p, nearest_on_segment(p, kept.front(), kept.back())) < straightness * data.resolution();
+    };
+    if (std::ranges::all_of(kept, on_chord)) return;
+    leak.shape = LeakShape::seam;
+    leak.path_m.assign(kept.begin(), kept.end());
+    const Index count = std::ssize(power);
+    for (Index i = first; i <= end; ++i) {
+        const auto piece = [&](Index n) {
+            return power[primitive.closed ? kernels::wrap(n, count) : std::clamp<Index>(n, 0, count - 1)];
+        };
+        leak.path_level_db.push_back(power_db(piece(i - 1) + piece(i)));
+    }
+    const double top = std::ranges::max(leak.path_level_db);
+    for (double& level : leak.path_level_db) level = std::max(silence_db, level - top);
+}
+
+void describe_area(const Source& source, const fit::Data& data, Leak& leak) {
+    // Weighing by amplitude finds the middle of an opening that is lit unevenly better than weighing by power does.
+    std::vector<double> weights = power_along(source, data);
+    const double floor = end_share * std::ranges::max(weights);
+    for (double& weight : weights) weight = weight / std::sqrt(weight + floor);
+    const Spread spread = spread_of(source.primitive.outline(), weights);
+    place_at(leak, spread.centre);
+    // An evenly lit disc of diameter D has a mean square radius of D²/8.
+    const double width = std::sqrt(8 * (square(spread.along) + square(spread.across)));
+    if (width < hole_width * wavelength(data.middle_hz()) * std::numbers::sqrt2 && width < 2 * data.resolution())
+        return;
+    leak.shape = LeakShape::area;
+    leak.width_m = width;
+}
+
+/// What no fit to one scan can see: a phase that drifts evenly across it, and where in the probe the field is read.
+Point hidden_error(const Fitted& fitted) {
+    const fit::Geometry& geometry = *fitted.data.geometry;
+    const physics::BenchErrors& bench = fitted.model.setup.bench;
+    const double k = wavenumber(bench.reference_hz);
+    const auto shift = [&](const std::vector<std::vector<float>>& shapes, const std::vector<double>& amounts,
+                           double span) {
+        if (amounts.empty()) return 0.0;
+        // The even part is taken to be as large as the uneven one, from its lowest to its highest.
+        const auto [low, high] = std::ranges::minmax(physics::sum_of_shapes(shapes, amounts));
+        return (high - low) / (k * span) * std::hypot(geometry.sampling.distance, span / 3);
+    };
+    const double over_time =
+        shift(geometry.route.over_time, bench.drift, std::max(geometry.sampling.width(), geometry.sampling.height()));
+    const double over_place = shift(geometry.route.over_place, bench.bending,
+                                    std::max(geometry.sampling.width(), geometry.sampling.height()));
+    const physics::Probe& probe = fitted.model.setup.probe;
+    const double phase_centre = fitted.model.terms.contains(fit::Term::probe)
+                                    ? phase_centre_depth * std::max({probe.broad_m2, probe.narrow_m2, 0.0}) /
+                                          wavelength(fitted.data.middle_hz())
+                                    : 0;
+    const double own = fitted.kind.model_limited() ? centre_error * fitted.data.resolution() : 0;
+    return {std::hypot(own, over_place, over_time * std::abs(geometry.route.forward.y)),
+            std::hypot(own, over_place, over_time * std::abs(geometry.route.forward.x)),
+            std::hypot(phase_centre, over_time,
+                       fitted.kind.model_limited() ? centre_error * fitted.data.focal_depth() : 0)};
+}
+
+Leak describe_source(const Source& source, const Fitted& fitted, Point hidden) {
+    Leak leak;
+    place_at(leak, source.primitive.vertices[0]);
+    if (source.primitive.is_path()) describe_path(source, fitted.data, leak);
+    if (source.primitive.shape == Primitive::Shape::area) describe_area(source, fitted.data, leak);
+    const double unknown = fitted.data.geometry->sampling.distance;
+    const auto widened = [&](double sigma, double more) {
+        return std::hypot(sigma < unknown ? sigma : unknown, more, leak.width_m / 8);
+    };
+    leak.sigma_x_m = widened(source.sigma.x, hidden.x);
+    leak.sigma_y_m = widened(source.sigma.y, hidden.y);
+    leak.sigma_z_m = widened(source.sigma.z, hidden.z);
+    return leak;
+}
+
+}  // namespace
+
+std::vector<Named> name_sources(const Fitted& fitted, const Region& region) {
+    const std::vector<Source>& sources = fitted.model.sources;
+    const double cell = fitted.data.resolution();
+    const Point hidden = hidden_error(fitted);
+    const std::vector<Index> standing = standing_sources(fitted).first;
+    std::vector<Named> named;
+    for (const Index s : standing) {
+        const auto is_host = [&](const Named& host) {
+            const double gap = fit::gap_between(sources[s].primitive, sources[host.source].primitive);
+            return sources[s].is_point() && gap < companion_cells * cell &&
+                   (sources[s].energy() < companion_share * sources[host.source].energy() ||
+                    gap < std::min(hole_width * wavelength(fitted.data.middle_hz()), cell) * 2 / 3);
+        };
+        const auto host = fitted.kind.model_limited() ? std::ranges::find_if(named, is_host) : named.end();
+        if (host != named.end()) host->companions.push_back(s);
+        if (host == named.end()) named.push_back({describe_source(sources[s], fitted, hidden), s});
+    }
+    for (Named& entry : named) {
+        if (entry.leak.shape != LeakShape::hole || entry.companions.empty()) continue;
+        std::vector<Point> places{{entry.leak.x_m, entry.leak.y_m, entry.leak.z_m}};
+        std::vector<double> weights{sources[entry.source].energy()};
+        for (const Index s : entry.companions) {
+            if (sources[s].energy() < companion_share * weights[0]) continue;
+            places.push_back(sources[s].primitive.vertices[0]);
+            weights.push_back(sources[s].energy());
+        }
+        place_at(entry.leak, spread_of(places, weights).centre);
+    }
+    std::erase_if(named, [&](const Named& entry) {
+        return !contains(region, {entry.leak.x_m, entry.leak.y_m}, cell / 2);
+    });
+    return named;
+}
+
+double faintest_listed_level(const Fitted& fitted, const Region& region, kernels::Backend& backend) {
+    const fit::Data& data = fitted.data;
+    const Region& faced = data.geometry->sampling.extent;
+    const fit::Solver solver(data, backend);
+    const double least_energy = standing_sources(fitted).second;
+    const double least_gain =
+        fit::break_even_energy(data, fitted.score.place_price) * static_cast<double>(data.slices.size());
+    fit::Model probes{.setup = fitted.model.setup};
+    for (const double x : {std::max(region.x_min, faced.x_min), std::min(region.x_max, faced.x_max)}) {
+        for (const double y : {std::max(region.y_min, faced.y_min), std::min(region.y_max, faced.y_max)}) {
+            Source& corner =
+                probes.sources.emplace_back(Source{{.vertices = {{x, y, 0}}, .moments = fit::plain_moments(data)}});
+            fitted.model.settle(corner, data.geometry->surface);
+        }
+    }
+    solver.solve(probes, fitted.residual);
+    double worst = 0;
+    for (const Source& corner : probes.sources) {
+        double energy = 0;
+        double gain = 0;
+        for (std::size_t s = 0; s < data.slices.size(); ++s) {
+            // The sources that are there take up their share of a new one's field.
+            double used = 0;
+            for (const Source& source : fitted.model.sources)
+                used += static_cast<double>(source.shares[s].mode_energy.size());
+            energy += corner.shares[s].unit_energy;
+            gain += corner.shares[s].unit_energy / fitted.score.variance[s] *
+                    std::max(end_share, 1 - used / static_cast<double>(data.slices[s].rows()));
+        }
+        if (energy > 0) worst = std::max({worst, least_energy / energy, least_gain / gain});
+    }
+    return detection_margin * worst * level_factor(data.slices[0].channels[0]);
+}
+
+}  // namespace emilens::leaks

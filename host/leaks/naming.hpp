@@ -1,0 +1,20 @@
+#pragma once
+
+#include "host/leaks/leak_list.hpp"
+
+namespace emilens::leaks {
+
+/// A leak without its spectrum, and the model's sources that make it up.
+struct Named {
+    Leak leak;
+    Index source = 0;
+    std::vector<Index> companions;  ///< Faint ones beside it, which only mend its pattern.
+};
+
+/// The sources that stand out from the model's own error, and lie in the region.
+std::vector<Named> name_sources(const Fitted& fitted, const Region& region);
+
+/// The squared moment of the strongest hole that the list could lack, in the worst place of the region.
+double faintest_listed_level(const Fitted& fitted, const Region& region, kernels::Backend& backend);
+
+}  // namespace emilens::leaks

@@ -1,0 +1,13 @@
+#pragma once
+
+#include "host/core/sources.hpp"
+#include "host/io/text.hpp"
+
+namespace emilens::present {
+
+/// Writes sources.h5. Beside the dipoles, it holds their tangential part as a moment for each component.
+void save_sources(const Sources& sources, const io::Path& path);
+/// A file that holds only those moments has its dipoles made from them.
+Sources load_sources(const io::Path& path);
+
+}  // namespace emilens::present
