@@ -21,6 +21,10 @@ constexpr Index most_layers_each_way = 5;
 constexpr float off_plane_handicap = 0.8F;
 /// In resolution cells: the model's own error gathers within this of the sources.
 constexpr double error_margin = 4;
+constexpr double clutter_margin = 2.5;
+/// The share of a scan's energy that one mode is expected to have at most, and the most that this belief may weigh.
+constexpr double expected_share = 0.15;
+constexpr double most_ridge = 3e-3;
 /// The excess is read at this quantile, which lies so many deviations up a normal curve.
 constexpr double excess_quantile = 0.9;
 constexpr double excess_deviations = 1.2816;
@@ -172,6 +176,20 @@ std::vector<Index> Detector::pixels_around_sources(const Model& model) const {
     return pixels.empty() ? std::vector<Index>{0} : pixels;
 }
 
+double Detector::clutter_around(const Source& source) const {
+    const Region box = bounds(source.primitive.outline());
+    const double margin = clutter_margin * data_.resolution();
+    double sum = 0;
+    double count = 0;
+    for (Index row = nearest_pixel(y_, box.y_min - margin); row <= nearest_pixel(y_, box.y_max + margin); ++row) {
+        for (Index column = nearest_pixel(x_, box.x_min - margin); column <= nearest_pixel(x_, box.x_max + margin);
+             ++column, ++count) {
+            for (const std::vector<float>& gains : in_plane_) sum += gains[row * x_.count + column];
+        }
+    }
+    return sum / count;
+}
+
 ResidualKind Detector::weigh(Fit& fit, double depth) {
     const std::vector<Index> own_layer = plane_layers(fit.model);
     focused_.clear();
@@ -218,6 +236,11 @@ ResidualKind Detector::weigh(Fit& fit, double depth) {
                       rounding_share * static_cast<double>(data_.slices[s].rows())});
         score.model_error += error / score.variance[s];
     }
+    std::vector<double> ridges;
+    for (std::size_t s = 0; s < in_plane_.size(); ++s)
+        ridges.push_back(score.variance[s] / (expected_share * static_cast<double>(data_.slices[s].rows())));
+    if (!fit.model.sources.empty()) fit.model.ridge = std::min(most_ridge, median(ridges));
+    for (Source& source : fit.model.sources) source.clutter = clutter_around(source);
     return kind;
 }
 

@@ -55,6 +55,7 @@ private:
     [[nodiscard]] std::vector<Index> plane_layers(const Model& model) const;
     [[nodiscard]] Index layer_at(double z) const;
     [[nodiscard]] std::vector<Index> pixels_around_sources(const Model& model) const;
+    [[nodiscard]] double clutter_around(const Source& source) const;
 
     const Data& data_;
     Region region_;

@@ -130,7 +130,9 @@ std::vector<std::vector<Index>> Fit::partition() const {
 }
 
 Block Fit::block_of(const std::vector<Index>& members, bool shared) const {
-    Block block{{{}, model.setup, model.terms, model.plane, model.plane_freedom, model.widest_probe_m}, {}, shared};
+    Block block{{{}, model.setup, model.terms, model.plane, model.plane_freedom, model.widest_probe_m, model.ridge},
+                {},
+                shared};
     if (shared) block.model.crosstalk = model.crosstalk;
     if (!shared) block.model.terms.clear();
     std::vector<bool> inside(model.sources.size());
@@ -207,6 +209,7 @@ void Fit::polish(Index most_steps, double enough, const std::function<void(Block
 
 Exchange Fit::try_exchange(std::vector<Index> removed, std::vector<Source> added) const {
     std::vector<Index> members = removed;
+    const bool old_points_may_stay = added[0].primitive.is_path() && removed.size() > 2;
     const auto is_near = [&](const Source& source) {
         return [&](const Source& other) {
             return gap_between(source.primitive, other.primitive) < neighbourhood * data.resolution();
@@ -221,31 +224,54 @@ Exchange Fit::try_exchange(std::vector<Index> removed, std::vector<Source> added
             members.push_back(s);
     }
     Block block = block_of(members, false);
+    for (const Index s : std::span(members).subspan(removed.size())) block.other_tiers.insert(model.sources[s].tier);
     Model& local = block.model;
     const double before = score.total(local);
+    const std::vector<Source> old(local.sources.begin(), local.sources.begin() + std::ssize(removed));
     local.sources.erase(local.sources.begin(), local.sources.begin() + std::ssize(removed));
-    local.sources.insert(local.sources.begin(), added.begin(), added.end());
-    double gain = -INFINITY;
+    const std::size_t neighbours = local.sources.size();
+    local.sources.insert(local.sources.end(), added.begin(), added.end());
+    Exchange best{std::move(removed), std::move(added), -INFINITY};
+    settle_exchange(block, neighbours, before, best);
+    if (best.gain > 0 || !old_points_may_stay) return best;
+    // A point at a seam's end may also stand for what meets the seam there, so those that are still worth it stay.
+    const std::size_t first_old = local.sources.size();
+    std::ranges::copy_if(old, std::back_inserter(local.sources), &Source::is_point);
+    for (solver.solve(local, block.target); local.sources.size() > first_old; solver.solve(local, block.target)) {
+        const auto worth = [&](const Source& source) { return score.worth(source); };
+        const auto first = local.sources.begin() + static_cast<Index>(first_old);
+        std::ranges::sort(first, local.sources.end(), std::greater{}, worth);
+        const auto worthless =
+            std::ranges::count_if(first, local.sources.end(), [&](const Source& source) { return worth(source) <= 0; });
+        if (worthless == 0) break;
+        local.sources.resize(local.sources.size() - (worthless + 1) / 2);
+    }
+    const std::size_t staying = local.sources.size() - first_old;
+    if (staying > 0 && 2 * staying < old.size()) settle_exchange(block, neighbours, before, best);
+    return best;
+}
+
+void Fit::settle_exchange(Block& block, std::size_t neighbours, double before, Exchange& best) const {
+    Model& local = block.model;
     for (int turn = 0; turn < most_turns; ++turn) {
         Parameters parameters;
-        for (Index s = 0; s < std::ssize(added); ++s) {
+        for (auto s = static_cast<Index>(neighbours); s < std::ssize(local.sources); ++s) {
             Source& source = local.sources[s];
             if (turn % 2 == 0) discretise(source.primitive, data);
             std::ranges::copy(shape_parameters(local, s, data), std::back_inserter(parameters));
-            if (source.tier != 0 && !block.other_tiers.contains(source.tier))
-                parameters.push_back(height_parameter(Parameter::Kind::lift, s, data));
+            if (source.tier != 0 && !block.other_tiers.contains(source.tier) && s + 1 == std::ssize(local.sources))
+                parameters.push_back(height_parameter(Parameter::Kind::tier, source.tier, data));
         }
         if (turn % 2 == 0) solver.solve(local, block.target);
         const double start = score.total(local);
         solver.refine(local, block.target, parameters, score, steps_in_a_turn, 1);
         const double now = score.total(local);
-        if (before - now > gain) {
-            gain = before - now;
-            added.assign(local.sources.begin(), local.sources.begin() + std::ssize(added));
+        if (before - now > best.gain) {
+            best.gain = before - now;
+            best.added.assign(local.sources.begin() + static_cast<Index>(neighbours), local.sources.end());
         }
-        if (start - now < std::max(1.0, std::abs(gain) / (gain > 0 ? 10 * hoped_turns : hoped_turns))) break;
+        if (start - now < std::max(1.0, std::abs(before - now) / (before > now ? 3 * hoped_turns : hoped_turns))) break;
     }
-    return {std::move(removed), std::move(added), gain};
 }
 
 Index Fit::make_exchanges(std::vector<Exchange> exchanges) {

@@ -54,6 +54,8 @@ private:
     [[nodiscard]] double block_columns() const;
     [[nodiscard]] double columns_of(const Source& source) const;
     [[nodiscard]] Block block_of(const std::vector<Index>& members, bool shared) const;
+    /// Refines the sources of a block that follow its first `neighbours`, and keeps the best that they reach.
+    void settle_exchange(Block& block, std::size_t neighbours, double before, Exchange& best) const;
 };
 
 /// A model with its amplitudes solved for these data, and with `whole` and `left` for all of them.

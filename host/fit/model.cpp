@@ -250,6 +250,10 @@ Model stepped(Model model, const Parameters& parameters, std::span<const double>
     return model;
 }
 
+unsigned plain_moments(const Data& data) {
+    return data.slices[0].channels[0].magnetic ? physics::electric_along : physics::magnetic_along;
+}
+
 void discretise(Primitive& primitive, const Data& data) {
     const double shortest = wavelength(data.highest_hz());
     const double height = data.geometry->sampling.distance - primitive.vertices[0].z;

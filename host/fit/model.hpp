@@ -27,6 +27,7 @@ struct Source {
     std::vector<Share> shares;  ///< One for each slice.
     Point sigma;                ///< One standard deviation, with its height set free.
     double lone_lift = 0;       ///< The height that it would take alone.
+    double clutter = 0;         ///< The energy that one more point near it would explain, on average.
 
     [[nodiscard]] bool is_point() const { return primitive.shape == Primitive::Shape::point; }
     /// Summed over the slices.
@@ -43,7 +44,10 @@ struct Model {
     /// Tier 0 lies plane.z + plane.x·x + plane.y·y over the surface. `plane_freedom` is 0, 1 for its height, or 3.
     Point plane;
     int plane_freedom = 0;
-    double widest_probe_m = 0;                    ///< Bounds an estimated probe.
+    double widest_probe_m = 0;  ///< Bounds an estimated probe.
+    /// Each mode's own energy is added to the misfit with this weight. It stands for the belief that no source is far
+    /// stronger than the whole scan, and keeps close sources from cancelling each other.
+    double ridge = 0;
     std::vector<std::vector<cdouble>> crosstalk;  ///< [slice][channel], on the slice's scale
     std::vector<double> whole, left;              ///< The energy of each slice's target, and what the fit leaves.
 
@@ -94,6 +98,8 @@ Primitive nudged(const Model& model, Index source, const Parameter& parameter, c
 /// The model after a step in each parameter.
 Model stepped(Model model, const Parameters& parameters, std::span<const double> step, const Data& data);
 
+/// The dipoles that the scan's channels see best.
+unsigned plain_moments(const Data& data);
 /// Sets how finely a path or an area is cut, and how many modes a path has, from its size as it is now.
 void discretise(Primitive& primitive, const Data& data);
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "host/fit/detection.hpp"
+#include "host/fit/proposals.hpp"
 
 // The changes that a search tries. Rules of thumb propose them, and the score decides. Each says whether it has
 // changed the model.
@@ -13,8 +14,6 @@ bool drop_sources(const Fit& fit, Block& block, const Region& region, double dis
 bool merge_close_points(Fit& fit);
 /// Gives each point the dipoles that suit it, from those `allowed`.
 bool choose_moments(Fit& fit, unsigned allowed);
-/// The dipoles that the scan's channels see best.
-unsigned plain_moments(const Data& data);
 
 /// Fills each source's `sigma` and `lone_lift`.
 void measure_places(Fit& fit);
@@ -29,8 +28,10 @@ public:
     bool improve(Fit& fit);
 
 private:
+    bool try_proposal(const Fit& fit, const Proposal& proposal, std::vector<Exchange>& exchanges);
+
     std::optional<double> ground_z_;
-    std::vector<std::vector<Point>> refused_;  ///< The outlines that have been tried in vain.
+    std::vector<std::pair<Primitive, std::size_t>> refused_;  ///< Tried in vain, in the place of so many sources.
 };
 
 /// Switches each of these terms on or off, but for the mirrors, which it only switches off.

@@ -12,7 +12,7 @@ using physics::Moments;
 
 // In resolution cells:
 /// Points nearer than this are always one.
-constexpr double inseparable = 0.3;
+constexpr double inseparable = 0.12;
 /// Neighbours within this stand in for each other, so only one of them goes at a time.
 constexpr double standing_in = 1.5;
 constexpr double stray_margin = 3;
@@ -96,10 +96,6 @@ double point_gap(const Source& a, const Source& b) {
 }
 
 }  // namespace
-
-unsigned plain_moments(const Data& data) {
-    return data.slices[0].channels[0].magnetic ? Moments::electric_along : Moments::magnetic_along;
-}
 
 bool drop_sources(const Fit& fit, Block& block, const Region& region, double discount) {
     std::vector<Source>& sources = block.model.sources;

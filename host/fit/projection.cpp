@@ -64,7 +64,7 @@ struct Factors {
         scale = diagonal.unaryExpr([](double d) { return d > 0 ? 1 / std::sqrt(d) : 0; });
         normal = scale.asDiagonal() * normal * scale.asDiagonal();
         for (double ridge = rounding_ridge; ridge < 1; ridge *= 10) {
-            normal.diagonal().setConstant(1 + ridge);
+            normal.diagonal().setConstant(1 + ridge + model.ridge);
             if (cholesky.compute(normal).info() == Eigen::Success) break;
         }
     }

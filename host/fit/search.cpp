@@ -25,6 +25,7 @@ constexpr Index usual_in_a_round = 24;
 constexpr double usable_rows = 0.75;
 /// A round that leaves more than this share of the residual has stalled.
 constexpr double stalled_share = 0.97;
+constexpr double slowing_share = 0.7;
 constexpr int patience = 3;
 constexpr int most_rounds = 120;
 constexpr int most_passes = 6;
@@ -88,10 +89,10 @@ void dump(const Fit& fit, const ResidualKind& kind, const char* what) {  // DEV
     auto sources = fit.model.sources;                                          // DEV
     std::ranges::sort(sources, std::greater{}, &Source::energy);               // DEV
     for (const Source& s : sources) {                                          // DEV
-        fmt::print(stderr, "   {} m{:<2} t{} {:5.1f}dB w={:.0f} lone={:.1f}±{:.1f} {}{}",
+        fmt::print(stderr, "   {} m{:<2} t{} {:5.1f}dB c={:.1f} w={:.0f} lone={:.1f}±{:.1f} {}{}",
                    "PSAT"[static_cast<int>(s.primitive.shape)], s.primitive.moments, s.tier,
-                   power_db(s.energy() / rows), fit.score.worth(s), 1e3 * s.lone_lift, 1e3 * s.sigma.z,
-                   s.primitive.closed ? "O" : "", s.primitive.curved ? "~" : "");  // DEV
+                   power_db(s.energy() / rows), power_db(s.energy() / s.clutter), fit.score.worth(s), 1e3 * s.lone_lift,
+                   1e3 * s.sigma.z, s.primitive.closed ? "O" : "", s.primitive.curved ? "~" : "");  // DEV
         for (const Point& v : s.primitive.vertices)
             fmt::print(stderr, " ({:.1f},{:.1f},{:.0f})", 1e3 * v.x, 1e3 * v.y, 1e3 * v.z);  // DEV
         if (s.primitive.shape == Primitive::Shape::area)
@@ -236,6 +237,9 @@ bool Search::grow() {
         double left = 0;
         for (const std::vector<cfloat>& values : fit_.residual) left += energy(values);
         stalled = left < stalled_share * least_left ? 0 : stalled + 1;
+        // Points that gain so little are tiling a seam or an area, which a shape does better.
+        if (freedom_.shapes && kind_.model_limited() && !sparse && round > 0 && left > slowing_share * least_left)
+            break;
         all_heights = stalled > 0 || round % 3 == 2;
         least_left = std::min(least_left, left);
     }

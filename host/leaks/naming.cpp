@@ -12,9 +12,10 @@ using fit::Primitive;
 using fit::Source;
 
 /// Where the model's error is the limit, a fit spends faint sources on edges and reflections. A source under this share
-/// of the strongest one is a leak only if it stands over all that is fainter or unexplained, by this factor.
-constexpr double faint_share = 0.015;
-constexpr double standing_out = 1;
+/// of the strongest one is a leak only if it outweighs all that is fainter or unexplained, or stands this far over the
+/// clutter around it. On solved enclosures, holes stand over 25 dB, and edges under 21 dB.
+constexpr double faint_share = 0.08;
+constexpr double over_clutter = 180;
 /// A source that shows at one frequency alone counts with this share of its strength there.
 constexpr double single_frequency_weight = 0.15;
 /// A real hole has a size, which a fit follows with weaker points round its rim: under this share, within so many
@@ -59,20 +60,39 @@ std::vector<double> prominences(const Fitted& fitted) {
     return result;
 }
 
-/// The sources in falling order, down to the last that stands out; and the energy under which one would not.
+/// The part of the clutter around a source that is not noise.
+double structured_clutter(const Source& source, const Fitted& fitted) {
+    double noise = 0;
+    for (std::size_t s = 0; s < fitted.data.slices.size(); ++s)
+        noise += (1 - fitted.kind.structured_share) * fitted.kind.white[s] *
+                 static_cast<double>(fitted.data.slices[s].channels.size());
+    return std::max(0.0, source.clutter - noise);
+}
+
+/// The sources that stand out, strongest first; and the energy under which a hole might not.
 std::pair<std::vector<Index>, double> standing_sources(const Fitted& fitted) {
     const std::vector<Source>& sources = fitted.model.sources;
     const std::vector<double> prominence = prominences(fitted);
     std::vector<Index> order(sources.size());
     std::iota(order.begin(), order.end(), 0);
-    std::ranges::stable_sort(order, std::greater{}, [&](Index s) { return prominence[s]; });
-    if (!fitted.kind.model_limited() || order.empty()) return {order, 0};
+    std::ranges::stable_sort(order, {}, [&](Index s) { return prominence[s]; });
+    std::vector<Index> standing;
     double rest = structured_energy(fitted);
-    while (prominence[order.back()] < faint_share && sources[order.back()].energy() < standing_out * rest) {
-        rest += sources[order.back()].energy();
-        order.pop_back();
+    double worst_clutter = 0;
+    for (const Index s : order) {
+        const Source& source = sources[s];
+        const double clutter = over_clutter * structured_clutter(source, fitted);
+        // A long source gathers clutter in each of its modes.
+        const double modes =
+            source.is_point() ? 1 : std::sqrt(static_cast<double>(source.shares[0].amplitude.size()) / 2);
+        const bool stands = !fitted.kind.model_limited() || prominence[s] >= faint_share ||
+                            source.energy() >= std::min(rest, modes * clutter);
+        if (stands) standing.insert(standing.begin(), s);
+        if (!stands) rest += source.energy();
+        worst_clutter = std::max(worst_clutter, clutter);
     }
-    return {order, std::min(faint_share * sources[order[0]].energy(), standing_out * rest)};
+    if (!fitted.kind.model_limited() || standing.empty()) return {standing, 0};
+    return {standing, std::min({faint_share * sources[standing[0]].energy(), rest, worst_clutter})};
 }
 
 /// The power of each of a source's dipoles, with every slice counting alike.

@@ -1,0 +1,25 @@
+#pragma once
+
+#include "host/fit/model.hpp"
+
+// Rules of thumb that propose seams and areas. None of them decides.
+namespace emilens::fit {
+
+/// Forms that might take the place of some sources, the likeliest first.
+struct Proposal {
+    std::vector<Index> members;
+    std::vector<Primitive> forms;
+};
+
+/// Clusters that fill their outline.
+std::vector<Proposal> propose_areas(const Model& model, const Data& data);
+/// Straight rows of points.
+std::vector<Proposal> propose_rows(const Model& model, const Data& data);
+/// Rows that meet at corners, as a door's sides do.
+std::vector<Proposal> propose_frames(const Model& model, const Data& data, std::span<const Proposal> rows);
+/// Chains of points that bend, among those that are not `taken`.
+std::vector<Proposal> propose_curves(const Model& model, const Data& data, const std::vector<bool>& taken);
+/// A path with another path or a point at its end, with its own other end, or with the points that lie on it.
+std::vector<Proposal> propose_joins(const Model& model, const Data& data);
+
+}  // namespace emilens::fit
