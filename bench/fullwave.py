@@ -13,6 +13,7 @@ from typing import Any
 
 import h5py
 import numpy as np
+from hardware import score_hardware
 from harness import PROGRAM, ROOT, command
 from scenes import PANELS, SHIELDS
 from solver import Opening, read_dump, solve_panel, solve_shield
@@ -114,7 +115,7 @@ def score_panels(verbose: bool) -> None:
                 command(PROGRAM, "image", "scan.h5", "-o", "out", "--no-cube")
                 found = json.loads(Path("out/result.json").read_text())
                 tally = judge(found["leaks"], openings)
-                total.update(tally, cases=1, moved=any("in focus at" in warning for warning in found["warnings"]))
+                total.update(tally, cases=1, moved="wrong_distance" in found["warning_codes"])
                 if verbose and tally["holes named"] + tally["slots named"] - tally["false"] < len(openings):
                     print(f"    {name}: {dict(+tally)}")
         cells = [
@@ -157,3 +158,4 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         score_panels("--verbose" in sys.argv)
         score_shields()
+        score_hardware()

@@ -1,6 +1,7 @@
 """The enclosures that `fullwave.py` solves and scores. Lengths are in millimetres."""
 
-from solver import Opening
+import numpy as np
+from solver import Hardware, Opening
 
 
 def slot(x: float, y: float, length: float, angle: float) -> Opening:
@@ -32,4 +33,32 @@ SHIELDS = {
     "two-holes": ((120, 80, 60), [(120, 20, 0), (-50, -80, 270)]),
     "three-holes": ((100, 100, 70), [(-56, 100, 90), (100, -30, 0), (24, -100, 270)]),
     "one-face": ((100, 80, 60), [(-40, 80, 90), (44, 80, 90)]),
+}
+
+
+def frame(centre: complex, width: float, height: float, angle: float) -> list[complex]:
+    corners = Opening(centre.real, centre.imag, width, height, angle).outline()
+    return [*corners, corners[0]]
+
+
+def arc(centre: complex, radius: float, degrees: float) -> list[complex]:
+    return list(centre + radius * np.exp(1j * np.radians(np.linspace(0, degrees, 25))))
+
+
+# The fit was developed with the first four. The last four were first scored once it was finished.
+HARDWARE = {
+    "hatch": Hardware([(96, -90), (10, -100)], [frame(-50 + 50j, 100, 80, 20), arc(78 + 20j, 36, 360)], [(-80, -80, 4)]),
+    "two-boxes": Hardware(
+        [(-70, -60), (-30, -90), (70, 70), (80, -70), (-80, 70), (-10, 30)],
+        boxes=[(-104, 0, -116, -32, 30), (36, 108, 36, 108, 60)],
+    ),
+    "tube": Hardware([(-70, 80), (-30, -60), (10, 20), (50, -100), (76, 60)], radius=180),
+    "pigtail": Hardware([(80, 80), (70, -20), (10, -100)], wire=[(-80, -70, -30), (-80, -70, 14), (-80, 50, 14)]),
+    "lid": Hardware([(-100, 100), (-20, 90)], [frame(40 - 50j, 130, 90, -10), arc(-86 - 20j, 28, 360)], [(76, 84, 5)]),
+    "three-boxes": Hardware(
+        [(-80, 80), (70, 80), (0, -80), (-90, -40), (90, -30), (0, 20), (100, -100)],
+        boxes=[(-112, -44, 44, 112, 50), (30, 112, 50, 112, 24), (-40, 40, -116, -44, 70)],
+    ),
+    "drum": Hardware([(-80, -90), (-44, 30), (0, 100), (20, -30), (60, 40), (84, -70)], radius=130),
+    "lead": Hardware([(-90, -80), (0, -50), (84, -96)], wire=[(60, 70, -30), (60, 70, 26), (-70, 70, 26)]),
 }

@@ -1,7 +1,8 @@
 """Full-wave scans from openEMS, which shares no code and no model with emilens. Lengths here are in millimetres."""
 
+import itertools
 import subprocess
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -31,6 +32,33 @@ class Opening:
         corners = np.array([-1 - 1j, 1 - 1j, 1 + 1j, -1 + 1j]) / 2
         sized = corners.real * self.length + 1j * corners.imag * self.width
         return self.x + 1j * self.y + sized * np.exp(1j * np.radians(self.angle))
+
+
+@dataclass
+class Hardware:
+    """An enclosure's front. A seam is a path, which is closed if it ends where it starts."""
+
+    holes: list[tuple[float, float]]
+    seams: list[list[complex]] = field(default_factory=list)
+    vents: list[tuple[float, float, int]] = field(default_factory=list)  # the centre, and holes a side
+    boxes: list[tuple[float, float, float, float, float]] = field(default_factory=list)  # x, x, y, y and the top
+    radius: float = 0
+    wire: list[Corner] = field(default_factory=list)
+
+    def height(self, x: float, y: float) -> float:
+        if self.radius:
+            return float(np.sqrt(self.radius**2 - x**2) - self.radius)
+        return max([0, *(top for x0, x1, y0, y1, top in self.boxes if x0 < x < x1 and y0 < y < y1)])
+
+    def cuts(self) -> list[tuple[Array, float]]:
+        openings = [Opening(x, y, 12, 12) for x, y in self.holes] + [Opening(x, y, 10, 10) for x, y, _ in self.wire[:1]]
+        for x, y, count in self.vents:
+            steps = 12 * (np.arange(count) - (count - 1) / 2)
+            openings += [Opening(x + i, y + j, 8, 8) for i in steps for j in steps]
+        for start, end in (leg for seam in self.seams for leg in itertools.pairwise(seam)):
+            middle, way = (start + end) / 2, end - start
+            openings.append(Opening(middle.real, middle.imag, abs(way) + 2, 3, float(np.degrees(np.angle(way)))))
+        return [(opening.outline(), self.height(opening.x, opening.y)) for opening in openings]
 
 
 class Model:
@@ -68,17 +96,24 @@ class Model:
         self.box("Metal", low, high, 1)
         filling = self.box("Material", tuple(np.add(low, 0.5)), tuple(np.subtract(high, 0.5)), 2)
         self.add(filling, "Property", Epsilon=1, Kappa=0.02)
+        self.feed(feeds)
+
+    def feed(self, feeds: list[tuple[Corner, Corner]]) -> None:
         for place, direction in feeds:
             end = (place[0] + CELL, place[1] + CELL, place[2] + CELL)
             self.box("Excitation", place, end, 5, Type=0, Excite=",".join(map(str, direction)))
 
-    def cut(self, outline: Array, normal: int, height: float) -> None:
-        air = self.add(self.properties, "Material", Name=f"part{len(self.properties)}")
-        self.add(air, "Property", Epsilon=1)
-        prism = self.add(self.add(air, "Primitives"), "LinPoly", Priority=3, NormDir=normal, Elevation=height - 1)
-        prism.set("Length", "2")
+    def prism(self, tag: str, outline: Array, normal: int, ends: tuple[float, float], priority: int) -> ElementTree.Element:
+        part = self.add(self.properties, tag, Name=f"part{len(self.properties)}")
+        prism = self.add(self.add(part, "Primitives"), "LinPoly", Priority=priority, NormDir=normal, Elevation=ends[0])
+        prism.set("Length", str(ends[1] - ends[0]))
         for corner in outline:
             self.add(prism, "Vertex", X1=corner.real, X2=corner.imag)
+        return part
+
+    def cut(self, outline: Array, normal: int, height: float, depth: float = 2) -> None:
+        air = self.prism("Material", outline, normal, (height - depth / 2, height + depth / 2), 3)
+        self.add(air, "Property", Epsilon=1)
 
     def record(self, name: str, low: Corner, high: Corner, magnetic: bool = False, every: int = 1) -> None:
         settings = {"DumpType": 11 if magnetic else 10, "DumpMode": 1, "FileType": 1}
@@ -110,6 +145,30 @@ def solve_panel(folder: Path, openings: list[Opening], frequencies: Array, heigh
     model.record("face", (-140, -140, 0), (140, 140, 0))
     for height in heights:
         model.record(f"at-{height}", (-208, -208, height), (208, 208, height), every=4)
+    model.solve(folder)
+
+
+def solve_hardware(folder: Path, scene: Hardware, frequencies: Array, height: int) -> None:
+    """Leaves `scan.h5`, the field on a plane in front of a 280 mm enclosure with boxes, a curved wall or a wire."""
+    model = Model((-216, -216, -70), (216, 216, height), frequencies, 1900)
+    feeds = [((-30, 18, -52), (1, 1, 0.4)), ((36, -42, -48), (-0.6, 1, 1))]
+    if scene.radius:
+        angles = np.linspace(-1, 1, 41) * np.arccos(1 - 70 / scene.radius)
+        arc = scene.radius * (np.cos(angles) - 1 + 1j * np.sin(angles))
+        model.prism("Metal", arc, 1, (-140, 140), 1)
+        inner = (arc + scene.radius) * (1 - 2.9 / scene.radius) - scene.radius
+        inside = model.prism("Material", np.maximum(inner.real, -67) + 1j * inner.imag, 1, (-137, 137), 2)
+        model.add(inside, "Property", Epsilon=1, Kappa=0.02)
+        model.feed(feeds)
+    else:
+        model.enclosure((-140, -140, -70), (140, 140, 0), feeds)
+    for x0, x1, y0, y1, top in scene.boxes:
+        model.enclosure((x0, y0, -4), (x1, y1, top), [])
+    for outline, z in scene.cuts():
+        model.cut(outline, 2, z, 12 if scene.radius else 2)
+    for start, end in itertools.pairwise(scene.wire):
+        model.box("Metal", start, end, 4)
+    model.record("scan", (-216, -216, height), (216, 216, height), every=5)
     model.solve(folder)
 
 

@@ -16,6 +16,8 @@ pkg_check_modules(XXHASH REQUIRED IMPORTED_TARGET libxxhash)
 pkg_check_modules(ASSIMP REQUIRED IMPORTED_TARGET assimp)
 pkg_check_modules(SERIALPORT REQUIRED IMPORTED_TARGET libserialport)
 find_library(LXI_LIBRARY lxi REQUIRED)
+# The OpenMP build is safe to call from several threads, and starts none of its own inside a parallel loop.
+find_library(OPENBLAS_LIBRARY NAMES openblas-openmp/libopenblas.so openblas REQUIRED)
 
 if(EMILENS_CUDA AND NOT EMILENS_FUZZ)
   find_program(CMAKE_CUDA_COMPILER nvcc HINTS ENV CUDA_HOME /usr/local/cuda PATH_SUFFIXES bin)

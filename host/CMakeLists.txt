@@ -29,7 +29,7 @@ if(MPI_C_FOUND)
 endif()
 
 # The page's script and style are ordinary files, which the library carries as strings.
-foreach(asset style:style.css viewer:viewer.html script:viewer.js)
+foreach(asset style:style.css viewer:viewer.html script:viewer.js turntable:turntable.js)
   string(REPLACE ":" ";" pair ${asset})
   list(GET pair 0 variable)
   list(GET pair 1 name)

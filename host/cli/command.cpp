@@ -90,6 +90,8 @@ SceneFile Invocation::scene_file() const {
 
 void Invocation::describe_settings_to(Folder& folder) const {
     folder.spell_with(spell_as_flags);
+    folder.head_with({settings["title"].text(""), settings["device-name"].text(""), settings["operator"].text(""),
+                      settings["note"].text("")});
     for (const std::string& key : settings.keys()) folder.add_setting(key, settings[key].summary());
     for (const auto* paths : {&inputs, &named_files}) {
         for (const io::Path& path : *paths) folder.protect(path);

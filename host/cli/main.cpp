@@ -22,6 +22,12 @@ const std::vector<Option>& common_options() {
 
 std::vector<Option> all_options(const Command& command) {
     std::vector<Option> options = command.options;
+    if (!command.output_help.empty() && command.name != "simulate" && command.name != "convert") {
+        options.insert(options.end(), {{"title", "TEXT", "The report's title"},
+                                       {"device-name", "TEXT", "The device under test, for the report"},
+                                       {"operator", "TEXT", "Who made the measurement, for the report"},
+                                       {"note", "TEXT", "A remark for the report"}});
+    }
     options.insert(options.end(), common_options().begin(), common_options().end());
     return options;
 }
@@ -54,7 +60,10 @@ Config settings_from_file(const io::Path& path, const Command& command) {
         std::string name = key;
         std::ranges::replace(name, '_', '-');
         const auto option = std::ranges::find(options, name, &Option::name);
-        const bool is_path = option != options.end() && option->value.starts_with("FILE");
+        const bool is_path =
+            option != options.end() &&
+            (option->value.starts_with("FILE") ||
+             ((name == "surface" || name == "probe") && std::filesystem::exists(io::beside(path, file[key]))));
         settings.set(
             name, is_path ? Config(Config::Shape::scalar, file[key].place(), io::beside(path, file[key])) : file[key]);
     }

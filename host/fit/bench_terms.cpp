@@ -28,6 +28,8 @@ constexpr double strongest_mirror = 1.5;
 constexpr double smooth_pitch = 0.8;
 constexpr double false_outlier_probability = 1e-3;
 constexpr Index outlier_neighbours = 6;
+/// A reading that is off by less than this share of the power there, and of the scan's mean power, does no harm.
+constexpr double least_outlier = 0.05;
 /// More suspects than this share are a field, and no outliers.
 constexpr double most_outliers = 0.03;
 
@@ -260,7 +262,9 @@ Index mark_outliers(Data& data, const Solver& solver, const Model& model) {
             std::vector<Index> suspects;
             for (Index n = 0; n < points; ++n) {
                 const float beside = std::min(power[(n + 1) % points], power[(n + points - 1) % points]);
-                if (power[n] > std::max(least, threshold * beside / 4)) suspects.push_back(n);
+                if (power[n] >
+                    std::max({least, threshold * beside / 4, least_outlier * (1 + std::norm(field[s][first + n]))}))
+                    suspects.push_back(n);
             }
             std::ranges::sort(suspects, std::greater{}, [&](Index n) { return power[n]; });
             suspects.resize(

@@ -3,6 +3,7 @@
 #include <numeric>
 
 #include "host/core/scans.hpp"
+#include "host/fit/proposals.hpp"
 #include "host/imaging/geometry.hpp"
 #include "host/numerics/chance.hpp"
 
@@ -35,6 +36,11 @@ constexpr double least_excess = 0.25;
 /// source's energy. A real hole is no point, and has edges and reflections around it.
 constexpr double fair_share = 0.1;
 constexpr double faintest_among_errors = 2e-3;
+/// A seam, an area or a crowd of points only approaches a real one, to about this share of its energy, even where it
+/// has freedom enough to leave nothing.
+constexpr double tiling_error = 0.003;
+/// A dense scan's noise is taken to be at least this share of its residual.
+constexpr double least_noise_share = 0.3;
 /// Single precision cannot tell a smaller share of a slice's energy from rounding.
 constexpr double rounding_share = 3e-7;
 
@@ -65,6 +71,20 @@ std::vector<float> inverse_kernel_energy(std::span<const Point> positions, const
         for (Index i = 0; i < x.count; ++i) result.push_back(nodes[j / coarse * columns + i / coarse]);
     }
     return result;
+}
+
+/// The share of the sources' energy that is not in lone points.
+double extended_share(const Model& model, const Data& data) {
+    double extended = 0;
+    double all = 0;
+    for (const Source& source : model.sources) {
+        all += source.energy();
+        extended += source.is_point() ? 0 : source.energy();
+    }
+    for (const std::vector<Index>& crowd : crowds_of(model, data)) {
+        for (const Index s : crowd) extended += model.sources[s].is_point() ? model.sources[s].energy() : 0;
+    }
+    return all > 0 ? extended / all : 0;
 }
 
 /// The readings of a slice that the model has not used up.
@@ -223,18 +243,22 @@ ResidualKind Detector::weigh(Fit& fit, double depth) {
     Score& score = fit.score;
     const double break_even = break_even_energy(data_, score.place_price);
     score.model_error = 0;
+    const double extended = extended_share(fit.model, data_);
     for (std::size_t s = 0; s < in_plane_.size(); ++s) {
         double strongest = 0;
         for (const Source& source : fit.model.sources)
             strongest =
                 std::max(strongest, std::min(source.shares[s].energy, static_cast<double>(data_.slices[s].rows())));
+        const double tiled = tiling_error * extended * static_cast<double>(data_.slices[s].rows());
         const double error = kind.structured_share * energy(fit.residual[s]);
-        const double faintest =
-            std::max(depth * strongest, std::min(faintest_among_errors * strongest, fair_share * error));
+        const double faintest = std::max(
+            depth * strongest, std::min(faintest_among_errors * strongest, fair_share * std::max(error, tiled)));
+        const double noise = kind.white[s] * (kind.model_limited() && points > cells_ / 2
+                                                  ? std::max(least_noise_share, 1 - kind.structured_share)
+                                                  : std::clamp(kind.excess, 1.0, 1 + least_excess));
         score.variance[s] =
-            std::max({kind.white[s] * std::clamp(kind.excess, 1.0, 1 + least_excess), faintest / break_even,
-                      rounding_share * static_cast<double>(data_.slices[s].rows())});
-        score.model_error += error / score.variance[s];
+            std::max({noise, faintest / break_even, rounding_share * static_cast<double>(data_.slices[s].rows())});
+        score.model_error += std::max(error, tiled) / score.variance[s];
     }
     std::vector<double> ridges;
     for (std::size_t s = 0; s < in_plane_.size(); ++s)

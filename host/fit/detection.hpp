@@ -40,6 +40,8 @@ public:
     /// The peaks of the residual that `weigh` saw, strongest first. Without `all_heights`, it looks only where
     /// sources already lie.
     std::vector<Candidate> candidates(const Fit& fit, double least_gain, bool all_heights);
+    /// What `weigh` saw of one slice, in the plane.
+    [[nodiscard]] Raster map_of(std::size_t slice) const { return {x_, y_, in_plane_[slice]}; }
 
 private:
     struct Layer {

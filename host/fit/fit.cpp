@@ -22,6 +22,8 @@ constexpr double neighbourhood = 1.5;
 constexpr Index steps_in_a_turn = 2;
 constexpr int most_turns = 6;
 constexpr double hoped_turns = 3;
+/// A form that misses this share of the field that it replaces is not near enough to refine.
+constexpr double far_off = 0.35;
 
 std::vector<Index> all_indices(std::size_t count) {
     std::vector<Index> indices(count);
@@ -253,6 +255,8 @@ Exchange Fit::try_exchange(std::vector<Index> removed, std::vector<Source> added
 
 void Fit::settle_exchange(Block& block, std::size_t neighbours, double before, Exchange& best) const {
     Model& local = block.model;
+    double strength = 0;
+    for (const Index s : best.removed) strength += score.strength(model.sources[s]);
     for (int turn = 0; turn < most_turns; ++turn) {
         Parameters parameters;
         for (auto s = static_cast<Index>(neighbours); s < std::ssize(local.sources); ++s) {
@@ -264,6 +268,10 @@ void Fit::settle_exchange(Block& block, std::size_t neighbours, double before, E
         }
         if (turn % 2 == 0) solver.solve(local, block.target);
         const double start = score.total(local);
+        if (turn == 0 && !best.removed.empty() && start - before > far_off * strength) {
+            best.gain = std::max(best.gain, before - start);
+            break;
+        }
         solver.refine(local, block.target, parameters, score, steps_in_a_turn, 1);
         const double now = score.total(local);
         if (before - now > best.gain) {

@@ -140,7 +140,9 @@ bool choose_heights(Fit& fit, const ResidualKind& kind, bool one_tier, bool may_
     for (const Source& source : model.sources) {
         const Point centre = source.primitive.centre();
         const double variance = square(source.sigma.z) + square(error);
-        const bool measured = std::isfinite(source.lone_lift) && variance > 0 && std::isfinite(variance);
+        // An area can take on any curvature of phase, so it says nothing of its height.
+        const bool measured = source.primitive.shape != Primitive::Shape::area && std::isfinite(source.lone_lift) &&
+                              variance > 0 && std::isfinite(variance);
         lones.push_back({{centre.x, centre.y, measured ? source.lone_lift : 0}, measured ? 1 / (2 * variance) : 0});
     }
     Tiers best(lones, {}, 0, one_tier);

@@ -22,6 +22,8 @@ constexpr double widening = 0.5;
 constexpr double piece_length = 0.3;
 constexpr double area_piece_length = 0.5;
 constexpr Index least_pieces = 6;
+/// An area of more nodes than this can take on any outline within its own, so moving it gains nothing.
+constexpr Index most_movable_nodes = 64;
 constexpr Index via_pieces = 2;
 
 /// The length over which the field of a source turns by a radian, or changes as much.
@@ -88,6 +90,7 @@ Parameters shape_parameters(const Model& model, Index source, const Data& data) 
     const Primitive& primitive = model.sources[source].primitive;
     const Index count = std::ssize(primitive.vertices);
     Parameters parameters;
+    if (primitive.nodes[0] * primitive.nodes[1] > most_movable_nodes) return parameters;
     for (Index v = 0; v < count; ++v) {
         // Along a smooth curve, a vertex would only slide.
         if (primitive.is_path() && primitive.curved && (primitive.closed || (v > 0 && v + 1 < count))) {
@@ -248,6 +251,21 @@ Model stepped(Model model, const Parameters& parameters, std::span<const double>
         probe.obliquity = std::clamp(probe.obliquity, 0.0, 1.0);
     }
     return model;
+}
+
+std::vector<double> power_along(const Source& source, const Data& data) {
+    std::vector<double> power;
+    for (std::size_t s = 0; s < data.slices.size(); ++s) {
+        const Share& share = source.shares[s];
+        // The further dipoles of a wide seam mend its pattern, and may cancel each other where it is dark.
+        Primitive plain = source.primitive;
+        if (plain.is_path()) std::tie(plain.wide, plain.moments) = std::pair(false, physics::magnetic_along);
+        const std::vector<Radiator> radiators =
+            plain.radiators(wavenumber(data.slices[s].frequency_hz), share.amplitude);
+        power.resize(radiators.size());
+        for (std::size_t i = 0; i < power.size(); ++i) power[i] += share.unit_energy * radiators[i].squared_moment();
+    }
+    return power;
 }
 
 unsigned plain_moments(const Data& data) {

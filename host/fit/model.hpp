@@ -98,6 +98,8 @@ Primitive nudged(const Model& model, Index source, const Parameter& parameter, c
 /// The model after a step in each parameter.
 Model stepped(Model model, const Parameters& parameters, std::span<const double> step, const Data& data);
 
+/// The power of each of a source's dipoles, with every slice counting alike.
+std::vector<double> power_along(const Source& source, const Data& data);
 /// The dipoles that the scan's channels see best.
 unsigned plain_moments(const Data& data);
 /// Sets how finely a path or an area is cut, and how many modes a path has, from its size as it is now.

@@ -28,6 +28,8 @@ public:
     bool improve(Fit& fit);
 
 private:
+    [[nodiscard]] bool was_refused(const Primitive& form, std::size_t members, const Data& data) const;
+    void try_cutting(const Fit& fit, Index seam, std::vector<Exchange>& exchanges);
     bool try_proposal(const Fit& fit, const Proposal& proposal, std::vector<Exchange>& exchanges);
 
     std::optional<double> ground_z_;

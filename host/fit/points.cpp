@@ -18,8 +18,6 @@ constexpr double standing_in = 1.5;
 constexpr double stray_margin = 3;
 /// Points this close may be one that has split.
 constexpr double split_distance = 0.8;
-/// Such a pair is left alone where the weaker one is worth this many times its price.
-constexpr double beyond_doubt = 30;
 /// Moments change only for this much of the score, so that a point does not swing between two sets.
 constexpr double least_moment_gain = 3;
 /// As a share of the strongest dipole's energy. It keeps a dipole that the scan hardly sees from growing without bound.
@@ -121,10 +119,25 @@ bool drop_sources(const Fit& fit, Block& block, const Region& region, double dis
         gone[s] = !contains(region, sources[s].primitive.centre(), stray_margin * cell) || covered ||
                   (!(worth[s] > 0) && !neighbour_gone);
     }
-    std::size_t index = 0;
-    if (std::erase_if(sources, [&](const Source&) { return gone[index++]; }) == 0) return false;
-    fit.solver.solve(block.model, block.target);
-    return true;
+    // Sources far apart can stand in for each other too, as a scan's grating lobes do. If losing them all costs much
+    // more than their parts, fewer go.
+    for (auto count = std::ranges::count(gone, true); count > 0; count /= 2) {
+        Model rest = block.model;
+        double expected = 0;
+        std::vector<bool> going(gone.size());
+        Index taken = 0;
+        for (const std::size_t s : order) {
+            going[s] = gone[s] && taken++ < count;
+            if (going[s]) expected += fit.score.worth(sources[s]) + 2 * fit.score.price(sources[s]);
+        }
+        std::size_t index = 0;
+        std::erase_if(rest.sources, [&](const Source&) { return going[index++]; });
+        fit.solver.solve(rest, block.target);
+        if (count > 1 && fit.score.misfit(rest) - fit.score.misfit(block.model) > expected) continue;
+        block.model = std::move(rest);
+        return true;
+    }
+    return false;
 }
 
 bool merge_close_points(Fit& fit) {
@@ -135,7 +148,6 @@ bool merge_close_points(Fit& fit) {
         Source merged{sources[a].primitive, sources[a].tier, sources[a].lift};
         Point sum = sources[a].energy() * sources[a].primitive.vertices[0];
         double weight = sources[a].energy();
-        bool doubtful = false;
         for (Index b = 0; b < std::ssize(sources) && sources[a].is_point(); ++b) {
             if (b == a || !sources[b].is_point() ||
                 point_gap(sources[a], sources[b]) > split_distance * fit.data.resolution() ||
@@ -144,11 +156,10 @@ bool merge_close_points(Fit& fit) {
             members.push_back(b);
             sum = sum + sources[b].energy() * sources[b].primitive.vertices[0];
             weight += sources[b].energy();
-            doubtful = doubtful || fit.score.worth(sources[b]) < beyond_doubt * fit.score.price(sources[b]);
         }
         if (members.size() < 2 || !(weight > 0)) continue;
         merged.primitive.vertices[0] = (1 / weight) * sum;
-        if (doubtful) exchanges.push_back(fit.try_exchange(members, {merged}));
+        exchanges.push_back(fit.try_exchange(members, {merged}));
         // A dipole of another kind makes the search build a cluster of holes that mostly cancel.
         merged.primitive.moments = Moments::all_moments;
         exchanges.push_back(fit.try_exchange(members, {merged}));

@@ -20,18 +20,15 @@ constexpr double rounding_ridge = 1e-6;
 /// cancelling each other at great strength.
 constexpr double quiet_mode_ridge = 1e-4;
 
+/// No others can stand in for a source of more modes than this.
+constexpr Index indispensable_modes = 100;
+
 /// One slice's matrix: the modes of each source, then further dipole columns, then the crosstalk and other values.
 struct Layout {
     std::vector<Index> first_mode{0};  ///< For each source, and the end.
     std::vector<std::vector<cfloat>> constants;
 
     [[nodiscard]] Index modes() const { return first_mode.back(); }
-    [[nodiscard]] std::vector<Index> linear_columns(const Columns& matrix) const {
-        std::vector<Index> columns(modes() + constants.size());
-        std::iota(columns.begin(), columns.begin() + modes(), 0);
-        std::iota(columns.begin() + modes(), columns.end(), matrix.dipole_columns());
-        return columns;
-    }
 };
 
 Layout lay_out(const Model& model, const Slice& slice, Columns& matrix) {
@@ -49,17 +46,27 @@ Layout lay_out(const Model& model, const Slice& slice, Columns& matrix) {
     return layout;
 }
 
-/// The Cholesky factors of the linear columns' Gram matrix, scaled to a unit diagonal.
+/// The Cholesky factors of the Gram matrix of the modes that the scan can see and of the crosstalk, scaled to a unit
+/// diagonal.
 struct Factors {
+    std::vector<Index> columns;
+    std::vector<Index> first{0};  ///< For each source, and for the crosstalk, its first place among the columns.
     Eigen::VectorXd scale;
     Eigen::LLT<MatrixXcd> cholesky;
 
-    Factors(const Gram& gram, const std::vector<Index>& columns, const Model& model, const Layout& layout) {
+    Factors(const Gram& gram, const Model& model, const Layout& layout, const Columns& matrix) {
+        for (std::size_t s = 0; s < model.sources.size(); ++s) {
+            for (Index mode = layout.first_mode[s]; mode < layout.first_mode[s + 1]; ++mode) {
+                if (gram(mode, mode).real() > 0) columns.push_back(mode);
+            }
+            first.push_back(std::ssize(columns));
+        }
+        for (Index c = 0; c < std::ssize(layout.constants); ++c) columns.push_back(matrix.dipole_columns() + c);
         MatrixXcd normal = gram(columns, columns);
         Eigen::VectorXd diagonal = normal.diagonal().real();
         for (std::size_t s = 0; s < model.sources.size(); ++s) {
-            auto own = diagonal.segment(layout.first_mode[s], layout.first_mode[s + 1] - layout.first_mode[s]);
-            if (!model.sources[s].is_point()) own.array() += quiet_mode_ridge * own.maxCoeff();
+            auto own = diagonal.segment(first[s], first[s + 1] - first[s]);
+            if (!model.sources[s].is_point() && own.size() > 0) own.array() += quiet_mode_ridge * own.maxCoeff();
         }
         scale = diagonal.unaryExpr([](double d) { return d > 0 ? 1 / std::sqrt(d) : 0; });
         normal = scale.asDiagonal() * normal * scale.asDiagonal();
@@ -69,9 +76,11 @@ struct Factors {
         }
     }
 
-    /// L⁻¹·columns
-    [[nodiscard]] MatrixXcd whitened(const MatrixXcd& columns) const {
-        return cholesky.matrixL().solve(scale.asDiagonal() * columns);
+    /// L⁻¹ times the products of the columns with some others.
+    [[nodiscard]] MatrixXcd whitened(const Gram& gram, const std::vector<Index>& others) const {
+        MatrixXcd products = scale.asDiagonal() * gram(columns, others);
+        if (!columns.empty()) cholesky.matrixL().solveInPlace(products);
+        return products;
     }
 };
 
@@ -83,19 +92,39 @@ Radiator plain_dipole(Point position, const physics::Channel& channel) {
     return dipole;
 }
 
+/// Without a source, the others make up for all but aᴴ·(its block of the inverse)⁻¹·a.
+void measure_losses(const Factors& factors, const VectorXcd& scaled, std::size_t slice, Model& model) {
+    std::size_t large = 0;
+    while (large < model.sources.size() && factors.first[large + 1] - factors.first[large] > indispensable_modes)
+        ++large;
+    const Index rest = scaled.size() - factors.first[large];
+    if (rest == 0) return;
+    const MatrixXcd root = factors.cholesky.matrixLLT()
+                               .bottomRightCorner(rest, rest)
+                               .triangularView<Eigen::Lower>()
+                               .solve(MatrixXcd::Identity(rest, rest));
+    for (std::size_t s = large; s < model.sources.size(); ++s) {
+        const Index count = factors.first[s + 1] - factors.first[s];
+        const Index first = factors.first[s] - factors.first[large];
+        if (count == 0) continue;
+        const MatrixXcd spread = root.bottomRows(rest - first).middleCols(first, count);
+        model.sources[s].shares[slice].loss = Eigen::LLT<MatrixXcd>(spread.adjoint() * spread)
+                                                  .matrixL()
+                                                  .solve(scaled.segment(factors.first[s], count))
+                                                  .squaredNorm();
+    }
+}
+
 void share_out(const Gram& gram, const Layout& layout, const Columns& matrix, double unit, std::size_t slice,
                Model& model) {
-    const std::vector<Index> columns = layout.linear_columns(matrix);
     const Index target = gram.rows() - 1;
-    model.whole[slice] = model.left[slice] = gram(target, target).real();
-    if (columns.empty()) return;
-    const Factors factors(gram, columns, model, layout);
-    const MatrixXcd root =
-        factors.cholesky.matrixL().solve(MatrixXcd::Identity(std::ssize(columns), std::ssize(columns)));
-    const VectorXcd explained = root * factors.scale.cwiseProduct(gram(columns, target));
-    const VectorXcd scaled = root.adjoint() * explained;
-    const VectorXcd solution = factors.scale.cwiseProduct(scaled);
-    model.left[slice] -= explained.squaredNorm();
+    const Factors factors(gram, model, layout, matrix);
+    VectorXcd scaled = factors.whitened(gram, {target});
+    model.whole[slice] = gram(target, target).real();
+    model.left[slice] = model.whole[slice] - scaled.squaredNorm();
+    if (scaled.size() > 0) factors.cholesky.matrixU().solveInPlace(scaled);
+    VectorXcd solution = VectorXcd::Zero(target);
+    solution(factors.columns) = factors.scale.cwiseProduct(scaled);
     Index reference = layout.modes();
     for (std::size_t s = 0; s < model.sources.size(); ++s) {
         const Index first = layout.first_mode[s];
@@ -110,14 +139,12 @@ void share_out(const Gram& gram, const Layout& layout, const Columns& matrix, do
         }
         if (!model.sources[s].is_point()) share.unit_energy = gram.diagonal()[reference++].real();
         share.unit_energy /= square(unit);
-        share.energy = std::max(0.0, own.dot(gram.block(first, first, count, count) * own).real());
-        // Without the source, the others make up for all but aᴴ·(its block of the inverse)⁻¹·a.
-        const MatrixXcd spread = root.bottomRows(root.rows() - first).middleCols(first, count);
-        const Eigen::LLT<MatrixXcd> block(spread.adjoint() * spread);
-        share.loss = block.matrixL().solve(scaled.segment(first, count)).squaredNorm();
+        share.loss = share.energy = std::max(0.0, own.dot(gram.block(first, first, count, count) * own).real());
         model.sources[s].shares[slice] = std::move(share);
     }
-    if (!layout.constants.empty()) model.crosstalk[slice].assign(solution.begin() + layout.modes(), solution.end());
+    measure_losses(factors, scaled, slice, model);
+    if (!layout.constants.empty())
+        model.crosstalk[slice].assign(solution.begin() + matrix.dipole_columns(), solution.end());
 }
 
 bool same_place(const Point& a, const Point& b) { return a.x == b.x && a.y == b.y && a.z == b.z; }
@@ -297,12 +324,11 @@ numerics::NormalEquations Solver::linearise(const Model& model, const Readings& 
             others.push_back(parameter.kind == Parameter::Kind::setup ? next_given++ : next_geometric++);
         others.push_back(size - 1);
         // Kaufman's form: each derivative, and the target, less what the amplitudes can make of it.
-        const std::vector<Index> columns = layouts[s].linear_columns(matrices[s]);
-        const MatrixXcd taken = Factors(gram, columns, model, layouts[s]).whitened(gram(columns, others));
+        const MatrixXcd taken = Factors(gram, model, layouts[s], matrices[s]).whitened(gram, others);
         const Eigen::Map<const Eigen::MatrixXd> as_reals(reinterpret_cast<const double*>(taken.data()),
                                                          2 * taken.rows(), taken.cols());
         parts[s] = gram(others, others).real();
-        parts[s].selfadjointView<Eigen::Lower>().rankUpdate(as_reals.transpose(), -1);
+        if (taken.rows() > 0) parts[s].selfadjointView<Eigen::Lower>().rankUpdate(as_reals.transpose(), -1);
     });
     Eigen::MatrixXd sum = Eigen::MatrixXd::Zero(count + 1, count + 1);
     for (std::size_t s = 0; s < parts.size(); ++s) sum += parts[s] / score.variance[s];

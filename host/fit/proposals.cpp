@@ -4,6 +4,7 @@
 
 #include "host/core/scans.hpp"
 #include "host/fit/fit.hpp"
+#include "host/imaging/geometry.hpp"
 
 namespace emilens::fit {
 namespace {
@@ -25,6 +26,7 @@ constexpr double row_width = 0.17;
 constexpr double swallow_width = 0.45;
 constexpr double least_area_width = 0.22;
 constexpr double node_spacing = 0.75;
+constexpr double most_nodes = 200;
 /// A chain turns by at most this at each point, and a turn of one radian counts as so many spans of distance.
 constexpr double sharpest_turn = 85 * degree;
 constexpr double turn_spans = 0.8;
@@ -32,7 +34,7 @@ constexpr double turn_spans = 0.8;
 constexpr double least_corner_sine = 0.4;
 constexpr std::size_t least_in_a_curve = 4;
 /// A cluster fills its outline if this share of it lies within `filled_spans` of a member.
-constexpr double least_fill = 0.7;
+constexpr double least_fill = 0.6;
 constexpr double filled_spans = 0.8;
 /// A cluster this many times as long as it is wide has a direction of its own.
 constexpr double elongated = 1.3;
@@ -41,13 +43,29 @@ constexpr double linking_share = 0.02;
 /// A source under this share of a cluster's strongest has no say in its outline.
 constexpr double outlining_share = 0.03;
 
+/// Close to the sources, a cell is this many of the scan's heights, and a span so many cells.
+constexpr double near_cell = 1.2;
+constexpr double near_span = 1.5;
+/// So many points, each within `crowd_cells` of another, are a crowd, which takes in what lies within `rim_cells`.
+constexpr std::size_t least_in_a_crowd = 4;
+constexpr double crowd_cells = 0.68;
+constexpr double rim_cells = 1.0;
+/// In wavelengths: the standard deviation of a crowd that is half a wavelength across.
+constexpr double small_spread = 0.17;
+
+/// A stretch of a seam is dark where it has under this share of the mean power, over so many spans.
+constexpr double dark_share = 0.18;
+constexpr double dark_spans = 0.9;
+
 struct Scales {
     double cell;  ///< The resolution in the middle of the band,
     double span;  ///< and a wavelength there, or a cell if that is more; in the near field, a cell and a half.
 
     explicit Scales(const Data& data)
-        : cell(std::min(data.geometry->sampling.resolution(data.middle_hz()), 2 * data.geometry->sampling.distance)),
-          span(std::clamp(wavelength(data.middle_hz()), cell, 2 * cell)) {}
+        : cell(std::min(data.geometry->sampling.resolution(data.middle_hz()),
+                        near_cell * data.geometry->sampling.distance)),
+          span(std::clamp(wavelength(data.middle_hz()), cell, cell < data.resolution() ? near_span * cell : 2 * cell)) {
+    }
 };
 
 Point place_of(const Model& model, Index s) {
@@ -213,39 +231,6 @@ std::vector<std::vector<Index>> clusters_of(const Model& model, double link) {
     return clusters;
 }
 
-std::vector<Primitive> areas_over(const Path& places, const Data& data, const Scales& scales, unsigned moments) {
-    const Spread spread = spread_of(places);
-    if (spread.across < least_area_width * scales.cell) return {};
-    const Point axis = spread.along > elongated * spread.across ? spread.axis : Point{1, 0, 0};
-    Path turned;
-    for (const Point& p : places) turned.push_back({dot(p, axis), cross(axis, p).z, 0});
-    const Region box = bounds(turned);
-    Primitive area{
-        .shape = Shape::area,
-        .vertices = {(box.x_min + box.x_max) / 2 * axis + (box.y_min + box.y_max) / 2 * Point{-axis.y, axis.x, 0}},
-        .moments = moments,
-        .sides = {box.x_max - box.x_min + scales.cell / 2, box.y_max - box.y_min + scales.cell / 2},
-        .angle = std::atan2(axis.y, axis.x)};
-    discretise(area, data);
-    const Path pieces = area.outline();
-    const auto filled = std::ranges::count_if(pieces, [&](Point piece) {
-        return std::ranges::any_of(places,
-                                   [&](Point p) { return lateral_distance(p, piece) < filled_spans * scales.span; });
-    });
-    if (static_cast<double>(filled) < least_fill * static_cast<double>(pieces.size())) return {};
-    std::vector<Primitive> forms;
-    for (const double spacing : {node_spacing, 2 * node_spacing}) {
-        for (std::size_t i = 0; i < 2; ++i)
-            area.nodes[i] = std::max<Index>(2, std::lround(area.sides[i] / (spacing * scales.cell) + 0.5));
-        if (!forms.empty() && forms[0].nodes == area.nodes) break;
-        for (const bool round : {false, true}) {
-            area.curved = round;
-            forms.push_back(area);
-        }
-    }
-    return forms;
-}
-
 /// A source as a path, with enough points to keep its form.
 Path path_of(const Primitive& primitive) {
     Path path = primitive.curved ? primitive.path(2 * std::ssize(primitive.vertices)) : primitive.vertices;
@@ -299,6 +284,91 @@ std::optional<Proposal> join_of(const Model& model, Index a, Index b, const Scal
 
 }  // namespace
 
+std::vector<std::vector<Index>> crowds_of(const Model& model, const Data& data) {
+    const Sampling& sampling = data.geometry->sampling;
+    const double cell = imaging::finest_detail(sampling, data.middle_hz());
+    const auto cells_between = [&](Index a, Index b) {
+        const double deepest =
+            std::min({0.0, model.sources[a].primitive.vertices[0].z, model.sources[b].primitive.vertices[0].z});
+        return gap_between(model.sources[a].primitive, model.sources[b].primitive) /
+               (cell * (1 - deepest / sampling.distance));
+    };
+    const std::vector<Index> points = points_of(model);
+    std::vector<bool> seen(model.sources.size());
+    const auto gather = [&](std::vector<Index>& group, double cells, bool any) {
+        for (std::size_t i = 0; i < group.size(); ++i) {
+            for (const Index s : points) {
+                if (seen[s] || cells_between(group[i], s) > cells || (!any && !comparable(model, s, group[0])))
+                    continue;
+                seen[s] = true;
+                group.push_back(s);
+            }
+        }
+    };
+    std::vector<std::vector<Index>> crowds;
+    for (const Index seed : points) {
+        if (seen[seed]) continue;
+        seen[seed] = true;
+        std::vector<Index> group{seed};
+        gather(group, crowd_cells, false);
+        if (group.size() >= least_in_a_crowd) crowds.push_back(std::move(group));
+    }
+    std::fill(seen.begin(), seen.end(), false);
+    for (const std::vector<Index>& crowd : crowds) {
+        for (const Index s : crowd) seen[s] = true;
+    }
+    // A knot round one real hole has no rim.
+    for (std::vector<Index>& crowd : crowds) {
+        if (spread_of(places_of(model, crowd)).along > swallow_width * cell) gather(crowd, rim_cells, true);
+    }
+    return crowds;
+}
+
+std::vector<Index> small_crowds(const Model& model, const Data& data) {
+    std::vector<Index> members;
+    for (const std::vector<Index>& crowd : crowds_of(model, data)) {
+        const Spread spread = spread_of(places_of(model, crowd));
+        if (spread.along < small_spread * wavelength(data.middle_hz()) && 2 * spread.across > spread.along)
+            members.insert(members.end(), crowd.begin(), crowd.end());
+    }
+    return members;
+}
+
+std::vector<Primitive> areas_over(const Path& places, const Data& data) {
+    const Scales scales(data);
+    const Spread spread = spread_of(places);
+    if (spread.across < least_area_width * scales.cell) return {};
+    const Point axis = spread.along > elongated * spread.across ? spread.axis : Point{1, 0, 0};
+    Path turned;
+    for (const Point& p : places) turned.push_back({dot(p, axis), cross(axis, p).z, 0});
+    const Region box = bounds(turned);
+    Primitive area{
+        .shape = Shape::area,
+        .vertices = {(box.x_min + box.x_max) / 2 * axis + (box.y_min + box.y_max) / 2 * Point{-axis.y, axis.x, 0}},
+        .moments = plain_moments(data),
+        .sides = {box.x_max - box.x_min + scales.cell / 2, box.y_max - box.y_min + scales.cell / 2},
+        .angle = std::atan2(axis.y, axis.x)};
+    discretise(area, data);
+    const Path pieces = area.outline();
+    const auto filled = std::ranges::count_if(pieces, [&](Point piece) {
+        return std::ranges::any_of(places,
+                                   [&](Point p) { return lateral_distance(p, piece) < filled_spans * scales.span; });
+    });
+    if (static_cast<double>(filled) < least_fill * static_cast<double>(pieces.size())) return {};
+    std::vector<Primitive> forms;
+    const double finest = std::max(node_spacing, std::sqrt(area.sides[0] * area.sides[1] / most_nodes) / scales.cell);
+    for (const double spacing : {finest, 2 * finest}) {
+        for (std::size_t i = 0; i < 2; ++i)
+            area.nodes[i] = std::max<Index>(2, std::lround(area.sides[i] / (spacing * scales.cell) + 0.5));
+        if (!forms.empty() && forms[0].nodes == area.nodes) break;
+        for (const bool round : {false, true}) {
+            area.curved = round;
+            forms.push_back(area);
+        }
+    }
+    return forms;
+}
+
 std::vector<Proposal> propose_areas(const Model& model, const Data& data) {
     const Scales scales(data);
     std::vector<Proposal> proposals;
@@ -316,7 +386,7 @@ std::vector<Proposal> propose_areas(const Model& model, const Data& data) {
                 if (model.sources[s].energy() < outlining_share * strongest) continue;
                 for (const Point& p : model.sources[s].primitive.outline()) places.push_back({p.x, p.y, 0});
             }
-            if (auto forms = areas_over(places, data, scales, plain_moments(data)); !forms.empty()) {
+            if (auto forms = areas_over(places, data); !forms.empty()) {
                 discretise(forms[0], data);
                 std::erase_if(cluster,
                               [&](Index s) { return gap_between(model.sources[s].primitive, forms[0]) > scales.cell; });
@@ -417,6 +487,42 @@ std::vector<Proposal> propose_curves(const Model& model, const Data& data, const
         }
     }
     return proposals;
+}
+
+std::vector<Primitive> lit_stretches(const Source& source, const Data& data) {
+    const Primitive& seam = source.primitive;
+    if (seam.shape != Shape::seam) return {};
+    const Scales scales(data);
+    std::vector<double> power = power_along(source, data);
+    Path path = seam.path(seam.pieces[0]);
+    const double least = dark_share * std::reduce(power.begin(), power.end()) / static_cast<double>(power.size());
+    const auto pieces_in = [&](double spans) {
+        return std::lround(spans * scales.span / seam.path_length() * static_cast<double>(power.size()));
+    };
+    if (seam.closed) {
+        const Index darkest = std::ranges::min_element(power) - power.begin();
+        path.pop_back();
+        std::ranges::rotate(power, power.begin() + darkest);
+        std::ranges::rotate(path, path.begin() + darkest);
+        path.push_back(path.front());
+    }
+    std::vector<std::pair<Index, Index>> stretches;
+    for (Index i = 0; i < std::ssize(power); ++i) {
+        if (power[i] < least) continue;
+        if (stretches.empty() || i - stretches.back().second >= pieces_in(dark_spans)) stretches.emplace_back(i, i);
+        stretches.back().second = i + 1;
+    }
+    const Index dark_at_ends =
+        stretches.empty() ? 0 : stretches.front().first + std::ssize(power) - stretches.back().second;
+    if (stretches.size() < 2 && dark_at_ends < std::max<Index>(2, pieces_in(seam.closed ? dark_spans : dark_spans / 2)))
+        return {};
+    std::vector<Primitive> parts;
+    for (const auto& [first, end] : stretches) {
+        Primitive& part =
+            parts.emplace_back(seams_along({path.begin() + first, path.begin() + end + 1}, false, scales)[0]);
+        std::tie(part.wide, part.moments) = std::tie(seam.wide, seam.moments);
+    }
+    return parts;
 }
 
 std::vector<Proposal> propose_joins(const Model& model, const Data& data) {

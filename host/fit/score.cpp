@@ -30,14 +30,18 @@ double Score::misfit(const Model& model) const {
 
 double Score::mode_price(double energy, std::size_t slice) const { return price_of_energy(energy / variance[slice]); }
 
+double Score::strength(const Source& source) const {
+    double sum = 0;
+    for (std::size_t s = 0; s < source.shares.size(); ++s) sum += source.shares[s].energy / variance[s];
+    return sum;
+}
+
 double Score::price(const Source& source) const {
     double modes = 0;
-    double strength = 0;
     for (std::size_t s = 0; s < source.shares.size(); ++s) {
         for (const float energy : source.shares[s].mode_energy) modes += mode_price(energy, s);
-        strength += source.shares[s].energy / variance[s];
     }
-    return place_price + modes + geometric_numbers(source.primitive) / 2 * std::log1p(std::max(0.0, strength));
+    return place_price + modes + geometric_numbers(source.primitive) / 2 * std::log1p(strength(source));
 }
 
 double Score::worth(const Source& source) const {

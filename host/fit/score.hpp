@@ -17,6 +17,8 @@ struct Score {
     [[nodiscard]] double misfit(const Model& model) const;
     /// What a mode of this energy costs.
     [[nodiscard]] double mode_price(double energy, std::size_t slice) const;
+    /// A source's energy, over the variance.
+    [[nodiscard]] double strength(const Source& source) const;
     [[nodiscard]] double price(const Source& source) const;
     /// What the score would gain without a source.
     [[nodiscard]] double worth(const Source& source) const;

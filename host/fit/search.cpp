@@ -1,6 +1,7 @@
 #include "host/fit/search.hpp"
 
 #include "host/core/scans.hpp"
+#include "host/fit/wide_source.hpp"
 #include "host/numerics/chance.hpp"
 
 namespace emilens::fit {
@@ -26,6 +27,10 @@ constexpr double usable_rows = 0.75;
 /// A round that leaves more than this share of the residual has stalled.
 constexpr double stalled_share = 0.97;
 constexpr double slowing_share = 0.7;
+constexpr std::size_t few_sources = 16;
+constexpr double unexplained_rows = 0.2;
+constexpr double fast_share = 0.3;
+constexpr double most_wide_share = 0.9;
 constexpr int patience = 3;
 constexpr int most_rounds = 120;
 constexpr int most_passes = 6;
@@ -45,6 +50,22 @@ std::optional<double> ground_of(const Model& model) {
     const auto ground =
         std::ranges::find(model.setup.environment, physics::Mirror::Kind::ground, &physics::Mirror::kind);
     return ground == model.setup.environment.end() ? std::nullopt : std::optional(ground->place_m);
+}
+
+double left_of(const Fit& fit) {
+    double left = 0;
+    for (const std::vector<cfloat>& values : fit.residual) left += energy(values);
+    return left;
+}
+
+double wide_share(const Fit& fit) {
+    double wide = 0;
+    double all = 0;
+    for (const Source& source : fit.model.sources) {
+        all += source.energy();
+        wide += source.primitive.shape == Primitive::Shape::area ? source.energy() : 0;
+    }
+    return all > 0 ? wide / all : 0;
 }
 
 double widest_probe(const Fit& fit) {
@@ -90,7 +111,7 @@ void dump(const Fit& fit, const ResidualKind& kind, const char* what) {  // DEV
     std::ranges::sort(sources, std::greater{}, &Source::energy);               // DEV
     for (const Source& s : sources) {                                          // DEV
         fmt::print(stderr, "   {} m{:<2} t{} {:5.1f}dB c={:.1f} w={:.0f} lone={:.1f}±{:.1f} {}{}",
-                   "PSAT"[static_cast<int>(s.primitive.shape)], s.primitive.moments, s.tier,
+                   "PSACT"[static_cast<int>(s.primitive.shape)], s.primitive.moments, s.tier,
                    power_db(s.energy() / rows), power_db(s.energy() / s.clutter), fit.score.worth(s), 1e3 * s.lone_lift,
                    1e3 * s.sigma.z, s.primitive.closed ? "O" : "", s.primitive.curved ? "~" : "");  // DEV
         for (const Point& v : s.primitive.vertices)
@@ -117,6 +138,8 @@ Search::Search(Data& data, const Region& region, Freedom freedom, Model start, C
       detector_(data, region, freedom_.heights),
       shapes_(ground_of(fit_.model)) {
     fit_.score.place_price = std::log(detector_.cells() / priced_false_alarms);
+    // A pattern over directions means nothing within a wavelength of the sources.
+    if (data.geometry->sampling.distance < wavelength(data.highest_hz())) freedom_.terms.erase(Term::probe);
     if (fit_.model.terms.empty()) fit_.model.setup.bench.reference_hz = data.middle_hz();
 }
 
@@ -189,15 +212,21 @@ Index Search::add_candidates(const std::vector<Candidate>& candidates) {
     return std::ssize(chosen);
 }
 
-bool Search::revise(bool mirrors) {
+bool Search::revise(bool mirrors, bool moments) {
     bool changed = false;
     if (freedom_.plane || freedom_.heights) {
         measure_places(fit_);
         changed = choose_heights(fit_, kind_, !freedom_.heights, freedom_.tilt);
         fit_.polish(changed ? 2 : 0, rough_enough * fit_.misfit());
     }
-    changed = choose_moments(fit_, freedom_.moments) || changed;
+    changed = (moments && choose_moments(fit_, freedom_.moments)) || changed;
     fit_.model.widest_probe_m = widest_probe(fit_);
+    // A wide source can take on any pattern, so a scan of little else tells nothing of the probe or the bench.
+    if (wide_share(fit_) > most_wide_share) {
+        for (const Term term : std::set<Term>(fit_.model.terms)) switch_term(fit_.model, term, false, fit_.data);
+        fit_.for_each_block([](Block&) {});
+        return changed;
+    }
     changed = choose_terms(fit_, freedom_.terms) || changed;
     for (const Term term : {Term::floor, Term::echo}) {
         if (mirrors && freedom_.terms.contains(term)) changed = find_mirror(fit_, term) || changed;
@@ -217,6 +246,9 @@ bool Search::grow() {
     for (int round = 0, doubtful = 0, stalled = 0; rounds_ < most_rounds && stalled < patience; ++round) {
         weigh();
         dump(fit_, kind_, "grow");  // DEV
+        // While most of the scan is unexplained, each of many sources may be too small a part of it to stand out.
+        const bool few_readings =
+            kind_.model_limited() && least_left > unexplained_rows * static_cast<double>(fit_.data.total_rows());
         const bool crowded = kind_.model_limited() || sparse;
         const double promising = least_gain(promising_false_alarms);
         const double least = crowded ? least_gain(tried_false_alarms) : promising;
@@ -225,20 +257,29 @@ bool Search::grow() {
         if (!promises() && !all_heights && freedom_.heights) candidates = detector_.candidates(fit_, least, true);
         doubtful = promises() ? 0 : doubtful + 1;
         exhausted_ = promises() && room() <= 0;
-        if (doubtful > (sparse ? patience : 0)) break;
+        if (doubtful > (sparse || few_readings ? patience : 0)) break;
         const std::size_t before = fit_.model.sources.size();
         if (add_candidates(candidates) == 0) break;
         fit_.polish(4, rough_enough * fit_.misfit(),
-                    [&](Block& block) { drop_sources(fit_, block, detector_.region(), crowded ? discount : 0); });
+                    [&](Block& block) { drop_sources(fit_, block, detector_.region(), INFINITY); });
+        // The new sources are judged against the noise that they leave, since before them it was mostly they.
+        weigh();
+        if (std::ranges::any_of(fit_.model.sources, [&](const Source& source) {
+                return fit_.score.worth(source) + (crowded ? discount : 0) <= 0;
+            }))
+            fit_.for_each_block(
+                [&](Block& block) { drop_sources(fit_, block, detector_.region(), crowded ? discount : 0); });
         // A round that gained no source would repeat itself, so its peaks make way for the next ones.
         if (fit_.model.sources.size() > before) refused_.clear();
-        weigh();
-        revise(start > 0 ? round == 1 : round % 2 == 1);
-        double left = 0;
-        for (const std::vector<cfloat>& values : fit_.residual) left += energy(values);
+        // While plain points still gain fast, further dipoles would only let one point stand for two.
+        revise(start > 0 ? round == 1 : round % 2 == 1,
+               round > 1 && left_of(fit_) > fast_share * least_left &&
+                   left_of(fit_) < unexplained_rows * static_cast<double>(fit_.data.total_rows()));
+        const double left = left_of(fit_);
         stalled = left < stalled_share * least_left ? 0 : stalled + 1;
         // Points that gain so little are tiling a seam or an area, which a shape does better.
-        if (freedom_.shapes && kind_.model_limited() && !sparse && round > 0 && left > slowing_share * least_left)
+        if (freedom_.shapes && kind_.model_limited() && !sparse && fit_.model.sources.size() > few_sources &&
+            left > slowing_share * least_left)
             break;
         all_heights = stalled > 0 || round % 3 == 2;
         least_left = std::min(least_left, left);
@@ -262,12 +303,20 @@ void Search::tidy() {
     }
 }
 
+bool Search::starts_wide() {
+    if (!freedom_.shapes || ground_of(fit_.model) || !fit_.model.sources.empty()) return false;
+    weigh();
+    auto area = kind_.model_limited() ? wide_source(fit_, detector_, freedom_, context_) : std::nullopt;
+    return area && fit_.make_exchanges({{{}, {std::move(*area)}, 1}}) > 0;
+}
+
 void Search::run() {
+    starts_wide();
     grow();
     for (int pass = 0; pass < most_passes; ++pass) {
         tidy();
         const double before = fit_.misfit();
-        bool changed = revise(true);
+        bool changed = revise(true, true);
         dump(fit_, kind_, "revised");  // DEV
         for (int turn = 0; freedom_.shapes && turn < most_passes && shapes_.improve(fit_); ++turn) {
             changed = true;

@@ -26,6 +26,8 @@ public:
     Search(Data& data, const Region& region, Freedom freedom, Model start, Context& context);
 
     void run();
+    /// The first step of `run`. It says whether the scan shows one wide source, which the model then holds.
+    bool starts_wide();
     /// Whether the residual holds one more source, without fitting it.
     bool sees_a_source();
 
@@ -43,7 +45,7 @@ private:
     Index add_candidates(const std::vector<Candidate>& candidates);
     [[nodiscard]] double least_gain(double false_alarms) const;
     bool grow();
-    bool revise(bool mirrors);
+    bool revise(bool mirrors, bool moments);
     void tidy();
 
     Freedom freedom_;

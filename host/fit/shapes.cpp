@@ -11,6 +11,8 @@ constexpr std::size_t large_area = 14;
 constexpr double hopeless = 3;
 /// Sources under this share of the model's own error are edges and reflections, whose form does not matter.
 constexpr double least_share_of_error = 0.5;
+/// Further kinds of dipole are tried where a thin seam misses at most this share of the field.
+constexpr double richer_share = 0.25;
 /// In resolution cells: a form this near to one that failed is the same.
 constexpr double same_form = 0.15;
 /// A trace's current has at least a mean and a slope.
@@ -26,18 +28,19 @@ bool is_same(const Primitive& a, const Primitive& b, double reach) {
 
 }  // namespace
 
+bool ShapeSearch::was_refused(const Primitive& form, std::size_t members, const Data& data) const {
+    return std::ranges::any_of(refused_, [&](const auto& old) {
+        return old.second == members && is_same(old.first, form, same_form * data.resolution());
+    });
+}
+
 bool ShapeSearch::try_proposal(const Fit& fit, const Proposal& proposal, std::vector<Exchange>& exchanges) {
-    const auto same = [&](const std::pair<Primitive, std::size_t>& old) {
-        return old.second == proposal.members.size() &&
-               is_same(old.first, proposal.forms[0], same_form * fit.data.resolution());
-    };
-    if (std::ranges::any_of(refused_, same)) return false;
+    if (was_refused(proposal.forms[0], proposal.members.size(), fit.data)) return false;
     double price = 0;
     double strength = 0;
     for (const Index s : proposal.members) {
         price += fit.score.price(fit.model.sources[s]);
-        for (std::size_t slice = 0; slice < fit.score.variance.size(); ++slice)
-            strength += fit.model.sources[s].shares[slice].energy / fit.score.variance[slice];
+        strength += fit.score.strength(fit.model.sources[s]);
     }
     if (strength < least_share_of_error * fit.score.model_error) return false;
     const Source& strongest =
@@ -53,20 +56,38 @@ bool ShapeSearch::try_proposal(const Fit& fit, const Proposal& proposal, std::ve
             form.least_modes = least_trace_modes;
         }
         const bool flat = any_in_plane && std::abs(strongest.lift) < fit.data.focal_depth() / 4;
-        Exchange tried = fit.try_exchange(proposal.members,
-                                          {{std::move(form), flat ? 0 : strongest.tier, flat ? 0 : strongest.lift}});
+        for (const Index s : proposal.members) {
+            const Primitive& member = fit.model.sources[s].primitive;
+            if (member.shape != Primitive::Shape::seam || form.shape != member.shape) continue;
+            form.wide = form.wide || member.wide;
+            form.moments |= member.moments;
+        }
+        Source source{std::move(form), flat ? 0 : strongest.tier, flat ? 0 : strongest.lift};
+        Exchange tried = fit.try_exchange(proposal.members, {std::move(source)});
         if (std::getenv("SHAPELOG")) {
             const auto& f = tried.added[0].primitive;
             fmt::print(stderr,
                        "      try {} n={} {}{} v={} ({:.0f},{:.0f})-({:.0f},{:.0f}) {:.0f}x{:.0f} {}x{} gain {:.0f} "
                        "price {:.0f}\n",
-                       "PSAT"[int(f.shape)], proposal.members.size(), f.closed ? "O" : "", f.curved ? "~" : "",
+                       "PSACT"[int(f.shape)], proposal.members.size(), f.closed ? "O" : "", f.curved ? "~" : "",
                        f.vertices.size(), 1e3 * f.vertices[0].x, 1e3 * f.vertices[0].y, 1e3 * f.vertices.back().x,
                        1e3 * f.vertices.back().y, 1e3 * f.sides[0], 1e3 * f.sides[1], f.nodes[0], f.nodes[1],
                        tried.gain, price);
         }  // DEV
-        if (tried.gain > best.gain) best = std::move(tried);
+        if (best.added.empty() || tried.gain > best.gain) best = std::move(tried);
         if (best.gain < -hopeless * price) break;
+    }
+    // A wide or a stepped slot has more kinds of dipole than a thin one. They can make up for no more than a part of
+    // it.
+    for (int richness = 0; richness < 2 && best.added[0].primitive.shape == Primitive::Shape::seam; ++richness) {
+        Source source = best.added[0];
+        const bool wanting = best.gain < 0 || best.added.size() > 1;
+        if (!wanting || best.gain < -richer_share * strength || proposal.members.size() < 3) break;
+        source.primitive.wide = true;
+        if (richness == 1) source.primitive.moments |= physics::electric_normal;
+        Exchange tried = fit.try_exchange(proposal.members, {std::move(source)});
+        if (tried.gain <= best.gain) break;
+        best = std::move(tried);
     }
     const bool gains = best.gain > 0;
     if (gains) exchanges.push_back(std::move(best));
@@ -74,13 +95,27 @@ bool ShapeSearch::try_proposal(const Fit& fit, const Proposal& proposal, std::ve
     return gains;
 }
 
+void ShapeSearch::try_cutting(const Fit& fit, Index seam, std::vector<Exchange>& exchanges) {
+    const Source& whole = fit.model.sources[seam];
+    std::vector<Source> parts;
+    for (Primitive& part : lit_stretches(whole, fit.data)) parts.push_back({std::move(part), whole.tier, whole.lift});
+    if (parts.empty() || was_refused(whole.primitive, 0, fit.data)) return;
+    Exchange tried = fit.try_exchange({seam}, std::move(parts));
+    if (std::getenv("SHAPELOG")) fmt::print(stderr, "cut {} gain {}\n", tried.added.size(), tried.gain);  // DEV
+    if (!(tried.gain > 0)) refused_.emplace_back(whole.primitive, 0);
+    if (tried.gain > 0) exchanges.push_back(std::move(tried));
+}
+
 bool ShapeSearch::improve(Fit& fit) {
     std::vector<Exchange> exchanges;
     std::vector<bool> taken(fit.model.sources.size());
+    const std::vector<Index> settled = ground_z_ ? std::vector<Index>() : small_crowds(fit.model, fit.data);
+    for (Index s = 0; s < std::ssize(fit.model.sources); ++s) try_cutting(fit, s, exchanges);
     const auto try_all = [&](const std::vector<Proposal>& proposals, std::size_t convincing) {
         const std::vector<bool> earlier = taken;
         for (const Proposal& proposal : proposals) {
             if (std::ranges::all_of(proposal.members, [&](Index s) { return earlier[s]; })) continue;
+            if (std::ranges::find_first_of(proposal.members, settled) != proposal.members.end()) continue;
             if (!try_proposal(fit, proposal, exchanges) || proposal.members.size() < convincing) continue;
             for (const Index s : proposal.members) taken[s] = true;
         }

@@ -96,7 +96,8 @@ Acquisition acquire(const io::Path& bench, const io::Path& folder, const Acquire
                        .path_m = acquisition::path_length(setup),
                        .estimated_time_s = acquisition::estimated_seconds(setup),
                        .instrument_setup = setup.instrument.setup_lines,
-                       .drawing = drawing};
+                       .drawing = drawing,
+                       .simulated = options.simulated};
     if (options.dry_run) {
         if (options.homed || setup.scanner.kind == acquisition::ScannerKind::manual) result.zero = Zero::declared;
         if (setup.scanner.home) result.zero = Zero::homed;

@@ -1,20 +1,11 @@
 #include "emilens/compare.hpp"
 
+#include "host/jobs/drawings.hpp"
 #include "host/jobs/job.hpp"
 #include "host/leaks/comparison.hpp"
 
 namespace emilens {
 namespace {
-
-leaks::Findings findings_of(const Image& image) {
-    leaks::Findings findings{image.frequencies, image.leaks, image.resolution_m};
-    for (Leak& leak : findings.leaks) {
-        if (leak.spectrum_db.size() != image.frequencies.size())
-            refuse("A leak's spectrum does not match its image's frequencies.");
-        for (double& level : leak.spectrum_db) level += image.leak_reference_db;
-    }
-    return findings;
-}
 
 Image without_cube(Image image) {
     image.field = {};
@@ -31,29 +22,18 @@ Comparison compare(const Image& before, const Image& after, const Runtime& runti
             "both with the same options.",
             before.level_unit, after.level_unit);
     }
+    for (const Image* image : {&before, &after}) {
+        const auto misfits = [&](const Leak& leak) { return leak.spectrum_db.size() != image->frequencies.size(); };
+        if (!image->drawing || !image->sources.fitted) refuse("Only results that `image` has made can be compared.");
+        if (std::ranges::any_of(image->leaks, misfits) ||
+            image->sources.fitted->frequency_hz.size() != image->frequencies.size())
+            refuse("A leak's spectrum does not match its image's frequencies.");
+    }
     jobs::Job job(runtime);
-    const leaks::Matching matching = leaks::compare(findings_of(before), findings_of(after));
-    if (matching.frequencies.size() < std::max(before.frequencies.size(), after.frequencies.size())) {
-        job.context.warn("sweeps_differ",
-                         "The sweeps differ, so the figures cover only their {} shared frequencies. The maps cover "
-                         "each whole sweep.",
-                         matching.frequencies.size());
-    }
-    Comparison result{matching.peak_reduction_db, matching.power_reduction_db, {},          {},
-                      without_cube(before),       without_cube(after),         job.record()};
-    const double zero = before.leaks.empty() ? after.leak_reference_db : before.leak_reference_db;
-    for (const leaks::LeakPair& pair : matching.leaks) {
-        const Leak& leak = pair.before ? before.leaks[*pair.before] : after.leaks[pair.after.value_or(0)];
-        const LeakStatus alone = pair.before ? LeakStatus::vanished : LeakStatus::appeared;
-        LeakChange& change = result.leaks.emplace_back(LeakChange{
-            pair.before && pair.after ? LeakStatus::remains : alone, leak.x_m, leak.y_m, pair.before, pair.after});
-        if (pair.before) change.before_db = pair.before_db - zero;
-        if (pair.after) change.after_db = pair.after_db - zero;
-        if (change.status == LeakStatus::remains) change.reduction_db = pair.before_db - pair.after_db;
-    }
-    for (const auto& [was, is] : matching.frequencies)
-        result.frequencies.push_back(
-            {was.frequency_hz, was.peak_db - is.peak_db, was.radiated_power_db - is.radiated_power_db});
+    Comparison result = leaks::compare(before, before.drawing->max_hold, after, after.drawing->max_hold, job.context);
+    result.before = without_cube(before);
+    result.after = without_cube(after);
+    result.record = job.record();
     return result;
 }
 

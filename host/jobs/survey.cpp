@@ -188,8 +188,6 @@ private:
         const Scan total = total_field_of(scan_);
         const auto& peaks = result_.sweep.peak_power;
         if (focused()) imaging::warn_of_aliasing(scan_, result_.sampling, region(), context_);
-        if (focused() && method_ != "hologram" && !conjugated_)
-            warn_of_conjugation(total, result_.sampling, std::ranges::max_element(peaks) - peaks.begin(), context_);
         // The approximate forms are there to be seen as they are, which an exact fit would hide.
         result_.fitted = options_.fit_leaks && !forced_;
         LeakList& list = result_.list;
@@ -205,6 +203,10 @@ private:
             list = focused() ? peaks_as_leaks(result_.sweep)
                              : spots_as_leaks(result_.sweep, scan_.position, result_.sampling);
             list.sources = {{}, {}, scan_.frequency_hz, scan_.component, scan_.unit};
+        }
+        if (focused() && method_ != "hologram" && !conjugated_) {
+            warn_of_conjugation(total, result_.sampling, std::ranges::max_element(peaks) - peaks.begin(),
+                                result_.fitted ? std::optional(list.total_unexplained) : std::nullopt, context_);
         }
         for (Point& source : list.sources.position) source.z += options_.source_height_m;
         for (Leak& leak : list.leaks) {

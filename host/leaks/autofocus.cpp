@@ -22,6 +22,7 @@ constexpr double settled_share = 0.1;
 constexpr double telling_sigma = 0.05;
 /// The conjugate is fitted only if it is this much sharper.
 constexpr double conjugate_sharper = 2.5;
+constexpr Index quick_sources = 64;
 
 void move_to_distance(std::vector<Point>& positions, Sampling& sampling, double distance) {
     for (Point& p : positions) p.z += distance - sampling.distance;
@@ -130,15 +131,12 @@ std::optional<double> surface_height(const Fitted& fitted, const std::vector<Nam
     return best.second;
 }
 
-/// The score of the best fit to one frequency, on a scale that does not depend on what that fit leaves.
-double description_length(fit::Data data, Context& context) {
+/// The share of one frequency that a quick fit leaves.
+double quickly_unexplained(fit::Data data, Context& context) {
     Context silent = context.silent();
     const Region region = data.geometry->sampling.extent;
-    const Fitted fitted = search_frequencies(std::move(data), region, {.plane = true, .shapes = true}, {}, silent);
-    const auto rows = static_cast<double>(fitted.data.total_rows());
-    double modes = 0;
-    for (const fit::Source& source : fitted.model.sources) modes += fitted.score.price(source);
-    return modes + std::min(rows, modes) * std::log(fitted.unexplained() + settled_share / 10);
+    return search_frequencies(std::move(data), region, {.plane = true, .most_sources = quick_sources}, {}, silent)
+        .unexplained();
 }
 
 }  // namespace
@@ -148,6 +146,17 @@ Focus autofocus(const Scan& scan, const ImageOptions& options, const FitOptions&
     const Region region = fit::search_region(stated, imaging::region_to_image(stated, options));
     fit::Data data = fit::data_of(scan, std::make_shared<fit::Geometry>(scan.position, stated),
                                   fit::frequencies_to_fit(scan, fit::energies(scan)));
+    const bool was_stated = stated.distance > stated.height_spread;
+    const std::string wide =
+        "The focus is ambiguous: the sources are wide or faint, and their phase tells no one distance. Measure it, and "
+        "pass ‹distance_m›.";
+    const std::string_view kept = was_stated ? " The stated distance is kept." : "";
+    if (was_stated &&
+        fit::Search(data, region, {.plane = true, .heights = true, .shapes = true}, {.setup = fitting.setup}, context)
+            .starts_wide()) {
+        context.warn("focus_ambiguous", "{}{}", wide, kept);
+        return {scan.position};
+    }
     auto [distance, doubt] = sharpest_distance(data, region, context);
     std::vector<Point> positions = scan.position;
     Sampling sampling = stated;
@@ -155,25 +164,23 @@ Focus autofocus(const Scan& scan, const ImageOptions& options, const FitOptions&
     data.geometry = std::make_shared<fit::Geometry>(positions, sampling);
     fit::Freedom freedom = fitting.freedom;
     freedom.plane = freedom.tilt = true;
-    const Fitted fitted = search_frequencies(std::move(data), region, freedom, {.setup = fitting.setup}, context);
-    const bool was_stated = stated.distance > stated.height_spread;
+    Fitted fitted = search_frequencies(std::move(data), region, freedom, {.setup = fitting.setup}, context);
+    fitted.model = gathered(fitted, *context.backend);
     const std::optional<double> height =
         fitted.exhausted ? std::nullopt
                          : surface_height(fitted, name_sources(fitted, region),
                                           was_stated ? std::optional(distance - stated.distance) : std::nullopt);
-    if (!height && doubt.empty())
-        doubt =
-            "The focus is ambiguous: the sources are wide or faint, and their phase tells no one distance. Measure it, "
-            "and pass ‹distance_m›.";
     if (!height || (!doubt.empty() && fitted.unexplained() > settled_share)) {
-        context.warn("focus_ambiguous", "{}{}", doubt, was_stated ? " The stated distance is kept." : "");
+        context.warn("focus_ambiguous", "{}{}", doubt.empty() ? wide : doubt, kept);
         return {was_stated ? scan.position : positions};
     }
     const Point plane = fitted.model.plane_freedom == 3 ? fitted.model.plane : Point{0, 0, *height};
     return {in_frame_of(plane, positions), -std::atan(plane.x) / degree, -std::atan(plane.y) / degree};
 }
 
-void warn_of_conjugation(const Scan& scan, const Sampling& sampling, Index frequency, Context& context) {
+void warn_of_conjugation(const Scan& scan, const Sampling& sampling, Index frequency, std::optional<double> unexplained,
+                         Context& context) {
+    if (unexplained.value_or(1) < settled_share) return;
     std::vector<cfloat> scratch;
     const auto values = frequency_block(scan, frequency, 1, scratch);
     std::vector<cfloat> conjugated;
@@ -190,7 +197,8 @@ void warn_of_conjugation(const Scan& scan, const Sampling& sampling, Index frequ
     fit::Data turned = plain;
     plain.add(scan, frequency, values);
     turned.add(scan, frequency, conjugated);
-    if (description_length(std::move(turned), context) >= description_length(std::move(plain), context)) return;
+    const double as_it_is = unexplained ? *unexplained : quickly_unexplained(std::move(plain), context);
+    if (as_it_is < settled_share || 2 * quickly_unexplained(std::move(turned), context) > as_it_is) return;
     context.warn("conjugate_suspected",
                  "The scan's complex conjugate focuses and fits much better than the scan does. If the file follows "
                  "e^(-iwt), pass ‹conjugate›.");

@@ -1,29 +1,18 @@
 #pragma once
 
-#include "emilens/image.hpp"
-#include "host/core/basics.hpp"
+#include "emilens/compare.hpp"
+#include "host/core/context.hpp"
+#include "host/core/raster.hpp"
 
 namespace emilens::leaks {
 
-/// An image's result, with its leaks' levels made absolute.
-struct Findings {
-    std::vector<FrequencyLevels> frequencies;
-    std::vector<Leak> leaks;
-    double resolution_m = 0;
-};
+/// Compares two images over the frequencies, the components and the area that both have. It fills all but the
+/// result's images and record.
+Comparison compare(const Image& before, const Raster& before_map, const Image& after, const Raster& after_map,
+                   Context& context);
 
-struct LeakPair {
-    std::optional<Index> before, after;  ///< Indices into each list. One is empty for a new or a vanished leak.
-    double before_db = 0, after_db = 0;  ///< The highest level over the shared frequencies.
-};
-
-struct Matching {
-    std::vector<std::pair<FrequencyLevels, FrequencyLevels>> frequencies;
-    double peak_reduction_db = 0, power_reduction_db = 0;
-    std::vector<LeakPair> leaks;
-};
-
-/// Compares over the frequencies that both have. Leaks within a resolution cell of each other are the same.
-Matching compare(const Findings& before, const Findings& after);
+/// On the first map's pixels, how much lower the second map is, once it is moved back by `shift`. It is 0 where the
+/// second map has no pixel.
+Raster map_difference(const Raster& before, const Raster& after, Point shift);
 
 }  // namespace emilens::leaks

@@ -139,17 +139,19 @@ LeakList find_leaks(const Scan& scan, const Sampling& sampling, const Region& re
     }
     const Region sought = fit::search_region(sampling, listed);
     Fitted fitted = search_frequencies(std::move(data), sought, options.freedom, {.setup = options.setup}, context);
+    fit::Model as_searched = std::exchange(fitted.model, gathered(fitted, *context.backend));
     Spectra spectra = measure_spectra(scan, fitted, context);
     // A leak may radiate only between the searched frequencies. It then shows in the residual there.
     for (int extension = 0; extension < most_extensions && !fitted.exhausted; ++extension) {
         const std::vector<Index> suspects = suspect_frequencies(spectra, searched, values_per_frequency(scan));
         if (suspects.empty()) break;
         fit::Data others = fit::data_of(scan, geometry, suspects);
-        if (!fit::Search(others, sought, options.freedom, fitted.model, context).sees_a_source()) break;
+        if (!fit::Search(others, sought, options.freedom, as_searched, context).sees_a_source()) break;
         searched.insert(searched.end(), suspects.begin(), suspects.end());
         const std::size_t before = name_sources(fitted, sought).size();
         fitted =
-            search_frequencies(fit::data_of(scan, geometry, searched), sought, options.freedom, fitted.model, context);
+            search_frequencies(fit::data_of(scan, geometry, searched), sought, options.freedom, as_searched, context);
+        as_searched = std::exchange(fitted.model, gathered(fitted, *context.backend));
         spectra = measure_spectra(scan, fitted, context);
         if (name_sources(fitted, sought).size() <= before) break;
     }

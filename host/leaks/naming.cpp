@@ -3,6 +3,7 @@
 #include <numeric>
 
 #include "host/core/scans.hpp"
+#include "host/imaging/geometry.hpp"
 #include "host/leaks/spectra.hpp"
 
 namespace emilens::leaks {
@@ -19,9 +20,11 @@ constexpr double over_clutter = 180;
 /// A source that shows at one frequency alone counts with this share of its strength there.
 constexpr double single_frequency_weight = 0.15;
 /// A real hole has a size, which a fit follows with weaker points round its rim: under this share, within so many
-/// resolution cells. Within a knot's width, they may be of any strength.
+/// resolution cells. A knot is at most this many cells, and wavelengths, from its strongest point.
 constexpr double companion_share = 0.08;
 constexpr double companion_cells = 1.3;
+constexpr double knot_cells = 0.7;
+constexpr double knot_wavelengths = 0.42;
 /// In wavelengths. An opening under this size radiates as a point does, and is a hole.
 constexpr double hole_width = 0.62;
 /// A path is straight if it stays within this many resolution cells of its chord.
@@ -83,8 +86,9 @@ std::pair<std::vector<Index>, double> standing_sources(const Fitted& fitted) {
         const Source& source = sources[s];
         const double clutter = over_clutter * structured_clutter(source, fitted);
         // A long source gathers clutter in each of its modes.
-        const double modes =
-            source.is_point() ? 1 : std::sqrt(static_cast<double>(source.shares[0].amplitude.size()) / 2);
+        const double modes = !source.primitive.is_path() && source.primitive.shape != Primitive::Shape::area
+                                 ? 1
+                                 : std::sqrt(static_cast<double>(source.shares[0].amplitude.size()) / 2);
         const bool stands = !fitted.kind.model_limited() || prominence[s] >= faint_share ||
                             source.energy() >= std::min(rest, modes * clutter);
         if (stands) standing.insert(standing.begin(), s);
@@ -93,19 +97,6 @@ std::pair<std::vector<Index>, double> standing_sources(const Fitted& fitted) {
     }
     if (!fitted.kind.model_limited() || standing.empty()) return {standing, 0};
     return {standing, std::min({faint_share * sources[standing[0]].energy(), rest, worst_clutter})};
-}
-
-/// The power of each of a source's dipoles, with every slice counting alike.
-std::vector<double> power_along(const Source& source, const fit::Data& data) {
-    std::vector<double> power;
-    for (std::size_t s = 0; s < data.slices.size(); ++s) {
-        const fit::Share& share = source.shares[s];
-        const std::vector<Radiator> radiators =
-            source.primitive.radiators(wavenumber(data.slices[s].frequency_hz), share.amplitude);
-        power.resize(radiators.size());
-        for (std::size_t i = 0; i < power.size(); ++i) power[i] += share.unit_energy * radiators[i].squared_moment();
-    }
-    return power;
 }
 
 void place_at(Leak& leak, Point centre) {
@@ -157,7 +148,8 @@ void describe_area(const Source& source, const fit::Data& data, Leak& leak) {
     place_at(leak, spread.centre);
     // An evenly lit disc of diameter D has a mean square radius of D²/8.
     const double width = std::sqrt(8 * (square(spread.along) + square(spread.across)));
-    if (width < hole_width * wavelength(data.middle_hz()) * std::numbers::sqrt2 && width < 2 * data.resolution())
+    if (width < hole_width * wavelength(data.middle_hz()) * std::numbers::sqrt2 &&
+        width < 2 * std::min(data.resolution(), data.geometry->sampling.distance))
         return;
     leak.shape = LeakShape::area;
     leak.width_m = width;
@@ -195,18 +187,62 @@ Leak describe_source(const Source& source, const Fitted& fitted, Point hidden) {
     Leak leak;
     place_at(leak, source.primitive.vertices[0]);
     if (source.primitive.is_path()) describe_path(source, fitted.data, leak);
-    if (source.primitive.shape == Primitive::Shape::area) describe_area(source, fitted.data, leak);
+    if (!source.is_point() && !source.primitive.is_path()) describe_area(source, fitted.data, leak);
     const double unknown = fitted.data.geometry->sampling.distance;
     const auto widened = [&](double sigma, double more) {
-        return std::hypot(sigma < unknown ? sigma : unknown, more, leak.width_m / 8);
+        return std::hypot(sigma < unknown ? sigma : unknown, more, leak.width_m / 16);
     };
     leak.sigma_x_m = widened(source.sigma.x, hidden.x);
     leak.sigma_y_m = widened(source.sigma.y, hidden.y);
-    leak.sigma_z_m = widened(source.sigma.z, hidden.z);
+    // A wide source's curved phase looks like a change of height.
+    leak.sigma_z_m = widened(source.sigma.z, std::hypot(hidden.z, leak.shape == LeakShape::area ? leak.z_m : 0));
     return leak;
 }
 
 }  // namespace
+
+fit::Model gathered(Fitted& fitted, kernels::Backend& backend) {
+    fit::Model model = fitted.model;
+    std::vector<Source>& sources = model.sources;
+    const double wave = wavelength(fitted.data.middle_hz());
+    const double cell = imaging::finest_detail(fitted.data.geometry->sampling, fitted.data.middle_hz());
+    std::vector<bool> gone(sources.size());
+    const auto absorb = [&](Index host, Index guest) {
+        Primitive& cloud = sources[host].primitive;
+        cloud.shape = Primitive::Shape::cloud;
+        cloud.vertices.push_back(sources[guest].primitive.vertices[0]);
+        cloud.moments |= sources[guest].primitive.moments;
+        gone[guest] = true;
+    };
+    for (const std::vector<Index>& crowd : fit::crowds_of(model, fitted.data)) {
+        for (const Index guest : std::span(crowd).subspan(1)) absorb(crowd[0], guest);
+    }
+    std::vector<Index> order(sources.size());
+    std::iota(order.begin(), order.end(), 0);
+    std::ranges::stable_sort(order, std::greater{}, [&](Index s) { return sources[s].energy(); });
+    bool changed = std::ranges::count(gone, true) > 0;
+    for (const Index host : order) {
+        Primitive& own = sources[host].primitive;
+        const Point centre = own.centre();
+        const double radius = std::numbers::sqrt2 * spread_of(own.outline()).along;
+        const bool small_ring = own.closed && 2 * radius < hole_width * wave;
+        if (gone[host] || !(small_ring || (sources[host].is_point() && fitted.kind.model_limited()))) continue;
+        if (small_ring)
+            own = {.shape = Primitive::Shape::cloud,
+                   .vertices = own.path(std::lround(2 * own.path_length() / cell) + 4),
+                   .normal = own.normal};
+        const double reach = small_ring ? radius : std::min(knot_cells * cell, knot_wavelengths * wave);
+        for (const Index guest : order) {
+            if (guest != host && !gone[guest] && sources[guest].is_point() &&
+                lateral_distance(sources[guest].primitive.vertices[0], centre) < reach)
+                absorb(host, guest);
+        }
+        changed = changed || own.shape == Primitive::Shape::cloud;
+    }
+    std::size_t index = 0;
+    std::erase_if(sources, [&](const Source&) { return gone[index++]; });
+    return changed ? fit::solved(fitted.data, std::move(model), backend) : model;
+}
 
 std::vector<Named> name_sources(const Fitted& fitted, const Region& region) {
     const std::vector<Source>& sources = fitted.model.sources;
@@ -217,24 +253,12 @@ std::vector<Named> name_sources(const Fitted& fitted, const Region& region) {
     for (const Index s : standing) {
         const auto is_host = [&](const Named& host) {
             const double gap = fit::gap_between(sources[s].primitive, sources[host.source].primitive);
-            return sources[s].is_point() && gap < companion_cells * cell &&
-                   (sources[s].energy() < companion_share * sources[host.source].energy() ||
-                    gap < std::min(hole_width * wavelength(fitted.data.middle_hz()), cell) * 2 / 3);
+            return !sources[s].primitive.is_path() && gap < companion_cells * cell &&
+                   sources[s].energy() < companion_share * sources[host.source].energy();
         };
         const auto host = fitted.kind.model_limited() ? std::ranges::find_if(named, is_host) : named.end();
         if (host != named.end()) host->companions.push_back(s);
         if (host == named.end()) named.push_back({describe_source(sources[s], fitted, hidden), s});
-    }
-    for (Named& entry : named) {
-        if (entry.leak.shape != LeakShape::hole || entry.companions.empty()) continue;
-        std::vector<Point> places{{entry.leak.x_m, entry.leak.y_m, entry.leak.z_m}};
-        std::vector<double> weights{sources[entry.source].energy()};
-        for (const Index s : entry.companions) {
-            if (sources[s].energy() < companion_share * weights[0]) continue;
-            places.push_back(sources[s].primitive.vertices[0]);
-            weights.push_back(sources[s].energy());
-        }
-        place_at(entry.leak, spread_of(places, weights).centre);
     }
     std::erase_if(named, [&](const Named& entry) {
         return !contains(region, {entry.leak.x_m, entry.leak.y_m}, cell / 2);

@@ -11,6 +11,10 @@ struct Named {
     std::vector<Index> companions;  ///< Faint ones beside it, which only mend its pattern.
 };
 
+/// The fit's model, solved, with one source for each group that the scan cannot tell from one opening: a crowd of
+/// points, the knot that a fit ties round a real hole, and a ring that is small against the wavelength.
+fit::Model gathered(Fitted& fitted, kernels::Backend& backend);
+
 /// The sources that stand out from the model's own error, and lie in the region.
 std::vector<Named> name_sources(const Fitted& fitted, const Region& region);
 

@@ -118,7 +118,8 @@ void warn_of_moved_plane(const LeakList& list, double source_height_m, Context& 
     double all = 0;
     for (std::size_t i = 0; i < offsets.size(); ++i) {
         all += power_from_db(list.leaks[i].level_db);
-        if (std::abs(offsets[i] - offset) < std::max(least, std::abs(offset) / 3))
+        if (list.leaks[i].shape != LeakShape::area &&
+            std::abs(offsets[i] - offset) < std::max(least, std::abs(offset) / 3))
             inside += power_from_db(list.leaks[i].level_db);
     }
     if (!(inside > in_one_plane * all) || (!tilted && std::abs(offset) < least)) return;

@@ -61,15 +61,33 @@ double mode_along(const Primitive& primitive, Index mode, double share) {
     return mode % 2 == 0 ? std::cos(phase) : std::sin(phase);
 }
 
+Index modes_along(const Primitive& primitive, double k) {
+    // Two modes a wavelength hold all that radiates, and one or two more hold what the ends add.
+    const Index count =
+        std::max(primitive.least_modes, std::lround(k * primitive.modal_length / pi) + (primitive.closed ? 2 : 1));
+    return std::min(primitive.closed ? count / 2 * 2 + 1 : count, primitive.pieces[0]);
+}
+
+/// The dipoles of a straight piece of a path.
+std::vector<Element> piece_dipoles(const Primitive& primitive, Point chord) {
+    if (primitive.shape == Primitive::Shape::trace) return {{.electric = chord}};
+    std::vector<Element> dipoles{{.magnetic = chord}};
+    if (primitive.wide) dipoles.push_back({.magnetic = cross(primitive.normal, chord)});
+    if ((primitive.moments & electric_normal) != 0) dipoles.push_back({.electric = length(chord) * primitive.normal});
+    return dipoles;
+}
+
 std::vector<Element> path_elements(const Primitive& primitive, Index modes) {
     const std::vector<Point> points = primitive.path(primitive.pieces[0]);
     const bool trace = primitive.shape == Primitive::Shape::trace;
     std::vector<Element> elements;
     const auto add = [&](Point from, Point to, double share) {
+        const std::vector<Element> dipoles = piece_dipoles(primitive, to - from);
         for (Index mode = 0; mode < modes; ++mode) {
-            Element& element = elements.emplace_back(Element{.position = 0.5 * (from + to), .mode = mode});
-            (trace ? element.electric : element.magnetic) =
-                (mode_along(primitive, mode, share) / primitive.modal_length) * (to - from);
+            const double weight = mode_along(primitive, mode, share) / primitive.modal_length;
+            for (Index d = 0; d < std::ssize(dipoles); ++d)
+                elements.push_back(
+                    {0.5 * (from + to), weight * dipoles[d].electric, weight * dipoles[d].magnetic, d * modes + mode});
         }
     };
     for (Index i = 0; i < primitive.pieces[0]; ++i)
@@ -134,18 +152,13 @@ std::vector<Element> area_elements(const Primitive& area) {
 
 }  // namespace
 
-Point Primitive::centre() const { return vertices.size() > 2 ? centroid(path(pieces[0])) : centroid(vertices); }
+Point Primitive::centre() const {
+    return is_path() && vertices.size() > 2 ? centroid(path(pieces[0])) : centroid(vertices);
+}
 
 Index Primitive::modes(double k) const {
-    if (!is_path()) {
-        const auto count = [&](unsigned which) { return static_cast<Index>((moments & which) != 0); };
-        return nodes[0] * nodes[1] *
-               (2 * count(magnetic_along) + 2 * count(electric_along) + count(electric_normal) +
-                count(magnetic_normal));
-    }
-    // Two modes a wavelength hold all that radiates, and one or two more hold what the ends add.
-    const Index count = std::max(least_modes, std::lround(k * modal_length / pi) + (closed ? 2 : 1));
-    return std::min(closed ? count / 2 * 2 + 1 : count, pieces[0]);
+    if (is_path()) return modes_along(*this, k) * std::ssize(piece_dipoles(*this, {}));
+    return std::ssize(vertices) * nodes[0] * nodes[1] * std::ssize(unit_dipoles(moments, normal));
 }
 
 double Primitive::path_length() const {
@@ -171,12 +184,12 @@ std::vector<Point> Primitive::path(Index count) const {
 }
 
 std::vector<Element> Primitive::elements(double k) const {
-    if (is_path()) return path_elements(*this, modes(k));
+    if (is_path()) return path_elements(*this, modes_along(*this, k));
     if (shape == Shape::area) return area_elements(*this);
-    std::vector<Element> dipoles = unit_dipoles(moments, normal);
-    for (Index mode = 0; mode < std::ssize(dipoles); ++mode) {
-        dipoles[mode].position = vertices[0];
-        dipoles[mode].mode = mode;
+    std::vector<Element> dipoles;
+    for (const Point& vertex : vertices) {
+        for (const Element& dipole : unit_dipoles(moments, normal))
+            dipoles.push_back({vertex, dipole.electric, dipole.magnetic, std::ssize(dipoles)});
     }
     return dipoles;
 }

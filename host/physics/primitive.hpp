@@ -23,9 +23,10 @@ struct Element {
 struct Primitive {
     enum class Shape {
         point,
-        seam,  ///< A magnetic current along a path.
-        area,  ///< A smooth field over a rectangle or an ellipse.
-        trace  ///< An electric current along a path, with a via down to `foot_z` at each end.
+        seam,   ///< A magnetic current along a path.
+        area,   ///< A smooth field over a rectangle or an ellipse.
+        cloud,  ///< Points that stand for one wide source together.
+        trace   ///< An electric current along a path, with a via down to `foot_z` at each end.
     };
     Shape shape = Shape::point;
     std::vector<Point> vertices;  ///< The path, or the one centre.
@@ -34,6 +35,8 @@ struct Primitive {
 
     bool closed = false;
     bool curved = false;  ///< A path is a smooth curve through its vertices, and an area is an ellipse.
+    /// A seam of some width also has magnetic dipoles across it. Its `moments` may add electric ones along the normal.
+    bool wide = false;
     /// Sets the number of modes of a path. It stays put while the vertices move, so that the fit is smooth.
     double modal_length = 0;
     Index least_modes = 1;

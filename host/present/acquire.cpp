@@ -78,6 +78,7 @@ void show_scan(const Acquisition& run, const Scan& scan, Results& results) {
 
 std::string save(const Acquisition& acquisition, Folder& folder) {
     Results& results = results_of(folder, acquisition.dry_run ? "Dry run" : "Acquisition", acquisition.drawing);
+    results.simulated = acquisition.simulated;
     if (acquisition.scan) show_scan(acquisition, *acquisition.scan, results);
     show_path(acquisition, results);
     return results.finish(acquisition.record);

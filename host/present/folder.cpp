@@ -1,5 +1,9 @@
 #include "host/present/folder.hpp"
 
+#include <fmt/chrono.h>
+
+#include <fstream>
+
 #include "host/core/trust.hpp"
 #include "host/io/cells.hpp"
 #include "host/io/checksum.hpp"
@@ -46,6 +50,12 @@ void Results::show(const report::Table& table, bool in_report) {
     if (in_report) page.tables.push_back(table);
 }
 
+void Results::show_first(const report::Table& table) {
+    tables_ += "\n" + table.title + "\n";
+    for (const auto& row : table.rows) tables_ += "  " + printable(row.back()) + "\n";
+    page.leading_tables.push_back(table);
+}
+
 void Results::write_csv(const std::string& name, const report::Table& table) {
     io::TextOutput out(file(name));
     earlier_->claim_table(name, join(table.headings, ","));
@@ -64,6 +74,38 @@ void Results::draw(const std::string& name, const std::string& caption, const st
     if (!name.empty()) io::write_text(file(name), png);
     if (!caption.empty()) page.figures.push_back({caption, std::move(png)});
     drawing_s_ += watch.seconds();
+}
+
+namespace {
+
+/// A scan that `simulate` or `predict` wrote, or a result that says so of itself.
+bool is_simulated(const io::Path& input) {
+    std::error_code error;
+    if (std::filesystem::is_regular_file(input, error)) {
+        const std::string author = author_of(input);
+        return author == "simulate" || author == "predict";
+    }
+    std::ifstream file(input / "result.json");
+    const Json result = Json::parse(file, nullptr, false);
+    return result.is_object() && result.contains("simulated") && result["simulated"] == true;
+}
+
+}  // namespace
+
+void Results::describe_run() {
+    simulated = simulated || std::ranges::any_of(inputs, [](const auto& input) { return is_simulated(input.first); });
+    json["simulated"] = simulated;
+    json["date"] = fmt::format("{:%Y-%m-%dT%H:%M:%SZ}", fmt::gmtime(std::time(nullptr)));
+    page.facts.emplace_back("Date", fmt::format("{:%Y-%m-%d %H:%M} UTC", fmt::gmtime(std::time(nullptr))));
+    if (!heading.title.empty()) json["title"] = page.title = printable(heading.title);
+    for (const auto& [key, name, text] : {std::tuple{"device_name", "Device", heading.device_name},
+                                          {"operator", "Operator", heading.operator_name},
+                                          {"note", "Note", heading.note}}) {
+        if (text.empty()) continue;
+        json[key] = text;
+        page.facts.emplace_back(name, text);
+    }
+    if (simulated) page.facts.emplace_back("Data", "Simulated, and not measured");
 }
 
 std::string Results::finish(const RunRecord& record) {
@@ -85,6 +127,7 @@ std::string Results::finish(const RunRecord& record) {
     setting_table.rows.push_back({"back end", record.backend});
     page.subtitle = fmt::format("{}{}emilens {} {}", join(names, ", "), names.empty() ? "" : " · ", EMILENS_VERSION,
                                 author.command);
+    describe_run();
     for (const std::string& warning : record.warnings) page.warnings.push_back(spell(warning));
     for (std::string& line : page.summary) line = spell(line);
     if (!input_table.rows.empty()) page.appendix.push_back(input_table);
@@ -120,6 +163,8 @@ Results& results_of(Folder& folder, std::string title, const std::shared_ptr<con
 Folder::Folder(io::Path path, std::string job)
     : results_(std::make_unique<present::Results>(std::move(path), std::move(job))) {}
 Folder::~Folder() = default;
+
+void Folder::head_with(ReportHeading heading) { results_->heading = std::move(heading); }
 
 void Folder::add_input(const io::Path& path, const std::string& checksum) {
     protect(path);

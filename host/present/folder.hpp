@@ -22,6 +22,8 @@ public:
     Json json;
     report::Page page;
     Author author;
+    ReportHeading heading;
+    bool simulated = false;  ///< Otherwise the inputs say whether they are.
     bool claimed_scan_file = false;
     std::vector<std::pair<io::Path, std::future<std::string>>> inputs;
     Json settings = Json::object();
@@ -39,6 +41,8 @@ public:
     void assess(const Assessment& assessment);
     /// On the terminal and, unless the page shows it otherwise, in the report.
     void show(const report::Table& table, bool in_report = true);
+    /// On the terminal as sentences, and in the report before its map.
+    void show_first(const report::Table& table);
     /// A cell that is no number is written as text, which no spreadsheet runs.
     void write_csv(const std::string& name, const report::Table& table);
     /// An empty caption keeps the picture out of the report.
@@ -48,6 +52,8 @@ public:
     std::string finish(const RunRecord& record);
 
 private:
+    void describe_run();
+
     io::Path path_;
     std::optional<io::ResultFolder> folder_;
     std::optional<EarlierResult> earlier_;
@@ -74,9 +80,13 @@ inline void put_optional(Json& json, const char* key, const std::optional<double
 inline Json complex_json(cdouble value) { return {value.real(), value.imag()}; }
 inline Json point_json(Point p) { return {p.x, p.y, p.z}; }
 inline std::string millimetres(double metres, int decimals = 1) {
-    return fmt::format("{:.{}f}", 1e3 * metres, decimals);
+    // Adding zero turns a rounded −0 into 0.
+    const double unit = std::pow(10.0, -decimals);
+    return fmt::format("{:.{}f}", std::round(1e3 * metres / unit) * unit + 0.0, decimals);
 }
-inline std::string decibels(double db) { return db <= silence_db ? "none" : fmt::format("{:.1f}", db); }
+inline std::string decibels(double db) {
+    return db <= silence_db ? "none" : fmt::format("{:.1f}", std::round(10 * db) / 10 + 0.0);
+}
 inline std::string exact(double value) { return fmt::format("{:.9g}", value); }
 inline std::string decibels_if(const std::optional<double>& db) { return db ? decibels(*db) : ""; }
 inline std::string exact_if(const std::optional<double>& value) { return value ? exact(*value) : ""; }

@@ -16,6 +16,22 @@ const char* shape_name(const Leak& leak) {
     return std::array{"hole", "slot", "seam", "area"}[static_cast<std::size_t>(leak.shape)];
 }
 
+std::string describe_shape(const Leak& leak) {
+    if (leak.shape == LeakShape::slot)
+        return fmt::format("slot, {:.0f} mm at {}°", 1e3 * leak.length_m, std::lround(leak.angle_deg));
+    if (leak.shape == LeakShape::hole) return shape_name(leak);
+    return fmt::format("{}, {:.0f} mm", shape_name(leak), 1e3 * std::max(leak.length_m, leak.width_m));
+}
+
+/// A place is given to the digit that its uncertainty reaches.
+std::vector<std::string> place_cells(const Leak& leak, bool fitted) {
+    const double sigma = std::hypot(leak.sigma_x_m, leak.sigma_y_m);
+    const int decimals = sigma >= 3e-3 ? 0 : sigma >= 1e-4 || !fitted ? 1 : 2;
+    return {millimetres(leak.x_m, decimals), millimetres(leak.y_m, decimals),
+            millimetres(leak.z_m, leak.sigma_z_m >= 1e-3 ? 0 : 1),
+            fitted ? millimetres(std::max(sigma, 1e-5), decimals) : ""};
+}
+
 double strongest_frequency(const Leak& leak, const Image& image) {
     return image.frequencies[std::ranges::max_element(leak.spectrum_db) - leak.spectrum_db.begin()].frequency_hz;
 }
@@ -73,8 +89,12 @@ void summarise_image(const Image& image, Results& results) {
     } else {
         results.say("{} of the map, with no sources fitted", counted(std::ssize(image.leaks), "peak"));
     }
-    results.say("Scan: {} points ({}){}; {}", image.drawing->points, image.sampling,
-                mapped ? "" : " at " + show_length(image.distance_m),
+    if (image.detection_limit_db && !image.leaks.empty())
+        results.say("Detection limit: a leak under {:.0f} dB, against the strongest, could have been missed",
+                    *image.detection_limit_db);
+    results.say("Scan: {} at {} points ({}){}; {}",
+                image.component[0].empty() ? "one component" : join(image.component, ", "), image.drawing->points,
+                image.sampling, mapped ? "" : ", from " + show_length(image.distance_m),
                 image.frequencies.size() == 1
                     ? show_frequency(lowest.frequency_hz)
                     : fmt::format("{} frequencies, {} to {}", image.frequencies.size(),
@@ -91,24 +111,40 @@ void summarise_image(const Image& image, Results& results) {
                     : fmt::format(", {} dB over the background", decibels(*peak->over_background_db)));
 }
 
-void tabulate_image(const Image& image, Results& results) {
-    report::Table shown{"Leaks in detail", {"#", "Kind", "x (mm)", "y (mm)", "± (mm)", "Level (dB)", "Strongest at"}};
+void report_bench(const Image& image, Results& results) {
+    report::Table table{"Bench", {"Flaw", "What was found and allowed for, and its cure"}};
+    for (const BenchFlaw& flaw : image.bench) {
+        std::string name = flaw.flaw;
+        std::ranges::replace(name, '_', ' ');
+        table.rows.push_back({name, flaw.advice});
+    }
+    if (!table.rows.empty()) results.show_first(table);
+}
+
+/// Returns the leaks' rows, which the page shows beside its map.
+std::vector<std::vector<std::string>> tabulate_image(const Image& image, Results& results) {
+    std::vector<std::vector<std::string>> rows;
+    report::Table shown{"Leaks", {"#", "Kind", "x (mm)", "y (mm)", "z (mm)", "± (mm)", "Level (dB)", "Strongest at"}};
     report::Table csv{"",
                       {"rank", "kind", "x_m", "y_m", "sigma_x_m", "sigma_y_m", "level_db", "peak_frequency_hz",
-                       "length_m", "angle_deg", "width_m"}};
+                       "length_m", "angle_deg", "width_m", "shape", "z_m", "sigma_z_m"}};
     for (const Leak& leak : image.leaks) {
         const std::string rank = std::to_string(csv.rows.size() + 1);
         const bool slot = leak.kind == LeakKind::slot;
-        shown.rows.push_back({rank, report::describe_kind(leak), millimetres(leak.x_m), millimetres(leak.y_m),
-                              image.fitted ? millimetres(std::hypot(leak.sigma_x_m, leak.sigma_y_m), 2) : "",
-                              decibels(leak.level_db), show_frequency(strongest_frequency(leak, image))});
+        std::vector<std::string> cells = place_cells(leak, image.fitted);
+        cells.insert(cells.begin(), describe_shape(leak));
+        cells.insert(cells.end(), {decibels(leak.level_db), show_frequency(strongest_frequency(leak, image))});
+        rows.push_back(cells);
+        cells.insert(cells.begin(), rank);
+        shown.rows.push_back(cells);
         csv.rows.push_back({rank, kind_name(leak), exact(leak.x_m), exact(leak.y_m),
                             image.fitted ? exact(leak.sigma_x_m) : "", image.fitted ? exact(leak.sigma_y_m) : "",
                             exact(leak.level_db), exact(strongest_frequency(leak, image)),
                             slot ? exact(leak.length_m) : "", slot ? exact(leak.angle_deg) : "",
-                            leak.width_m > 0 ? exact(leak.width_m) : ""});
+                            leak.width_m > 0 ? exact(leak.width_m) : "", shape_name(leak), exact(leak.z_m),
+                            image.fitted ? exact(leak.sigma_z_m) : ""});
     }
-    results.show(shown);
+    results.show(shown, false);
     results.write_csv("leaks.csv", csv);
     report::Table levels{
         "Levels at each frequency",
@@ -118,15 +154,65 @@ void tabulate_image(const Image& image, Results& results) {
                                at.unexplained_db ? decibels(*at.unexplained_db) : ""});
     }
     results.page.appendix.push_back(levels);
+    return rows;
+}
+
+/// The CAD model; or, for leaks at several heights, the datum.
+std::vector<Triangle> model_to_turn(const Image& image) {
+    if (!image.drawing->model.empty() || image.leaks.empty()) return image.drawing->model;
+    const auto [low, high] = std::ranges::minmax_element(image.leaks, {}, &Leak::z_m);
+    if (high->z_m - low->z_m < image.resolution_m / 2) return {};
+    const Point first{image.x_m.front(), image.y_m.front(), 0};
+    const Point last{image.x_m.back(), image.y_m.back(), 0};
+    return {{first, {last.x, first.y, 0}, last}, {first, {first.x, last.y, 0}, last}};
+}
+
+void draw_seams(const Image& image, Results& results) {
+    constexpr std::size_t most_seams = 6;
+    std::vector<report::Plot> plots;
+    for (std::size_t i = 0; i < image.leaks.size() && plots.size() < most_seams; ++i) {
+        const Leak& leak = image.leaks[i];
+        if (leak.path_m.empty()) continue;
+        const Point& worst = leak.path_m[std::ranges::max_element(leak.path_level_db) - leak.path_level_db.begin()];
+        plots.push_back(
+            {fmt::format("Leak {}: worst at ({}, {}) mm", i + 1, millimetres(worst.x, 0), millimetres(worst.y, 0)),
+             fmt::format("Along the seam from ({}, {}), in mm", millimetres(leak.path_m[0].x, 0),
+                         millimetres(leak.path_m[0].y, 0)),
+             "dB to its highest",
+             {{evenly_spaced(0, 1e3 * leak.length_m, std::ssize(leak.path_m)), leak.path_level_db}}});
+    }
+    if (!plots.empty()) results.draw("seams.png", "The level along each seam shows where to press.", plots);
+}
+
+void draw_maps(const Image& image, const Raster& focused, double offset_db, const std::string& unit, Results& results) {
+    const auto map_of = [&](const char* title, const Raster& raster) {
+        report::Plot plot = report::level_map(title, raster, offset_db, unit);
+        plot.markers = leak_markers(image.leaks);
+        return plot;
+    };
+    if (!image.clean.empty()) {
+        results.draw("clean.png", "The focused map, and beside it a map of the listed leaks alone.",
+                     {map_of(image.drawing->corrected ? "Focused, with the corrections" : "Focused", focused),
+                      map_of("The listed leaks", {image.drawing->x, image.drawing->y, image.clean})});
+    }
+    draw_seams(image, results);
+    results.draw("max_hold.png", image.drawing->corrected ? "The readings as they were given, focused on z = 0." : "",
+                 {map_of("Max-hold over the sweep", image.drawing->max_hold)});
 }
 
 void present_image(const Image& image, const std::optional<report::Photo>& photo, Results& results) {
     record_image(image, results.json);
     results.assess(image.assessment);
     summarise_image(image, results);
-    tabulate_image(image, results);
+    report_bench(image, results);
+    const auto rows = tabulate_image(image, results);
 
-    const Raster& max_hold = image.drawing->max_hold;
+    const Raster max_hold = image.drawing->corrected ? Raster{image.drawing->x, image.drawing->y, image.corrected}
+                                                     : image.drawing->max_hold;
+    // Levels that have no unit are counted from the peak.
+    const bool relative = image.level_offset_db == 0 && std::ranges::max(max_hold.values) > 0;
+    const double offset_db = relative ? -amplitude_db(std::ranges::max(max_hold.values)) : image.level_offset_db;
+    const std::string unit = relative ? "dB to the peak" : image.level_unit;
     const imaging::Previews& previews = image.drawing->previews;
     report::Viewer viewer{&image,
                           &max_hold,
@@ -134,19 +220,18 @@ void present_image(const Image& image, const std::optional<report::Photo>& photo
                           previews.y,
                           previews.codes,
                           [&](std::uint16_t code) { return previews.power(code); },
-                          image.level_offset_db,
-                          image.level_unit,
-                          photo};
+                          offset_db,
+                          unit,
+                          photo,
+                          rows,
+                          model_to_turn(image)};
     auto viewer_done = std::async(std::launch::async, [&] {
         report::Page part;
         report::add_viewer(viewer, part);
         return part;
     });
-    report::Plot map = report::level_map("Max-hold over the sweep", max_hold, image.level_offset_db, image.level_unit);
-    map.markers = leak_markers(image.leaks);
-    results.draw("max_hold.png", "", {map});
-    report::Plot raw =
-        report::level_map("The raw scan, max-hold", image.drawing->raw_scan, image.level_offset_db, image.level_unit);
+    draw_maps(image, max_hold, offset_db, unit, results);
+    report::Plot raw = report::level_map("The raw scan, max-hold", image.drawing->raw_scan, offset_db, unit);
     if (raw.heatmap) raw.heatmap->smooth = false;
     results.draw("", "What the probe measured, before any focusing.", {raw});
     report::Page part = viewer_done.get();
@@ -182,9 +267,9 @@ void write_maps(const Image& image, const io::Path& path) {
 std::vector<report::Marker> present::leak_markers(const std::vector<Leak>& leaks) {
     std::vector<report::Marker> markers;
     for (const Leak& leak : leaks) {
-        const cdouble half = std::polar(500 * leak.length_m, leak.angle_deg * degree);
-        markers.push_back(
-            {1e3 * leak.x_m, 1e3 * leak.y_m, std::to_string(markers.size() + 1), half.real(), half.imag()});
+        report::Marker& marker =
+            markers.emplace_back(report::Marker{1e3 * leak.x_m, 1e3 * leak.y_m, std::to_string(markers.size() + 1)});
+        for (const Point& p : report::path_of(leak)) marker.path.push_back(1e3 * p);
     }
     return markers;
 }

@@ -28,13 +28,32 @@ void show_plane(const Prediction& prediction, Results& results) {
                                     scan.unit.empty() ? "dB (relative)" : "dBµ" + scan.unit)});
 }
 
+void state_verdict(const Prediction& prediction, Results& results) {
+    const char* const verdict = std::array{"undecided", "pass", "fail"}[static_cast<std::size_t>(prediction.verdict)];
+    results.json.update({{"verdict", verdict},
+                         {"uncertainty_db", prediction.uncertainty_db},
+                         {"lower_bound", prediction.lower_bound},
+                         {"mend", prediction.mend}});
+    put_optional(results.json, "limit_distance_m", prediction.limit_distance_m);
+    const char* cause = prediction.record.warnings.empty() ? ", since the level is too near the limit to tell"
+                                                           : ". The warnings say why, and what to measure next";
+    if (prediction.drawing->options.limit.empty()) cause = ", since no limit was given";
+    results.say("Verdict{}: {}{}", prediction.drawing->options.without.empty() ? "" : ", as mended", verdict,
+                prediction.verdict == Verdict::undecided ? cause : "");
+    results.assess(prediction.assessment);
+}
+
 void show_levels(const Prediction& prediction, Results& results) {
     const detail::PredictionDrawing& drawing = *prediction.drawing;
     const bool mended = !drawing.options.without.empty();
     const std::string& unit = prediction.level_unit;
+    const bool limited = !drawing.options.limit.empty();
+    const bool on_site = drawing.options.site_height_m.has_value();
     report::Table table{
-        "Far field at " + show_length(prediction.range_m),
-        {"Frequency", "Level, " + unit, "θ (°)", "φ (°)", "Limit", "Margin (dB)", "Gain from mending (dB)"}};
+        (on_site ? "On the test site, at " : "Far field at ") + show_length(prediction.range_m),
+        {"Frequency", (mended ? "As mended, " : "Level, ") + unit, "± (dB)", on_site ? "Antenna" : "θ, φ (°)"}};
+    if (mended) table.headings.insert(table.headings.end(), {"As measured", "Gain (dB)"});
+    if (limited) table.headings.insert(table.headings.end(), {"Limit", "Margin (dB)"});
     const auto marked = report::Series::Style::line_and_dots;
     report::Plot levels{table.title,
                         "Frequency (MHz)",
@@ -48,11 +67,13 @@ void show_levels(const Prediction& prediction, Results& results) {
     };
     std::optional<double> least_margin;
     for (const PredictedLevel& at : prediction.frequencies) {
-        Json entry{{"frequency_hz", at.frequency_hz},
-                   {"peak_field", at.peak_field},
-                   {"level_db", at.level_db},
-                   {"theta_deg", at.theta_deg},
-                   {"phi_deg", at.phi_deg}};
+        Json entry{{"frequency_hz", at.frequency_hz},    {"peak_field", at.peak_field}, {"level_db", at.level_db},
+                   {"theta_deg", at.theta_deg},          {"phi_deg", at.phi_deg},       {"measured_db", at.measured_db},
+                   {"uncertainty_db", at.uncertainty_db}};
+        if (at.site)
+            entry.update({{"antenna_height_m", at.site->antenna_height_m},
+                          {"azimuth_deg", at.site->azimuth_deg},
+                          {"polarization", at.site->vertical ? "vertical" : "horizontal"}});
         put_optional(entry, "limit_db", at.limit_db);
         put_optional(entry, "margin_db", at.margin_db);
         put_optional(entry, "gain_db", at.gain_db);
@@ -61,17 +82,33 @@ void show_levels(const Prediction& prediction, Results& results) {
         if (at.gain_db) plot(1, at.frequency_hz, at.level_db + *at.gain_db);
         if (at.limit_db) plot(2, at.frequency_hz, *at.limit_db);
         if (at.margin_db) least_margin = std::min(*at.margin_db, least_margin.value_or(INFINITY));
-        table.rows.push_back({show_frequency(at.frequency_hz), decibels(at.level_db),
-                              std::to_string(std::lround(at.theta_deg)), std::to_string(std::lround(at.phi_deg)),
-                              decibels_if(at.limit_db), decibels_if(at.margin_db), decibels_if(at.gain_db)});
+        std::vector<std::string>& row = table.rows.emplace_back(
+            std::vector{show_frequency(at.frequency_hz), decibels(at.level_db), decibels(at.uncertainty_db),
+                        at.site ? fmt::format("{}, {:.2f} m, {}°", at.site->vertical ? "vertical" : "horizontal",
+                                              at.site->antenna_height_m, std::lround(at.site->azimuth_deg))
+                                : fmt::format("{}, {}", std::lround(at.theta_deg), std::lround(at.phi_deg))});
+        if (mended) row.insert(row.end(), {decibels(at.measured_db), decibels_if(at.gain_db)});
+        if (limited) row.insert(row.end(), {decibels_if(at.limit_db), decibels_if(at.margin_db)});
     }
     const PredictedLevel& loudest = prediction.frequencies[drawing.loudest];
     results.json.update({{"range_m", prediction.range_m}, {"level_unit", unit}});
-    results.say("Highest level at {}: {} {} at {}", show_length(prediction.range_m), decibels(loudest.level_db), unit,
-                show_frequency(loudest.frequency_hz));
-    if (least_margin)
-        results.say("Against the limit: {:.1f} dB {} at the worst frequency", std::abs(*least_margin),
-                    *least_margin < 0 ? "over" : "under");
+    results.say(
+        "Highest level at {}: {}{} {} at {}{}", show_length(prediction.range_m),
+        prediction.lower_bound ? "at least " : "", decibels(loudest.level_db), unit,
+        show_frequency(loudest.frequency_hz),
+        mended ? fmt::format(
+                     " as mended, and {} as measured",
+                     decibels(std::ranges::max(prediction.frequencies, {}, &PredictedLevel::measured_db).measured_db))
+               : "");
+    if (least_margin && (*least_margin < 0 || !prediction.lower_bound)) {
+        results.say("Against the limit{}: {:.1f} dB {} at the worst frequency, give or take {:.1f} dB",
+                    prediction.limit_distance_m ? ", which holds at " + show_length(*prediction.limit_distance_m) : "",
+                    std::abs(*least_margin), *least_margin < 0 ? "over" : "under", prediction.uncertainty_db);
+    }
+    if (!prediction.mend.empty()) {
+        results.say("To bring this level safely under the limit, mend {} {}",
+                    prediction.mend.size() == 1 ? "leak" : "leaks", fmt::join(prediction.mend, ", "));
+    }
     results.show(table);
     report::Plot pattern = report::level_map("Far-field pattern at " + show_frequency(loudest.frequency_hz),
                                              drawing.pattern, drawing.offset_db, unit);
@@ -89,6 +126,7 @@ std::string save(const Prediction& prediction, Folder& folder) {
     Results& results = results_of(folder, "Predicted field", prediction.drawing);
     results.claim("scan.h5");
     results.json["from"] = prediction.from_map ? "map" : "sources";
+    state_verdict(prediction, results);
     show_levels(prediction, results);
     const std::vector<Index>& without = prediction.drawing->options.without;
     results.say("From {}{}",

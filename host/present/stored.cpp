@@ -89,7 +89,7 @@ Image read_image(const io::Path& folder) {
         if (json.contains("detection_limit_db")) image.detection_limit_db = json["detection_limit_db"];
         for (const Json& flaw : json.value("bench", Json::array()))
             image.bench.push_back({flaw.at("flaw"), flaw.at("size"), flaw.at("unit"), flaw.at("advice")});
-        if (image.fitted) image.sources = read_found_sources(folder);
+        image.sources = read_found_sources(folder);
         image.record.warnings = image.warnings = json.value("warnings", std::vector<std::string>());
         image.record.warning_codes = json.value("warning_codes", std::vector<std::string>(image.warnings.size()));
         for (const Json& entry : json.at("frequencies"))

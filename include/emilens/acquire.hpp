@@ -11,8 +11,8 @@ namespace emilens {
 enum class Zero : std::uint8_t { assumed, declared, homed };
 
 struct AcquireOptions {
-    bool simulated =
-        false;  ///< Measure the bench file's scene on a virtual bench. Such points never join measured ones.
+    /// Measure the bench file's scene on a virtual bench. Such points never join measured ones.
+    bool simulated = false;
     bool resume = false;
     bool dry_run = false;     ///< Check the path, and connect to nothing.
     bool homed = false;       ///< You vouch for the scanner's zero.
@@ -41,6 +41,7 @@ struct Acquisition {
     std::optional<double> reference_over_signal_db;
     RunRecord record;
     std::shared_ptr<const detail::AcquisitionDrawing> drawing;
+    bool simulated = false;
 };
 
 /// Whether a folder holds a scan, or the journal of one.

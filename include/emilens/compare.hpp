@@ -4,7 +4,8 @@
 
 namespace emilens {
 
-enum class LeakStatus { remains, vanished, appeared };
+/// A leak that the other scan could not have seen is `not_scanned` or `under_noise`, and has neither come nor gone.
+enum class LeakStatus { remains, vanished, appeared, not_scanned, under_noise };
 
 struct LeakChange {
     LeakStatus status = LeakStatus::remains;
@@ -12,10 +13,15 @@ struct LeakChange {
     std::optional<std::size_t> before, after;  ///< Its place in each list of leaks.
     /// The highest level over the shared frequencies, relative to the strongest leak before.
     std::optional<double> before_db, after_db, reduction_db;
+    std::optional<double> uncertainty_db;  ///< A reduction under this is no change.
 };
 
 struct FrequencyChange {
     double frequency_hz = 0, peak_reduction_db = 0, radiated_power_reduction_db = 0;
+};
+
+struct LargestChange {
+    double x_m = 0, y_m = 0, reduction_db = 0;
 };
 
 struct Comparison {
@@ -24,6 +30,11 @@ struct Comparison {
     std::vector<FrequencyChange> frequencies;
     Image before, after;  ///< Without their cubes.
     RunRecord record;
+    /// Otherwise `differences` says why not, and all figures come from the leaks that both scans could see.
+    bool comparable = true;
+    std::vector<std::string> differences;
+    Point shift_m;  ///< From the first scan's leaks to the second one's. Places are given in the first one's frame.
+    std::optional<LargestChange> largest_change;
 };
 
 /// Shows what a fix gained, over the frequencies that both images have.

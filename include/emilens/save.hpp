@@ -20,6 +20,11 @@ namespace present {
 class Results;
 }
 
+/// What a report says of itself. Each may be empty.
+struct ReportHeading {
+    std::string title, device_name, operator_name, note;
+};
+
 /// A result folder, with what its result.json says of the run. Nothing is made until a file is asked for.
 class Folder {
 public:
@@ -34,6 +39,7 @@ public:
     /// It is never overwritten, and is not listed.
     void protect(const std::filesystem::path& path);
     void add_setting(const std::string& name, const std::string& value);
+    void head_with(ReportHeading heading);
     /// How the options that warnings name are to be spelt.
     void spell_with(std::function<std::string(const std::string&)> spell);
     /// Refuses now, before any work is spent, if these files or the result's own may not be written.

@@ -23,6 +23,12 @@ std::string html_list(const std::vector<std::string>& items) {
     return html + "</ul>";
 }
 
+std::string html_facts(const Page& page) {
+    std::string html = "<dl>";
+    for (const auto& [name, text] : page.facts) html += "<dt>" + escaped(name) + "</dt><dd>" + escaped(text) + "</dd>";
+    return html + "</dl>";
+}
+
 std::string html_table(const Table& table) {
     std::string html = "<section><h2>" + escaped(table.title) +
                        (table.rows.size() > 40 ? "</h2><div class=\"scroll\" tabindex=\"0\">" : "</h2><div>") +
@@ -76,12 +82,13 @@ std::string render_html(const Page& page) {
         "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; img-src data:; style-src "
         "'unsafe-inline'; script-src 'unsafe-inline'\">\n"
         "<link rel=\"icon\" "
-        "href=\"data:,\"><title>{0}</title><style>{1}</style></head>\n<body><header><h1>{0}</h1><p>{2}</p></"
+        "href=\"data:,\"><title>{0}</title><style>{1}</style></head>\n<body><header><h1>{0}</h1><p>{2}</p>{4}</"
         "header><main>\n<section class=\"summary\">{3}</section>\n",
-        escaped(page.title), assets::style, escaped(page.subtitle), html_list(page.summary));
+        escaped(page.title), assets::style, escaped(page.subtitle), html_list(page.summary), html_facts(page));
     html.reserve(page.viewer_frames.size() + page.viewer_json.size() + 2'000'000);
     if (!page.warnings.empty())
         html += "<section class=\"warnings\"><h2>Warnings</h2>" + html_list(page.warnings) + "</section>\n";
+    for (const Table& table : page.leading_tables) html += html_table(table);
     if (!page.viewer_json.empty()) html += assets::viewer;
     for (const Table& table : page.tables) html += html_table(table);
     for (const Figure& figure : page.figures) {
@@ -95,7 +102,7 @@ std::string render_html(const Page& page) {
         html += R"(<script type="application/json" id="data">)" + json_for_script(page.viewer_json) + "</script>\n";
         html += R"(<script type="text/plain" id="frames">)";
         html += page.viewer_frames;
-        html += fmt::format("</script>\n<script>{}</script>\n", assets::script);
+        html += fmt::format("</script>\n<script>{}</script>\n<script>{}</script>\n", assets::script, assets::turntable);
     }
     return html += "</body></html>\n";
 }

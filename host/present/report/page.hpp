@@ -17,6 +17,8 @@ struct Figure {
 /// One command's report. All its text is escaped when the page is made.
 struct Page {
     std::string title, subtitle;
+    std::vector<std::pair<std::string, std::string>> facts;  ///< Such as the date and the operator.
+    std::vector<Table> leading_tables;                       ///< Shown before the map.
     std::vector<std::string> summary, warnings;
     std::string viewer_json, viewer_frames;  ///< For the interactive map, where there is one.
     std::vector<Table> tables;

@@ -268,9 +268,18 @@ private:
         }
         if (plot_.heatmap) {
             cairo_new_sub_path(c_);
-            cairo_arc(c_, at.real(), at.imag(), 9, 0, two_pi);
+            const double radius = std::clamp(60 / std::sqrt(static_cast<double>(plot_.markers.size())), 3.0, 9.0);
+            if (marker.path.empty()) cairo_arc(c_, at.real(), at.imag(), radius, 0, two_pi);
+            for (const Point& p : marker.path) cairo_line_to(c_, x_(p.x), y_(p.y));
             outline();
-            text(marker.label, at.real() + 10, at.imag() - 13, 0, 13, false, true);
+            const cdouble anchor = marker.path.empty() ? at : cdouble(x_(marker.path[0].x), y_(marker.path[0].y));
+            // The markers come strongest first, and an earlier label has the right of way.
+            const auto covers = [&](cdouble other) {
+                return std::abs((other - anchor).real()) < 34 && std::abs((other - anchor).imag()) < 22;
+            };
+            if (std::ranges::any_of(labelled_, covers)) return;
+            labelled_.push_back(anchor);
+            text(marker.label, anchor.real() + radius + 1, anchor.imag() - radius - 4, 0, 13, false, true);
         } else {
             stroke(ink, 1.5);
             text(marker.label, at.real(), at.imag(), 0.5);
@@ -346,6 +355,7 @@ private:
 
     cairo_t* c_;
     const Plot& plot_;
+    std::vector<cdouble> labelled_;
     Scale x_, y_;
 };
 

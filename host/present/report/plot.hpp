@@ -25,6 +25,7 @@ struct Marker {
     std::string label;
     double dx = 0, dy = 0;  ///< A stroke through the marker, or an arrow from it.
     bool arrow = false;
+    std::vector<Point> path;  ///< Drawn in place of the marker's ring.
 };
 
 struct Heatmap {

@@ -10,6 +10,7 @@ namespace {
 
 constexpr double step_db = 0.25;
 constexpr Index largest_side = 1024;
+constexpr Index most_faces = 20'000;
 constexpr std::size_t spectrum_values = 150'000;
 
 char code_under_peak(double drop_db) {
@@ -19,6 +20,13 @@ double hundredths(double value) { return std::round(100 * value) / 100; }
 
 nlohmann::json axis_json(const PixelAxis& axis) {
     return {{"first", 1e3 * axis.first}, {"step", 1e3 * axis.step}, {"count", axis.count}};
+}
+
+nlohmann::json path_json(const Leak& leak) {
+    nlohmann::json path = nlohmann::json::array();
+    for (const Point& p : path_of(leak))
+        path.push_back({hundredths(1e3 * p.x), hundredths(1e3 * p.y), hundredths(1e3 * p.z)});
+    return path;
 }
 
 nlohmann::json max_hold_layer(const Raster& full, double offset_db) {
@@ -40,10 +48,12 @@ std::string_view photo_type(std::string_view bytes) {
     return bytes.starts_with("RIFF") && bytes.size() > 12 && bytes.substr(8).starts_with("WEBP") ? "image/webp" : "";
 }
 
-std::string describe_kind(const Leak& leak) {
-    if (leak.kind == LeakKind::slot)
-        return fmt::format("slot, {:.0f} mm at {}°", 1e3 * leak.length_m, std::lround(leak.angle_deg));
-    return leak.width_m > 0 ? fmt::format("wide, {:.0f} mm", 1e3 * leak.width_m) : "point";
+std::vector<Point> path_of(const Leak& leak) {
+    if (leak.shape != LeakShape::slot) return leak.path_m;
+    const Point half =
+        leak.length_m / 2 * Point{std::cos(leak.angle_deg * degree), std::sin(leak.angle_deg * degree), 0};
+    const Point centre{leak.x_m, leak.y_m, leak.z_m};
+    return {centre - half, centre + half};
 }
 
 void add_viewer(const Viewer& viewer, Page& page) {
@@ -63,13 +73,19 @@ void add_viewer(const Viewer& viewer, Page& page) {
         std::vector<double> spectrum;
         const bool brief = viewer.image->leaks.size() * leak.spectrum_db.size() > spectrum_values;
         for (const double level : leak.spectrum_db) spectrum.push_back(brief ? std::round(level) : hundredths(level));
-        data["leaks"].push_back({{"kind", describe_kind(leak)},
+        data["leaks"].push_back({{"cells", viewer.cells[data["leaks"].size()]},
                                  {"x", 1e3 * leak.x_m},
                                  {"y", 1e3 * leak.y_m},
-                                 {"length", 1e3 * leak.length_m},
-                                 {"angle", leak.angle_deg},
+                                 {"z", 1e3 * leak.z_m},
+                                 {"path", path_json(leak)},
                                  {"level_db", leak.level_db},
                                  {"spectrum_db", spectrum}});
+    }
+    data["model"] = viewer.model.empty() ? nlohmann::json() : nlohmann::json::array();
+    for (const Index t : spread_indices(std::ssize(viewer.model), most_faces)) {
+        for (const Point& corner : viewer.model[t]) {
+            for (const double part : {corner.x, corner.y, corner.z}) data["model"].push_back(hundredths(1e3 * part));
+        }
     }
     if (viewer.photo) {
         data["photo"]["url"] =
@@ -82,15 +98,16 @@ void add_viewer(const Viewer& viewer, Page& page) {
     for (std::size_t code = 0; code < level_of_code.size(); ++code)
         level_of_code[code] =
             static_cast<float>(power_db(viewer.power(static_cast<std::uint16_t>(code))) + viewer.offset_db);
+    const double shift_db = viewer.offset_db - viewer.image->level_offset_db;
     std::string frame(viewer.x.count * viewer.y.count, '\0');
     const std::uint16_t* code = viewer.frames.data();
     page.viewer_frames.reserve(viewer.frames.size() * 4 / 3 + 4 * viewer.image->frequencies.size());
     for (const FrequencyLevels& levels : viewer.image->frequencies) {
         data["frequencies"].push_back({{"hz", levels.frequency_hz},
                                        {"label", show_frequency(levels.frequency_hz)},
-                                       {"peak_db", hundredths(levels.peak_db)}});
+                                       {"peak_db", hundredths(levels.peak_db + shift_db)}});
         for (char& pixel : frame)
-            pixel = code_under_peak(levels.peak_db -
+            pixel = code_under_peak(levels.peak_db + shift_db -
                                     level_of_code[std::min<std::size_t>(*code++, level_of_code.size() - 1)]);
         page.viewer_frames += base64(frame);
     }

@@ -3,6 +3,7 @@
 #include <array>
 #include <functional>
 
+#include "host/core/measurements.hpp"
 #include "host/core/raster.hpp"
 #include "host/present/report/page.hpp"
 
@@ -22,12 +23,14 @@ struct Viewer {
     double offset_db = 0;
     std::string unit;
     std::optional<Photo> photo;
+    std::vector<std::vector<std::string>> cells;  ///< Of each leak's row in the table, after its number.
+    std::vector<Triangle> model;  ///< Where it is not empty, the leaks are shown on it in a view that turns.
 };
 
 /// Empty for bytes that no browser shows.
 std::string_view photo_type(std::string_view bytes);
 void add_viewer(const Viewer& viewer, Page& page);
-/// "hole", "slot, 120 mm at 40°" or "wide, 80 mm"
-std::string describe_kind(const Leak& leak);
+/// The line of a slot or a seam; empty for other leaks.
+std::vector<Point> path_of(const Leak& leak);
 
 }  // namespace emilens::report

@@ -4,7 +4,7 @@
 /**
  * @typedef {{first: number, step: number, count: number}} Axis
  * @typedef {{x: Axis, y: Axis, peak_db: number, codes: string}} Layer
- * @typedef {{kind: string, x: number, y: number, length: number, angle: number, level_db: number, spectrum_db: number[]}} Leak
+ * @typedef {{x: number, y: number, path: number[][], cells: string[], level_db: number, spectrum_db: number[]}} Leak
  * @typedef {{unit: string, step_db: number, colours: number[][], max_hold: Layer, x: Axis, y: Axis, leaks: Leak[],
  *   frequencies: {hz: number, label: string, peak_db: number}[], photo: ?{url: string, corners: number[][]}}} Data
  * @typedef {{left: number, top: number, width: number, height: number}} Frame
@@ -130,17 +130,22 @@ function strokeOnAnyColour(c, colour, width) {
 
 /** @param {CanvasRenderingContext2D} c */
 function drawMarks(c) {
+    /** @type {number[][]} */
+    const labelled = [];
+    const radius = clamp((120 * zoom()) / Math.sqrt(data.leaks.length), 5, 16);
     data.leaks.forEach((leak, index) => {
         const [x, y] = [toCanvasX(leak.x), toCanvasY(leak.y)];
-        const [dx, dy] = [Math.cos, Math.sin].map((part) => (part((leak.angle * Math.PI) / 180) * leak.length) / 2);
         c.beginPath();
-        c.arc(x, y, index === chosen ? 26 : 16, 0, 2 * Math.PI);
-        c.moveTo(toCanvasX(leak.x - dx), toCanvasY(leak.y - dy));
-        c.lineTo(toCanvasX(leak.x + dx), toCanvasY(leak.y + dy));
+        if (leak.path.length === 0) c.arc(x, y, index === chosen ? 26 : radius, 0, 2 * Math.PI);
+        for (const [along, up] of leak.path) c.lineTo(toCanvasX(along), toCanvasY(up));
         strokeOnAnyColour(c, index === chosen ? "#ff6a3d" : "#fff", index === chosen ? 6 : 2);
         Object.assign(c, { font: "600 24px system-ui, sans-serif", strokeStyle: ink, fillStyle: "#fff", lineWidth: 5, lineJoin: "round" });
-        c.strokeText(String(index + 1), x + 20, y - 18);
-        c.fillText(String(index + 1), x + 20, y - 18);
+        const [left, base] = leak.path.length > 0 ? [toCanvasX(leak.path[0][0]) + 8, toCanvasY(leak.path[0][1]) - 8] : [x + radius + 4, y - radius];
+        // A stronger leak's number has the right of way; zooming in makes room for the rest.
+        if (index !== chosen && labelled.some(([u, v]) => Math.abs(u - left) < 70 && Math.abs(v - base) < 44)) return;
+        labelled.push([left, base]);
+        c.strokeText(String(index + 1), left, base);
+        c.fillText(String(index + 1), left, base);
     });
     const [x, y] = [toCanvasX(cursor.x), toCanvasY(cursor.y)];
     c.beginPath();
@@ -263,7 +268,7 @@ function listLeaks() {
     const body = /** @type {HTMLTableElement} */ (element("leaks")).tBodies[0];
     data.leaks.forEach((leak, index) => {
         const row = Object.assign(body.insertRow(), { tabIndex: 0 });
-        for (const text of [String(index + 1), leak.kind, ...[leak.x, leak.y, leak.level_db].map(tenths)]) row.insertCell().textContent = text;
+        for (const text of [String(index + 1), ...leak.cells]) row.insertCell().textContent = text;
         const choose = () => {
             chosen = index;
             Array.from(body.rows).forEach((other) => other.setAttribute("aria-selected", String(other === row)));
