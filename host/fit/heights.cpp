@@ -6,7 +6,7 @@ namespace emilens::fit {
 namespace {
 
 /// In focal depths. A real hole has a depth and a width, so it seems to lie this far from its wall.
-constexpr double height_error = 0.008;
+constexpr double height_error = 0.004;
 /// A source beyond this many focal depths from its place cannot be measured from there.
 constexpr double measurable = 0.3;
 /// What it costs a source to lie in another tier than the plane's.

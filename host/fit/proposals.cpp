@@ -27,6 +27,8 @@ constexpr double swallow_width = 0.45;
 constexpr double least_area_width = 0.22;
 constexpr double node_spacing = 0.75;
 constexpr double most_nodes = 200;
+/// An area with so many times the modes of what it would replace cannot be worth its price.
+constexpr Index most_more_modes = 3;
 /// A chain turns by at most this at each point, and a turn of one radian counts as so many spans of distance.
 constexpr double sharpest_turn = 85 * degree;
 constexpr double turn_spans = 0.8;
@@ -390,7 +392,11 @@ std::vector<Proposal> propose_areas(const Model& model, const Data& data) {
                 discretise(forms[0], data);
                 std::erase_if(cluster,
                               [&](Index s) { return gap_between(model.sources[s].primitive, forms[0]) > scales.cell; });
-                proposals.push_back({std::move(cluster), std::move(forms)});
+                const auto modes_of = [&](const Primitive& form) { return form.modes(wavenumber(data.middle_hz())); };
+                Index modes = 0;
+                for (const Index s : cluster) modes += modes_of(model.sources[s].primitive);
+                if (cluster.size() > 1 && modes_of(forms[0]) < most_more_modes * modes)
+                    proposals.push_back({std::move(cluster), std::move(forms)});
             }
         }
     }
@@ -431,16 +437,23 @@ std::vector<Proposal> propose_frames(const Model& model, const Data& data, std::
         used[seed] = true;
         Path path = rows[seed].forms[0].vertices;
         std::set<Index> members(rows[seed].members.begin(), rows[seed].members.end());
-        for (int ends_done = 0; ends_done < 2;) {
+        for (int ends_done = 0; ends_done < 2 && !(path.size() > 4 && corner_of(path, path, scales));) {
             const auto ahead = [&](std::size_t r, bool reversed) {
                 Path next = rows[r].forms[0].vertices;
                 if (reversed) std::ranges::reverse(next);
                 return next;
             };
-            std::size_t next = 0;
-            while (next < 2 * rows.size() &&
-                   (used[next / 2] || !corner_of(path, ahead(next / 2, next % 2 == 1), scales)))
-                ++next;
+            // A long row whose end lies near the corner comes next.
+            std::pair<double, std::size_t> best{INFINITY, 2 * rows.size()};
+            for (std::size_t way = 0; way < 2 * rows.size(); ++way) {
+                const Path leg = ahead(way / 2, way % 2 == 1);
+                if (const auto corner = used[way / 2] ? std::nullopt : corner_of(path, leg, scales))
+                    best = std::min(best, {(lateral_distance(*corner, leg[0]) + lateral_distance(*corner, path.back()) +
+                                            scales.span) /
+                                               static_cast<double>(rows[way / 2].members.size()),
+                                           way});
+            }
+            const std::size_t next = best.second;
             if (next == 2 * rows.size()) {
                 std::ranges::reverse(path);
                 ++ends_done;

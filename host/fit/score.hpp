@@ -29,7 +29,7 @@ struct Score {
 };
 
 /// What a height of its own costs.
-constexpr double height_price = 12;
+constexpr double height_price = 9;
 
 /// How much energy in each slice, over the variance, makes a plain point just worth its price.
 double break_even_energy(const Data& data, double place_price);

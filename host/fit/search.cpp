@@ -307,7 +307,10 @@ bool Search::starts_wide() {
     if (!freedom_.shapes || ground_of(fit_.model) || !fit_.model.sources.empty()) return false;
     weigh();
     auto area = kind_.model_limited() ? wide_source(fit_, detector_, freedom_, context_) : std::nullopt;
-    return area && fit_.make_exchanges({{{}, {std::move(*area)}, 1}}) > 0;
+    if (!area) return false;
+    fit_.model.sources.push_back(std::move(*area));
+    fit_.for_each_block([](Block&) {});
+    return true;
 }
 
 void Search::run() {

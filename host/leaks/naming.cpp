@@ -13,9 +13,10 @@ using fit::Primitive;
 using fit::Source;
 
 /// Where the model's error is the limit, a fit spends faint sources on edges and reflections. A source under this share
-/// of the strongest one is a leak only if it outweighs all that is fainter or unexplained, or stands this far over the
-/// clutter around it. On solved enclosures, holes stand over 25 dB, and edges under 21 dB.
+/// of the strongest one is a leak only if it well outweighs all that is fainter or unexplained, or stands this far over
+/// the clutter around it. On solved enclosures, holes stand over 25 dB, and edges under 21 dB.
 constexpr double faint_share = 0.08;
+constexpr double over_rest = 2.5;
 constexpr double over_clutter = 180;
 /// A source that shows at one frequency alone counts with this share of its strength there.
 constexpr double single_frequency_weight = 0.15;
@@ -25,6 +26,10 @@ constexpr double companion_share = 0.08;
 constexpr double companion_cells = 1.3;
 constexpr double knot_cells = 0.7;
 constexpr double knot_wavelengths = 0.42;
+/// A source whose neighbours can make up for all but this share of it has not been told apart from them.
+constexpr double redundant_share = 0.12;
+constexpr Index points_for_a_guest = 3;
+constexpr double blur_share = 0.8;
 /// In wavelengths. An opening under this size radiates as a point does, and is a hole.
 constexpr double hole_width = 0.62;
 /// A path is straight if it stays within this many resolution cells of its chord.
@@ -88,22 +93,31 @@ std::pair<std::vector<Index>, double> standing_sources(const Fitted& fitted) {
         // A long source gathers clutter in each of its modes.
         const double modes = !source.primitive.is_path() && source.primitive.shape != Primitive::Shape::area
                                  ? 1
-                                 : std::sqrt(static_cast<double>(source.shares[0].amplitude.size()) / 2);
+                                 : static_cast<double>(source.shares[0].amplitude.size()) / 2;
         const bool stands = !fitted.kind.model_limited() || prominence[s] >= faint_share ||
-                            source.energy() >= std::min(rest, modes * clutter);
+                            source.energy() >= std::min(over_rest * rest, modes * clutter);
         if (stands) standing.insert(standing.begin(), s);
         if (!stands) rest += source.energy();
         worst_clutter = std::max(worst_clutter, clutter);
     }
     if (!fitted.kind.model_limited() || standing.empty()) return {standing, 0};
-    return {standing, std::min({faint_share * sources[standing[0]].energy(), rest, worst_clutter})};
+    return {standing, std::min({faint_share * sources[standing[0]].energy(), over_rest * rest, worst_clutter})};
+}
+
+/// A large probe blurs what it reads over about this length.
+double probe_blur(const fit::Model& model) { return blur_share * std::sqrt(std::max(0.0, model.setup.probe.broad_m2)); }
+
+bool is_redundant(const Source& source) {
+    double loss = 0;
+    for (const fit::Share& share : source.shares) loss += share.loss;
+    return loss < redundant_share * source.energy();
 }
 
 void place_at(Leak& leak, Point centre) {
     std::tie(leak.x_m, leak.y_m, leak.z_m) = std::tuple(centre.x, centre.y, centre.z);
 }
 
-void describe_path(const Source& source, const fit::Data& data, Leak& leak) {
+void describe_path(const Source& source, const fit::Data& data, double blur, Leak& leak) {
     const Primitive& primitive = source.primitive;
     const std::vector<double> power = power_along(source, data);
     const std::vector<Point> path = primitive.path(primitive.pieces[0]);
@@ -116,7 +130,7 @@ void describe_path(const Source& source, const fit::Data& data, Leak& leak) {
     place_at(leak, spread.centre);
     const double length =
         primitive.path_length() * static_cast<double>(end - first) / static_cast<double>(power.size());
-    if (length < hole_width * wavelength(data.middle_hz()) && length < 2 * data.resolution()) return;
+    if (length < std::max(blur, std::min(hole_width * wavelength(data.middle_hz()), 2 * data.resolution()))) return;
     leak.kind = LeakKind::slot;
     leak.shape = LeakShape::slot;
     leak.length_m = length;
@@ -163,9 +177,9 @@ Point hidden_error(const Fitted& fitted) {
     const auto shift = [&](const std::vector<std::vector<float>>& shapes, const std::vector<double>& amounts,
                            double span) {
         if (amounts.empty()) return 0.0;
-        // The even part is taken to be as large as the uneven one, from its lowest to its highest.
+        // The even part that the fit cannot see is taken to be half as large as all that it can.
         const auto [low, high] = std::ranges::minmax(physics::sum_of_shapes(shapes, amounts));
-        return (high - low) / (k * span) * std::hypot(geometry.sampling.distance, span / 3);
+        return (high - low) / (2 * k * span) * std::hypot(geometry.sampling.distance, span / 3);
     };
     const double over_time =
         shift(geometry.route.over_time, bench.drift, std::max(geometry.sampling.width(), geometry.sampling.height()));
@@ -186,7 +200,7 @@ Point hidden_error(const Fitted& fitted) {
 Leak describe_source(const Source& source, const Fitted& fitted, Point hidden) {
     Leak leak;
     place_at(leak, source.primitive.vertices[0]);
-    if (source.primitive.is_path()) describe_path(source, fitted.data, leak);
+    if (source.primitive.is_path()) describe_path(source, fitted.data, probe_blur(fitted.model), leak);
     if (!source.is_point() && !source.primitive.is_path()) describe_area(source, fitted.data, leak);
     const double unknown = fitted.data.geometry->sampling.distance;
     const auto widened = [&](double sigma, double more) {
@@ -206,11 +220,14 @@ fit::Model gathered(Fitted& fitted, kernels::Backend& backend) {
     std::vector<Source>& sources = model.sources;
     const double wave = wavelength(fitted.data.middle_hz());
     const double cell = imaging::finest_detail(fitted.data.geometry->sampling, fitted.data.middle_hz());
+    const double blur = probe_blur(model);
     std::vector<bool> gone(sources.size());
     const auto absorb = [&](Index host, Index guest) {
         Primitive& cloud = sources[host].primitive;
         cloud.shape = Primitive::Shape::cloud;
-        cloud.vertices.push_back(sources[guest].primitive.vertices[0]);
+        const std::vector<Point> points = sources[guest].primitive.outline();
+        for (const Index i : spread_indices(std::ssize(points), points_for_a_guest))
+            cloud.vertices.push_back(points[i]);
         cloud.moments |= sources[guest].primitive.moments;
         gone[guest] = true;
     };
@@ -225,17 +242,26 @@ fit::Model gathered(Fitted& fitted, kernels::Backend& backend) {
         Primitive& own = sources[host].primitive;
         const Point centre = own.centre();
         const double radius = std::numbers::sqrt2 * spread_of(own.outline()).along;
+        const bool compact = sources[host].is_point() || (own.is_path() && own.path_length() < blur);
         const bool small_ring = own.closed && 2 * radius < hole_width * wave;
-        if (gone[host] || !(small_ring || (sources[host].is_point() && fitted.kind.model_limited()))) continue;
+        if (gone[host] || !(small_ring || (compact && fitted.kind.model_limited()))) continue;
+        if (!sources[host].is_point() && !small_ring && own.is_path())
+            own = {.shape = Primitive::Shape::cloud,
+                   .vertices = own.path(points_for_a_guest),
+                   .normal = own.normal,
+                   .moments = physics::all_moments};
         if (small_ring)
             own = {.shape = Primitive::Shape::cloud,
                    .vertices = own.path(std::lround(2 * own.path_length() / cell) + 4),
                    .normal = own.normal};
         const double reach = small_ring ? radius : std::min(knot_cells * cell, knot_wavelengths * wave);
         for (const Index guest : order) {
-            if (guest != host && !gone[guest] && sources[guest].is_point() &&
-                lateral_distance(sources[guest].primitive.vertices[0], centre) < reach)
-                absorb(host, guest);
+            if (guest == host || gone[guest] || sources[guest].primitive.shape == Primitive::Shape::area) continue;
+            const double apart = lateral_distance(sources[guest].primitive.centre(), centre);
+            const bool in_knot = sources[guest].is_point() && apart < reach;
+            const bool unresolved =
+                fitted.kind.model_limited() && apart < std::max(cell, blur) && is_redundant(sources[guest]);
+            if (in_knot || unresolved) absorb(host, guest);
         }
         changed = changed || own.shape == Primitive::Shape::cloud;
     }

@@ -58,7 +58,7 @@ BenchFlaw flaw_of(Term term, const Fitted& fitted) {
     if (term == Term::drift) {
         const double turn = span_of(route.over_time, setup.bench.drift) / degree;
         return flaw("drift", turn, "deg",
-                    fmt::format("The phase wanders by {:.0f}° at {} during the scan, besides any even drift: let the "
+                    fmt::format("The phase wanders by {:.0f}° at {} during the scan: let the "
                                 "bench warm up, or scan faster.{}",
                                 turn, at, order));
     }
@@ -112,7 +112,8 @@ void warn_of_moved_plane(const LeakList& list, double source_height_m, Context& 
     }
     const double offset = median(offsets);
     const bool tilted = fitted.model.plane_freedom == 3;
-    const double least = std::max(least_offset * wavelength(fitted.data.highest_hz()),
+    const double least = std::max(least_offset * std::max(wavelength(fitted.data.highest_hz()),
+                                                          std::sqrt(std::max(0.0, fitted.model.setup.probe.broad_m2))),
                                   offset_deviations * median(sigmas) / std::sqrt(offsets.size()));
     double inside = 0;
     double all = 0;

@@ -10,6 +10,9 @@ constexpr int highest_time_order = 8;
 constexpr int highest_place_order = 4;
 /// A shape is left out where less than this share of its size is new.
 constexpr double least_new_share = 0.3;
+/// In the scan's heights. A scan wider than this sees each leak over angles wide enough to tell its shift from a
+/// phase that is linear.
+constexpr double wide_view = 1.2;
 /// Fewer points than this cannot tell a smooth shape from the field.
 constexpr std::size_t least_points = 64;
 
@@ -99,7 +102,13 @@ Route::Route(std::span<const Point> positions, const Sampling& sampling) {
     const auto keep = [&](const Values& along, int order, std::vector<std::vector<float>>& kept) {
         if (auto shape = shapes.add(chebyshev(along, order)); !shape.empty()) kept.push_back(std::move(shape));
     };
-    for (const Values& plain : {Values(x.size(), 1), x, y}) shapes.add(plain);
+    shapes.add(Values(x.size(), 1));
+    if (std::min(sampling.width(), sampling.height()) > wide_view * sampling.distance) {
+        keep(time, 1, over_time);
+        keep(x, 1, over_place);
+        keep(y, 1, over_place);
+    }
+    for (const Values& plain : {x, y}) shapes.add(plain);
     for (int order = 1; order <= highest_time_order; ++order) keep(time, order, over_time);
     shapes.add(round);
     for (int order = 2; order <= highest_place_order; ++order) {

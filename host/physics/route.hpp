@@ -15,8 +15,8 @@ struct Route {
     /// The way that the first row runs, and for each point whether its row runs back. Empty where there are no rows.
     Point forward;
     std::vector<bool> backward;
-    /// A phase that is linear across the scan only shifts the leaks, and one that is round only moves their plane.
-    /// These shapes hold no shift, and cannot add up to a move.
+    /// On a narrow scan, a phase that is linear only shifts the leaks, so its shapes hold none. A round phase only
+    /// moves their plane, and the shapes cannot add up to that.
     std::vector<std::vector<float>> over_time, over_place;
 };
 
