@@ -504,21 +504,15 @@ std::vector<Proposal> propose_curves(const Model& model, const Data& data, const
 
 std::vector<Primitive> lit_stretches(const Source& source, const Data& data) {
     const Primitive& seam = source.primitive;
-    if (seam.shape != Shape::seam) return {};
+    // A door or a gasket is one seam, also where it is tight.
+    if (seam.shape != Shape::seam || seam.closed) return {};
     const Scales scales(data);
-    std::vector<double> power = power_along(source, data);
-    Path path = seam.path(seam.pieces[0]);
+    const std::vector<double> power = power_along(source, data);
+    const Path path = seam.path(seam.pieces[0]);
     const double least = dark_share * std::reduce(power.begin(), power.end()) / static_cast<double>(power.size());
     const auto pieces_in = [&](double spans) {
         return std::lround(spans * scales.span / seam.path_length() * static_cast<double>(power.size()));
     };
-    if (seam.closed) {
-        const Index darkest = std::ranges::min_element(power) - power.begin();
-        path.pop_back();
-        std::ranges::rotate(power, power.begin() + darkest);
-        std::ranges::rotate(path, path.begin() + darkest);
-        path.push_back(path.front());
-    }
     std::vector<std::pair<Index, Index>> stretches;
     for (Index i = 0; i < std::ssize(power); ++i) {
         if (power[i] < least) continue;
@@ -527,8 +521,7 @@ std::vector<Primitive> lit_stretches(const Source& source, const Data& data) {
     }
     const Index dark_at_ends =
         stretches.empty() ? 0 : stretches.front().first + std::ssize(power) - stretches.back().second;
-    if (stretches.size() < 2 && dark_at_ends < std::max<Index>(2, pieces_in(seam.closed ? dark_spans : dark_spans / 2)))
-        return {};
+    if (stretches.size() < 2 && dark_at_ends < std::max<Index>(2, pieces_in(dark_spans / 2))) return {};
     std::vector<Primitive> parts;
     for (const auto& [first, end] : stretches) {
         Primitive& part =

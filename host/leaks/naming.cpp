@@ -19,7 +19,7 @@ constexpr double faint_share = 0.08;
 constexpr double over_rest = 2.5;
 constexpr double over_clutter = 180;
 /// A source that shows at one frequency alone counts with this share of its strength there.
-constexpr double single_frequency_weight = 0.15;
+constexpr double single_frequency_weight = 0.1;
 /// A real hole has a size, which a fit follows with weaker points round its rim: under this share, within so many
 /// resolution cells. A knot is at most this many cells, and wavelengths, from its strongest point.
 constexpr double companion_share = 0.08;
@@ -28,7 +28,7 @@ constexpr double knot_cells = 0.7;
 constexpr double knot_wavelengths = 0.42;
 /// A source whose neighbours can make up for all but this share of it has not been told apart from them.
 constexpr double redundant_share = 0.12;
-constexpr Index points_for_a_guest = 3;
+constexpr Index points_for_a_guest = 4;
 constexpr double blur_share = 0.8;
 /// In wavelengths. An opening under this size radiates as a point does, and is a hole.
 constexpr double hole_width = 0.62;
@@ -106,6 +106,13 @@ std::pair<std::vector<Index>, double> standing_sources(const Fitted& fitted) {
 
 /// A large probe blurs what it reads over about this length.
 double probe_blur(const fit::Model& model) { return blur_share * std::sqrt(std::max(0.0, model.setup.probe.broad_m2)); }
+
+std::vector<Point> few_points_of(const Primitive& primitive) {
+    const std::vector<Point> all = primitive.outline();
+    std::vector<Point> few;
+    for (const Index i : spread_indices(std::ssize(all), points_for_a_guest)) few.push_back(all[i]);
+    return few;
+}
 
 bool is_redundant(const Source& source) {
     double loss = 0;
@@ -225,9 +232,7 @@ fit::Model gathered(Fitted& fitted, kernels::Backend& backend) {
     const auto absorb = [&](Index host, Index guest) {
         Primitive& cloud = sources[host].primitive;
         cloud.shape = Primitive::Shape::cloud;
-        const std::vector<Point> points = sources[guest].primitive.outline();
-        for (const Index i : spread_indices(std::ssize(points), points_for_a_guest))
-            cloud.vertices.push_back(points[i]);
+        std::ranges::copy(few_points_of(sources[guest].primitive), std::back_inserter(cloud.vertices));
         cloud.moments |= sources[guest].primitive.moments;
         gone[guest] = true;
     };
@@ -242,19 +247,21 @@ fit::Model gathered(Fitted& fitted, kernels::Backend& backend) {
         Primitive& own = sources[host].primitive;
         const Point centre = own.centre();
         const double radius = std::numbers::sqrt2 * spread_of(own.outline()).along;
-        const bool compact = sources[host].is_point() || (own.is_path() && own.path_length() < blur);
+        const bool compact = sources[host].is_point() ||
+                             (own.shape != Primitive::Shape::cloud && 3 * spread_of(own.outline()).along < blur);
         const bool small_ring = own.closed && 2 * radius < hole_width * wave;
         if (gone[host] || !(small_ring || (compact && fitted.kind.model_limited()))) continue;
-        if (!sources[host].is_point() && !small_ring && own.is_path())
+        if (!sources[host].is_point() && !small_ring)
             own = {.shape = Primitive::Shape::cloud,
-                   .vertices = own.path(points_for_a_guest),
+                   .vertices = few_points_of(own),
                    .normal = own.normal,
                    .moments = physics::all_moments};
         if (small_ring)
             own = {.shape = Primitive::Shape::cloud,
                    .vertices = own.path(std::lround(2 * own.path_length() / cell) + 4),
                    .normal = own.normal};
-        const double reach = small_ring ? radius : std::min(knot_cells * cell, knot_wavelengths * wave);
+        const double reach =
+            small_ring ? radius : std::max(blur / 2, std::min(knot_cells * cell, knot_wavelengths * wave));
         for (const Index guest : order) {
             if (guest == host || gone[guest] || sources[guest].primitive.shape == Primitive::Shape::area) continue;
             const double apart = lateral_distance(sources[guest].primitive.centre(), centre);
