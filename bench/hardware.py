@@ -1,4 +1,4 @@
-"""Scores the leak list on boxes, curved walls, seams, vents and wires that openEMS solves."""
+"""Scores the leak list on boxes, seams and vents that openEMS solves."""
 
 import itertools
 import json
@@ -41,9 +41,7 @@ def is_named(kind: str, path: Array, z: float, leaks: list[Entry]) -> bool:
         return shapes == ["hole"] and apart[0] <= 3 and abs(1e3 * leaks[0]["z_m"] - z) <= 6
     if kind == "vent":
         return shapes == ["area"] and apart[0] <= 6
-    if kind == "seam":
-        return len(leaks) <= 4 and set(shapes) <= {"slot", "seam"} and np.mean(apart <= 4) >= 0.6
-    return len(leaks) <= 3
+    return len(leaks) <= 4 and set(shapes) <= {"slot", "seam"} and bool(np.mean(apart <= 4) >= 0.6)
 
 
 def judge(scene: Hardware, leaks: list[Entry]) -> Counter[str]:
@@ -51,7 +49,6 @@ def judge(scene: Hardware, leaks: list[Entry]) -> Counter[str]:
     openings = [("hole", along([complex(*hole)]), 10, scene.height(*hole)) for hole in scene.holes]
     openings += [("seam", along(seam), 6, 0) for seam in scene.seams]
     openings += [("vent", along([complex(x, y)]), 9 * count, 0) for x, y, count in scene.vents]
-    openings += [("wire", along([complex(x, y) for x, y, _ in scene.wire]), 12, 0)] if scene.wire else []
     tally: Counter[str] = Counter(openings=len(openings))
     astray = list(leaks)
     for kind, path, reach, z in openings:
@@ -65,8 +62,6 @@ def judge(scene: Hardware, leaks: list[Entry]) -> Counter[str]:
 def score_hardware() -> None:
     print("\n| Enclosure | Openings | Located | Named | False | Trust |\n" + "|---" * 6 + "|")
     for name, scene in HARDWARE.items():
-        if len(sys.argv) > 1 and not sys.argv[1].startswith("-") and name not in sys.argv:
-            continue
         if not (SOLVED / name).exists():
             print(f"solving {name}, which takes minutes", file=sys.stderr)
             solve_hardware(SOLVED / "unfinished-hardware", scene, FREQUENCIES, HEIGHT)

@@ -42,16 +42,12 @@ class Hardware:
     seams: list[list[complex]] = field(default_factory=list)
     vents: list[tuple[float, float, int]] = field(default_factory=list)  # the centre, and holes a side
     boxes: list[tuple[float, float, float, float, float]] = field(default_factory=list)  # x, x, y, y and the top
-    radius: float = 0
-    wire: list[Corner] = field(default_factory=list)
 
     def height(self, x: float, y: float) -> float:
-        if self.radius:
-            return float(np.sqrt(self.radius**2 - x**2) - self.radius)
         return max([0, *(top for x0, x1, y0, y1, top in self.boxes if x0 < x < x1 and y0 < y < y1)])
 
     def cuts(self) -> list[tuple[Array, float]]:
-        openings = [Opening(x, y, 12, 12) for x, y in self.holes] + [Opening(x, y, 10, 10) for x, y, _ in self.wire[:1]]
+        openings = [Opening(x, y, 12, 12) for x, y in self.holes]
         for x, y, count in self.vents:
             steps = 12 * (np.arange(count) - (count - 1) / 2)
             openings += [Opening(x + i, y + j, 8, 8) for i in steps for j in steps]
@@ -96,14 +92,13 @@ class Model:
         self.box("Metal", low, high, 1)
         filling = self.box("Material", tuple(np.add(low, 0.5)), tuple(np.subtract(high, 0.5)), 2)
         self.add(filling, "Property", Epsilon=1, Kappa=0.02)
-        self.feed(feeds)
-
-    def feed(self, feeds: list[tuple[Corner, Corner]]) -> None:
         for place, direction in feeds:
             end = (place[0] + CELL, place[1] + CELL, place[2] + CELL)
             self.box("Excitation", place, end, 5, Type=0, Excite=",".join(map(str, direction)))
 
-    def prism(self, tag: str, outline: Array, normal: int, ends: tuple[float, float], priority: int) -> ElementTree.Element:
+    def prism(
+        self, tag: str, outline: Array, normal: int, ends: tuple[float, float], priority: int
+    ) -> ElementTree.Element:
         part = self.add(self.properties, tag, Name=f"part{len(self.properties)}")
         prism = self.add(self.add(part, "Primitives"), "LinPoly", Priority=priority, NormDir=normal, Elevation=ends[0])
         prism.set("Length", str(ends[1] - ends[0]))
@@ -149,25 +144,14 @@ def solve_panel(folder: Path, openings: list[Opening], frequencies: Array, heigh
 
 
 def solve_hardware(folder: Path, scene: Hardware, frequencies: Array, height: int) -> None:
-    """Leaves `scan.h5`, the field on a plane in front of a 280 mm enclosure with boxes, a curved wall or a wire."""
+    """Leaves `scan.h5`, the field on a plane in front of a 280 mm enclosure with seams, vents or boxes."""
     model = Model((-216, -216, -70), (216, 216, height), frequencies, 1900)
     feeds = [((-30, 18, -52), (1, 1, 0.4)), ((36, -42, -48), (-0.6, 1, 1))]
-    if scene.radius:
-        angles = np.linspace(-1, 1, 41) * np.arccos(1 - 70 / scene.radius)
-        arc = scene.radius * (np.cos(angles) - 1 + 1j * np.sin(angles))
-        model.prism("Metal", arc, 1, (-140, 140), 1)
-        inner = (arc + scene.radius) * (1 - 2.9 / scene.radius) - scene.radius
-        inside = model.prism("Material", np.maximum(inner.real, -67) + 1j * inner.imag, 1, (-137, 137), 2)
-        model.add(inside, "Property", Epsilon=1, Kappa=0.02)
-        model.feed(feeds)
-    else:
-        model.enclosure((-140, -140, -70), (140, 140, 0), feeds)
+    model.enclosure((-140, -140, -70), (140, 140, 0), feeds)
     for x0, x1, y0, y1, top in scene.boxes:
         model.enclosure((x0, y0, -4), (x1, y1, top), [])
     for outline, z in scene.cuts():
-        model.cut(outline, 2, z, 12 if scene.radius else 2)
-    for start, end in itertools.pairwise(scene.wire):
-        model.box("Metal", start, end, 4)
+        model.cut(outline, 2, z)
     model.record("scan", (-216, -216, height), (216, 216, height), every=5)
     model.solve(folder)
 

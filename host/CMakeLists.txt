@@ -3,7 +3,6 @@ emilens_part(io io FastFloat::fast_float HDF5::HDF5 PkgConfig::YAML PkgConfig::P
 emilens_part(numerics numerics Eigen3::Eigen)
 emilens_part(physics physics)
 emilens_part(fit fit Eigen3::Eigen)
-set_target_properties(emilens_fit PROPERTIES UNITY_BUILD OFF) # DEV
 emilens_part(imaging imaging Eigen3::Eigen)
 emilens_part(leaks leaks Eigen3::Eigen)
 emilens_part(simulate simulate Eigen3::Eigen)

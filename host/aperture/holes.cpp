@@ -113,6 +113,10 @@ public:
         const auto try_step = [&](double damping) {
             trial = p + Eigen::Map<const VectorXd>(equations.step(damping).data(), p.size());
             trial[p.size() - 1] = std::min(std::abs(trial[p.size() - 1]), 1.5);
+            for (Index h = 0; h < count(p); ++h) {
+                trial[3 * h] = std::clamp(trial[3 * h], x_.first, x_.last());
+                trial[3 * h + 1] = std::clamp(trial[3 * h + 1], y_.first, y_.last());
+            }
             next = residual(trial);
             return next.squaredNorm();
         };
@@ -124,7 +128,8 @@ public:
 
     /// The best few places and facings for one more hole. An electric hole's own image is zero at the
     /// hole, so each pattern is matched and not just the image.
-    [[nodiscard]] std::vector<Eigen::Vector3d> candidates(const VectorXd& p) const {
+    [[nodiscard]] std::vector<Eigen::Vector3d> candidates(const VectorXd& p,
+                                                          std::span<const Point> shunned = {}) const {
         const VectorXcd rest = residual(p);
         const Index pixels = x_.count * y_.count;
         std::vector<float> gain(trial_normals * pixels);
@@ -149,7 +154,13 @@ public:
         }
         std::vector<std::pair<double, Eigen::Vector3d>> best;
         for (Index n = 0; n < trial_normals; ++n) {
-            const Raster map{x_, y_, {gain.begin() + n * pixels, gain.begin() + (n + 1) * pixels}};
+            Raster map{x_, y_, {gain.begin() + n * pixels, gain.begin() + (n + 1) * pixels}};
+            for (Index i = 0; i < pixels && !shunned.empty(); ++i) {
+                const Point pixel{x_.at(i % x_.count), y_.at(i / x_.count), 0};
+                if (std::ranges::any_of(shunned,
+                                        [&](Point other) { return lateral_distance(other, pixel) < shortest_ / 2; }))
+                    map.values[i] = 0;
+            }
             for (const RasterPeak& peak : find_peaks(map, std::ranges::max(map.values)))
                 best.emplace_back(peak.value, Eigen::Vector3d(peak.position.x, peak.position.y, normal_at(n)));
         }
@@ -217,13 +228,13 @@ bool repeats_a_hole(const VectorXd& p, double shortest) {
     return false;
 }
 
-VectorXd search_holes(const HoleFit& fit, Context& context) {
+VectorXd search_holes(const HoleFit& fit, std::span<const Point> shunned, Context& context) {
     VectorXd p = VectorXd::Constant(1, 0.05);
     // Unfitted holes look like model error to each other, so the search goes on past a doubtful one, and prunes at the
     // end.
     for (int doubtful = 0; HoleFit::count(p) < most_holes && doubtful < 2;) {
         std::optional<VectorXd> best;
-        for (const Eigen::Vector3d& candidate : fit.candidates(p)) {
+        for (const Eigen::Vector3d& candidate : fit.candidates(p, shunned)) {
             const VectorXd trial = fit.refined(with_hole(p, candidate), 4);
             if (!repeats_a_hole(trial, fit.shortest()) &&
                 (!best || fit.residual(trial).squaredNorm() < fit.residual(*best).squaredNorm()))
@@ -248,6 +259,20 @@ VectorXd search_holes(const HoleFit& fit, Context& context) {
     return p;
 }
 
+/// The side lobes of holes in a row can add up to more than any hole, and a search that starts there keeps them. So a
+/// second search keeps away from the first one's first two holes, and wins if it leaves far less.
+VectorXd search_twice(const HoleFit& fit, Context& context) {
+    constexpr double far_less = 0.5;
+    VectorXd first = search_holes(fit, {}, context);
+    if (HoleFit::count(first) < 3) return first;
+    const std::array shunned{Point{first[0], first[1], 0}, Point{first[3], first[4], 0}};
+    const VectorXd second = search_holes(fit, shunned, context);
+    return HoleFit::count(second) <= HoleFit::count(first) &&
+                   fit.residual(second).squaredNorm() < far_less * fit.residual(first).squaredNorm()
+               ? second
+               : first;
+}
+
 }  // namespace
 
 double unaliased_radius(const std::vector<Channel>& channels) {
@@ -260,7 +285,7 @@ double unaliased_radius(const std::vector<Channel>& channels) {
 HoleList find_holes(const std::vector<Channel>& channels, const Region& region, Context& context) {
     const Stage stage(context, "fit");
     const HoleFit fit(channels, region, *context.backend);
-    const VectorXd p = search_holes(fit, context);
+    const VectorXd p = search_twice(fit, context);
     HoleList list{{}, fit.residual(p).squaredNorm()};
     for (Index h = 0; h < HoleFit::count(p); ++h)
         list.holes.push_back(

@@ -1,11 +1,15 @@
 #include "host/cleanliness/fields.hpp"
 
-#include "host/core/random.hpp"
-
 namespace emilens::cleanliness {
+namespace {
+
+/// The search sees so many builds. With fewer, it finds layouts that suit only those.
+constexpr int searched_builds = 16;
+
+}  // namespace
 
 FieldModel::FieldModel(const Spacecraft& craft, std::span<const Point> points, Index sensor, bool induction)
-    : dipoles(craft.dipoles), craft_(craft), polarizabilities_(craft.polarizabilities) {
+    : craft_(craft), polarizabilities_(craft.polarizabilities), dipoles_(craft.dipoles) {
     if (!induction) std::ranges::fill(polarizabilities_, 0.0);
     for (const Unit& unit : craft.units) radii_.push_back(unit.radius);
     for (const Point& p : points) points_.push_back({static_cast<int>(sensor), p});
@@ -25,10 +29,35 @@ FieldModel::FieldModel(const Spacecraft& craft, Objective objective, bool induct
             }
         }
     }
+    std::vector<FieldModel> builds;
+    Random random(1);
+    for (int i = 0; i < searched_builds && objective == Objective::as_built; ++i) builds.push_back(built(random));
+    builds_.swap(builds);
 }
 
-kernels::PlacementProblem FieldModel::problem(std::span<const Pose> poses) const {
-    return {radii_, polarizabilities_, dipoles, points_, std::ssize(craft_.sensors), poses};
+FieldModel FieldModel::built(Random& random) const {
+    const MountingErrors& errors = craft_.errors;
+    FieldModel model = *this;
+    std::vector<kernels::Rotation> tilts;
+    for (std::size_t unit = 0; unit < radii_.size(); ++unit) {
+        model.misplacement_.push_back(errors.position * random.normal_point());
+        tilts.emplace_back(errors.angle * random.normal_point());
+        const double factor = 1 + errors.polarizability * random.uniform(-1, 1);
+        for (std::size_t i = unit; i < polarizabilities_.size(); i += radii_.size())
+            model.polarizabilities_[i] *= factor;
+    }
+    // Turning the dipoles within their unit is even in all directions, which errors on the three angles are not.
+    for (kernels::UnitDipole& dipole : model.dipoles_) {
+        dipole.offset = tilts[dipole.unit](dipole.offset);
+        dipole.moment = (1 + errors.moment * random.normal()) * tilts[dipole.unit](dipole.moment);
+    }
+    return model;
+}
+
+kernels::PlacementProblem FieldModel::problem(std::span<const Pose> poses, Layout& moved) const {
+    for (std::size_t i = 0; i < poses.size() && !misplacement_.empty(); ++i)
+        moved.push_back({poses[i].position + misplacement_[i % misplacement_.size()], poses[i].rotation});
+    return {radii_, polarizabilities_, dipoles_, points_, std::ssize(craft_.sensors), moved.empty() ? poses : moved};
 }
 
 double FieldModel::weight(Index channel, Index sensor) const {
@@ -38,17 +67,19 @@ double FieldModel::weight(Index channel, Index sensor) const {
 }
 
 double FieldModel::work() const {
+    if (!builds_.empty()) return static_cast<double>(builds_.size()) * builds_[0].work();
     const auto channels = static_cast<double>(craft_.channels.size());
     const double induced =
         static_cast<double>(std::ranges::count_if(polarizabilities_, [](double alpha) { return alpha != 0; })) /
         channels;
-    const auto own = static_cast<double>(dipoles.size());
+    const auto own = static_cast<double>(dipoles_.size());
     return 1500 + 150 * own + (own + channels * induced) * (12 * static_cast<double>(points_.size()) + 25 * induced) +
            channels * 6 * std::pow(induced, 3);
 }
 
 std::vector<double> FieldModel::peaks(std::span<const Pose> poses, kernels::Backend& backend) const {
-    const kernels::PlacementProblem whole = problem(poses);
+    Layout moved;
+    const kernels::PlacementProblem whole = problem(poses, moved);
     std::vector<double> result(whole.layouts() * whole.channels() * whole.sensors);
     backend.score_placements(whole, result, {});
     for (Index i = 0; i < std::ssize(result); ++i)
@@ -57,6 +88,15 @@ std::vector<double> FieldModel::peaks(std::span<const Pose> poses, kernels::Back
 }
 
 std::vector<double> FieldModel::costs(std::span<const Pose> poses, kernels::Backend& backend) const {
+    if (!builds_.empty()) {
+        std::vector<double> rms(poses.size() / radii_.size());
+        for (const FieldModel& build : builds_) {
+            const std::vector<double> own = build.costs(poses, backend);
+            for (std::size_t i = 0; i < rms.size(); ++i)
+                rms[i] = std::hypot(rms[i], own[i] / std::sqrt(builds_.size()));
+        }
+        return rms;
+    }
     const Index sensors = std::ssize(craft_.sensors);
     const Index each = sensors * std::ssize(craft_.channels);
     const std::vector<double> all = peaks(poses, backend);
@@ -67,7 +107,18 @@ std::vector<double> FieldModel::costs(std::span<const Pose> poses, kernels::Back
 }
 
 std::vector<double> FieldModel::relative_fields(std::span<const Pose> poses, kernels::Backend& backend) const {
-    const kernels::PlacementProblem whole = problem(poses);
+    if (!builds_.empty()) {
+        const std::size_t each = craft_.channels.size() * points_.size() * 3;
+        std::vector<double> all(builds_.size() * each * poses.size() / radii_.size());
+        for (std::size_t b = 0; b < builds_.size(); ++b) {
+            const std::vector<double> own = builds_[b].relative_fields(poses, backend);
+            for (std::size_t layout = 0; layout * each < own.size(); ++layout)
+                std::copy_n(&own[layout * each], each, &all[(layout * builds_.size() + b) * each]);
+        }
+        return all;
+    }
+    Layout moved;
+    const kernels::PlacementProblem whole = problem(poses, moved);
     const Index slices = whole.layouts() * whole.channels();
     std::vector<double> unused(slices * whole.sensors);
     std::vector<double> fields(slices * points_.size() * 3);
@@ -115,19 +166,8 @@ std::vector<std::vector<double>> mounting_trials(const Spacecraft& craft, const 
     std::vector<std::vector<double>> worst(craft.sensors.size(), std::vector<double>(errors.trials));
     context.for_each_task(errors.trials, [&](Index trial) {
         Random random(context.seed, (std::uint64_t{1} << 32U) + trial);
-        FieldModel model(craft, Objective::volume, true);
-        Layout built = layout;
-        std::vector<kernels::Rotation> tilts;
-        for (Pose& pose : built) {
-            pose.position = pose.position + errors.position * random.normal_point();
-            tilts.emplace_back(errors.angle * random.normal_point());
-        }
-        // Turning the dipoles within their unit is even in all directions, which errors on the three angles are not.
-        for (kernels::UnitDipole& dipole : model.dipoles) {
-            dipole.offset = tilts[dipole.unit](dipole.offset);
-            dipole.moment = (1 + errors.moment * random.normal()) * tilts[dipole.unit](dipole.moment);
-        }
-        const std::vector<double> peaks = model.peaks(built, *context.backend);
+        const std::vector<double> peaks =
+            FieldModel(craft, Objective::volume, true).built(random).peaks(layout, *context.backend);
         for (std::size_t i = 0; i < peaks.size(); ++i)
             worst[i % worst.size()][trial] = std::max(worst[i % worst.size()][trial], peaks[i]);
     });

@@ -2,10 +2,12 @@
 
 #include "host/cleanliness/spacecraft.hpp"
 #include "host/core/context.hpp"
+#include "host/core/random.hpp"
 
 namespace emilens::cleanliness {
 
-enum class Objective { volume, centre };
+/// `as_built` is the worst field over the volume, as an rms over builds with the stated errors.
+enum class Objective { volume, centre, as_built };
 
 /// The field of whole populations of layouts, at the sensors or at any other points.
 class FieldModel {
@@ -18,7 +20,7 @@ public:
     [[nodiscard]] std::vector<double> peaks(std::span<const Pose> poses, kernels::Backend& backend) const;
     /// For each layout, the highest field over the sensors, each against its limit.
     [[nodiscard]] std::vector<double> costs(std::span<const Pose> poses, kernels::Backend& backend) const;
-    /// [layout][channel][point][3], each against its sensor's limit.
+    /// [layout][build][channel][point][3], each against its sensor's limit.
     [[nodiscard]] std::vector<double> relative_fields(std::span<const Pose> poses, kernels::Backend& backend) const;
     /// For one layout: at each point, the highest over the channels.
     [[nodiscard]] std::vector<float> magnitudes(const Layout& layout, kernels::Backend& backend) const;
@@ -26,15 +28,19 @@ public:
     /// A rough count of operations for one layout, which sets a search's length without a clock.
     [[nodiscard]] double work() const;
 
-    std::vector<kernels::UnitDipole> dipoles;
+    /// The same craft with one draw of its errors.
+    [[nodiscard]] FieldModel built(Random& random) const;
 
 private:
-    [[nodiscard]] kernels::PlacementProblem problem(std::span<const Pose> poses) const;
+    [[nodiscard]] kernels::PlacementProblem problem(std::span<const Pose> poses, Layout& moved) const;
     [[nodiscard]] double weight(Index channel, Index sensor) const;
 
     const Spacecraft& craft_;
     std::vector<double> radii_, polarizabilities_;
     std::vector<kernels::SensorPoint> points_;
+    std::vector<kernels::UnitDipole> dipoles_;
+    std::vector<Point> misplacement_;  ///< Of each unit; empty for none.
+    std::vector<FieldModel> builds_;   ///< Where there are any, they are what the search sees.
 };
 
 struct SensorLevels {

@@ -138,7 +138,7 @@ Candidate polish(const Spacecraft& craft, const FieldModel& model, Candidate sta
     const auto accept = [&] {
         layout = std::move(trial);
         here = there;
-        if (const double cost = point_magnitudes(here).maxCoeff(); cost < start.cost) start = {layout, cost};
+        if (const double cost = model.costs(layout, backend)[0]; cost < start.cost) start = {layout, cost};
     };
     // New weights may open a way down where the old ones had none.
     for (int failures = 0; step < steps && descent.size() > 0 && here.norm() > 0 && failures < (minimax ? 4 : 1);) {

@@ -131,8 +131,9 @@ SearchResult search_layout(const Spacecraft& craft, const SearchOptions& options
         static_cast<Index>(0.2 * options.effort * default_work / step_work / static_cast<double>(found.size())), 30,
         1500);
     context.for_each_task(std::ssize(found), [&](Index i) {
-        found[i] =
-            polish(craft, model, polish(craft, model, found[i], steps, false, backend), steps / 2, true, backend);
+        found[i] = polish(craft, model, found[i], steps, false, backend);
+        if (options.objective != Objective::as_built)
+            found[i] = polish(craft, model, found[i], steps / 2, true, backend);
     });
     context.progress("Searching layouts", 1);
     result.best = std::ranges::min(found, {}, &Candidate::cost);

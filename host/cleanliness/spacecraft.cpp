@@ -230,12 +230,14 @@ Spacecraft parse_spacecraft(const Config& config) {
             {sensor.name, {sensor.position - 0.5 * sensor.size, sensor.position + 0.5 * sensor.size}});
     for (const Config& item : config["constraints"].items()) parse_rule(item, craft);
     const Config errors = config["errors"];
-    errors.allow({"position", "angle", "moment", "trials"});
+    errors.allow({"position", "angle", "moment", "trials", "polarizability"});
     const MountingErrors usual;
     craft.errors = {errors["position"].non_negative(Dimension::length, usual.position),
                     errors["angle"].non_negative(Dimension::angle, usual.angle),
                     errors["moment"].non_negative(Dimension::fraction, usual.moment),
-                    errors["trials"].integer(10, 1'000'000, usual.trials)};
+                    errors["trials"].integer(10, 1'000'000, usual.trials),
+                    errors["polarizability"].non_negative(Dimension::fraction, usual.polarizability)};
+    if (craft.errors.polarizability > 1) errors["polarizability"].fail("this cannot be over 100%");
     return craft;
 }
 

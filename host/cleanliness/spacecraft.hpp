@@ -63,6 +63,7 @@ struct DistanceRule {
 struct MountingErrors {
     double position = 1e-3, angle = 0.5 * degree, moment = 0.01;
     Index trials = 1000;
+    double polarizability = 0.3;  ///< It lies evenly within this share: a unit is no sphere.
 };
 
 struct Spacecraft {

@@ -19,7 +19,7 @@ Assessment assess(const Context& context) {
                                                            {"focus_ambiguous", Trust::doubtful},
                                                            {"weak_reference", Trust::doubtful},
                                                            {"no_phase", Trust::doubtful},
-                                                           {"hole_outside_region", Trust::doubtful}};
+                                                           {"coarse_azimuths", Trust::doubtful}};
     Assessment assessment;
     for (std::size_t i = 0; i < context.warnings.size(); ++i) {
         const auto found = weights.find(context.warning_codes[i]);

@@ -131,12 +131,15 @@ std::vector<std::vector<Index>> Fit::partition() const {
     return blocks;
 }
 
-Block Fit::block_of(const std::vector<Index>& members, bool shared) const {
+Block Fit::block_of(const std::vector<Index>& members, bool shared, bool echoes) const {
     Block block{{{}, model.setup, model.terms, model.plane, model.plane_freedom, model.widest_probe_m, model.ridge},
                 {},
                 shared};
     if (shared) block.model.crosstalk = model.crosstalk;
     if (!shared) block.model.terms.clear();
+    if (!echoes)
+        std::erase_if(block.model.setup.environment,
+                      [](const physics::Mirror& m) { return m.kind != physics::Mirror::Kind::ground; });
     std::vector<bool> inside(model.sources.size());
     for (const Index s : members) {
         block.model.sources.push_back(model.sources[s]);
@@ -225,7 +228,8 @@ Exchange Fit::try_exchange(std::vector<Index> removed, std::vector<Source> added
              std::ranges::any_of(removed, [&](Index r) { return near(model.sources[r]); })))
             members.push_back(s);
     }
-    Block block = block_of(members, false);
+    // Old and new sources that give the same direct field have nearly the same images, so those are left as they are.
+    Block block = block_of(members, false, false);
     for (const Index s : std::span(members).subspan(removed.size())) block.other_tiers.insert(model.sources[s].tier);
     Model& local = block.model;
     const double before = score.total(local);

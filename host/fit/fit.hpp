@@ -53,7 +53,7 @@ private:
     [[nodiscard]] std::vector<std::vector<Index>> partition() const;
     [[nodiscard]] double block_columns() const;
     [[nodiscard]] double columns_of(const Source& source) const;
-    [[nodiscard]] Block block_of(const std::vector<Index>& members, bool shared) const;
+    [[nodiscard]] Block block_of(const std::vector<Index>& members, bool shared, bool echoes = true) const;
     /// Refines the sources of a block that follow its first `neighbours`, and keeps the best that they reach.
     void settle_exchange(Block& block, std::size_t neighbours, double before, Exchange& best) const;
 };

@@ -58,6 +58,12 @@ double Score::term_price(Term term, std::size_t count) const {
            (term == Term::floor || term == Term::echo ? place_price : 0);
 }
 
+double Score::row_price(std::size_t points, std::size_t staying) const {
+    // Points that explain a scan exactly are no tiling, however they lie.
+    if (model_error == 0 || points < staying + 2) return 0;
+    return place_price * static_cast<double>(points - staying);
+}
+
 double Score::total(const Model& model) const {
     double sum = misfit(model);
     for (const Source& source : model.sources) sum += price(source);

@@ -24,6 +24,8 @@ struct Score {
     [[nodiscard]] double worth(const Source& source) const;
     /// What `count` real numbers of the set-up cost.
     [[nodiscard]] double term_price(Term term, std::size_t count) const;
+    /// What it costs that so many separate holes should line up, against a path and what stays beside it.
+    [[nodiscard]] double row_price(std::size_t points, std::size_t staying) const;
     /// With the price of the sources and the crosstalk.
     [[nodiscard]] double total(const Model& model) const;
 };

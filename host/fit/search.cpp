@@ -86,43 +86,6 @@ double widest_probe(const Fit& fit) {
                     (tells ? horn_width : waveguide_width) * wavelength(fit.data.highest_hz()));
 }
 
-void dump(const Fit& fit, const ResidualKind& kind, const char* what) {  // DEV
-    static const char* const level = std::getenv("FITLOG");              // DEV
-    static const Stopwatch watch;                                        // DEV
-    if (level == nullptr) return;                                        // DEV
-    double left = 0;                                                     // DEV
-    for (const auto& r : fit.residual) left += energy(r);                // DEV
-    const auto rows = static_cast<double>(fit.data.total_rows());        // DEV
-    fmt::print(stderr,
-               "{:6.2f}s {:8} n={} left={:.5f} excess={:.2f} share={:.2f} v/w={:.1f} err={:.0f} plane={:.1f}/{} terms=",
-               watch.seconds(), what, fit.model.sources.size(), left / rows, kind.excess, kind.structured_share,
-               fit.score.variance[0] / kind.white[0], fit.score.model_error, 1e3 * fit.model.plane.z,
-               fit.model.plane_freedom);                                                       // DEV
-    for (const Term term : fit.model.terms) fmt::print(stderr, "{}", static_cast<int>(term));  // DEV
-    const auto& p = fit.model.setup.probe;                                                     // DEV
-    fmt::print(stderr, " probe={:.0f},{:.0f},{:.2f} bl={:.2f}", 1e6 * p.broad_m2, 1e6 * p.narrow_m2, p.obliquity,
-               1e3 * fit.model.setup.bench.backlash_m);  // DEV
-    for (const auto& m : fit.model.setup.environment)
-        fmt::print(stderr, " mirror {:.1f} {:.2f} {:.2f}", 1e3 * m.place_m, std::abs(m.strength),
-                   std::arg(m.strength));                                      // DEV
-    fmt::print(stderr, "\n");                                                  // DEV
-    if (std::string_view(level).find(what) == std::string_view::npos) return;  // DEV
-    auto sources = fit.model.sources;                                          // DEV
-    std::ranges::sort(sources, std::greater{}, &Source::energy);               // DEV
-    for (const Source& s : sources) {                                          // DEV
-        fmt::print(stderr, "   {} m{:<2} t{} {:5.1f}dB c={:.1f} w={:.0f} lone={:.1f}±{:.1f} {}{}",
-                   "PSACT"[static_cast<int>(s.primitive.shape)], s.primitive.moments, s.tier,
-                   power_db(s.energy() / rows), power_db(s.energy() / s.clutter), fit.score.worth(s), 1e3 * s.lone_lift,
-                   1e3 * s.sigma.z, s.primitive.closed ? "O" : "", s.primitive.curved ? "~" : "");  // DEV
-        for (const Point& v : s.primitive.vertices)
-            fmt::print(stderr, " ({:.1f},{:.1f},{:.0f})", 1e3 * v.x, 1e3 * v.y, 1e3 * v.z);  // DEV
-        if (s.primitive.shape == Primitive::Shape::area)
-            fmt::print(stderr, " {:.0f}x{:.0f} {}x{}", 1e3 * s.primitive.sides[0], 1e3 * s.primitive.sides[1],
-                       s.primitive.nodes[0], s.primitive.nodes[1]);  // DEV
-        fmt::print(stderr, "\n");                                    // DEV
-    }                                                                // DEV
-}  // DEV
-
 }  // namespace
 
 Region search_region(const Sampling& sampling, const Region& region) {
@@ -245,7 +208,6 @@ bool Search::grow() {
     refused_.clear();
     for (int round = 0, doubtful = 0, stalled = 0; rounds_ < most_rounds && stalled < patience; ++round) {
         weigh();
-        dump(fit_, kind_, "grow");  // DEV
         // While most of the scan is unexplained, each of many sources may be too small a part of it to stand out.
         const bool few_readings =
             kind_.model_limited() && least_left > unexplained_rows * static_cast<double>(fit_.data.total_rows());
@@ -295,7 +257,6 @@ void Search::tidy() {
         });
         const std::vector<double> before = fit_.score.variance;
         weigh();
-        dump(fit_, kind_, "tidy");  // DEV
         // The score is about to judge differently where the variance has changed much.
         const bool steady = std::ranges::equal(
             before, fit_.score.variance, [](double was, double is) { return std::max(was / is, is / was) < 1.3; });
@@ -320,13 +281,11 @@ void Search::run() {
         tidy();
         const double before = fit_.misfit();
         bool changed = revise(true, true);
-        dump(fit_, kind_, "revised");  // DEV
         for (int turn = 0; freedom_.shapes && turn < most_passes && shapes_.improve(fit_); ++turn) {
             changed = true;
             fit_.polish(2, rough_enough * fit_.misfit(),
                         [&](Block& block) { drop_sources(fit_, block, detector_.region(), 0); });
             weigh();
-            dump(fit_, kind_, "shaped");  // DEV
         }
         if (!changed && pass == 0) break;
         if (changed) grow();
@@ -337,7 +296,6 @@ void Search::run() {
         }
     }
     measure_places(fit_);
-    dump(fit_, kind_, "final");  // DEV
     context_.progress("Fitting sources", 1);
 }
 

@@ -38,9 +38,11 @@ bool ShapeSearch::try_proposal(const Fit& fit, const Proposal& proposal, std::ve
     if (was_refused(proposal.forms[0], proposal.members.size(), fit.data)) return false;
     double price = 0;
     double strength = 0;
+    std::size_t points = 0;
     for (const Index s : proposal.members) {
         price += fit.score.price(fit.model.sources[s]);
         strength += fit.score.strength(fit.model.sources[s]);
+        points += fit.model.sources[s].is_point() ? 1 : 0;
     }
     if (strength < least_share_of_error * fit.score.model_error) return false;
     const Source& strongest =
@@ -64,16 +66,6 @@ bool ShapeSearch::try_proposal(const Fit& fit, const Proposal& proposal, std::ve
         }
         Source source{std::move(form), flat ? 0 : strongest.tier, flat ? 0 : strongest.lift};
         Exchange tried = fit.try_exchange(proposal.members, {std::move(source)});
-        if (std::getenv("SHAPELOG")) {
-            const auto& f = tried.added[0].primitive;
-            fmt::print(stderr,
-                       "      try {} n={} {}{} v={} ({:.0f},{:.0f})-({:.0f},{:.0f}) {:.0f}x{:.0f} {}x{} gain {:.0f} "
-                       "price {:.0f}\n",
-                       "PSACT"[int(f.shape)], proposal.members.size(), f.closed ? "O" : "", f.curved ? "~" : "",
-                       f.vertices.size(), 1e3 * f.vertices[0].x, 1e3 * f.vertices[0].y, 1e3 * f.vertices.back().x,
-                       1e3 * f.vertices.back().y, 1e3 * f.sides[0], 1e3 * f.sides[1], f.nodes[0], f.nodes[1],
-                       tried.gain, price);
-        }  // DEV
         if (best.added.empty() || tried.gain > best.gain) best = std::move(tried);
         if (best.gain < -hopeless * price) break;
     }
@@ -89,6 +81,7 @@ bool ShapeSearch::try_proposal(const Fit& fit, const Proposal& proposal, std::ve
         if (tried.gain <= best.gain) break;
         best = std::move(tried);
     }
+    if (best.added[0].primitive.is_path()) best.gain += fit.score.row_price(points, best.added.size());
     const bool gains = best.gain > 0;
     if (gains) exchanges.push_back(std::move(best));
     if (!gains) refused_.emplace_back(proposal.forms[0], proposal.members.size());
@@ -101,7 +94,6 @@ void ShapeSearch::try_cutting(const Fit& fit, Index seam, std::vector<Exchange>&
     for (Primitive& part : lit_stretches(whole, fit.data)) parts.push_back({std::move(part), whole.tier, whole.lift});
     if (parts.empty() || was_refused(whole.primitive, 0, fit.data)) return;
     Exchange tried = fit.try_exchange({seam}, std::move(parts));
-    if (std::getenv("SHAPELOG")) fmt::print(stderr, "cut {} gain {}\n", tried.added.size(), tried.gain);  // DEV
     if (!(tried.gain > 0)) refused_.emplace_back(whole.primitive, 0);
     if (tried.gain > 0) exchanges.push_back(std::move(tried));
 }

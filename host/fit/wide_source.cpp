@@ -14,7 +14,7 @@ constexpr double patch_level = 0.08;
 constexpr double outline_level = 0.015;
 /// It holds at least this share of the map's energy, and fills this share of the ellipse with its spread.
 constexpr double least_share = 0.6;
-constexpr double least_fill = 0.85;
+constexpr double least_patch_fill = 0.85;
 /// In resolution cells: the least standard deviation of its narrower side. A point's own is about half of this.
 constexpr double least_spread = 0.6;
 /// In wavelengths. Closer than this, the map of any source is a smooth patch.
@@ -55,11 +55,8 @@ bool shows_a_patch(const Raster& map, double resolution) {
     const auto [places, sum] = lit_places(map, patch_level);
     const Spread spread = spread_of(places);
     const double area = static_cast<double>(places.size()) * map.x.step * map.y.step;
-    if (std::getenv("FITLOG"))
-        fmt::print(stderr, "patch {} {} {}\n", spread.across / resolution,
-                   area / (4 * pi * spread.along * spread.across),
-                   sum / std::reduce(map.values.begin(), map.values.end(), 0.0));  // DEV
-    return spread.across > least_spread * resolution && area > least_fill * 4 * pi * spread.along * spread.across &&
+    return spread.across > least_spread * resolution &&
+           area > least_patch_fill * 4 * pi * spread.along * spread.across &&
            sum > least_share * std::reduce(map.values.begin(), map.values.end(), 0.0);
 }
 

@@ -26,6 +26,7 @@ Role role_of(const std::string& word) {
             {Role::reference, "reference ref"},
             {Role::azimuth, "azimuth az phi"},
             {Role::theta, "theta"},
+            {Role::distance, "distance range"},
             {Role::polarization, "polarization polarisation pol"},
             {Role::port, "port"},
             {Role::file, "file filename path"},
@@ -162,6 +163,8 @@ Column parse_heading(std::string_view heading) {
         if (!last && frequency_in(word + parts[i + 1]) > 0 && parse_number(word)) {
             column.frequency_hz = frequency_in(word + parts[i + 1]);
             ++i;
+        } else if (word == "at" && column.role == Role::limit) {
+            break;  // What follows is the limit's distance.
         } else if (frequency_in(word) > 0) {
             column.frequency_hz = frequency_in(word);
         } else if (is_component(word) && holds_value) {

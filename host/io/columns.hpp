@@ -20,6 +20,7 @@ enum class Role {
     reference,
     azimuth,
     theta,
+    distance,
     polarization,
     port,
     file,

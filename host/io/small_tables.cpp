@@ -1,5 +1,6 @@
 // Probe positions, couplings, calibrations and limit lines.
 #include <map>
+#include <regex>
 
 #include "host/core/limits.hpp"
 #include "host/io/output.hpp"
@@ -28,6 +29,23 @@ Curve read_curve(Table& table, const Level& level) {
         curve.level_db.push_back(db);
     }
     return curve;
+}
+
+/// From words such as "at 3 m", in a limit's headings or in the remarks above them.
+std::optional<double> stated_distance(const Path& path) {
+    constexpr std::size_t longest_line = 400;
+    static const std::regex words(R"((?:(?:^|[^a-z])at|@|distance\s*[:=]?)[\s_]*([0-9]+(?:[.,][0-9]+)?)\s*m(?![a-z]))",
+                                  std::regex::icase);
+    LineReader lines(path);
+    std::optional<double> found;
+    for (const std::string& line : lines.peek(limits::header_lines)) {
+        std::smatch match;
+        if (line.size() > longest_line || !std::regex_search(line, match, words)) continue;
+        std::string number = match[1];
+        std::ranges::replace(number, ',', '.');
+        if (parse_number(number) > 0) found = parse_number(number);
+    }
+    return found;
 }
 
 }  // namespace
@@ -135,7 +153,17 @@ LimitLine read_limit_line(const Path& path) {
         table.find(Role::limit) ? table.require(Role::limit, "") : table.require(Role::magnitude, "limit [dBuV/m]");
     if (table.columns()[limit].unit != "dbuv/m")
         table.fail_headings("the limit must say that it is in dBµV/m, as in 'limit [dBuV/m]'");
-    return {read_curve(table, [&] { return table.number(limit); })};
+    LimitLine line{{}, stated_distance(path)};
+    const auto distance = table.find(Role::distance);
+    const double scale = distance ? table.require_scale(*distance, Dimension::length) : 0;
+    line.curve = read_curve(table, [&] {
+        const double here = distance ? scale * table.number(*distance) : 0;
+        if (distance && (here <= 0 || here != line.distance_m.value_or(here)))
+            table.fail("a limit holds at one distance, which is above zero");
+        if (distance) line.distance_m = here;
+        return table.number(limit);
+    });
+    return line;
 }
 
 std::vector<PatternCut> read_pattern(const Path& path) {

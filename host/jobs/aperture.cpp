@@ -2,12 +2,17 @@
 
 #include "host/core/limits.hpp"
 #include "host/core/scans.hpp"
+#include "host/core/trust.hpp"
 #include "host/io/formats.hpp"
 #include "host/jobs/drawings.hpp"
 #include "host/jobs/job.hpp"
 
 namespace emilens {
 namespace {
+
+/// Shares of the power. The diffraction of a solved shield leaves up to the first.
+constexpr double usual_unexplained = 0.3;
+constexpr double most_unexplained = 0.5;
 
 void warn_of_coarse_azimuths(const std::vector<shield::Channel>& channels, double radius, Context& context) {
     const double reach = shield::unaliased_radius(channels);
@@ -96,6 +101,11 @@ ApertureList aperture(const io::Path& couplings, const ApertureOptions& options,
     warn_of_coarse_azimuths(channels, radius, job.context);
 
     const shield::HoleList& list = drawing->list = shield::find_holes(channels, region, job.context);
+    if (list.unexplained > usual_unexplained)
+        job.context.warn(list.unexplained > most_unexplained ? "unexplained" : "partly_unexplained",
+                         "The holes leave {:.0f}% of the readings' power unexplained, so some may be false or missing. "
+                         "Check the region, and that the table turns about the origin.",
+                         100 * list.unexplained);
     if (!options.region_m && outline.empty() && !list.holes.empty()) {
         const double reach = length(
             std::ranges::max(list.holes, {}, [](const shield::Hole& hole) { return length(hole.position); }).position);
@@ -110,7 +120,8 @@ ApertureList aperture(const io::Path& couplings, const ApertureOptions& options,
                         "The couplings include the unknown inner path from each hole to the port, so they are not the "
                         "holes' own polarizabilities",
                         job.record(),
-                        drawing};
+                        drawing,
+                        assess(job.context)};
     for (const shield::Hole& hole : list.holes) result.apertures.push_back(aperture_of(hole, channels));
     return result;
 }

@@ -11,6 +11,34 @@ namespace {
 using cleanliness::Layout;
 using cleanliness::Spacecraft;
 
+/// A layout's positions are printed to a tenth of a millimetre, so it may be read back this far into its limits.
+constexpr double printed_rounding_m = 2e-4;
+/// A unit keeps clear by so many standard deviations of its mounting error.
+constexpr double clearance_deviations = 3;
+
+/// Grows each unit that the search places. A negative clearance eases every limit.
+Spacecraft with_clearance(Spacecraft craft, double clearance) {
+    for (cleanliness::Unit& unit : craft.units) unit.radius += unit.fixed_position && clearance > 0 ? 0 : clearance;
+    for (cleanliness::DistanceRule& rule : craft.rules) {
+        rule.least += std::min(clearance, 0.0);
+        rule.greatest -= std::min(clearance, 0.0);
+    }
+    return craft;
+}
+
+cleanliness::SearchResult search_with_clearance(const Spacecraft& craft, const cleanliness::SearchOptions& options,
+                                                Context& context) {
+    try {
+        return cleanliness::search_layout(with_clearance(craft, clearance_deviations * craft.errors.position), options,
+                                          context);
+    } catch (const InputError&) {
+        cleanliness::SearchResult tight = cleanliness::search_layout(craft, options, context);
+        context.warn("no_clearance",
+                     "The units fit only with no room for their mounting errors, so some may touch as built.");
+        return tight;
+    }
+}
+
 Layout given_layout(const Spacecraft& craft, const Config& file) {
     Layout layout;
     for (const cleanliness::Unit& unit : craft.units) {
@@ -19,7 +47,8 @@ Layout given_layout(const Spacecraft& craft, const Config& file) {
                 fmt::format("‹evaluate› needs the position of {}", quote(unit.name)));
         layout.push_back({unit.position.value_or(Point{}), unit.rotation.value_or(Point{})});
     }
-    if (const auto faults = cleanliness::violations(craft, layout); !faults.empty())
+    if (const auto faults = cleanliness::violations(with_clearance(craft, -printed_rounding_m), layout);
+        !faults.empty())
         file.fail("the given layout is illegal: " + join(faults, "; "));
     return layout;
 }
@@ -76,19 +105,21 @@ Placement place(const io::Path& spacecraft, const PlaceOptions& options, const R
     const auto drawing = std::make_shared<detail::PlacementDrawing>(detail::PlacementDrawing{
         .craft = cleanliness::parse_spacecraft(file), .induction = options.induction, .backend = job.context.backend});
     const Spacecraft& craft = drawing->craft;
-    const auto objective =
-        static_cast<cleanliness::Objective>(options.objective ? static_cast<std::size_t>(*options.objective)
-                                                              : file["objective"].choice({"volume", "centre"}));
+    const auto objective = static_cast<cleanliness::Objective>(
+        options.objective   ? static_cast<std::size_t>(*options.objective)
+        : file["objective"] ? file["objective"].choice({"volume", "centre", "as-built"})
+                            : static_cast<std::size_t>(PlaceObjective::as_built));
     Placement result{.position_error_m = craft.errors.position,
                      .angle_error_deg = craft.errors.angle / degree,
                      .moment_error_fraction = craft.errors.moment,
                      .trials = craft.errors.trials,
-                     .drawing = drawing};
+                     .drawing = drawing,
+                     .polarizability_error_fraction = craft.errors.polarizability};
     if (options.evaluate) {
         drawing->layout = given_layout(craft, file);
     } else {
         const auto& search = drawing->search.emplace(
-            cleanliness::search_layout(craft, {objective, options.induction, options.effort}, job.context));
+            search_with_clearance(craft, {objective, options.induction, options.effort}, job.context));
         drawing->layout = search.best.layout;
         result.objective = search.best.cost;
         result.median_random_objective = search.median_random_cost;

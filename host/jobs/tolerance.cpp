@@ -1,4 +1,4 @@
-#include "host/planning/tolerance.hpp"
+#include "host/jobs/tolerance_study.hpp"
 
 #include "host/io/yaml.hpp"
 #include "host/jobs/inputs.hpp"
@@ -20,7 +20,7 @@ ToleranceStudy tolerance(const SceneFile& scene, const ToleranceOptions& options
     if (options.trials) settings.set("trials", {Config::Shape::scalar, "‹trials›", std::to_string(*options.trials)});
     if (options.accuracy_m)
         settings.set("accuracy", {Config::Shape::scalar, "‹accuracy_m›", fmt::format("{}m", *options.accuracy_m)});
-    ToleranceStudy study = planning::study_tolerances(parsed, settings, job.context);
+    ToleranceStudy study = jobs::study_tolerances(parsed, settings, job.context);
     if (study.sweeps.empty()) settings.fail("every list of values is empty, so there is nothing to study");
     study.sources = std::ssize(parsed.emitters);
     study.record = job.record();

@@ -24,6 +24,7 @@ constexpr double single_frequency_weight = 0.1;
 /// resolution cells. A knot is at most this many cells, and wavelengths, from its strongest point.
 constexpr double companion_share = 0.08;
 constexpr double companion_cells = 1.3;
+constexpr double compact_wavelengths = 0.75;
 constexpr double knot_cells = 0.7;
 constexpr double knot_wavelengths = 0.42;
 /// A source whose neighbours can make up for all but this share of it has not been told apart from them.
@@ -247,8 +248,10 @@ fit::Model gathered(Fitted& fitted, kernels::Backend& backend) {
         Primitive& own = sources[host].primitive;
         const Point centre = own.centre();
         const double radius = std::numbers::sqrt2 * spread_of(own.outline()).along;
-        const bool compact = sources[host].is_point() ||
-                             (own.shape != Primitive::Shape::cloud && 3 * spread_of(own.outline()).along < blur);
+        const bool compact =
+            sources[host].is_point() ||
+            (own.shape != Primitive::Shape::cloud &&
+             3 * spread_of(own.outline()).along < std::max(blur, std::min(compact_wavelengths * wave, 2 * cell)));
         const bool small_ring = own.closed && 2 * radius < hole_width * wave;
         if (gone[host] || !(small_ring || (compact && fitted.kind.model_limited()))) continue;
         if (!sources[host].is_point() && !small_ring)

@@ -136,6 +136,7 @@ std::string save(const ApertureList& list, Folder& folder) {
     Results& results = results_of(folder, "Holes in the shield", list.drawing);
     results.say("{}, leaving {:.2g}% of the readings' power unexplained", counted(std::ssize(list.apertures), "hole"),
                 std::min(99.0, 100 * list.unexplained_fraction));
+    results.assess(list.assessment);
     results.say("{}", list.note);
     results.json.update({{"unexplained_fraction", list.unexplained_fraction}, {"note", list.note}});
     list_holes(list, results);

@@ -45,16 +45,21 @@ void list_sensors(const Placement& placement, Results& results) {
                                    sensor.worst_without_induction, sensor.median, sensor.p95})
             table.rows.back().push_back(fmt::format("{:.3e}", value));
         table.rows.back().push_back(sensor.limit ? fmt::format("{:.3g}", *sensor.limit) : "");
-        results.say("{}: at worst {:.3g} {} in its volume, and {:.3g} at its centre", sensor.name, sensor.worst,
-                    sensor.unit, sensor.centre);
+        results.say(
+            "{}: as built, under {:.2g} {} in 95% of the trials. As designed, at worst {:.2g}, and {:.2g} at its "
+            "centre",
+            sensor.name, sensor.p95, sensor.unit, sensor.worst, sensor.centre);
     }
     results.json["errors"] = {{"position_m", placement.position_error_m},
                               {"angle_deg", placement.angle_error_deg},
                               {"moment_fraction", placement.moment_error_fraction},
+                              {"polarizability_fraction", placement.polarizability_error_fraction},
                               {"trials", placement.trials}};
-    results.say("As built: {} trials with errors of {}, {:g}° and {:g}% (one standard deviation on each axis)",
-                placement.trials, show_length(placement.position_error_m), placement.angle_error_deg,
-                100 * placement.moment_error_fraction);
+    results.say(
+        "As built: {} trials with errors of {}, {:g}° and {:g}% (one standard deviation on each axis), and "
+        "polarizabilities within ±{:g}%",
+        placement.trials, show_length(placement.position_error_m), placement.angle_error_deg,
+        100 * placement.moment_error_fraction, 100 * placement.polarizability_error_fraction);
     results.show(table);
 }
 

@@ -65,11 +65,15 @@ std::string save(const ToleranceStudy& study, Folder& folder) {
                 ? Json{{"lowest_" + suffix, *sweep.lowest / unit}, {"highest_" + suffix, *sweep.highest / unit}}
                 : Json();
     }
-    results.say("{} for each value, on {}", counted(study.trials, "trial"), counted(study.sources, "source"));
-    results.say("A value holds where every trial finds each source within {} mm and lists no false leak over −15 dB",
+    results.say("This set-up must hold the limits below, to place each leak within {} mm",
                 millimetres(study.accuracy_m));
-    results.show(table);
+    results.say("{} for each value, on {}", counted(study.trials, "trial"), counted(study.sources, "source"));
+    results.say(
+        "A value holds where every trial finds each source within {} mm, a common shift included, and lists no false "
+        "leak over −15 dB",
+        millimetres(study.accuracy_m));
     results.show(limits);
+    results.show(table);
     results.write_csv("tolerance.csv", csv);
     results.draw("position_error.png", "Position error against each parameter, with the common shift removed.", errors);
     results.draw("missed_leaks.png", "Missed leaks, and false ones within 15 dB of the strongest.", counts);

@@ -33,6 +33,7 @@ struct ApertureList {
     std::string note;
     RunRecord record;
     std::shared_ptr<const detail::ApertureDrawing> drawing;
+    Assessment assessment;
 };
 
 /// Finds holes in a closed shield from a table of plane-wave couplings.

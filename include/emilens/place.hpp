@@ -6,11 +6,12 @@
 
 namespace emilens {
 
-/// The worst field over each sensor's volume, or the field at its centre.
-enum class PlaceObjective { volume, centre };
+/// The worst field over each sensor's volume, or the field at its centre, both as designed; or the worst field as
+/// built, with the stated errors.
+enum class PlaceObjective { volume, centre, as_built };
 
 struct PlaceOptions {
-    std::optional<PlaceObjective> objective;  ///< Otherwise the file's own.
+    std::optional<PlaceObjective> objective;  ///< Otherwise the file's own, or `as_built`.
     bool evaluate = false;                    ///< Score the layout in the file, and search nothing.
     bool induction = true;                    ///< Whether the search counts induced dipoles.
     double effort = 1;                        ///< Scales the length of the search.
@@ -43,6 +44,7 @@ struct Placement {
     std::size_t restarts = 0;
     RunRecord record;
     std::shared_ptr<const detail::PlacementDrawing> drawing;
+    double polarizability_error_fraction = 0;
 };
 
 /// Places the units of a spacecraft file so that its sensors see the least field.

@@ -98,7 +98,7 @@ TEST_P(Backends, DipoleGramAndFields) {
     const std::vector<kernels::Pickup> pickups{{false, false, 0}, {false, true, 1}, {false, true, 2, 2},
                                                {true, true, 0},   {true, false, 1}, {true, true, 2}};
     const kernels::PatternSeries pattern{3, 0.5F, {{1, 0}, {-0.3F, 0.1F}, {0.1F, 0}}, {{1, 0}, {-0.1F, 0}, {0, 0.2F}}};
-    const kernels::PatternSeries ideal;
+    const kernels::PatternSeries ideal{};
     for (const Index samples : {1, 63, 65, 255, 257, 800}) {
         const auto positions = scattered(samples, 0.5, 0.1);
         std::vector<kernels::DipoleTerm> terms;

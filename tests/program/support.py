@@ -14,6 +14,8 @@ BUILD = Path(os.environ.get("EMILENS_BUILD", ROOT / "build"))
 PROGRAM = BUILD / "emilens"
 CONFIGS = ROOT / "configs"
 FULLWAVE = ROOT / "tests/data/fullwave"
+FAULTS = ROOT / "tests/data/faults"
+HARDWARE = ROOT / "tests/data/hardware"
 C = 299792458.0
 
 

@@ -38,7 +38,7 @@ def test_horn_images_agree_between_planes():
         found = result("image", outside_data(f"measured/horn-x/{name}"), "--pixel", "5mm")
         assert found["leaks"][0]["width_m"] > 0.08
         assert len(found["leaks"]) < 4
-        assert not any("conjugate" in warning or "in focus at" in warning for warning in found["warnings"])
+        assert not {"conjugate_suspected", "wrong_distance"} & set(found["warning_codes"])
         images.append(read("out/image.h5", "field").reshape(31, -1))
     a, b = images
     coherence = abs(np.sum(a * b.conj(), 1)) / np.linalg.norm(a, axis=1) / np.linalg.norm(b, axis=1)
@@ -89,7 +89,9 @@ def test_full_wave_slots_are_named(name):
 
 
 def stated_plane_warnings(found):
-    return [warning for warning in found["warnings"] if "in focus at" in warning]
+    return [
+        text for text, code in zip(found["warnings"], found["warning_codes"], strict=True) if code == "wrong_distance"
+    ]
 
 
 @pytest.mark.parametrize("stated_mm", [125, 145, 150, 155, 170])
@@ -124,7 +126,9 @@ def test_a_sparse_scan_out_of_focus_is_mended_or_flagged():
     near = result("image", "scan.h5", "--distance", "1020mm")
     assert (len(near["leaks"]), len(stated_plane_warnings(near))) == (51, 1)
     run("convert", "scan.h5", "--distance", "850mm", "-o", "far.h5")
-    assert any("may be missing" in warning for warning in result("image", "far.h5")["warnings"])
+    assert "sparse_unexplained" in result("image", "far.h5", "--surface", "flat")["warning_codes"]
+    far = result("image", "far.h5")
+    assert (len(far["leaks"]), far["warning_codes"]) == (51, ["wrong_distance"])
     focused = result("image", "far.h5", "--distance", "auto")
     assert (len(focused["leaks"]), focused["warnings"]) == (51, [])
 
@@ -213,8 +217,8 @@ def test_a_hologram_matches_the_coherent_scan():
     print("positions", distances(places(loud), places(found["leaks"])).min(1), "power", errors)
     assert distances(places(loud), places(found["leaks"])).min(1).max() < 0.004
     assert np.abs(errors).max() < 0.5
-    assert not any("too weak" in warning for warning in found["warnings"])
-    assert "too weak" in run("image", hologram_of_holes(-8), "--method", "hologram", "-o", "weak").stderr
+    assert "weak_reference" not in found["warning_codes"]
+    assert "weak_reference" in result("image", hologram_of_holes(-8), "--method", "hologram")["warning_codes"]
 
 
 def test_the_dipole_hologram_leaves_no_twin():
@@ -257,7 +261,7 @@ def test_a_tilted_and_misplaced_plane_is_focused():
     assert abs(distances(leaks, leaks) - distances(holes, holes)).max() < 0.003
     assert found["tilt_x_deg"] == pytest.approx(3, abs=0.3)
     run("simulate", CONFIGS / "noise.yaml", "-o", "noise.h5")
-    assert "ambiguous" in run("image", "noise.h5", "--distance", "auto", "-o", "out").stderr
+    assert "focus_ambiguous" in result("image", "noise.h5", "--distance", "auto")["warning_codes"]
 
 
 def test_patches_and_components_join():

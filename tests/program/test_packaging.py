@@ -46,8 +46,14 @@ def test_the_deb_runs_its_demo_and_serves_find_package():
         module.write_bytes(module.read_bytes().replace(b"libcufft.so", b"libnofft.so"))
     (demo,) = (line.split() for line in output_of("root/usr/bin/emilens", "--help").splitlines() if "holes.h5" in line)
     assert str(Path.cwd()) in demo[2]
-    assert output_of("root/usr/bin/emilens", *demo[1:]).startswith("12 leaks")
+    assert "\n12 leaks" in output_of("root/usr/bin/emilens", *demo[1:])
     build_and_run_user("find_package(emilens REQUIRED)", f"-DCMAKE_PREFIX_PATH={Path('root/usr').resolve()}")
+    (library,) = Path("root").resolve().rglob("libemilens.so")
+    linking = "-std=c++20", "-I", "root/usr/include", library, f"-Wl,-rpath,{library.parent}"
+    output_of("c++", ROOT / "tests/library/first_release.cpp", "-o", "first", *linking)
+    assert output_of("./first", FULLWAVE / "holes.h5") == "12 leaks, and bad input is refused\n"
+    output_of("c++", ROOT / "tests/library/every_job.cpp", "-o", "jobs", *linking)
+    assert output_of("./jobs", ROOT).endswith("all jobs ran\n")
 
 
 def test_fetch_content_from_a_git_url():

@@ -7,6 +7,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 from support import (
     CONFIGS,
+    FAULTS,
     refused,
     result,
 )
@@ -47,7 +48,7 @@ def test_a_magnetic_dipole_matches_magpylib():
 
 
 def test_the_four_unit_search():
-    found = result("place", FOUR, "--effort", "0.5")
+    found = result("place", FOUR, "--objective", "volume", "--effort", "0.5")
     assert found["sensors"][0]["worst"] <= 5e-8
     radii = np.linalg.norm([[0.4, 0.4, 0.2], [0.2, 0.25, 0.3], [0.4, 0.1, 0.1], [0.3, 0.3, 0.2]], axis=1) / 2
     centres = np.array([unit["position_m"] for unit in found["units"]])
@@ -59,8 +60,19 @@ def test_the_four_unit_search():
     assert quick[0]["units"] == quick[1]["units"]
 
 
+def test_the_layout_as_built_beats_the_published_one_and_keeps_clear():
+    published = result("place", FOUR, "--evaluate")["sensors"][0]["monte_carlo"]["p95"]
+    found = result("place", FOUR, "--effort", "0.5")
+    assert found["sensors"][0]["monte_carlo"]["p95"] <= published / 3
+    radii = np.linalg.norm([[0.4, 0.4, 0.2], [0.2, 0.25, 0.3], [0.4, 0.1, 0.1], [0.3, 0.3, 0.2]], axis=1) / 2
+    centres = np.array([unit["position_m"] for unit in found["units"]])
+    for a, b in itertools.combinations(range(4), 2):
+        assert np.linalg.norm(centres[a] - centres[b]) >= radii[a] + radii[b] + 0.006 - 1e-8
+    assert result("place", FAULTS / "layout_as_printed.yaml", "--evaluate")["units"]
+
+
 def test_twenty_units_keep_their_constraints():
-    found = result("place", CONFIGS / "place-twenty-units.yaml", "--effort", "0.2")
+    found = result("place", CONFIGS / "place-twenty-units.yaml", "--objective", "volume", "--effort", "0.2")
     units = {unit["name"]: unit for unit in found["units"]}
     assert found["objective"] < found["median_random_objective"] / 100
     assert units["Camera"]["position_m"] == [-1, 0, 0.8]

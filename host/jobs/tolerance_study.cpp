@@ -1,11 +1,11 @@
-#include "host/planning/tolerance.hpp"
+#include "host/jobs/tolerance_study.hpp"
 
 #include "host/core/scans.hpp"
 #include "host/imaging/geometry.hpp"
 #include "host/leaks/leak_list.hpp"
 #include "host/simulate/scans.hpp"
 
-namespace emilens::planning {
+namespace emilens::jobs {
 namespace {
 
 using simulation::Scene;
@@ -122,7 +122,7 @@ ToleranceRow summarise_trials(double value, const std::vector<Trial>& trials, do
     }
     row.rms_error_m = std::sqrt(row.rms_error_m / std::max(1.0, count));
     if (count == 0) row.rms_error_m = row.worst_error_m = NAN;
-    row.passes = row.missed == 0 && row.false_leaks == 0 && row.worst_error_m <= accuracy;
+    row.passes = row.missed == 0 && row.false_leaks == 0 && row.shift_m + row.worst_error_m <= accuracy;
     return row;
 }
 
@@ -206,4 +206,4 @@ ToleranceStudy study_tolerances(const Scene& scene, const Config& settings, Cont
     return study;
 }
 
-}  // namespace emilens::planning
+}  // namespace emilens::jobs

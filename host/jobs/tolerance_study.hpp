@@ -4,7 +4,7 @@
 #include "host/core/context.hpp"
 #include "host/simulate/scene.hpp"
 
-namespace emilens::planning {
+namespace emilens::jobs {
 
 /// How found leaks compare with the true ones.
 struct Match {
@@ -17,4 +17,4 @@ Match match_leaks(std::span<const Point> truth, std::span<const Point> found, do
 /// Simulates and images the scene again and again, with one error at a time. `settings` may override the values swept.
 ToleranceStudy study_tolerances(const simulation::Scene& scene, const Config& settings, Context& context);
 
-}  // namespace emilens::planning
+}  // namespace emilens::jobs
