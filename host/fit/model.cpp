@@ -215,7 +215,8 @@ Primitive nudged(const Model& model, Index source, const Parameter& parameter, c
     change_source(moved, parameter, parameter.step);
     const Primitive unsettled = moved.primitive;
     frame.settle(moved, surface);
-    moved.primitive.normal = unsettled.normal;
+    // A mesh's normal jumps from facet to facet, so only the plane's tilt may turn it.
+    if (parameter.kind != Kind::plane) moved.primitive.normal = unsettled.normal;
     // A step over the edge of a box has no derivative.
     constexpr double steepest = 20;
     for (std::size_t v = 0; v < unsettled.vertices.size() && parameter.kind == Kind::move; ++v) {

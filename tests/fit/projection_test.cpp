@@ -40,7 +40,7 @@ protected:
 
     Random random{3};
     Data data;
-    std::unique_ptr<kernels::Backend> backend = kernels::make_reference_backend();
+    std::unique_ptr<kernels::Backend> backend = kernels::make_cpu_backend();
     Solver solver{data, *backend};
     Model model;
     Readings target;
@@ -58,8 +58,11 @@ TEST_F(Projection, EachDerivativeMatchesADifferenceOfTheMisfit) {
             solver.solve(other, target);
             return other;
         };
-        const numerics::NormalEquations equations = solver.linearise(moved(4), target, {parameters[p]}, score);
-        const double slope = (score.misfit(moved(5)) - score.misfit(moved(3))) / (2 * parameters[p].step);
+        // Far enough from the best fit that the slope is the residual's, and not the ridge's or the rounding's.
+        const double away = std::min(20.0, 0.8 * parameters[p].reach / parameters[p].step);
+        const numerics::NormalEquations equations = solver.linearise(moved(away), target, {parameters[p]}, score);
+        const double slope =
+            (score.misfit(moved(1.1 * away)) - score.misfit(moved(0.9 * away))) / (0.2 * away * parameters[p].step);
         EXPECT_NEAR(-2 * equations.downhill[0] / slope, 1, 0.05) << "parameter " << p;
     }
 }
