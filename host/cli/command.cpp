@@ -5,7 +5,7 @@
 #include <map>
 
 #include "host/core/context.hpp"
-#include "host/io/columns.hpp"
+#include "host/io/tables/columns.hpp"
 
 namespace emilens::cli {
 namespace {
@@ -74,6 +74,11 @@ ReadOptions Invocation::read_options() const {
     options.parameter = settings["parameter"].text("");
     options.conjugate = settings["conjugate"].flag();
     options.average_repeats = settings["average-repeats"].flag();
+    options.plane = settings["plane"].text("");
+    options.grid = join(settings["grid"].texts(), ",");
+    options.axes = settings["axes"].texts();
+    options.variables = settings["variables"].texts();
+    options.trace = settings["trace"].integer(1, 1000, 0);
     return options;
 }
 
@@ -114,19 +119,30 @@ void Invocation::report(const RunRecord& record, std::string_view summary) const
 }
 
 std::vector<Option> with_reading_options(std::vector<Option> more) {
-    more.insert(more.end(),
-                {{"frequency", "8GHz,10GHz",
-                  "The frequencies to keep, or those of a file that states none. 8GHz:12GHz:41 is a sweep"},
-                 {"component", "Ex,Ey", "The components to keep, or the name of a single unnamed one"},
-                 {"columns", "x,y,z,re,im",
-                  "Names the columns in order; - skips one. Value columns at the end repeat for each frequency"},
-                 {"header-lines", "34", "How many lines come before the first row"},
-                 {"frequency-unit", "Hz", "For frequencies that state no unit"},
-                 {"phase-unit", "deg", "For angles that state no unit"},
-                 {"level-unit", "dBuV", "For magnitudes that state no unit, or only dB"},
-                 {"parameter", "S21", "The Touchstone parameter to take"},
-                 {"conjugate", "", "The input follows e^(-iwt) and not e^(+jwt)"},
-                 {"average-repeats", "", "Average values that are given twice, instead of refusing them"}});
+    more.insert(
+        more.end(),
+        {{"frequency", "8GHz,10GHz",
+          "The frequencies to keep, or those of a file that states none. 8GHz:12GHz:41 is a sweep"},
+         {"component", "Ex,Ey", "The components to keep, or the name of a single unnamed one"},
+         {"columns", "x,y,z,re,im",
+          "Names the columns in order; - skips one. Value columns at the end repeat for each frequency"},
+         {"header-lines", "34", "How many lines come before the first row"},
+         {"frequency-unit", "Hz", "For frequencies that state no unit"},
+         {"phase-unit", "deg", "For angles that state no unit"},
+         {"level-unit", "dBuV", "For magnitudes that state no unit, or only dB"},
+         {"parameter", "S21", "The network parameter to take; S21 by default"},
+         {"trace", "N", "The analyser's trace to take; by default the first that is in use"},
+         {"plane", "z=60mm", "The plane of a volume, or a side face such as x=60mm, which is turned to face the probe"},
+         {"grid", "13x13,12mm",
+          "Places values that have no positions: the counts along x and y, one or two pitches, and 'serpentine' where "
+          "every other line runs back"},
+         {"axes", "frequency,y,x",
+          "The axes of an array or a list, slowest first. By default a matrix has a row for each y, and in a list y "
+          "runs fastest"},
+         {"variables", "x_mm=X,y_mm=Y,Ey=E",
+          "Says what the arrays of a MATLAB or NumPy file are, where their names do not"},
+         {"conjugate", "", "The input follows e^(-iwt) and not e^(+jwt)"},
+         {"average-repeats", "", "Average values that are given twice, instead of refusing them"}});
     return more;
 }
 

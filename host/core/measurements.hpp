@@ -38,7 +38,8 @@ struct Coupling {
     cdouble value;
 };
 
-/// Decibels against frequency, joined by straight lines over log frequency. A repeated frequency makes a step.
+/// Decibels against frequency, joined by straight lines over log frequency. A repeated frequency makes a step, and a
+/// level that is NaN makes a gap.
 struct Curve {
     std::vector<double> frequency_hz, level_db;
 
@@ -46,19 +47,25 @@ struct Curve {
     [[nodiscard]] std::optional<double> at(double f) const {
         std::optional<double> result;
         for (std::size_t i = 0; i < frequency_hz.size(); ++i) {
-            if (std::abs(f - frequency_hz[i]) <= 1e-9 * f) result = std::min(level_db[i], result.value_or(level_db[i]));
+            if (std::abs(f - frequency_hz[i]) <= 1e-9 * f && !std::isnan(level_db[i]))
+                result = std::min(level_db[i], result.value_or(level_db[i]));
         }
         const auto above = std::ranges::upper_bound(frequency_hz, f) - frequency_hz.begin();
         if (result || above == 0 || above == std::ssize(frequency_hz)) return result;
+        if (std::isnan(level_db[above - 1] + level_db[above])) return std::nullopt;
         return std::lerp(
             level_db[above - 1], level_db[above],
             std::log(f / frequency_hz[above - 1]) / std::log(frequency_hz[above] / frequency_hz[above - 1]));
     }
 };
 
+/// What a reader has to say of a table, as a warning's code and its text.
+using Remarks = std::vector<std::pair<std::string, std::string>>;
+
 struct LimitLine {
     Curve curve;  ///< In dBµV/m.
     std::optional<double> distance_m;
+    Remarks remarks;
 };
 
 /// A probe's gain in its two main planes, at rising angles from its axis.
@@ -73,6 +80,7 @@ using Triangle = std::array<Point, 3>;
 struct Calibration {
     Curve factor;      ///< Probe factor plus cable loss less gain.
     std::string unit;  ///< "V/m" or "A/m"; empty to go by the components' names.
+    Remarks remarks;
 };
 
 }  // namespace emilens

@@ -19,6 +19,8 @@ Assessment assess(const Context& context) {
                                                            {"focus_ambiguous", Trust::doubtful},
                                                            {"weak_reference", Trust::doubtful},
                                                            {"no_phase", Trust::doubtful},
+                                                           {"negative_loss", Trust::doubtful},
+                                                           {"silent_frequency", Trust::doubtful},
                                                            {"coarse_azimuths", Trust::doubtful}};
     Assessment assessment;
     for (std::size_t i = 0; i < context.warnings.size(); ++i) {

@@ -3,7 +3,7 @@
 
 #include "host/core/limits.hpp"
 #include "host/io/scan_builder.hpp"
-#include "host/io/values.hpp"
+#include "host/io/tables/values.hpp"
 
 namespace emilens::io {
 namespace {
@@ -45,8 +45,7 @@ std::optional<PlacedFile> place_by_name(const Path& path, const ReadOptions& opt
     std::smatch match;
     for (std::string rest = stem; std::regex_search(rest, match, coordinate); rest = match.suffix()) {
         const std::string unit = match[3].matched ? match[3].str() : options.length_unit;
-        if (unit.empty() && needs.empty())
-            needs.emplace_back("the unit of the positions in the file names, such as ‹length_unit› mm");
+        if (unit.empty()) add_need(needs, "the unit of the positions in the file names, such as ‹length_unit› mm");
         values.at(*match[1].first - 'x') =
             parse_cell(match[2].str()).value_or(0) *
             (unit.empty() ? 1 : parse_quantity("1 " + unit, Dimension::length, "‹length_unit›"));
@@ -103,11 +102,15 @@ ScanFile read_scan_folder(const Path& path, const ReadOptions& options) {
             first = trace;
             result.format = fmt::format("folder of {} ({})", counted(std::ssize(files), "file"), file.format);
             result.needs.insert(result.needs.end(), file.needs.begin(), file.needs.end());
+            result.notes = file.notes;
             result.scan.kind = trace.kind;
             result.scan.unit = trace.unit;
         }
-        const bool same_sweep = std::ranges::equal(trace.frequency_hz, first.frequency_hz,
-                                                   [](double a, double b) { return std::abs(a - b) <= 1e-7 * a; });
+        // A marker's one frequency may wander, which the builder judges.
+        const bool marker = trace.frequency_hz.size() == 1 && first.frequency_hz.size() == 1;
+        const bool same_sweep =
+            marker || std::ranges::equal(trace.frequency_hz, first.frequency_hz,
+                                         [](double a, double b) { return std::abs(a - b) <= 1e-7 * a; });
         if (!same_sweep || trace.kind != first.kind || trace.unit != first.unit) {
             refuse(
                 "{}: its {} frequencies or its units differ from those of {}, which has {}. It may be cut short; every "
@@ -116,7 +119,7 @@ ScanFile read_scan_folder(const Path& path, const ReadOptions& options) {
         }
         const std::uint32_t position = builder.position(placed.position);
         auto value = trace.values.begin();
-        for (const double frequency : first.frequency_hz) {
+        for (const double frequency : (marker ? trace : first).frequency_hz) {
             for (const std::string& name : trace.component)
                 builder.add(
                     position,

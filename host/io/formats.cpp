@@ -4,9 +4,11 @@
 #include <numeric>
 
 #include "host/core/scans.hpp"
+#include "host/io/advice.hpp"
 #include "host/io/hdf5.hpp"
 #include "host/io/journal.hpp"
-#include "host/io/values.hpp"
+#include "host/io/planes.hpp"
+#include "host/io/tables/values.hpp"
 
 namespace emilens::io {
 namespace {
@@ -17,27 +19,77 @@ using ScanReader = ScanFile (*)(const Path&, const ReadOptions&);
 ScanReader reader_by_content(const Path& path) {
     if (is_journal(path)) return read_journal_scan;
     if (std::filesystem::is_directory(path)) return read_scan_folder;
+    const std::string extension = lowercase(path.extension().string());
+    const std::string head = first_bytes(path, 6);
+    if (head == "MATLAB" || extension == ".mat") return read_matlab;
+    if (head == "\x93NUMPY" || extension == ".npz") return read_numpy;
     if (Hdf5File::matches(path)) return Hdf5File::open(path).has("/Mesh") ? read_openems : read_scan_hdf5;
-    if (first_bytes(path, 4) == "PK\x03\x04")
+    if (head.starts_with("PK\x03\x04"))
         refuse(
             "{}: this is a ZIP archive, as .nfs and .xlsx files are. Unpack it and name the XML file, or save a CSV "
             "file.",
             shown(path));
     if (is_touchstone(path)) return read_touchstone_scan;
     LineReader lines(path);
-    const std::string extension = lowercase(path.extension().string());
-    for (const std::string& raw : lines.peek(5)) {
+    constexpr Index lines_of_a_signature = 5;
+    constexpr Index lines_of_a_banner = 40;
+    Index number = 0;
+    for (const std::string& raw : lines.peek(lines_of_a_banner)) {
         const std::string line = lowercase(trim(raw));
+        if (line.find("numerical electromagnetics code") != std::string::npos) return read_nec;
+        if (++number > lines_of_a_signature) continue;
         if (line.starts_with("<?xml") || line.starts_with("<emissionscan") || extension == ".xml")
             return read_near_field_xml;
         if (line.starts_with("##file type") || extension == ".efe" || extension == ".hfe") return read_feko;
         if (line.starts_with("grid output") || extension == ".fld") return read_hfss;
+        if (line.starts_with("#index, x, y, z, ex(") || extension == ".nfd") return read_hfss_near_field;
     }
     return nullptr;
 }
 
-bool has_role(const Table& table, Role role) {
-    return std::ranges::find(table.columns(), role, &Column::role) != table.columns().end();
+/// Empty for a file with numbers in one column only.
+std::optional<Table> open_table(const Path& path, const ReadOptions& options) {
+    try {
+        return std::optional<Table>(std::in_place, path, options);
+    } catch (const Unnamed&) {
+        return std::nullopt;
+    }
+}
+
+ScanFile read_by_headings(const Path& path, const ReadOptions& options, Height height) {
+    if (!options.grid.empty()) return read_bare_grid(path, options);
+    try {
+        const Table table(path, options);
+        if (table.has(Role::file) && !table.has(Role::re)) return read_scan_folder(path, options);
+        return holds_a_trace(table) ? read_trace(path, options) : read_scan_table(path, options);
+    } catch (const Unnamed& refusal) {
+        if (!options.columns.empty()) throw;
+        refuse_unnamed_table(path, options, height, refusal);
+    }
+}
+
+/// Says what is missing before the scan can be taken to face its sources from above.
+void judge_height(ScanFile& file, const std::string& name, bool plane_chosen, Height height) {
+    const Scan& scan = file.scan;
+    const double lowest = std::ranges::min(scan.position, {}, &Point::z).z;
+    if (height == Height::unneeded || lowest > 0) return;
+    auto layers = plane_chosen ? std::nullopt : find_layers(scan.position);
+    if (layers && file.lacks("‹length_unit›")) {
+        for (double& place : layers->places) place *= 1e-3;  // The need that is noted suggests millimetres.
+    }
+    const bool power = scan.kind == ScanKind::power;
+    if (layers && (layers->axis != 'z' || (height == Height::from_file && (!power || lowest < 0)))) {
+        add_need(file.needs,
+                 fmt::format("the plane to image, of {}, such as ‹plane› {}", layers->describe(), layers->outermost()));
+        if (std::abs(layers->places.front()) + std::abs(layers->places.back()) > 0) return;
+    } else if (layers && lowest < 0) {
+        file.notes.push_back(
+            fmt::format("{}: the planes {} lie on both sides of z = 0, and all are taken to be in front of the device. "
+                        "If they are a solver's volume, give ‹plane› {} and no distance.",
+                        name, layers->describe(), layers->outermost()));
+    }
+    if (height == Height::from_file && !power && (layers || centroid(scan.position).z <= 0))
+        add_need(file.needs, "the scan plane's height, as in ‹distance_m› 150mm");
 }
 
 void choose_frequencies(Scan& scan, const std::vector<double>& wanted, const std::string& name) {
@@ -47,8 +99,9 @@ void choose_frequencies(Scan& scan, const std::vector<double>& wanted, const std
         const auto found =
             std::ranges::min_element(scan.frequency_hz, {}, [&](double other) { return std::abs(other - f); });
         if (const double nearest = *found; std::abs(nearest - f) > 1e-3 * f) {
-            refuse("{}: the scan has no {}; the nearest is {}. Choose among its frequencies with ‹frequency_hz›.", name,
-                   show_frequency(f), show_frequency(nearest));
+            refuse(
+                "{}: the scan has no {}. Choose among its frequencies, as in ‹frequency_hz› {:.7g}MHz for the nearest.",
+                name, show_frequency(f), nearest / 1e6);
         }
         if (std::ranges::find(indices, found - scan.frequency_hz.begin()) == indices.end())
             indices.push_back(found - scan.frequency_hz.begin());
@@ -72,9 +125,26 @@ void choose_components(Scan& scan, const std::vector<std::string>& wanted, const
         indices.push_back(found - scan.component.begin());
     }
     if (scan.kind != ScanKind::covariance) scan = keep_components(std::move(scan), indices);
+    // A solver's export holds E in V/m beside H in A/m.
+    if (scan.unit == "V/m" &&
+        std::ranges::all_of(scan.component, [](const std::string& kept) { return kept.starts_with('H'); }))
+        scan.unit = "A/m";
 }
 
 }  // namespace
+
+void add_need(std::vector<std::string>& needs, const std::string& need) {
+    const std::size_t open = need.find("‹");
+    const std::string flag = open == std::string::npos ? need : need.substr(open, need.find("›") - open);
+    if (std::ranges::none_of(needs, [&](const std::string& other) { return other.find(flag) != std::string::npos; }))
+        needs.push_back(need);
+}
+
+void refuse_needs(const std::string& name, const std::vector<std::string>& needs) {
+    if (!needs.empty())
+        refuse("{}: the file leaves something unsaid, and emilens never guesses. Give {}.", name,
+               join(needs, "; and "));
+}
 
 std::vector<double> ScanFile::supply_frequencies(Index count, const ReadOptions& options) {
     frequency_from_options = true;
@@ -92,6 +162,9 @@ FileKind identify(const Path& path, const ReadOptions& options) {
     };
     if (is_journal(path)) return FileKind::scan;
     if (std::filesystem::is_directory(path)) return kind_of_folder();
+    if (const std::string extension = lowercase(path.extension().string());
+        extension == ".mat" || extension == ".npy" || first_bytes(path, 6) == "MATLAB")
+        return FileKind::scan;
     if (Hdf5File::matches(path)) {
         const Hdf5File file = Hdf5File::open(path);
         if (file.has("/records")) return FileKind::records;
@@ -99,38 +172,38 @@ FileKind identify(const Path& path, const ReadOptions& options) {
     }
     if (is_touchstone(path)) return FileKind::touchstone;
     if (first_bytes(path, 2) != "PK" && is_capture(path)) return FileKind::records;
-    if (reader_by_content(path) != nullptr) return FileKind::scan;
-    const Table table(path, options);
-    if (has_role(table, Role::azimuth)) return FileKind::couplings;
-    if (has_role(table, Role::file) && has_role(table, Role::x)) return kind_of_folder();
+    if (reader_by_content(path) != nullptr || !options.grid.empty()) return FileKind::scan;
+    const std::optional<Table> table = open_table(path, options);
+    if (!table) return FileKind::scan;
+    if (table->has(Role::azimuth)) return FileKind::couplings;
+    if (table->has(Role::file) && table->has(Role::x)) return kind_of_folder();
     const bool only_positions =
-        std::ranges::all_of(table.columns(), [](const Column& c) { return c.role >= Role::x && c.role <= Role::z; });
+        std::ranges::all_of(table->columns(), [](const Column& c) { return c.role >= Role::x && c.role <= Role::z; });
     return only_positions ? FileKind::points : FileKind::scan;
 }
 
-ScanFile inspect_scan_file(const Path& path, const ReadOptions& options) {
+ScanFile inspect_scan_file(const Path& path, const ReadOptions& options, Height height) {
     const FileKind kind = identify(path, options);
     if (kind == FileKind::records)
         refuse("{}: these are time records, not a scan. Make a scan of them with `emilens correlate`.", shown(path));
     if (kind == FileKind::couplings)
         refuse("{}: this is a coupling table, not a scan. Use `emilens aperture`.", shown(path));
     if (kind == FileKind::image) refuse("{}: this is an image that emilens made, not a scan.", shown(path));
-    ScanReader reader = reader_by_content(path);
-    if (reader == nullptr) {
-        const Table table(path, options);
-        reader = read_scan_table;
-        if (has_role(table, Role::file) && !has_role(table, Role::re)) reader = read_scan_folder;
-        if (has_role(table, Role::frequency) && !has_role(table, Role::x) && !has_role(table, Role::y) &&
-            table.columns().size() <= 3)
-            reader = read_trace;
-    }
-    ScanFile file = reader(path, options);
+    const ScanReader reader = reader_by_content(path);
+    ScanFile file = reader != nullptr ? reader(path, options) : read_by_headings(path, options, height);
     if (file.needs.empty()) validate(file.scan, shown(path));
+    const bool placed = !file.lacks("‹length_unit›");
+    if (!options.plane.empty() && placed) Plane(options.plane).pick(file.scan, shown(path));
+    if (options.plane.empty() || placed) judge_height(file, shown(path), !options.plane.empty(), height);
     return file;
 }
 
-ScanFile read_scan_file(const Path& path, const ReadOptions& options) {
-    ScanFile file = inspect_scan_file(path, options);
+ScanFile read_scan_file(const Path& path, const ReadOptions& options, Height height) {
+    ScanFile file = inspect_scan_file(path, options, height);
+    if (height != Height::unneeded && file.scan.position.size() == 1)
+        refuse(
+            "{}: the file has only one position, so it cannot be imaged. Pass a folder or a table with all positions.",
+            shown(path));
     refuse_needs(shown(path), file.needs);
     Scan& scan = file.scan;
     if (!options.frequency_hz.empty() && !file.frequency_from_options)

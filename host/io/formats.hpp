@@ -13,31 +13,50 @@ struct ScanFile {
     std::vector<std::string> needs;  ///< What the file leaves unsaid, each with the flag that says it.
     std::vector<std::string> notes;  ///< What was dropped or averaged.
     bool frequency_from_options = false;
+    std::vector<std::string> variables;  ///< Of a MATLAB or NumPy file, each with its shape.
 
+    /// Whether a need names this flag.
+    [[nodiscard]] bool lacks(std::string_view flag) const {
+        return std::ranges::any_of(needs,
+                                   [&](const std::string& need) { return need.find(flag) != std::string::npos; });
+    }
     /// Takes the frequencies of a file that states none from the options, or notes the need.
     std::vector<double> supply_frequencies(Index count, const ReadOptions& options);
 };
 
-/// A table that parses, but does not say what its columns are.
-struct UnnamedColumns : InputError {
-    UnnamedColumns(const std::string& name, Index column_count, Index row_count, const std::string& flags)
-        : InputError(
-              fmt::format("{}: the headings do not say what its {} columns are. Give {}.", name, column_count, flags)),
-          columns(column_count),
-          rows(row_count),
-          cure(flags) {}
-    Index columns, rows;
-    std::string cure;
+/// Notes a need, unless another asks for the same flag.
+void add_need(std::vector<std::string>& needs, const std::string& need);
+void refuse_needs(const std::string& name, const std::vector<std::string>& needs);
+/// Scaling can leave 8.2 GHz a hair from 8200 MHz.
+inline double tidy_frequency(double hertz) {
+    return hertz > 1e6 && hertz < 1e15 ? static_cast<double>(static_cast<Index>(hertz * 1e3 + 0.499)) / 1e3 : hertz;
+}
+
+/// A file that parses, but does not say what its columns or its arrays are.
+struct Unnamed : InputError {
+    Unnamed(const std::string& message, std::string kind, std::vector<std::pair<std::string, std::string>> seen = {})
+        : InputError(message), format(std::move(kind)), facts(std::move(seen)) {}
+    std::string format;
+    std::vector<std::pair<std::string, std::string>> facts;
 };
+
+/// What the caller knows of the scan's height over the sources.
+enum class Height { unneeded, from_file, given };
 
 enum class FileKind { scan, records, touchstone, couplings, points, image };
 FileKind identify(const Path& path, const ReadOptions& options = {});
 
 /// Succeeds on whatever can be parsed, and lists the rest under `needs`.
-ScanFile inspect_scan_file(const Path& path, const ReadOptions& options);
+ScanFile inspect_scan_file(const Path& path, const ReadOptions& options, Height height = Height::unneeded);
 /// Refuses a file with needs, and applies the options' choice of frequencies, components and sign.
-ScanFile read_scan_file(const Path& path, const ReadOptions& options);
+ScanFile read_scan_file(const Path& path, const ReadOptions& options, Height height = Height::unneeded);
 
+/// Values without positions, placed by `ReadOptions::grid`.
+ScanFile read_bare_grid(const Path& path, const ReadOptions& options);
+ScanFile read_numpy(const Path& path, const ReadOptions& options);
+ScanFile read_matlab(const Path& path, const ReadOptions& options);
+ScanFile read_hfss_near_field(const Path& path, const ReadOptions& options);
+ScanFile read_nec(const Path& path, const ReadOptions& options);
 ScanFile read_scan_table(const Path& path, const ReadOptions& options);
 ScanFile read_scan_hdf5(const Path& path, const ReadOptions& options);
 ScanFile read_openems(const Path& path, const ReadOptions& options);
@@ -45,8 +64,10 @@ ScanFile read_hfss(const Path& path, const ReadOptions& options);
 ScanFile read_feko(const Path& path, const ReadOptions& options);
 ScanFile read_near_field_xml(const Path& path, const ReadOptions& options);
 ScanFile read_scan_folder(const Path& path, const ReadOptions& options);
-/// An analyser's trace: a table of frequencies and levels at one unstated position.
+/// Frequencies and values at one unstated position. A lost reading is NaN.
 ScanFile read_trace(const Path& path, const ReadOptions& options);
+/// The same for a file whose headings do not say enough.
+ScanFile read_analyser_trace(const Path& path, const ReadOptions& options);
 
 /// Chooses the format by the name. An HDF5 file notes its author: the command that made it.
 void write_scan_file(const Scan& scan, const Path& path, const std::string& author);

@@ -95,12 +95,46 @@ Stored Dataset::kind() const {
     return Stored::float32;
 }
 
-void Dataset::require_shape(const Shape& expected, std::string_view meaning) const {
+std::vector<bool> Dataset::written_slabs() const {
+    const Handle settings(H5Dget_create_plist(id_));
+    if (H5Pget_layout(settings) != H5D_CHUNKED) return {};
+    std::array<hsize_t, H5S_MAX_RANK> chunk{};
+    H5Pget_chunk(settings, H5S_MAX_RANK, chunk.data());
+    const auto chunks_along = [&](std::size_t axis) {
+        return kernels::ceil_div(shape_[axis], std::max<Index>(1, static_cast<Index>(chunk[axis])));
+    };
+    Index in_a_slab = 1;
+    for (std::size_t axis = 1; axis < shape_.size(); ++axis) in_a_slab *= chunks_along(axis);
+    hsize_t stored = 0;
+    if (H5Dget_num_chunks(id_, Handle(H5Dget_space(id_)), &stored) < 0) fail("it is damaged");
+    if (static_cast<Index>(stored) >= in_a_slab * chunks_along(0)) return {};
+    if (static_cast<Index>(stored) < in_a_slab || shape_[0] > limits::frequencies) return {false};
+    std::vector<bool> written(shape_[0]);
+    for (Index slab = 0; slab < chunks_along(0); ++slab) {
+        bool whole = true;
+        for (Index part = 0; part < in_a_slab && whole; ++part) {
+            std::array<hsize_t, H5S_MAX_RANK> corner{slab * chunk[0]};
+            for (Index rest = part, axis = std::ssize(shape_) - 1; axis > 0; rest /= chunks_along(axis--))
+                corner[axis] = rest % chunks_along(axis) * chunk[axis];
+            hsize_t bytes = 0;
+            whole = H5Dget_chunk_storage_size(id_, corner.data(), &bytes) >= 0 && bytes > 0;
+        }
+        const auto first = static_cast<Index>(slab * chunk[0]);
+        std::fill(written.begin() + first, written.begin() + std::min(shape_[0], first + static_cast<Index>(chunk[0])),
+                  whole);
+    }
+    return written;
+}
+
+void Dataset::require_shape(const Shape& expected, std::string_view meaning, bool gaps_allowed) const {
     const bool fits = std::ranges::equal(
         shape_, expected, [](Index got, Index wanted) { return got > 0 && (wanted < 0 || got == wanted); });
     if (!fits) fail(fmt::format("its shape is [{}], but it must be {}", fmt::join(shape_, ", "), meaning));
     if (H5Dget_storage_size(id_) == 0 && H5Pget_layout(Handle(H5Dget_create_plist(id_))) != H5D_VIRTUAL)
         fail("it declares a shape but holds no values");
+    const std::vector<bool> written = written_slabs();
+    if (!written.empty() && (!gaps_allowed || std::ranges::count(written, true) == 0))
+        fail("parts of it were never written, as happens when the writing program stops early. Save the scan again");
 }
 
 std::pair<Handle, Handle> Dataset::select(Shape start, Shape count) const {

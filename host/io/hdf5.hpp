@@ -33,8 +33,10 @@ public:
     [[nodiscard]] const Shape& shape() const { return shape_; }
     /// The nearest of the stored kinds. Anything that is not a number is refused.
     [[nodiscard]] Stored kind() const;
-    /// A negative length matches any.
-    void require_shape(const Shape& expected, std::string_view meaning) const;
+    /// A negative length matches any. It refuses a dataset with parts that were never written, unless `gaps_allowed`.
+    void require_shape(const Shape& expected, std::string_view meaning, bool gaps_allowed = false) const;
+    /// For each index along the first axis, whether all its values were written. Empty where all were.
+    [[nodiscard]] std::vector<bool> written_slabs() const;
     /// Reads or writes the box from `start`. Axes that `count` leaves out go whole.
     void read(Stored as, void* out, Shape start = {}, Shape count = {}) const;
     void write(Stored as, const void* values, Shape start = {}, Shape count = {}) const;

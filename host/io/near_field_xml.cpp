@@ -1,4 +1,5 @@
 // Near-field scan XML in the style of IEC TR 61967-1-1, as other tools write it. No conformance is claimed.
+#include <map>
 #include <pugixml.hpp>
 #include <sstream>
 
@@ -6,7 +7,7 @@
 #include "host/core/scans.hpp"
 #include "host/io/output.hpp"
 #include "host/io/scan_builder.hpp"
-#include "host/io/table.hpp"
+#include "host/io/tables/table.hpp"
 
 namespace emilens::io {
 namespace {
@@ -41,6 +42,7 @@ public:
             fail(fmt::format("the format {} is not supported; only ri and ma are", quote(format_)));
         read_channels(options);
         read_level_unit(options);
+        if (options.own_probe_factor) read_probe_factor();
         gridded_ = coordinates == "none";
         for (std::size_t a = 0; a < 3; ++a) read_axis(a);
 
@@ -83,6 +85,8 @@ private:
             frequencies = file_.supply_frequencies(std::max<Index>(1, std::ssize(options.frequency_hz)), options);
         const std::uint32_t component = builder_.component(component_name(at("Probe/Field")));
         for (const double frequency : frequencies) channels_.push_back(builder_.channel(frequency, component));
+        frequencies_ = frequencies;
+        gains_.assign(frequencies.size(), 1);
     }
 
     void read_level_unit(const ReadOptions& options) {
@@ -97,6 +101,62 @@ private:
         file_.scan.unit = level_.scan_unit == "W" && !format_.empty() ? "" : level_.scan_unit;
         // Some writers label H as V/m.
         if (file_.scan.unit == "V/m" && at("Probe/Field").starts_with('H')) file_.scan.unit = "A/m";
+    }
+
+    /// Decibels against the frequencies that stand beside them.
+    [[nodiscard]] Curve curve_of(const std::string& parent, const std::string& levels) const {
+        const std::vector<std::string> frequencies = words(at(parent + "/Frequencies/List"));
+        const std::vector<std::string> values = words(at(parent + "/" + levels));
+        const double unit = scale(parent + "/Frequencies/Unit", Dimension::frequency);
+        std::map<double, double> sorted;
+        for (std::size_t i = 0; i < frequencies.size() && frequencies.size() == values.size(); ++i) {
+            const double hertz = unit * parse_cell(frequencies[i]).value_or(NAN);
+            const double db = parse_cell(values[i]).value_or(NAN);
+            if (!(hertz > 0 && hertz < limits::frequency_hz && std::abs(db) < 300)) return {};
+            sorted[hertz] = db;
+        }
+        Curve curve;
+        for (const auto& [hertz, db] : sorted) {
+            curve.frequency_hz.push_back(hertz);
+            curve.level_db.push_back(db);
+        }
+        return curve;
+    }
+
+    /// The factor is in decibels, and its unit says whether it is the voltage over the field, or the reverse.
+    void read_probe_factor() {
+        const std::string element = at("Probe/Perf_factor/List").empty() ? "Probe_factor" : "Perf_factor";
+        const Curve factor = curve_of("Probe", element + "/List");
+        // Writers with no probe to describe put zeros here.
+        const bool unset = at("Probe/" + element + "/List").find_first_of("123456789") == std::string::npos;
+        if (unset || file_.scan.unit == "V/m" || file_.scan.unit == "A/m") return;
+        std::string unit = lowercase(at("Probe/" + element + "/Unit"));
+        if (unit.starts_with("db")) unit.erase(0, 2);
+        std::erase_if(unit, [](char c) { return c == '(' || c == ')' || c == ' ' || c == '.'; });
+        static const std::map<std::string, std::pair<double, const char*>> senses{
+            {"ohmm", {-1, "A/m"}}, {"m", {-1, "V/m"}}, {"s/m", {1, "A/m"}}, {"/m", {1, "V/m"}}, {"1/m", {1, "V/m"}}};
+        const Curve amplifier = curve_of("Setup/Transducer", "Gain");
+        const bool amplified = !at("Setup/Transducer/Gain").empty();
+        const bool covered = std::ranges::all_of(
+            frequencies_, [&](double f) { return factor.at(f) && (!amplified || amplifier.at(f)); });
+        const bool absolute = !at("Data/Measurement/Unit").empty() && (level_.is_power || !level_.decibels);
+        if (!senses.contains(unit) || !covered || !absolute) {
+            file_.notes.push_back(fmt::format(
+                "{}: its probe factor was not applied, because {}. The levels are those at the receiver.", name_,
+                !covered    ? "it does not cover the scan's frequencies"
+                : !absolute ? "the readings have no absolute unit"
+                            : "its unit is not one of ohm.m, m, S/m and 1/m"));
+            return;
+        }
+        for (std::size_t f = 0; f < frequencies_.size(); ++f) {
+            const double amplitude = amplitude_from_db(senses.at(unit).first * factor.at(frequencies_[f]).value_or(0) -
+                                                       amplifier.at(frequencies_[f]).value_or(0));
+            // A power P into 50 Ω is a peak voltage of √(100·P).
+            gains_[f] = format_.empty() ? (level_.is_power ? 100 : 1) * square(amplitude) : amplitude;
+        }
+        file_.scan.unit = senses.at(unit).second;
+        file_.notes.push_back(
+            fmt::format("{}: its own probe factor was applied, so the levels are in {}.", name_, file_.scan.unit));
     }
 
     void read_axis(std::size_t axis) {
@@ -146,6 +206,7 @@ private:
             refuse("{}: the row has {} numbers instead of {}, so the data are cut or damaged.", place(), cells.size(),
                    lead + width * channels_.size());
         const auto number = [&](std::size_t i) {
+            if (i >= lead && is_lost(cells[i])) return double{NAN};
             const auto value = parse_cell(cells[i]);
             if (!value || !std::isfinite(*value)) refuse("{}: {} is not a finite number.", place(), quote(cells[i]));
             return *value;
@@ -162,7 +223,7 @@ private:
             cdouble value = level_.power(first);
             if (format_ == "ri") value = std::sqrt(level_.scale) * cdouble(first, second);
             if (format_ == "ma") value = level_.phasor(first, second * degree);
-            builder_.add(builder_.position(point), channels_[f], value, 0);
+            builder_.add(builder_.position(point), channels_[f], gains_[f] * value, 0);
         }
     }
 
@@ -174,6 +235,7 @@ private:
     ScanFile file_{{}, "near-field XML"};
     LevelUnit level_;
     std::vector<std::uint32_t> channels_;
+    std::vector<double> frequencies_, gains_;
     std::array<std::vector<double>, 3> axes_;
     std::array<double, 3> axis_scales_{};
     bool gridded_ = false;

@@ -4,12 +4,19 @@
 
 #include <bit>
 #include <numeric>
+#include <set>
 
 #include "host/core/limits.hpp"
 #include "host/core/units.hpp"
+#include "host/io/tables/cells.hpp"
 
 namespace emilens::io {
 namespace {
+
+/// A marker follows a peak that wanders by up to this share of its frequency.
+constexpr double most_wander = 2e-3;
+/// Up to one position in so many may be left out.
+constexpr Index positions_for_a_gap = 10;
 
 bool same_point(Point a, Point b) { return a.x == b.x && a.y == b.y && a.z == b.z; }
 
@@ -92,10 +99,10 @@ bool ScanBuilder::mostly_empty() const { return std::ssize(channels_) * std::ssi
 
 void ScanBuilder::add(std::uint32_t position, std::uint32_t channel, cdouble value, Index line, float coherence) {
     last_ = {position, channel, {}, coherence, static_cast<std::uint32_t>(line)};
-    if (!(std::abs(value.real()) < 1e37 && std::abs(value.imag()) < 1e37))
-        refuse("{} is too large to be a measurement. Instruments write 9.91e37 for a failed one.", describe(last_));
-    last_.value = cfloat(value);
     ++count_;
+    if (!(std::abs(value.real()) < failed_reading && std::abs(value.imag()) < failed_reading))
+        return lost_.push_back(last_);
+    last_.value = cfloat(value);
     if (mostly_empty()) return waiting_.push_back(last_);
     for (; !waiting_.empty(); waiting_.pop_front()) place(waiting_.front());
     place(last_);
@@ -129,8 +136,70 @@ std::string ScanBuilder::describe(const Entry& entry) const {
                        show_frequency(channels_[entry.channel].first));
 }
 
+/// Where each position has its own frequencies, they may be a few peaks that a marker has followed.
+void ScanBuilder::gather_wandering_frequencies(ScanFile& file) {
+    const Index per_frequency = std::ssize(positions_) * std::ssize(components_);
+    std::set<double> stated;
+    for (const auto& channel : channels_) stated.insert(channel.first);
+    if (count_ % per_frequency != 0 || count_ / per_frequency >= std::ssize(stated) || first_repeat_) return;
+    std::vector<std::vector<double>> peaks;
+    for (const double frequency : stated) {
+        if (peaks.empty() || frequency > (1 + most_wander) * peaks.back().front()) peaks.emplace_back();
+        peaks.back().push_back(frequency);
+    }
+    if (std::ssize(peaks) != count_ / per_frequency) return;
+    std::map<double, double> middle;
+    double widest = 0;
+    for (const std::vector<double>& peak : peaks) {
+        middle[peak.back()] = median(peak);
+        widest = std::max(widest, peak.back() - peak.front());
+    }
+    ScanBuilder gathered(name_);
+    for (const Point& p : positions_) gathered.position(p);
+    const auto move = [&](const Entry& entry, cdouble value) {
+        const auto& [frequency, component] = channels_[entry.channel];
+        gathered.add(
+            entry.position,
+            gathered.channel(middle.lower_bound(frequency)->second, gathered.component(components_[component])), value,
+            entry.line, entry.coherence);
+    };
+    for (std::uint32_t channel = 0; channel < planes_.size(); ++channel) {
+        const Plane& plane = planes_[channel];
+        for (std::uint32_t n = 0; n < plane.values.size(); ++n) {
+            if (plane.has(n))
+                move({n, channel, {}, n < plane.coherence.size() ? plane.coherence[n] : NAN}, plane.values[n]);
+        }
+    }
+    for (const Entry& entry : waiting_) move(entry, entry.value);
+    for (const Entry& entry : lost_) move(entry, NAN);
+    for (; !gathered.waiting_.empty(); gathered.waiting_.pop_front()) gathered.place(gathered.waiting_.front());
+    if (gathered.first_repeat_) return;
+    *this = std::move(gathered);
+    file.notes.push_back(fmt::format(
+        "{}: the frequency wanders by up to {} from point to point, as a marker's does. The middle one stands for all.",
+        name_, show_frequency(widest)));
+}
+
+/// A frequency that was lost at many positions goes, so that they need not.
+void ScanBuilder::drop_lost_frequencies(ScanFile& file) {
+    std::map<double, std::set<std::uint32_t>> lost_at;
+    for (const Entry& entry : lost_) lost_at[channels_[entry.channel].first].insert(entry.position);
+    std::erase_if(lost_at, [&](const auto& entry) {
+        return positions_for_a_gap * std::ssize(entry.second) <= std::ssize(positions_);
+    });
+    std::vector<double>& frequencies = file.scan.frequency_hz;
+    if (lost_at.empty() || 2 * lost_at.size() > frequencies.size()) return;
+    std::erase_if(frequencies, [&](double frequency) { return lost_at.contains(frequency); });
+    std::erase_if(lost_, [&](const Entry& entry) { return lost_at.contains(channels_[entry.channel].first); });
+    file.notes.push_back(fmt::format("{}: left out {}, from {}, at which many readings were lost.", name_,
+                                     counted(std::ssize(lost_at), "frequency", "frequencies"),
+                                     show_frequency(lost_at.begin()->first)));
+}
+
 void ScanBuilder::finish(ScanFile& file, bool average_repeats) {
-    if (count_ == 0) refuse("{}: the file holds no values.", name_);
+    if (count_ == std::ssize(lost_))
+        refuse("{}: the file holds no values{}.", name_, lost_.empty() ? "" : ", as every reading is marked as lost");
+    if (count_ < std::ssize(channels_) * std::ssize(positions_)) gather_wandering_frequencies(file);
     Scan& scan = file.scan;
     for (const auto& entry : channels_) scan.frequency_hz.push_back(entry.first);
     std::ranges::sort(scan.frequency_hz);
@@ -146,16 +215,27 @@ void ScanBuilder::finish(ScanFile& file, bool average_repeats) {
             counted(std::ssize(scan.frequency_hz), "frequency", "frequencies"),
             counted(std::ssize(components_), "component") + " " + quote(join(components_, ", ")));
     }
+    for (; !waiting_.empty(); waiting_.pop_front()) place(waiting_.front());
     if (first_repeat_ && !average_repeats)
-        refuse("{} is given twice. Remove one of the two values, or pass ‹average_repeats›.", describe(*first_repeat_));
-    if (first_repeat_)
+        add_need(file.needs,
+                 fmt::format("‹average_repeats›, or else remove a row: {} comes twice", describe(*first_repeat_)));
+    if (first_repeat_ && average_repeats)
         file.notes.push_back(
             fmt::format("{}: averaged {} that came more than once.", name_, counted(std::ssize(repeats_), "value")));
+    for (const Entry& entry : lost_) planes_[entry.channel].values.resize(positions_.size(), NAN);
+    if (keeps_lost_) {
+        lost_.clear();
+    } else {
+        drop_lost_frequencies(file);
+    }
 
-    const bool full = count_ == std::ssize(channels_) * std::ssize(positions_) && !first_repeat_;
+    const bool full = count_ == std::ssize(channels_) * std::ssize(positions_) && !first_repeat_ && lost_.empty();
     const std::vector<bool> keep = full ? std::vector<bool>() : complete_positions(file);
     std::vector<std::uint32_t> order(channels_.size());
     std::iota(order.begin(), order.end(), 0);
+    std::erase_if(order, [&](std::uint32_t channel) {
+        return !std::ranges::binary_search(scan.frequency_hz, channels_[channel].first);
+    });
     std::ranges::sort(order, {}, [&](std::uint32_t channel) {
         return std::tie(channels_[channel].first, components_[channels_[channel].second]);
     });
@@ -176,11 +256,13 @@ void ScanBuilder::finish(ScanFile& file, bool average_repeats) {
 std::vector<bool> ScanBuilder::complete_positions(ScanFile& file) const {
     std::vector<bool> complete(positions_.size(), true);
     std::string first_gap;
+    Index gaps = 0;
     bool cut = false;
     for (std::uint32_t channel = 0; channel < channels_.size(); ++channel) {
+        if (!std::ranges::binary_search(file.scan.frequency_hz, channels_[channel].first)) continue;
         for (std::uint32_t position = 0; position < positions_.size(); ++position) {
             if (planes_[channel].has(position)) continue;
-            if (first_gap.empty()) first_gap = describe({position, channel});
+            if (gaps++ == 0) first_gap = describe({position, channel});
             complete[position] = false;
             // A gap just where the next row would have come is the mark of a cut.
             cut = cut || (position == last_.position && channel == last_.channel + 1) ||
@@ -188,15 +270,23 @@ std::vector<bool> ScanBuilder::complete_positions(ScanFile& file) const {
         }
     }
     const Index dropped = std::count(complete.begin(), complete.end(), false);
-    if (cut || 10 * dropped > std::ssize(positions_)) {
+    const bool only_lost = gaps <= std::ssize(lost_);
+    const bool many = positions_for_a_gap * dropped > std::ssize(positions_);
+    if (dropped == 0) return complete;
+    if (only_lost && many)
+        refuse(
+            "{} is marked as lost, and {} of {} positions have such a reading. Measure them again, or remove all their "
+            "rows.",
+            describe(lost_[0]), dropped, positions_.size());
+    if (!only_lost && (cut || many)) {
         refuse(
             "{} is missing, and {} of {} positions are incomplete, so the file looks cut. Copy it again, or remove all "
             "rows of those positions.",
             first_gap, dropped, positions_.size());
     }
-    if (dropped > 0)
-        file.notes.push_back(
-            fmt::format("{} is missing. Left out {} with missing values.", first_gap, counted(dropped, "position")));
+    file.notes.push_back(fmt::format("{} is {}. Left out {} with missing values.",
+                                     only_lost ? describe(lost_[0]) : first_gap,
+                                     only_lost ? "marked as lost" : "missing", counted(dropped, "position")));
     return complete;
 }
 

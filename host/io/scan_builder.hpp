@@ -17,11 +17,13 @@ public:
     std::uint32_t component(const std::string& name);
     /// One frequency of one component.
     std::uint32_t channel(double frequency_hz, std::uint32_t component);
-    /// `line` is for messages; 0 where the value has none.
+    /// `line` is for messages; 0 where the value has none. A value that is NaN or absurd counts as a lost reading.
     void add(std::uint32_t position, std::uint32_t channel, cdouble value, Index line, float coherence = NAN);
 
     /// Fills the scan's arrays, with the frequencies ascending.
     void finish(ScanFile& file, bool average_repeats);
+    /// Keeps lost readings as NaN, for one trace of a folder, which judges them together.
+    void keep_lost_readings() { keeps_lost_ = true; }
 
 private:
     struct Entry {
@@ -43,6 +45,8 @@ private:
     [[nodiscard]] std::string describe(const Entry& entry) const;
     [[nodiscard]] bool mostly_empty() const;
     void place(const Entry& entry);
+    void gather_wandering_frequencies(ScanFile& file);
+    void drop_lost_frequencies(ScanFile& file);
     std::vector<bool> complete_positions(ScanFile& file) const;
 
     std::string name_;
@@ -58,6 +62,8 @@ private:
     Index count_ = 0;
     Entry last_{};
     std::optional<Entry> first_repeat_;
+    std::vector<Entry> lost_;
+    bool keeps_lost_ = false;
     std::map<std::pair<std::uint32_t, std::uint32_t>, float> repeats_;
 };
 

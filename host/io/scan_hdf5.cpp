@@ -19,6 +19,17 @@ Shape stored_shape(const Scan& scan) {
             points};
 }
 
+void drop_unwritten_frequencies(ScanFile& file, const std::vector<bool>& written, const std::string& name) {
+    if (written.empty()) return;
+    std::vector<Index> kept;
+    for (Index f = 0; f < std::ssize(written); ++f) {
+        if (written[f]) kept.push_back(f);
+    }
+    file.notes.push_back(fmt::format("{}: left out {} of {} frequencies, whose values were never written.", name,
+                                     written.size() - kept.size(), written.size()));
+    file.scan = keep_frequencies(std::move(file.scan), kept);
+}
+
 /// A position that comes twice is refused or averaged, as in a table.
 void settle_repeats(ScanFile& file, const std::string& name, bool average) {
     ScanBuilder builder(name);
@@ -51,15 +62,16 @@ ScanFile read_scan_hdf5(const Path& path, const ReadOptions& options) {
         });
     if (kinds != 1) refuse("{}: a scan needs exactly one of the datasets /field, /power and /covariance.", file.name());
     const Dataset values = file.dataset(dataset_name(scan.kind));
-    values.require_shape({-1, -1, -1}, "[frequencies, components, positions]");
+    values.require_shape({-1, -1, -1}, "[frequencies, components, positions]", true);
     if (values.shape()[0] > limits::frequencies)
         values.fail(fmt::format("there are more than {} frequencies, which is the limit", limits::frequencies));
     scan.position = file.positions();
     scan.frequency_hz = file.has("/frequency") ? file.dataset("/frequency").numbers()
                                                : result.supply_frequencies(values.shape()[0], options);
     if (file.has("/component")) scan.component = file.dataset("/component").texts();
-    values.require_shape(stored_shape(scan), fmt::format("[{}] to match /frequency, /component and /position",
-                                                         fmt::join(stored_shape(scan), ", ")));
+    values.require_shape(
+        stored_shape(scan),
+        fmt::format("[{}] to match /frequency, /component and /position", fmt::join(stored_shape(scan), ", ")), true);
     const Index size = values_per_frequency(scan);
     limits::require_memory(static_cast<double>(size) * sizeof(cfloat), file.name() + ": one frequency",
                            "Split the scan.");
@@ -69,7 +81,7 @@ ScanFile read_scan_hdf5(const Path& path, const ReadOptions& options) {
     if (file.has("/reference_power")) scan.reference_power = file.dataset("/reference_power").numbers();
     if (file.has("/coherence")) {
         const Dataset coherence = file.dataset("/coherence");
-        coherence.require_shape(stored_shape(scan), "that of the values");
+        coherence.require_shape(stored_shape(scan), "that of the values", true);
         limits::require_memory(static_cast<double>(size * values.shape()[0]) * sizeof(float), file.name(),
                                "Split the scan.");
         scan.coherence.resize(size * values.shape()[0]);
@@ -91,6 +103,7 @@ ScanFile read_scan_hdf5(const Path& path, const ReadOptions& options) {
         }
     };
     validate(scan, file.name());
+    drop_unwritten_frequencies(result, values.written_slabs(), file.name());
     settle_repeats(result, file.name(), options.average_repeats);
     return result;
 }

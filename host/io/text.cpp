@@ -12,6 +12,13 @@ namespace {
 
 constexpr std::size_t chunk_bytes = std::size_t{1} << 18U;
 
+/// Text has hardly a control character, where binary data have one in about ten bytes.
+constexpr Index bytes_for_a_control = 200;
+/// Instruments pad a field with NULs. A run as long as a disk's sector is a part of the file that was never written.
+constexpr std::size_t longest_padding = 511;
+
+bool is_control(char c) { return c > 0 && c < ' ' && std::isspace(c) == 0 && c != '\x1A'; }
+
 /// Converts as much as is whole, and leaves the rest in `input`. Returns false at a malformed character.
 bool transcode(const std::string& encoding, std::string& input, std::string& output) {
     iconv_t converter = iconv_open("UTF-8", encoding.c_str());
@@ -109,10 +116,27 @@ bool LineReader::refill() {
     if (!encoding_.empty() && (!transcode(encoding_, undecoded_, buffer_) || (got == 0 && !undecoded_.empty()))) {
         fail("the UTF-16 text is damaged or cut short");
     }
-    if (buffer_.find('\0') != std::string::npos)
+    has_nuls_ = buffer_.find('\0') != std::string::npos;
+    if (has_nuls_ && std::ranges::count_if(buffer_, is_control) > std::ssize(buffer_) / bytes_for_a_control)
         refuse("{}: this is binary data, not text in a format that emilens knows.", name_);
     has_returns_ = buffer_.find('\r') != std::string::npos;
     return got > 0;
+}
+
+std::string_view LineReader::without_padding(std::string_view line, bool last) {
+    if (!has_nuls_) return line;
+    unpadded_.clear();
+    for (std::size_t at = 0; at < line.size();) {
+        const std::size_t first = std::min(line.find('\0', at), line.size());
+        unpadded_ += line.substr(at, first - at);
+        at = std::min(line.find_first_not_of('\0', first), line.size());
+        const bool in_number =
+            at < line.size() && is_digit(line[at]) && !unpadded_.empty() && is_digit(unpadded_.back());
+        if (in_number || (at - first > longest_padding && (!last || at < line.size())))
+            fail_at(line_number_ + std::ssize(ahead_) + 1,
+                    "NUL bytes stand in the place of text, so the file is damaged. Copy it again");
+    }
+    return unpadded_;
 }
 
 bool LineReader::read_line(std::string_view& line) {
@@ -122,9 +146,11 @@ bool LineReader::read_line(std::string_view& line) {
             after_return_ = false;
         }
         const std::string_view rest = std::string_view(buffer_).substr(start_);
-        const std::size_t end = has_returns_ ? std::strcspn(buffer_.c_str() + start_, "\r\n") : rest.find('\n');
+        const std::size_t end = !has_returns_ ? rest.find('\n')
+                                : has_nuls_   ? rest.find_first_of("\r\n")
+                                              : std::strcspn(buffer_.c_str() + start_, "\r\n");
         if (end < rest.size()) {
-            line = rest.substr(0, end);
+            line = without_padding(rest.substr(0, end), false);
             after_return_ = rest[end] == '\r';
             start_ += end + 1;
             return true;
@@ -132,7 +158,7 @@ bool LineReader::read_line(std::string_view& line) {
         if (std::ssize(rest) > limits::line_bytes)
             fail(fmt::format("the next line is longer than the limit of {} bytes", limits::line_bytes));
         if (refill()) continue;
-        line = buffer_;
+        line = without_padding(buffer_, true);
         start_ = buffer_.size();
         // DOS tools close a file with Ctrl-Z.
         if (line.ends_with('\x1A')) line.remove_suffix(1);
@@ -161,7 +187,7 @@ const std::deque<std::string>& LineReader::peek(Index count) {
     return ahead_;
 }
 
-void LineReader::fail(std::string_view cause) const { refuse("{}, line {}: {}.", name_, line_number_, cause); }
+void LineReader::fail_at(Index line, std::string_view cause) const { refuse("{}, line {}: {}.", name_, line, cause); }
 
 double LineReader::number(std::string_view word) const {
     const auto value = parse_number(word);

@@ -36,28 +36,30 @@ public:
 
     /// The text that the next lines will come from, as far as it has been read. It lasts while they do.
     [[nodiscard]] std::string_view buffered() const {
-        return ahead_.empty() ? std::string_view(buffer_).substr(start_) : std::string_view();
+        return ahead_.empty() && !has_nuls_ ? std::string_view(buffer_).substr(start_) : std::string_view();
     }
 
     [[nodiscard]] Index line_number() const { return line_number_; }
     /// Whether the line just read ran into the end of the file.
     [[nodiscard]] bool unterminated() const { return ahead_.empty() && unterminated_; }
     [[nodiscard]] const std::string& name() const { return name_; }
-    [[noreturn]] void fail(std::string_view cause) const;
+    [[noreturn]] void fail(std::string_view cause) const { fail_at(line_number_, cause); }
+    [[noreturn]] void fail_at(Index line, std::string_view cause) const;
     /// The word as a finite number, or a refusal that names this line.
     [[nodiscard]] double number(std::string_view word) const;
 
 private:
     bool read_line(std::string_view& line);
     bool refill();
+    std::string_view without_padding(std::string_view line, bool last);
 
     std::string name_;
     std::ifstream file_;
-    std::string encoding_, undecoded_, buffer_, current_;
+    std::string encoding_, undecoded_, buffer_, current_, unpadded_;
     std::deque<std::string> ahead_;
     std::size_t start_ = 0;
     Index line_number_ = 0;
-    bool unterminated_ = false, after_return_ = false, has_returns_ = false;
+    bool unterminated_ = false, after_return_ = false, has_returns_ = false, has_nuls_ = false;
 };
 
 /// Notices a last number that has lost digits, which is all that shows of a file cut inside its last value.

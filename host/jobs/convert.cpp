@@ -18,8 +18,8 @@ Conversion convert(const ScanFiles& input, const ConvertOptions& options, const 
             detail::Measurements{io::read_records(input.scans[0], input.reading)});
         result.description = "records";
     } else {
-        const Scan& scan =
-            result.scan.emplace(jobs::prepare_scan(input, {.distance_m = options.distance_m}, job.context).scan);
+        const Scan& scan = result.scan.emplace(
+            jobs::prepare_scan(input, {.distance_m = options.distance_m}, jobs::Use::conversion, job.context).scan);
         result.description = fmt::format("{} ({}) × {}", counted(std::ssize(scan.position), "point"),
                                          describe(describe_sampling(scan.position)),
                                          counted(std::ssize(scan.frequency_hz), "frequency", "frequencies"));

@@ -92,7 +92,7 @@ DipoleList dipoles_of_files(const ScanFiles& files, const DipoleOptions& options
     jobs::Job job(runtime);
     return dipoles_placed(
         jobs::prepare_scan(files, {.distance_m = options.distance_m, .source_height_m = options.source_height_m},
-                           job.context)
+                           jobs::Use::imaging, job.context)
             .scan,
         options, job);
 }

@@ -2,6 +2,7 @@
 
 #include "host/core/limits.hpp"
 #include "host/core/scans.hpp"
+#include "host/io/planes.hpp"
 #include "host/io/results_hdf5.hpp"
 #include "host/jobs/drawings.hpp"
 #include "host/jobs/inputs.hpp"
@@ -162,7 +163,7 @@ Image image(const Scan& scan, const ImageOptions& options) { return image_with({
 Image image_of_files(const ScanFiles& files, const ImageOptions& options, const Runtime& runtime) {
     options.check();
     jobs::Job job(on_device(runtime, options));
-    auto [scan, over_background_db] = jobs::prepare_scan(files, options, job.context);
+    auto [scan, over_background_db] = jobs::prepare_scan(files, options, jobs::Use::imaging, job.context);
     // A scan that fits the budget is read once, and not again for the fit.
     const double bytes =
         sizeof(cfloat) * static_cast<double>(values_per_frequency(scan) * std::ssize(scan.frequency_hz));
@@ -170,6 +171,11 @@ Image image_of_files(const ScanFiles& files, const ImageOptions& options, const 
     Image result = image_placed(std::move(scan), options, files.reading.conjugate, job);
     for (std::size_t f = 0; f < std::min(over_background_db.size(), result.frequencies.size()); ++f)
         result.frequencies[f].over_background_db = over_background_db[f];
+    for (Leak& leak : result.leaks) {
+        if (!files.reading.plane.empty())
+            leak.file_position_m =
+                io::Plane(files.reading.plane).in_file({leak.x_m, leak.y_m, leak.z_m}, result.distance_m);
+    }
     return result;
 }
 

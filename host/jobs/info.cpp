@@ -6,6 +6,7 @@
 #include "host/core/scans.hpp"
 #include "host/core/units.hpp"
 #include "host/io/formats.hpp"
+#include "host/io/planes.hpp"
 #include "host/io/results_hdf5.hpp"
 
 namespace emilens {
@@ -36,21 +37,21 @@ void add_positions(Facts& facts, const std::vector<Point>& positions) {
 }
 
 void describe_scan(Facts& facts, const io::Path& path, const ReadOptions& options) {
-    io::ScanFile file = io::inspect_scan_file(path, options);
+    io::ScanFile file = io::inspect_scan_file(path, options, io::Height::from_file);
     const Scan& scan = file.scan;
-    const auto unsaid = [&](std::string_view flag) {
-        return std::ranges::any_of(file.needs,
-                                   [&](const std::string& need) { return need.find(flag) != std::string::npos; });
-    };
     add_fact(facts, "Format", file.format);
-    if (unsaid("‹length_unit›")) {
+    for (const std::string& variable : file.variables) add_fact(facts, "Variable", variable);
+    if (file.lacks("‹length_unit›")) {
         add_fact(facts, "Points", fmt::format("{}, in an unstated unit", scan.position.size()));
     } else {
-        add_positions(facts, scan.position);
+        const auto layers = io::find_layers(scan.position);
+        if (layers) add_fact(facts, "Points", std::to_string(scan.position.size()));
+        if (layers) add_fact(facts, "Planes", layers->describe());
+        if (!layers) add_positions(facts, scan.position);
     }
     add_fact(facts, "Frequencies",
-             unsaid("‹frequency") ? fmt::format("{}, not stated in full", scan.frequency_hz.size())
-                                  : describe_sweep(scan.frequency_hz));
+             file.lacks("‹frequency") ? fmt::format("{}, not stated in full", scan.frequency_hz.size())
+                                      : describe_sweep(scan.frequency_hz));
     add_fact(facts, "Components",
              scan.component.size() == 1 && scan.component[0].empty() ? "one, unnamed" : join(scan.component, ", "));
     add_fact(facts, "Values",
@@ -64,8 +65,6 @@ void describe_scan(Facts& facts, const io::Path& path, const ReadOptions& option
                              frequency_block(scan, 0, 1, scratch)[0].imag()));
         file.needs.emplace_back("more positions: a folder with one such file for each, named like x-25.0_y10.0");
     }
-    if (centroid(scan.position).z <= 0 && scan.kind != ScanKind::power)
-        file.needs.emplace_back("the scan plane's height, such as ‹distance_m› 150mm");
     for (const std::string& note : file.notes) add_fact(facts, "Note", note);
     for (const std::string& need : file.needs) add_fact(facts, "Needs", need);
 }
@@ -146,11 +145,9 @@ std::vector<Fact> info(const io::Path& path, const ReadOptions& options) {
     Facts facts;
     try {
         describe_file(facts, path, options);
-    } catch (const io::UnnamedColumns& table) {
-        add_fact(facts, "Format", "a table of numbers whose columns are not named");
-        add_fact(facts, "Columns", std::to_string(table.columns));
-        add_fact(facts, "Rows", std::to_string(table.rows));
-        add_fact(facts, "Needs", table.cure);
+    } catch (const io::Unnamed& file) {
+        add_fact(facts, "Format", file.format);
+        for (const auto& [name, value] : file.facts) add_fact(facts, name, value);
     }
     return facts;
 }

@@ -8,13 +8,17 @@
 
 namespace emilens {
 
-jobs::PreparedScan jobs::prepare_scan(const ScanFiles& files, const ImageOptions& geometry, Context& context) {
+jobs::PreparedScan jobs::prepare_scan(const ScanFiles& files, const ImageOptions& geometry, Use use, Context& context) {
     require(!files.scans.empty(), "scans", "name at least one file");
     const auto load = [&](const io::Path& path) {
         const Stage stage(context, "read");
         ReadOptions reading = files.reading;
         reading.keep_on_disk = true;
-        io::ScanFile file = io::read_scan_file(path, reading);
+        reading.own_probe_factor = reading.own_probe_factor && files.calibration.empty();
+        const io::Height height = geometry.distance_m || geometry.autofocus || geometry.source_height_m < 0
+                                      ? io::Height::given
+                                      : io::Height::from_file;
+        io::ScanFile file = io::read_scan_file(path, reading, use == Use::imaging ? height : io::Height::unneeded);
         for (const std::string& note : file.notes) context.warn("reader_note", "{}", note);
         prepare::place_scan(file.scan, geometry.distance_m, geometry.source_height_m);
         return std::move(file.scan);
@@ -30,7 +34,11 @@ jobs::PreparedScan jobs::prepare_scan(const ScanFiles& files, const ImageOptions
     }
     if (!files.background.empty())
         prepared.over_background_db = prepare::subtract_background(scan, load(files.background));
-    if (!files.calibration.empty()) calibrate(scan, files.calibration);
+    if (files.calibration.empty()) return prepared;
+    const Calibration calibration = io::read_calibration(files.calibration);
+    for (const auto& [code, remark] : calibration.remarks) context.warn(code, "{}", remark);
+    validate(scan, "The scan");
+    prepare::calibrate(scan, calibration);
     return prepared;
 }
 

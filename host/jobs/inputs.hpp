@@ -12,8 +12,10 @@ struct PreparedScan {
     std::vector<double> over_background_db;  ///< For each frequency, where there is a background.
 };
 
+enum class Use { imaging, conversion };
+
 /// Reads, places, joins and corrects. What the readers have to say becomes warnings.
-PreparedScan prepare_scan(const ScanFiles& files, const ImageOptions& geometry, Context& context);
+PreparedScan prepare_scan(const ScanFiles& files, const ImageOptions& geometry, Use use, Context& context);
 
 /// `file` is the scene's YAML. A table of positions that it names is added to `files_read`.
 simulation::Scene read_scene(const SceneFile& scene, Config file, std::uint64_t seed,

@@ -55,6 +55,7 @@ public:
 private:
     void read_limit() {
         limit_ = io::read_limit_line(options_.limit);
+        for (const auto& [code, remark] : limit_.remarks) context_.warn(code, "{}", remark);
         result_.limit_distance_m = options_.limit_distance_m ? options_.limit_distance_m : limit_.distance_m;
         limit_known_ = result_.limit_distance_m || options_.range_m == usual_range_m;
         if (!limit_known_) {

@@ -187,6 +187,12 @@ private:
         const Stage stage(context_, "fit");
         const Scan total = total_field_of(scan_);
         const auto& peaks = result_.sweep.peak_power;
+        if (const auto silent = std::ranges::find(peaks, 0); silent != peaks.end() && std::ranges::max(peaks) > 0)
+            context_.warn("silent_frequency",
+                          "Every value is exactly zero at {}, from {}. No receiver reads that, so they were probably "
+                          "never written.",
+                          counted(std::ranges::count(peaks, 0), "frequency", "frequencies"),
+                          show_frequency(scan_.frequency_hz[silent - peaks.begin()]));
         if (focused()) imaging::warn_of_aliasing(scan_, result_.sampling, region(), context_);
         // The approximate forms are there to be seen as they are, which an exact fit would hide.
         result_.fitted = options_.fit_leaks && !forced_;

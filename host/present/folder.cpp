@@ -5,8 +5,8 @@
 #include <fstream>
 
 #include "host/core/trust.hpp"
-#include "host/io/cells.hpp"
 #include "host/io/checksum.hpp"
+#include "host/io/tables/cells.hpp"
 
 namespace emilens {
 

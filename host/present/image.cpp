@@ -66,6 +66,7 @@ void record_image(const Image& image, Json& json) {
         if (image.fitted) entry["sigma_z_m"] = leak.sigma_z_m;
         for (const Point& p : leak.path_m) entry["path_m"].push_back(point_json(p));
         if (!leak.path_m.empty()) entry["path_level_db"] = leak.path_level_db;
+        if (leak.file_position_m) entry["file_position_m"] = point_json(*leak.file_position_m);
         entry["spectrum_db"] = leak.spectrum_db;
         json["leaks"].push_back(entry);
     }
@@ -145,6 +146,13 @@ std::vector<std::vector<std::string>> tabulate_image(const Image& image, Results
                             image.fitted ? exact(leak.sigma_z_m) : ""});
     }
     results.show(shown, false);
+    report::Table in_file{"Leaks in the file's own frame", {"#", "x (mm)", "y (mm)", "z (mm)"}};
+    for (const Leak& leak : image.leaks) {
+        if (const auto& p = leak.file_position_m)
+            in_file.rows.push_back(
+                {std::to_string(in_file.rows.size() + 1), millimetres(p->x), millimetres(p->y), millimetres(p->z)});
+    }
+    if (!in_file.rows.empty()) results.show(in_file);
     results.write_csv("leaks.csv", csv);
     report::Table levels{
         "Levels at each frequency",

@@ -55,8 +55,9 @@ struct Leak {
     double width_m = 0;                   ///< Above 0 for a wide source, whose position is only its centre.
     LeakShape shape = LeakShape::hole;
     double z_m = 0, sigma_z_m = 0;
-    std::vector<Point> path_m;          ///< Of a seam,
-    std::vector<double> path_level_db;  ///< with the level at each point, against its highest.
+    std::vector<Point> path_m;             ///< Of a seam,
+    std::vector<double> path_level_db;     ///< with the level at each point, against its highest.
+    std::optional<Point> file_position_m;  ///< In the frame of a file from which a plane was picked.
 };
 
 /// Something that is wrong with the bench, and has been allowed for.

@@ -49,6 +49,17 @@ struct ReadOptions {
     bool conjugate = false;               ///< The file follows e^{−iωt}.
     bool average_repeats = false;
     bool keep_on_disk = false;  ///< Sets `Scan::loader` where the format allows it.
+    /// The one plane to keep, such as "z=60mm" or "x=60mm". It is turned to face +z, with its components. It faces
+    /// away from the origin, unless a sign says otherwise, as in "-x=60mm".
+    std::string plane;
+    /// Places values that come without positions about the origin, as in "13x13,12mm" or "13x9,12mm,8mm,serpentine".
+    std::string grid;
+    /// The axes of an array, or of a list on a grid, from the slowest to the fastest, such as {"frequency", "y", "x"}.
+    std::vector<std::string> axes;
+    /// What the arrays of a MATLAB or NumPy file are, each as HEADING=NAME, such as "x_mm=X" and "Ey=field".
+    std::vector<std::string> variables;
+    std::size_t trace = 0;         ///< An analyser's trace, from 1. With 0, the first that is in use.
+    bool own_probe_factor = true;  ///< Applies a probe factor that the file states.
 };
 
 /// Reads a file or folder in any format that emilens knows.

@@ -1,5 +1,5 @@
 # The readers, with what they need of the core, under libFuzzer, AddressSanitizer and UBSan.
-file(GLOB reader_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/host/io/*.cpp)
+file(GLOB_RECURSE reader_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/host/io/*.cpp)
 foreach(name basics config journal limits raster sampling scans units)
   list(APPEND core_sources ${PROJECT_SOURCE_DIR}/host/core/${name}.cpp)
 endforeach()
@@ -9,7 +9,7 @@ set_source_files_properties(${reader_sources} PROPERTIES UNITY_GROUP readers)
 add_executable(emilens_fuzz parsers.cpp ${reader_sources} ${core_sources} ${driver_sources})
 set_target_properties(emilens_fuzz PROPERTIES UNITY_BUILD_MODE GROUP)
 target_link_libraries(emilens_fuzz PRIVATE emilens_settings FastFloat::fast_float HDF5::HDF5 PkgConfig::YAML PkgConfig::PUGIXML
-  PkgConfig::XXHASH PkgConfig::ASSIMP PkgConfig::SERIALPORT ${LXI_LIBRARY})
+  PkgConfig::XXHASH PkgConfig::ASSIMP PkgConfig::MATIO PkgConfig::ZIP PkgConfig::SERIALPORT ${LXI_LIBRARY})
 set(sanitizers -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all)
 target_compile_options(emilens_fuzz PRIVATE -O1 -gline-tables-only ${sanitizers})
 target_link_options(emilens_fuzz PRIVATE ${sanitizers} -Wl,--allow-shlib-undefined)

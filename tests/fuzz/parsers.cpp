@@ -4,9 +4,9 @@
 #include <map>
 
 #include "host/core/sampling.hpp"
-#include "host/io/cells.hpp"
 #include "host/io/journal.hpp"
-#include "host/io/row_batch.hpp"
+#include "host/io/tables/cells.hpp"
+#include "host/io/tables/row_batch.hpp"
 #include "host/io/yaml.hpp"
 #include "hw/instruments.hpp"
 

@@ -1,54 +1,11 @@
-// Probe positions, couplings, calibrations and limit lines.
+// Probe positions, couplings and probe patterns.
 #include <map>
-#include <regex>
 
 #include "host/core/limits.hpp"
 #include "host/io/output.hpp"
-#include "host/io/values.hpp"
+#include "host/io/tables/values.hpp"
 
 namespace emilens::io {
-namespace {
-
-template <class Level>
-Curve read_curve(Table& table, const Level& level) {
-    const Index frequency = table.require(Role::frequency, "frequency_hz");
-    if (table.columns()[frequency].unit.empty())
-        table.fail_headings("the frequency has no unit. Put one in its heading, as in frequency_mhz");
-    const double scale = table.require_scale(frequency, Dimension::frequency);
-    std::vector<std::pair<double, double>> rows;
-    while (table.next()) {
-        rows.emplace_back(scale * table.number(frequency), level());
-        if (rows.back().first <= 0 || std::abs(rows.back().second) > 300)
-            table.fail("the frequency must be above zero, and the level within ±300 dB");
-    }
-    if (rows.front().first > rows.back().first) std::ranges::reverse(rows);
-    std::ranges::stable_sort(rows, {}, &std::pair<double, double>::first);
-    Curve curve;
-    for (const auto& [hertz, db] : rows) {
-        curve.frequency_hz.push_back(hertz);
-        curve.level_db.push_back(db);
-    }
-    return curve;
-}
-
-/// From words such as "at 3 m", in a limit's headings or in the remarks above them.
-std::optional<double> stated_distance(const Path& path) {
-    constexpr std::size_t longest_line = 400;
-    static const std::regex words(R"((?:(?:^|[^a-z])at|@|distance\s*[:=]?)[\s_]*([0-9]+(?:[.,][0-9]+)?)\s*m(?![a-z]))",
-                                  std::regex::icase);
-    LineReader lines(path);
-    std::optional<double> found;
-    for (const std::string& line : lines.peek(limits::header_lines)) {
-        std::smatch match;
-        if (line.size() > longest_line || !std::regex_search(line, match, words)) continue;
-        std::string number = match[1];
-        std::ranges::replace(number, ',', '.');
-        if (parse_number(number) > 0) found = parse_number(number);
-    }
-    return found;
-}
-
-}  // namespace
 
 std::vector<Point> read_points(const Path& path, const ReadOptions& options, bool* has_height) {
     Table table(path, options);
@@ -122,48 +79,6 @@ void write_couplings(const std::vector<Coupling>& couplings, const Path& path) {
                               c.value.real(), c.value.imag()));
     }
     out.commit();
-}
-
-Calibration read_calibration(const Path& path) {
-    Table table(path, {});
-    const Index factor = table.require(Role::probe_factor, "probe_factor_db");
-    const auto loss = table.find(Role::cable_loss);
-    const auto gain = table.find(Role::gain);
-    for (const Column& column : table.columns()) {
-        if (column.role == Role::frequency) continue;
-        // A misspelt loss must not pass as no loss.
-        if (column.role < Role::probe_factor || column.role > Role::gain)
-            table.fail_headings(fmt::format("the column {} is unknown. Use probe_factor_db, cable_loss_db and gain_db",
-                                            quote(column.heading)));
-        if (!column.unit.starts_with("db"))
-            table.fail_headings(fmt::format("the column {} must say that it is in dB", quote(column.heading)));
-    }
-    Calibration calibration;
-    const std::string& unit = table.columns()[factor].unit;
-    if (unit != "db") calibration.unit = unit == "dbs/m" ? "A/m" : "V/m";
-    calibration.factor = read_curve(table, [&] {
-        return table.number(factor) + (loss ? table.number(*loss) : 0) - (gain ? table.number(*gain) : 0);
-    });
-    return calibration;
-}
-
-LimitLine read_limit_line(const Path& path) {
-    Table table(path, {});
-    const Index limit =
-        table.find(Role::limit) ? table.require(Role::limit, "") : table.require(Role::magnitude, "limit [dBuV/m]");
-    if (table.columns()[limit].unit != "dbuv/m")
-        table.fail_headings("the limit must say that it is in dBµV/m, as in 'limit [dBuV/m]'");
-    LimitLine line{{}, stated_distance(path)};
-    const auto distance = table.find(Role::distance);
-    const double scale = distance ? table.require_scale(*distance, Dimension::length) : 0;
-    line.curve = read_curve(table, [&] {
-        const double here = distance ? scale * table.number(*distance) : 0;
-        if (distance && (here <= 0 || here != line.distance_m.value_or(here)))
-            table.fail("a limit holds at one distance, which is above zero");
-        if (distance) line.distance_m = here;
-        return table.number(limit);
-    });
-    return line;
 }
 
 std::vector<PatternCut> read_pattern(const Path& path) {

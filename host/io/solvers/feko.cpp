@@ -2,8 +2,8 @@
 #include <map>
 
 #include "host/core/units.hpp"
-#include "host/io/columns.hpp"
 #include "host/io/scan_builder.hpp"
+#include "host/io/tables/columns.hpp"
 
 namespace emilens::io {
 namespace {

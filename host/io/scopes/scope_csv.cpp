@@ -1,7 +1,7 @@
 // The CSV files of Keysight, Tektronix and Rigol oscilloscopes.
 #include "host/core/limits.hpp"
 #include "host/io/formats.hpp"
-#include "host/io/table.hpp"
+#include "host/io/tables/table.hpp"
 
 namespace emilens::io {
 namespace {

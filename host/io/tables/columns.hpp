@@ -16,6 +16,7 @@ enum class Role {
     magnitude,
     phase,
     power,
+    phasor,  ///< Complex cells.
     coherence,
     reference,
     azimuth,
@@ -36,11 +37,15 @@ struct Column {
     Role role = Role::other;
     std::string unit, component;
     double frequency_hz = 0;
+
+    [[nodiscard]] bool holds_value() const { return role >= Role::re && role <= Role::phasor; }
 };
 
 Column parse_heading(std::string_view heading);
 /// The cell as a unit's name in lower case, or empty where it is none.
 std::string parse_unit(std::string_view cell);
+/// The last unit in any heading, such as "mhz" in "Start (MHz)", or empty.
+std::string unit_in(std::string_view heading);
 /// Writes "ex" as "Ex"; other names stay as they are.
 std::string component_name(std::string_view name);
 

@@ -1,4 +1,4 @@
-#include "host/io/row_batch.hpp"
+#include "host/io/tables/row_batch.hpp"
 
 #include <fast_float/fast_float.h>
 

@@ -1,6 +1,7 @@
-#include "host/io/columns.hpp"
+#include "host/io/tables/columns.hpp"
 
 #include <map>
+#include <regex>
 #include <set>
 
 #include "host/core/units.hpp"
@@ -9,19 +10,22 @@
 namespace emilens::io {
 namespace {
 
+constexpr std::size_t longest_heading = 100;
+
 Role role_of(const std::string& word) {
     static const auto roles = [] {
         const std::vector<std::pair<Role, const char*>> names{
             {Role::x, "x xpos posx"},
             {Role::y, "y ypos posy"},
             {Role::z, "z zpos posz height"},
-            {Role::frequency, "f freq frequency frequenz"},
+            {Role::frequency, "f freq freqs frequency frequencies frequenz stimulus"},
             {Role::component, "component comp"},
             {Role::re, "re real"},
             {Role::im, "im imag imaginary"},
-            {Role::magnitude, "mag magnitude abs amplitude amp ampl a level"},
+            {Role::magnitude, "mag magnitude abs amplitude amp ampl a level logmag linmag"},
             {Role::phase, "phase pha ph arg angle ang"},
             {Role::power, "power pwr"},
+            {Role::phasor, "complex phasor"},
             {Role::coherence, "coherence"},
             {Role::reference, "reference ref"},
             {Role::azimuth, "azimuth az phi"},
@@ -73,6 +77,9 @@ std::string normalised(std::string_view text) {
 /// Splits a heading into words, and words such as "exre" or "x/mm" into their two parts.
 std::vector<std::string> heading_words(std::string_view heading) {
     std::string text = normalised(heading);
+    // Solvers write S21 as S(2,1), S[2,1] or S2,1.
+    static const std::regex parameter(R"(s[(\[]?(\d),(\d)[)\]]?)");
+    if (text.find(',') != std::string::npos) text = std::regex_replace(text, parameter, "s$1$2");
     for (std::size_t i = 0; i < text.size(); ++i) {
         const bool in_number =
             i > 0 && i + 1 < text.size() && is_digit(text[i + 1]) && (is_digit(text[i - 1]) || text[i - 1] == 'e');
@@ -88,7 +95,8 @@ std::vector<std::string> heading_words(std::string_view heading) {
              at < std::min<std::size_t>(word.size(), 12) && !is_unit(word) && role_of(word) == Role::other; ++at) {
             const std::string left = word.substr(0, at);
             const std::string right = word.substr(at);
-            if ((is_component(left) && role_of(right) != Role::other) ||
+            if ((is_component(left) && (role_of(right) != Role::other || is_unit(right))) ||
+                (left == "db" && is_component(right)) ||
                 (role_of(left) != Role::other && (is_component(right) || right[0] == '/')))
                 cut = at;
         }
@@ -97,6 +105,12 @@ std::vector<std::string> heading_words(std::string_view heading) {
         if (!rest.empty()) result.push_back(rest);
     }
     return result;
+}
+
+/// Such as "trc1" or "ch2", with which a network analyser numbers what it shows.
+bool numbers_a_trace(const std::string& word) {
+    const std::string stem = word.substr(0, word.find_last_not_of("0123456789") + 1);
+    return stem != word && (stem == "trc" || stem == "tr" || stem == "ch");
 }
 
 /// The frequency of a word such as "8.2ghz", or 0.
@@ -123,6 +137,8 @@ std::optional<LevelUnit> level_unit(std::string_view unit) {
                                                         {"mv", {false, false, 1e-6, ""}},
                                                         {"v/m", {false, false, 1, "V/m"}},
                                                         {"mv/m", {false, false, 1e-6, "V/m"}},
+                                                        {"uv/m", {false, false, 1e-12, "V/m"}},
+                                                        {"uv", {false, false, 1e-12, ""}},
                                                         {"a/m", {false, false, 1, "A/m"}},
                                                         {"ma/m", {false, false, 1e-6, "A/m"}},
                                                         {"dbuv/m", {true, false, 2e-12, "V/m"}},
@@ -144,22 +160,31 @@ std::string component_name(std::string_view name) {
 }
 
 std::string parse_unit(std::string_view cell) {
-    const auto parts = heading_words(cell);
+    const auto parts = heading_words(cell.substr(0, longest_heading));
     return parts.size() == 1 && is_unit(parts[0]) ? parts[0] : "";
+}
+
+std::string unit_in(std::string_view heading) {
+    std::string unit;
+    for (const std::string& word : heading_words(heading.substr(0, longest_heading))) {
+        if (word == "at" || (!unit.empty() && is_digit(word[0]))) break;  // What follows is a limit's distance.
+        if (is_unit(word) && word != "in") unit = word;
+    }
+    return unit;
 }
 
 Column parse_heading(std::string_view heading) {
     static const std::set<std::string> fillers{"pos",   "position", "axis",    "coord", "coordinate", "part",
                                                "value", "probe",    "antenna", "cable", "amplifier",  "preamp",
-                                               "name",  "at",       "of",      "field"};
+                                               "name",  "at",       "of",      "field", "log"};
     Column column{std::string(heading)};
-    if (heading.size() > 100) return column;
+    if (heading.size() > longest_heading) return column;
     auto parts = heading_words(heading);
     bool understood = true;
     for (std::size_t i = 0; i < parts.size(); ++i) {
         const std::string& word = parts[i];
         const bool last = i + 1 == parts.size();
-        const bool holds_value = column.role == Role::other || (column.role >= Role::re && column.role <= Role::power);
+        const bool holds_value = column.role == Role::other || column.holds_value();
         if (!last && frequency_in(word + parts[i + 1]) > 0 && parse_number(word)) {
             column.frequency_hz = frequency_in(word + parts[i + 1]);
             ++i;
@@ -169,6 +194,9 @@ Column parse_heading(std::string_view heading) {
             column.frequency_hz = frequency_in(word);
         } else if (is_component(word) && holds_value) {
             column.component = component_name(word);
+        } else if (!last && parts[i + 1] == "loss" &&
+                   (word == "return" || word == "transmission" || word == "insertion")) {
+            column.component = word == "return" ? "S11" : "S21";
         } else if (role_of(word) != Role::other && (column.role == Role::other || role_of(word) == Role::reference)) {
             column.role = role_of(word);
         } else if (is_unit(word) && (last || word != "in")) {
@@ -176,7 +204,8 @@ Column parse_heading(std::string_view heading) {
         } else {
             const bool restates =
                 role_of(word) == Role::power || (role_of(word) != Role::other && role_of(word) == column.role);
-            understood = understood && (fillers.contains(word) || word == "in" || restates);
+            understood = understood && (fillers.contains(word) || word == "in" || restates ||
+                                        (numbers_a_trace(word) && std::ranges::any_of(parts, is_component)));
         }
     }
     // A heading such as "S21 (dB)" or "deg" is known by its unit.

@@ -17,15 +17,14 @@ ScanFile read_openems(const Path& path, const ReadOptions& options) {
     scan.frequency_hz = file.number_attribute("frequency", "/FieldData/FD");
     if (scan.frequency_hz.empty())
         refuse("{}: there is no frequency-domain data. Use dump type 10 or 11.", file.name());
-    if (z.size() != 1)
-        refuse("{}: the dump has {} planes along z. Dump one plane parallel to the surface, which lies in z = 0.",
-               file.name(), z.size());
     const Index width = std::ssize(x);
     const Index height = std::ssize(y);
-    const Index points = width * height;
-    if (points > limits::positions)
+    const Index depth = std::ssize(z);
+    if (static_cast<double>(width * height) * static_cast<double>(depth) > limits::positions)
         refuse("{}: there are more than {} positions, which is the limit.", file.name(), limits::positions);
-    for (Index n = 0; n < points; ++n) scan.position.push_back({x[n % width], y[n / width], z[0]});
+    const Index points = width * height * depth;
+    for (Index n = 0; n < points; ++n)
+        scan.position.push_back({x[n % width], y[n / width % height], z[n / width / height]});
     // The file does not say whether it holds E or H; asking for an H component does.
     const bool magnetic = !options.components.empty() && lowercase(options.components[0]).starts_with('h');
     scan.component = magnetic ? std::vector<std::string>{"Hx", "Hy", "Hz"} : std::vector<std::string>{"Ex", "Ey", "Ez"};
@@ -40,7 +39,7 @@ ScanFile read_openems(const Path& path, const ReadOptions& options) {
         const bool x_first = order.empty() ? compound : order == "NXYZ";
         const auto open = [&](const std::string& object) {
             Dataset dataset = file.dataset(object);
-            dataset.require_shape(x_first ? Shape{3, width, height, 1} : Shape{3, 1, height, width},
+            dataset.require_shape(x_first ? Shape{3, width, height, depth} : Shape{3, depth, height, width},
                                   "three components on the mesh");
             return dataset;
         };
@@ -55,7 +54,8 @@ ScanFile read_openems(const Path& path, const ReadOptions& options) {
         }
         for (Index i = 0; i < 3 * points; ++i) {
             const Index n = i % points;
-            scan.values.push_back(values[x_first ? i - n + n % width * height + n / width : i]);
+            scan.values.push_back(
+                values[x_first ? i - n + (n % width * height + n / width % height) * depth + n / width / height : i]);
         }
     }
     return result;

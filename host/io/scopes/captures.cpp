@@ -5,7 +5,7 @@
 
 #include "host/core/limits.hpp"
 #include "host/io/hdf5.hpp"
-#include "host/io/values.hpp"
+#include "host/io/tables/values.hpp"
 
 namespace emilens::io {
 namespace {

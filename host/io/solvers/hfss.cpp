@@ -72,13 +72,24 @@ ScanFile read_hfss(const Path& path, const ReadOptions& options) {
         } while (trim(line).empty());
     }
     const std::string heading = lowercase(line);
-    if (heading.find("complex") == std::string::npos)
-        lines.fail("the export holds no complex values, so it has no phase. Export the complex vector field");
     const bool vector = heading.find("vector") != std::string::npos;
+    const std::string quantity = heading.substr(std::min(heading.find('"'), heading.size()));
+    const bool complex = heading.substr(0, heading.size() - quantity.size()).find("complex") != std::string::npos;
+    const bool magnitude =
+        !complex && !vector && quantity.find("mag") != std::string::npos && quantity.find("imag") == std::string::npos;
+    if (!complex && !magnitude)
+        lines.fail(
+            "the export holds neither complex values nor magnitudes. Export the complex vector field, or ComplexMag_E");
     const bool magnetic = heading.find("hx") != std::string::npos || heading.find("_h") != std::string::npos;
-    ScanFile file{{}, "HFSS field export"};
-    file.scan.unit = magnetic ? "A/m" : "V/m";
-    if (!vector) file.scan.unit.clear();
+    ScanFile file{{complex ? ScanKind::field : ScanKind::power}, "HFSS field export"};
+    if (vector || (magnitude &&
+                   (magnetic || quantity.find("_e") != std::string::npos || quantity.find("ex") != std::string::npos)))
+        file.scan.unit = magnetic ? "A/m" : "V/m";
+    if (magnitude && quantity.find("complexmag") == std::string::npos)
+        file.notes.push_back(lines.name() +
+                             ": this is the field at one instant, which has nulls where a wave passes through zero. "
+                             "ComplexMag_E has none.");
+    const std::size_t width = complex ? 2 : 1;
     const double frequency = file.supply_frequencies(1, options)[0];
     const double given_unit = options.length_unit.empty()
                                   ? 1
@@ -95,22 +106,23 @@ ScanFile read_hfss(const Path& path, const ReadOptions& options) {
     while (lines.next(line)) {
         const auto cells = words(line);
         if (cells.empty()) continue;
-        const bool placed = cells.size() == 3 + 2 * channels.size();
+        const bool placed = cells.size() == 3 + width * channels.size();
         const bool solved = lowercase(cells.back()) != "nan";
         const Index row = rows++;
         unsolved += static_cast<Index>(!solved);
         if (!solved) continue;
-        if (!placed && (!grid || cells.size() != 2 * channels.size()))
+        if (!placed && (!grid || cells.size() != width * channels.size()))
             lines.fail(fmt::format("the row has {} numbers instead of {}, so the file looks cut or damaged",
-                                   cells.size(), 3 + 2 * channels.size()));
+                                   cells.size(), 3 + width * channels.size()));
         cut.see(cells.back(), lines);
         const Point p = placed ? (grid ? grid->row_unit : given_unit) *
                                      Point{lines.number(cells[0]), lines.number(cells[1]), lines.number(cells[2])}
                                : grid->at(row);
         if (grid && !grid->holds(p)) lines.fail("the point lies outside the grid of line 1, so their units disagree");
-        for (std::size_t c = 0, at = placed ? 3 : 0; c < channels.size(); ++c, at += 2) {
-            builder.add(builder.position(p), channels[c], {lines.number(cells[at]), lines.number(cells[at + 1])},
-                        lines.line_number());
+        for (std::size_t c = 0, at = placed ? 3 : 0; c < channels.size(); ++c, at += width) {
+            const double first = lines.number(cells[at]);
+            builder.add(builder.position(p), channels[c],
+                        complex ? cdouble(first, lines.number(cells[at + 1])) : square(first), lines.line_number());
         }
     }
     if (grid && rows < grid->points())

@@ -2,9 +2,10 @@
 
 #include "emilens/scan.hpp"
 #include "host/core/units.hpp"
-#include "host/io/cells.hpp"
-#include "host/io/columns.hpp"
-#include "host/io/row_batch.hpp"
+#include "host/io/tables/cells.hpp"
+#include "host/io/tables/columns.hpp"
+#include "host/io/tables/preamble.hpp"
+#include "host/io/tables/row_batch.hpp"
 #include "host/io/text.hpp"
 
 namespace emilens::io {
@@ -17,10 +18,16 @@ public:
     [[nodiscard]] const std::vector<Column>& columns() const { return columns_; }
     /// The file's own headings, also where the options name the columns.
     [[nodiscard]] const std::vector<std::string>& headings() const { return headings_; }
+    [[nodiscard]] const Preamble& preamble() const { return preamble_; }
+    [[nodiscard]] bool has(Role role) const {
+        return std::ranges::find(columns_, role, &Column::role) != columns_.end();
+    }
+    /// The numbers that a column holds in the first rows.
+    [[nodiscard]] const std::vector<double>& sample(Index column) const { return samples_[column]; }
     /// The one column with this role. Two are refused.
     [[nodiscard]] std::optional<Index> find(Role role) const;
     [[nodiscard]] Index require(Role role, std::string_view example) const;
-    /// SI units in one of the column's, from its heading or else the options. Empty where neither says.
+    /// SI units in one of the column's, from its heading, the options or the settings above. Empty where none says.
     [[nodiscard]] std::optional<double> scale(Index column, Dimension dimension) const;
     [[nodiscard]] double require_scale(Index column, Dimension dimension) const;
 
@@ -28,6 +35,12 @@ public:
     [[nodiscard]] double number(Index column) const {
         return plain_ != nullptr && !std::isnan(plain_[column].number) ? plain_[column].number : checked_number(column);
     }
+    /// As `number`, but NaN for a reading that was lost.
+    [[nodiscard]] double reading(Index column) const {
+        if (plain_ != nullptr && std::abs(plain_[column].number) < failed_reading) return plain_[column].number;
+        return checked_reading(column);
+    }
+    [[nodiscard]] cdouble complex_reading(Index column) const;
     [[nodiscard]] std::string text(Index column) const { return cell_text(raw(column)); }
     [[nodiscard]] std::string_view raw(Index column) const {
         return plain_ != nullptr ? plain_[column].text : cells_[column];
@@ -41,10 +54,18 @@ public:
 private:
     Index find_headings(const std::deque<std::string>& ahead);
     Index find_first_row(const std::deque<std::string>& ahead);
-    [[nodiscard]] double checked_number(Index column) const;
+    [[noreturn]] void fail_without_rows();
+    void skip_to_rows();
     void inspect_rows();
     void apply_named_columns();
-    void refuse_grouped_thousands();
+    void refuse_grouped_thousands(const std::vector<std::vector<std::string_view>>& seen) const;
+
+    [[nodiscard]] std::optional<double> parsed(Index column) const;
+    [[nodiscard]] double checked_number(Index column) const;
+    [[nodiscard]] double checked_reading(Index column) const;
+    /// Whether the line in `cells_` is a remark on the rows, such as "END" or "Total points: 169".
+    [[nodiscard]] bool is_text(std::string_view line) const;
+    void require_whole_row(std::string_view line);
 
     LineReader lines_;
     ReadOptions options_;
@@ -52,6 +73,8 @@ private:
     std::vector<std::string> headings_;
     std::vector<std::string_view> cells_;
     std::vector<bool> numeric_;
+    std::vector<std::vector<double>> samples_;
+    Preamble preamble_;
     RowBatch batch_;
     const RowBatch::Cell* plain_ = nullptr;  ///< The current row, where the batch had it; otherwise it is in `cells_`.
     std::string heading_line_;
@@ -59,6 +82,7 @@ private:
     char separator_ = ',';
     bool decimal_point_seen_ = false;
     Index needed_cells_ = 0, rows_ = 0;
+    Index text_line_ = 0;  ///< The first line of text since the last row, or 0.
 };
 
 /// What to tell a user whose table leaves a unit unsaid.

@@ -4,7 +4,7 @@
 #include "host/core/scans.hpp"
 #include "host/io/output.hpp"
 #include "host/io/scan_builder.hpp"
-#include "host/io/values.hpp"
+#include "host/io/tables/values.hpp"
 
 namespace emilens::io {
 namespace {
@@ -22,8 +22,9 @@ void assign_frequencies(const Table& table, std::vector<ValueColumns>& values, c
         return;
     }
     const auto count = std::ranges::count(values, values[0].component, &ValueColumns::component);
-    const std::vector<double> frequencies = file.supply_frequencies(count, options);
-    if (numbered && options.frequency_hz.empty())
+    const auto stated = count == 1 && options.frequency_hz.empty() ? table.preamble().frequency_hz() : std::nullopt;
+    const std::vector<double> frequencies = stated ? std::vector{*stated} : file.supply_frequencies(count, options);
+    if (numbered && options.frequency_hz.empty() && !stated)
         file.needs.back() = "the unit of the frequencies in the headings, such as ‹frequency_unit› Hz";
     std::map<std::string, Index> used;
     for (ValueColumns& value : values) {
@@ -31,11 +32,6 @@ void assign_frequencies(const Table& table, std::vector<ValueColumns>& values, c
         if (index >= count) table.fail_headings("the components have different numbers of columns");
         value.frequency_hz = frequencies[index];
     }
-}
-
-/// Scaling can leave 8.2 GHz a hair from 8200 MHz.
-double tidy_frequency(double hertz) {
-    return hertz > 1e6 && hertz < 1e15 ? static_cast<double>(static_cast<Index>(hertz * 1e3 + 0.499)) / 1e3 : hertz;
 }
 
 class RowReader {
@@ -46,6 +42,7 @@ public:
           component_(table.find(Role::component)),
           coherence_(table.find(Role::coherence)),
           reference_(table.find(Role::reference)) {
+        if (!placed) builder_.keep_lost_readings();
         if (placed) {
             axes_ = {table.require(Role::x, "x_m"), table.require(Role::y, "y_m"), table.find(Role::z).value_or(-1)};
             for (std::size_t a = 0; a < 3; ++a)
@@ -126,25 +123,41 @@ std::string value_headings(const Scan& scan) {
 ScanFile read_scan_table(const Path& path, const ReadOptions& options) {
     Table table(path, options);
     const auto& columns = table.columns();
-    const bool unnamed = std::ranges::all_of(columns, [](const Column& column) { return column.role == Role::other; });
-    const bool numbered = columns.size() > 6 && parse_cell(table.headings().back()) && options.columns.empty();
-    if (unnamed || numbered) {
-        Index rows = 0;
-        while (table.next()) ++rows;
-        throw UnnamedColumns(shown(path), std::ssize(columns), rows,
-                             unnamed ? "their names in order and the frequency, as in ‹columns› "
-                                       "x,y,z,Ex_re,Ex_im,Ey_re,Ey_im ‹length_unit› m ‹frequency_hz› 10GHz"
-                                     : "the first columns and one group of values, which repeats for each frequency, "
-                                       "as in ‹columns›=-,x,y,z,re,im ‹length_unit› mm ‹frequency_unit› Hz");
-    }
+    const auto count = [&](Role role) { return std::ranges::count(columns, role, &Column::role); };
+    const bool numbered = columns.size() > 6 && parse_cell(table.headings().back());
+    if (options.columns.empty() && (count(Role::x) != 1 || count(Role::y) != 1 || count(Role::z) > 1 ||
+                                    count(Role::frequency) > 1 || !has_values(table) || numbered))
+        throw Unnamed(shown(path) + ": the headings do not name the columns x and y once each, and the values.",
+                      "a table of numbers whose columns are not named");
     ScanFile file{{}, "scan table"};
     RowReader(table, options, file, true).read(options, file);
     return file;
 }
 
+bool holds_a_trace(const Table& table) {
+    if (table.has(Role::x) || table.has(Role::y)) return false;
+    const auto rises = [&](Index column) {
+        const std::vector<double>& sample = table.sample(column);
+        return sample.size() > 1 && sample[0] >= 0 &&
+               std::ranges::adjacent_find(sample, std::greater_equal{}) == sample.end();
+    };
+    if (table.has(Role::frequency))
+        return table.columns().size() <= 3 ||
+               rises(std::ranges::find(table.columns(), Role::frequency, &Column::role) - table.columns().begin());
+    return table.preamble().declared_points() || !table.preamble().level_unit().empty() ||
+           (table.columns().size() == 2 && rises(0)) ||
+           (unit_scale(unit_in(table.headings()[0]), Dimension::frequency) && rises(0));
+}
+
 ScanFile read_trace(const Path& path, const ReadOptions& options) {
     Table table(path, options);
-    ScanFile file{{}, "analyser trace"};
+    const auto plain_levels = std::ranges::count_if(
+        table.columns(), [](const Column& column) { return column.holds_value() && column.component.empty(); });
+    const bool has_phase = table.has(Role::phase) || table.has(Role::re) || table.has(Role::phasor);
+    const bool headed =
+        table.has(Role::frequency) && has_values(table) && (has_phase || (plain_levels < 2 && options.trace < 2));
+    if (!headed && options.columns.empty()) return read_analyser_trace(path, options);
+    ScanFile file{{}, has_phase ? "network analyser's table" : "analyser trace"};
     RowReader(table, options, file, false).read(options, file);
     return file;
 }
