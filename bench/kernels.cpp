@@ -23,7 +23,8 @@ extern "C" double describe_positions(const Point* positions, Index samples) {
 
 /// 0 is the CPU, 1 the reference and 2 the GPU. Returns whether it can be used.
 extern "C" double use_backend(Index which, Index threads) {
-    omp_set_num_threads(static_cast<int>(threads));
+    static std::optional<emilens::kernels::ThreadLimit> limit;
+    limit.emplace(threads);
     try {
         chosen_backend =
             which == 2 ? open_gpu() : (which == 1 ? kernels::make_reference_backend : kernels::make_cpu_backend)();

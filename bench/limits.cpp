@@ -41,8 +41,7 @@ HWY_EXPORT(spin_multiply_adds);
 extern "C" double peak_multiply_adds() {
     std::vector<double> done(kernels::thread_count());
     const Stopwatch watch;
-#pragma omp parallel
-    done[omp_get_thread_num()] = HWY_DYNAMIC_DISPATCH(spin_multiply_adds)(20'000'000, 0.5F);
+    kernels::parallel_for(std::ssize(done), [&](Index task, Index) { done[task] = HWY_DYNAMIC_DISPATCH(spin_multiply_adds)(20'000'000, 0.5F); });
     return done[0] * static_cast<double>(done.size()) / watch.seconds();
 }
 
@@ -58,12 +57,10 @@ extern "C" double fftw_seconds(Index rows, Index columns, Index real, Index coun
                                 : fftwf_plan_dft_2d(static_cast<int>(rows), static_cast<int>(columns), complex(0),
                                                     complex(0), FFTW_FORWARD, FFTW_MEASURE);
     const Stopwatch watch;
-#pragma omp parallel for
-    for (Index i = 0; i < count; ++i) {
-        const Index own = 2 * Index{omp_get_thread_num()};
-        real != 0 ? fftwf_execute_dft_r2c(plan, reals(own), complex(own + 1))
-                  : fftwf_execute_dft(plan, complex(own), complex(own));
-    }
+    kernels::parallel_for(count, [&](Index, Index worker) {
+        real != 0 ? fftwf_execute_dft_r2c(plan, reals(2 * worker), complex(2 * worker + 1))
+                  : fftwf_execute_dft(plan, complex(2 * worker), complex(2 * worker));
+    });
     const double seconds = watch.seconds();
     fftwf_destroy_plan(plan);
     // The product plans without timing, and must not gain from what was learnt here.

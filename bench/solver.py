@@ -146,7 +146,7 @@ def solve_panel(folder: Path, openings: list[Opening], frequencies: Array, heigh
 def solve_hardware(folder: Path, scene: Hardware, frequencies: Array, height: int) -> None:
     """Leaves `scan.h5`, the field on a plane in front of a 280 mm enclosure with seams, vents or boxes."""
     model = Model((-216, -216, -70), (216, 216, height), frequencies, 1900)
-    feeds = [((-30, 18, -52), (1, 1, 0.4)), ((36, -42, -48), (-0.6, 1, 1))]
+    feeds: list[tuple[Corner, Corner]] = [((-30, 18, -52), (1, 1, 0.4)), ((36, -42, -48), (-0.6, 1, 1))]
     model.enclosure((-140, -140, -70), (140, 140, 0), feeds)
     for x0, x1, y0, y1, top in scene.boxes:
         model.enclosure((x0, y0, -4), (x1, y1, top), [])

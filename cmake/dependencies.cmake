@@ -2,6 +2,8 @@ find_package(PkgConfig REQUIRED)
 find_package(Threads REQUIRED)
 find_package(OpenMP REQUIRED COMPONENTS CXX)
 find_package(Eigen3 3.4 REQUIRED NO_MODULE)
+find_package(TBB REQUIRED)
+find_package(PNG REQUIRED)
 find_package(fmt REQUIRED)
 find_package(nlohmann_json REQUIRED)
 find_package(CLI11 REQUIRED)
@@ -18,7 +20,7 @@ pkg_check_modules(MATIO REQUIRED IMPORTED_TARGET matio)
 pkg_check_modules(ZIP REQUIRED IMPORTED_TARGET libzip)
 pkg_check_modules(SERIALPORT REQUIRED IMPORTED_TARGET libserialport)
 find_library(LXI_LIBRARY lxi REQUIRED)
-# The OpenMP build is safe to call from several threads, and starts none of its own inside a parallel loop.
+# The OpenMP build is safe to call from several threads, and can be told on each to start none of its own.
 find_library(OPENBLAS_LIBRARY NAMES openblas-openmp/libopenblas.so openblas REQUIRED)
 
 if(EMILENS_CUDA AND NOT EMILENS_FUZZ)

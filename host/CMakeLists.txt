@@ -38,7 +38,7 @@ foreach(asset style:style.css viewer:viewer.html script:viewer.js turntable:turn
   set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS present/report/page/${name})
 endforeach()
 configure_file(present/report/page/assets.hpp.in generated/report_assets.hpp @ONLY)
-emilens_part(report present/report PkgConfig::CAIRO nlohmann_json::nlohmann_json)
+emilens_part(report present/report PkgConfig::CAIRO PNG::PNG nlohmann_json::nlohmann_json)
 target_include_directories(emilens_report PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/generated)
 
 if(EMILENS_PROGRAM)

@@ -1,4 +1,5 @@
 emilens_part(kernels_common common PkgConfig::FFTW)
+emilens_part(kernels_threads threads TBB::tbb)
 emilens_part(kernels_reference reference Eigen3::Eigen)
 emilens_part(kernels_cpu cpu PkgConfig::HWY)
 # Highway includes each file again for every vector target, so they cannot share a unit.

@@ -1,7 +1,5 @@
 #include "host/acquire/meters.hpp"
 
-#include <omp.h>
-
 #include "host/records/spectra.hpp"
 
 namespace emilens::acquisition {
@@ -102,7 +100,7 @@ private:
         /// Returns whether the target error is met.
         bool add(const hw::Waveforms& batch) {
             // The other core is busy pulling the next records.
-            omp_set_num_threads(1);
+            const kernels::ThreadLimit alone(1);
             const Index channels = std::ssize(setup_.scope.channels);
             const auto samples = static_cast<Index>(batch.samples);
             if (!analysis_) {

@@ -71,7 +71,8 @@ inline std::vector<Index> spread_indices(Index count, Index most) {
     for (Index i = 0; i < taken; ++i) {
         const Index first = i * count / taken;
         const double share = std::fmod(static_cast<double>(i * i % 100'003) * std::numbers::phi, 1);
-        indices.push_back(first + static_cast<Index>(share * static_cast<double>((i + 1) * count / taken - first)));
+        const Index span = (i + 1) * count / taken - first;
+        indices.push_back(first + static_cast<Index>(share * static_cast<double>(span)));
     }
     return indices;
 }

@@ -52,7 +52,7 @@ private:
     };
     using Gains = std::vector<std::vector<float>>;  ///< [slice][pixel]: the energy that a source there would explain
 
-    Gains focus(const Fit& fit, Index layer);
+    Gains focus(const Fit& fit, Index number);
     /// The layer that tier 0 lies in, at each pixel.
     [[nodiscard]] std::vector<Index> plane_layers(const Model& model) const;
     [[nodiscard]] Index layer_at(double z) const;

@@ -18,6 +18,8 @@ constexpr double plain_reach = 0.5;
 constexpr double highest_source = 0.85;
 /// An estimated probe may widen its pattern by as much as an aperture of this share of its bound narrows it.
 constexpr double widening = 0.5;
+/// In nepers, for each shape over time. A level that wanders more than this is the field's own, and no drift.
+constexpr double most_gain_drift = 0.35;
 /// In wavelengths: a row of dipoles this close radiates as a line does.
 constexpr double piece_length = 0.3;
 constexpr double area_piece_length = 0.5;
@@ -213,7 +215,7 @@ Primitive nudged(const Model& model, Index source, const Parameter& parameter, c
     Model frame{.plane = model.plane};
     if (parameter.kind == Kind::plane) change_plane(frame.plane, parameter.index, parameter.step);
     change_source(moved, parameter, parameter.step);
-    const Primitive unsettled = moved.primitive;
+    Primitive unsettled = moved.primitive;
     frame.settle(moved, surface);
     // A mesh's normal jumps from facet to facet, so only the plane's tilt may turn it.
     if (parameter.kind != Kind::plane) moved.primitive.normal = unsettled.normal;
@@ -244,6 +246,7 @@ Model stepped(Model model, const Parameters& parameters, std::span<const double>
         source.lift = std::min(source.lift, std::max(0.0, ceiling));
         model.settle(source, data.geometry->surface);
     }
+    for (double& amount : model.setup.bench.gain_drift) amount = std::clamp(amount, -most_gain_drift, most_gain_drift);
     if (model.terms.contains(Term::probe)) {
         physics::Probe& probe = model.setup.probe;
         const double narrowest = widening * std::min(model.widest_probe_m, wavelength(data.highest_hz()));

@@ -3,6 +3,7 @@
 #include <Eigen/Cholesky>
 #include <numeric>
 
+#include "host/numerics/cholesky.hpp"
 #include "kernels/common/parallel.hpp"
 
 namespace emilens::fit {
@@ -52,7 +53,7 @@ struct Factors {
     std::vector<Index> columns;
     std::vector<Index> first{0};  ///< For each source, and for the crosstalk, its first place among the columns.
     Eigen::VectorXd scale;
-    Eigen::LLT<MatrixXcd> cholesky;
+    MatrixXcd lower;
 
     Factors(const Gram& gram, const Model& model, const Layout& layout, const Columns& matrix) {
         for (std::size_t s = 0; s < model.sources.size(); ++s) {
@@ -72,14 +73,14 @@ struct Factors {
         normal = scale.asDiagonal() * normal * scale.asDiagonal();
         for (double ridge = rounding_ridge; ridge < 1; ridge *= 10) {
             normal.diagonal().setConstant(1 + ridge + model.ridge);
-            if (cholesky.compute(normal).info() == Eigen::Success) break;
+            if (numerics::factorise_in_place(lower = normal)) break;
         }
     }
 
     /// L⁻¹ times the products of the columns with some others.
     [[nodiscard]] MatrixXcd whitened(const Gram& gram, const std::vector<Index>& others) const {
         MatrixXcd products = scale.asDiagonal() * gram(columns, others);
-        if (!columns.empty()) cholesky.matrixL().solveInPlace(products);
+        if (!columns.empty()) lower.triangularView<Eigen::Lower>().solveInPlace(products);
         return products;
     }
 };
@@ -99,10 +100,8 @@ void measure_losses(const Factors& factors, const VectorXcd& scaled, std::size_t
         ++large;
     const Index rest = scaled.size() - factors.first[large];
     if (rest == 0) return;
-    const MatrixXcd root = factors.cholesky.matrixLLT()
-                               .bottomRightCorner(rest, rest)
-                               .triangularView<Eigen::Lower>()
-                               .solve(MatrixXcd::Identity(rest, rest));
+    MatrixXcd root = factors.lower.bottomRightCorner(rest, rest).triangularView<Eigen::Lower>();
+    numerics::invert_lower(root);
     for (std::size_t s = large; s < model.sources.size(); ++s) {
         const Index count = factors.first[s + 1] - factors.first[s];
         const Index first = factors.first[s] - factors.first[large];
@@ -122,7 +121,7 @@ void share_out(const Gram& gram, const Layout& layout, const Columns& matrix, do
     VectorXcd scaled = factors.whitened(gram, {target});
     model.whole[slice] = gram(target, target).real();
     model.left[slice] = model.whole[slice] - scaled.squaredNorm();
-    if (scaled.size() > 0) factors.cholesky.matrixU().solveInPlace(scaled);
+    if (scaled.size() > 0) factors.lower.triangularView<Eigen::Lower>().adjoint().solveInPlace(scaled);
     VectorXcd solution = VectorXcd::Zero(target);
     solution(factors.columns) = factors.scale.cwiseProduct(scaled);
     Index reference = layout.modes();

@@ -91,7 +91,7 @@ std::vector<Index> points_of(const Model& model) {
 }
 
 bool comparable(const Model& model, Index a, Index b) {
-    const auto [weaker, stronger] = std::ranges::minmax({model.sources[a].energy(), model.sources[b].energy()});
+    const auto [weaker, stronger] = std::minmax({model.sources[a].energy(), model.sources[b].energy()});
     return weaker > linking_share * stronger;
 }
 
@@ -122,8 +122,9 @@ std::vector<Primitive> seams_along(Path path, bool closed, const Scales& scales)
     if (closed) {
         // A polygon is cut open at a corner, which is the point farthest from its middle.
         const Point middle = centroid(path);
-        std::ranges::rotate(path,
-                            std::ranges::max_element(path, {}, [&](Point p) { return lateral_distance(p, middle); }));
+        std::rotate(path.begin(),
+                    std::ranges::max_element(path, {}, [&](Point p) { return lateral_distance(p, middle); }),
+                    path.end());
         path.push_back(path.front());
     }
     Path corners = simplified(path, row_width * scales.cell);

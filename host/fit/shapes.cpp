@@ -114,17 +114,17 @@ bool ShapeSearch::improve(Fit& fit) {
     };
     if (!ground_z_) try_all(propose_areas(fit.model, fit.data), large_area);
     std::vector<Proposal> rows = propose_rows(fit.model, fit.data);
-    const auto short_rows =
-        std::ranges::stable_partition(rows, [](const Proposal& row) { return row.members.size() >= long_row; });
+    const auto short_rows = std::stable_partition(rows.begin(), rows.end(),
+                                                  [](const Proposal& row) { return row.members.size() >= long_row; });
     std::vector<Proposal> sides;
     std::ranges::copy_if(rows, std::back_inserter(sides),
                          [&](const Proposal& row) { return row.members.size() > 2 && !taken[row.members[0]]; });
     try_all(propose_frames(fit.model, fit.data, sides), long_row);
-    try_all({rows.begin(), short_rows.begin()}, long_row);
+    try_all({rows.begin(), short_rows}, long_row);
     try_all(propose_curves(fit.model, fit.data, taken), long_row);
     try_all(propose_joins(fit.model, fit.data), 1);
     // Two points are weak evidence of a direction, so they wait until the larger forms have settled.
-    if (exchanges.empty()) try_all({short_rows.begin(), short_rows.end()}, long_row);
+    if (exchanges.empty()) try_all({short_rows, rows.end()}, long_row);
     return fit.make_exchanges(std::move(exchanges)) > 0;
 }
 

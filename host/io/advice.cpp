@@ -48,7 +48,8 @@ std::vector<std::string> usual_layouts(const Table& table) {
 /// Positions come again and again in the rows of a grid, where values hardly ever do.
 bool starts_with_positions(const Table& table) {
     const std::vector<double>& first = table.sample(table.sample(0).empty() && table.columns().size() > 1 ? 1 : 0);
-    return table.columns().size() > 2 && 3 * std::set(first.begin(), first.end()).size() <= first.size();
+    return table.columns().size() > 2 && !first.empty() &&
+           3 * std::set(first.begin(), first.end()).size() <= first.size();
 }
 
 std::vector<Suggestion> suggestions(const Path& path, const ReadOptions& options,

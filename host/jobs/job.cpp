@@ -1,6 +1,5 @@
 #include "host/jobs/job.hpp"
 
-#include <omp.h>
 #include <unistd.h>
 
 #include "host/core/devices.hpp"
@@ -8,8 +7,21 @@
 
 namespace emilens::jobs {
 
-Job::Job(const Runtime& runtime, const Config& file) : context(nullptr), threads_before_(omp_get_max_threads()) {
+namespace {
+
+Index threads_for(const Runtime& runtime) {
     require_count(runtime.threads, 0, 1024, "threads");
+    if (runtime.threads > 0) return runtime.threads;
+    // Ranks that a launcher has not pinned to their own cores share the machine's.
+    const bool unpinned =
+        kernels::default_thread_count() == sysconf(_SC_NPROCESSORS_ONLN) && std::getenv("OMP_NUM_THREADS") == nullptr;
+    return std::max<Index>(
+        1, kernels::thread_count() / (unpinned && runtime.team != nullptr ? runtime.team->local_size() : 1));
+}
+
+}  // namespace
+
+Job::Job(const Runtime& runtime, const Config& file) : context(nullptr), threads_(threads_for(runtime)) {
     require_positive(runtime.memory_bytes, "memory_bytes");
     const int sharing = runtime.team != nullptr ? runtime.team->local_size() : 1;
     context = make_context(runtime.device,
@@ -22,18 +34,15 @@ Job::Job(const Runtime& runtime, const Config& file) : context(nullptr), threads
         if (cancel != nullptr && *cancel) throw Cancelled();
         if (show) show(task, fraction);
     };
-    // Ranks that a launcher has not pinned to their own cores share the machine's.
-    const bool unpinned =
-        omp_get_num_procs() == sysconf(_SC_NPROCESSORS_ONLN) && std::getenv("OMP_NUM_THREADS") == nullptr;
-    omp_set_num_threads(runtime.threads > 0 ? runtime.threads
-                                            : std::max(1, threads_before_ / (unpinned ? sharing : 1)));
 }
 
-Job::~Job() { omp_set_num_threads(threads_before_); }
-
 RunRecord Job::record() const {
-    return {context.warnings, context.warning_codes, context.backend->name(),
-            context.seed,     omp_get_max_threads(), context.stage_seconds};
+    return {context.warnings,
+            context.warning_codes,
+            context.backend->name(),
+            context.seed,
+            static_cast<int>(kernels::thread_count()),
+            context.stage_seconds};
 }
 
 void require(bool holds, std::string_view option, std::string_view demand) {

@@ -13,15 +13,12 @@ class Job {
 public:
     /// `file` may hold a seed.
     explicit Job(const Runtime& runtime, const Config& file = {});
-    Job(const Job&) = delete;
-    Job& operator=(const Job&) = delete;
-    ~Job();
 
     Context context;
     [[nodiscard]] RunRecord record() const;
 
 private:
-    int threads_before_;
+    kernels::ThreadLimit threads_;
 };
 
 /// Refuses an option unless it holds.

@@ -98,7 +98,11 @@ Point middle_of_top(const Raster& levels, Index peak, double depth) {
                 pixels.push_back(j * levels.x.count + i);
         }
     }
-    return (1 / weight) * sum;
+    // The rim cuts off one side of a hill that tops there, which would pull its middle inwards.
+    const Index column = peak % levels.x.count;
+    const Index row = peak / levels.x.count;
+    return {column == 0 || column + 1 == levels.x.count ? levels.x.at(column) : sum.x / weight,
+            row == 0 || row + 1 == levels.y.count ? levels.y.at(row) : sum.y / weight, 0};
 }
 
 }  // namespace

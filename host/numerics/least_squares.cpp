@@ -1,7 +1,8 @@
 #include "host/numerics/least_squares.hpp"
 
-#include <Eigen/Cholesky>
 #include <numeric>
+
+#include "host/numerics/cholesky.hpp"
 
 namespace emilens::numerics {
 namespace {
@@ -9,17 +10,29 @@ namespace {
 /// Keeps equations solvable whose parameters the data cannot tell apart, as a share of the diagonal.
 constexpr double rounding_guard = 1e-7;
 
-/// The factors of the curvature, scaled to a unit diagonal.
-std::pair<Eigen::LLT<Eigen::MatrixXd>, Eigen::VectorXd> factorise(const NormalEquations& equations, double damping) {
+/// The Cholesky factor of the curvature, scaled to a unit diagonal.
+struct Factors {
+    Eigen::MatrixXd lower;
+
+    template <class Matrix>
+    [[nodiscard]] Matrix solve(Matrix right) const {
+        if (right.size() == 0) return right;
+        lower.triangularView<Eigen::Lower>().solveInPlace(right);
+        lower.triangularView<Eigen::Lower>().transpose().solveInPlace(right);
+        return right;
+    }
+};
+
+std::pair<Factors, Eigen::VectorXd> factorise(const NormalEquations& equations, double damping) {
     const Eigen::Map<const Eigen::MatrixXd> curvature(equations.curvature.data(), equations.size(), equations.size());
     const Eigen::VectorXd scale = curvature.diagonal().unaryExpr([](double d) { return d > 0 ? 1 / std::sqrt(d) : 0; });
-    Eigen::MatrixXd scaled = scale.asDiagonal() * curvature * scale.asDiagonal();
-    Eigen::LLT<Eigen::MatrixXd> factors;
+    Factors factors;
     for (double extra = rounding_guard; extra < 1 / rounding_guard; extra *= 30) {
-        scaled.diagonal().setConstant(1 + damping + extra);
-        if (factors.compute(scaled).info() == Eigen::Success) break;
+        factors.lower = scale.asDiagonal() * curvature * scale.asDiagonal();
+        factors.lower.diagonal().setConstant(1 + damping + extra);
+        if (factorise_in_place(factors.lower)) break;
     }
-    return {factors, scale};
+    return {std::move(factors), scale};
 }
 
 }  // namespace
@@ -27,7 +40,7 @@ std::pair<Eigen::LLT<Eigen::MatrixXd>, Eigen::VectorXd> factorise(const NormalEq
 std::vector<double> NormalEquations::step(double damping) const {
     const auto [factors, scale] = factorise(*this, damping);
     const Eigen::VectorXd result = scale.cwiseProduct(
-        factors.solve(scale.cwiseProduct(Eigen::Map<const Eigen::VectorXd>(downhill.data(), size()))));
+        factors.solve<Eigen::VectorXd>(scale.cwiseProduct(Eigen::Map<const Eigen::VectorXd>(downhill.data(), size()))));
     return {result.begin(), result.end()};
 }
 

@@ -1,14 +1,28 @@
 #pragma once
 
-#include <omp.h>
-
-#include <exception>
-
 #include "kernels/common/portable.hpp"
 
 namespace emilens::kernels {
 
-inline Index thread_count() { return omp_in_parallel() != 0 ? 1 : omp_get_max_threads(); }
+/// The processors that this process may use, or what OMP_NUM_THREADS says.
+Index default_thread_count();
+/// How many threads a loop that starts here may use. Inside a loop it is 1.
+Index thread_count();
+
+/// Sets `thread_count` on this thread for its own lifetime. The BLAS meanwhile starts no threads of its own.
+class ThreadLimit {
+public:
+    explicit ThreadLimit(Index threads);
+    ThreadLimit(const ThreadLimit&) = delete;
+    ThreadLimit& operator=(const ThreadLimit&) = delete;
+    ~ThreadLimit();
+
+private:
+    Index threads_before_;
+    int blas_threads_before_;
+};
+
+void share_tasks(Index tasks, const void* body, void (*run)(const void* body, Index task, Index worker));
 
 /// Runs body(task, worker) for each task, with worker under `thread_count()`. An exception reaches the caller.
 template <class Body>
@@ -17,17 +31,8 @@ void parallel_for(Index tasks, const Body& body) {
         for (Index task = 0; task < tasks; ++task) body(task, Index{0});
         return;
     }
-    std::exception_ptr failure;
-#pragma omp parallel for schedule(dynamic)
-    for (Index task = 0; task < tasks; ++task) {
-        try {
-            body(task, Index{omp_get_thread_num()});
-        } catch (...) {
-#pragma omp critical(emilens_failure)
-            failure = std::current_exception();
-        }
-    }
-    if (failure) std::rethrow_exception(failure);
+    share_tasks(tasks, &body,
+                [](const void* own, Index task, Index worker) { (*static_cast<const Body*>(own))(task, worker); });
 }
 
 }  // namespace emilens::kernels

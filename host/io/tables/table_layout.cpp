@@ -68,6 +68,7 @@ Index Table::find_headings(const std::deque<std::string>& ahead) {
     bool rows_since_best = false;
     const std::size_t row_width =
         !ahead.empty() && looks_like_row(ahead[ahead.size() * 3 / 4], cells_) ? cells_.size() : 0;
+    const char row_separator = row_width > 0 ? best_separator(ahead[ahead.size() * 3 / 4]) : 0;
     for (Index i = 0; i < std::ssize(ahead) && (best_end == 0 || rows_in_a_run < rows_of_a_block); ++i) {
         const bool row = looks_like_row(ahead[i], cells_);
         rows_in_a_run = row ? rows_in_a_run + 1 : 0;
@@ -88,7 +89,8 @@ Index Table::find_headings(const std::deque<std::string>& ahead) {
             if (separator == ' ' && (2 * plain <= std::ssize(cells) || ahead[i].find(';') != std::string::npos))
                 known = 0;
             // Of equals, the one nearest the rows is theirs.
-            if (known >= 2 && cells.size() == row_width) known += limits::header_lines;
+            if (known >= 2 && cells.size() == row_width && (separator != ' ' || row_separator == ' '))
+                known += limits::header_lines;
             const bool nearer = known == best_count && best_end > 0 && best_end != i + 1 && !rows_since_best;
             if ((known <= best_count && !nearer) || !heads_rows(cells, ahead, i, separator)) continue;
             rows_since_best = false;

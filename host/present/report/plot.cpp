@@ -1,6 +1,7 @@
 #include "host/present/report/plot.hpp"
 
 #include <cairo.h>
+#include <png.h>
 
 #include <memory>
 
@@ -359,6 +360,25 @@ private:
     Scale x_, y_;
 };
 
+/// Cairo's own writer packs hard, which takes longer than a small scan's whole fit.
+std::string encode_png(cairo_surface_t* surface) {
+    cairo_surface_flush(surface);
+    png_image image{.version = PNG_IMAGE_VERSION,
+                    .width = static_cast<png_uint_32>(cairo_image_surface_get_width(surface)),
+                    .height = static_cast<png_uint_32>(cairo_image_surface_get_height(surface)),
+                    .format = PNG_FORMAT_RGB,
+                    .flags = PNG_IMAGE_FLAG_FAST};
+    const auto* const pixels = reinterpret_cast<const std::uint32_t*>(cairo_image_surface_get_data(surface));
+    std::vector<std::uint8_t> bytes(PNG_IMAGE_SIZE(image));
+    for (std::size_t i = 0; i < bytes.size(); ++i) bytes[i] = pixels[i / 3] >> (16 - 8 * (i % 3));
+    png_alloc_size_t size = PNG_IMAGE_PNG_SIZE_MAX(image);
+    std::string png(size, '\0');
+    if (png_image_write_to_memory(&image, png.data(), &size, 0, bytes.data(), 0, nullptr) == 0)
+        throw std::runtime_error(fmt::format("packing a picture failed: {}", image.message));
+    png.resize(size);
+    return png;
+}
+
 }  // namespace
 
 std::string render_png(const std::vector<Plot>& panels) {
@@ -384,17 +404,11 @@ std::string render_png(const std::vector<Plot>& panels) {
         cairo_translate(canvas.get(), i % columns * width, row * height);
         Panel(canvas.get(), panels[i], width, height).draw();
     }
-    std::string png;
-    const auto append = [](void* target, const unsigned char* data, unsigned size) {
-        static_cast<std::string*>(target)->append(reinterpret_cast<const char*>(data), size);
-        return CAIRO_STATUS_SUCCESS;
-    };
-    if (cairo_status(canvas.get()) != CAIRO_STATUS_SUCCESS ||
-        cairo_surface_write_to_png_stream(surface.get(), append, &png) != CAIRO_STATUS_SUCCESS) {
+    if (cairo_status(canvas.get()) != CAIRO_STATUS_SUCCESS) {
         throw std::runtime_error(fmt::format("drawing {} failed: {}", quote(panels[0].title),
                                              cairo_status_to_string(cairo_status(canvas.get()))));
     }
-    return png;
+    return encode_png(surface.get());
 }
 
 }  // namespace emilens::report

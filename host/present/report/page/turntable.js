@@ -3,7 +3,7 @@
 
 (() => {
     /** @type {{leaks: {x: number, y: number, z: number, path: number[][], level_db: number}[], model: ?number[]}} */
-    const scene = JSON.parse(document.getElementById("data")?.textContent || "");
+    const scene = JSON.parse(/** @type {HTMLElement} */ (document.getElementById("data")).textContent || "");
     const section = /** @type {HTMLElement} */ (document.getElementById("turntable"));
     if (!scene.model) return;
     section.hidden = false;
@@ -17,7 +17,10 @@
     const scale = (0.95 * canvas.height) / (Math.hypot(...low.map((end, axis) => high[axis] - end)) || 1);
     const turn = { around: -0.5, down: 0.9 };
 
-    /** Gives x and y on the canvas, and how near the point is. @param {number[]} point */
+    /**
+     * Gives x and y on the canvas, and how near the point is.
+     * @param {number[]} point
+     */
     function project(point) {
         const [x, y, z] = point.map((value, axis) => scale * (value - (low[axis] + high[axis]) / 2));
         const [right, away] = [x * Math.cos(turn.around) - y * Math.sin(turn.around), x * Math.sin(turn.around) + y * Math.cos(turn.around)];
