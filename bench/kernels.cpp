@@ -60,8 +60,8 @@ extern "C" double form_image(const Point* positions, Index samples, const double
 
 /// The seconds for each layout of 359 points on a grid of 134, by the baseline objective.
 extern "C" double layout_seconds(Index* padded) {
-    const planning::LayoutSpace space({0, 0.0075, 134}, 359, 0, {});
-    const planning::LayoutScorer scorer(planning::Objective::baselines, 134, 0.0075, {1, 2e10, 1});
+    const planning::LayoutSpace space({0, 0.0075, 134}, 134, 134, 359, 0, {});
+    const planning::LayoutScorer scorer(planning::Objective::baselines, space, {1, 2e10, 1, 1});
     *padded = scorer.padded();
     Random random(1);
     std::vector<planning::Layout> layouts(256);

@@ -1,2 +1,2 @@
-emilens_part(hw ".;scopes;scanners" PkgConfig::SERIALPORT ${LXI_LIBRARY})
+emilens_part(hw ".;scopes;scanners" PkgConfig::SERIALPORT ${LXI_LIBRARY} nlohmann_json::nlohmann_json)
 emilens_part(hw_virtual virtual)

@@ -10,7 +10,7 @@
 // through the `Panel`, one at a time.
 namespace emilens::hw {
 
-enum class Kind { oscilloscope, vna, analyser };
+enum class Kind { oscilloscope, vna, analyser, script };
 enum class Family {
     infiniivision,
     infiniium,

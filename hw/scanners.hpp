@@ -4,7 +4,7 @@
 #include <cmath>
 #include <iosfwd>
 
-#include "hw/link.hpp"
+#include "hw/script.hpp"
 
 namespace emilens::hw {
 
@@ -53,6 +53,8 @@ protected:
 
 std::unique_ptr<Scanner> make_grbl(Link& link, const ScannerSettings& settings);
 std::unique_ptr<Scanner> make_marlin(Link& link, const ScannerSettings& settings);
+std::unique_ptr<Scanner> make_script_scanner(const ScriptSource& source, double timeout_s,
+                                             const ScannerSettings& settings);
 /// Asks a person to move the probe, and to press Enter.
 std::unique_ptr<Scanner> make_manual_scanner(std::istream& keyboard, std::ostream& prompts);
 

@@ -11,9 +11,9 @@
 namespace emilens::hw {
 namespace {
 
-class TcpTransport final : public Transport {
+class SocketTransport final : public Transport {
 public:
-    TcpTransport(Descriptor socket, double timeout_s) : socket_(std::move(socket)), timeout_s_(timeout_s) {}
+    SocketTransport(Descriptor socket, double timeout_s) : socket_(std::move(socket)), timeout_s_(timeout_s) {}
 
     void send(std::string_view bytes) override {
         while (!bytes.empty()) {
@@ -39,6 +39,10 @@ private:
 
 }  // namespace
 
+std::unique_ptr<Transport> over_socket(Descriptor socket, double timeout_s) {
+    return std::make_unique<SocketTransport>(std::move(socket), timeout_s);
+}
+
 std::unique_ptr<Transport> open_tcp(const Address& address, double timeout_s) {
     addrinfo hints{};
     hints.ai_socktype = SOCK_STREAM;
@@ -60,7 +64,7 @@ std::unique_ptr<Transport> open_tcp(const Address& address, double timeout_s) {
         // Short commands must not wait for each other's acknowledgement.
         const int on = 1;
         setsockopt(socket.get(), IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
-        return std::make_unique<TcpTransport>(std::move(socket), timeout_s);
+        return over_socket(std::move(socket), timeout_s);
     }
     throw LinkError(fmt::format("cannot connect to {}:{} ({})", address.place, address.number, std::strerror(error)));
 }

@@ -36,11 +36,12 @@ Address Address::parse(const std::string& text) {
         std::stoi(match[3]) <= 65535) {
         return {Kind::tcp, match[1].str() + match[2].str(), std::stoi(match[3])};
     }
-    if (matches(R"(vxi11://([\w.-]+))")) return {Kind::vxi11, match[1], 0};
+    if (matches(R"(vxi11://([\w.-]+)(?:/([\w,]+))?)")) return {Kind::vxi11, match[1], 0, match[2]};
     if (matches(R"(serial://(/[\w./:+-]+)(?:\?baud=(\d{3,7}))?)"))
         return {Kind::serial, match[1], match[2].matched ? std::stoi(match[2]) : 115200};
     throw std::invalid_argument(
-        "write the address as tcp://host:port, vxi11://host or serial:///dev/ttyUSB0?baud=115200");
+        "write the address as tcp://host:port, vxi11://host, vxi11://gateway/gpib0,16 or "
+        "serial:///dev/ttyUSB0?baud=115200");
 }
 
 std::unique_ptr<Transport> open_transport(const Address& address, double timeout_s) {

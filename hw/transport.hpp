@@ -7,6 +7,8 @@
 #include <string>
 #include <utility>
 
+#include "hw/descriptor.hpp"
+
 namespace emilens::hw {
 
 /// The link failed or timed out, or its bytes made no sense. A fresh connection may mend that.
@@ -43,10 +45,11 @@ void pause(double seconds);
 
 struct Address {
     enum class Kind { tcp, vxi11, serial } kind = Kind::tcp;
-    std::string place;  ///< A host, or a device's path.
-    int number = 0;     ///< A port, or a baud rate.
+    std::string place;   ///< A host, or a device's path.
+    int number = 0;      ///< A port, or a baud rate.
+    std::string device;  ///< Behind a VXI-11 gateway, such as "gpib0,16".
 
-    /// "tcp://host:port", "vxi11://host" or "serial:///dev/ttyUSB0?baud=115200". Throws std::invalid_argument.
+    /// "tcp://host:port", "vxi11://host[/device]" or "serial:///dev/ttyUSB0?baud=115200". Throws std::invalid_argument.
     static Address parse(const std::string& text);
 };
 
@@ -60,6 +63,8 @@ public:
     [[nodiscard]] virtual bool can_poll() const { return true; }
 };
 
+/// The socket must be connected, and must not block.
+std::unique_ptr<Transport> over_socket(Descriptor socket, double timeout_s);
 std::unique_ptr<Transport> open_tcp(const Address& address, double timeout_s);
 std::unique_ptr<Transport> open_vxi11(const Address& address, double timeout_s);
 std::unique_ptr<Transport> open_serial(const Address& address, double timeout_s);

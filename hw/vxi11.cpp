@@ -16,7 +16,8 @@ public:
         static std::once_flag started;
         std::call_once(started, lxi_init);
         std::string host = address.place;
-        device_ = lxi_connect(host.data(), 0, nullptr, timeout_ms_, VXI11);
+        std::string name = address.device.empty() ? "inst0" : address.device;
+        device_ = lxi_connect(host.data(), 0, name.data(), timeout_ms_, VXI11);
         if (device_ < 0) throw LinkError("cannot connect to " + address.place + " over VXI-11");
     }
     Vxi11Transport(const Vxi11Transport&) = delete;

@@ -2,12 +2,18 @@
 
 #include <set>
 
+#include "host/acquire/batches.hpp"
 #include "host/acquire/routes.hpp"
 #include "host/core/sampling.hpp"
 #include "host/core/scans.hpp"
 
 namespace emilens::acquisition {
 namespace {
+
+/// A growing scan ends at the points of its full grid, or at this many, unless `most` says otherwise. It is some three
+/// times what a hundred leaks need at one frequency.
+constexpr double usual_most_points = 2000;
+constexpr Index least_most_points = 10;
 
 std::optional<hw::Address> parse_address(const Config& config) {
     if (!config) return std::nullopt;
@@ -65,13 +71,14 @@ void parse_scope(const Config& config, InstrumentSetup& setup) {
 
 InstrumentSetup parse_instrument(const Config& config) {
     static_cast<void>(config["kind"].text());
-    InstrumentSetup setup{static_cast<hw::Kind>(config["kind"].choice({"oscilloscope", "vna", "analyser"})),
+    InstrumentSetup setup{static_cast<hw::Kind>(config["kind"].choice({"oscilloscope", "vna", "analyser", "script"})),
                           parse_address(config["address"])};
     std::vector<std::string_view> keys{"kind", "address", "family", "timeout", "frequency", "setup"};
     if (setup.kind == hw::Kind::oscilloscope)
         keys.insert(keys.end(), {"channels", "range", "sample_rate", "samples", "records", "segments", "target_error",
                                  "skew", "keep_records", "overlap_moves", "termination"});
     if (setup.kind != hw::Kind::oscilloscope) keys.emplace_back("bandwidth");
+    if (setup.kind == hw::Kind::script) keys = {"kind", "timeout", "frequency"};
     if (setup.kind == hw::Kind::vna) keys.emplace_back("power");
     if (setup.kind == hw::Kind::analyser)
         keys.insert(keys.end(), {"sweep_time", "reference_level", "attenuation", "prescan"});
@@ -117,7 +124,7 @@ ScannerSetup parse_scanner(const Config& config) {
     config.allow({"kind", "address", "speed", "settle", "timeout", "home", "origin", "travel", "keep_out",
                   "position_tolerance", "boot_time"});
     static_cast<void>(config["kind"].text());
-    ScannerSetup setup{static_cast<ScannerKind>(config["kind"].choice({"grbl", "marlin", "manual"})),
+    ScannerSetup setup{static_cast<ScannerKind>(config["kind"].choice({"grbl", "marlin", "manual", "script"})),
                        parse_address(config["address"])};
     setup.settings = {config["speed"].positive(Dimension::speed, 0.05), static_cast<bool>(config["travel"]["z"]),
                       config["position_tolerance"].positive(Dimension::length, 1e-4)};
@@ -128,6 +135,12 @@ ScannerSetup parse_scanner(const Config& config) {
     setup.settle_s = config["settle"].non_negative(Dimension::time, 0.1);
     setup.home = config["home"].flag();
     setup.origin = config["origin"].vector(Dimension::length, Point{});
+    if (setup.kind == ScannerKind::script) {
+        if (setup.address) config["address"].fail("a script finds its own hardware. Leave this out");
+        if (setup.home) config["home"].fail("a script homes its own scanner. Leave this out");
+        if (length(setup.origin) > 0) config["origin"].fail("a script speaks in the scan's own frame. Leave this out");
+        setup.settings.moves_z = true;
+    }
     if (!config["travel"] && setup.kind != ScannerKind::manual)
         config["travel"].fail(
             "a scanner is never moved without its limits. Give them as {x: -200mm:200mm, y: -200mm:200mm}");
@@ -136,6 +149,40 @@ ScannerSetup parse_scanner(const Config& config) {
     for (const Config& item : config["keep_out"].items())
         setup.keep_out.push_back(parse_volume(item, fmt::format("box {}", setup.keep_out.size() + 1)));
     return setup;
+}
+
+Point parse_centre(const Config& config) {
+    if (!config) return {};
+    return {config.items(2)[0].quantity(Dimension::length), config.items(2)[1].quantity(Dimension::length), 0};
+}
+
+Goal parse_goal(const Config& scan, const Bench& bench, std::uint64_t seed) {
+    static_cast<void>(scan["until"].choice({"certain"}));
+    for (const char* key : {"pitch", "points", "drift"}) {
+        if (scan[key]) scan[key].fail("with 'until', the scan chooses its own points. Leave this out");
+    }
+    if (bench.instrument.kind == hw::Kind::analyser)
+        scan["until"].fail("a few points can be fitted only with their phase, which an analyser does not measure");
+    const auto [width, height] = scan["size"].extent();
+    const Point centre = parse_centre(scan["centre"]);
+    const double pitch = wavelength(std::ranges::max(bench.instrument.frequency_hz)) / 2;
+    const double distance = scan["distance"].positive(Dimension::length);
+    // In the near field, detail is as fine as the distance.
+    const double grid = (1 + width / std::min(pitch, distance)) * (1 + height / std::min(pitch, distance));
+    Goal goal{{centre.x - width / 2, centre.x + width / 2, centre.y - height / 2, centre.y + height / 2}, distance};
+    goal.depth_db = scan["depth"].positive(Dimension::decibel, goal.depth_db);
+    goal.most_points = scan["most"].integer(least_most_points, 100'000,
+                                            std::lround(std::clamp(grid, usual_most_points / 10, usual_most_points)));
+    goal.probe = scan["probe"].text("auto");
+    goal.seed = seed;
+    if (!(width > 0 && height > 0)) scan["size"].fail("a line cannot be certain of a leak's side. Give an area");
+    for (const Point& corner :
+         {Point{goal.area.x_min, goal.area.y_min, distance}, Point{goal.area.x_max, goal.area.y_max, distance}}) {
+        if (!is_in_travel(bench.scanner, corner))
+            scan.fail(
+                fmt::format("its corner {} lies outside the travel limits. Nothing has moved", show_point(corner)));
+    }
+    return goal;
 }
 
 std::vector<Point> parse_positions(const Config& config, const simulation::PointsReader& read_points) {
@@ -148,9 +195,7 @@ std::vector<Point> parse_positions(const Config& config, const simulation::Point
         scene.probe.pitch = config["pitch"].positive(Dimension::length);
         scene.probe.distance = config["distance"].positive(Dimension::length);
     }
-    if (config["centre"])
-        scene.probe.centre = {config["centre"].items(2)[0].quantity(Dimension::length),
-                              config["centre"].items(2)[1].quantity(Dimension::length), 0};
+    scene.probe.centre = parse_centre(config["centre"]);
     std::vector<Point> points = simulation::recorded_positions(scene, 0);
     // A grid's rows go back and forth.
     for (auto row = points.begin(); row != points.end() && !config["points"];) {
@@ -197,7 +242,12 @@ std::string settings_of(const Config& config, const Bench& bench) {
                    static_cast<std::uint64_t>(step.is_drift_check);
     }
     const Point& origin = bench.scanner.origin;
-    lines.push_back(fmt::format("scan path: {} steps, hash {:016x}", bench.path.size(), hash));
+    if (const auto& goal = bench.goal) {
+        lines.push_back(fmt::format("scan until certain: x {:g} to {:g}, y {:g} to {:g}, z {:g} m", goal->area.x_min,
+                                    goal->area.x_max, goal->area.y_min, goal->area.y_max, goal->distance));
+    } else {
+        lines.push_back(fmt::format("scan path: {} steps, hash {:016x}", bench.path.size(), hash));
+    }
     lines.push_back(fmt::format("scanner origin: {:g}, {:g}, {:g} m", origin.x, origin.y, origin.z));
     lines.push_back("scan component: " + printable(bench.component));
     std::ranges::sort(lines);
@@ -207,6 +257,7 @@ std::string settings_of(const Config& config, const Bench& bench) {
 }  // namespace
 
 double InstrumentSetup::dwell_s() const {
+    if (kind == hw::Kind::script) return 0;
     if (kind == hw::Kind::vna) return 0.005 + static_cast<double>(vna.points) / vna.bandwidth_hz;
     if (kind == hw::Kind::analyser) return static_cast<double>(frequency_hz.size()) * (0.005 + analyser.sweep_s);
     // About 30 ms to arm, and 10 MB/s over the link.
@@ -237,24 +288,38 @@ double estimated_seconds(const Bench& bench) {
            static_cast<double>(bench.path.size()) * (bench.scanner.settle_s + bench.instrument.dwell_s());
 }
 
-Bench parse_bench(const Config& config, const simulation::PointsReader& read_points) {
+std::string hazard_on_path(const Bench& bench, std::size_t first_step) {
+    const bool carried = bench.scanner.kind == ScannerKind::manual;
+    for (std::size_t i = first_step; i < bench.path.size(); ++i) {
+        const Point& to = bench.path[i].position;
+        const std::string hazard =
+            hazard_of(bench.scanner, i > first_step && !carried ? bench.path[i - 1].position : to, to);
+        if (!hazard.empty()) return fmt::format("step {} is unsafe: {}", i + 1, hazard);
+        if (to.z != bench.path[0].position.z && !bench.scanner.settings.moves_z && !carried)
+            return "the points differ in height, but 'travel' gives the scanner no z axis";
+    }
+    return "";
+}
+
+Bench parse_bench(const Config& config, std::uint64_t seed, const simulation::PointsReader& read_points) {
     config.allow({"instrument", "scanner", "scan", "retries", "virtual"});
     const Config scan = config["scan"];
-    scan.allow({"size", "pitch", "distance", "centre", "points", "component", "drift"});
+    scan.allow(
+        {"size", "pitch", "distance", "centre", "points", "component", "drift", "until", "depth", "most", "probe"});
     Bench bench{parse_instrument(config["instrument"]), parse_scanner(config["scanner"])};
     bench.component = scan["component"].text(bench.instrument.kind == hw::Kind::vna ? "S21" : "");
-    bench.path = with_drift_checks(parse_positions(scan, read_points), scan["drift"]);
+    if (scan["until"]) {
+        bench.path = next_batch(bench, bench.goal.emplace(parse_goal(scan, bench, seed)));
+        if (std::ssize(bench.path) < least_most_points) scan.fail("the keep-out boxes leave no room for its points");
+    } else {
+        for (const char* key : {"depth", "most", "probe"}) {
+            if (scan[key]) scan[key].fail("this needs 'until: certain'");
+        }
+        bench.path = with_drift_checks(parse_positions(scan, read_points), scan["drift"]);
+    }
     bench.retries = config["retries"].integer(0, 100, bench.retries);
     bench.settings = settings_of(config, bench);
-    for (std::size_t i = 0; i < bench.path.size(); ++i) {
-        const Point& to = bench.path[i].position;
-        const std::string hazard = hazard_of(
-            bench.scanner, i > 0 && bench.scanner.kind != ScannerKind::manual ? bench.path[i - 1].position : to, to);
-        if (!hazard.empty()) scan.fail(fmt::format("step {} is unsafe: {}. Nothing has moved", i + 1, hazard));
-        if (to.z != bench.path[0].position.z && !bench.scanner.settings.moves_z &&
-            bench.scanner.kind != ScannerKind::manual)
-            scan.fail("the points differ in height, but 'travel' gives the scanner no z axis");
-    }
+    if (const std::string hazard = hazard_on_path(bench, 0); !hazard.empty()) scan.fail(hazard + ". Nothing has moved");
     return bench;
 }
 

@@ -5,15 +5,36 @@
 namespace emilens::acquisition {
 namespace {
 
-std::future<Measurement> finished(std::vector<cfloat> values, bool clipped = false) {
+std::future<Measurement> finished(std::vector<cfloat> values, bool clipped = false, bool is_power = false) {
     std::promise<Measurement> promise;
     Measurement measurement;
     measurement.reading.clipped = clipped;
+    measurement.reading.is_power = is_power;
     measurement.reading.coherence.assign(values.size(), 1);
     measurement.reading.values = std::move(values);
     promise.set_value(std::move(measurement));
     return promise.get_future();
 }
+
+class ScriptMeter final : public Meter {
+public:
+    explicit ScriptMeter(const InstrumentSetup& setup)
+        : instrument_(setup.script, setup.timeout_s, setup.frequency_hz) {}
+    InstrumentLog read_state() override { return {instrument_.identity()}; }
+    std::vector<hw::Notice> take_notices() override { return {}; }
+    [[nodiscard]] std::vector<double> frequency_hz() const override { return instrument_.frequency_hz(); }
+
+    std::future<Measurement> measure() override {
+        const auto [real, imaginary] = instrument_.measure();
+        std::vector<cfloat> values;
+        for (std::size_t f = 0; f < real.size(); ++f)
+            values.emplace_back(cdouble(real[f], imaginary.empty() ? 0 : imaginary[f]));
+        return finished(values, false, imaginary.empty());
+    }
+
+private:
+    hw::ScriptInstrument instrument_;
+};
 
 class ScpiMeter : public Meter {
 public:
@@ -60,7 +81,7 @@ public:
             watts.emplace_back(static_cast<float>(reading.watts));
             overloaded = overloaded || reading.overloaded;
         }
-        return finished(watts, overloaded);
+        return finished(watts, overloaded, true);
     }
 
 private:
@@ -154,6 +175,7 @@ private:
 }  // namespace
 
 std::unique_ptr<Meter> connect_meter(const InstrumentSetup& setup, kernels::Backend& backend) {
+    if (setup.kind == hw::Kind::script) return std::make_unique<ScriptMeter>(setup);
     if (setup.kind == hw::Kind::vna) return std::make_unique<VnaMeter>(setup);
     if (setup.kind == hw::Kind::analyser) return std::make_unique<AnalyserMeter>(setup);
     return std::make_unique<ScopeMeter>(setup, backend);

@@ -17,7 +17,11 @@ bool reads_zero(const hw::MachinePoint& position) { return position == hw::Machi
 
 }  // namespace
 
-std::string assumed_zero_warning() {
+std::string assumed_zero_warning(ScannerKind kind) {
+    if (kind == ScannerKind::script) {
+        return "The travel limits and keep-out boxes hold only if the scanner's script reports true positions in the "
+               "scan's frame. Pass ‹homed› to vouch for it.";
+    }
     return "The scanner was not homed, so its zero is wherever the carriage stood at its last reset. The travel limits "
            "and keep-out boxes hold only if that was the zero that 'origin' counts from. Set 'home: true', or pass "
            "‹homed› to vouch for it.";
@@ -49,6 +53,10 @@ Point Positioner::to_scan(const hw::MachinePoint& p) const {
 }
 
 void Positioner::connect() {
+    if (setup_.kind == ScannerKind::script) {
+        scanner_ = hw::make_script_scanner(setup_.script, setup_.timeout_s, setup_.settings);
+        return;
+    }
     link_ = std::make_unique<hw::Link>(setup_.address.value_or(hw::Address{}), setup_.timeout_s);
     scanner_ = (setup_.kind == ScannerKind::grbl ? hw::make_grbl : hw::make_marlin)(*link_, setup_.settings);
     // A driver starts by bringing the carriage to rest.
@@ -140,6 +148,7 @@ std::string Positioner::doubt_about(const hw::MachinePoint& position, const std:
 
 /// Settles what the controller's z means before any homing. No switch tells the height unless GRBL homes z.
 void Positioner::keep_height(const hw::MachinePoint& position, bool was_reset) {
+    if (setup_.kind == ScannerKind::script) return;
     const bool moves_z = setup_.settings.moves_z;
     const double as_it_stands = position[2] - height_;
     const bool rested_at_zero = !log_.homing && std::ranges::all_of(possible_stretches(), [&](const Stretch& s) {
@@ -247,6 +256,9 @@ void Positioner::locate() {
     std::string doubt = facts.locked || log_.homing ? "its homing was cut short" : "";
     if (resumed_ && doubt.empty()) doubt = doubt_about(position, possible_stretches());
     if (!doubt.empty() && !setup_.home && !options_.homed) {
+        if (setup_.kind == ScannerKind::script)
+            refuse("The scanner may have lost its position: {}. Check what its script reports, and pass ‹homed›.",
+                   doubt);
         refuse(
             "The scanner has lost its position: {}. {}ut the carriage at its zero, restart the controller, and pass "
             "‹homed›.",
@@ -271,7 +283,7 @@ void Positioner::locate() {
     scanner_->confirm_at(to_machine(at_));
     write_log(at_, at_);
     pass_on_notices();
-    if (!setup_.home && !options_.homed) caution("zero_assumed", assumed_zero_warning());
+    if (!setup_.home && !options_.homed) caution("zero_assumed", assumed_zero_warning(setup_.kind));
     if (log_.height_assumed) {
         caution("height_assumed", fmt::format("Homing has lifted z to its switch, so the probe may be higher than the "
                                               "{} that is stored as its height. Give 'travel' a z range; or, if the "

@@ -69,6 +69,6 @@ private:
 };
 
 /// The warning for a zero that nothing vouches for.
-std::string assumed_zero_warning();
+std::string assumed_zero_warning(ScannerKind kind);
 
 }  // namespace emilens::acquisition

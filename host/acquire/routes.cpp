@@ -27,7 +27,7 @@ std::optional<Route> short_route(const ScannerSetup& scanner, Point from, Point 
     return std::nullopt;
 }
 
-/// Each step of the path is known to be clear, so the path leads round whatever is in the way.
+/// The steps of the path are clear, so the path leads round whatever is in the way.
 std::optional<Route> route_along_path(const Bench& bench, Point from, Point to) {
     const auto nearest_in_reach = [&](Point end) -> std::optional<Index> {
         std::optional<Index> best;

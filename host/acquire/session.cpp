@@ -1,5 +1,6 @@
 #include "host/acquire/session.hpp"
 
+#include "host/acquire/batches.hpp"
 #include "host/acquire/meters.hpp"
 #include "host/acquire/positioner.hpp"
 #include "host/records/spectra.hpp"
@@ -23,8 +24,9 @@ std::string changes_between(const InstrumentLog& before, const InstrumentLog& no
 
 class Session {
 public:
-    Session(const Bench& bench, const SessionOptions& options, Journal& journal, Recorder& recorder, Context& context)
+    Session(Bench& bench, const SessionOptions& options, Journal& journal, Recorder& recorder, Context& context)
         : bench_(bench),
+          guide_(options.guide),
           journal_(journal),
           recorder_(recorder),
           context_(context),
@@ -35,7 +37,7 @@ public:
     SessionReport run() {
         const hw::InterruptScope interruptible(context_.cancel);
         try {
-            first_step_ < std::ssize(bench_.path) ? scan() : finish_return();
+            first_step_ < std::ssize(bench_.path) || plan_batch() ? scan() : finish_return();
         } catch (const InputError& failure) {
             if (const std::string alarm = positioner_.hold(); !alarm.empty()) refuse("{} {}", failure.what(), alarm);
             throw;
@@ -54,17 +56,49 @@ private:
         with_meter([] {});
         positioner_.locate();
         if (bench_.instrument.kind == hw::Kind::analyser && bench_.instrument.prescan && first_step_ == 0) prescan();
-        for (Index step = first_step_; step < std::ssize(bench_.path); ++step) {
-            const Point& position = bench_.path[step].position;
-            step == first_step_ ? positioner_.travel_to(position) : positioner_.step_to(position);
+        do {
+            if (guide_ != nullptr) begin_batch();
+            take_steps();
+        } while (plan_batch());
+        positioner_.return_to_rest();
+        check_state_held();
+    }
+
+    void take_steps() {
+        for (Index step = std::ssize(journal_.readings); step < std::ssize(bench_.path); ++step) {
+            const Step& next = bench_.path[step];
+            if (step == first_step_) {
+                positioner_.travel_to(next.position);
+            } else if (!next.is_repeat) {
+                positioner_.step_to(next.position);
+            }
             store_pending();
             pending_ = measure();
             if (!bench_.instrument.overlap_moves) store_pending();
             context_.progress("Scanning", static_cast<double>(step + 1) / static_cast<double>(bench_.path.size()));
         }
         store_pending();
-        positioner_.return_to_rest();
-        check_state_held();
+    }
+
+    /// Returns whether the path has grown.
+    bool plan_batch() {
+        if (guide_ == nullptr || !bench_.goal || guide_->is_done(journal_)) return false;
+        const std::size_t done = bench_.path.size();
+        std::ranges::copy(next_batch(bench_, *bench_.goal), std::back_inserter(bench_.path));
+        if (bench_.path.size() == done) return false;
+        // The batch was planned to be clear, and is checked as any path is.
+        if (const std::string hazard = hazard_on_path(bench_, done - 1); !hazard.empty()) throw hw::DeviceError(hazard);
+        return true;
+    }
+
+    /// A batch is journalled before its first move.
+    void begin_batch() {
+        const Index known = journal_.batches.empty() ? 0 : journal_.steps;
+        if (const std::vector batch(bench_.path.begin() + known, bench_.path.end()); !batch.empty()) {
+            recorder_.append(batch);
+            journal_.add_batch(batch);
+        }
+        guide_->begin_batch(journal_);
     }
 
     /// Every point is stored, but the last run may have stopped on its way back.
@@ -146,7 +180,13 @@ private:
         reading.step = std::ssize(journal_.readings);
         reading.position = bench_.path[reading.step].position;
         reading.is_drift_check = bench_.path[reading.step].is_drift_check;
-        if (measurement.records.records > 0 && !reading.is_drift_check)
+        reading.is_repeat = bench_.path[reading.step].is_repeat;
+        if (reading.is_power && bench_.goal)
+            throw hw::DeviceError("the instrument answers with powers, and 'until: certain' needs the phase");
+        if (journal_.readings.empty() && reading.is_power) journal_.kind = ScanKind::power;
+        if (reading.is_power != (journal_.kind == ScanKind::power))
+            throw hw::DeviceError("the instrument answers with powers at some points, and with phases at others");
+        if (measurement.records.records > 0 && !reading.is_drift_check && !reading.is_repeat)
             recorder_.keep_records(reading.step, as_records(measurement.records, reading.position, bench_.component));
         recorder_.append(reading);
         journal_.readings.push_back(std::move(reading));
@@ -189,7 +229,8 @@ private:
                 margin);
     }
 
-    const Bench& bench_;
+    Bench& bench_;
+    Guide* guide_;
     Journal& journal_;
     Recorder& recorder_;
     Context& context_;
@@ -247,11 +288,23 @@ void require_same_settings(const Journal& journal, const Bench& bench) {
         before == was.end() ? "nothing" : printable(*before), now == is.end() ? "nothing" : *now);
 }
 
-SessionReport run_session(const Bench& bench, const SessionOptions& options, Journal& journal, Recorder& recorder,
+void restore_path(const Journal& journal, Bench& bench) {
+    if (journal.batches.empty()) return;
+    bench.path.clear();
+    for (const std::vector<Step>& batch : journal.batches)
+        bench.path.insert(bench.path.end(), batch.begin(), batch.end());
+    if (journal.readings.size() > bench.path.size()) refuse("The journal is damaged: it has more readings than steps.");
+    if (const std::string hazard = hazard_on_path(bench, 0); !hazard.empty())
+        refuse("‹resume›: by the limits as they are now, {}. Restore them, or start afresh in another folder.", hazard);
+}
+
+SessionReport run_session(Bench& bench, const SessionOptions& options, Journal& journal, Recorder& recorder,
                           Context& context) {
-    if (!bench.instrument.address || (!bench.scanner.address && bench.scanner.kind != ScannerKind::manual)) {
+    const bool instrument_found = bench.instrument.address || bench.instrument.script;
+    if (!instrument_found ||
+        !(bench.scanner.address || bench.scanner.script || bench.scanner.kind == ScannerKind::manual)) {
         refuse("The {} has no 'address'. Write it in the bench file, or pass ‹simulated›.",
-               bench.instrument.address ? "scanner" : "instrument");
+               instrument_found ? "scanner" : "instrument");
     }
     const Stage stage(context, "scan");
     SessionReport report = Session(bench, options, journal, recorder, context).run();

@@ -15,6 +15,17 @@ public:
     virtual void append(const Reading& reading) = 0;
     virtual void append(const InstrumentLog& log) = 0;
     virtual void append(const MotionLog& log) = 0;
+    virtual void append(const std::vector<Step>& batch) = 0;
+};
+
+/// Says when a scan that grows has measured enough.
+class Guide {
+public:
+    virtual ~Guide() = default;
+    /// The journal's last batch is about to be measured. It must return at once.
+    virtual void begin_batch(const Journal& journal) = 0;
+    /// All batches of the journal have been measured.
+    virtual bool is_done(const Journal& journal) = 0;
 };
 
 struct SessionOptions {
@@ -24,6 +35,7 @@ struct SessionOptions {
     std::ostream* prompts = nullptr;
     bool asks = false;  ///< A person is at the keyboard, and is asked before a doubtful first move.
     std::function<std::string(const std::string&)> spell;
+    Guide* guide = nullptr;  ///< For a bench with a goal.
 };
 
 struct SessionReport {
@@ -37,8 +49,12 @@ struct SessionReport {
 /// Refuses to go on with a journal whose settings differ, and names the first that does.
 void require_same_settings(const Journal& journal, const Bench& bench);
 
-/// Takes the steps that the journal lacks, and adds them to it. On any failure the scanner is held.
-SessionReport run_session(const Bench& bench, const SessionOptions& options, Journal& journal, Recorder& recorder,
+/// Gives a scan that grows the path that its journal holds, and refuses if the rest of that is no longer safe.
+void restore_path(const Journal& journal, Bench& bench);
+
+/// Takes the steps that the journal lacks, and adds them to it. A bench with a goal gets further steps. On any failure
+/// the scanner is held.
+SessionReport run_session(Bench& bench, const SessionOptions& options, Journal& journal, Recorder& recorder,
                           Context& context);
 
 }  // namespace emilens::acquisition

@@ -1,5 +1,7 @@
 #include "host/acquire/virtual_setup.hpp"
 
+#include <map>
+
 #include "host/simulate/records.hpp"
 #include "host/simulate/scans.hpp"
 
@@ -8,21 +10,41 @@ namespace {
 
 namespace virtual_bench = hw::virtual_bench;
 
+/// The points on which the scene's level is taken: the path, or a grid over the area of a path that grows.
+std::vector<Point> level_points(const Bench& bench) {
+    constexpr Index side = 16;
+    if (const auto& goal = bench.goal) {
+        return grid_points({goal->area.x_min, (goal->area.x_max - goal->area.x_min) / (side - 1), side},
+                           {goal->area.y_min, (goal->area.y_max - goal->area.y_min) / (side - 1), side},
+                           goal->distance);
+    }
+    std::vector<Point> points;
+    for (const Step& step : bench.path) points.push_back(step.position);
+    return points;
+}
+
 /// The scene, as instruments at the probe's true position see it.
 class SceneProbe {
 public:
-    SceneProbe(const Config& config, std::uint64_t seed, const Bench& bench, Point origin)
-        : config_(config), origin_(origin), channels_(bench.instrument.scope.channels), seed_(seed), random_(seed) {
+    SceneProbe(const Config& config, std::uint64_t seed, const Bench& bench, const Journal& journal, Point origin)
+        : config_(config),
+          origin_(origin),
+          channels_(bench.instrument.scope.channels),
+          seed_(seed),
+          points_(level_points(bench)) {
         scene_.emitters = simulation::parse_emitters(config, seed);
         scene_.component = {bench.component};
         if (config["snr"]) scene_.snr_db = config["snr"].quantity(Dimension::decibel);
-        for (const Step& step : bench.path) points_.push_back(step.position);
-        for (const cdouble value : simulation::field_at(scene_.emitters, points_, scene_.component,
-                                                        std::ranges::max(bench.instrument.frequency_hz))) {
+        scene_.probe.pattern = simulation::parse_pattern(config["probe"], points_[0].z);
+        for (const Reading& reading : journal.readings) {
+            for (const double hertz : journal.frequency_hz) ++visits_[stream_of(reading.position, hertz)];
+        }
+        for (const cdouble value :
+             simulation::field_at(scene_, scene_.emitters, points_, std::ranges::max(bench.instrument.frequency_hz))) {
             rms_ += std::norm(value) / static_cast<double>(points_.size());
             peak_ = std::max(peak_, std::abs(value));
         }
-        rms_ = std::sqrt(rms_);
+        rms_ = std::sqrt(rms_ > 0 ? rms_ : simulation::empty_scene_power);
         reference_ = peak_ * amplitude_from_db(config["reference"].quantity(Dimension::decibel, 10));
         config["drift"].allow({"level", "phase"});
         const auto readings = static_cast<double>(points_.size() * bench.instrument.frequency_hz.size());
@@ -35,9 +57,12 @@ public:
 
     cdouble field(const hw::MachinePoint& at, double frequency_hz, bool with_reference) {
         const std::array point{to_scan(at)};
-        const cdouble noise = scene_.snr_db ? rms_ / amplitude_from_db(*scene_.snr_db) * random_.complex_normal() : 0;
+        const std::uint64_t stream = stream_of(point[0], frequency_hz);
+        const cdouble noise = scene_.snr_db ? rms_ / amplitude_from_db(*scene_.snr_db) *
+                                                  Random(seed_, stream + visits_[stream]++).complex_normal()
+                                            : 0;
         return std::exp(drift_ * static_cast<double>(taken_++)) *
-               (simulation::field_at(scene_.emitters, point, scene_.component, frequency_hz)[0] + noise +
+               (simulation::field_at(scene_, scene_.emitters, point, frequency_hz)[0] + noise +
                 (with_reference ? reference_ : 0));
     }
 
@@ -51,6 +76,16 @@ public:
     }
 
 private:
+    /// Noise follows from the place, the frequency and the visit, so that a resumed scan reads what an unbroken one
+    /// does.
+    static std::uint64_t stream_of(Point p, double frequency_hz) {
+        constexpr double cell_m = 1e-5;
+        std::uint64_t hash = 0;
+        for (const double value : {p.x / cell_m, p.y / cell_m, p.z / cell_m, frequency_hz})
+            hash = std::rotl(hash ^ static_cast<std::uint64_t>(std::llround(value)), 23) * 0x9E3779B97F4A7C15U;
+        return hash;
+    }
+
     /// Without a z axis, the scene lies at `distance` under where the probe started.
     [[nodiscard]] Point to_scan(const hw::MachinePoint& at) const { return Point{at[0], at[1], at[2]} - origin_; }
 
@@ -64,7 +99,7 @@ private:
     Point origin_;
     std::vector<int> channels_;
     std::uint64_t seed_, taken_ = 0;
-    Random random_;
+    std::map<std::uint64_t, std::uint64_t> visits_;
     simulation::Scene scene_;
     std::vector<Point> points_;
     double rms_ = 0, peak_ = 0, reference_ = 0, rate_hz_ = 0;
@@ -129,11 +164,11 @@ virtual_bench::Habits parse_habits(const Config& config) {
 VirtualSetup::VirtualSetup(const Config& config, std::uint64_t seed, const Journal& journal, Bench& bench)
     : origin_(true_origin(bench)), carriage_(start_of(journal, bench, origin_)) {
     if (!config) config.fail("‹simulated› needs this section, with the scene to measure");
-    std::vector<std::string_view> keys{"family",  "snr",        "reference",      "drift", "fault",
-                                       "signals", "references", "trigger_jitter", "skew",  "habits"};
+    std::vector<std::string_view> keys{"family",         "snr",  "reference", "drift", "fault", "signals", "references",
+                                       "trigger_jitter", "skew", "habits",    "probe"};
     keys.insert(keys.end(), simulation::emitter_keys().begin(), simulation::emitter_keys().end());
     config.allow(keys);
-    const auto probe = std::make_shared<SceneProbe>(config, seed, bench, origin_);
+    const auto probe = std::make_shared<SceneProbe>(config, seed, bench, journal, origin_);
     const virtual_bench::World world{
         [probe](const hw::MachinePoint& at, double hertz) { return probe->field(at, hertz, false); },
         [probe](const hw::MachinePoint& at, double hertz) { return std::norm(probe->field(at, hertz, true)) / 100; },

@@ -21,16 +21,32 @@ constexpr std::size_t most_searched_channels = 12;
 
 Index pattern_count(const Channel& channel) { return channel.polarization == Polarization::te ? 2 : 1; }
 
-/// A hole answers over the half-plane that it faces. The face's edge blurs that shadow over `softness`.
-double pattern(const Channel& channel, std::size_t n, double normal, double softness, Index which) {
+/// What all holes have in common. The edge of the shield's shadow is blurred over `softness`, in radians. Diffraction
+/// brings the share `creep` of a TM wave to a hole from all sides. An opening's width narrows its pattern.
+struct Outline {
+    double softness = 0, creep = 0, width_m2 = 0;
+};
+constexpr Index outline_numbers = 3;
+constexpr double first_softness = 0.05, searched_softness = 0.2, most_softness = 1.5, most_creep = 0.2;
+/// In wavelengths. A wider opening is no small hole.
+constexpr double most_width = 0.6;
+
+/// A hole answers over the half-plane that it faces.
+double pattern(const Channel& channel, std::size_t n, double normal, Outline outline, Index which) {
     const double off_normal = std::remainder(channel.azimuth[n] - normal, two_pi);
     const double inside = pi / 2 - std::abs(off_normal);
-    if (channel.polarization == Polarization::tm) return std::max(0.0, std::cos(off_normal));
-    const double lit = std::clamp(0.5 + inside / std::hypot(channel.arc[n], softness), 0.0, 1.0);
+    // The first two terms of the sinc of an evenly lit opening.
+    const double narrowing =
+        outline.width_m2 > 0
+            ? 1 - outline.width_m2 * square(wavenumber(channel.frequency_hz) * std::sin(off_normal)) / 24
+            : 1;
+    if (channel.polarization == Polarization::tm)
+        return narrowing * (std::max(0.0, std::cos(off_normal)) + outline.creep);
+    const double lit = narrowing * std::clamp(0.5 + inside / std::hypot(channel.arc[n], outline.softness), 0.0, 1.0);
     return which == 0 ? lit : lit * std::sin(off_normal);
 }
 
-/// Parameters are x, y and the normal of each hole, and last the shadow's softness.
+/// Parameters are x, y and the normal of each hole, and last the outline.
 class HoleFit {
 public:
     HoleFit(const std::vector<Channel>& channels, const Region& region, kernels::Backend& backend)
@@ -53,18 +69,19 @@ public:
         y_ = axis_over(region.y_min, region.y_max, step);
     }
 
-    [[nodiscard]] static Index count(const VectorXd& parameters) { return parameters.size() / 3; }
+    [[nodiscard]] static Index count(const VectorXd& parameters) { return (parameters.size() - outline_numbers) / 3; }
 
     [[nodiscard]] MatrixXcd basis(const Channel& channel, const VectorXd& p) const {
         const Index each = pattern_count(channel);
         MatrixXcd columns(channel.value.size(), count(p) * each);
+        const Outline outline{p[p.size() - 3], p[p.size() - 2], p[p.size() - 1] * square(shortest_)};
         const double k = wavenumber(channel.frequency_hz);
         for (Index n = 0; n < columns.rows(); ++n) {
             const cdouble direction = std::polar(k, channel.azimuth[n]);
             for (Index h = 0; h < count(p); ++h) {
                 const cdouble wave = std::polar(1.0, p[3 * h] * direction.real() + p[3 * h + 1] * direction.imag());
                 for (Index which = 0; which < each; ++which)
-                    columns(n, h * each + which) = pattern(channel, n, p[3 * h + 2], p[p.size() - 1], which) * wave;
+                    columns(n, h * each + which) = pattern(channel, n, p[3 * h + 2], outline, which) * wave;
             }
         }
         return columns;
@@ -94,15 +111,15 @@ public:
         return all;
     }
 
-    [[nodiscard]] VectorXd refined(VectorXd p, int steps) const {
+    [[nodiscard]] VectorXd refined(VectorXd p, int steps, bool whole_outline = false) const {
         VectorXcd current = residual(p);
         numerics::NormalEquations equations;
         VectorXd trial;
         VectorXcd next;
         const auto linearise = [&] {
-            MatrixXcd jacobian(current.size(), p.size());
-            kernels::parallel_for(p.size(), [&](Index i, Index) {
-                const double change = i % 3 == 2 || i + 1 == p.size() ? 0.004 : shortest_ / 2000;
+            MatrixXcd jacobian = MatrixXcd::Zero(current.size(), p.size());
+            kernels::parallel_for(whole_outline ? p.size() : p.size() - outline_numbers + 1, [&](Index i, Index) {
+                const double change = i % 3 == 2 || i + outline_numbers >= p.size() ? 0.004 : shortest_ / 2000;
                 jacobian.col(i) = (residual(p + change * VectorXd::Unit(p.size(), i)) - current) / change;
             });
             const Eigen::MatrixXd curvature = (jacobian.adjoint() * jacobian).real();
@@ -112,7 +129,9 @@ public:
         };
         const auto try_step = [&](double damping) {
             trial = p + Eigen::Map<const VectorXd>(equations.step(damping).data(), p.size());
-            trial[p.size() - 1] = std::min(std::abs(trial[p.size() - 1]), 1.5);
+            trial[p.size() - 3] = std::min(std::abs(trial[p.size() - 3]), most_softness);
+            trial[p.size() - 2] = std::clamp(trial[p.size() - 2], 0.0, most_creep);
+            trial[p.size() - 1] = std::clamp(trial[p.size() - 1], 0.0, square(most_width));
             for (Index h = 0; h < count(p); ++h) {
                 trial[3 * h] = std::clamp(trial[3 * h], x_.first, x_.last());
                 trial[3 * h + 1] = std::clamp(trial[3 * h + 1], y_.first, y_.last());
@@ -142,7 +161,7 @@ public:
             std::vector<cfloat> matched;
             for (Index set = 0; set < trial_normals * each; ++set) {
                 const VectorXd shape = VectorXd::NullaryExpr(std::ssize(channel.value), [&](Index n) {
-                    return pattern(channel, n, normal_at(set / each), 0.2, set % each);
+                    return pattern(channel, n, normal_at(set / each), {searched_softness}, set % each);
                 });
                 for (Index n = 0; n < shape.size(); ++n)
                     matched.emplace_back(rest[first + n] * shape[n] / (channel.arc[n] * std::max(shape.norm(), 1.0)));
@@ -209,7 +228,7 @@ private:
 
 VectorXd with_hole(const VectorXd& p, const Eigen::Vector3d& hole) {
     VectorXd result(p.size() + 3);
-    result << p.head(p.size() - 1), hole, p[p.size() - 1];
+    result << p.head(p.size() - outline_numbers), hole, p.tail(outline_numbers);
     return result;
 }
 
@@ -229,7 +248,7 @@ bool repeats_a_hole(const VectorXd& p, double shortest) {
 }
 
 VectorXd search_holes(const HoleFit& fit, std::span<const Point> shunned, Context& context) {
-    VectorXd p = VectorXd::Constant(1, 0.05);
+    VectorXd p = Eigen::Vector3d(first_softness, 0, 0);
     // Unfitted holes look like model error to each other, so the search goes on past a doubtful one, and prunes at the
     // end.
     for (int doubtful = 0; HoleFit::count(p) < most_holes && doubtful < 2;) {
@@ -285,7 +304,8 @@ double unaliased_radius(const std::vector<Channel>& channels) {
 HoleList find_holes(const std::vector<Channel>& channels, const Region& region, Context& context) {
     const Stage stage(context, "fit");
     const HoleFit fit(channels, region, *context.backend);
-    const VectorXd p = search_twice(fit, context);
+    // During the search, a freer outline would let holes stand where only their side lobes are.
+    const VectorXd p = fit.refined(search_twice(fit, context), 60, true);
     HoleList list{{}, fit.residual(p).squaredNorm()};
     for (Index h = 0; h < HoleFit::count(p); ++h)
         list.holes.push_back(

@@ -59,6 +59,7 @@ Config settings_from_file(const io::Path& path, const Command& command) {
     for (const std::string& key : file.keys()) {
         std::string name = key;
         std::ranges::replace(name, '_', '-');
+        if (name.ends_with("-script")) file[key].fail("a script is a program, so it is named only on the command line");
         const auto option = std::ranges::find(options, name, &Option::name);
         const bool is_path =
             option != options.end() &&

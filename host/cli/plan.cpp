@@ -5,7 +5,7 @@ namespace {
 
 PlanOptions plan_options(const Invocation& run) {
     PlanOptions options;
-    options.size_m = run["size"].positive(Dimension::length);
+    std::tie(options.size_m, options.height_m) = run["size"].extent();
     options.frequency_hz = run["frequency"].frequencies();
     options.distance_m = run["distance"].positive(Dimension::length);
     options.region_size_m = run.length("region-size");
@@ -52,9 +52,9 @@ Command plan_command() {
             0,
             0,
             "The result folder",
-            {{"size", "1m", "The side of the square scan"},
+            {{"size", "1m[,0.5m]", "The side of a square scan, or a width and a height"},
              {"distance", "1m", "From the surface to the scan plane"},
-             {"frequency", "20GHz", "The frequency, or those of the band"},
+             {"frequency", "20GHz", "The frequency, or a band such as 18GHz:26GHz:41, which needs fewer points"},
              {"points", "2%|N", "How many positions, as a share of the grid or a count. The advised number by default"},
              {"leaks", "50", "How many leaks to expect, for the advice"},
              {"shape", "free|plus|y|hash", "The family of layouts"},

@@ -2,10 +2,17 @@
 
 namespace emilens {
 
+void Journal::add_batch(std::vector<Step> batch) {
+    steps = (batches.empty() ? 0 : steps) + std::ssize(batch);
+    batches.push_back(std::move(batch));
+}
+
 Scan scan_of(const Journal& journal, Drift* drift) {
     std::vector<const Reading*> points;
     std::vector<const Reading*> checks;
-    for (const Reading& reading : journal.readings) (reading.is_drift_check ? checks : points).push_back(&reading);
+    for (const Reading& reading : journal.readings) {
+        if (!reading.is_repeat) (reading.is_drift_check ? checks : points).push_back(&reading);
+    }
     Scan scan{journal.kind,        {}, journal.frequency_hz,
               {journal.component}, {}, journal.kind == ScanKind::power ? "W" : ""};
     for (const Reading* point : points) scan.position.push_back(point->position);

@@ -5,6 +5,12 @@
 
 namespace emilens {
 
+struct Step {
+    Point position;
+    bool is_drift_check = false;
+    bool is_repeat = false;  ///< It reads the last point again, to measure the receiver's noise.
+};
+
 /// What one stop of the probe gave.
 struct Reading {
     Index step = 0;  ///< Along the path.
@@ -14,6 +20,8 @@ struct Reading {
     bool clipped = false;
     std::vector<cfloat> values;  ///< For each frequency.
     std::vector<float> coherence;
+    bool is_repeat = false;
+    bool is_power = false;  ///< A script tells only by its readings that it measures power.
 };
 
 /// The instrument, and its settings that change a value.
@@ -48,6 +56,9 @@ struct Journal {
     std::vector<Reading> readings;
     std::optional<InstrumentLog> instrument;  ///< Journals of version 1 have neither.
     std::optional<MotionLog> motion;
+    std::vector<std::vector<Step>> batches;  ///< The path of a scan that grows. `steps` is their sum.
+
+    void add_batch(std::vector<Step> batch);
 };
 
 struct Drift {

@@ -99,7 +99,12 @@ bool drop_sources(const Fit& fit, Block& block, const Region& region, double dis
     std::vector<Source>& sources = block.model.sources;
     const double cell = fit.data.resolution();
     std::vector<double> worth;
-    for (const Source& source : sources) worth.push_back(fit.score.worth(source) + discount);
+    for (const Source& source : sources) {
+        // Chance has many heights to choose from.
+        const bool own_height = source.tier != 0 && !block.other_tiers.contains(source.tier) &&
+                                std::ranges::count(sources, source.tier, &Source::tier) == 1;
+        worth.push_back(fit.score.worth(source) + discount - (own_height ? height_price : 0));
+    }
     std::vector<std::size_t> order(sources.size());
     std::iota(order.begin(), order.end(), 0);
     std::ranges::stable_sort(order, {}, [&](std::size_t s) { return worth[s]; });

@@ -31,6 +31,7 @@ constexpr std::size_t few_sources = 16;
 constexpr double unexplained_rows = 0.2;
 constexpr double fast_share = 0.3;
 constexpr double most_wide_share = 0.9;
+constexpr Index least_richer_points = 2;
 constexpr int patience = 3;
 constexpr int most_rounds = 120;
 constexpr int most_passes = 6;
@@ -274,9 +275,49 @@ bool Search::starts_wide() {
     return true;
 }
 
+/// One point with further dipoles can stand for two that are closer than the resolution, and no single move undoes many
+/// of those. So the search is made again with plain points alone, where noise is the limit and the score can tell.
+bool Search::restart_plain(Model start) {
+    const unsigned plain = plain_moments(fit_.data);
+    const Index richer = std::ranges::count_if(fit_.model.sources, [&](const Source& source) {
+        return source.is_point() && source.primitive.moments != plain;
+    });
+    const bool error_matters = kind_.model_limited() && fit_.score.model_error > fit_.score.place_price;
+    if (richer < least_richer_points || error_matters || (freedom_.moments & plain) != plain) return false;
+    Freedom freedom = freedom_;
+    freedom.moments = plain;
+    freedom.shapes = freedom.outliers = false;
+    freedom.most_sources = std::min(freedom.most_sources, std::ssize(fit_.model.sources) + richer);
+    Context silent = context_.silent();
+    start.sources.clear();
+    Search other(fit_.data, detector_.region(), freedom, std::move(start), silent);
+    other.grow();
+    other.settle();
+    const auto total = [&](Fit& fit) {
+        double sum = height_price * fit.model.unused_tier();
+        for (std::size_t s = 0; s < fit.residual.size(); ++s) sum += energy(fit.residual[s]) / fit_.score.variance[s];
+        for (const Source& source : fit.model.sources) sum += fit_.score.price(source);
+        return sum;
+    };
+    if (!(total(other.fit_) < total(fit_))) return false;
+    fit_.model = std::move(other.fit_.model);
+    fit_.residual = std::move(other.fit_.residual);
+    exhausted_ = false;
+    weigh();
+    return true;
+}
+
 void Search::run() {
+    Model start = fit_.model;
     starts_wide();
     grow();
+    settle();
+    if (restart_plain(std::move(start))) settle();
+    measure_places(fit_);
+    context_.progress("Fitting sources", 1);
+}
+
+void Search::settle() {
     for (int pass = 0; pass < most_passes; ++pass) {
         tidy();
         const double before = fit_.misfit();
@@ -295,8 +336,6 @@ void Search::run() {
             break;
         }
     }
-    measure_places(fit_);
-    context_.progress("Fitting sources", 1);
 }
 
 double Search::doubtful_share() const {

@@ -47,6 +47,9 @@ private:
     bool grow();
     bool revise(bool mirrors, bool moments);
     void tidy();
+    /// Tries every other move, until none gains.
+    void settle();
+    bool restart_plain(Model start);
 
     Freedom freedom_;
     Context& context_;

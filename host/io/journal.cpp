@@ -1,5 +1,6 @@
 // A magic word and a version, then a header and records. Each is framed by its length and an XXH64. A record starts
-// with a number: the step of a reading or, from version 2, a negative tag for a log. The last log of each kind holds.
+// with a number: the step of a reading or, from version 2, a negative tag for a log or a batch of steps. The last log
+// of each kind holds.
 #include "host/io/journal.hpp"
 
 #include <fcntl.h>
@@ -18,7 +19,7 @@ namespace {
 
 constexpr std::string_view journal_magic = "EMILENSJ";
 constexpr std::uint32_t journal_version = 2;
-constexpr Index instrument_tag = -1, motion_tag = -2;
+constexpr Index instrument_tag = -1, motion_tag = -2, batch_tag = -3;
 static_assert(std::endian::native == std::endian::little);
 
 class Packer {
@@ -104,6 +105,9 @@ void code_motion(Codec& codec, Log& log, std::array<std::uint8_t, 5>& flags) {
 constexpr std::array motion_flags{&MotionLog::z_from_switch, &MotionLog::at_height, &MotionLog::homing,
                                   &MotionLog::height_assumed, &MotionLog::returned};
 
+constexpr std::array reading_flags{&Reading::is_drift_check, &Reading::clipped, &Reading::is_repeat,
+                                   &Reading::is_power};
+
 /// Returns whether the record is whole, and is the one that was due.
 bool add_record(Journal& journal, const std::string& payload) {
     Unpacker record{payload};
@@ -126,12 +130,23 @@ bool add_record(Journal& journal, const std::string& payload) {
         for (std::size_t i = 0; i < flags.size(); ++i) log.*motion_flags[i] = flags[i] != 0;
         return !record.overrun && log.zero <= Zero::homed;
     }
+    if (tag == batch_tag) {
+        std::vector<Step> batch;
+        for (std::uint8_t is_repeat = 0; !record.overrun && !record.bytes.empty();) {
+            record.item(batch.emplace_back().position);
+            record.item(is_repeat);
+            batch.back().is_repeat = is_repeat != 0;
+        }
+        const bool due = std::ssize(journal.readings) == (journal.batches.empty() ? 0 : journal.steps);
+        journal.add_batch(std::move(batch));
+        return !record.overrun && due && !journal.batches.back().empty();
+    }
     record = {payload};
     Reading reading;
     std::uint8_t flags = 0;
     code_reading(record, reading, flags);
-    reading.is_drift_check = (flags & 1U) != 0;
-    reading.clipped = (flags & 2U) != 0;
+    for (std::size_t i = 0; i < reading_flags.size(); ++i) reading.*reading_flags[i] = (flags >> i & 1U) != 0;
+    if (reading.is_power) journal.kind = ScanKind::power;
     const std::size_t count = journal.frequency_hz.size();
     if (record.overrun || reading.step != std::ssize(journal.readings) || reading.values.size() != count ||
         reading.coherence.size() != count)
@@ -242,9 +257,20 @@ void JournalWriter::write_durably(const std::string& bytes) {
 
 void JournalWriter::append(const Reading& reading) {
     Packer payload;
-    auto flags =
-        static_cast<std::uint8_t>(static_cast<int>(reading.is_drift_check) + 2 * static_cast<int>(reading.clipped));
+    std::uint8_t flags = 0;
+    for (std::size_t i = 0; i < reading_flags.size(); ++i)
+        flags |= static_cast<unsigned>(reading.*reading_flags[i]) << i;
     code_reading(payload, reading, flags);
+    write_durably(payload.framed());
+}
+
+void JournalWriter::append(const std::vector<Step>& batch) {
+    Packer payload;
+    payload.item(batch_tag);
+    for (const Step& step : batch) {
+        payload.item(step.position);
+        payload.item(static_cast<std::uint8_t>(step.is_repeat));
+    }
     write_durably(payload.framed());
 }
 

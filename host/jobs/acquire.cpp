@@ -6,6 +6,7 @@
 #include "host/io/yaml.hpp"
 #include "host/jobs/drawings.hpp"
 #include "host/jobs/job.hpp"
+#include "host/jobs/list_guide.hpp"
 
 namespace emilens {
 namespace {
@@ -23,6 +24,7 @@ public:
     void append(const Reading& reading) override { writer_->append(reading); }
     void append(const InstrumentLog& log) override { writer_->append(log); }
     void append(const MotionLog& log) override { writer_->append(log); }
+    void append(const std::vector<Step>& batch) override { writer_->append(batch); }
 
 private:
     io::Path folder_;
@@ -56,6 +58,55 @@ Journal open_journal(const io::Path& folder, const acquisition::Bench& bench, bo
     return journal;
 }
 
+/// A script runs with the user's rights, so only the caller names one, and never a file that may have come from anyone.
+hw::ScriptSource source_of(const Script& script, bool wanted, std::string_view role, const AcquireOptions& options) {
+    const hw::ScriptSource source{script.program.string(), script.socket};
+    if (source && !wanted) refuse("‹{0}_script› needs 'kind: script' under '{0}' in the bench file.", role);
+    if (wanted && options.simulated)
+        refuse("‹simulated› has no stand-in for the {}'s script, which would drive real hardware.", role);
+    if (wanted && !source && !options.dry_run)
+        refuse("The {0} is of 'kind: script'. Name its program with ‹{0}_script›.", role);
+    if (!script.program.empty() && !std::filesystem::is_regular_file(script.program))
+        refuse("‹{}_script›: {} is no file.", role, io::shown(script.program));
+    return source;
+}
+
+acquisition::Bench read_bench(const io::Path& path, const Config& file, const AcquireOptions& options,
+                              std::uint64_t seed) {
+    acquisition::Bench bench = acquisition::parse_bench(file, seed, [&](const Config& name) {
+        return io::read_points(io::beside(path, name), {.length_unit = options.length_unit});
+    });
+    bench.scanner.script =
+        source_of(options.scanner_script, bench.scanner.kind == acquisition::ScannerKind::script, "scanner", options);
+    bench.instrument.script =
+        source_of(options.instrument_script, bench.instrument.kind == hw::Kind::script, "instrument", options);
+    // Simulated points must never join measured ones.
+    if (options.simulated)
+        bench.settings +=
+            "\nvirtual scene: " + file["virtual"]["holes"].summary() + file["virtual"]["dipoles"].summary();
+    return bench;
+}
+
+Acquisition describe_path(const acquisition::Bench& bench, const AcquireOptions& options) {
+    return {.dry_run = options.dry_run,
+            .steps = std::ssize(bench.path),
+            .path_m = acquisition::path_length(bench),
+            .estimated_time_s = acquisition::estimated_seconds(bench),
+            .instrument_setup = bench.instrument.setup_lines,
+            .drawing = std::make_shared<detail::AcquisitionDrawing>(detail::AcquisitionDrawing{bench}),
+            .simulated = options.simulated};
+}
+
+Acquisition dry_run(const acquisition::Bench& bench, const AcquireOptions& options, jobs::Job& job) {
+    Acquisition result = describe_path(bench, options);
+    if (options.homed || bench.scanner.kind == acquisition::ScannerKind::manual) result.zero = Zero::declared;
+    if (bench.scanner.home) result.zero = Zero::homed;
+    if (result.zero == Zero::assumed)
+        job.context.warn("zero_assumed", "{}", acquisition::assumed_zero_warning(bench.scanner.kind));
+    result.record = job.record();
+    return result;
+}
+
 void take_from(const Journal& journal, const acquisition::SessionReport& session, Acquisition& result) {
     result.complete = std::ssize(journal.readings) == result.steps;
     result.reconnections = session.reconnections;
@@ -87,36 +138,35 @@ Acquisition acquire(const io::Path& bench, const io::Path& folder, const Acquire
                     const Runtime& runtime) {
     jobs::Job job(runtime);
     const Config file = io::read_yaml(bench);
-    const auto drawing = std::make_shared<detail::AcquisitionDrawing>();
-    acquisition::Bench& setup = drawing->bench = acquisition::parse_bench(file, [&](const Config& name) {
-        return io::read_points(io::beside(bench, name), {.length_unit = options.length_unit});
-    });
-    Acquisition result{.dry_run = options.dry_run,
-                       .steps = std::ssize(setup.path),
-                       .path_m = acquisition::path_length(setup),
-                       .estimated_time_s = acquisition::estimated_seconds(setup),
-                       .instrument_setup = setup.instrument.setup_lines,
-                       .drawing = drawing,
-                       .simulated = options.simulated};
-    if (options.dry_run) {
-        if (options.homed || setup.scanner.kind == acquisition::ScannerKind::manual) result.zero = Zero::declared;
-        if (setup.scanner.home) result.zero = Zero::homed;
-        if (result.zero == Zero::assumed) job.context.warn("zero_assumed", "{}", acquisition::assumed_zero_warning());
-        result.record = job.record();
-        return result;
-    }
-    // Simulated points must never join measured ones.
-    if (options.simulated)
-        setup.settings +=
-            "\nvirtual scene: " + file["virtual"]["holes"].summary() + file["virtual"]["dipoles"].summary();
+    acquisition::Bench setup = read_bench(bench, file, options, job.context.seed);
     FolderRecorder recorder(folder);
-    Journal journal = open_journal(folder, setup, options.resume, recorder);
+    Journal journal;
+    std::optional<jobs::ListGuide> guide;
+    const auto show_progress = [&] {
+        if (!options.on_batch || !guide) return;
+        Acquisition so_far = describe_path(setup, options);
+        take_from(journal, {.zero = journal.motion.value_or(MotionLog{}).zero}, so_far);
+        so_far.complete = false;
+        so_far.findings = guide->findings();
+        so_far.record = job.record();
+        options.on_batch(so_far);
+    };
+    if (setup.goal) guide.emplace(*setup.goal, runtime, show_progress);
+    if (options.dry_run) return dry_run(setup, options, job);
+    journal = open_journal(folder, setup, options.resume, recorder);
+    acquisition::restore_path(journal, setup);
     std::optional<acquisition::VirtualSetup> virtual_setup;
     if (options.simulated) virtual_setup.emplace(file["virtual"], job.context.seed, journal, setup);
-    const acquisition::SessionReport session =
-        acquisition::run_session(setup, {options.homed, options.keyboard, options.prompts, options.asks, options.spell},
-                                 journal, recorder, job.context);
+    const acquisition::SessionReport session = acquisition::run_session(
+        setup,
+        {options.homed, options.keyboard, options.prompts, options.asks, options.spell, guide ? &*guide : nullptr},
+        journal, recorder, job.context);
+    Acquisition result = describe_path(setup, options);
     take_from(journal, session, result);
+    if (guide) {
+        result.complete = result.complete && session.failure.empty();
+        result.findings = guide->conclude(journal, result.complete, job.context);
+    }
     result.record = job.record();
     return result;
 }

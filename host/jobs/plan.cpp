@@ -8,6 +8,7 @@ namespace emilens {
 void PlanOptions::check() const {
     using namespace jobs;
     require_positive(size_m, "size_m");
+    require_positive(height_m, "height_m");
     require_positive(distance_m, "distance_m");
     require(!frequency_hz.empty(), "frequency_hz",
             "this setting is missing. Give the highest frequency, such as 20GHz");
@@ -32,23 +33,27 @@ Plan plan(const PlanOptions& options, const Runtime& runtime) {
     options.check();
     jobs::Job job(runtime);
     const auto drawing = std::make_shared<detail::PlanDrawing>();
-    drawing->options = {.size = options.size_m,
-                        .view = {options.distance_m, std::ranges::max(options.frequency_hz),
-                                 options.region_size_m.value_or(options.size_m)},
-                        .pitch = options.pitch_m.value_or(0),
-                        .points = options.points,
-                        .share = options.share,
-                        .expected_leaks = options.leaks.value_or(drawing->options.expected_leaks),
-                        .shape = static_cast<planning::Shape>(options.shape),
-                        .objective = static_cast<planning::Objective>(options.objective),
-                        .spacing = options.spacing_m,
-                        .keep_out = options.keep_out,
-                        .particles = options.particles,
-                        .steps = options.steps,
-                        .restarts = options.restarts,
-                        .polish_moves = options.polish,
-                        .speed = options.speed,
-                        .dwell_s = options.dwell_s};
+    const double height = options.height_m.value_or(options.size_m);
+    drawing->options = {
+        .width = options.size_m,
+        .height = height,
+        .band_hz = options.frequency_hz,
+        .view = {options.distance_m, std::ranges::max(options.frequency_hz),
+                 options.region_size_m.value_or(options.size_m), options.region_size_m.value_or(height)},
+        .pitch = options.pitch_m.value_or(0),
+        .points = options.points,
+        .share = options.share,
+        .expected_leaks = options.leaks.value_or(drawing->options.expected_leaks),
+        .shape = static_cast<planning::Shape>(options.shape),
+        .objective = static_cast<planning::Objective>(options.objective),
+        .spacing = options.spacing_m,
+        .keep_out = options.keep_out,
+        .particles = options.particles,
+        .steps = options.steps,
+        .restarts = options.restarts,
+        .polish_moves = options.polish,
+        .speed = options.speed,
+        .dwell_s = options.dwell_s};
     const planning::Plan& found = drawing->plan = planning::plan_scan(drawing->options, job.context);
     if (options.leaks && std::ssize(found.points) < found.advised_points)
         job.context.warn("too_few_points",
@@ -58,24 +63,28 @@ Plan plan(const PlanOptions& options, const Runtime& runtime) {
         job.context.warn("keep_out_crossed",
                          "The points avoid the keep-out areas, but the moves between them may cross one. `emilens "
                          "acquire` checks each move.");
-    return {.points = found.points,
-            .grid_points = found.grid.count * found.grid.count,
-            .expected_leaks = drawing->options.expected_leaks,
-            .advised_points = found.advised_points,
-            .pitch_m = found.grid.step,
-            .resolution_m = found.resolution,
-            .distance_m = options.distance_m,
-            .path_m = found.path_m,
-            .scan_time_s = found.time_s,
-            .full_scan_time_s = found.full_time_s,
-            .time_saved_fraction = 1 - found.time_s / found.full_time_s,
-            .objective = found.cost,
-            .side_lobe_db = found.lobes.near_field_db,
-            .random_side_lobe_db = found.random_near_field_db,
-            .far_field_side_lobe_db = found.lobes.far_field_db,
-            .random_far_field_side_lobe_db = found.random_far_field_db,
-            .record = job.record(),
-            .drawing = drawing};
+    return {
+        .points = found.points,
+        .grid_points = found.columns * found.rows,
+        .expected_leaks = drawing->options.expected_leaks,
+        .advised_points = found.advised_points,
+        .pitch_m = found.grid.step,
+        .resolution_m = found.resolution,
+        .distance_m = options.distance_m,
+        .path_m = found.path_m,
+        .scan_time_s = found.time_s,
+        .full_scan_time_s = found.full_time_s,
+        .time_saved_fraction = 1 - found.time_s / found.full_time_s,
+        .objective = found.cost,
+        .side_lobe_db = found.lobes.near_field_db,
+        .random_side_lobe_db = found.random_near_field_db,
+        .far_field_side_lobe_db = found.lobes.far_field_db,
+        .random_far_field_side_lobe_db = found.random_far_field_db,
+        .record = job.record(),
+        .drawing = drawing,
+        .resolution_at_lowest_m = planning::resolution_of(drawing->options, std::ranges::min(options.frequency_hz)),
+        .resolution_at_highest_m = planning::resolution_of(drawing->options, std::ranges::max(options.frequency_hz)),
+        .independent_frequencies = found.independent_frequencies};
 }
 
 }  // namespace emilens

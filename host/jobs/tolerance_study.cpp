@@ -75,12 +75,20 @@ Trial run_trial(const Scene& scene, std::span<const Point> truth, double reach, 
     Index most_sources = 8;
     for (const simulation::Emitter& emitter : scene.emitters)
         most_sources += 2 + std::lround(4 * emitter.length / reach);
+    // The study knows its own sources, and further dipoles would only follow their blur.
+    const bool plain_holes = std::ranges::all_of(scene.emitters, [](const simulation::Emitter& emitter) {
+        return emitter.kind != simulation::Emitter::Kind::dipole && emitter.electric == 0;
+    });
+    const fit::Freedom freedom{
+        .shapes = std::ranges::count(scene.emitters, simulation::Emitter::Kind::slot, &simulation::Emitter::kind) > 0,
+        .moments = plain_holes ? physics::magnetic_along : physics::all_moments,
+        .most_sources = most_sources};
     std::vector<Point> found;
     std::vector<Point> loud;
     for (const Leak& leak :
          leaks::find_leaks(scan, sampling,
                            {box.x_min - margin, box.x_max + margin, box.y_min - margin, box.y_max + margin},
-                           fit::energies(scan), context, {.freedom = {.shapes = true, .most_sources = most_sources}})
+                           fit::energies(scan), context, {.setup = {.probe = scene.probe.pattern}, .freedom = freedom})
              .leaks) {
         found.push_back({leak.x_m, leak.y_m, 0});
         if (leak.level_db > -15) loud.push_back(found.back());

@@ -138,7 +138,8 @@ LeakList find_leaks(const Scan& scan, const Sampling& sampling, const Region& re
         listed = {region.x_min - margin.x, region.x_max + margin.x, region.y_min - margin.y, region.y_max + margin.y};
     }
     const Region sought = fit::search_region(sampling, listed);
-    Fitted fitted = search_frequencies(std::move(data), sought, options.freedom, {.setup = options.setup}, context);
+    Fitted fitted = search_frequencies(std::move(data), sought, options.freedom,
+                                       options.start.value_or(fit::Model{.setup = options.setup}), context);
     fit::Model as_searched = std::exchange(fitted.model, gathered(fitted, *context.backend));
     Spectra spectra = measure_spectra(scan, fitted, context);
     // A leak may radiate only between the searched frequencies. It then shows in the residual there.
@@ -161,6 +162,7 @@ LeakList find_leaks(const Scan& scan, const Sampling& sampling, const Region& re
     list.detection_limit_db = power_db(faintest_listed_level(fitted, listed, *context.backend)) -
                               (list.leaks.empty() ? 0 : list.reference_db);
     list.fitted = std::move(fitted);
+    list.searched = std::move(as_searched);
     return list;
 }
 

@@ -9,6 +9,7 @@ struct FitOptions {
     physics::Setup setup;
     physics::Surface surface;
     fit::Freedom freedom;
+    std::optional<fit::Model> start;  ///< From a fit to some of the same points.
 };
 
 /// The fit of the frequencies that were searched.
@@ -35,6 +36,7 @@ struct LeakList {
     Sources sources;
     std::optional<Fitted> fitted;
     std::vector<Index> owner;  ///< For each of the model's sources, its leak from 1, or 0.
+    fit::Model searched;       ///< As the search left it, before close sources were gathered.
 };
 
 /// Searches some frequencies of a scan.

@@ -73,6 +73,7 @@ std::vector<Overlap> overlaps(const std::vector<Leak>& before, const std::vector
         put(1, b, std::ssize(groups) - 1);
     }
     for (const auto& [apart, a, b] : pairs) {
+        if (apart >= reach) break;
         if (group_of[0][a] < 0) put(0, a, group_of[1][b]);
         if (group_of[1][b] < 0) put(1, b, group_of[0][a]);
     }

@@ -37,20 +37,26 @@ std::vector<Arm> arms_of(Shape shape, const Particle& p) {
 
 }  // namespace
 
-LayoutSpace::LayoutSpace(const PixelAxis& axis, Index points, double spacing, const std::vector<Region>& keep_out)
-    : axis_(axis), points_(points), kept_out_(side() * side()) {
+LayoutSpace::LayoutSpace(const PixelAxis& axis, Index columns, Index rows, Index points, double spacing,
+                         const std::vector<Region>& keep_out)
+    : axis_(axis), columns_(columns), rows_(rows), points_(points), kept_out_(side() * side()) {
     for (int cell = 0; cell < side() * side(); ++cell) {
         const Point p = position(cell, 0);
-        kept_out_[cell] = static_cast<int>(std::ranges::any_of(keep_out, [&](const Region& box) {
-            return p.x >= box.x_min && p.x <= box.x_max && p.y >= box.y_min && p.y <= box.y_max;
-        }));
+        const auto is_beyond = [&](Index at, Index count) {
+            return at < first_of(count) || at >= first_of(count) + count;
+        };
+        kept_out_[cell] =
+            static_cast<int>(is_beyond(cell % side(), columns) || is_beyond(cell / side(), rows) ||
+                             std::ranges::any_of(keep_out, [&](const Region& box) {
+                                 return p.x >= box.x_min && p.x <= box.x_max && p.y >= box.y_min && p.y <= box.y_max;
+                             }));
     }
     const Index open = std::ranges::count(kept_out_, 0);
-    if (points > side() * side())
+    if (points > columns * rows)
         refuse(
-            "The grid is the limit: it has {0} × {0} = {1} cells, and {2} points are asked for. Ask for fewer, or set "
+            "The grid is the limit: it has {} × {} = {} cells, and {} points are asked for. Ask for fewer, or set "
             "a finer ‹pitch_m›.",
-            side(), side() * side(), points);
+            columns, rows, columns * rows, points);
     if (points > open)
         refuse(
             "The keep-out areas are the limit: they leave {} cells for {} points. Shrink ‹keep_out›, or ask for fewer "
@@ -119,12 +125,12 @@ Particle LayoutSpace::random_particle(Shape shape, Random& random) const {
 Layout LayoutSpace::decode_free(const Particle& particle) const {
     std::vector<int> barred = kept_out_;
     Layout layout;
-    const auto index = [&](double value) {
-        return std::min(side() - 1, static_cast<Index>(value * static_cast<double>(side())));
+    const auto index = [&](double value, Index count) {
+        return first_of(count) + std::min(count - 1, static_cast<Index>(value * static_cast<double>(count)));
     };
     for (Index n = 0; n < points_ && std::ssize(layout) == n; ++n) {
-        const Index column = index(particle[2 * n]);
-        const Index row = index(particle[2 * n + 1]);
+        const Index column = index(particle[2 * n], columns_);
+        const Index row = index(particle[2 * n + 1], rows_);
         for (Index ring = 0; ring < side() && std::ssize(layout) == n; ++ring) {
             for (Index j = std::max<Index>(0, row - ring);
                  j <= std::min(side() - 1, row + ring) && std::ssize(layout) == n; ++j) {
@@ -141,15 +147,16 @@ Layout LayoutSpace::decode_free(const Particle& particle) const {
 
 std::vector<float> LayoutSpace::distances_to_arms(Shape shape, const Particle& particle) const {
     std::vector<float> rank(kept_out_.size(), INFINITY);
-    const double step = 1 / static_cast<double>(side() - 1);
+    const auto share = [&](Index at, Index count) {
+        return static_cast<double>(at - first_of(count)) / static_cast<double>(count - 1);
+    };
     for (const Arm& arm : arms_of(shape, particle)) {
         const cdouble stroke = arm.to - arm.from;
         const cdouble projector = std::conj(stroke) / std::norm(stroke);
         const double weight = std::norm(stroke) / square(arm.thickness);
         for (Index j = 0; j < side(); ++j) {
             for (Index i = 0; i < side(); ++i) {
-                const cdouble along =
-                    (step * cdouble(static_cast<double>(i), static_cast<double>(j)) - arm.from) * projector;
+                const cdouble along = (cdouble(share(i, columns_), share(j, rows_)) - arm.from) * projector;
                 float& nearest = rank[j * side() + i];
                 nearest = std::min(nearest,
                                    static_cast<float>(weight * std::norm(along - std::clamp(along.real(), 0.0, 1.0))));

@@ -26,23 +26,28 @@ std::vector<cdouble> baseline_kernel(Index padded) {
 
 }  // namespace
 
-LayoutScorer::LayoutScorer(Objective objective, Index side, double pitch, const View& view)
+LayoutScorer::LayoutScorer(Objective objective, const LayoutSpace& space, const View& view)
     : objective_(objective),
-      side_(side),
-      padded_(kernels::fast_fft_length(objective == Objective::baselines ? 4 * side : 3 * side - side / 8)) {
+      side_(space.side()),
+      padded_(kernels::fast_fft_length(objective == Objective::baselines ? 4 * side_ : 3 * side_ - side_ / 8)) {
     const std::vector<cdouble> kernel =
         objective == Objective::baselines ? baseline_kernel(padded_) : std::vector<cdouble>();
     // Two points of the region differ in direction cosine by up to this, in bins.
-    const double bins_per_cosine = pitch * static_cast<double>(padded_) / wavelength(view.frequency_hz);
-    const double reach = bins_per_cosine * view.region_size / std::hypot(view.region_size / 2, view.distance);
-    const double main_lobe = static_cast<double>(padded_) / static_cast<double>(side);
+    const double bins_per_cosine = space.axis().step * static_cast<double>(padded_) / wavelength(view.frequency_hz);
+    const auto main_lobe = [&](Index cells) { return static_cast<double>(padded_) / static_cast<double>(cells); };
+    const auto reach = [&](double size, Index cells) {
+        return std::max(1.15 * bins_per_cosine * size / std::hypot(size / 2, view.distance), 3 * main_lobe(cells));
+    };
     for (Index i = 0; i <= padded_ / 2; ++i) {
         // The half of the spectrum that is left out mirrors the columns within.
         const double copies = i == 0 || 2 * i == padded_ ? 1 : 2;
         for (Index j = 0; j < padded_; ++j) {
             const Index row = kernels::fold(j, padded_);
-            const bool is_side_lobe = std::hypot(i, row) >= main_lobe &&
-                                      static_cast<double>(std::max(i, row)) <= std::max(1.15 * reach, 3 * main_lobe);
+            const auto x = static_cast<double>(i);
+            const auto y = static_cast<double>(row);
+            const bool is_side_lobe = std::hypot(x / main_lobe(space.columns()), y / main_lobe(space.rows())) >= 1 &&
+                                      x <= reach(view.region_width, space.columns()) &&
+                                      y <= reach(view.region_height, space.rows());
             weights_.push_back(static_cast<float>(
                 copies * (kernel.empty() ? static_cast<double>(is_side_lobe)
                                          : kernel[j * padded_ + i].real() / static_cast<double>(padded_ * padded_))));
@@ -65,7 +70,7 @@ SideLobes::SideLobes(const LayoutSpace& space, const View& view, kernels::Backen
     : space_(space),
       view_(view),
       backend_(backend),
-      far_field_(Objective::side_lobes, space.side(), space.axis().step, view),
+      far_field_(Objective::side_lobes, space, view),
       cells_(grid_points(space.axis(), space.axis(), view.distance)),
       sampling_(describe_sampling(cells_)),
       imager_({cells_, &sampling_, space.axis(), space.axis(), view.frequency_hz, 1, 1, Method::focus}) {
@@ -108,18 +113,23 @@ void SideLobes::measure_near_field(const Layout& layout, Measure& result) {
     imager_.run(backend_, k, 1, values, image);
     const Index centre = side / 2 * (side + 1);
     const double peak = std::abs(image[centre]);
-    const double main_lobe = 1.1 * sampling_.resolution(view_.frequency_hz);
+    const auto main_lobe = [&](Index cells) {
+        const double size = static_cast<double>(cells - 1) * space_.axis().step;
+        return 1.1 * Sampling{{0, size, 0, size}, view_.distance}.resolution(view_.frequency_hz);
+    };
+    const Point lobe{main_lobe(space_.columns()), main_lobe(space_.rows()), 0};
     // The image is sampled about half as densely as the transform, so each of its pixels counts for more.
     const double density = std::max(1.0, square(static_cast<double>(far_field_.padded()) / static_cast<double>(side) *
-                                                space_.axis().step / main_lobe));
+                                                space_.axis().step / main_lobe(side)));
     double highest = 0;
     double cost = 0;
     result.image = {space_.axis(), space_.axis()};
     for (std::size_t i = 0; i < image.size(); ++i) {
         const cdouble value = cdouble(image[i]) / peak;
         const Point offset = cells_[i] - cells_[centre];
-        const bool counts = dot(offset, offset) >= square(main_lobe) &&
-                            std::max(std::abs(offset.x), std::abs(offset.y)) <= view_.region_size / 2;
+        const bool counts = square(offset.x / lobe.x) + square(offset.y / lobe.y) >= 1 &&
+                            std::abs(offset.x) <= view_.region_width / 2 &&
+                            std::abs(offset.y) <= view_.region_height / 2;
         const double power = counts ? std::norm(value) : 0;
         result.image.values.push_back(static_cast<float>(std::sqrt(std::norm(value))));
         highest = std::max(highest, power);

@@ -11,13 +11,13 @@ enum class Objective { side_lobes, baselines };
 /// What the layouts are to image.
 struct View {
     double distance = 0, frequency_hz = 0;  ///< The band's highest: the lobes of every lower one lie within its.
-    double region_size = 0;
+    double region_width = 0, region_height = 0;
 };
 
 /// Scores whole swarms on the back end, with one FFT for each layout.
 class LayoutScorer {
 public:
-    LayoutScorer(Objective objective, Index side, double pitch, const View& view);
+    LayoutScorer(Objective objective, const LayoutSpace& space, const View& view);
     /// For `baselines`, −Σ log10 of the distances between all pairs of baselines, in cells, over their number.
     /// For `side_lobes`, a smooth form of the highest side lobe, in dB.
     [[nodiscard]] std::vector<double> operator()(const std::vector<Layout>& layouts, kernels::Backend& backend) const;

@@ -10,12 +10,29 @@ namespace {
 constexpr Index largest_side = 2048;
 constexpr Index random_layouts = 100;
 
-/// Sparse recovery needs a small multiple of L·ln(cells/L) samples for L sources.
-Index advise_points(Index leaks, double cells, Index grid_points) {
+/// Two frequencies give unlike views once their phases part by a turn over the paths from a leak to the scan.
+double count_independent(const PlanOptions& options) {
+    const double distance = options.view.distance;
+    const double path_spread = std::hypot(std::hypot(options.width, options.height) / 2, distance) - distance;
+    std::vector<double> band = options.band_hz;
+    std::ranges::sort(band);
+    double count = 1;
+    for (std::size_t f = 1; f < band.size(); ++f)
+        count += std::min(1.0, path_spread / wavelength(band[f] - band[f - 1]));
+    return count;
+}
+
+/// L sources take about 2L points for their amplitudes, at any number of frequencies. Their places take a small
+/// multiple of L·ln(cells/L) readings in all, to which each independent frequency adds its own.
+Index advise_points(Index leaks, double cells, double frequencies, Index grid_points) {
+    constexpr double least_points = 60;
+    constexpr double spare_points = 30;
+    constexpr double for_amplitudes = 2;
     const auto count = static_cast<double>(leaks);
-    return std::min(
-        grid_points,
-        static_cast<Index>(std::ceil(std::max(60.0, 30 + 1.5 * count * std::max(3.0, std::log(cells / count))))));
+    const double at_one_frequency = 1.5 * std::max(3.0, std::log(cells / count));
+    const double for_a_leak = for_amplitudes + (at_one_frequency - for_amplitudes) / frequencies;
+    return std::min(grid_points,
+                    static_cast<Index>(std::ceil(std::max(least_points, spare_points + count * for_a_leak))));
 }
 
 Raster count_baselines(const LayoutSpace& space, const Layout& layout) {
@@ -75,25 +92,43 @@ void compare_with_random(const LayoutSpace& space, SideLobes& lobes, Plan& plan,
 
 }  // namespace
 
+Point resolution_of(const PlanOptions& options, double frequency_hz) {
+    const auto along = [&](double side) {
+        return Sampling{{0, side, 0, side}, options.view.distance}.resolution(frequency_hz);
+    };
+    return {along(options.width), along(options.height), 0};
+}
+
 Plan plan_scan(const PlanOptions& options, Context& context) {
     const View& view = options.view;
-    Plan plan{axis_over(0, options.size, options.pitch > 0 ? options.pitch : wavelength(view.frequency_hz) / 2)};
+    Plan plan{axis_over(0, std::max(options.width, options.height),
+                        options.pitch > 0 ? options.pitch : wavelength(view.frequency_hz) / 2)};
     plan.grid.first = -plan.grid.last() / 2;
     const Index side = plan.grid.count;
-    if (side < 4 || side > largest_side)
+    // Both sides are centred on one axis, so the shorter one leaves out as many cells at each end.
+    const auto cells_along = [&](double size) {
+        return side - 2 * kernels::ceil_div(side - axis_over(0, size, plan.grid.step).count, Index{2});
+    };
+    plan.columns = cells_along(options.width);
+    plan.rows = cells_along(options.height);
+    const Index cells = plan.columns * plan.rows;
+    if (std::min(plan.columns, plan.rows) < 4 || side > largest_side)
         refuse(
-            "A pitch of {} gives a grid of {} points a side, and the planner takes 4 to {}. Change ‹size_m› or "
+            "A pitch of {} gives a grid of {} × {} points, and the planner takes 4 to {} a side. Change ‹size_m› or "
             "‹pitch_m›.",
-            show_length(plan.grid.step), side, largest_side);
-    plan.resolution = Sampling{{0, options.size, 0, options.size}, view.distance}.resolution(view.frequency_hz);
+            show_length(plan.grid.step), plan.columns, plan.rows, largest_side);
+    const Point resolution = resolution_of(options, view.frequency_hz);
+    plan.resolution = std::min(resolution.x, resolution.y);
+    plan.independent_frequencies = count_independent(options);
     plan.advised_points =
-        advise_points(options.expected_leaks, square(view.region_size / plan.resolution), side * side);
+        advise_points(options.expected_leaks, view.region_width / resolution.x * view.region_height / resolution.y,
+                      plan.independent_frequencies, cells);
     const Index points = options.points.value_or(
-        options.share ? std::lround(*options.share * static_cast<double>(side * side)) : plan.advised_points);
+        options.share ? std::lround(*options.share * static_cast<double>(cells)) : plan.advised_points);
     if (points < 3) refuse("‹points› gives {}, and a layout needs at least 3.", counted(points, "point"));
 
-    const LayoutSpace space(plan.grid, points, options.spacing, options.keep_out);
-    const LayoutScorer scorer(options.objective, side, plan.grid.step, view);
+    const LayoutSpace space(plan.grid, plan.columns, plan.rows, points, options.spacing, options.keep_out);
+    const LayoutScorer scorer(options.objective, space, view);
     Layout layout = search_layouts(space, scorer, options, plan, context);
     const Stage stage(context, "polish");
     SideLobes lobes(space, view, *context.backend);
@@ -111,8 +146,8 @@ Plan plan_scan(const PlanOptions& options, Context& context) {
     plan.points = short_tour(plan.points);
     plan.path_m = path_length(plan.points);
     plan.time_s = plan.path_m / options.speed + options.dwell_s * static_cast<double>(points);
-    plan.full_time_s = static_cast<double>(side * side - 1) * plan.grid.step / options.speed +
-                       options.dwell_s * static_cast<double>(side * side);
+    plan.full_time_s =
+        static_cast<double>(cells - 1) * plan.grid.step / options.speed + options.dwell_s * static_cast<double>(cells);
     return plan;
 }
 

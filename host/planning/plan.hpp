@@ -6,7 +6,8 @@
 namespace emilens::planning {
 
 struct PlanOptions {
-    double size = 0;
+    double width = 0, height = 0;
+    std::vector<double> band_hz;
     View view;
     double pitch = 0;  ///< 0 for half the shortest wavelength.
     std::optional<Index> points;
@@ -21,8 +22,9 @@ struct PlanOptions {
 };
 
 struct Plan {
-    PixelAxis grid;
-    double resolution = 0;
+    PixelAxis grid;  ///< Of the longer side.
+    Index columns = 0, rows = 0;
+    double resolution = 0, independent_frequencies = 1;
     Index advised_points = 0;
     std::vector<Point> points;  ///< In visiting order.
     double path_m = 0, time_s = 0, full_time_s = 0;
@@ -33,6 +35,8 @@ struct Plan {
     Raster baselines;  ///< How many pairs of points lie at each offset.
 };
 
+/// Along x and along y.
+Point resolution_of(const PlanOptions& options, double frequency_hz);
 Plan plan_scan(const PlanOptions& options, Context& context);
 
 }  // namespace emilens::planning

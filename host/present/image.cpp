@@ -1,7 +1,7 @@
 #include "host/io/results_hdf5.hpp"
 #include "host/jobs/drawings.hpp"
 #include "host/jobs/job.hpp"
-#include "host/present/folder.hpp"
+#include "host/present/leaks.hpp"
 #include "host/present/report/viewer.hpp"
 #include "host/present/sources.hpp"
 
@@ -10,30 +10,10 @@ namespace {
 
 using namespace present;
 
-const char* kind_name(const Leak& leak) { return leak.kind == LeakKind::slot ? "slot" : "point"; }
-
-const char* shape_name(const Leak& leak) {
-    return std::array{"hole", "slot", "seam", "area"}[static_cast<std::size_t>(leak.shape)];
-}
-
-std::string describe_shape(const Leak& leak) {
-    if (leak.shape == LeakShape::slot)
-        return fmt::format("slot, {:.0f} mm at {}°", 1e3 * leak.length_m, std::lround(leak.angle_deg));
-    if (leak.shape == LeakShape::hole) return shape_name(leak);
-    return fmt::format("{}, {:.0f} mm", shape_name(leak), 1e3 * std::max(leak.length_m, leak.width_m));
-}
-
-/// A place is given to the digit that its uncertainty reaches.
-std::vector<std::string> place_cells(const Leak& leak, bool fitted) {
-    const double sigma = std::hypot(leak.sigma_x_m, leak.sigma_y_m);
-    const int decimals = sigma >= 3e-3 ? 0 : sigma >= 1e-4 || !fitted ? 1 : 2;
-    return {millimetres(leak.x_m, decimals), millimetres(leak.y_m, decimals),
-            millimetres(leak.z_m, leak.sigma_z_m >= 1e-3 ? 0 : 1),
-            fitted ? millimetres(std::max(sigma, 1e-5), decimals) : ""};
-}
-
-double strongest_frequency(const Leak& leak, const Image& image) {
-    return image.frequencies[std::ranges::max_element(leak.spectrum_db) - leak.spectrum_db.begin()].frequency_hz;
+std::vector<double> frequencies_of(const Image& image) {
+    std::vector<double> frequency_hz;
+    for (const FrequencyLevels& levels : image.frequencies) frequency_hz.push_back(levels.frequency_hz);
+    return frequency_hz;
 }
 
 void record_image(const Image& image, Json& json) {
@@ -50,26 +30,13 @@ void record_image(const Image& image, Json& json) {
                  {"level_offset_db", image.level_offset_db},
                  {"fitted", image.fitted},
                  {"leak_reference_db", image.leak_reference_db},
-                 {"leaks", Json::array()}});
+                 {"leaks", leaks_json(image.leaks, image.fitted)}});
     if (image.fitted) json["unexplained_fraction"] = image.unexplained_fraction;
     put_optional(json, "detection_limit_db", image.detection_limit_db);
     json["bench"] = Json::array();
     for (const BenchFlaw& flaw : image.bench)
         json["bench"].push_back(
             {{"flaw", flaw.flaw}, {"size", flaw.size}, {"unit", flaw.unit}, {"advice", flaw.advice}});
-    for (const Leak& leak : image.leaks) {
-        Json entry{{"kind", kind_name(leak)}, {"x_m", leak.x_m}, {"y_m", leak.y_m}, {"level_db", leak.level_db}};
-        if (image.fitted) entry.update({{"sigma_x_m", leak.sigma_x_m}, {"sigma_y_m", leak.sigma_y_m}});
-        if (leak.kind == LeakKind::slot) entry.update({{"length_m", leak.length_m}, {"angle_deg", leak.angle_deg}});
-        if (leak.width_m > 0) entry["width_m"] = leak.width_m;
-        entry.update({{"shape", shape_name(leak)}, {"z_m", leak.z_m}});
-        if (image.fitted) entry["sigma_z_m"] = leak.sigma_z_m;
-        for (const Point& p : leak.path_m) entry["path_m"].push_back(point_json(p));
-        if (!leak.path_m.empty()) entry["path_level_db"] = leak.path_level_db;
-        if (leak.file_position_m) entry["file_position_m"] = point_json(*leak.file_position_m);
-        entry["spectrum_db"] = leak.spectrum_db;
-        json["leaks"].push_back(entry);
-    }
     for (const FrequencyLevels& levels : image.frequencies) {
         Json entry{{"frequency_hz", levels.frequency_hz},
                    {"peak_db", levels.peak_db},
@@ -125,26 +92,8 @@ void report_bench(const Image& image, Results& results) {
 /// Returns the leaks' rows, which the page shows beside its map.
 std::vector<std::vector<std::string>> tabulate_image(const Image& image, Results& results) {
     std::vector<std::vector<std::string>> rows;
-    report::Table shown{"Leaks", {"#", "Kind", "x (mm)", "y (mm)", "z (mm)", "± (mm)", "Level (dB)", "Strongest at"}};
-    report::Table csv{"",
-                      {"rank", "kind", "x_m", "y_m", "sigma_x_m", "sigma_y_m", "level_db", "peak_frequency_hz",
-                       "length_m", "angle_deg", "width_m", "shape", "z_m", "sigma_z_m"}};
-    for (const Leak& leak : image.leaks) {
-        const std::string rank = std::to_string(csv.rows.size() + 1);
-        const bool slot = leak.kind == LeakKind::slot;
-        std::vector<std::string> cells = place_cells(leak, image.fitted);
-        cells.insert(cells.begin(), describe_shape(leak));
-        cells.insert(cells.end(), {decibels(leak.level_db), show_frequency(strongest_frequency(leak, image))});
-        rows.push_back(cells);
-        cells.insert(cells.begin(), rank);
-        shown.rows.push_back(cells);
-        csv.rows.push_back({rank, kind_name(leak), exact(leak.x_m), exact(leak.y_m),
-                            image.fitted ? exact(leak.sigma_x_m) : "", image.fitted ? exact(leak.sigma_y_m) : "",
-                            exact(leak.level_db), exact(strongest_frequency(leak, image)),
-                            slot ? exact(leak.length_m) : "", slot ? exact(leak.angle_deg) : "",
-                            leak.width_m > 0 ? exact(leak.width_m) : "", shape_name(leak), exact(leak.z_m),
-                            image.fitted ? exact(leak.sigma_z_m) : ""});
-    }
+    const report::Table shown = tabulate_leaks(image.leaks, frequencies_of(image), image.fitted, results);
+    for (const auto& cells : shown.rows) rows.emplace_back(cells.begin() + 1, cells.end());
     results.show(shown, false);
     report::Table in_file{"Leaks in the file's own frame", {"#", "x (mm)", "y (mm)", "z (mm)"}};
     for (const Leak& leak : image.leaks) {
@@ -153,7 +102,6 @@ std::vector<std::vector<std::string>> tabulate_image(const Image& image, Results
                 {std::to_string(in_file.rows.size() + 1), millimetres(p->x), millimetres(p->y), millimetres(p->z)});
     }
     if (!in_file.rows.empty()) results.show(in_file);
-    results.write_csv("leaks.csv", csv);
     report::Table levels{
         "Levels at each frequency",
         {"Frequency", "Peak, " + image.level_unit, "Radiated power, " + image.power_unit, "Unexplained (dB)"}};
@@ -259,9 +207,7 @@ report::Photo load_photo(const Photo& photo, const Raster& map) {
 }
 
 void write_maps(const Image& image, const io::Path& path) {
-    std::vector<double> frequency_hz;
-    for (const FrequencyLevels& levels : image.frequencies) frequency_hz.push_back(levels.frequency_hz);
-    io::ImageFile file(path, image.drawing->x, image.drawing->y, frequency_hz, image.component);
+    io::ImageFile file(path, image.drawing->x, image.drawing->y, frequencies_of(image), image.component);
     if (!image.field.empty() || !image.power.empty()) file.add_cube(image.field.empty());
     if (!image.field.empty()) file.write_field(0, 0, image.drawing->y.count, image.field);
     if (!image.power.empty()) file.write_power(0, 0, image.drawing->y.count, image.power);
@@ -271,16 +217,6 @@ void write_maps(const Image& image, const io::Path& path) {
 }
 
 }  // namespace
-
-std::vector<report::Marker> present::leak_markers(const std::vector<Leak>& leaks) {
-    std::vector<report::Marker> markers;
-    for (const Leak& leak : leaks) {
-        report::Marker& marker =
-            markers.emplace_back(report::Marker{1e3 * leak.x_m, 1e3 * leak.y_m, std::to_string(markers.size() + 1)});
-        for (const Point& p : report::path_of(leak)) marker.path.push_back(1e3 * p);
-    }
-    return markers;
-}
 
 void Photo::check() const {
     jobs::require(!report::photo_type(io::first_bytes(path, 16)).empty(), "photo",

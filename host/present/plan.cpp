@@ -13,12 +13,14 @@ void draw_plan(const planning::Plan& plan, const planning::PlanOptions& options,
         tour.x.push_back(1e3 * p.x);
         tour.y.push_back(1e3 * p.y);
     }
-    const double edge = 1e3 * plan.grid.last();
+    const auto edge = [&](Index cells) { return 1e3 * plan.grid.step * static_cast<double>(cells - 1) / 2; };
     report::Plot layout{
         "Layout and tour",
         "x (mm)",
         "y (mm)",
-        {report::rectangle({-edge, edge, -edge, edge}, 7), tour, {tour.x, tour.y, "", report::Series::Style::dots, 0}}};
+        {report::rectangle({-edge(plan.columns), edge(plan.columns), -edge(plan.rows), edge(plan.rows)}, 7),
+         tour,
+         {tour.x, tour.y, "", report::Series::Style::dots, 0}}};
     for (const Region& box : options.keep_out)
         layout.series.push_back(
             report::rectangle({1e3 * box.x_min, 1e3 * box.x_max, 1e3 * box.y_min, 1e3 * box.y_max}, 1));
@@ -58,6 +60,9 @@ std::string save(const Plan& plan, Folder& folder) {
                          {"grid_points", plan.grid_points},
                          {"pitch_m", plan.pitch_m},
                          {"resolution_m", plan.resolution_m},
+                         {"resolution_at_lowest_m", {plan.resolution_at_lowest_m.x, plan.resolution_at_lowest_m.y}},
+                         {"resolution_at_highest_m", {plan.resolution_at_highest_m.x, plan.resolution_at_highest_m.y}},
+                         {"independent_frequencies", plan.independent_frequencies},
                          {"distance_m", plan.distance_m},
                          {"expected_leaks", plan.expected_leaks},
                          {"advised_points", plan.advised_points},
@@ -72,12 +77,19 @@ std::string save(const Plan& plan, Folder& folder) {
                          {"random_far_field_side_lobe_db", plan.random_far_field_side_lobe_db}});
     results.say("{} points take {}, which saves {:.1f}% of the full scan's {}", plan.points.size(),
                 show_time(plan.scan_time_s), 100 * plan.time_saved_fraction, show_time(plan.full_scan_time_s));
-    results.say("Full grid: {0} × {0} points at a pitch of {1}; resolution {2} mm at {3}",
-                plan.drawing->plan.grid.count, show_length(plan.pitch_m), millimetres(plan.resolution_m),
-                show_frequency(options.view.frequency_hz));
-    results.say("Advice: {} need about {} free points ({:.1f}% of the grid)", counted(options.expected_leaks, "leak"),
+    results.say("Full grid: {} × {} points at a pitch of {}", plan.drawing->plan.columns, plan.drawing->plan.rows,
+                show_length(plan.pitch_m));
+    const auto [lowest, highest] = std::ranges::minmax(options.band_hz);
+    const auto resolution = [](Point p, double hertz) {
+        return fmt::format("{}{} mm at {}", millimetres(p.x), p.x == p.y ? "" : " × " + millimetres(p.y),
+                           show_frequency(hertz));
+    };
+    results.say("Resolution: {}{}", lowest < highest ? resolution(plan.resolution_at_lowest_m, lowest) + ", and " : "",
+                resolution(plan.resolution_at_highest_m, highest));
+    results.say("Advice: {} need about {} free points ({:.1f}% of the grid){}", counted(options.expected_leaks, "leak"),
                 plan.advised_points,
-                100.0 * static_cast<double>(plan.advised_points) / static_cast<double>(plan.grid_points));
+                100.0 * static_cast<double>(plan.advised_points) / static_cast<double>(plan.grid_points),
+                lowest < highest ? ", if each radiates across the band" : "");
     results.say("Highest side lobe: {:.1f} dB, against {:.1f} dB for the median random layout", plan.side_lobe_db,
                 plan.random_side_lobe_db);
     results.say("Tour: {} at {}/s, and {} at each point", show_length(plan.path_m), show_length(options.speed),

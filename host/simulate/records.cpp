@@ -122,7 +122,8 @@ RecordSynthesizer::RecordSynthesizer(Scene scene, RecordSettings settings, std::
             highest = std::max(highest, peak);
         }
         noise_.push_back(
-            scene_.snr_db ? std::sqrt((mean_power > 0 ? mean_power : 1e-12) / power_from_db(*scene_.snr_db)) : 0);
+            scene_.snr_db ? std::sqrt((mean_power > 0 ? mean_power : empty_scene_power) / power_from_db(*scene_.snr_db))
+                          : 0);
         full_scale_.push_back(std::max(1.02 * highest + 5 * noise_.back(), 1e-12));
     };
     add_channel(points, true);
@@ -135,7 +136,8 @@ RecordSynthesizer::RecordSynthesizer(Scene scene, RecordSettings settings, std::
 std::vector<std::vector<cdouble>> RecordSynthesizer::pickup(Point at, bool scanning) const {
     // A reference probe stays put, at 45°, while the scanning one is turned from one component to the next.
     const std::string field = scene_.component[0].starts_with('H') ? "H" : "E";
-    const std::vector<std::string> heard = scanning ? scene_.component : std::vector{field + "x", field + "y"};
+    const Scene listener = scanning ? Scene{.component = scene_.component, .probe = {.pattern = scene_.probe.pattern}}
+                                    : Scene{.component = {field + "x", field + "y"}};
     const double delay_s = scanning ? settings_.skew_s : 0;
     std::vector<std::vector<cdouble>> lines;
     for (const Signal& signal : settings_.signals) {
@@ -145,7 +147,7 @@ std::vector<std::vector<cdouble>> RecordSynthesizer::pickup(Point at, bool scann
         lines.emplace_back();
         for (std::size_t i = 0; i < signal.frequency_hz.size(); ++i) {
             const double f = signal.frequency_hz[i];
-            const std::vector<cdouble> parts = field_at(driven, {&at, 1}, heard, f);
+            const std::vector<cdouble> parts = field_at(listener, driven, {&at, 1}, f);
             lines.back().push_back(signal.amplitude[i] *
                                    (scanning ? parts[0] : (parts[0] + parts[1]) / std::numbers::sqrt2) *
                                    std::polar(1.0, -two_pi * f * delay_s));

@@ -10,19 +10,20 @@ namespace {
 
 constexpr std::uint64_t noise_streams = 1000;
 
-/// With no emitters, noise still needs a level.
 double noise_amplitude(const Scene& scene, double mean_power) {
-    return scene.snr_db ? std::sqrt((mean_power > 0 ? mean_power : 1e-12) / power_from_db(*scene.snr_db)) : 0;
+    return scene.snr_db ? std::sqrt((mean_power > 0 ? mean_power : empty_scene_power) / power_from_db(*scene.snr_db))
+                        : 0;
 }
 
 }  // namespace
 
-std::vector<cdouble> field_at(std::span<const Emitter> emitters, std::span<const Point> points,
-                              const std::vector<std::string>& component, double frequency_hz) {
+std::vector<cdouble> field_at(const Scene& scene, std::span<const Emitter> emitters, std::span<const Point> points,
+                              double frequency_hz) {
     std::vector<Radiator> radiators;
     for (const Emitter& emitter : emitters)
         std::ranges::copy(emitter.radiators(frequency_hz), std::back_inserter(radiators));
-    return physics::field_at(radiators, points, physics::channels_of(component, ""), {}, frequency_hz);
+    return physics::field_at(radiators, points, physics::channels_of(scene.component, ""), scene.probe.pattern,
+                             frequency_hz);
 }
 
 Scan coherent_scan(const Scene& scene, std::uint64_t seed) {
@@ -34,8 +35,7 @@ Scan coherent_scan(const Scene& scene, std::uint64_t seed) {
     scan.loader = [scene, seed, points = true_positions(scene.probe, scan.position, seed)](
                       std::size_t first, std::size_t count, cfloat* out) {
         for (std::size_t f = first; f < first + count; ++f) {
-            const std::vector<cdouble> values =
-                field_at(scene.emitters, points, scene.component, scene.frequency_hz[f]);
+            const std::vector<cdouble> values = field_at(scene, scene.emitters, points, scene.frequency_hz[f]);
             double power = 0;
             for (const cdouble value : values) power += std::norm(value) / static_cast<double>(values.size());
             const double noise = noise_amplitude(scene, power);
@@ -85,7 +85,7 @@ Scan covariance_scan(const Scene& scene, Index snapshots, std::uint64_t seed) {
             Eigen::MatrixXcd fields(size, scene.emitters.size());
             for (Index e = 0; e < fields.cols(); ++e) {
                 std::ranges::copy(
-                    field_at(std::span(scene.emitters).subspan(e, 1), points, scene.component, scene.frequency_hz[f]),
+                    field_at(scene, std::span(scene.emitters).subspan(e, 1), points, scene.frequency_hz[f]),
                     fields.col(e).begin());
             }
             const double noise = noise_amplitude(scene, fields.squaredNorm() / static_cast<double>(size));

@@ -5,9 +5,12 @@
 
 namespace emilens::simulation {
 
-/// The noiseless field [component][point] of some emitters.
-std::vector<cdouble> field_at(std::span<const Emitter> emitters, std::span<const Point> points,
-                              const std::vector<std::string>& component, double frequency_hz);
+/// With no emitters, noise still needs a power to be measured against.
+constexpr double empty_scene_power = 1e-12;
+
+/// What the scene's probe reads of some emitters, as [component][point] and without noise.
+std::vector<cdouble> field_at(const Scene& scene, std::span<const Emitter> emitters, std::span<const Point> points,
+                              double frequency_hz);
 
 /// Values are made as they are fetched, so that a sweep of any size can be written.
 Scan coherent_scan(const Scene& scene, std::uint64_t seed);

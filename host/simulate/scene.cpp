@@ -50,7 +50,7 @@ std::vector<Emitter> hole_grid(const Config& config, Random random) {
 
 Probe parse_probe(const Config& config, const PointsReader& read_points) {
     config.allow({"size", "centre", "distance", "pitch", "keep", "points", "tilt", "range_error", "lateral_error",
-                  "longitudinal_error", "phase"});
+                  "longitudinal_error", "phase", "kind"});
     Probe probe;
     if (config["points"]) {
         probe.points = read_points(config["points"]);
@@ -75,6 +75,7 @@ Probe parse_probe(const Config& config, const PointsReader& read_points) {
     probe.lateral_error = config["lateral_error"].non_negative(Dimension::length, 0);
     probe.longitudinal_error = config["longitudinal_error"].non_negative(Dimension::length, 0);
     probe.phase = config["phase"].quantity(Dimension::angle, 0);
+    probe.pattern = parse_pattern(config["kind"], probe.points.empty() ? probe.distance : probe.points[0].z);
     return probe;
 }
 
@@ -142,6 +143,13 @@ std::vector<Emitter> parse_emitters(const Config& config, std::uint64_t seed) {
     if (std::ssize(emitters) > most_emitters)
         config.fail(fmt::format("there are more than {} sources, which is the limit", most_emitters));
     return emitters;
+}
+
+physics::Probe parse_pattern(const Config& name, double distance) {
+    auto probe = physics::parse_probe(name.text("ideal"), name.place());
+    if (!probe) name.fail("give ideal, a waveguide such as WR90, aperture:BROAD,NARROW[,SLANT] or loop:DIAMETER");
+    probe->range_m = distance;
+    return *probe;
 }
 
 Scene parse_scene(const Config& config, std::uint64_t seed, const PointsReader& read_points) {

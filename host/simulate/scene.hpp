@@ -32,6 +32,7 @@ struct Probe {
     /// How the true positions differ from the recorded ones.
     double tilt_x = 0, tilt_y = 0, range_error = 0, lateral_error = 0, longitudinal_error = 0;
     double phase = 0;
+    physics::Probe pattern;
 };
 
 struct Scene {
@@ -48,6 +49,8 @@ using PointsReader = std::function<std::vector<Point>(const Config& name)>;
 /// The keys that name sources, which a virtual bench's scene has too.
 const std::vector<std::string_view>& emitter_keys();
 std::vector<Emitter> parse_emitters(const Config& config, std::uint64_t seed);
+/// A probe by its name, such as WR42, at this distance from the sources. It is ideal where none is named.
+physics::Probe parse_pattern(const Config& name, double distance);
 /// Leaves the keys of other outputs than a plain scan to their own modules.
 Scene parse_scene(const Config& config, std::uint64_t seed, const PointsReader& read_points);
 

@@ -2,6 +2,7 @@
 
 #include <iosfwd>
 
+#include "emilens/image.hpp"
 #include "emilens/scan.hpp"
 #include "emilens/types.hpp"
 
@@ -9,6 +10,44 @@ namespace emilens {
 
 /// What a scanner's zero rests on.
 enum class Zero : std::uint8_t { assumed, declared, homed };
+
+/// Why a scan with `until: certain` ended.
+enum class Ending : std::uint8_t {
+    unfinished,
+    certain,  ///< The list predicted fresh points, and no leak over the depth can be missing.
+    quiet,    ///< The scan holds only the receiver's noise.
+    noise,    ///< The depth cannot be reached with the points that are allowed.
+    most      ///< All those points have been measured.
+};
+
+/// A list that was fitted to the first steps of a scan, and tried on the next ones.
+struct ListTrial {
+    std::int64_t fitted_steps = 0, fresh_steps = 0, leaks = 0;
+    double excess_db = 0;  ///< The error at the fresh points, over what noise accounts for.
+    double detection_limit_db = 0;
+    bool passed = false;
+    double fit_s = 0;
+};
+
+/// What a scan with `until: certain` has found. Levels are as in `Image`.
+struct Findings {
+    Ending ending = Ending::unfinished;
+    double depth_db = 0;
+    std::vector<Leak> leaks;
+    double leak_reference_db = 0;
+    std::optional<double> detection_limit_db;
+    Assessment assessment;
+    std::vector<ListTrial> trials;  ///< Those of this run.
+    double waited_s = 0;            ///< How long the scanner stood still between batches.
+};
+
+/// Drives a scanner or an instrument of `kind: script`. docs/scripts.md has the protocol.
+struct Script {
+    std::filesystem::path program;
+    int socket = -1;  ///< In place of a program: a connected stream socket, which stays yours.
+};
+
+struct Acquisition;
 
 struct AcquireOptions {
     /// Measure the bench file's scene on a virtual bench. Such points never join measured ones.
@@ -23,6 +62,9 @@ struct AcquireOptions {
     bool asks = false;  ///< A person is at the keyboard, and is asked before a doubtful first move.
     /// How the options that a question names are to be spelt.
     std::function<std::string(const std::string&)> spell = [](const std::string& text) { return text; };
+    Script scanner_script, instrument_script;
+    /// With `until: certain`, it gets the result so far after each batch but the last, while the scanner waits.
+    std::function<void(const Acquisition&)> on_batch;
 };
 
 struct Acquisition {
@@ -42,6 +84,7 @@ struct Acquisition {
     RunRecord record;
     std::shared_ptr<const detail::AcquisitionDrawing> drawing;
     bool simulated = false;
+    std::optional<Findings> findings;  ///< With `until: certain`.
 };
 
 /// Whether a folder holds a scan, or the journal of one.

@@ -8,7 +8,7 @@ enum class LayoutShape { free, plus, y, hash };
 enum class LayoutObjective { side_lobes, baselines };
 
 struct PlanOptions {
-    double size_m = 0;  ///< The side of the square scan.
+    double size_m = 0;  ///< The scan's width, and its height too unless `height_m` is given.
     double distance_m = 0;
     std::vector<double> frequency_hz;
     std::optional<std::int64_t> points;  ///< With neither this nor `share`, the advice sets the number.
@@ -22,6 +22,7 @@ struct PlanOptions {
     std::vector<Region> keep_out;
     double speed = 0.1, dwell_s = 0.25;
     std::int64_t particles = 64, steps = 200, restarts = 3, polish = 600;
+    std::optional<double> height_m;
 
     void check() const;
 };
@@ -36,6 +37,9 @@ struct Plan {
     double side_lobe_db = 0, random_side_lobe_db = 0, far_field_side_lobe_db = 0, random_far_field_side_lobe_db = 0;
     RunRecord record;
     std::shared_ptr<const detail::PlanDrawing> drawing;
+    /// Along x and along y, at the ends of the band.
+    Point resolution_at_lowest_m, resolution_at_highest_m;
+    double independent_frequencies = 1;  ///< How many unlike views of the leaks the band gives.
 };
 
 /// Chooses few probe positions that still image well.

@@ -30,6 +30,14 @@ private:
 
 void read_any_scan(const io::Path& path) { describe_sampling(io::inspect_scan_file(path, {}).scan.position); }
 
+void read_grid(const io::Path& path) {
+    ReadOptions options;
+    options.grid = "3x2,10mm";
+    io::inspect_scan_file(path, options, io::Height::given);
+}
+
+void read_one_trace(const io::Path& path) { io::read_trace(path, {}); }
+
 void read_small_tables(const io::Path& path) {
     const std::string head = lowercase(io::first_bytes(path, 8));
     if (head.starts_with('a')) io::read_couplings(path, {});
@@ -80,16 +88,20 @@ void compare_row_parsers(const io::Path& path) {
 extern "C" int LLVMFuzzerTestOneInput(const char* data, std::size_t size) {
     using namespace emilens;
     static const std::string target = std::getenv("EMILENS_FUZZ_TARGET");
-    static const std::map<std::string, void (*)(const io::Path&)> special{{"small.csv", read_small_tables},
-                                                                          {"settings.yaml", read_settings},
-                                                                          {"replies.txt", read_replies},
-                                                                          {"rows.txt", compare_row_parsers}};
-    const bool capture = target.starts_with("scope");
+    // A seed's name starts with its kind. All others are scans.
+    static const std::map<std::string, void (*)(const io::Path&)> readers{
+        {"small", read_small_tables},
+        {"settings", read_settings},
+        {"replies", read_replies},
+        {"rows", compare_row_parsers},
+        {"grid", read_grid},
+        {"trace", read_one_trace},
+        {"scope", [](const io::Path& file) { io::read_capture(file); }}};
+    static const std::string kind = target.substr(0, target.find_first_of(".-"));
     static const io::Path path = std::filesystem::temp_directory_path() / fmt::format("fuzz-{}-{}", getpid(), target);
     std::ofstream(path, std::ios::binary).write(data, static_cast<std::streamsize>(size));
     try {
-        if (capture) io::read_capture(path);
-        if (!capture) (special.contains(target) ? special.at(target) : read_any_scan)(path);
+        (readers.contains(kind) ? readers.at(kind) : read_any_scan)(path);
     } catch (const InputError&) {
     } catch (const hw::LinkError&) {
     } catch (const hw::DeviceError&) {

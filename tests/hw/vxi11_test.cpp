@@ -24,7 +24,11 @@ std::string answer_call(const std::string& call, hw::virtual_bench::Device& devi
     constexpr std::size_t arguments = 10;
     const std::size_t procedure = word_at(call, 5);
     if (word_at(call, 3) == 100000) return xdr({111});
-    if (procedure == 10) return xdr({0, 1, 0, 1U << 20U});
+    // As a gateway does, it knows its devices by name.
+    if (procedure == 10) {
+        const std::string name = call.substr(4 * (arguments + 4), word_at(call, arguments + 3));
+        return xdr({name == "inst0" || name == "gpib0,16" ? 0U : 3U, 1, 0, 1U << 20U});
+    }
     hw::virtual_bench::Wire wire{[&](std::string_view bytes) { output += bytes; }};
     if (procedure == 11) {
         device.receive(call.substr(4 * (arguments + 5), word_at(call, arguments + 4)), wire);
@@ -74,6 +78,8 @@ TEST(Vxi11, CarriesALongSweepAndReportsSilence) {
         hw::Family::znb, {[](const hw::MachinePoint&, double hertz) { return cdouble(hertz, 1); }}, carriage, {},
         {.sweep_s = 1.5});
     const std::jthread server([&](const std::stop_token& stop) { serve_rpc(stop, listener, *device); });
+    EXPECT_NE(hw::Link(hw::Address::parse("vxi11://127.0.0.1/gpib0,16"), 1).query("*IDN?"), "");
+    EXPECT_THROW(hw::Link(hw::Address::parse("vxi11://127.0.0.1/gpib0,17"), 1).query("*IDN?"), hw::LinkError);
     // The sweep is longer than any one call may take.
     hw::Link link(hw::Address::parse("vxi11://127.0.0.1"), 1);
     const auto [family, identity] = hw::identify(link, hw::Kind::vna, {});

@@ -129,7 +129,8 @@ TEST_P(Backends, BaselineObjectiveEqualsTheFourfoldSum) {
         std::vector<planning::Layout> layouts(5, planning::Layout(9));
         for (auto& layout : layouts)
             std::ranges::generate(layout, [&] { return static_cast<int>(random.below(side * side)); });
-        const planning::LayoutScorer scorer(planning::Objective::baselines, side, 0.01, {1, 1e10, 1});
+        const planning::LayoutScorer scorer(planning::Objective::baselines, {{0, 0.01, side}, side, side, 1, 0, {}},
+                                            {1, 1e10, 1, 1});
         std::vector<double> literal;
         for (const auto& cells : layouts) {
             double sum = 0;
@@ -144,7 +145,8 @@ TEST_P(Backends, BaselineObjectiveEqualsTheFourfoldSum) {
         }
         EXPECT_LT(relative_error(scorer(layouts, *backend), literal), 1e-5);
         EXPECT_LT(relative_error(scorer(layouts, *kernels::make_reference_backend()), literal), 1e-6);
-        const planning::LayoutScorer lobes(planning::Objective::side_lobes, side, 0.015, {1, 1e10, 1});
+        const planning::LayoutScorer lobes(planning::Objective::side_lobes, {{0, 0.015, side}, side, side, 1, 0, {}},
+                                           {1, 1e10, 1, 1});
         EXPECT_LT(relative_error(lobes(layouts, *backend), lobes(layouts, *kernels::make_reference_backend())), 1e-4);
     }
 }

@@ -23,7 +23,8 @@ TEST(Layouts, AlwaysKeepTheSpacingAndTheKeepOutAreas) {
     Random random(2);
     for (int trial = 0; trial < 40; ++trial) {
         const double spacing = random.uniform(0, 0.03);
-        const planning::LayoutSpace space({-0.2, 0.01, 41}, 20 + random.below(120), spacing, {{-0.05, 0.1, 0, 0.1}});
+        const planning::LayoutSpace space({-0.2, 0.01, 41}, 41, 41, 20 + random.below(120), spacing,
+                                          {{-0.05, 0.1, 0, 0.1}});
         const auto shape = static_cast<planning::Shape>(trial % 4);
         const planning::Layout layout = space.decode(shape, space.random_particle(shape, random));
         ASSERT_EQ(std::ssize(layout), space.points());

@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 from support import (
     CONFIGS,
+    FAULTS,
     FULLWAVE,
     C,
     distances,
@@ -30,6 +31,12 @@ def test_three_holes_on_three_faces(seed):
     print(errors)
     assert len(holes) == 3
     assert errors.max() < C / 8e9 / 10
+
+
+def test_four_holes_in_a_row_are_not_taken_for_their_side_lobes():
+    found = result("aperture", FAULTS / "turntable_four.csv", "--region=-150mm:150mm,-150mm:150mm")
+    assert (len(found["apertures"]), found["trust"]) == (4, "good")
+    assert distances([[0, y] for y in (-0.09, -0.03, 0.03, 0.09)], places(found["apertures"])).min(1).max() < 0.002
 
 
 def test_partial_coarse_and_bad_tables():

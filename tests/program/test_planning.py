@@ -2,12 +2,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scripted_lab import CABIN_BAND, cabin_wall
 from support import (
     CONFIGS,
     C,
+    distances,
     grid,
     kernel,
     panel_score,
+    places,
     refused,
     result,
 )
@@ -58,3 +61,29 @@ def test_a_range_error_shifts_leaks_as_geometry_says():
     assert study["sweeps"]["range_error"][1]["worst_error_m"] == pytest.approx(np.hypot(0.36, 0.36) / 100, rel=0.3)
     assert study["limits"]["longitudinal_error"]["highest_m"] == 0
     assert study["sweeps"]["longitudinal_error"][-1]["worst_error_m"] is None
+
+
+@pytest.mark.parametrize("shape", ["free", "plus"])
+def test_a_rectangle_is_filled_and_resolves_each_way_at_both_ends_of_its_band(shape):
+    flags = ["--distance", "0.4m", "--steps", "10", "--polish", "20", "--points", "80", "--shape", shape]
+    plan = result("plan", "--size", "0.6m,0.2m", "--frequency", "5GHz:10GHz:11", *flags)
+    points = np.loadtxt("out/points.csv", delimiter=",", skiprows=1)
+    assert np.all(abs(points[:, :2]) <= [0.3, 0.1])
+    assert np.all(np.ptp(points[:, :2], axis=0) > [0.4, 0.13])
+    sides = np.array([0.6, 0.2])
+    for end, hertz in (("lowest", 5e9), ("highest", 1e10)):
+        assert plan[f"resolution_at_{end}_m"] == pytest.approx(C / hertz * np.hypot(0.4, sides / 2) / sides)
+
+
+def test_a_band_needs_fewer_points_and_they_suffice():
+    quick = [*PANEL[:5], "--steps", "1", "--restarts", "1", "--polish", "0", "--particles", "2", "--leaks", "51"]
+    one, narrow, wide = (
+        result(*quick, "--frequency", band)["advised_points"] for band in ("26GHz", "25.99GHz:26GHz:41", CABIN_BAND)
+    )
+    assert wide < 0.4 * one < 0.42 * narrow
+    lab = cabin_wall(51, 3, folder="lab")
+    lab.bench["scan"] = {"points": "../out/points.csv", "component": "Ey"}
+    lab.acquire()
+    leaks = places(result("image", "lab/out/scan.h5", "--no-cube", out="map")["leaks"])
+    assert len(leaks) == 51
+    assert distances(np.array(lab.lab["holes"])[:, :2], leaks).min(1).max() < 0.002

@@ -40,7 +40,9 @@ def test_the_report_works_offline_from_the_keyboard():
         page.keyboard.press("ArrowUp")
         x, y, level = map(float, re.findall(r"-?\d+\.\d", page.inner_text("#readout")))
         assert [x, y] == pytest.approx(1000 * places(found["leaks"])[0], abs=0.051)
-        assert level == pytest.approx(found["frequencies"][2]["peak_db"], abs=0.5)
+        # Without a calibration, 0 dB is the peak.
+        peaks = [at["peak_db"] for at in found["frequencies"]]
+        assert level == pytest.approx(peaks[2] - max(peaks), abs=0.5)
 
         # The map is upright: the strongest hole, at (24, 8) mm, is right of and above the centre, and so is the photo.
         pixel = "([x, y]) => [...document.getElementById('map').getContext('2d').getImageData(x, y, 1, 1).data]"

@@ -8,8 +8,12 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
+import pytest
+from scripted_lab import cabin_wall
+from support import read
 from virtual_bench import VNA, Bench, along, inside, millimetres
 
+GROWING_SHARE, SCRIPTED_SCANS = 0.15, 16
 SCANS, UPSET_RUNS, MOST_RUNS = 200, 3, 8
 TRAVEL, BOX = ((-40, -40), (40, 40)), ((-8, -8), (8, 8))
 # A ring round the keep-out box, so that the ways in and back must often go round it.
@@ -17,9 +21,9 @@ RING = [(-20, -20), (0, -20), (20, -20), (20, 0), (20, 20), (0, 20), (-20, 20), 
 CURES = ("pass --homed", "Set 'home: true'")
 
 
-def upset(bench, process, chance):
+def upset(bench, process, chance, most_legs):
     """Waits for a random move, and strikes a random time into it or after it."""
-    legs = len(bench.track()) + chance.randint(0, 9)
+    legs = len(bench.track()) + chance.randint(0, most_legs)
     while process.poll() is None and len(bench.track()) < legs:
         time.sleep(0.003)
     time.sleep(chance.uniform(0, 0.05))
@@ -54,10 +58,13 @@ def upset_scan(seed):
     rows = [f"{x},{y},100" for x, y in RING[first:] + RING[:first]]
     (folder / "points.csv").write_text("\n".join(["x_mm,y_mm,z_mm", *rows, ""]))
     travel = {"x": "-40mm:40mm", "y": "-40mm:40mm", **({"z": "95mm:120mm"} if in_z else {})}
+    # The telltale field is no set of leaks, so such a scan goes on to its second batch and its most points.
+    grows = chance.random() < GROWING_SHARE
+    growing = {"size": "50mm", "distance": "100mm", "until": "certain", "most": 26}
     with Bench(scanner, start=start, folder=folder, habits=habits, bridge=chance.random() < 0.3) as bench:
         bench.write(
             {**VNA, "timeout": "0.5s"},
-            {"points": "points.csv"},
+            growing if grows else {"points": "points.csv"},
             home=homes,
             origin=millimetres(origin),
             travel=travel,
@@ -68,7 +75,7 @@ def upset_scan(seed):
         story, flags = [], []
         for attempt in range(MOST_RUNS):
             process = bench.start("--resume", *flags)
-            kind = upset(bench, process, chance) if attempt < UPSET_RUNS else "none"
+            kind = upset(bench, process, chance, 20 if grows else 9) if attempt < UPSET_RUNS else "none"
             try:
                 said = process.communicate(timeout=8)[0]
             except subprocess.TimeoutExpired:
@@ -95,7 +102,7 @@ def upset_scan(seed):
         way_in = homes & inside(np.sign(-origin[:2]) * driven[:, :2], (39.99, 39.99), (50.01, 50.01))
         assert np.all(inside(driven, np.subtract(TRAVEL[0], 0.01), np.add(TRAVEL[1], 0.01)) | way_in), "\n".join(story)
         assert driven[:, 2].min() > 99.98, "\n".join(story)
-        assert (
+        assert grows or (
             np.abs(bench.measured_at() - origin - [[*row, 100] for row in RING[first:] + RING[:first]]).max() < 0.02
         ), "\n".join(story)
         bench.assert_points_true(origin)
@@ -108,3 +115,35 @@ def test_no_upset_takes_the_probe_anywhere_unsafe_or_stores_a_point_at_a_wrong_p
     print(f"{np.count_nonzero(resumes)} of {SCANS} scans were stopped, and resumed {sum(resumes)} times")
     # An upset can come too late, or be mended by a new connection.
     assert np.count_nonzero(resumes) > SCANS / 2
+
+
+def upset_scripted_scan(seed):
+    chance = random.Random(seed)
+    low = np.array([chance.randint(20, 300), chance.randint(-500, 200)])
+    high = low + [chance.randint(10, 300), chance.randint(10, 600)]
+    box = {axis: f"{low[i]}mm:{high[i]}mm" for i, axis in enumerate("xy")}
+    scanner = {"keep_out": [box], "timeout": "1s"}
+    lab = cabin_wall(5, seed, folder=f"script-{seed}", frequency="18GHz:26GHz:9", scanner=scanner)
+    for _ in range(UPSET_RUNS):
+        act = chance.choice(["die", "kill emilens", "nonsense", '{"error": "stalled"}', "REPLY\nREPLY"])
+        lab.lab["fault"] = {
+            "op": chance.choice(["move", "position", "measure"]),
+            "at": chance.randint(1, 18),
+            "act": act,
+        }
+        lab.start("--resume", "--threads=1").communicate(timeout=60)
+    del lab.lab["fault"]
+    lab.acquire("--resume", "--threads=1")
+    track = 1000 * lab.track()
+    assert not inside(along(np.hstack([track[:-1], track[1:]])), low, high).any()
+    assert np.all(abs(track - [0, 0, 1000]) <= [500, 500, 0])
+    assert track[-1] == pytest.approx(track[0])
+    # A reading that was stored at another place would spoil a fit to so few points.
+    stored = read(lab.folder / "out/scan.h5", "position")
+    assert (lab.result()["ending"], lab.result()["points"], len(lab.result()["leaks"])) == ("certain", len(stored), 5)
+    assert lab.errors()[0].max() < 0.002
+
+
+def test_no_faulty_script_takes_a_growing_scan_anywhere_unsafe():
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(upset_scripted_scan, range(SCRIPTED_SCANS)))

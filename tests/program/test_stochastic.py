@@ -137,7 +137,8 @@ def test_a_line_scan_and_the_far_field_of_one_dipole():
     assert dipole["delay_s"] == pytest.approx(0.5 / (2 * np.pi * 4e8), rel=1e-3)
     (far,) = result("predict", "out", "--range", "10m", "--limit", CONFIGS / "limit-line.csv", out="far")["frequencies"]
     level = 20 * np.log10(376.73 * 4e8 / C * 1e-6 / (2 * 10) / np.sqrt(2) / 1e-6)
-    assert (far["level_db"], far["margin_db"]) == pytest.approx((level, 47 - level), abs=0.1)
+    # The limit holds at 3 m.
+    assert (far["level_db"], far["margin_db"]) == pytest.approx((level, 47 - level - 20 * np.log10(10 / 3)), abs=0.1)
 
 
 def test_leaving_a_leak_out_shows_the_gain():

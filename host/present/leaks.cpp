@@ -1,0 +1,85 @@
+#include "host/present/leaks.hpp"
+
+#include "host/present/report/viewer.hpp"
+
+namespace emilens::present {
+namespace {
+
+const char* kind_name(const Leak& leak) { return leak.kind == LeakKind::slot ? "slot" : "point"; }
+
+const char* shape_name(const Leak& leak) {
+    return std::array{"hole", "slot", "seam", "area"}[static_cast<std::size_t>(leak.shape)];
+}
+
+std::string describe_shape(const Leak& leak) {
+    if (leak.shape == LeakShape::slot)
+        return fmt::format("slot, {:.0f} mm at {}°", 1e3 * leak.length_m, std::lround(leak.angle_deg));
+    if (leak.shape == LeakShape::hole) return shape_name(leak);
+    return fmt::format("{}, {:.0f} mm", shape_name(leak), 1e3 * std::max(leak.length_m, leak.width_m));
+}
+
+/// A place is given to the digit that its uncertainty reaches.
+std::vector<std::string> place_cells(const Leak& leak, bool fitted) {
+    const double sigma = std::hypot(leak.sigma_x_m, leak.sigma_y_m);
+    const int decimals = sigma >= 3e-3 ? 0 : sigma >= 1e-4 || !fitted ? 1 : 2;
+    return {millimetres(leak.x_m, decimals), millimetres(leak.y_m, decimals),
+            millimetres(leak.z_m, leak.sigma_z_m >= 1e-3 ? 0 : 1),
+            fitted ? millimetres(std::max(sigma, 1e-5), decimals) : ""};
+}
+
+}  // namespace
+
+Json leaks_json(const std::vector<Leak>& leaks, bool fitted) {
+    Json list = Json::array();
+    for (const Leak& leak : leaks) {
+        Json entry{{"kind", kind_name(leak)}, {"x_m", leak.x_m}, {"y_m", leak.y_m}, {"level_db", leak.level_db}};
+        if (fitted) entry.update({{"sigma_x_m", leak.sigma_x_m}, {"sigma_y_m", leak.sigma_y_m}});
+        if (leak.kind == LeakKind::slot) entry.update({{"length_m", leak.length_m}, {"angle_deg", leak.angle_deg}});
+        if (leak.width_m > 0) entry["width_m"] = leak.width_m;
+        entry.update({{"shape", shape_name(leak)}, {"z_m", leak.z_m}});
+        if (fitted) entry["sigma_z_m"] = leak.sigma_z_m;
+        for (const Point& p : leak.path_m) entry["path_m"].push_back(point_json(p));
+        if (!leak.path_m.empty()) entry["path_level_db"] = leak.path_level_db;
+        if (leak.file_position_m) entry["file_position_m"] = point_json(*leak.file_position_m);
+        entry["spectrum_db"] = leak.spectrum_db;
+        list.push_back(entry);
+    }
+    return list;
+}
+
+report::Table tabulate_leaks(const std::vector<Leak>& leaks, std::span<const double> frequency_hz, bool fitted,
+                             Results& results) {
+    report::Table shown{"Leaks", {"#", "Kind", "x (mm)", "y (mm)", "z (mm)", "± (mm)", "Level (dB)", "Strongest at"}};
+    report::Table csv{"",
+                      {"rank", "kind", "x_m", "y_m", "sigma_x_m", "sigma_y_m", "level_db", "peak_frequency_hz",
+                       "length_m", "angle_deg", "width_m", "shape", "z_m", "sigma_z_m"}};
+    for (const Leak& leak : leaks) {
+        const std::string rank = std::to_string(csv.rows.size() + 1);
+        const double strongest_hz = frequency_hz[std::ranges::max_element(leak.spectrum_db) - leak.spectrum_db.begin()];
+        const bool slot = leak.kind == LeakKind::slot;
+        std::vector<std::string> cells = place_cells(leak, fitted);
+        cells.insert(cells.begin(), describe_shape(leak));
+        cells.insert(cells.end(), {decibels(leak.level_db), show_frequency(strongest_hz)});
+        cells.insert(cells.begin(), rank);
+        shown.rows.push_back(cells);
+        csv.rows.push_back({rank, kind_name(leak), exact(leak.x_m), exact(leak.y_m),
+                            fitted ? exact(leak.sigma_x_m) : "", fitted ? exact(leak.sigma_y_m) : "",
+                            exact(leak.level_db), exact(strongest_hz), slot ? exact(leak.length_m) : "",
+                            slot ? exact(leak.angle_deg) : "", leak.width_m > 0 ? exact(leak.width_m) : "",
+                            shape_name(leak), exact(leak.z_m), fitted ? exact(leak.sigma_z_m) : ""});
+    }
+    results.write_csv("leaks.csv", csv);
+    return shown;
+}
+
+std::vector<report::Marker> leak_markers(const std::vector<Leak>& leaks) {
+    std::vector<report::Marker> markers;
+    for (const Leak& leak : leaks) {
+        report::Marker& marker =
+            markers.emplace_back(report::Marker{1e3 * leak.x_m, 1e3 * leak.y_m, std::to_string(markers.size() + 1)});
+        for (const Point& p : report::path_of(leak)) marker.path.push_back(1e3 * p);
+    }
+    return markers;
+}
+
+}  // namespace emilens::present
