@@ -4,6 +4,7 @@ project(emilens VERSION 0.1.0 LANGUAGES C CXX DESCRIPTION "Finds electromagnetic
 option(EMILENS_CUDA "Build the CUDA back end where nvcc is found" ON)
 option(EMILENS_MPI "Share work among MPI ranks where MPI is found" ON)
 option(EMILENS_PROGRAM "Build the program as well as the library" ${PROJECT_IS_TOP_LEVEL})
+option(EMILENS_BINDING "Build the Python package (needs nanobind)" OFF)
 option(EMILENS_TESTS "Build the tests and the benchmarks" OFF)
 option(EMILENS_FUZZ "Build only the libFuzzer targets (needs Clang)" OFF)
 option(EMILENS_WERROR "Treat warnings as errors" OFF)
@@ -36,6 +37,10 @@ set_target_properties(emilens PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${
 add_subdirectory(kernels)
 add_subdirectory(hw)
 add_subdirectory(host)
+
+if(EMILENS_BINDING)
+  add_subdirectory(python)
+endif()
 
 if(EMILENS_TESTS)
   enable_testing()

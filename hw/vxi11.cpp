@@ -28,7 +28,7 @@ public:
         std::string message(bytes);
         if (lxi_send(device_, message.data(), static_cast<int>(message.size()), timeout_ms_) !=
             static_cast<int>(message.size()))
-            throw LinkError("the VXI-11 link dropped");
+            throw LinkError("the VXI-11 link dropped, or there is no device of that name");
     }
 
     std::size_t receive(std::span<char> buffer, double /*seconds*/) override {

@@ -7,22 +7,27 @@
 namespace emilens {
 namespace {
 
-/// Modules lie beside this library in a build tree, and in a folder next to it once installed.
 void* module_function(const std::string& module, const char* name, std::string_view missing) {
-    Dl_info library{};
-    dladdr(reinterpret_cast<void*>(&open_gpu), &library);
-    const std::filesystem::path folder = std::filesystem::path(library.dli_fname).parent_path();
-    for (const auto& path : {folder / module, folder / "emilens" / module}) {
-        if (!std::filesystem::exists(path)) continue;
-        void* const handle = dlopen(path.c_str(), RTLD_NOW | RTLD_GLOBAL);
-        void* const function = handle == nullptr ? nullptr : dlsym(handle, name);
-        if (function == nullptr) throw std::runtime_error(fmt::format("{} does not load: {}", module, dlerror()));
-        return function;
-    }
-    throw std::runtime_error(std::string(missing));
+    const std::string path = companion_file(module);
+    if (path.empty()) throw std::runtime_error(std::string(missing));
+    // Open MPI's plug-ins look for its symbols everywhere. Other libraries' must not meet those of a host program.
+    void* const handle = dlopen(path.c_str(), RTLD_NOW | (module.ends_with("mpi.so") ? RTLD_GLOBAL : RTLD_LOCAL));
+    void* const function = handle == nullptr ? nullptr : dlsym(handle, name);
+    if (function == nullptr) throw std::runtime_error(fmt::format("{} does not load: {}", module, dlerror()));
+    return function;
 }
 
 }  // namespace
+
+std::string companion_file(const std::string& name) {
+    Dl_info library{};
+    dladdr(reinterpret_cast<void*>(&open_gpu), &library);
+    const std::filesystem::path folder = std::filesystem::path(library.dli_fname).parent_path();
+    for (const auto& path : {folder / name, folder / "emilens" / name}) {
+        if (std::filesystem::exists(path)) return path;
+    }
+    return "";
+}
 
 std::unique_ptr<kernels::Backend> open_gpu(int index) {
     auto* const open = reinterpret_cast<decltype(&emilens_open_cuda)>(module_function(

@@ -17,4 +17,7 @@ std::unique_ptr<kernels::Backend> open_gpu(int index = 0);
 Context make_context(
     Device device, const GpuOpener& open = [] { return open_gpu(); });
 
+/// A file beside this library in a build tree, or in a folder next to it once installed; empty where there is none.
+std::string companion_file(const std::string& name);
+
 }  // namespace emilens

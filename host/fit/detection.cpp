@@ -36,6 +36,8 @@ constexpr double least_excess = 0.25;
 /// source's energy. A real hole is no point, and has edges and reflections around it.
 constexpr double fair_share = 0.1;
 constexpr double faintest_among_errors = 2e-3;
+/// The model errs at every frequency. A residual this far over the median one holds a source of its own frequency.
+constexpr double most_over_usual_error = 4;
 /// A seam, an area or a crowd of points only approaches a real one, to about this share of its energy, even where it
 /// has freedom enough to leave nothing.
 constexpr double tiling_error = 0.003;
@@ -244,13 +246,15 @@ ResidualKind Detector::weigh(Fit& fit, double depth) {
     const double break_even = break_even_energy(data_, score.place_price);
     score.model_error = 0;
     const double extended = extended_share(fit.model, data_);
+    std::vector<double> left;
+    for (const std::vector<cfloat>& values : fit.residual) left.push_back(energy(values));
     for (std::size_t s = 0; s < in_plane_.size(); ++s) {
         double strongest = 0;
         for (const Source& source : fit.model.sources)
             strongest =
                 std::max(strongest, std::min(source.shares[s].energy, static_cast<double>(data_.slices[s].rows())));
         const double tiled = tiling_error * extended * static_cast<double>(data_.slices[s].rows());
-        const double error = kind.structured_share * energy(fit.residual[s]);
+        const double error = kind.structured_share * std::min(left[s], most_over_usual_error * median(left));
         const double faintest = std::max(
             depth * strongest, std::min(faintest_among_errors * strongest, fair_share * std::max(error, tiled)));
         const double noise = kind.white[s] * (kind.model_limited() && points > cells_ / 2

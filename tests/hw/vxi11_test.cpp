@@ -27,10 +27,11 @@ std::string answer_call(const std::string& call, hw::virtual_bench::Device& devi
     // As a gateway does, it knows its devices by name.
     if (procedure == 10) {
         const std::string name = call.substr(4 * (arguments + 4), word_at(call, arguments + 3));
-        return xdr({name == "inst0" || name == "gpib0,16" ? 0U : 3U, 1, 0, 1U << 20U});
+        return name == "inst0" || name == "gpib0,16" ? xdr({0, 1, 0, 1U << 20U}) : xdr({3, 0, 0, 1U << 20U});
     }
     hw::virtual_bench::Wire wire{[&](std::string_view bytes) { output += bytes; }};
     if (procedure == 11) {
+        if (word_at(call, arguments) != 1) return xdr({4, 0});
         device.receive(call.substr(4 * (arguments + 5), word_at(call, arguments + 4)), wire);
         return xdr({0, word_at(call, arguments + 4)});
     }

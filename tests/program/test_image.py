@@ -293,7 +293,7 @@ ROWS = "x_m,y_m,z_m,frequency_hz,re,im\n" + "".join(f"{x},{y},{z},1e10,1.25,0.5\
     [
         (ROWS.replace(",im", ""), [], "'im' is missing"),
         (ROWS.replace("1.25", "abc", 1), [], "line 2: column 're' holds 'abc'"),
-        (ROWS.replace("1.25", "nan", 1), [], "not a finite number"),
+        (ROWS.replace("1e10", "nan", 1), [], "not a finite number"),
         (ROWS + ROWS.splitlines()[3] + "\n", [], "line 18"),
         (ROWS[:-8], [], "cut"),
         (ROWS.replace("\n-1.5", "\n#N/A", 1), [], "line 2: column 'x_m' holds '#N/A'"),

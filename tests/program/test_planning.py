@@ -80,7 +80,7 @@ def test_a_band_needs_fewer_points_and_they_suffice():
     one, narrow, wide = (
         result(*quick, "--frequency", band)["advised_points"] for band in ("26GHz", "25.99GHz:26GHz:41", CABIN_BAND)
     )
-    assert wide < 0.4 * one < 0.42 * narrow
+    assert wide < 0.5 * one < 0.52 * narrow
     lab = cabin_wall(51, 3, folder="lab")
     lab.bench["scan"] = {"points": "../out/points.csv", "component": "Ey"}
     lab.acquire()

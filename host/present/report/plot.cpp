@@ -1,12 +1,28 @@
 #include "host/present/report/plot.hpp"
 
+#include <cairo-ft.h>
 #include <cairo.h>
 #include <png.h>
 
 #include <memory>
 
+#include "host/core/devices.hpp"
+
 namespace emilens::report {
 namespace {
+
+/// A wheel carries the font, for machines that have none.
+cairo_font_face_t* font_face() {
+    static cairo_font_face_t* const face = [] {
+        const std::string file = companion_file("DejaVuSans.ttf");
+        if (file.empty())
+            return cairo_toy_font_face_create("DejaVu Sans", CAIRO_FONT_SLANT_NORMAL, CAIRO_FONT_WEIGHT_NORMAL);
+        const std::unique_ptr<FcPattern, decltype(&FcPatternDestroy)> pattern(
+            FcPatternBuild(nullptr, FC_FILE, FcTypeString, file.c_str(), nullptr), FcPatternDestroy);
+        return cairo_ft_font_face_create_for_pattern(pattern.get());
+    }();
+    return face;
+}
 
 using Surface = std::unique_ptr<cairo_surface_t, decltype(&cairo_surface_destroy)>;
 constexpr Colour ink{0.13, 0.15, 0.18};
@@ -393,7 +409,7 @@ std::string render_png(const std::vector<Plot>& panels) {
     const std::unique_ptr<cairo_t, decltype(&cairo_destroy)> canvas(cairo_create(surface.get()), cairo_destroy);
     cairo_set_source_rgb(canvas.get(), 1, 1, 1);
     cairo_paint(canvas.get());
-    cairo_select_font_face(canvas.get(), "DejaVu Sans", CAIRO_FONT_SLANT_NORMAL, CAIRO_FONT_WEIGHT_NORMAL);
+    cairo_set_font_face(canvas.get(), font_face());
     const std::unique_ptr<cairo_font_options_t, decltype(&cairo_font_options_destroy)> fonts(
         cairo_font_options_create(), cairo_font_options_destroy);
     cairo_font_options_set_antialias(fonts.get(), CAIRO_ANTIALIAS_GRAY);

@@ -1,0 +1,32 @@
+if(EMILENS_PYTHON)
+  set(Python_EXECUTABLE ${EMILENS_PYTHON})
+endif()
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+execute_process(COMMAND ${Python_EXECUTABLE} -m nanobind --cmake_dir OUTPUT_VARIABLE nanobind_ROOT OUTPUT_STRIP_TRAILING_WHITESPACE)
+find_package(nanobind CONFIG REQUIRED)
+
+file(GLOB binding_sources CONFIGURE_DEPENDS binding/*.cpp)
+nanobind_add_module(_core NB_SUPPRESS_WARNINGS ${binding_sources})
+target_link_libraries(_core PRIVATE emilens emilens_settings)
+target_compile_definitions(_core PRIVATE EMILENS_VERSION="${PROJECT_VERSION}")
+
+# With build/python on its path, an interpreter imports the package as it was built.
+set(package ${PROJECT_BINARY_DIR}/python/emilens)
+set_target_properties(_core PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${package} INSTALL_RPATH "$ORIGIN/lib")
+file(MAKE_DIRECTORY ${package})
+file(GLOB modules CONFIGURE_DEPENDS emilens/*.py*)
+foreach(module ${modules})
+  get_filename_component(name ${module} NAME)
+  file(CREATE_LINK ${module} ${package}/${name} SYMBOLIC)
+endforeach()
+
+if(SKBUILD)
+  install(TARGETS _core LIBRARY DESTINATION emilens)
+  # A wheel holds no links, so each further name of the library would be a copy.
+  set_property(TARGET emilens PROPERTY VERSION)
+  set_property(TARGET emilens PROPERTY SOVERSION)
+  find_file(FONT DejaVuSans.ttf PATHS /usr/share/fonts PATH_SUFFIXES truetype/dejavu dejavu-sans-fonts TTF)
+  if(FONT)
+    install(FILES ${FONT} DESTINATION ${CMAKE_INSTALL_LIBDIR}/emilens)
+  endif()
+endif()

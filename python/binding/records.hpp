@@ -1,0 +1,155 @@
+#pragma once
+
+#include "emilens/doctor.hpp"
+#include "emilens/info.hpp"
+#include "emilens/save.hpp"
+
+// Which members Python sees, under the names that they have here.
+namespace emilens::python {
+
+template <class T>
+struct Record {};
+
+#define EMILENS_RECORD(Type, ...)                                          \
+    template <>                                                            \
+    struct Record<Type> {                                                  \
+        using Own = Type;                                                  \
+        static constexpr const char* name = #Type;                         \
+        static constexpr std::tuple fields = std::make_tuple(__VA_ARGS__); \
+    }
+#define FIELD(member) std::make_pair(#member, &Own::member)
+
+// In the order of each enumeration, and as flags and result.json spell them.
+using Names = std::vector<std::string>;
+inline Names names_of(Device /*kind*/) { return {"auto", "cpu", "cuda"}; }
+inline Names names_of(Method /*kind*/) { return {"auto", "spectrum", "focus", "visibility", "hologram"}; }
+inline Names names_of(VisibilityForm /*kind*/) { return {"exact", "one-point", "far-field"}; }
+inline Names names_of(ScanKind /*kind*/) { return {"field", "power", "covariance"}; }
+inline Names names_of(PatchPhase /*kind*/) { return {"auto", "common", "separate"}; }
+inline Names names_of(LeakKind /*kind*/) { return {"point", "slot"}; }
+inline Names names_of(LeakShape /*kind*/) { return {"hole", "slot", "seam", "area"}; }
+inline Names names_of(Trust /*kind*/) { return {"good", "doubtful", "bad"}; }
+inline Names names_of(LeakStatus /*kind*/) { return {"remains", "vanished", "new", "not_scanned", "under_noise"}; }
+inline Names names_of(PredictFrom /*kind*/) { return {"auto", "sources", "map"}; }
+inline Names names_of(Verdict /*kind*/) { return {"undecided", "pass", "fail"}; }
+inline Names names_of(DipoleShape /*kind*/) { return {"current", "loop", "via", "trace"}; }
+inline Names names_of(PlaceObjective /*kind*/) { return {"volume", "centre", "as-built"}; }
+inline Names names_of(Window /*kind*/) { return {"hann", "blackman-harris", "flat-top", "rectangular"}; }
+inline Names names_of(LayoutShape /*kind*/) { return {"free", "plus", "y", "hash"}; }
+inline Names names_of(LayoutObjective /*kind*/) { return {"side-lobes", "baselines"}; }
+inline Names names_of(Zero /*kind*/) { return {"assumed", "declared", "homed"}; }
+inline Names names_of(Ending /*kind*/) { return {"unfinished", "certain", "quiet", "noise", "most"}; }
+
+// Options
+EMILENS_RECORD(Runtime, FIELD(device), FIELD(threads), FIELD(memory_bytes), FIELD(seed));
+EMILENS_RECORD(ReadOptions, FIELD(columns), FIELD(header_lines), FIELD(length_unit), FIELD(frequency_unit),
+               FIELD(phase_unit), FIELD(level_unit), FIELD(frequency_hz), FIELD(components), FIELD(parameter),
+               FIELD(conjugate), FIELD(average_repeats), FIELD(plane), FIELD(grid), FIELD(axes), FIELD(variables),
+               FIELD(trace));
+EMILENS_RECORD(ScanFiles, FIELD(scans), FIELD(calibration), FIELD(background), FIELD(patch_phase),
+               FIELD(reference_dbm));
+EMILENS_RECORD(SceneFile, FIELD(path), FIELD(points), FIELD(components), FIELD(length_unit));
+EMILENS_RECORD(ImageOptions, FIELD(method), FIELD(visibility_form), FIELD(distance_m), FIELD(autofocus),
+               FIELD(source_height_m), FIELD(region_m), FIELD(pixel_m), FIELD(tolerance), FIELD(evanescent_gain_db),
+               FIELD(fit_leaks), FIELD(keep_cube), FIELD(probe), FIELD(surface), FIELD(surface_unit), FIELD(find_floor),
+               FIELD(floor_m), FIELD(corrections));
+EMILENS_RECORD(PredictOptions, FIELD(range_m), FIELD(limit), FIELD(without), std::make_pair("from_", &Own::from),
+               FIELD(distance_m), FIELD(pixel_m), FIELD(region_m), FIELD(limit_distance_m), FIELD(site_height_m),
+               FIELD(lowest_antenna_m), FIELD(highest_antenna_m));
+EMILENS_RECORD(DipoleOptions, std::make_pair("lambda_", &Own::lambda), FIELD(distance_m), FIELD(source_height_m),
+               FIELD(ground_plane_m));
+EMILENS_RECORD(ApertureOptions, FIELD(region_m), FIELD(pixel_m), FIELD(outline));
+EMILENS_RECORD(PlaceOptions, FIELD(objective), FIELD(evaluate), FIELD(induction), FIELD(effort));
+EMILENS_RECORD(CorrelateOptions, FIELD(frequency_hz), FIELD(band_hz), FIELD(window), FIELD(segment), FIELD(skew_s),
+               FIELD(components), FIELD(distance_m), FIELD(length_unit));
+EMILENS_RECORD(ToleranceOptions, FIELD(trials), FIELD(accuracy_m));
+EMILENS_RECORD(ConvertOptions, FIELD(distance_m));
+EMILENS_RECORD(PlanOptions, FIELD(size_m), FIELD(height_m), FIELD(distance_m), FIELD(frequency_hz), FIELD(points),
+               FIELD(share), FIELD(leaks), FIELD(shape), FIELD(objective), FIELD(region_size_m), FIELD(pitch_m),
+               FIELD(spacing_m), FIELD(keep_out), FIELD(speed), FIELD(dwell_s), FIELD(particles), FIELD(steps),
+               FIELD(restarts), FIELD(polish));
+EMILENS_RECORD(AcquireOptions, FIELD(simulated), FIELD(resume), FIELD(dry_run), FIELD(homed), FIELD(length_unit));
+EMILENS_RECORD(ReportHeading, FIELD(title), FIELD(device_name), FIELD(operator_name), FIELD(note));
+
+// The parts of results
+EMILENS_RECORD(RunRecord, FIELD(warnings), FIELD(warning_codes), FIELD(backend), FIELD(seed), FIELD(threads),
+               FIELD(stage_seconds));
+EMILENS_RECORD(Assessment, FIELD(trust), FIELD(reasons));
+EMILENS_RECORD(Leak, FIELD(kind), FIELD(x_m), FIELD(y_m), FIELD(sigma_x_m), FIELD(sigma_y_m), FIELD(level_db),
+               FIELD(spectrum_db), FIELD(length_m), FIELD(angle_deg), FIELD(width_m), FIELD(shape), FIELD(z_m),
+               FIELD(sigma_z_m), FIELD(path_m), FIELD(path_level_db), FIELD(file_position_m));
+EMILENS_RECORD(BenchFlaw, FIELD(flaw), FIELD(size), FIELD(unit), FIELD(advice));
+EMILENS_RECORD(FrequencyLevels, FIELD(frequency_hz), FIELD(peak_db), FIELD(radiated_power_db), FIELD(unexplained_db),
+               FIELD(over_background_db));
+EMILENS_RECORD(LeakChange, FIELD(status), FIELD(x_m), FIELD(y_m), FIELD(before), FIELD(after), FIELD(before_db),
+               FIELD(after_db), FIELD(reduction_db), FIELD(uncertainty_db));
+EMILENS_RECORD(FrequencyChange, FIELD(frequency_hz), FIELD(peak_reduction_db), FIELD(radiated_power_reduction_db));
+EMILENS_RECORD(LargestChange, FIELD(x_m), FIELD(y_m), FIELD(reduction_db));
+EMILENS_RECORD(SiteReading, FIELD(antenna_height_m), FIELD(azimuth_deg), FIELD(vertical));
+EMILENS_RECORD(PredictedLevel, FIELD(frequency_hz), FIELD(peak_field), FIELD(level_db), FIELD(theta_deg),
+               FIELD(phi_deg), FIELD(limit_db), FIELD(margin_db), FIELD(gain_db), FIELD(measured_db),
+               FIELD(uncertainty_db), FIELD(site));
+EMILENS_RECORD(Dipole, FIELD(number), FIELD(part), FIELD(x_m), FIELD(y_m), FIELD(sigma_x_m), FIELD(sigma_y_m),
+               FIELD(px), FIELD(py), FIELD(angle_deg), FIELD(current_moment), FIELD(delay_s), FIELD(shape),
+               FIELD(length_m), FIELD(loop_moment));
+EMILENS_RECORD(DipolesAtFrequency, FIELD(frequency_hz), std::make_pair("lambda_", &Own::lambda),
+               FIELD(l_curve_has_corner), FIELD(pencil_order), FIELD(unexplained_fraction),
+               FIELD(map_unexplained_fraction), FIELD(dipoles));
+EMILENS_RECORD(ApertureCoupling, FIELD(port), FIELD(frequency_hz), FIELD(kind), FIELD(fit), FIELD(ring));
+EMILENS_RECORD(Aperture, FIELD(x_m), FIELD(y_m), FIELD(normal_deg), FIELD(power_fraction), FIELD(couplings));
+EMILENS_RECORD(PlacedUnit, FIELD(name), FIELD(position_m), FIELD(rotation_deg));
+EMILENS_RECORD(SensorField, FIELD(name), FIELD(unit), FIELD(centre), FIELD(worst), FIELD(centre_without_induction),
+               FIELD(worst_without_induction), FIELD(worst_by_frequency_hz), FIELD(median), FIELD(p95), FIELD(highest),
+               FIELD(limit), FIELD(within_limit_fraction));
+EMILENS_RECORD(TrueSource, FIELD(kind), FIELD(position_m), FIELD(level_db), FIELD(angle_deg), FIELD(length_m));
+EMILENS_RECORD(ToleranceRow, FIELD(value), FIELD(shift_m), FIELD(rms_error_m), FIELD(worst_error_m), FIELD(missed),
+               FIELD(false_leaks), FIELD(passes));
+EMILENS_RECORD(ToleranceSweep, FIELD(key), FIELD(label), FIELD(is_angle), FIELD(is_error), FIELD(rows), FIELD(lowest),
+               FIELD(highest));
+EMILENS_RECORD(ListTrial, FIELD(fitted_steps), FIELD(fresh_steps), FIELD(leaks), FIELD(excess_db),
+               FIELD(detection_limit_db), FIELD(passed), FIELD(fit_s));
+EMILENS_RECORD(Findings, FIELD(ending), FIELD(depth_db), FIELD(leaks), FIELD(leak_reference_db),
+               FIELD(detection_limit_db), FIELD(assessment), FIELD(trials), FIELD(waited_s));
+EMILENS_RECORD(KernelCheck, FIELD(kernel), FIELD(error));
+EMILENS_RECORD(BackendCheck, FIELD(tested), FIELD(trusted), FIELD(kernels));
+EMILENS_RECORD(Fact, FIELD(name), FIELD(value));
+
+// Results, without their large arrays
+EMILENS_RECORD(Image, FIELD(component), FIELD(frequencies), FIELD(leaks), FIELD(distance_m), FIELD(tilt_x_deg),
+               FIELD(tilt_y_deg), FIELD(resolution_m), FIELD(method), FIELD(algorithm), FIELD(backend), FIELD(sampling),
+               FIELD(level_unit), FIELD(power_unit), FIELD(level_offset_db), FIELD(fitted), FIELD(leak_reference_db),
+               FIELD(unexplained_fraction), FIELD(record), FIELD(assessment), FIELD(detection_limit_db), FIELD(bench));
+EMILENS_RECORD(Comparison, FIELD(peak_reduction_db), FIELD(radiated_power_reduction_db), FIELD(leaks),
+               FIELD(frequencies), FIELD(record), FIELD(comparable), FIELD(differences), FIELD(shift_m),
+               FIELD(largest_change));
+EMILENS_RECORD(Prediction, FIELD(from_map), FIELD(range_m), FIELD(distance_m), FIELD(level_unit), FIELD(frequencies),
+               FIELD(record), FIELD(verdict), FIELD(uncertainty_db), FIELD(lower_bound), FIELD(assessment),
+               FIELD(limit_distance_m), FIELD(mend));
+EMILENS_RECORD(DipoleList, FIELD(frequencies), FIELD(source_height_m), FIELD(unit), FIELD(record), FIELD(assessment));
+EMILENS_RECORD(ApertureList, FIELD(apertures), FIELD(unexplained_fraction), FIELD(note), FIELD(record),
+               FIELD(assessment));
+EMILENS_RECORD(Placement, FIELD(units), FIELD(sensors), FIELD(position_error_m), FIELD(angle_error_deg),
+               FIELD(moment_error_fraction), FIELD(trials), FIELD(objective), FIELD(median_random_objective),
+               FIELD(restarts), FIELD(record), FIELD(polarizability_error_fraction));
+EMILENS_RECORD(Correlation, FIELD(scan), FIELD(averages), FIELD(parts), FIELD(references), FIELD(checksums),
+               FIELD(record));
+EMILENS_RECORD(Simulation, FIELD(sources), FIELD(description), FIELD(files_read));
+EMILENS_RECORD(ToleranceStudy, FIELD(accuracy_m), FIELD(trials), FIELD(sweeps), FIELD(sources), FIELD(record));
+EMILENS_RECORD(Conversion, FIELD(description), FIELD(files_read), FIELD(record));
+EMILENS_RECORD(Plan, FIELD(points), FIELD(grid_points), FIELD(expected_leaks), FIELD(advised_points), FIELD(pitch_m),
+               FIELD(resolution_m), FIELD(distance_m), FIELD(path_m), FIELD(scan_time_s), FIELD(full_scan_time_s),
+               FIELD(time_saved_fraction), FIELD(objective), FIELD(side_lobe_db), FIELD(random_side_lobe_db),
+               FIELD(far_field_side_lobe_db), FIELD(random_far_field_side_lobe_db), FIELD(record),
+               FIELD(resolution_at_lowest_m), FIELD(resolution_at_highest_m), FIELD(independent_frequencies));
+EMILENS_RECORD(Acquisition, FIELD(scan), FIELD(complete), FIELD(failure), FIELD(dry_run), FIELD(steps),
+               FIELD(reconnections), FIELD(path_m), FIELD(estimated_time_s), FIELD(zero), FIELD(machine_z_m),
+               FIELD(instrument), FIELD(instrument_state), FIELD(instrument_setup), FIELD(drift_level_db),
+               FIELD(drift_phase_deg), FIELD(reference_over_signal_db), FIELD(record), FIELD(simulated),
+               FIELD(findings));
+EMILENS_RECORD(Diagnosis, FIELD(version), FIELD(vector_targets), FIELD(machine_bytes), FIELD(checks),
+               FIELD(gpu_failure), FIELD(passed), FIELD(record));
+
+#undef FIELD
+#undef EMILENS_RECORD
+
+}  // namespace emilens::python

@@ -1,0 +1,75 @@
+"""Taking scans."""
+
+import os
+from collections.abc import Sequence
+from typing import Literal, Unpack
+
+from . import _core
+from .devices import Instrument, Scanner, served
+from .errors import spell
+from .options import Frequencies, PathLike, Running
+from .results import Acquisition, Correlation
+from .running import keywords_of, run_job, warn_of, watch, wrap
+
+
+class ScanStopped(RuntimeError):
+    """A scan ended early. `result` holds its points, and `resume=True` goes on from them."""
+
+    def __init__(self, result: Acquisition) -> None:
+        super().__init__(spell(result.failure))
+        self.result = result
+
+
+def acquire(
+    path: PathLike,
+    folder: PathLike,
+    *,
+    scanner: Scanner | None = None,
+    instrument: Instrument | None = None,
+    scanner_script: PathLike | None = None,
+    instrument_script: PathLike | None = None,
+    simulated: bool = False,
+    resume: bool = False,
+    dry_run: bool = False,
+    homed: bool = False,
+    length_unit: str = "",
+    **more: Unpack[Running],
+) -> Acquisition:
+    """Drives the bench that a YAML file describes, and keeps the journal, the scan and the report in `folder`.
+
+    Where the file says `kind: script`, give an object or a script. `homed` vouches for the scanner's zero, and nothing
+    is asked before the first move, so try `dry_run` first. Ctrl-C stops the scanner, and saves the finished points.
+    """
+    keywords = keywords_of(locals(), "scanner", "instrument")
+
+    def keep(native: _core.Result) -> Acquisition:
+        result = wrap(Acquisition, native, keywords)
+        if result.scan is not None:
+            result.save(folder)
+        warn_of(result.record)
+        return result
+
+    with served(scanner) as scanner_socket, served(instrument) as instrument_socket:
+        sockets = {"scanner_socket": scanner_socket, "instrument_socket": instrument_socket}
+        result = keep(watch(_core.acquire, [], keywords | sockets, keep))
+    if result.failure:
+        raise ScanStopped(result)
+    return result
+
+
+def correlate(
+    records: PathLike | Sequence[PathLike],
+    *,
+    frequency_hz: Frequencies = (),
+    band_hz: tuple[float, float] | None = None,
+    window: Literal["hann", "blackman-harris", "flat-top", "rectangular"] = "hann",
+    segment: int = 0,
+    skew_s: float = 0,
+    components: Sequence[str] = (),
+    distance_m: float | None = None,
+    length_unit: str = "",
+    **more: Unpack[Running],
+) -> Correlation:
+    """Turns an oscilloscope's records into a scan with a stable phase. By default it finds the clock lines."""
+    records = [records] if isinstance(records, str | os.PathLike) else list(records)
+    return run_job(Correlation, "correlate", [], keywords_of(locals()))

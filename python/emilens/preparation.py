@@ -1,0 +1,54 @@
+"""Reading scans, and what is done to them before they are imaged. Each function returns a new scan."""
+
+from collections.abc import Iterable
+from typing import Unpack
+
+from . import _core
+from .errors import in_own_words, spell
+from .options import PatchPhase, PathLike, Reading, ReadingAndRunning, Running
+from .parts import Fact
+from .results import Conversion
+from .running import keywords_of, run_job, warn_of, watch
+from .scan import Scan
+
+
+def info(path: PathLike, **reading: Unpack[Reading]) -> list[Fact]:
+    """Says what a file holds, and what imaging it would still need."""
+    with in_own_words():
+        return [Fact(fact.name, spell(fact.value)) for fact in _core.info(path, dict(reading))]
+
+
+def convert(
+    path: PathLike,
+    *,
+    distance_m: float | None = None,
+    calibration: PathLike | None = None,
+    background: PathLike | None = None,
+    **more: Unpack[ReadingAndRunning],
+) -> Conversion:
+    """Reads and corrects a scan, or reads time records, for `save` to write in another format."""
+    return run_job(Conversion, "convert", [], keywords_of(locals(), "path") | {"scans": [path]})
+
+
+def read_scan(path: PathLike, **reading: Unpack[Reading]) -> Scan:
+    """Reads a file or a folder in any format that emilens knows."""
+    return convert(path, **reading).scan
+
+
+def calibrate(scan: Scan, table: PathLike) -> Scan:
+    """Turns the receiver's readings into the field at the probe, by a table of probe factor, cable loss and gain."""
+    with in_own_words():
+        return _core.calibrate(scan, table)
+
+
+def subtract_background(scan: Scan, background: Scan) -> Scan:
+    """Subtracts a scan of the same points that was made with the device off."""
+    with in_own_words():
+        return _core.subtract_background(scan, background)
+
+
+def join_scans(scans: Iterable[Scan], patch_phase: PatchPhase = "auto", **running: Unpack[Running]) -> Scan:
+    """Makes one scan of several: as components where they share their points, and as patches where they do not."""
+    joined, record = watch(_core.join_scans, list(scans), {"patch_phase": patch_phase, **running})
+    warn_of(record)
+    return joined

@@ -1,0 +1,55 @@
+"""Prints the figures of docs/accuracy.md, and fails if one is past its bound. Run by `./run accuracy [NAME...]`."""
+
+import contextlib
+import os
+import subprocess
+import sys
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+import numpy as np
+import trials
+from support import ROOT
+
+# Each has its trial, its number of seeds, and the least and the most that the sum of a count may be.
+STUDIES = {
+    "cabin-51": (partial(trials.certain_cabin, 51), 20, {"right": (19, 20)}),
+    "cabin-6": (partial(trials.certain_cabin, 6), 20, {"right": (19, 20)}),
+    "certainty": (trials.certain_scene, 200, {"stopped_with_a_leak_missing": (0, 2), "certain_or_quiet": (190, 200)}),
+    "verdicts": (trials.verdict, 500, {"false_pass": (0, 0)}),
+    "pairs": (trials.unlike_pair, 200, {"fix": (0, 0), "vanished": (0, 0)}),
+    "limit": (trials.clean_bench, 50, {"with_a_flaw": (0, 0), "listed_at_3_dB": (48, 50), "listed_at_-6_dB": (0, 25)}),
+    "hard": (trials.hard_scan, 200, {"good_and_wrong": (0, 2)}),
+}
+
+
+def in_scratch(trial, seed):
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        return trial(seed)
+
+
+def study(name):
+    if name == "solved":
+        return subprocess.run([sys.executable, ROOT / "bench/fullwave.py"], check=False).returncode == 0
+    trial, seeds, bounds = STUDIES[name]
+    with ProcessPoolExecutor(len(os.sched_getaffinity(0))) as pool:
+        outcomes = list(pool.map(partial(in_scratch, trial), range(seeds)))
+    print(f"\n{name}: {seeds} seeds")
+    holds = True
+    for key in outcomes[0]:
+        values = np.array([outcome[key] for outcome in outcomes])
+        least, most = bounds.get(key, (-np.inf, np.inf))
+        holds &= least <= values.sum() <= most
+        rare = np.flatnonzero(values if np.count_nonzero(values) < seeds / 2 else values == 0)
+        detail = f"median {np.median(values * 1.0):.4g}, most {values.max():.4g}" if values.dtype != bool else ""
+        print(f"  {key}: {values.sum():.5g}", detail, f"(seeds {rare})" * (0 < len(rare) < 15), flush=True)
+    return holds
+
+
+if __name__ == "__main__":
+    names = [*STUDIES, "solved"]
+    if unknown := set(sys.argv[1:]) - set(names):
+        sys.exit(f"unknown: {', '.join(unknown)}. Choose from: {', '.join(names)}")
+    if failed := [name for name in sys.argv[1:] or names if not study(name)]:
+        sys.exit(f"past their bounds: {', '.join(failed)}")
