@@ -74,7 +74,9 @@ hw::ScriptSource source_of(const Script& script, bool wanted, std::string_view r
 acquisition::Bench read_bench(const io::Path& path, const Config& file, const AcquireOptions& options,
                               std::uint64_t seed) {
     acquisition::Bench bench = acquisition::parse_bench(file, seed, [&](const Config& name) {
-        return io::read_points(io::beside(path, name), {.length_unit = options.length_unit});
+        const io::Path points = io::beside(path, name);
+        if (io::is_journal(points)) return io::read_scan_file(points, {}).scan.position;
+        return io::read_points(points, {.length_unit = options.length_unit});
     });
     bench.scanner.script =
         source_of(options.scanner_script, bench.scanner.kind == acquisition::ScannerKind::script, "scanner", options);

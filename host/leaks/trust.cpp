@@ -3,6 +3,7 @@
 #include "host/core/scans.hpp"
 #include "host/core/units.hpp"
 #include "host/imaging/geometry.hpp"
+#include "host/leaks/residual_checks.hpp"
 
 namespace emilens::leaks {
 namespace {
@@ -158,6 +159,17 @@ void warn_of_unexplained(const LeakList& list, Context& context) {
             "{:.0f}% of the scan's power is unexplained. On so few points, leaks that are many or out of focus "
             "look like noise, so some may be missing. Check the distance, or scan more points.",
             percent);
+    }
+    if (!fitted.kind.model_limited() && list.total_unexplained > most_unexplained && residual_is_smooth(fitted)) {
+        context.warn("unexplained",
+                     "{:.0f}% of the scan's power comes from no source in front of it, and yet varies smoothly from "
+                     "point to point, so it is not noise. Check the units of the positions and the frequencies.",
+                     percent);
+    }
+    if (receiver_compresses(fitted, *context.backend)) {
+        context.warn("compressed",
+                     "The strongest readings fall short of the fit, as they do when a receiver or its amplifier is "
+                     "overdriven. That makes false leaks. Scan again with less power, or with an attenuator.");
     }
     if (used_share(fitted) > most_used_rows) {
         context.warn("few_readings",

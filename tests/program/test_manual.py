@@ -1,5 +1,6 @@
 """Runs what the manual and the examples show."""
 
+import json
 import os
 import re
 import subprocess
@@ -32,6 +33,13 @@ def test_the_pages_commands_run(page):
     # `./run test` is what is running, and CI runs `./run demo` before it.
     shell("".join(block for block in blocks if not block.startswith("./run")))
     assert list(Path().glob("*/report.html"))
+    if "walkthrough" in page:
+        before, after, gain = (
+            json.loads(Path(name, "result.json").read_text())
+            for name in ("before/prediction", "after/prediction", "gain")
+        )
+        assert (before["verdict"], before["mend"], after["verdict"]) == ("fail", [1], "pass")
+        assert [leak["reduction_db"] for leak in gain["leaks"]] == pytest.approx([24, 0, 0], abs=1)
 
 
 @pytest.mark.parametrize("name", sorted(SHOWN))
@@ -51,3 +59,11 @@ def test_every_flag_is_documented_and_every_command_has_an_example():
         text = run(command, "--help").stdout
         assert f"Example:\n  emilens {command}" in text
         assert [flag for flag in re.findall(r"^  (--[a-z-]+)", text, re.MULTILINE) if flag not in page] == []
+
+
+def test_every_warning_code_has_its_cure():
+    source = "".join(path.read_text() for folder in ("host", "hw") for path in (ROOT / folder).rglob("*.cpp"))
+    calls = r"warn|caution|differ|remarks.emplace_back|notices.push_back"
+    codes = set(re.findall(rf'(?:{calls})\(\s*\{{?"([a-z_]+)",', source))
+    assert len(codes) > 50
+    assert {code for code in codes if f"`{code}`" not in (ROOT / "docs/warnings.md").read_text()} == set()

@@ -107,13 +107,14 @@ def verdict(seed):
     )
     volts = (kernel(positions, holes, frequency) @ moments).T / 10 ** ((factor_db + loss_db - gain_db) / 20)
     write_scan("scan.h5", positions, [frequency], noisy(volts, snr_db, random)[kept], [["Ex", "Ey"][c] for c in kept])
-    leaks = image(*["--calibration", "factor.csv"] * calibrated)["leaks"]
+    found = image(*["--calibration", "factor.csv"] * calibrated)
+    fitted = found["leaks"] and "nothing_fitted" not in found["warning_codes"]
     over_db = random.choice([-1, 1]) * random.choice([random.uniform(0, 3), random.uniform(3, 15)])
     limit_db = far_level_db(holes, moments, frequency) - over_db
     Path("limit.csv").write_text(f"frequency_mhz,limit [dBuV/m] at 3 m\n1,{limit_db}\n40000,{limit_db}\n")
-    # With no leak listed, `predict` refuses.
+    # With no source fitted, `predict` refuses.
     said = (
-        result("predict", "out", "--limit", "limit.csv", "--threads=1", out="far")["verdict"] if leaks else "undecided"
+        result("predict", "out", "--limit", "limit.csv", "--threads=1", out="far")["verdict"] if fitted else "undecided"
     )
     clear = full and abs(over_db) >= 6
     wrong = {"false_pass": said == "pass" and over_db > 0, "false_fail": said == "fail" and over_db < 0}
