@@ -40,6 +40,9 @@ constexpr double end_share = 0.1;
 /// In resolution cells: how far a real opening's centre of radiation lies from its middle, as measured on solved
 /// panels.
 constexpr double centre_error = 0.02;
+/// A cable whose phase drifts with time changes it with its bending too, so this share of that doubt lies along the
+/// rows.
+constexpr double drift_along_rows = 0.5;
 /// An aperture's phase centre lies up to about this times its squared side, over the wavelength, behind its face.
 constexpr double phase_centre_depth = 0.15;
 /// A source at the price of being listed is found half the time. This much more, in power, makes that nearly always.
@@ -199,8 +202,11 @@ Point hidden_error(const Fitted& fitted) {
                                           wavelength(fitted.data.middle_hz())
                                     : 0;
     const double own = fitted.kind.model_limited() ? centre_error * fitted.data.resolution() : 0;
-    return {std::hypot(own, over_place, over_time * std::abs(geometry.route.forward.y)),
-            std::hypot(own, over_place, over_time * std::abs(geometry.route.forward.x)),
+    const auto across_rows = [&](double forward) {
+        return over_time * (1 - (1 - drift_along_rows) * std::abs(forward));
+    };
+    return {std::hypot(own, over_place, across_rows(geometry.route.forward.x)),
+            std::hypot(own, over_place, across_rows(geometry.route.forward.y)),
             std::hypot(phase_centre, over_time,
                        fitted.kind.model_limited() ? centre_error * fitted.data.focal_depth() : 0)};
 }
