@@ -136,7 +136,7 @@ std::string show_frequency(double hertz) {
 }
 std::string show_time(double seconds) {
     return show_scaled(
-        seconds, {{"h", 3600}, {"min", 60}, {"s", 1}, {"ms", 1e-3}, {"µs", 1e-6}, {"ns", 1e-9}, {"ps", 1e-12}}, 4);
+        seconds, {{"h", 3600}, {"min", 60}, {"s", 1}, {"ms", 1e-3}, {"µs", 1e-6}, {"ns", 1e-9}, {"ps", 1e-12}}, 3);
 }
 std::string show_bytes(double bytes) {
     return show_scaled(bytes, {{"TB", 1e12}, {"GB", 1e9}, {"MB", 1e6}, {"kB", 1e3}, {"B", 1}}, 4);

@@ -36,7 +36,7 @@ std::vector<Parameter> parameters_of(const Scene& scene, const Sampling& nominal
         for (Point& p : s.probe.points) p = {p.x * value / size, p.y * value / size, p.z};
     };
     return {{{"tilt", "Tilt", true},
-             multiples(degree, {0, 1, 2.5, 5, 10}),
+             multiples(degree, {0, 0.25, 0.5, 1, 2.5, 5, 10}),
              0,
              [](Scene& s, double value) { s.probe.tilt_x = value; }},
             {{"range_error", "Range error"},

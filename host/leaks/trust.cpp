@@ -199,10 +199,11 @@ void warn_of_list(const LeakList& list, double source_height_m, Context& context
     const Fitted& fitted = *list.fitted;
     for (std::size_t i = 0; i < list.leaks.size(); ++i) {
         if (list.leaks[i].width_m == 0) continue;
-        context.warn("wide_source",
-                     "Leak {} is a wide source, about {} across, and not a hole. Its position is only its centre: read "
-                     "its shape from the map.",
-                     i + 1, show_length(list.leaks[i].width_m));
+        context.warn(
+            "wide_source",
+            "Leak {} is a wide source, about {:.0f} mm across, and not a hole. Its position is only its centre: read "
+            "its shape from the map.",
+            i + 1, 1e3 * list.leaks[i].width_m);
     }
     if (fitted.exhausted)
         context.warn("source_limit",

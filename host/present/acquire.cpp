@@ -1,3 +1,5 @@
+#include <cfloat>
+
 #include "host/io/formats.hpp"
 #include "host/jobs/drawings.hpp"
 #include "host/present/leaks.hpp"
@@ -41,6 +43,8 @@ std::string describe_ending(const Findings& findings) {
         return fmt::format("Certain: {}, and none within {:g} dB of the strongest is missing", leaks,
                            findings.depth_db);
     if (findings.ending == Ending::quiet) return "Quiet: the scan holds only the receiver's noise";
+    if (findings.ending == Ending::unfinished && findings.trials.empty())
+        return "Not certain yet: no list has been tried";
     return findings.ending == Ending::unfinished ? "Not certain yet: " + leaks + " so far" : "Not certain: " + leaks;
 }
 
@@ -115,7 +119,8 @@ void show_scan(const Acquisition& run, const Scan& scan, Results& results) {
     results.draw("scan.png", "What the probe measured.",
                  {report::level_map("The raw scan, max-hold",
                                     raster_of_samples(scan.position, describe_sampling(scan.position), highest),
-                                    power ? 30 : 0, power ? "dBm" : "dB (relative)", power ? 8 : 30)});
+                                    power ? 30 : -amplitude_db(std::max(std::ranges::max(highest), FLT_MIN)),
+                                    power ? "dBm" : "dB to the peak", power ? 8 : 30)});
 }
 
 }  // namespace

@@ -43,7 +43,7 @@ void list_sensors(const Placement& placement, Results& results) {
         table.rows.push_back({sensor.name, sensor.unit});
         for (const double value : {sensor.centre, sensor.worst, sensor.centre_without_induction,
                                    sensor.worst_without_induction, sensor.median, sensor.p95})
-            table.rows.back().push_back(fmt::format("{:.3e}", value));
+            table.rows.back().push_back(fmt::format("{:.2e}", value));
         table.rows.back().push_back(sensor.limit ? fmt::format("{:.3g}", *sensor.limit) : "");
         results.say(
             "{}: as built, under {:.2g} {} in 95% of the trials. As designed, at worst {:.2g}, and {:.2g} at its "

@@ -6,7 +6,9 @@ namespace {
 using namespace present;
 
 std::string show_value(const ToleranceSweep& sweep, double value) {
-    return sweep.is_angle ? fmt::format("{:g}°", value / degree) : show_length(value);
+    return sweep.is_angle ? fmt::format("{:g}°", value / degree)
+           : value < 0.1  ? millimetres(value) + " mm"
+                          : show_length(value);
 }
 
 std::string state_limit(const ToleranceSweep& sweep) {
@@ -21,6 +23,7 @@ std::string state_limit(const ToleranceSweep& sweep) {
 std::string save(const ToleranceStudy& study, Folder& folder) {
     Results& results = folder.results();
     results.page.title = "Tolerances of the set-up";
+    results.simulated = true;
     report::Table table{
         "Trials", {"Parameter", "Value", "Shift (mm)", "RMS error (mm)", "Worst (mm)", "Missed", "False", "Holds"}};
     report::Table csv{

@@ -90,6 +90,8 @@ def test_calibrations_as_labs_keep_them():
     [
         "Frequency (MHz),Limit (µV/m)\n30,500\n40000,500\n",
         "Frequency [GHz];Peak [dBuV/m];Average [dBuV/m]\n1;74;53,98\n18;74;53,98\n",
+        "Frequency (MHz),Limit dB (µV/m)\n30,53.98\n40000,53.98\n",
+        "Stop (MHz),Limit [dB µ V/m],Start (MHz)\n960,46,30\n40000,53.98,960\n",
         "Start (MHz),Stop (MHz),Limit (dBµV/m)\n30,960,46\n960,40000,53.98\n",
         "FCC class B\nFrequency (MHz)\tLimit (uV/m)\tRemarks\n216-960\t200\tQP\n960-40000\t500\tAV\n",
     ],

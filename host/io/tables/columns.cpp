@@ -74,6 +74,24 @@ std::string normalised(std::string_view text) {
     return result;
 }
 
+/// A unit may be written apart, as in "dB µV/m". Its last part alone would be another unit, and far from it.
+std::vector<std::string> with_whole_units(const std::vector<std::string>& parts) {
+    constexpr Index most_parts = 4;
+    std::vector<std::string> result;
+    for (const std::string& part : parts) {
+        result.push_back(part);
+        for (Index count = std::min(most_parts, std::ssize(result));
+             count > 1 && (part.ends_with("/m") || part == "uv"); --count) {
+            const std::string whole = join({result.end() - count, result.end()}, "");
+            if (!level_unit(whole)) continue;
+            result.resize(result.size() - count);
+            result.push_back(whole);
+            break;
+        }
+    }
+    return result;
+}
+
 /// Splits a heading into words, and words such as "exre" or "x/mm" into their two parts.
 std::vector<std::string> heading_words(std::string_view heading) {
     std::string text = normalised(heading);
@@ -89,7 +107,7 @@ std::vector<std::string> heading_words(std::string_view heading) {
         if (!joins) text[i] = ' ';
     }
     std::vector<std::string> result;
-    for (const std::string& word : words(text)) {
+    for (const std::string& word : with_whole_units(words(text))) {
         std::size_t cut = 0;
         for (std::size_t at = 1;
              at < std::min<std::size_t>(word.size(), 12) && !is_unit(word) && role_of(word) == Role::other; ++at) {

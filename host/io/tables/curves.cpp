@@ -40,8 +40,11 @@ public:
                 table.fail_headings("the frequency has no unit. Put one in its heading, as in frequency_mhz");
             columns_.emplace_back(c, parse_quantity("1 " + unit, Dimension::frequency, table.lines().name()));
         }
-        const bool bands =
-            columns_.size() == 2 && mentions(table.columns()[columns_[1].first], "stop end to upper max high");
+        const auto is_stop = [&](std::size_t i) {
+            return mentions(table.columns()[columns_[i].first], "stop end to upper max high");
+        };
+        if (columns_.size() == 2 && is_stop(0) && !is_stop(1)) std::swap(columns_[0], columns_[1]);
+        const bool bands = columns_.size() == 2 && is_stop(1);
         if (columns_.size() != 1 && !bands)
             table.fail_headings("the table needs one column such as frequency_mhz, or a start and a stop");
     }
