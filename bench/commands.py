@@ -7,7 +7,7 @@ from pathlib import Path
 
 import h5py
 import numpy as np
-from harness import PROGRAM, ROOT, Cost, command, contest, native, relative_error, row
+from harness import PROGRAM, ROOT, Cost, command, contest, native, relative_error, row, timed
 
 
 def simulate(frequencies: int, path: str) -> None:
@@ -29,6 +29,17 @@ def whole_sweep() -> None:
     limit = f"the fit takes {stages['fit'] / stages['image']:.2f} of the imaging (target 1)"
     contest("`image`, whole command", ours, {"SciPy script": script}, limit)
     row("`image --memory 256MB`", "emilens", small, limit="target 400 MB")
+
+
+def from_python() -> None:
+    sys.path.insert(0, str(ROOT / "build/python"))
+    import emilens
+
+    simulate(401, "sweep.h5")
+    scan = emilens.read_scan("sweep.h5")
+    pairs = [(timed(lambda: emilens.image(scan), 1), native("library_image_seconds", b"sweep.h5")) for _ in range(5)]
+    ours, library = min((cost for cost, _ in pairs), key=lambda cost: cost.seconds), min(time for _, time in pairs)
+    row("`image` of an array in Python", "emilens", ours, limit=f"{ours.seconds / library:.2f} of C++ (target 1.1)")
 
 
 def scaling() -> None:

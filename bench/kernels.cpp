@@ -86,6 +86,14 @@ extern "C" double placement_seconds(const char* path) {
     return watch.seconds() / (8 * 240 * 101);
 }
 
+/// The seconds that the library's `image` takes on a scan that is already in memory.
+extern "C" double library_image_seconds(const char* path) {
+    const Scan scan = read_scan(path);
+    const Stopwatch watch;
+    image(scan);
+    return watch.seconds();
+}
+
 /// Bytes a second, pulled from the virtual oscilloscope and correlated. The oscilloscope replays one record.
 extern "C" double oscilloscope_rate() {
     constexpr std::size_t samples = 65536;

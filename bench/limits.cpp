@@ -41,7 +41,9 @@ HWY_EXPORT(spin_multiply_adds);
 extern "C" double peak_multiply_adds() {
     std::vector<double> done(kernels::thread_count());
     const Stopwatch watch;
-    kernels::parallel_for(std::ssize(done), [&](Index task, Index) { done[task] = HWY_DYNAMIC_DISPATCH(spin_multiply_adds)(20'000'000, 0.5F); });
+    kernels::parallel_for(std::ssize(done), [&](Index task, Index) {
+        done[task] = HWY_DYNAMIC_DISPATCH(spin_multiply_adds)(20'000'000, 0.5F);
+    });
     return done[0] * static_cast<double>(done.size()) / watch.seconds();
 }
 

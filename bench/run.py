@@ -13,7 +13,7 @@ from harness import CORES, ROOT
 
 BENCHMARKS = [
     *(imaging.sweep, imaging.panel, imaging.direct, imaging.gridding, imaging.choice),
-    *(commands.whole_sweep, commands.scaling, commands.correlation, commands.dipole_map),
+    *(commands.whole_sweep, commands.from_python, commands.scaling, commands.correlation, commands.dipole_map),
     *(commands.tables, commands.oscilloscope, searches.layouts, searches.placements),
 ]
 
