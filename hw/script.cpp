@@ -9,6 +9,7 @@
 #include <cstring>
 #include <filesystem>
 #include <set>
+#include <thread>
 
 #include "nlohmann/json.hpp"
 
@@ -22,6 +23,7 @@ constexpr double start_up_s = 10;
 /// How long a script has to tidy up, first by itself and then after SIGTERM.
 constexpr double grace_s = 1;
 constexpr double poll_s = 0.02;
+constexpr std::chrono::milliseconds exit_poll(2);
 constexpr std::size_t longest_answer = std::size_t{1} << 24U;
 /// The protocol nests two deep, and a parser's stack is finite.
 constexpr std::ptrdiff_t most_brackets = 1000;
@@ -87,16 +89,20 @@ Script::~Script() {
     wait_for_exit(grace_s);
 }
 
-std::optional<std::string> Script::wait_for_exit(double seconds) {
-    if (process_ < 0) return "";
-    const InterruptScope patient(nullptr);
-    int status = 0;
-    for (const Deadline deadline(seconds); waitpid(process_, &status, WNOHANG) == 0; pause(poll_s / 10)) {
-        if (deadline.left() < 0) return std::nullopt;
+bool Script::wait_for_exit(double seconds) {
+    if (process_ < 0) return true;
+    for (const Deadline deadline(seconds); waitpid(process_, &status_, WNOHANG) == 0;
+         std::this_thread::sleep_for(exit_poll)) {
+        if (deadline.left() < 0) return false;
     }
     process_ = -1;
-    return WIFSIGNALED(status) ? fmt::format(" by signal {}", WTERMSIG(status))
-                               : fmt::format(" with exit code {}", WEXITSTATUS(status));
+    return true;
+}
+
+std::string Script::describe_end() {
+    if (process_ < 0 || !wait_for_exit(grace_s)) return "closed its output";
+    return WIFSIGNALED(status_) ? fmt::format("ended by signal {}", WTERMSIG(status_))
+                                : fmt::format("ended with exit code {}", WEXITSTATUS(status_));
 }
 
 void Script::fail(std::string_view what) const { throw DeviceError(fmt::format("{} {}", name_, what)); }
@@ -130,7 +136,7 @@ json Script::ask(const json& request, double extra_seconds) {
         transport_->send(request.dump() + '\n');
         line = read_line(limit);
     } catch (const LinkError&) {
-        fail(fmt::format("ended{} before it answered '{}'", wait_for_exit(grace_s).value_or(" its output"), op));
+        fail(fmt::format("{} before it answered '{}'", describe_end(), op));
     }
     if (!line) {
         fail(fmt::format("timed out: it did not answer '{}' in {:.3g} s. It must flush each answer, within 'timeout'",

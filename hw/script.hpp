@@ -36,12 +36,14 @@ public:
 
 private:
     std::optional<std::string> read_line(double seconds);
-    /// Empty while it runs.
-    std::optional<std::string> wait_for_exit(double seconds);
+    /// Returns whether it has ended.
+    bool wait_for_exit(double seconds);
+    std::string describe_end();
 
     std::string name_;
     double timeout_s_;
     pid_t process_ = -1;
+    int status_ = 0;
     bool has_answered_ = false;
     std::unique_ptr<Transport> transport_;
     std::string received_;

@@ -34,7 +34,7 @@ Command correlate_command() {
              {"band", "100MHz:1GHz", "Every bin of this band instead"},
              {"window", "hann|blackman-harris|flat-top|rectangular", "Applied to each segment"},
              {"segment", "N", "Samples in each transform; a whole record by default"},
-             {"skew", "120ps", "How much later the scanning channel sees a signal than the references"},
+             {"skew", "120ps", "How much later the scanning channel sees a signal than the references; 0 by default"},
              {"component", "Hx,Hy", "The component of each input, in place of its own"},
              {"distance", "2mm", "The probe's height, in place of the inputs' own"}},
             run_correlate};

@@ -23,7 +23,7 @@ Command dipoles_command() {
         1,
         "The result folder",
         with_reading_options(
-            {{"source-height", "0mm", "The plane in which the dipoles lie"},
+            {{"source-height", "0mm", "The plane in which the dipoles lie; z = 0 by default"},
              {"distance", "2mm", "The scan plane's height, over the file's own"},
              {"ground-plane", "-1.6mm", "The z of a metal plane under the sources, as in --ground-plane=-1.6mm"},
              {"lambda", "NUMBER", "The map's regularisation, in place of the L-curve's"},

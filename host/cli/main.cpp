@@ -12,8 +12,8 @@ const std::vector<Option>& common_options() {
     static const std::vector<Option> options{
         {"device", "auto|cpu|cuda", "Where the heavy steps run"},
         {"threads", "N", "CPU threads; all cores by default"},
-        {"memory", "2GB", "The budget for large arrays"},
-        {"seed", "N", "Seeds everything random"},
+        {"memory", "2GB", "The budget for large arrays; 2 GB by default"},
+        {"seed", "N", "Seeds everything random; the input file's own seed, or 1, by default"},
         {"length-unit", "mm", "For input whose lengths state no unit"},
         {"config", "FILE.yaml", "Reads these options from YAML keys of the same names; flags win"},
         {"quiet", "", "Prints only warnings and errors"}};

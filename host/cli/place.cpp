@@ -27,7 +27,7 @@ Command place_command() {
               "centre"},
              {"evaluate", "", "Score the positions and rotations in the file, and search nothing"},
              {"no-induction", "", "Search without induced dipoles, to see what that costs"},
-             {"effort", "1", "Scales the length of the search"}},
+             {"effort", "1", "Scales the length of the search; 1 by default"}},
             run_place};
 }
 

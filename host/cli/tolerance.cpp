@@ -19,7 +19,7 @@ Command tolerance_command() {
             1,
             1,
             "The result folder",
-            {{"trials", "4", "Monte Carlo trials for each value"},
+            {{"trials", "4", "Monte Carlo trials for each value; 4 by default"},
              {"accuracy", "10mm", "The position error that still holds; half the resolution by default"},
              {"points", "FILE.csv", "Probe positions, such as those of `plan`, in place of the scene's"}},
             run_tolerance};

@@ -60,7 +60,7 @@ Journal open_journal(const io::Path& folder, const acquisition::Bench& bench, bo
 
 /// A script runs with the user's rights, so only the caller names one, and never a file that may have come from anyone.
 hw::ScriptSource source_of(const Script& script, bool wanted, std::string_view role, const AcquireOptions& options) {
-    const hw::ScriptSource source{script.program.string(), script.socket};
+    hw::ScriptSource source{script.program.string(), script.socket};
     if (source && !wanted) refuse("‹{0}_script› needs 'kind: script' under '{0}' in the bench file.", role);
     if (wanted && options.simulated)
         refuse("‹simulated› has no stand-in for the {}'s script, which would drive real hardware.", role);

@@ -179,7 +179,7 @@ void define_jobs_on_scans(nb::module_& module) {
     });
     define_job(module, "predict", "predict", [](const nb::list& inputs, Keywords& k) {
         const auto sources = [&] {
-            if (inputs.size() == 0) return read_found_sources(take_path(k));
+            if (nb::len(inputs) == 0) return read_found_sources(take_path(k));
             const bool imaged = nb::cast<const Result&>(inputs[0]).job == "image";
             return imaged ? held_by<Image>(inputs[0]).sources : held_by<DipoleList>(inputs[0]).sources;
         };

@@ -6,6 +6,7 @@ import re
 import subprocess
 from pathlib import Path
 
+import flag_page
 import pytest
 from support import (
     BUILD,
@@ -52,7 +53,8 @@ def test_each_example_runs(name):
 
 
 def test_every_flag_is_documented_and_every_command_has_an_example():
-    page = (ROOT / "docs/commands.md").read_text()
+    page = (ROOT / "docs/flags.md").read_text()
+    assert page == flag_page.page()
     commands = re.findall(r"^  ([a-z]+) {3}", run("--help").stdout, re.MULTILINE)
     assert len(commands) == 14
     for command in commands:
