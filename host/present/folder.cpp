@@ -134,9 +134,13 @@ std::string Results::finish(const RunRecord& record) {
     page.appendix.push_back(setting_table);
     const Stopwatch writing;
     io::write_text(file("report.html"), report::render_html(page));
-    for (const auto& [stage, seconds] : record.stage_seconds) json["stage_seconds"][stage] = seconds;
-    json["stage_seconds"].update(
-        {{"pictures", drawing_s_}, {"report", writing.seconds()}, {"total", watch_.seconds()}});
+    double total = watch_.seconds();
+    for (const auto& [stage, seconds] : record.stage_seconds) {
+        json["stage_seconds"][stage] = seconds;
+        // A folder that is opened after its job has not timed it.
+        if (seconds > watch_.seconds()) total += seconds;
+    }
+    json["stage_seconds"].update({{"pictures", drawing_s_}, {"report", writing.seconds()}, {"total", total}});
     json["warnings"] = page.warnings;
     json["warning_codes"] = record.warning_codes;
     const io::Path json_file = file("result.json");

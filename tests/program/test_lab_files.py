@@ -149,6 +149,10 @@ def test_matlab_and_numpy_files():
         assert_one_leak(found)
         assert found["unexplained_fraction"] < 1e-4
     assert "S, 13 × 15 complex" in run("info", "odd.mat").stdout
+    damaged = bytearray(Path("odd.mat").read_bytes())
+    damaged[156:160] = b"\xf8\xff\xff\xff"
+    Path("damaged.mat").write_bytes(damaged)
+    assert "damaged" in refused("info", "damaged.mat")
     np.save("objects.npy", np.array([{"a": 1}]))
     assert "objects.npy" in refused("image", "objects.npy", "-o", "out")
     for name in ("named.mat", "named.npz", "bare.npy"):

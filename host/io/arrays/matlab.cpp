@@ -1,41 +1,20 @@
 // MATLAB's .mat, of any version, through matio.
 #include <matio.h>
 
-#include <bit>
-
 #include "host/core/limits.hpp"
 #include "host/io/arrays/arrays.hpp"
+#include "host/io/arrays/matlab_elements.hpp"
 
 namespace emilens::io {
 namespace {
 
 using MatVariable = std::unique_ptr<matvar_t, decltype(&Mat_VarFree)>;
 
-/// No array shrinks more than this when it is packed.
-constexpr double most_packing = 1100;
-
 /// matio tells of damage only through its log, and then carries on with zeros.
 thread_local bool matio_complained = false;
 
 void note_complaint(int level, char* /*message*/) {  // NOLINT(readability-non-const-parameter)
     matio_complained = matio_complained || level <= MATIO_LOG_LEVEL_WARNING;
-}
-
-/// After its header, a file of version 5 is a chain of elements, each of which states its length.
-void require_whole_elements(const Path& path) {
-    constexpr Index header_bytes = 128;
-    constexpr Index tag_bytes = 8;
-    const bool swapped = first_bytes(path, header_bytes).ends_with("MI");
-    const auto size = static_cast<Index>(std::filesystem::file_size(path));
-    std::ifstream file = open_input(path);
-    Index at = header_bytes;
-    while (at + tag_bytes <= size) {
-        std::array<char, sizeof(std::uint32_t)> length{};
-        file.seekg(at + tag_bytes / 2).read(length.data(), length.size());
-        if (swapped) std::ranges::reverse(length);
-        at += tag_bytes + std::bit_cast<std::uint32_t>(length);
-    }
-    if (at > size) refuse("{}: the file is cut short. Copy it again.", shown(path));
 }
 
 double element(const void* data, matio_classes type, Index n) {
