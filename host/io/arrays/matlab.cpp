@@ -41,7 +41,6 @@ public:
         Mat_LogInitFunc("emilens", note_complaint);
         const std::unique_ptr<mat_t, decltype(&Mat_Close)> file(Mat_Open(path.c_str(), MAT_ACC_RDONLY), Mat_Close);
         if (!file) refuse("{}: this is no MATLAB file, or it is damaged.", name_);
-        if (Mat_GetVersion(file.get()) == MAT_FT_MAT5) require_whole_elements(path);
         while (const MatVariable variable{Mat_VarReadNextInfo(file.get()), Mat_VarFree}) {
             if (variable->name != nullptr && holds_numbers(*variable, 0)) {
                 if (Mat_VarReadDataAll(file.get(), variable.get()) != 0) matio_complained = true;
@@ -111,7 +110,7 @@ private:
 }  // namespace
 
 ScanFile read_matlab(const Path& path, const ReadOptions& options) {
-    open_input(path);
+    require_whole_elements(path);
     return scan_of_arrays(MatFile(path).arrays, shown(path), "MATLAB arrays", options);
 }
 

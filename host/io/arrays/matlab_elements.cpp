@@ -27,9 +27,23 @@ public:
         }
     }
 
+    /// In version 4, each array has five words: a code whose tens give its type, its two sides, whether it is complex,
+    /// and the length of its name.
+    void check_old_arrays(std::string_view bytes) const {
+        constexpr std::array type_bytes{8, 4, 4, 2, 2, 1};
+        while (!bytes.empty()) {
+            const std::size_t type = word(bytes, 0) / 10 % 10;
+            require(type < type_bytes.size());
+            const double size = 5.0 * word_bytes + word(bytes, 4) +
+                                (word(bytes, 3) != 0 ? 2.0 : 1.0) * type_bytes[type] * word(bytes, 1) * word(bytes, 2);
+            require(size <= static_cast<double>(bytes.size()));
+            bytes.remove_prefix(static_cast<std::size_t>(size));
+        }
+    }
+
 private:
     void require(bool holds) const {
-        if (!holds) refuse("{}: the file is cut short or damaged. Copy it again.", name_);
+        if (!holds) refuse("{}: this is no MATLAB file, or it is cut short or damaged. Copy it again.", name_);
     }
 
     [[nodiscard]] std::uint32_t word(std::string_view bytes, std::size_t index) const {
@@ -93,9 +107,17 @@ private:
 }  // namespace
 
 void require_whole_elements(const Path& path) {
+    using namespace std::string_view_literals;
+    const std::string header = first_bytes(path, mat_header_bytes);
+    const bool has_header = header.size() == mat_header_bytes;
+    // Version 7.3 is HDF5, whose library checks it.
+    if (has_header && (header.ends_with("\0\2IM"sv) || header.ends_with("\2\0MI"sv))) return;
     const std::string bytes = read_bytes(path, static_cast<Index>(limits::machine_bytes() / 4));
-    const std::string_view header = std::string_view(bytes).substr(0, mat_header_bytes);
-    Elements(shown(path), header.ends_with("MI")).check_variables(std::string_view(bytes).substr(header.size()));
+    if (has_header && (header.ends_with("\0\1IM"sv) || header.ends_with("\1\0MI"sv)))
+        return Elements(shown(path), header.ends_with("MI"))
+            .check_variables(std::string_view(bytes).substr(header.size()));
+    // The first code is a small number, which shows the order of its bytes.
+    Elements(shown(path), bytes.size() >= word_bytes && (bytes[2] != 0 || bytes[3] != 0)).check_old_arrays(bytes);
 }
 
 }  // namespace emilens::io
