@@ -81,7 +81,7 @@ def dipole_map() -> None:
         f"frequency: 1GHz\ncomponents: Hx,Hy\nprobe: {probe}\ndipoles: {dipoles}\nsnr: 30dB\n"
     )
     command(PROGRAM, "simulate", "scene.yaml", "-o", "board.h5")
-    row("`dipoles`, 201²", "emilens", command(PROGRAM, "dipoles", "board.h5", "-o", "out"), limit="target 1000 MB")
+    row("`dipoles`, 201²", "emilens", command(PROGRAM, "dipoles", "board.h5", "-o", "board"), limit="target 1000 MB")
 
 
 def tables() -> None:

@@ -179,7 +179,12 @@ Detector::Gains Detector::focus(const Fit& fit, Index number) {
                                              static_cast<double>(slice.rows()) /
                                              static_cast<double>(std::max<Index>(1, slice.used_rows())));
         for (std::size_t c = 0; c < slice.channels.size(); ++c, plane += pixels) {
-            for (Index i = 0; i < pixels; ++i) gain[i] += unit * layer.inverse_energy[i] * std::norm(plane[i]);
+            const auto* const parts = reinterpret_cast<const float*>(plane);
+            const float* const weight = layer.inverse_energy.data();
+            float* const sum = gain.data();
+#pragma omp simd
+            for (Index i = 0; i < pixels; ++i)
+                sum[i] += unit * weight[i] * (parts[2 * i] * parts[2 * i] + parts[2 * i + 1] * parts[2 * i + 1]);
         }
     }
     return gains;

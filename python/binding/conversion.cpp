@@ -2,6 +2,8 @@
 
 #include <nanobind/ndarray.h>
 
+#include <atomic>
+
 #include "host/core/scans.hpp"
 
 namespace emilens::python {
@@ -65,10 +67,12 @@ Scan scan_from_python(nb::handle scan) {
     const auto size = static_cast<std::size_t>(values_per_frequency(result));
     const auto read_from = [&](const auto values) {
         if (values.size() != size * result.frequency_hz.size()) refuse("The scan's values do not fit its shape.");
-        result.loader = [values, size, hertz = result.frequency_hz](std::size_t first, std::size_t count, cfloat* out) {
+        const auto checked_already = std::make_shared<std::vector<std::atomic<bool>>>(result.frequency_hz.size());
+        result.loader = [values, size, checked_already, hertz = result.frequency_hz](std::size_t first,
+                                                                                     std::size_t count, cfloat* out) {
             for (std::size_t f = first; f < first + count; ++f, out += size) {
                 std::copy_n(values.data() + f * size, size, out);
-                require_finite({out, size}, hertz[f], "The scan");
+                if (!(*checked_already)[f].exchange(true)) require_finite({out, size}, hertz[f], "The scan");
             }
         };
     };

@@ -208,8 +208,9 @@ private:
                         : unit_scale_of(variable->meaning, Dimension::length, options_.length_unit);
                 coordinate = {{}, variable->shape};
                 for (const cdouble value : variable->array->values) coordinate.values.push_back(scale * value.real());
-                if (!std::ranges::all_of(coordinate.values, [](double value) { return std::isfinite(value); }))
-                    fail(fmt::format("finite numbers in {}", quote(variable->array->name)));
+                if (!std::ranges::all_of(coordinate.values,
+                                         [](double value) { return std::abs(value) < limits::frequency_hz; }))
+                    fail(fmt::format("finite numbers of a plausible size in {}", quote(variable->array->name)));
             } else if (i < 2) {
                 fail("positions: name their arrays with the option ‹variables›, or describe them with ‹grid›");
             }
