@@ -1,11 +1,12 @@
 """Scans that choose their own points, and stop by themselves. studies.py runs many more."""
 
+import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
 from scripted_lab import cabin_wall
-from support import CONFIGS, places, read, result
+from support import CONFIGS, ROOT, places, read, result, run
 from virtual_bench import along, inside
 
 
@@ -102,3 +103,14 @@ def test_a_goal_that_cannot_be_is_refused_before_any_move(change, cause):
 def test_the_virtual_bench_scans_until_certain():
     found = result("acquire", CONFIGS / "acquire-until-certain.yaml", "--virtual")
     assert (found["ending"], found["simulated"], len(places(found["leaks"]))) == ("certain", True, 6)
+
+
+def test_a_stored_journal_of_one_batch_goes_on():
+    stored = ROOT / "tests/data/version-2"
+    Path("out").mkdir()
+    shutil.copy(stored / "growing-journal.bin", "out/journal.bin")
+    run("convert", "out", "-o", "first.h5")
+    Path("bench.yaml").write_text((stored / "growing.yaml").read_text().replace("most: 20", "most: 200"))
+    found = result("acquire", "bench.yaml", "--virtual", "--resume")
+    assert (found["ending"], len(found["leaks"])) == ("certain", 6)
+    assert np.array_equal(read("out/scan.h5", "field")[..., :14], read("first.h5", "field"))
