@@ -10,6 +10,8 @@ constexpr std::size_t most_peaks = 100;
 constexpr double peak_range_db = 12;
 /// A spot rises at least this far over the pass to a higher one, however smooth the scan.
 constexpr double least_rise_db = 1;
+/// A hill's top ends at half its power. Further down, its shoulders would pull its middle aside.
+constexpr double top_db = 3;
 /// The standard deviation of a normal value, over the median of its size.
 constexpr double deviations_in_a_median = 1.4826;
 /// Levels further under the peak are alike, and none is −∞.
@@ -143,7 +145,8 @@ LeakList spots_as_leaks(const imaging::SweepResult& sweep, std::span<const Point
         const bool lone_top =
             points.size() < most_peaks / 4 && levels.values[i] == least + peak_range_db && rise[i] > least_rise_db;
         if (levels.values[i] >= least && (rise[i] > needed || lone_top))
-            spots.push_back({middle_of_top(levels, i, std::min<double>(needed, rise[i] / 2)), levels.values[i]});
+            spots.push_back(
+                {middle_of_top(levels, i, std::min<double>({needed, rise[i] / 2, top_db})), levels.values[i]});
     }
     std::ranges::stable_sort(spots, std::greater{}, &RasterPeak::value);
     return list_of(spots, sweep);
