@@ -10,7 +10,8 @@ namespace emilens::io {
 namespace {
 
 constexpr std::size_t mat_header_bytes = 128, tag_bytes = 8, word_bytes = 4;
-constexpr std::uint32_t int32_element = 5, matrix_element = 14, packed_element = 15, sparse_class = 5;
+constexpr std::uint32_t int32_element = 5, uint32_element = 6, matrix_element = 14, packed_element = 15;
+constexpr std::uint32_t sparse_class = 5, opaque_class = 17;
 
 class Elements {
 public:
@@ -72,14 +73,15 @@ private:
         if (bytes.empty()) return;
         const auto room = static_cast<double>(bytes.size());
         require(depth <= limits::nesting && word(bytes, 1) == tag_bytes);
-        const bool sparse = (word(take(bytes).second, 0) & 0xFFU) == sparse_class;
+        const std::uint32_t kind = word(take(bytes).second, 0) & 0xFFU;
         for (bool first = true; !bytes.empty(); first = false) {
             const auto [type, body] = take(bytes);
             if (type == matrix_element) check_matrix(body, depth + 1);
-            if (!first || type != int32_element || sparse) continue;
+            if (!first || kind == opaque_class) continue;
+            require(type == int32_element || type == uint32_element);
             double count = 1;
             for (std::size_t axis = 0; axis < body.size() / word_bytes; ++axis) count *= word(body, axis);
-            require(count <= room);
+            require(count <= room || kind == sparse_class);
         }
     }
 
