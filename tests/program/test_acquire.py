@@ -20,6 +20,7 @@ from support import (
     result,
     run,
 )
+from virtual_bench import wait_until
 
 SMALL = """
 instrument: {kind: vna, frequency: 9GHz:10GHz:3, timeout: 0.3s}
@@ -112,8 +113,8 @@ def test_a_device_fault_stores_no_wrong_value(scanner, kind):
 def test_ctrl_c_saves():
     bench(SMALL.replace("5m/s", "50mm/s"))
     process = subprocess.Popen([PROGRAM, *VIRTUAL, "-o", "out"])
-    while not Path("out/journal.bin").exists() or Path("out/journal.bin").stat().st_size < 600:
-        time.sleep(0.02)
+    # The journal can be read once it holds a point.
+    wait_until(lambda: subprocess.run([PROGRAM, "info", "out"], capture_output=True, check=False).returncode == 0)
     process.send_signal(signal.SIGINT)
     assert process.wait(10) == 1
     assert not json.loads(Path("out/result.json").read_text())["complete"]

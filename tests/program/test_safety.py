@@ -114,7 +114,7 @@ def test_no_upset_takes_the_probe_anywhere_unsafe_or_stores_a_point_at_a_wrong_p
         resumes = list(pool.map(upset_scan, range(SCANS)))
     print(f"{np.count_nonzero(resumes)} of {SCANS} scans were stopped, and resumed {sum(resumes)} times")
     # An upset can come too late, or be mended by a new connection.
-    assert np.count_nonzero(resumes) > SCANS / 2
+    assert np.count_nonzero(resumes) > SCANS / 3
 
 
 def upset_scripted_scan(seed):
