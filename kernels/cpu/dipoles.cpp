@@ -1,4 +1,8 @@
 // The columns of the source fit, made block by block in cache and never stored whole.
+#include <algorithm>
+#include <array>
+#include <tuple>
+
 #include "kernels/common/fftw.hpp"
 #include "kernels/common/parallel.hpp"
 #include "kernels/cpu/kernels.hpp"
@@ -20,33 +24,72 @@ constexpr Index tile_columns = 2;
 /// Work is cut into about this many tasks. That does not depend on the threads, so neither does the rounding.
 constexpr Index least_tasks = 12;
 
-bool is_zero(Phasor<float> value) { return value.re == 0 && value.im == 0; }
+/// Sums are held in this many vectors at once, so that a multiply-add never waits for the last one.
+constexpr Index strip_vectors = 4;
+constexpr Index strip = strip_vectors * lanes;
+/// The unit fields of a batch of sites stay in the processor's nearest caches.
+constexpr Index batch_units = 16;
 
-/// The two ways in which a dipole reaches a pickup.
-struct Paths {
-    bool direct, crossed;
-};
+/// A pickup along axis i reads five unit dipoles: the crossed kind along the next and the last axis, and its own kind
+/// along i, the next and the last. These are their weights in one term.
+constexpr Index units_of_a_site = 5;
+constexpr Index crossed_units = 2;
 
-Paths paths_of(const DipoleTerm& term, const Pickup& pickup) {
+std::array<Phasor<float>, units_of_a_site> unit_weights(const DipoleTerm& term, const Pickup& pickup) {
     const Phasor<float>* const direct = pickup.magnetic ? term.magnetic : term.electric;
     const Phasor<float>* const crossed = pickup.magnetic ? term.electric : term.magnetic;
-    return {!is_zero(direct[0]) || !is_zero(direct[1]) || !is_zero(direct[2]),
-            !is_zero(crossed[(pickup.axis + 1) % 3]) || !is_zero(crossed[(pickup.axis + 2) % 3])};
+    const float sign = pickup.magnetic ? 1 : -1;
+    const int next = (pickup.axis + 1) % 3;
+    const int last = (pickup.axis + 2) % 3;
+    return {sign * crossed[next], -sign * crossed[last], direct[pickup.axis], direct[next], direct[last]};
 }
+
+/// The weight of one unit field in one column.
+struct Entry {
+    Index column, unit;
+    Phasor<float> weight;
+};
+
+/// What one pickup reads of the terms. The unit fields of a site are made once, and serve all terms there.
+struct Recipe {
+    std::vector<std::array<Index, units_of_a_site>> units;  ///< [site]: each one's place in its batch, or −1
+    std::vector<Entry> entries;                             ///< Batch by batch, and in each by column.
+    std::vector<std::size_t> first_entry{0};                ///< [batch], and the end
+};
 
 /// A line holds one column for one pickup. Columns that a pickup cannot see have none.
 struct Layout {
-    std::vector<Index> line;    ///< [pickup][column], or −1
-    std::vector<Index> column;  ///< [line], or −1 where it only fills a tile
-    std::vector<Index> first;   ///< [pickup], and the end
+    std::vector<Point> sites;
+    std::vector<std::size_t> first_site{0};  ///< [batch], and the end
+    std::vector<Recipe> recipes;             ///< [pickup]
+    std::vector<Index> line;                 ///< [pickup][column], or −1
+    std::vector<Index> column;               ///< [line], or −1 where it only fills a tile
+    std::vector<Index> first{0};             ///< [pickup], and the end
 
-    explicit Layout(const DipoleProblem& problem) : line(problem.pickups.size() * problem.columns(), -1), first{0} {
-        for (Index p = 0; p < std::ssize(problem.pickups); ++p) {
-            Index* const lines = &line[p * problem.columns()];
-            for (const DipoleTerm& term : problem.terms) {
-                if (const Paths paths = paths_of(term, problem.pickups[p]); paths.direct || paths.crossed)
-                    lines[term.column] = 0;
+    explicit Layout(const DipoleProblem& problem)
+        : recipes(problem.pickups.size()), line(problem.pickups.size() * problem.columns(), -1) {
+        std::vector<Index> used(recipes.size());
+        for (const DipoleTerm& term : problem.terms) {
+            const Point at = term.position;
+            if (sites.empty() || at.x != sites.back().x || at.y != sites.back().y || at.z != sites.back().z) {
+                if (std::ranges::max(used) + units_of_a_site > batch_units) end_batch(used);
+                sites.push_back(at);
+                for (Recipe& recipe : recipes) recipe.units.emplace_back().fill(-1);
             }
+            for (std::size_t p = 0; p < recipes.size(); ++p) {
+                const auto weights = unit_weights(term, problem.pickups[p]);
+                for (Index u = 0; u < units_of_a_site; ++u) {
+                    if (weights[u].re == 0 && weights[u].im == 0) continue;
+                    Index& unit = recipes[p].units.back()[u];
+                    if (unit < 0) unit = used[p]++;
+                    recipes[p].entries.push_back({term.column, unit, weights[u]});
+                    line[p * problem.columns() + term.column] = 0;
+                }
+            }
+        }
+        end_batch(used);
+        for (Index p = 0; p < std::ssize(recipes); ++p) {
+            Index* const lines = &line[p * problem.columns()];
             for (Index c = 0; c < problem.columns(); ++c) {
                 if (c < problem.dipole_columns && lines[c] < 0) continue;
                 lines[c] = std::ssize(column);
@@ -56,6 +99,22 @@ struct Layout {
             first.push_back(std::ssize(column));
         }
     }
+
+    /// After the columns' lines come those of each pickup's unit fields.
+    [[nodiscard]] Index first_unit_line(Index pickup) const { return std::ssize(column) + pickup * batch_units; }
+    [[nodiscard]] Index floats() const { return first_unit_line(std::ssize(recipes)) * line_floats; }
+
+private:
+    void end_batch(std::vector<Index>& used) {
+        first_site.push_back(sites.size());
+        for (Recipe& recipe : recipes) {
+            std::sort(
+                recipe.entries.begin() + static_cast<Index>(recipe.first_entry.back()), recipe.entries.end(),
+                [](const Entry& a, const Entry& b) { return std::tie(a.column, a.unit) < std::tie(b.column, b.unit); });
+            recipe.first_entry.push_back(recipe.entries.size());
+        }
+        std::ranges::fill(used, 0);
+    }
 };
 
 HWY_INLINE VecPhasor load_line(const float* line) { return {load(line), load(line + block_samples)}; }
@@ -63,17 +122,62 @@ HWY_INLINE void store_line(const VecPhasor& value, float* line) {
     store(value.re, line);
     store(value.im, line + block_samples);
 }
-HWY_INLINE void add_times(VecPhasor& sum, const VecPhasor& a, const VecPhasor& b) {
-    sum.re = hn::NegMulAdd(a.im, b.im, hn::MulAdd(a.re, b.re, sum.re));
-    sum.im = hn::MulAdd(a.im, b.re, hn::MulAdd(a.re, b.im, sum.im));
+HWY_INLINE VecPhasor scaled(const VecPhasor& value, Vec factor) { return {value.re * factor, value.im * factor}; }
+
+/// line += Σ weight·unit field, for entries of one column.
+void add_entries(std::span<const Entry> entries, const float* units, Index samples, float* line) {
+    for (Index n = 0; n < samples; n += strip) {
+        VecPhasor sums[strip_vectors];
+#pragma GCC unroll 4
+        for (Index v = 0; v < strip_vectors; ++v) sums[v] = load_line(line + n + v * lanes);
+        for (const Entry& entry : entries) {
+            const float* const unit = units + entry.unit * line_floats + n;
+            const Vec re = splat(entry.weight.re);
+#pragma GCC unroll 4
+            for (Index v = 0; v < strip_vectors; ++v) {
+                const VecPhasor value = load_line(unit + v * lanes);
+                sums[v] = {hn::MulAdd(value.re, re, sums[v].re), hn::MulAdd(value.im, re, sums[v].im)};
+            }
+            if (entry.weight.im == 0) continue;
+            const Vec im = splat(entry.weight.im);
+#pragma GCC unroll 4
+            for (Index v = 0; v < strip_vectors; ++v) {
+                const VecPhasor value = load_line(unit + v * lanes);
+                sums[v] = {hn::NegMulAdd(value.im, im, sums[v].re), hn::MulAdd(value.re, im, sums[v].im)};
+            }
+        }
+#pragma GCC unroll 4
+        for (Index v = 0; v < strip_vectors; ++v) store_line(sums[v], line + n + v * lanes);
+    }
 }
 
-HWY_INLINE VecPhasor series_at(const Phasor<float>* series, int terms, Vec cosine) {
-    const Vec t = hn::MulSub(cosine + cosine, cosine, splat(1));
-    VecPhasor sum{splat(series[terms - 1].re), splat(series[terms - 1].im)};
-    for (int i = terms - 2; i >= 0; --i)
-        sum = {hn::MulAdd(sum.re, t, splat(series[i].re)), hn::MulAdd(sum.im, t, splat(series[i].im))};
-    return sum;
+/// One part, real or imaginary, of both of a pattern's polynomials.
+void sum_series(const PatternSeries& pattern, float Phasor<float>::*part, const float* along_broad,
+                const float* along_narrow, Index samples, float* broad, float* narrow) {
+    const Index top = pattern.terms - 1;
+    for (Index n = 0; n < samples; n += strip) {
+        Vec sums[2 * strip_vectors];
+        Vec at[2 * strip_vectors];
+#pragma GCC unroll 8
+        for (Index v = 0; v < 2 * strip_vectors; ++v) {
+            const Vec cosine = load((v % 2 == 0 ? along_broad : along_narrow) + n + v / 2 * lanes);
+            at[v] = hn::MulSub(cosine + cosine, cosine, splat(1));
+            sums[v] = splat((v % 2 == 0 ? pattern.broad : pattern.narrow)[top].*part);
+        }
+        for (Index i = top - 1; i >= 0; --i) {
+#pragma GCC unroll 8
+            for (Index v = 0; v < 2 * strip_vectors; ++v)
+                sums[v] = hn::MulAdd(sums[v], at[v], splat((v % 2 == 0 ? pattern.broad : pattern.narrow)[i].*part));
+        }
+#pragma GCC unroll 8
+        for (Index v = 0; v < 2 * strip_vectors; ++v) store(sums[v], (v % 2 == 0 ? broad : narrow) + n + v / 2 * lanes);
+    }
+}
+
+bool is_real(const PatternSeries& pattern) {
+    const auto real = [](Phasor<float> value) { return value.im == 0; };
+    return std::all_of(pattern.broad, pattern.broad + pattern.terms, real) &&
+           std::all_of(pattern.narrow, pattern.narrow + pattern.terms, real);
 }
 
 /// One block of samples, and what one position of a dipole gives at them.
@@ -84,7 +188,8 @@ public:
           origin_(problem.positions[first]),
           first_(first),
           count_(std::min(block_samples, std::ssize(problem.positions) - first)),
-          padded_(round_up(count_, lanes)) {
+          padded_(round_up(count_, strip)),
+          real_pattern_(is_real(*problem.pattern)) {
         for (Index n = 0; n < padded_; ++n) {
             const Point p = problem.wavenumber * (problem.positions[first + std::min(n, count_ - 1)] - origin_);
             sample_[0][n] = static_cast<float>(p.x);
@@ -94,107 +199,118 @@ public:
     }
 
     [[nodiscard]] Index count() const { return count_; }
-    [[nodiscard]] Index padded() const { return padded_; }
+    [[nodiscard]] Index padded() const { return round_up(count_, lanes); }
 
     void fill(const Layout& layout, float* lines) {
         std::fill_n(lines, std::ssize(layout.column) * line_floats, 0.0F);
-        const std::span<const DipoleTerm> terms = problem_.terms;
-        for (std::size_t begin = 0, end = 0; begin < terms.size(); begin = end) {
-            const Point at = terms[begin].position;
-            while (end < terms.size() && terms[end].position.x == at.x && terms[end].position.y == at.y &&
-                   terms[end].position.z == at.z)
-                ++end;
-            trace_rays(at);
-            for (Index p = 0; p < std::ssize(problem_.pickups); ++p)
-                add_site(terms.subspan(begin, end - begin), p, &layout.line[p * problem_.columns()], lines);
+        const Index pickups = std::ssize(problem_.pickups);
+        const auto units = [&](Index p) { return lines + layout.first_unit_line(p) * line_floats; };
+        for (std::size_t batch = 0; batch + 1 < layout.first_site.size(); ++batch) {
+            for (std::size_t site = layout.first_site[batch]; site < layout.first_site[batch + 1]; ++site) {
+                trace_rays(layout.sites[site]);
+                for (Index p = 0; p < pickups; ++p)
+                    make_units(problem_.pickups[p], layout.recipes[p].units[site], units(p));
+            }
+            for (Index p = 0; p < pickups; ++p) {
+                const Recipe& recipe = layout.recipes[p];
+                for (std::size_t begin = recipe.first_entry[batch], end = begin; begin < recipe.first_entry[batch + 1];
+                     begin = end) {
+                    const Index column = recipe.entries[begin].column;
+                    while (end < recipe.first_entry[batch + 1] && recipe.entries[end].column == column) ++end;
+                    add_entries(std::span(recipe.entries).subspan(begin, end - begin), units(p), padded_,
+                                lines + layout.line[p * problem_.columns() + column] * line_floats);
+                }
+            }
         }
-        for (Index p = 0; p < std::ssize(problem_.pickups); ++p) finish_lines(layout, p, lines);
+        for (Index p = 0; p < pickups; ++p) finish_lines(layout, p, lines);
     }
 
 private:
+    /// Two short loops keep more samples in flight than one long one does.
     void trace_rays(Point source) {
         const Point from = problem_.wavenumber * (source - origin_);
-        for (Index n = 0; n < padded_; n += lanes) {
-            const Vec x = load(&sample_[0][n]) - splat(static_cast<float>(from.x));
-            const Vec y = load(&sample_[1][n]) - splat(static_cast<float>(from.y));
-            const Vec z = load(&sample_[2][n]) - splat(static_cast<float>(from.z));
+        const Vec from_x = splat(static_cast<float>(from.x));
+        const Vec from_y = splat(static_cast<float>(from.y));
+        const Vec from_z = splat(static_cast<float>(from.z));
+        const Index samples = padded_;
+        for (Index n = 0; n < samples; n += lanes) {
+            const Vec x = load(&sample_[0][n]) - from_x;
+            const Vec y = load(&sample_[1][n]) - from_y;
+            const Vec z = load(&sample_[2][n]) - from_z;
             const Vec squared = hn::MulAdd(x, x, hn::MulAdd(y, y, z * z));
             const Vec rough = rough_inverse_root(squared);
             const Vec inverse = hn::MulAdd(splat(0.5F) * rough, hn::NegMulAdd(squared * rough, rough, splat(1)), rough);
-            const VecPhasor wave = phasor_of_radians(squared * inverse);
             store(x * inverse, &direction_[0][n]);
             store(y * inverse, &direction_[1][n]);
             store(z * inverse, &direction_[2][n]);
             store(inverse, &inverse_[n]);
-            store_line({wave.re * inverse, hn::Neg(wave.im * inverse)}, &wave_[n]);
+            store(squared * inverse, &wave_[n]);
+        }
+        for (Index n = 0; n < samples; n += lanes) {
+            const Vec turns = fractional_product(load(&wave_[n]), splat(static_cast<float>(-1 / two_pi)));
+            store_line(scaled(fine_phasor(turns), load(&inverse_[n])), &wave_[n]);
         }
     }
 
-    void receive(const Pickup& pickup) {
+    /// Calls use(n, the wave as the probe takes it in) for each vector of samples.
+    template <class Use>
+    HWY_INLINE void receive(const Pickup& pickup, const Use& use) {
         const PatternSeries& pattern = *problem_.pattern;
         const auto factor = static_cast<float>(pickup.factor / (4 * pi));
         const Vec slope = splat(factor * pattern.obliquity);
         const Vec level = splat(factor * (1 - pattern.obliquity));
+        const Index samples = padded_;
+        const auto each = [&](const auto& through_pattern) HWY_ATTR {
+            for (Index n = 0; n < samples; n += lanes)
+                use(n, through_pattern(n, load_line(&wave_[n]), hn::MulAdd(slope, load(&direction_[2][n]), level)));
+        };
+        if (pattern.terms == 0)
+            return each([](Index, const VecPhasor& wave, Vec gain) HWY_ATTR { return scaled(wave, gain); });
         const float* const broad = direction_[pickup.broad_along_x ? 0 : 1];
         const float* const narrow = direction_[pickup.broad_along_x ? 1 : 0];
-        for (Index n = 0; n < padded_; n += lanes) {
-            VecPhasor wave = load_line(&wave_[n]);
-            if (pattern.terms > 0) {
-                wave = times(wave, times(series_at(pattern.broad, pattern.terms, load(broad + n)),
-                                         series_at(pattern.narrow, pattern.terms, load(narrow + n))));
-            }
-            const Vec gain = hn::MulAdd(slope, load(&direction_[2][n]), level);
-            store_line({wave.re * gain, wave.im * gain}, &received_[n]);
+        sum_series(pattern, &Phasor<float>::re, broad, narrow, samples, broad_, narrow_);
+        if (real_pattern_) {
+            return each([&](Index n, const VecPhasor& wave, Vec gain)
+                            HWY_ATTR { return scaled(wave, gain * (load(&broad_[n]) * load(&narrow_[n]))); });
         }
+        sum_series(pattern, &Phasor<float>::im, broad, narrow, samples, broad_ + block_samples,
+                   narrow_ + block_samples);
+        each([&](Index n, const VecPhasor& wave, Vec gain)
+                 HWY_ATTR { return times(scaled(wave, gain), times(load_line(&broad_[n]), load_line(&narrow_[n]))); });
     }
 
-    template <bool has_direct>
-    void add_term(const DipoleTerm& term, const Pickup& pickup, float* HWY_RESTRICT line) const {
-        const Phasor<float>* const direct = pickup.magnetic ? term.magnetic : term.electric;
-        const float sign = pickup.magnetic ? 1 : -1;
-        const int i = pickup.axis;
-        const Phasor<float> next = sign * (pickup.magnetic ? term.electric : term.magnetic)[(i + 1) % 3];
-        const Phasor<float> last = sign * (pickup.magnetic ? term.electric : term.magnetic)[(i + 2) % 3];
-        const float* const toward_next = direction_[(i + 1) % 3];
-        const float* const toward_last = direction_[(i + 2) % 3];
-        for (Index n = 0; n < padded_; n += lanes) {
+    void make_units(const Pickup& pickup, const std::array<Index, units_of_a_site>& places, float* units) {
+        std::array<float*, units_of_a_site> out{};
+        for (Index u = 0; u < units_of_a_site; ++u) out[u] = places[u] < 0 ? nullptr : units + places[u] * line_floats;
+        const float* const own = direction_[pickup.axis];
+        const float* const next = direction_[(pickup.axis + 1) % 3];
+        const float* const last = direction_[(pickup.axis + 2) % 3];
+        const auto crossed = [=, this](Index n, const VecPhasor& wave) HWY_ATTR {
             const Vec u = load(&inverse_[n]);
-            const Vec a = load(toward_last + n);
-            const Vec b = load(toward_next + n);
-            const VecPhasor cross{hn::NegMulAdd(b, splat(last.re), a * splat(next.re)),
-                                  hn::NegMulAdd(b, splat(last.im), a * splat(next.im))};
-            VecPhasor field{hn::MulSub(u, cross.re, cross.im), hn::MulAdd(u, cross.im, cross.re)};
-            if constexpr (has_direct) {
-                // along·e + radial·s is (u − j·u²)·(3s − e) + j·(s − e).
-                const Vec own = load(&direction_[i][n]);
-                const auto outward = [&](float Phasor<float>::*part) HWY_ATTR {
-                    return own * hn::MulAdd(own, splat(direct[i].*part),
-                                            hn::MulAdd(b, splat(direct[(i + 1) % 3].*part),
-                                                       a * splat(direct[(i + 2) % 3].*part)));
-                };
-                const VecPhasor s{outward(&Phasor<float>::re), outward(&Phasor<float>::im)};
-                const VecPhasor e{splat(direct[i].re), splat(direct[i].im)};
-                const VecPhasor near{u * hn::MulSub(splat(3), s.re, e.re), u * hn::MulSub(splat(3), s.im, e.im)};
-                field.re = field.re + hn::MulAdd(u, near.im, near.re) - (s.im - e.im);
-                field.im = field.im + hn::NegMulAdd(u, near.re, near.im) + (s.re - e.re);
-            }
-            VecPhasor sum = load_line(line + n);
-            add_times(sum, load_line(&received_[n]), field);
-            store_line(sum, line + n);
+            const VecPhasor curl{hn::MulSub(u, wave.re, wave.im), hn::MulAdd(u, wave.im, wave.re)};
+            if (out[0] != nullptr) store_line(scaled(curl, load(last + n)), out[0] + n);
+            if (out[1] != nullptr) store_line(scaled(curl, load(next + n)), out[1] + n);
+        };
+        const auto is_used = [](Index place) { return place >= 0; };
+        if (std::none_of(places.begin() + crossed_units, places.end(), is_used)) {
+            if (std::ranges::any_of(places, is_used)) receive(pickup, crossed);
+            return;
         }
-    }
-
-    void add_site(std::span<const DipoleTerm> terms, Index p, const Index* line_of_column, float* lines) {
-        const Pickup& pickup = problem_.pickups[p];
-        bool received = false;
-        for (const DipoleTerm& term : terms) {
-            const Paths paths = paths_of(term, pickup);
-            if (!paths.direct && !paths.crossed) continue;
-            if (!received) receive(pickup);
-            received = true;
-            float* const line = lines + line_of_column[term.column] * line_floats;
-            paths.direct ? add_term<true>(term, pickup, line) : add_term<false>(term, pickup, line);
-        }
+        receive(pickup, [=, this](Index n, const VecPhasor& wave) HWY_ATTR {
+            crossed(n, wave);
+            // along is −near − j and radial is 3·near + j, with near = u − j·u².
+            const Vec u = load(&inverse_[n]);
+            const VecPhasor near = scaled({hn::MulAdd(u, wave.im, wave.re), hn::NegMulAdd(u, wave.re, wave.im)}, u);
+            const Vec toward = load(own + n);
+            const VecPhasor radial =
+                scaled({hn::MulSub(splat(3), near.re, wave.im), hn::MulAdd(splat(3), near.im, wave.re)}, toward);
+            if (out[2] != nullptr)
+                store_line({hn::MulAdd(radial.re, toward, wave.im - near.re),
+                            hn::MulSub(radial.im, toward, wave.re + near.im)},
+                           out[2] + n);
+            if (out[3] != nullptr) store_line(scaled(radial, load(next + n)), out[3] + n);
+            if (out[4] != nullptr) store_line(scaled(radial, load(last + n)), out[4] + n);
+        });
     }
 
     void split(const cfloat* values, float* line) const {
@@ -208,7 +324,7 @@ private:
 
     void finish_lines(const Layout& layout, Index p, float* lines) {
         const Index row = p * std::ssize(problem_.positions) + first_;
-        if (!problem_.gain.empty()) split(&problem_.gain[row], received_);
+        if (!problem_.gain.empty()) split(&problem_.gain[row], gain_);
         for (Index l = layout.first[p]; l < layout.first[p + 1] && layout.column[l] >= 0; ++l) {
             float* const line = lines + l * line_floats;
             if (layout.column[l] >= problem_.dipole_columns) {
@@ -216,7 +332,7 @@ private:
                 continue;
             }
             for (Index n = 0; n < padded_ && !problem_.gain.empty(); n += lanes)
-                store_line(times(load_line(line + n), load_line(&received_[n])), line + n);
+                store_line(times(load_line(line + n), load_line(&gain_[n])), line + n);
             for (Index n = count_; n < padded_; ++n) line[n] = line[block_samples + n] = 0;
         }
     }
@@ -224,8 +340,10 @@ private:
     const DipoleProblem& problem_;
     Point origin_;
     Index first_, count_, padded_;
+    bool real_pattern_;
     alignas(64) float sample_[3][block_samples], direction_[3][block_samples], inverse_[block_samples];
-    alignas(64) float wave_[2 * block_samples], received_[2 * block_samples];
+    alignas(64) float wave_[2 * block_samples], gain_[2 * block_samples], broad_[2 * block_samples],
+        narrow_[2 * block_samples];
 };
 
 void add_gram_tile(const float* lines, const Index* column, Index i, Index j, Index samples, cdouble* gram,
@@ -273,7 +391,7 @@ void for_each_block(std::span<const DipoleProblem> problems, const std::vector<T
         thread_local AlignedVector<float> lines;
         const DipoleProblem& problem = problems[tasks[t].problem];
         const Layout layout(problem);
-        if (lines.size() < layout.column.size() * line_floats) lines.resize(layout.column.size() * line_floats);
+        if (std::ssize(lines) < layout.floats()) lines.resize(layout.floats());
         for (Index first = tasks[t].slab * block_samples; first < std::ssize(problem.positions);
              first += tasks[t].slabs * block_samples) {
             Block block(problem, first);
