@@ -33,8 +33,6 @@ constexpr double least_outlier = 0.05;
 /// More suspects than this share are a field, and no outliers.
 constexpr double most_outliers = 0.03;
 
-bool is_mirror(Term term) { return term == Term::floor || term == Term::echo; }
-
 bool toggle_crosstalk(const Fit& fit, Block& block) {
     const bool on = block.model.terms.contains(Term::crosstalk);
     Model other = block.model;

@@ -23,6 +23,9 @@ Geometry::Geometry(std::vector<Point> stated, Sampling described, physics::Surfa
       route(*positions, sampling),
       surface(std::move(seen)) {}
 
+Geometry::Geometry(std::vector<Point> stated, physics::Route taken)
+    : positions(std::make_shared<const std::vector<Point>>(std::move(stated))), route(std::move(taken)) {}
+
 std::vector<Part> parts_of(const Scan& scan) {
     std::vector<Part> parts;
     for (Index c = 0; c < std::ssize(scan.component); ++c) {

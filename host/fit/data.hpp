@@ -27,6 +27,8 @@ using Readings = std::vector<std::vector<cfloat>>;
 /// Where a scan was made, and what it looks at.
 struct Geometry {
     Geometry(std::vector<Point> stated, Sampling described, physics::Surface seen = {});
+    /// Only what the forward model needs.
+    Geometry(std::vector<Point> stated, physics::Route taken);
 
     std::shared_ptr<const std::vector<Point>> positions;
     Sampling sampling;

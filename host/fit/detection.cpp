@@ -231,9 +231,11 @@ ResidualKind Detector::weigh(Fit& fit, double depth) {
     const std::vector<Index> around = pixels_around_sources(fit.model);
     std::vector<double> summed(around.size());
     double planes = 0;
+    std::vector<double> left;
+    for (const std::vector<cfloat>& values : fit.residual) left.push_back(energy(values));
     for (std::size_t s = 0; s < in_plane_.size(); ++s) {
         const auto rows = static_cast<double>(data_.slices[s].rows());
-        kind.white.push_back(std::max(energy(fit.residual[s]) / spare_rows(fit, s), square(rounding_share) * rows));
+        kind.white.push_back(std::max(left[s] / spare_rows(fit, s), square(rounding_share) * rows));
         for (std::size_t i = 0; i < around.size(); ++i) summed[i] += in_plane_[s][around[i]] / kind.white[s];
         planes += static_cast<double>(data_.slices[s].channels.size());
     }
@@ -251,15 +253,14 @@ ResidualKind Detector::weigh(Fit& fit, double depth) {
     const double break_even = break_even_energy(data_, score.place_price);
     score.model_error = 0;
     const double extended = extended_share(fit.model, data_);
-    std::vector<double> left;
-    for (const std::vector<cfloat>& values : fit.residual) left.push_back(energy(values));
+    const double most_error = most_over_usual_error * median(left);
     for (std::size_t s = 0; s < in_plane_.size(); ++s) {
         double strongest = 0;
         for (const Source& source : fit.model.sources)
             strongest =
                 std::max(strongest, std::min(source.shares[s].energy, static_cast<double>(data_.slices[s].rows())));
         const double tiled = tiling_error * extended * static_cast<double>(data_.slices[s].rows());
-        const double error = kind.structured_share * std::min(left[s], most_over_usual_error * median(left));
+        const double error = kind.structured_share * std::min(left[s], most_error);
         const double faintest = std::max(
             depth * strongest, std::min(faintest_among_errors * strongest, fair_share * std::max(error, tiled)));
         const double noise = kind.white[s] * (kind.model_limited() && points > cells_ / 2
@@ -267,6 +268,7 @@ ResidualKind Detector::weigh(Fit& fit, double depth) {
                                                   : std::clamp(kind.excess, 1.0, 1 + least_excess));
         score.variance[s] =
             std::max({noise, faintest / break_even, rounding_share * static_cast<double>(data_.slices[s].rows())});
+        kind.noise_margin = std::min(kind.noise_margin, score.variance[s] / noise);
         score.model_error += std::max(error, tiled) / score.variance[s];
     }
     std::vector<double> ridges;

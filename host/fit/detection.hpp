@@ -22,6 +22,9 @@ struct ResidualKind {
     double excess = 1;
     double structured_share = 0;  ///< The share of the residual that is not noise.
 
+    /// The least ratio of the score's variance to the noise's. One reading in so many is enough to judge by.
+    double noise_margin = INFINITY;
+
     [[nodiscard]] bool model_limited() const { return structured_share > 0; }
 };
 

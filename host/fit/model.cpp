@@ -195,6 +195,10 @@ void switch_term(Model& model, Term term, bool on, const Data& data) {
     }
 }
 
+Mirror& mirror_of(physics::Setup& setup, Term term) {
+    return *std::ranges::find(setup.environment, mirror_kind(term), &Mirror::kind);
+}
+
 double& setup_value(physics::Setup& setup, const Parameter& parameter) {
     const Index i = parameter.index;
     switch (parameter.term) {
@@ -205,7 +209,7 @@ double& setup_value(physics::Setup& setup, const Parameter& parameter) {
         case Term::backlash: return setup.bench.backlash_m;
         default: break;
     }
-    Mirror& mirror = *std::ranges::find(setup.environment, mirror_kind(parameter.term), &Mirror::kind);
+    Mirror& mirror = mirror_of(setup, parameter.term);
     return i == 2 ? mirror.place_m : reinterpret_cast<double(&)[2]>(mirror.strength)[i];
 }
 

@@ -36,6 +36,7 @@ struct Source {
 
 /// The parts of the set-up that a fit may estimate.
 enum class Term { probe, crosstalk, drift, gain_drift, bending, backlash, floor, echo };
+constexpr bool is_mirror(Term term) { return term == Term::floor || term == Term::echo; }
 
 struct Model {
     std::vector<Source> sources;
@@ -91,6 +92,7 @@ Parameters free_parameters(const Model& model, const Data& data, bool shared, co
 
 /// Makes room for a term's numbers, or clears them.
 void switch_term(Model& model, Term term, bool on, const Data& data);
+physics::Mirror& mirror_of(physics::Setup& setup, Term term);
 /// The number of the set-up that a parameter stands for.
 double& setup_value(physics::Setup& setup, const Parameter& parameter);
 /// One source after a small change of a parameter that moves it.

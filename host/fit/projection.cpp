@@ -166,40 +166,28 @@ void add_with_derivatives(const Source& source, const Share& share, Index first_
 
 }  // namespace
 
-void add_to(Readings& target, const Readings& values, float factor) {
-    for (std::size_t s = 0; s < target.size(); ++s) {
-        for (std::size_t row = 0; row < target[s].size(); ++row) target[s][row] += factor * values[s][row];
-    }
+std::vector<physics::ForwardModel> Solver::forward(const physics::Setup& setup) const {
+    return forward_models(data_, setup, true);
 }
 
-std::vector<physics::ForwardModel> Solver::forward(const physics::Setup& setup, bool masked) const {
-    const Geometry& geometry = *data_.geometry;
-    auto positions = geometry.positions;
-    if (setup.bench.backlash_m != 0)
-        positions = std::make_shared<const std::vector<Point>>(setup.bench.true_positions(*positions, geometry.route));
-    std::vector<physics::ForwardModel> models;
-    for (const Slice& slice : data_.slices) {
-        const std::vector<cfloat> drift = setup.bench.gain(geometry.route, slice.frequency_hz);
-        std::vector<cfloat> gain;
-        for (std::size_t c = 0; c < slice.channels.size(); ++c) gain.insert(gain.end(), drift.begin(), drift.end());
-        if (masked && !slice.left_out.empty()) {
-            gain.resize(slice.rows(), 1);
-            for (Index row = 0; row < slice.rows(); ++row) gain[row] = slice.left_out[row] ? 0 : gain[row];
-        }
-        models.emplace_back(positions, slice.channels, slice.frequency_hz, setup.probe, setup.environment, slice.scale,
-                            std::move(gain));
+std::vector<std::vector<cdouble>> Solver::gram_matrices(std::span<Columns> matrices, const Readings& target) const {
+    const Readings kept = thinning_ ? thinning_->kept(target) : Readings();
+    for (std::size_t s = 0; s < matrices.size(); ++s) matrices[s].give(thinning_ ? kept[s] : target[s]);
+    auto grams = physics::gram_matrices(matrices, backend_);
+    for (std::size_t s = 0; s < grams.size() && thinning_; ++s) {
+        for (cdouble& sum : grams[s]) sum *= thinning_->factor();
     }
-    return models;
+    return grams;
 }
 
 void Solver::solve(Model& model, const Readings& target) const {
     const std::size_t slices = data_.slices.size();
-    const std::vector<physics::ForwardModel> models = forward(model.setup);
+    const std::vector<physics::ForwardModel> models = forward_models(summed(), model.setup, true);
     std::vector<Columns> matrices(models.begin(), models.end());
     std::vector<Layout> layouts(slices);
     kernels::parallel_for(std::ssize(models), [&](Index s, Index) {
         const double unit = models[s].unit_moment();
-        layouts[s] = lay_out(model, data_.slices[s], matrices[s]);
+        layouts[s] = lay_out(model, summed().slices[s], matrices[s]);
         for (std::size_t i = 0; i < model.sources.size(); ++i) {
             const Source& source = model.sources[i];
             for (const Element& element : source.primitive.elements(models[s].k()))
@@ -208,35 +196,20 @@ void Solver::solve(Model& model, const Readings& target) const {
                 matrices[s].add(matrices[s].open(1),
                                 plain_dipole(source.primitive.centre(), data_.slices[s].channels[0]), unit);
         }
-        matrices[s].give(target[s]);
     });
-    const auto grams = physics::gram_matrices(matrices, backend_);
+    const auto grams = gram_matrices(matrices, target);
     model.whole.resize(slices);
     model.left.resize(slices);
     model.crosstalk.assign(model.terms.contains(Term::crosstalk) ? slices : 0, {});
     for (Source& source : model.sources) source.shares.resize(slices);
     kernels::parallel_for(std::ssize(models), [&](Index s, Index) {
-        const Index size = matrices[s].problem().columns();
+        const Index size = matrices[s].columns();
         share_out(Gram(grams[s].data(), size, size), layouts[s], matrices[s], models[s].unit_moment(), s, model);
     });
 }
 
-Readings Solver::source_field(const Model& model, const physics::Setup& setup, bool masked) const {
-    const std::vector<physics::ForwardModel> models = forward(setup, masked);
-    std::vector<Columns> matrices(models.begin(), models.end());
-    for (std::size_t s = 0; s < models.size(); ++s) {
-        matrices[s].open(1);
-        for (const Source& source : model.sources) {
-            if (source.shares.empty()) continue;
-            for (const Radiator& radiator : source.primitive.radiators(models[s].k(), source.shares[s].amplitude))
-                matrices[s].add(0, radiator);
-        }
-    }
-    return physics::fields_of(matrices, backend_);
-}
-
 Readings Solver::field(const Model& model, bool masked) const {
-    Readings values = source_field(model, model.setup, masked);
+    Readings values = source_field(data_, model, model.setup, masked, backend_);
     const std::size_t points = data_.geometry->positions->size();
     for (std::size_t s = 0; s < model.crosstalk.size(); ++s) {
         const std::vector<bool>& left_out = data_.slices[s].left_out;
@@ -248,43 +221,10 @@ Readings Solver::field(const Model& model, bool masked) const {
     return values;
 }
 
-std::vector<Readings> Solver::setup_derivatives(const Model& model, const Parameters& parameters) const {
-    std::vector<Readings> derivatives;
-    Readings here;
-    const physics::Route& route = data_.geometry->route;
-    for (const Parameter& parameter : parameters) {
-        if (parameter.kind != Parameter::Kind::setup) continue;
-        if (here.empty()) here = source_field(model, model.setup, true);
-        const Term term = parameter.term;
-        if (term == Term::drift || term == Term::gain_drift || term == Term::bending) {
-            const std::vector<float>& shape =
-                (term == Term::bending ? route.over_place : route.over_time)[parameter.index];
-            Readings& derivative = derivatives.emplace_back(here);
-            for (std::size_t s = 0; s < here.size(); ++s) {
-                const auto turn = static_cast<float>(data_.slices[s].frequency_hz / model.setup.bench.reference_hz);
-                const cfloat factor = term == Term::gain_drift ? 1 : cfloat(0, turn);
-                for (std::size_t first = 0; first < here[s].size(); first += shape.size()) {
-                    for (std::size_t n = 0; n < shape.size(); ++n) derivative[s][first + n] *= factor * shape[n];
-                }
-            }
-            continue;
-        }
-        physics::Setup moved = model.setup;
-        setup_value(moved, parameter) += parameter.step;
-        Readings& derivative = derivatives.emplace_back(source_field(model, moved, true));
-        const auto inverse_step = static_cast<float>(1 / parameter.step);
-        for (std::size_t s = 0; s < here.size(); ++s) {
-            for (std::size_t row = 0; row < here[s].size(); ++row)
-                derivative[s][row] = inverse_step * (derivative[s][row] - here[s][row]);
-        }
-    }
-    return derivatives;
-}
-
 numerics::NormalEquations Solver::linearise(const Model& model, const Readings& target, const Parameters& parameters,
                                             const Score& score) const {
     const Index count = std::ssize(parameters);
-    const std::vector<Readings> given = setup_derivatives(model, parameters);
+    const std::vector<Readings> given = setup_derivatives(summed(), model, parameters, backend_);
     // Each source's nudged forms, by their place among the derivatives that are sums of dipoles.
     std::vector<std::vector<std::tuple<Index, Primitive, double>>> nudges(model.sources.size());
     Index geometric = 0;
@@ -296,11 +236,11 @@ numerics::NormalEquations Solver::linearise(const Model& model, const Readings& 
         }
         ++geometric;
     }
-    const std::vector<physics::ForwardModel> models = forward(model.setup);
+    const std::vector<physics::ForwardModel> models = forward_models(summed(), model.setup, true);
     std::vector<Columns> matrices(models.begin(), models.end());
     std::vector<Layout> layouts(models.size());
     kernels::parallel_for(std::ssize(models), [&](Index s, Index) {
-        layouts[s] = lay_out(model, data_.slices[s], matrices[s]);
+        layouts[s] = lay_out(model, summed().slices[s], matrices[s]);
         const Index first = matrices[s].open(geometric);
         for (std::size_t i = 0; i < model.sources.size(); ++i) {
             auto own = nudges[i];
@@ -309,12 +249,11 @@ numerics::NormalEquations Solver::linearise(const Model& model, const Readings& 
                                  models[s].unit_moment(), own, models[s].k(), matrices[s]);
         }
         for (const Readings& derivative : given) matrices[s].give(derivative[s]);
-        matrices[s].give(target[s]);
     });
-    const auto grams = physics::gram_matrices(matrices, backend_);
+    const auto grams = gram_matrices(matrices, target);
     std::vector<Eigen::MatrixXd> parts(models.size());
     kernels::parallel_for(std::ssize(models), [&](Index s, Index) {
-        const Index size = matrices[s].problem().columns();
+        const Index size = matrices[s].columns();
         const Gram gram(grams[s].data(), size, size);
         std::vector<Index> others;
         Index next_geometric = layouts[s].modes();

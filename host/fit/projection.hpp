@@ -1,6 +1,8 @@
 #pragma once
 
+#include "host/fit/fields.hpp"
 #include "host/fit/score.hpp"
+#include "host/fit/thinning.hpp"
 #include "host/numerics/least_squares.hpp"
 
 namespace emilens::fit {
@@ -14,6 +16,10 @@ public:
     [[nodiscard]] const Data& data() const { return data_; }
     [[nodiscard]] kernels::Backend& backend() const { return backend_; }
 
+    /// From here on, sums run over these points alone, or over all. Fields are always made at all points.
+    void thin(std::optional<Thinning> thinning) { thinning_ = std::move(thinning); }
+    [[nodiscard]] bool is_thinned() const { return thinning_.has_value(); }
+
     /// Fills the sources' shares, the crosstalk and `left`.
     void solve(Model& model, const Readings& target) const;
     /// Of a solved model. `masked` gives zeros where readings are left out.
@@ -26,17 +32,17 @@ public:
                                     const Score& score, Index most_steps, double enough) const;
 
     /// One for each slice.
-    [[nodiscard]] std::vector<physics::ForwardModel> forward(const physics::Setup& setup, bool masked = true) const;
+    [[nodiscard]] std::vector<physics::ForwardModel> forward(const physics::Setup& setup) const;
 
 private:
-    [[nodiscard]] Readings source_field(const Model& model, const physics::Setup& setup, bool masked) const;
-    [[nodiscard]] std::vector<Readings> setup_derivatives(const Model& model, const Parameters& parameters) const;
+    [[nodiscard]] const Data& summed() const { return thinning_ ? thinning_->data() : data_; }
+    /// Over `summed`, with each slice's target as the last column.
+    [[nodiscard]] std::vector<std::vector<cdouble>> gram_matrices(std::span<physics::Columns> matrices,
+                                                                  const Readings& target) const;
 
     const Data& data_;
     kernels::Backend& backend_;
+    std::optional<Thinning> thinning_;
 };
-
-/// target += factor·values
-void add_to(Readings& target, const Readings& values, float factor);
 
 }  // namespace emilens::fit

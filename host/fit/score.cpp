@@ -54,8 +54,7 @@ double Score::term_price(Term term, std::size_t count) const {
     const double by_chance = numerics::chance_threshold(static_cast<double>(count) / 2, false_term_probability);
     // The probe's pattern is no finding, so it need not stand out from the model's error.
     if (term == Term::probe) return by_chance;
-    return by_chance + fair_share_of_error * model_error +
-           (term == Term::floor || term == Term::echo ? place_price : 0);
+    return by_chance + fair_share_of_error * model_error + (is_mirror(term) ? place_price : 0);
 }
 
 double Score::row_price(std::size_t points, std::size_t staying) const {

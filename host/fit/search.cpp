@@ -113,6 +113,7 @@ void Search::weigh() {
         if (before + outliers_ > 0) fit_.renew_residual();
     }
     kind_ = detector_.weigh(fit_, freedom_.depth);
+    fit_.solver.thin(may_thin_ ? Thinning::of(fit_.data, fit_.model, kind_.noise_margin) : std::nullopt);
     context_.progress("Fitting sources", 1 - std::exp(-++rounds_ / 12.0));
 }
 
@@ -192,9 +193,13 @@ bool Search::revise(bool mirrors, bool moments) {
         return changed;
     }
     changed = choose_terms(fit_, freedom_.terms) || changed;
-    for (const Term term : {Term::floor, Term::echo}) {
-        if (mirrors && freedom_.terms.contains(term)) changed = find_mirror(fit_, term) || changed;
-    }
+    // A mirror that did not show can do so only once much of what hid it has been explained.
+    if (!mirrors || left_of(fit_) > slowing_share * left_without_mirror_) return changed;
+    bool found = false;
+    for (const Term term : {Term::floor, Term::echo})
+        found = (freedom_.terms.contains(term) && find_mirror(fit_, term)) || found;
+    left_without_mirror_ = found ? INFINITY : left_of(fit_);
+    changed = changed || found;
     return changed;
 }
 
@@ -313,6 +318,12 @@ void Search::run() {
     grow();
     settle();
     if (restart_plain(std::move(start))) settle();
+    may_thin_ = false;
+    if (fit_.solver.is_thinned()) {
+        fit_.solver.thin(std::nullopt);
+        fit_.polish(2, std::max(fine_enough, rough_enough * fit_.score.model_error));
+        weigh();
+    }
     measure_places(fit_);
     context_.progress("Fitting sources", 1);
 }

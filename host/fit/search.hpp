@@ -60,7 +60,8 @@ private:
     std::vector<Point> refused_;
     Index outliers_ = 0;
     int rounds_ = 0;
-    bool exhausted_ = false;
+    double left_without_mirror_ = INFINITY;  ///< The residual's energy when a mirror was last sought in vain.
+    bool exhausted_ = false, may_thin_ = true;
 };
 
 /// As `Sources::doubt`, for a frequency with these energies.

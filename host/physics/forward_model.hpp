@@ -49,6 +49,7 @@ public:
     /// The values must outlive this.
     void give(std::span<const cfloat> values) { given_.push_back(values); }
     [[nodiscard]] Index dipole_columns() const { return columns_; }
+    [[nodiscard]] Index columns() const { return columns_ + std::ssize(given_); }
     /// It stays valid until the next change.
     kernels::DipoleProblem problem();
 

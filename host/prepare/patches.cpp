@@ -100,7 +100,7 @@ std::vector<fit::Slice> slices_by_area(const std::vector<Scan>& areas, const fit
 std::pair<Eigen::VectorXcd, double> best_turns(const fit::Data& by_area, Index count, const fit::Model& model,
                                                kernels::Backend& backend) {
     const fit::Readings readings = by_area.readings();
-    const std::vector<physics::ForwardModel> forward = fit::Solver(by_area, backend).forward({}, false);
+    const std::vector<physics::ForwardModel> forward = fit::forward_models(by_area, {}, false);
     Eigen::MatrixXcd agreement = Eigen::MatrixXcd::Zero(count, count);
     double total = 0;
     for (Index first = 0; first < std::ssize(readings); first += count) {

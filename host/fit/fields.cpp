@@ -1,0 +1,123 @@
+#include "host/fit/fields.hpp"
+
+#include "kernels/common/parallel.hpp"
+
+namespace emilens::fit {
+namespace {
+
+/// The field of the sources, or of their images in `mirror` alone.
+Readings field_of(const Data& data, const Model& model, const physics::Setup& setup, bool masked,
+                  const physics::Mirror* mirror, kernels::Backend& backend) {
+    const std::vector<physics::ForwardModel> models = forward_models(data, setup, masked);
+    std::vector<physics::Columns> matrices(models.begin(), models.end());
+    kernels::parallel_for(std::ssize(models), [&](Index s, Index) {
+        matrices[s].open(1);
+        for (const Source& source : model.sources) {
+            if (source.shares.empty()) continue;
+            for (const Radiator& radiator : source.primitive.radiators(models[s].k(), source.shares[s].amplitude))
+                matrices[s].add(0, mirror == nullptr ? radiator : mirror->image_of(radiator));
+        }
+    });
+    return physics::fields_of(matrices, backend);
+}
+
+Readings times(Readings readings, cfloat factor) {
+    for (std::vector<cfloat>& values : readings) {
+        for (cfloat& value : values) value *= factor;
+    }
+    return readings;
+}
+
+Readings difference(Readings moved, const Readings& here, double step) {
+    add_to(moved, here, -1);
+    return times(std::move(moved), static_cast<float>(1 / step));
+}
+
+/// In the real and the imaginary part of a mirror's strength, and in its place. They need its images alone.
+std::array<Readings, 3> mirror_derivatives(const Data& data, const Model& model, Term term, double step,
+                                           kernels::Backend& backend) {
+    physics::Setup free_space = model.setup;
+    physics::Mirror mirror = mirror_of(free_space, term);
+    const cfloat strength(std::exchange(mirror.strength, 1));
+    free_space.environment.clear();
+    const Readings images = field_of(data, model, free_space, true, &mirror, backend);
+    mirror.place_m += step;
+    return {images, times(images, {0, 1}),
+            times(difference(field_of(data, model, free_space, true, &mirror, backend), images, step), strength)};
+}
+
+Readings drift_derivative(const Data& data, Readings field, const Parameter& parameter, double reference_hz) {
+    const physics::Route& route = data.geometry->route;
+    const std::vector<float>& shape =
+        (parameter.term == Term::bending ? route.over_place : route.over_time)[parameter.index];
+    for (std::size_t s = 0; s < field.size(); ++s) {
+        const auto turn = static_cast<float>(data.slices[s].frequency_hz / reference_hz);
+        const cfloat factor = parameter.term == Term::gain_drift ? 1 : cfloat(0, turn);
+        for (std::size_t first = 0; first < field[s].size(); first += shape.size()) {
+            for (std::size_t n = 0; n < shape.size(); ++n) field[s][first + n] *= factor * shape[n];
+        }
+    }
+    return field;
+}
+
+}  // namespace
+
+void add_to(Readings& target, const Readings& values, float factor) {
+    for (std::size_t s = 0; s < target.size(); ++s) {
+        for (std::size_t row = 0; row < target[s].size(); ++row) target[s][row] += factor * values[s][row];
+    }
+}
+
+std::vector<physics::ForwardModel> forward_models(const Data& data, const physics::Setup& setup, bool masked) {
+    const Geometry& geometry = *data.geometry;
+    auto positions = geometry.positions;
+    if (setup.bench.backlash_m != 0)
+        positions = std::make_shared<const std::vector<Point>>(setup.bench.true_positions(*positions, geometry.route));
+    std::vector<physics::ForwardModel> models;
+    for (const Slice& slice : data.slices) {
+        const std::vector<cfloat> drift = setup.bench.gain(geometry.route, slice.frequency_hz);
+        std::vector<cfloat> gain;
+        for (std::size_t c = 0; c < slice.channels.size(); ++c) gain.insert(gain.end(), drift.begin(), drift.end());
+        if (masked && !slice.left_out.empty()) {
+            gain.resize(slice.rows(), 1);
+            for (Index row = 0; row < slice.rows(); ++row) gain[row] = slice.left_out[row] ? 0 : gain[row];
+        }
+        models.emplace_back(positions, slice.channels, slice.frequency_hz, setup.probe, setup.environment, slice.scale,
+                            std::move(gain));
+    }
+    return models;
+}
+
+Readings source_field(const Data& data, const Model& model, const physics::Setup& setup, bool masked,
+                      kernels::Backend& backend) {
+    return field_of(data, model, setup, masked, nullptr, backend);
+}
+
+std::vector<Readings> setup_derivatives(const Data& data, const Model& model, const Parameters& parameters,
+                                        kernels::Backend& backend) {
+    std::vector<Readings> derivatives;
+    Readings here;
+    for (std::size_t p = 0; p < parameters.size(); ++p) {
+        const Parameter& parameter = parameters[p];
+        const Term term = parameter.term;
+        if (parameter.kind != Parameter::Kind::setup) continue;
+        if (is_mirror(term)) {
+            // A mirror's three numbers are always free together.
+            p += 2;
+            std::ranges::move(mirror_derivatives(data, model, term, parameters[p].step, backend),
+                              std::back_inserter(derivatives));
+            continue;
+        }
+        if (here.empty()) here = source_field(data, model, model.setup, true, backend);
+        if (term == Term::drift || term == Term::gain_drift || term == Term::bending) {
+            derivatives.push_back(drift_derivative(data, here, parameter, model.setup.bench.reference_hz));
+            continue;
+        }
+        physics::Setup moved = model.setup;
+        setup_value(moved, parameter) += parameter.step;
+        derivatives.push_back(difference(source_field(data, model, moved, true, backend), here, parameter.step));
+    }
+    return derivatives;
+}
+
+}  // namespace emilens::fit
