@@ -1,4 +1,4 @@
-"""Scores the leak list on boxes, seams and vents that openEMS solves."""
+"""Scores the leak list on boxes, curved walls, seams, vents and wires that openEMS solves."""
 
 import itertools
 import json
@@ -10,7 +10,7 @@ from typing import Any
 import h5py
 import numpy as np
 from harness import PROGRAM, ROOT, Array, command
-from scenes import HARDWARE
+from scenes import HARDWARE, HELD_OUT
 from solver import Hardware, read_dump, solve_hardware
 
 SOLVED = ROOT / "build/fullwave"
@@ -41,6 +41,8 @@ def is_named(kind: str, path: Array, z: float, leaks: list[Entry]) -> bool:
         return shapes == ["hole"] and apart[0] <= 3 and abs(1e3 * leaks[0]["z_m"] - z) <= 6
     if kind == "vent":
         return shapes == ["area"] and apart[0] <= 6
+    if kind == "wire":
+        return len(leaks) <= 3
     return len(leaks) <= 4 and set(shapes) <= {"slot", "seam"} and bool(np.mean(apart <= 4) >= 0.6)
 
 
@@ -49,6 +51,7 @@ def judge(scene: Hardware, leaks: list[Entry]) -> Counter[str]:
     openings = [("hole", along([complex(*hole)]), 10, scene.height(*hole)) for hole in scene.holes]
     openings += [("seam", along(seam), 6, 0) for seam in scene.seams]
     openings += [("vent", along([complex(x, y)]), 9 * count, 0) for x, y, count in scene.vents]
+    openings += [("wire", along([start, end]), 12, top) for start, end, top in scene.wires]
     tally: Counter[str] = Counter(openings=len(openings))
     astray = list(leaks)
     for kind, path, reach, z in openings:
@@ -59,19 +62,24 @@ def judge(scene: Hardware, leaks: list[Entry]) -> Counter[str]:
     return tally
 
 
+def write_scan(name: str) -> None:
+    """Writes `scan.h5`, after solving the enclosure if that has not been done."""
+    if not (SOLVED / name).exists():
+        print(f"solving {name}, which takes minutes", file=sys.stderr)
+        solve_hardware(SOLVED / "unfinished-hardware", (HARDWARE | HELD_OUT)[name], FREQUENCIES, HEIGHT)
+        (SOLVED / "unfinished-hardware").rename(SOLVED / name)
+    positions, values = read_dump(SOLVED / name / "scan.h5")
+    with h5py.File("scan.h5", "w") as file:
+        file["position"], file["frequency"], file["component"] = positions, FREQUENCIES, ["Ex", "Ey"]
+        file["field"] = (values[:, :2] / abs(values).max()).astype("c8")
+
+
 def score_hardware() -> None:
-    print("\n| Enclosure | Openings | Located | Named | False | Trust |\n" + "|---" * 6 + "|")
-    for name, scene in HARDWARE.items():
-        if not (SOLVED / name).exists():
-            print(f"solving {name}, which takes minutes", file=sys.stderr)
-            solve_hardware(SOLVED / "unfinished-hardware", scene, FREQUENCIES, HEIGHT)
-            (SOLVED / "unfinished-hardware").rename(SOLVED / name)
-        positions, values = read_dump(SOLVED / name / "scan.h5")
-        with h5py.File("scan.h5", "w") as file:
-            file["position"], file["frequency"], file["component"] = positions, FREQUENCIES, ["Ex", "Ey"]
-            file["field"] = (values[:, :2] / abs(values).max()).astype("c8")
+    print("\n| Enclosure | Held out | Openings | Located | Named | False | Trust |\n" + "|---" * 7 + "|")
+    for name, scene in (HARDWARE | HELD_OUT).items():
+        write_scan(name)
         command(PROGRAM, "image", "scan.h5", "-o", "out", "--no-cube", "--region=-160mm:160mm,-160mm:160mm")
         found = json.loads(Path("out/result.json").read_text())
         tally = judge(scene, found["leaks"])
-        cells = [tally[key] for key in ("openings", "located", "named", "false")]
+        cells = ["yes" if name in HELD_OUT else "no", *(tally[key] for key in ("openings", "located", "named", "false"))]
         print(f"| {name} | {' | '.join(map(str, cells))} | {found['trust']} |", flush=True)

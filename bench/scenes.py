@@ -45,7 +45,6 @@ def arc(centre: complex, radius: float, degrees: float) -> list[complex]:
     return list(centre + radius * np.exp(1j * np.radians(np.linspace(0, degrees, 25))))
 
 
-# These were first scored once the fit was finished.
 HARDWARE = {
     "hatch": Hardware(
         [(96, -90), (10, -100)], [frame(-50 + 50j, 100, 80, 20), arc(78 + 20j, 36, 360)], [(-80, -80, 4)]
@@ -54,4 +53,21 @@ HARDWARE = {
         [(-70, -60), (-30, -90), (70, 70), (80, -70), (-80, 70), (-10, 30)],
         boxes=[(-104, 0, -116, -32, 30), (36, 108, 36, 108, 60)],
     ),
+    "wide-drum": Hardware([(-76, -88), (-40, 30), (6, -40), (30, 92), (64, -96), (84, 16)], radius=180),
+    "upright-wire": Hardware([(-90, -70), (-30, 84), (-20, -20)], wires=[(70 - 80j, 70 + 40j, 16)]),
+}
+
+# The fit was not developed on these. They are scored only once a change is finished.
+HELD_OUT = {
+    "bent-seam": Hardware(
+        [(-96, 92), (100, -20)],
+        [[-100 - 10j, -40 + 50j, 20 + 100j], frame(-50 - 76j, 110, 60, -10), arc(76 + 60j, 28, 360)],
+        [(80, -88, 4)],
+    ),
+    "three-steps": Hardware(
+        [(-80, 84), (-44, 56), (76, 80), (60, -60), (92, -88), (-90, -70), (-20, -20)],
+        boxes=[(-116, -16, 28, 112, 20), (44, 108, 44, 112, 50), (32, 120, -116, -32, 34)],
+    ),
+    "narrow-drum": Hardware([(-64, 96), (-52, -30), (-8, 48), (20, -104), (48, -8), (68, 72)], radius=130),
+    "slanted-wire": Hardware([(90, -80), (-90, 90), (10, -96)], wires=[(-70 - 30j, 50 + 50j, 24)]),
 }

@@ -15,6 +15,7 @@ Array = NDArray[Any]
 Corner = tuple[float, float, float]
 CELL = 2
 ABSORBER_CELLS = 8
+THICK_WALL = 3
 FREE_SPACE_OHMS = 376.73
 
 
@@ -34,6 +35,11 @@ class Opening:
         return self.x + 1j * self.y + sized * np.exp(1j * np.radians(self.angle))
 
 
+def strip(start: complex, end: complex) -> Opening:
+    middle, way = (start + end) / 2, end - start
+    return Opening(middle.real, middle.imag, abs(way) + 2, 3, float(np.degrees(np.angle(way))))
+
+
 @dataclass
 class Hardware:
     """An enclosure's front. A seam is a path, which is closed if it ends where it starts."""
@@ -42,18 +48,22 @@ class Hardware:
     seams: list[list[complex]] = field(default_factory=list)
     vents: list[tuple[float, float, int]] = field(default_factory=list)  # the centre, and holes a side
     boxes: list[tuple[float, float, float, float, float]] = field(default_factory=list)  # x, x, y, y and the top
+    radius: float = 0  # of a front that is a cylinder along y
+    wires: list[tuple[complex, complex, float]] = field(default_factory=list)  # its hole, its end and its height
 
     def height(self, x: float, y: float) -> float:
+        if self.radius:
+            return float(np.sqrt(self.radius**2 - x**2) - self.radius)
         return max([0, *(top for x0, x1, y0, y1, top in self.boxes if x0 < x < x1 and y0 < y < y1)])
 
     def cuts(self) -> list[tuple[Array, float]]:
         openings = [Opening(x, y, 12, 12) for x, y in self.holes]
+        openings += [Opening(start.real, start.imag, 10, 10) for start, _, _ in self.wires]
         for x, y, count in self.vents:
             steps = 12 * (np.arange(count) - (count - 1) / 2)
             openings += [Opening(x + i, y + j, 8, 8) for i in steps for j in steps]
         for start, end in (leg for seam in self.seams for leg in itertools.pairwise(seam)):
-            middle, way = (start + end) / 2, end - start
-            openings.append(Opening(middle.real, middle.imag, abs(way) + 2, 3, float(np.degrees(np.angle(way)))))
+            openings.append(strip(start, end))
         return [(opening.outline(), self.height(opening.x, opening.y)) for opening in openings]
 
 
@@ -91,6 +101,19 @@ class Model:
         """Thin walls round a lossy filling, which lets the cavity ring down. A feed is a place and a direction."""
         self.box("Metal", low, high, 1)
         filling = self.box("Material", tuple(np.add(low, 0.5)), tuple(np.subtract(high, 0.5)), 2)
+        self.fill(filling, feeds)
+
+    def drum(self, radius: float, depth: float, half_length: float, feeds: list[tuple[Corner, Corner]]) -> None:
+        """The same under a cylinder along y. A wall that runs across the cells is thicker, so that it has no gaps."""
+
+        def section(inset: float) -> Array:
+            turns = np.linspace(-1, 1, 61) * np.arccos((radius - depth + inset) / (radius - inset))
+            return (radius - inset) * np.exp(1j * turns) - radius
+
+        self.prism("Metal", section(0), 1, (-half_length, half_length), 1)
+        self.fill(self.prism("Material", section(THICK_WALL), 1, (CELL - half_length, half_length - CELL), 2), feeds)
+
+    def fill(self, filling: ElementTree.Element, feeds: list[tuple[Corner, Corner]]) -> None:
         self.add(filling, "Property", Epsilon=1, Kappa=0.02)
         for place, direction in feeds:
             end = (place[0] + CELL, place[1] + CELL, place[2] + CELL)
@@ -144,14 +167,20 @@ def solve_panel(folder: Path, openings: list[Opening], frequencies: Array, heigh
 
 
 def solve_hardware(folder: Path, scene: Hardware, frequencies: Array, height: int) -> None:
-    """Leaves `scan.h5`, the field on a plane in front of a 280 mm enclosure with seams, vents or boxes."""
+    """Leaves `scan.h5`, the field on a plane in front of a 280 mm enclosure with seams, vents, boxes or wires."""
     model = Model((-216, -216, -70), (216, 216, height), frequencies, 1900)
     feeds: list[tuple[Corner, Corner]] = [((-30, 18, -52), (1, 1, 0.4)), ((36, -42, -48), (-0.6, 1, 1))]
-    model.enclosure((-140, -140, -70), (140, 140, 0), feeds)
+    if scene.radius:
+        model.drum(scene.radius, 70, 140, feeds)
+    else:
+        model.enclosure((-140, -140, -70), (140, 140, 0), feeds)
     for x0, x1, y0, y1, top in scene.boxes:
         model.enclosure((x0, y0, -4), (x1, y1, top), [])
     for outline, z in scene.cuts():
-        model.cut(outline, 2, z)
+        model.cut(outline, 2, z, 24 if scene.radius else 2)
+    for start, end, top in scene.wires:
+        model.prism("Metal", Opening(start.real, start.imag, 3, 3).outline(), 2, (-30, top), 4)
+        model.prism("Metal", strip(start, end).outline(), 2, (top - CELL, top), 4)
     model.record("scan", (-216, -216, height), (216, 216, height), every=5)
     model.solve(folder)
 

@@ -12,6 +12,7 @@ constexpr double block_products = 2e9;
 constexpr double least_block_columns = 64;
 /// With fewer readings than this for each source, all sources couple, and one block holds them.
 constexpr double crowded_rows = 12;
+constexpr double loose_share = 0.3;
 constexpr double most_block_columns = 1500;
 /// Amplitudes alone are solved at once up to this many, and else in so many sweeps over the blocks.
 constexpr Index most_modes_at_once = 600;
@@ -102,6 +103,12 @@ std::vector<std::vector<Index>> Fit::partition() const {
         centres.push_back(source.primitive.centre());
         columns.push_back(columns_of(source));
     }
+    // Far from the other blocks, a source takes in their errors in the ratio of their numbers to the readings. Where
+    // that is small, a sweep over small blocks does as much as one over large ones.
+    const double all = std::reduce(columns.begin(), columns.end());
+    const bool loosely_coupled =
+        all > 2 * block_columns() && all < loose_share * static_cast<double>(data.slices[0].rows());
+    const double most_columns = loosely_coupled ? least_block_columns : block_columns();
     std::vector<std::vector<Index>> blocks{all_indices(centres.size())};
     for (std::size_t b = 0; b < blocks.size();) {
         std::vector<Index>& members = blocks[b];
@@ -111,7 +118,7 @@ std::vector<std::vector<Index>> Fit::partition() const {
             size += columns[s];
             places.push_back(centres[s]);
         }
-        if (members.size() < 2 || size <= block_columns()) {
+        if (members.size() < 2 || size <= most_columns) {
             ++b;
             continue;
         }

@@ -18,8 +18,10 @@ constexpr double standing_in = 1.5;
 constexpr double stray_margin = 3;
 /// Points this close may be one that has split.
 constexpr double split_distance = 0.8;
-/// Moments change only for this much of the score, so that a point does not swing between two sets.
-constexpr double least_moment_gain = 3;
+/// Other dipoles than the plain ones must gain this much of the score, and the logarithm of the number of points that
+/// chance can pick from. A point keeps its set by the margin, so that it does not swing between two.
+constexpr double moment_choice_price = 2;
+constexpr double keeping_margin = 1.5;
 /// As a share of the strongest dipole's energy. It keeps a dipole that the scan hardly sees from growing without bound.
 constexpr double moment_ridge = 1e-6;
 
@@ -73,8 +75,10 @@ unsigned best_moments(const Fit& fit, const Source& source, std::span<const phys
     std::ranges::copy_if(moment_sets, std::back_inserter(sets), [&](unsigned set) { return (set & ~allowed) == 0; });
     std::vector<std::vector<Index>> modes;
     for (const unsigned set : sets) modes.push_back(modes_among_all(set));
-    std::vector<double> gains(sets.size());
-    gains[0] = least_moment_gain;
+    const double choice_price = moment_choice_price + std::log(static_cast<double>(fit.model.sources.size()));
+    std::vector<double> gains;
+    for (const unsigned set : sets) gains.push_back(set == plain_moments(fit.data) ? 0 : -choice_price);
+    gains[0] += keeping_margin;
     for (std::size_t s = 0; s < models.size(); ++s) {
         const Eigen::Map<const Eigen::Matrix<cdouble, all_modes + 1, all_modes + 1, Eigen::RowMajor>> whole(
             grams[s].data());

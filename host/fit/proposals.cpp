@@ -20,11 +20,17 @@ constexpr double row_gap_spans = 1.8;
 constexpr double overhang_spans = 0.3;
 /// The vertices of a smooth curve lie this far apart.
 constexpr double vertex_spans = 0.9;
+constexpr Index least_ring_vertices = 6;
+/// A polygon this short lies so near its circle that a fit can have taken one for the other.
+constexpr double longest_rounded_spans = 12;
 // In resolution cells:
 constexpr double row_width = 0.17;
 /// A point this near a new form is only a part of it.
 constexpr double swallow_width = 0.45;
 constexpr double least_area_width = 0.22;
+/// A path touches itself if two places lie this near, although it takes so long a way between them.
+constexpr double touching_cells = 0.6;
+constexpr double detour_cells = 2.5;
 constexpr double node_spacing = 0.75;
 constexpr double most_nodes = 200;
 /// An area with so many times the modes of what it would replace cannot be worth its price.
@@ -117,8 +123,8 @@ Primitive seam_through(Path vertices, bool closed, bool curved) {
 /// A polygon and a smooth curve through these points, whichever has fewer vertices first.
 std::vector<Primitive> seams_along(Path path, bool closed, const Scales& scales) {
     const Primitive rough = seam_through(path, closed, true);
-    Path smooth =
-        rough.path(std::max<Index>(closed ? 6 : 2, std::lround(rough.path_length() / (vertex_spans * scales.span))));
+    Path smooth = rough.path(std::max<Index>(closed ? least_ring_vertices : 2,
+                                             std::lround(rough.path_length() / (vertex_spans * scales.span))));
     if (closed) {
         // A polygon is cut open at a corner, which is the point farthest from its middle.
         const Point middle = centroid(path);
@@ -136,6 +142,19 @@ std::vector<Primitive> seams_along(Path path, bool closed, const Scales& scales)
     if (forms.empty() || 2 * corners.size() > smooth.size() + 1) forms.push_back(seam_through(smooth, closed, true));
     if (corners.size() == 2) forms.resize(1);
     return forms;
+}
+
+/// The circle that a closed path keeps nearest to.
+Primitive ring_like(const Primitive& loop, const Scales& scales) {
+    const Spread spread = spread_of(loop.outline());
+    const double radius = std::hypot(spread.along, spread.across);
+    const Index count = std::max(least_ring_vertices, std::lround(two_pi * radius / (vertex_spans * scales.span)));
+    Path vertices;
+    for (Index i = 0; i < count; ++i) {
+        const double angle = two_pi * static_cast<double>(i) / static_cast<double>(count);
+        vertices.push_back({spread.centre.x + radius * std::cos(angle), spread.centre.y + radius * std::sin(angle), 0});
+    }
+    return seam_through(vertices, true, true);
 }
 
 Path with_overhang(Path path, const Scales& scales) {
@@ -255,6 +274,13 @@ std::optional<Point> corner_of(const Path& first, const Path& second, const Scal
     return near ? std::optional(corner) : std::nullopt;
 }
 
+/// A frame turns the same way at each corner.
+bool turns_on(const Path& path, const Path& leg) {
+    if (path.size() < 3) return true;
+    const Point last = path.back() - path[path.size() - 2];
+    return cross(path[path.size() - 2] - path[path.size() - 3], last).z * cross(last, leg[1] - leg[0]).z > 0;
+}
+
 /// Runs `first` on into `second`. Two straight ends meet where their lines cross, if that is near.
 Path joined(Path first, Path second, const Scales& scales) {
     if (second.size() == 1) {
@@ -360,14 +386,10 @@ std::vector<Primitive> areas_over(const Path& places, const Data& data) {
     if (static_cast<double>(filled) < least_fill * static_cast<double>(pieces.size())) return {};
     std::vector<Primitive> forms;
     const double finest = std::max(node_spacing, std::sqrt(area.sides[0] * area.sides[1] / most_nodes) / scales.cell);
-    for (const double spacing : {finest, 2 * finest}) {
+    for (const double spacing : {finest, std::numbers::sqrt2 * finest, 2 * finest}) {
         for (std::size_t i = 0; i < 2; ++i)
             area.nodes[i] = std::max<Index>(2, std::lround(area.sides[i] / (spacing * scales.cell) + 0.5));
-        if (!forms.empty() && forms[0].nodes == area.nodes) break;
-        for (const bool round : {false, true}) {
-            area.curved = round;
-            forms.push_back(area);
-        }
+        if (forms.empty() || forms.back().nodes != area.nodes) forms.push_back(area);
     }
     return forms;
 }
@@ -378,7 +400,12 @@ std::vector<Proposal> propose_areas(const Model& model, const Data& data) {
     // A tighter link finds an area that a seam or a hole lies close beside.
     for (const double link : {link_spans * scales.span, scales.cell}) {
         for (std::vector<Index>& cluster : clusters_of(model, link)) {
-            if (cluster.size() < 2 || std::ranges::any_of(proposals, [&](const Proposal& p) {
+            // A bent seam may have been threaded through an area.
+            const auto is_several = [&] {
+                return cluster.size() > 1 ||
+                       (cluster.size() == 1 && model.sources[cluster[0]].primitive.vertices.size() > 2);
+            };
+            if (!is_several() || std::ranges::any_of(proposals, [&](const Proposal& p) {
                     return p.members.size() == cluster.size() && p.members[0] == cluster[0];
                 }))
                 continue;
@@ -396,7 +423,7 @@ std::vector<Proposal> propose_areas(const Model& model, const Data& data) {
                 const auto modes_of = [&](const Primitive& form) { return form.modes(wavenumber(data.middle_hz())); };
                 Index modes = 0;
                 for (const Index s : cluster) modes += modes_of(model.sources[s].primitive);
-                if (cluster.size() > 1 && modes_of(forms[0]) < most_more_modes * modes)
+                if (is_several() && modes_of(forms[0]) < most_more_modes * modes)
                     proposals.push_back({std::move(cluster), std::move(forms)});
             }
         }
@@ -448,7 +475,8 @@ std::vector<Proposal> propose_frames(const Model& model, const Data& data, std::
             std::pair<double, std::size_t> best{INFINITY, 2 * rows.size()};
             for (std::size_t way = 0; way < 2 * rows.size(); ++way) {
                 const Path leg = ahead(way / 2, way % 2 == 1);
-                if (const auto corner = used[way / 2] ? std::nullopt : corner_of(path, leg, scales))
+                if (used[way / 2] || !turns_on(path, leg)) continue;
+                if (const auto corner = corner_of(path, leg, scales))
                     best = std::min(best, {(lateral_distance(*corner, leg[0]) + lateral_distance(*corner, path.back()) +
                                             scales.span) /
                                                static_cast<double>(rows[way / 2].members.size()),
@@ -503,6 +531,23 @@ std::vector<Proposal> propose_curves(const Model& model, const Data& data, const
     return proposals;
 }
 
+bool is_tangled(const Primitive& form, const Data& data) {
+    if (form.shape != Shape::seam || form.vertices.size() < 3) return false;
+    const double cell = Scales(data).cell;
+    const Index count = std::lround(form.path_length() / (touching_cells * cell / 2)) + 1;
+    const Path path = form.path(count);
+    const double step = form.path_length() / static_cast<double>(count);
+    for (Index i = 0; i <= count; ++i) {
+        for (Index j = 0; j < i; ++j) {
+            // The two ends of an open path may meet, as they do just before it closes.
+            if (static_cast<double>(std::min(i - j, count - i + j)) * step > detour_cells * cell &&
+                lateral_distance(path[i], path[j]) < touching_cells * cell)
+                return true;
+        }
+    }
+    return false;
+}
+
 std::vector<Primitive> lit_stretches(const Source& source, const Data& data) {
     const Primitive& seam = source.primitive;
     // A door or a gasket is one seam, also where it is tight.
@@ -543,6 +588,8 @@ std::vector<Proposal> propose_joins(const Model& model, const Data& data) {
         if (model.sources[a].is_point()) continue;
         if (Proposal wider = with_swallowed({{a}, {own}}, model, data, scales); wider.members.size() > 1)
             proposals.push_back(std::move(wider));
+        if (own.closed && !own.curved && own.path_length() < longest_rounded_spans * scales.span)
+            proposals.push_back(with_swallowed({{a}, {ring_like(own, scales)}}, model, data, scales));
         if (!is_open(a)) continue;
         Path path = path_of(own);
         if (const double gap = lateral_distance(path.front(), path.back());

@@ -17,7 +17,7 @@ std::vector<std::vector<Index>> crowds_of(const Model& model, const Data& data);
 /// The points of the round crowds that are small against the wavelength. Each is one opening, whatever its form.
 std::vector<Index> small_crowds(const Model& model, const Data& data);
 
-/// Rectangles and ellipses that cover these places, if the places fill them.
+/// Rectangles that cover these places, from the finest field to the coarsest, if the places fill them.
 std::vector<Primitive> areas_over(const std::vector<Point>& places, const Data& data);
 /// Clusters that fill their outline.
 std::vector<Proposal> propose_areas(const Model& model, const Data& data);
@@ -29,6 +29,8 @@ std::vector<Proposal> propose_frames(const Model& model, const Data& data, std::
 std::vector<Proposal> propose_curves(const Model& model, const Data& data, const std::vector<bool>& taken);
 /// A path with another path or a point at its end, with its own other end, or with the points that lie on it.
 std::vector<Proposal> propose_joins(const Model& model, const Data& data);
+/// Whether a path crosses or nearly touches itself. The scan cannot tell such a knot from an area.
+bool is_tangled(const Primitive& form, const Data& data);
 /// The lit stretches of a seam, as seams of their own; none where it is lit throughout.
 std::vector<Primitive> lit_stretches(const Source& source, const Data& data);
 

@@ -31,7 +31,9 @@ constexpr std::size_t few_sources = 16;
 constexpr double unexplained_rows = 0.2;
 constexpr double fast_share = 0.3;
 constexpr double most_wide_share = 0.9;
+/// Fewer points with further dipoles than this, or than this share of all, are chance or their own kind of source.
 constexpr Index least_richer_points = 2;
+constexpr double least_richer_share = 0.02;
 constexpr int patience = 3;
 constexpr int most_rounds = 120;
 constexpr int most_passes = 6;
@@ -288,7 +290,9 @@ bool Search::restart_plain(Model start) {
         return source.is_point() && source.primitive.moments != plain;
     });
     const bool error_matters = kind_.model_limited() && fit_.score.model_error > fit_.score.place_price;
-    if (richer < least_richer_points || error_matters || (freedom_.moments & plain) != plain) return false;
+    const bool few = richer < least_richer_points ||
+                     static_cast<double>(richer) < least_richer_share * static_cast<double>(fit_.model.sources.size());
+    if (few || error_matters || (freedom_.moments & plain) != plain) return false;
     Freedom freedom = freedom_;
     freedom.moments = plain;
     freedom.shapes = freedom.outliers = false;

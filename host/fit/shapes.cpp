@@ -35,7 +35,8 @@ bool ShapeSearch::was_refused(const Primitive& form, std::size_t members, const 
 }
 
 bool ShapeSearch::try_proposal(const Fit& fit, const Proposal& proposal, std::vector<Exchange>& exchanges) {
-    if (was_refused(proposal.forms[0], proposal.members.size(), fit.data)) return false;
+    if (was_refused(proposal.forms[0], proposal.members.size(), fit.data) || is_tangled(proposal.forms[0], fit.data))
+        return false;
     double price = 0;
     double strength = 0;
     std::size_t points = 0;
@@ -69,6 +70,12 @@ bool ShapeSearch::try_proposal(const Fit& fit, const Proposal& proposal, std::ve
         if (best.added.empty() || tried.gain > best.gain) best = std::move(tried);
         if (best.gain < -hopeless * price) break;
     }
+    if (best.added[0].primitive.shape == Primitive::Shape::area && best.gain > -price) {
+        Source round = best.added[0];
+        round.primitive.curved = true;
+        if (Exchange tried = fit.try_exchange(proposal.members, {std::move(round)}); tried.gain > best.gain)
+            best = std::move(tried);
+    }
     // A wide or a stepped slot has more kinds of dipole than a thin one. They can make up for no more than a part of
     // it.
     for (int richness = 0; richness < 2 && best.added[0].primitive.shape == Primitive::Shape::seam; ++richness) {
@@ -81,7 +88,9 @@ bool ShapeSearch::try_proposal(const Fit& fit, const Proposal& proposal, std::ve
         if (tried.gain <= best.gain) break;
         best = std::move(tried);
     }
-    if (best.added[0].primitive.is_path()) best.gain += fit.score.row_price(points, best.added.size());
+    if (is_tangled(best.added[0].primitive, fit.data)) best.gain = -INFINITY;
+    // Points in a patch are as much of a coincidence as points in a row, so a seam has no lead over an area there.
+    if (best.added[0].primitive.is_path() || best.gain > 0) best.gain += fit.score.row_price(points, best.added.size());
     const bool gains = best.gain > 0;
     if (gains) exchanges.push_back(std::move(best));
     if (!gains) refused_.emplace_back(proposal.forms[0], proposal.members.size());
@@ -116,10 +125,16 @@ bool ShapeSearch::improve(Fit& fit) {
     std::vector<Proposal> rows = propose_rows(fit.model, fit.data);
     const auto short_rows = std::stable_partition(rows.begin(), rows.end(),
                                                   [](const Proposal& row) { return row.members.size() >= long_row; });
-    std::vector<Proposal> sides;
-    std::ranges::copy_if(rows, std::back_inserter(sides),
-                         [&](const Proposal& row) { return row.members.size() > 2 && !taken[row.members[0]]; });
-    try_all(propose_frames(fit.model, fit.data, sides), long_row);
+    // A frame lies within a cluster that an area can stand for, as a small door does, or keeps clear of it.
+    std::map<std::size_t, std::vector<Proposal>> sides;
+    for (const Proposal& row : rows) {
+        const auto holds_row = [&](const Exchange& area) {
+            return std::ranges::find_first_of(area.removed, row.members) != area.removed.end();
+        };
+        if (row.members.size() > 2 && !taken[row.members[0]])
+            sides[std::ranges::find_if(exchanges, holds_row) - exchanges.begin()].push_back(row);
+    }
+    for (const auto& [cluster, own] : sides) try_all(propose_frames(fit.model, fit.data, own), long_row);
     try_all({rows.begin(), short_rows}, long_row);
     try_all(propose_curves(fit.model, fit.data, taken), long_row);
     try_all(propose_joins(fit.model, fit.data), 1);

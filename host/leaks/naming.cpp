@@ -94,12 +94,10 @@ std::pair<std::vector<Index>, double> standing_sources(const Fitted& fitted) {
     for (const Index s : order) {
         const Source& source = sources[s];
         const double clutter = over_clutter * structured_clutter(source, fitted);
-        // A long source gathers clutter in each of its modes.
-        const double modes = !source.primitive.is_path() && source.primitive.shape != Primitive::Shape::area
-                                 ? 1
-                                 : static_cast<double>(source.shares[0].amplitude.size()) / 2;
+        // A path or an area takes up the clutter around it, so a quiet surrounding says nothing for it.
+        const bool spread_out = source.primitive.is_path() || source.primitive.shape == Primitive::Shape::area;
         const bool stands = !fitted.kind.model_limited() || prominence[s] >= faint_share ||
-                            source.energy() >= std::min(over_rest * rest, modes * clutter);
+                            source.energy() >= over_rest * rest || (!spread_out && source.energy() >= clutter);
         if (stands) standing.insert(standing.begin(), s);
         if (!stands) rest += source.energy();
         worst_clutter = std::max(worst_clutter, clutter);

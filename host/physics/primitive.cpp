@@ -1,5 +1,7 @@
 #include "host/physics/primitive.hpp"
 
+#include <numeric>
+
 #include "host/core/scans.hpp"
 
 namespace emilens::physics {
@@ -53,12 +55,14 @@ std::vector<Point> polyline_of(const Primitive& primitive) {
 }
 
 /// A slot is shorted at both ends, a loop is periodic, and a trace's current is largest at its vias.
-double mode_along(const Primitive& primitive, Index mode, double share) {
-    const auto order = static_cast<double>(mode);
-    if (primitive.shape == Primitive::Shape::trace) return std::cos(pi * order * share);
-    if (!primitive.closed) return std::sin(pi * (order + 1) * share);
-    const double phase = two_pi * std::ceil(order / 2) * share;
-    return mode % 2 == 0 ? std::cos(phase) : std::sin(phase);
+void modes_at(const Primitive& primitive, double share, std::span<double> values) {
+    const cdouble turn = std::polar(1.0, (primitive.closed ? two_pi : pi) * share);
+    cdouble wave = 1;
+    for (std::size_t mode = 0; mode < values.size(); ++mode) {
+        const bool sine = primitive.closed ? mode % 2 == 1 : primitive.shape != Primitive::Shape::trace;
+        if (sine || (!primitive.closed && mode > 0)) wave *= turn;
+        values[mode] = (sine ? wave.imag() : wave.real()) / primitive.modal_length;
+    }
 }
 
 Index modes_along(const Primitive& primitive, double k) {
@@ -77,18 +81,15 @@ std::vector<Element> piece_dipoles(const Primitive& primitive, Point chord) {
     return dipoles;
 }
 
-std::vector<Element> path_elements(const Primitive& primitive, Index modes) {
+/// Calls use(middle, its dipoles, the value of each mode there) for each piece of a path.
+template <class Use>
+void for_each_piece(const Primitive& primitive, Index modes, const Use& use) {
     const std::vector<Point> points = primitive.path(primitive.pieces[0]);
     const bool trace = primitive.shape == Primitive::Shape::trace;
-    std::vector<Element> elements;
+    std::vector<double> values(modes);
     const auto add = [&](Point from, Point to, double share) {
-        const std::vector<Element> dipoles = piece_dipoles(primitive, to - from);
-        for (Index mode = 0; mode < modes; ++mode) {
-            const double weight = mode_along(primitive, mode, share) / primitive.modal_length;
-            for (Index d = 0; d < std::ssize(dipoles); ++d)
-                elements.push_back(
-                    {0.5 * (from + to), weight * dipoles[d].electric, weight * dipoles[d].magnetic, d * modes + mode});
-        }
+        modes_at(primitive, share, values);
+        use(0.5 * (from + to), piece_dipoles(primitive, to - from), values);
     };
     for (Index i = 0; i < primitive.pieces[0]; ++i)
         add(points[i], points[i + 1], (static_cast<double>(i) + 0.5) / static_cast<double>(primitive.pieces[0]));
@@ -101,7 +102,33 @@ std::vector<Element> path_elements(const Primitive& primitive, Index modes) {
         add(on_via(points.front(), i), on_via(points.front(), i + 1), 0);
         add(on_via(points.back(), i + 1), on_via(points.back(), i), 1);
     }
+}
+
+std::vector<Element> path_elements(const Primitive& primitive, Index modes) {
+    std::vector<Element> elements;
+    elements.reserve(modes * primitive.pieces[0]);
+    for_each_piece(primitive, modes,
+                   [&](Point middle, const std::vector<Element>& dipoles, std::span<const double> values) {
+                       for (Index mode = 0; mode < modes; ++mode) {
+                           for (Index d = 0; d < std::ssize(dipoles); ++d)
+                               elements.push_back({middle, values[mode] * dipoles[d].electric,
+                                                   values[mode] * dipoles[d].magnetic, d * modes + mode});
+                       }
+                   });
     return elements;
+}
+
+std::vector<Radiator> path_radiators(const Primitive& primitive, Index modes, std::span<const cdouble> amplitudes) {
+    std::vector<Radiator> radiators;
+    for_each_piece(primitive, modes,
+                   [&](Point middle, const std::vector<Element>& dipoles, std::span<const double> values) {
+                       Radiator& radiator = radiators.emplace_back(Radiator{middle});
+                       for (Index d = 0; d < std::ssize(dipoles); ++d)
+                           radiator.add(radiator_of(dipoles[d], std::inner_product(values.begin(), values.end(),
+                                                                                   &amplitudes[d * modes], cdouble())),
+                                        1);
+                   });
+    return radiators;
 }
 
 /// The middle of a piece of an area, where u and v run from −1 to 1.
@@ -195,6 +222,7 @@ std::vector<Element> Primitive::elements(double k) const {
 }
 
 std::vector<Radiator> Primitive::radiators(double k, std::span<const cdouble> amplitudes) const {
+    if (is_path()) return path_radiators(*this, modes_along(*this, k), amplitudes);
     std::vector<Radiator> result;
     for (const Element& element : elements(k)) {
         const Point step = result.empty() ? Point{1} : element.position - result.back().position;

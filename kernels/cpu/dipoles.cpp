@@ -66,9 +66,11 @@ struct Layout {
     std::vector<Index> column;               ///< [line], or −1 where it only fills a tile
     std::vector<Index> first{0};             ///< [pickup], and the end
 
+    Layout() = default;
     explicit Layout(const DipoleProblem& problem)
         : recipes(problem.pickups.size()), line(problem.pickups.size() * problem.columns(), -1) {
         std::vector<Index> used(recipes.size());
+        for (Recipe& recipe : recipes) recipe.entries.reserve(problem.terms.size());
         for (const DipoleTerm& term : problem.terms) {
             const Point at = term.position;
             if (sites.empty() || at.x != sites.back().x || at.y != sites.back().y || at.z != sites.back().z) {
@@ -387,10 +389,12 @@ std::vector<Task> tasks_of(std::span<const DipoleProblem> problems) {
 /// Calls use(task, layout, block, its first sample, its lines) for each block of each task.
 template <class Use>
 void for_each_block(std::span<const DipoleProblem> problems, const std::vector<Task>& tasks, const Use& use) {
+    std::vector<Layout> layouts(problems.size());
+    parallel_for(std::ssize(problems), [&](Index p, Index) { layouts[p] = Layout(problems[p]); });
     parallel_for(std::ssize(tasks), [&](Index t, Index) HWY_ATTR {
         thread_local AlignedVector<float> lines;
         const DipoleProblem& problem = problems[tasks[t].problem];
-        const Layout layout(problem);
+        const Layout& layout = layouts[tasks[t].problem];
         if (std::ssize(lines) < layout.floats()) lines.resize(layout.floats());
         for (Index first = tasks[t].slab * block_samples; first < std::ssize(problem.positions);
              first += tasks[t].slabs * block_samples) {
