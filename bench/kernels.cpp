@@ -2,6 +2,7 @@
 #include "host/acquire/meters.hpp"
 #include "host/cleanliness/search.hpp"
 #include "host/core/devices.hpp"
+#include "host/core/tasks.hpp"
 #include "host/io/yaml.hpp"
 #include "host/planning/objectives.hpp"
 #include "hw/virtual/bench.hpp"
@@ -78,10 +79,10 @@ extern "C" double placement_seconds(const char* path) {
     const cleanliness::FieldModel model(craft, cleanliness::Objective::volume, true);
     const Context context(std::shared_ptr<kernels::Backend>(chosen_backend.get(), [](kernels::Backend*) {}));
     const Stopwatch watch;
-    context.for_each_task(8, [&](Index restart) {
+    for_each_task(context, 8, [&](Index restart, kernels::Backend& backend) {
         Random random(restart);
         std::vector<double> history;
-        cleanliness::evolve(craft, model, 240, 100, random, *chosen_backend, history);
+        cleanliness::evolve(craft, model, 240, 100, random, backend, history);
     });
     return watch.seconds() / (8 * 240 * 101);
 }

@@ -17,5 +17,7 @@ if(CMAKE_CUDA_COMPILER_LOADED)
   target_include_directories(emilens_cuda PRIVATE ${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/include)
   target_link_libraries(emilens_cuda PRIVATE CUDA::cufft PkgConfig::FFTW)
   target_compile_options(emilens_cuda PRIVATE --threads=0 -Xptxas=--warn-on-spills $<$<BOOL:${EMILENS_WERROR}>:--Werror=all-warnings>)
+  # Its ranges are far from zero, and guarding against subnormal ones costs instructions.
+  set_source_files_properties(cuda/focus.cu PROPERTIES COMPILE_OPTIONS --ftz=true)
   set_target_properties(emilens_cuda PROPERTIES UNITY_BUILD OFF)
 endif()

@@ -14,13 +14,29 @@
 
 namespace emilens::kernels {
 
+/// What a caller promises of an array, for as long as its `Hold` lives.
+enum class Holding {
+    in_place,  ///< It stays where it is, so a GPU may copy from it and to it directly.
+    unchanged  ///< Its values stay too, so a GPU may keep them.
+};
+/// It must end before its array and its back end do.
+using Hold = std::shared_ptr<void>;
+
 /// The heavy steps. Each problem's header gives the layout of its arrays.
 class Backend {
 public:
     virtual ~Backend() = default;
     [[nodiscard]] virtual std::string name() const = 0;
+    /// Such a back end serves one thread at a time, and gains from few, large calls.
+    [[nodiscard]] virtual bool is_gpu() const { return false; }
+    [[nodiscard]] virtual Hold hold(std::span<const std::byte> /*array*/, Holding /*holding*/) { return nullptr; }
 
     virtual void propagate(const PropagationProblem& problem, std::span<cfloat> image) = 0;
+    /// Whether `summarise` is worth asking.
+    [[nodiscard]] virtual bool summarises() const { return false; }
+    /// For an image of which only the summary is wanted. It returns false, having done nothing, where that is no
+    /// quicker than `propagate`.
+    virtual bool summarise(const PropagationProblem& /*problem*/, const ImageSummary& /*summary*/) { return false; }
     virtual void focus(const FocusProblem& problem, std::span<cfloat> image) = 0;
     /// For each problem, [i][j] is Σ conj(column i)·column j.
     virtual std::vector<std::vector<cdouble>> dipole_gram(std::span<const DipoleProblem> problems) = 0;
@@ -28,9 +44,7 @@ public:
     virtual std::vector<std::vector<cfloat>> dipole_fields(std::span<const DipoleProblem> problems) = 0;
     virtual void score_layouts(const LayoutProblem& problem, std::span<double> scores) = 0;
     virtual void add_cross_spectra(const SpectraProblem& problem, std::span<cdouble> sums) = 0;
-    /// `fields` may be empty where only the peaks are wanted.
-    virtual void score_placements(const PlacementProblem& problem, std::span<double> peaks,
-                                  std::span<double> fields) = 0;
+    virtual void score_placements(std::span<const PlacementJob> jobs) = 0;
 };
 
 std::unique_ptr<Backend> make_reference_backend();

@@ -13,9 +13,7 @@ gtest_discover_tests(emilens_tests DISCOVERY_MODE PRE_TEST NO_PRETTY_VALUES PROP
 add_executable(emilens_test_bench hw/virtual/serve_bench.cpp)
 target_link_libraries(emilens_test_bench PRIVATE emilens emilens_settings)
 
-# The CUDA sources, compiled for the host against a stand-in and run under AddressSanitizer.
-# The distribution's Thrust, unlike the toolkit's, pulls in no CUDA header of its own.
-find_path(THRUST_INCLUDE_DIR thrust/reduce.h REQUIRED)
+# The CUDA sources, compiled for the host against a stand-in.
 find_library(BOOST_CONTEXT_LIBRARY boost_context REQUIRED)
 file(GLOB device_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/kernels/cuda/*.cu)
 file(GLOB standin_sources CONFIGURE_DEPENDS kernels/standin/*.cpp)
@@ -25,15 +23,30 @@ foreach(source ${device_sources})
   string(APPEND device_includes "#include \"${name}\"  // NOLINT(bugprone-suspicious-include)\n")
 endforeach()
 file(CONFIGURE OUTPUT device_code.cpp CONTENT "${device_includes}")
-add_executable(emilens_standin_tests ${CMAKE_CURRENT_BINARY_DIR}/device_code.cpp ${standin_sources} kernels/backends_test.cpp kernels/standin_test.cpp)
-target_include_directories(emilens_standin_tests BEFORE PRIVATE kernels/standin ${THRUST_INCLUDE_DIR})
-target_link_libraries(emilens_standin_tests PRIVATE emilens emilens_settings GTest::gtest_main ${BOOST_CONTEXT_LIBRARY})
-target_compile_definitions(emilens_standin_tests PRIVATE THRUST_DEVICE_SYSTEM=THRUST_DEVICE_SYSTEM_CPP)
-target_compile_options(emilens_standin_tests PRIVATE -O1 -fsanitize=address -Wno-unknown-pragmas)
-target_link_options(emilens_standin_tests PRIVATE -fsanitize=address)
-set_target_properties(emilens_standin_tests PROPERTIES UNITY_BUILD OFF)
+function(build_on_standin target)
+  target_sources(${target} PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/device_code.cpp ${standin_sources})
+  target_include_directories(${target} BEFORE PRIVATE kernels/standin)
+  target_link_libraries(${target} PRIVATE emilens emilens_settings ${BOOST_CONTEXT_LIBRARY})
+  target_compile_options(${target} PRIVATE -Wno-unknown-pragmas ${ARGN})
+  target_link_options(${target} PRIVATE ${ARGN})
+  set_target_properties(${target} PROPERTIES UNITY_BUILD OFF)
+endfunction()
+
+add_executable(emilens_standin_tests kernels/backends_test.cpp kernels/standin_test.cpp)
+build_on_standin(emilens_standin_tests -O1 -fsanitize=address)
+target_link_libraries(emilens_standin_tests PRIVATE GTest::gtest_main)
 gtest_discover_tests(emilens_standin_tests DISCOVERY_MODE PRE_TEST NO_PRETTY_VALUES TEST_PREFIX standin.
   PROPERTIES TIMEOUT 300 ENVIRONMENT ASAN_OPTIONS=detect_leaks=0)
+
+add_executable(emilens_race_tests kernels/races_test.cpp)
+build_on_standin(emilens_race_tests -O1 -fsanitize=thread)
+target_link_libraries(emilens_race_tests PRIVATE GTest::gtest_main)
+add_test(NAME standin.races COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/kernels/run_races $<TARGET_FILE:emilens_race_tests>)
+set_tests_properties(standin.races PROPERTIES TIMEOUT 300 SKIP_RETURN_CODE 77)
+
+# In the place of the CUDA module, this counts what whole commands ask of a GPU.
+add_library(emilens_standin MODULE)
+build_on_standin(emilens_standin -O2)
 
 # The built program, checked from outside against SciPy, scikit-rf, magpylib, PyVISA and Chromium.
 find_program(EMILENS_PYTHON python3 HINTS ${PROJECT_BINARY_DIR}/venv/bin REQUIRED)

@@ -1,5 +1,7 @@
 #include "host/cleanliness/fields.hpp"
 
+#include "host/core/tasks.hpp"
+
 namespace emilens::cleanliness {
 namespace {
 
@@ -77,61 +79,61 @@ double FieldModel::work() const {
            channels * 6 * std::pow(induced, 3);
 }
 
+std::vector<FieldModel::Scores> FieldModel::score(std::span<const Pose> poses, bool with_fields,
+                                                  kernels::Backend& backend) const {
+    const std::span<const FieldModel> builds = builds_.empty() ? std::span(this, 1) : std::span(builds_);
+    std::vector<Scores> scores(builds.size());
+    std::vector<Layout> moved(builds.size());
+    std::vector<kernels::PlacementJob> jobs;
+    for (std::size_t b = 0; b < builds.size(); ++b) {
+        const kernels::PlacementProblem own = builds[b].problem(poses, moved[b]);
+        const Index slices = own.layouts() * own.channels();
+        scores[b].peaks.resize(slices * own.sensors);
+        scores[b].fields.resize(with_fields ? slices * points_.size() * 3 : 0);
+        jobs.push_back({own, scores[b].peaks, scores[b].fields});
+    }
+    backend.score_placements(jobs);
+    return scores;
+}
+
 std::vector<double> FieldModel::peaks(std::span<const Pose> poses, kernels::Backend& backend) const {
-    Layout moved;
-    const kernels::PlacementProblem whole = problem(poses, moved);
-    std::vector<double> result(whole.layouts() * whole.channels() * whole.sensors);
-    backend.score_placements(whole, result, {});
+    const Index sensors = std::ssize(craft_.sensors);
+    std::vector<double> result = std::move(score(poses, false, backend)[0].peaks);
     for (Index i = 0; i < std::ssize(result); ++i)
-        result[i] = weight(i / whole.sensors % whole.channels(), i % whole.sensors) > 0 ? result[i] : 0;
+        result[i] = weight(i / sensors % std::ssize(craft_.channels), i % sensors) > 0 ? result[i] : 0;
     return result;
 }
 
 std::vector<double> FieldModel::costs(std::span<const Pose> poses, kernels::Backend& backend) const {
-    if (!builds_.empty()) {
-        std::vector<double> rms(poses.size() / radii_.size());
-        for (const FieldModel& build : builds_) {
-            const std::vector<double> own = build.costs(poses, backend);
-            for (std::size_t i = 0; i < rms.size(); ++i)
-                rms[i] = std::hypot(rms[i], own[i] / std::sqrt(builds_.size()));
-        }
-        return rms;
-    }
     const Index sensors = std::ssize(craft_.sensors);
     const Index each = sensors * std::ssize(craft_.channels);
-    const std::vector<double> all = peaks(poses, backend);
-    std::vector<double> result(all.size() / each);
-    for (Index i = 0; i < std::ssize(all); ++i)
-        result[i / each] = std::max(result[i / each], all[i] * weight(i % each / sensors, i % sensors));
-    return result;
+    const std::vector<Scores> builds = score(poses, false, backend);
+    std::vector<double> rms(poses.size() / radii_.size());
+    for (const Scores& build : builds) {
+        for (Index layout = 0; layout < std::ssize(rms); ++layout) {
+            double highest = 0;
+            for (Index i = 0; i < each; ++i)
+                highest = std::max(highest, build.peaks[layout * each + i] * weight(i / sensors, i % sensors));
+            rms[layout] = std::hypot(rms[layout], highest / std::sqrt(builds.size()));
+        }
+    }
+    return rms;
 }
 
 std::vector<double> FieldModel::relative_fields(std::span<const Pose> poses, kernels::Backend& backend) const {
-    if (!builds_.empty()) {
-        const std::size_t each = craft_.channels.size() * points_.size() * 3;
-        std::vector<double> all(builds_.size() * each * poses.size() / radii_.size());
-        for (std::size_t b = 0; b < builds_.size(); ++b) {
-            const std::vector<double> own = builds_[b].relative_fields(poses, backend);
-            for (std::size_t layout = 0; layout * each < own.size(); ++layout)
-                std::copy_n(&own[layout * each], each, &all[(layout * builds_.size() + b) * each]);
-        }
-        return all;
+    std::vector<double> factors;
+    for (Index channel = 0; channel < std::ssize(craft_.channels); ++channel) {
+        for (const kernels::SensorPoint& point : points_)
+            factors.insert(factors.end(), 3, weight(channel, point.sensor));
     }
-    Layout moved;
-    const kernels::PlacementProblem whole = problem(poses, moved);
-    const Index slices = whole.layouts() * whole.channels();
-    std::vector<double> unused(slices * whole.sensors);
-    std::vector<double> fields(slices * points_.size() * 3);
-    backend.score_placements(whole, unused, fields);
-    double* value = fields.data();
-    for (Index slice = 0; slice < slices; ++slice) {
-        const Index channel = slice % whole.channels();
-        for (const kernels::SensorPoint& point : points_) {
-            const double factor = weight(channel, point.sensor);
-            for (int axis = 0; axis < 3; ++axis) *value++ *= factor;
-        }
+    const std::vector<Scores> builds = score(poses, true, backend);
+    std::vector<double> all(builds.size() * builds[0].fields.size());
+    auto out = all.begin();
+    for (std::size_t first = 0; first < builds[0].fields.size(); first += factors.size()) {
+        for (const Scores& build : builds)
+            out = std::transform(factors.begin(), factors.end(), &build.fields[first], out, std::multiplies());
     }
-    return fields;
+    return all;
 }
 
 std::vector<float> FieldModel::magnitudes(const Layout& layout, kernels::Backend& backend) const {
@@ -164,10 +166,10 @@ std::vector<std::vector<double>> mounting_trials(const Spacecraft& craft, const 
     const Stage stage(context, "monte carlo");
     const MountingErrors& errors = craft.errors;
     std::vector<std::vector<double>> worst(craft.sensors.size(), std::vector<double>(errors.trials));
-    context.for_each_task(errors.trials, [&](Index trial) {
+    for_each_task(context, errors.trials, [&](Index trial, kernels::Backend& backend) {
         Random random(context.seed, (std::uint64_t{1} << 32U) + trial);
         const std::vector<double> peaks =
-            FieldModel(craft, Objective::volume, true).built(random).peaks(layout, *context.backend);
+            FieldModel(craft, Objective::volume, true).built(random).peaks(layout, backend);
         for (std::size_t i = 0; i < peaks.size(); ++i)
             worst[i % worst.size()][trial] = std::max(worst[i % worst.size()][trial], peaks[i]);
     });

@@ -32,6 +32,12 @@ public:
     [[nodiscard]] FieldModel built(Random& random) const;
 
 private:
+    struct Scores {
+        std::vector<double> peaks, fields;
+    };
+    /// For each build, or for the craft as designed, in one call of the back end.
+    [[nodiscard]] std::vector<Scores> score(std::span<const Pose> poses, bool with_fields,
+                                            kernels::Backend& backend) const;
     [[nodiscard]] kernels::PlacementProblem problem(std::span<const Pose> poses, Layout& moved) const;
     [[nodiscard]] double weight(Index channel, Index sensor) const;
 

@@ -3,6 +3,7 @@
 #include <numeric>
 
 #include "host/cleanliness/constraints.hpp"
+#include "host/core/tasks.hpp"
 
 namespace emilens::cleanliness {
 namespace {
@@ -89,11 +90,10 @@ std::vector<Candidate> evolve(const Spacecraft& craft, const FieldModel& model, 
 SearchResult search_layout(const Spacecraft& craft, const SearchOptions& options, Context& context) {
     const Stage stage(context, "search");
     const FieldModel model(craft, options.objective, options.induction);
-    kernels::Backend& backend = *context.backend;
     SearchResult result;
     Random sampler(context.seed, 0);
     std::vector<double> unused;
-    result.median_random_cost = evolve(craft, model, 201, 0, sampler, backend, unused)[100].cost;
+    result.median_random_cost = evolve(craft, model, 201, 0, sampler, *context.backend, unused)[100].cost;
 
     const auto parameters = static_cast<double>(4 * craft.units.size());
     const double step_work = (parameters + 8) * model.work() + 10 * std::pow(parameters, 3);
@@ -103,9 +103,9 @@ SearchResult search_layout(const Spacecraft& craft, const SearchOptions& options
                                              static_cast<Index>(2 + 1500 * options.effort));
     std::vector<Candidate> found(restarts);
     result.histories.resize(restarts);
-    constexpr Index batch = 32;
+    const Index batch = tasks_at_once(context);
     for (Index first = 0; first < restarts; first += batch) {
-        context.for_each_task(std::min(batch, restarts - first), [&](Index task) {
+        for_each_task(context, std::min(batch, restarts - first), [&](Index task, kernels::Backend& backend) {
             const Index restart = first + task;
             Random random(context.seed, 1 + restart);
             const auto evolved =
@@ -130,7 +130,7 @@ SearchResult search_layout(const Spacecraft& craft, const SearchOptions& options
     const Index steps = std::clamp<Index>(
         static_cast<Index>(0.2 * options.effort * default_work / step_work / static_cast<double>(found.size())), 30,
         1500);
-    context.for_each_task(std::ssize(found), [&](Index i) {
+    for_each_task(context, std::ssize(found), [&](Index i, kernels::Backend& backend) {
         found[i] = polish(craft, model, found[i], steps, false, backend);
         if (options.objective != Objective::as_built)
             found[i] = polish(craft, model, found[i], steps / 2, true, backend);

@@ -33,16 +33,9 @@ struct Context {
         warning_codes.emplace_back(code);
     }
 
-    /// Runs tasks that each call the back end: side by side on the CPU, and in turn on a GPU, which they share.
-    template <class Body>
-    void for_each_task(Index tasks, const Body& body) const {
-        if (backend->name() == "cpu") return kernels::parallel_for(tasks, [&](Index task, Index) { body(task); });
-        for (Index task = 0; task < tasks; ++task) body(task);
-    }
-
-    /// For trial runs inside a method, whose warnings and progress concern nobody.
-    [[nodiscard]] Context silent() const {
-        Context copy(backend);
+    /// For trial runs inside a method, whose warnings and progress concern nobody. It does not own `other`.
+    [[nodiscard]] Context silent(kernels::Backend* other = nullptr) const {
+        Context copy(other == nullptr ? backend : std::shared_ptr<kernels::Backend>(backend, other));
         copy.seed = seed;
         copy.memory_bytes = memory_bytes;
         return copy;

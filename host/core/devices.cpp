@@ -4,6 +4,8 @@
 
 #include <filesystem>
 
+#include "host/core/device_choice.hpp"
+
 namespace emilens {
 namespace {
 
@@ -17,7 +19,36 @@ void* module_function(const std::string& module, const char* name, std::string_v
     return function;
 }
 
+void require_self_check(kernels::Backend& gpu) {
+    for (const KernelCheck& check : self_check(gpu, *kernels::make_cpu_backend())) {
+        if (!check.passed())
+            throw std::runtime_error(
+                fmt::format("its '{}' kernel differs from the CPU by {:.1e}", check.kernel, check.error));
+    }
+}
+
 }  // namespace
+
+std::unique_ptr<kernels::Backend> gpu_or_warning(const GpuOpener& open, Context& context) {
+    bool opened = false;
+    try {
+        std::unique_ptr<kernels::Backend> gpu = open();
+        opened = true;
+        require_self_check(*gpu);
+        return gpu;
+    } catch (const std::exception& failure) {
+        if (opened) {
+            context.warn("gpu_self_check_failed",
+                         "The GPU failed its self-check ({}), so the CPU was used. See `emilens doctor`.",
+                         failure.what());
+        } else if (gpu_is_present()) {
+            context.warn("gpu_unusable",
+                         "A GPU should be faster for this job, but the CPU was used: {}. See `emilens doctor`.",
+                         failure.what());
+        }
+        return nullptr;
+    }
+}
 
 std::string companion_file(const std::string& name) {
     Dl_info library{};
@@ -51,30 +82,30 @@ std::unique_ptr<Team> join_team() {
     return team;
 }
 
-Context make_context(Device device, const GpuOpener& open) {
-    Context context(kernels::make_cpu_backend());
-    if (device == Device::cpu) return context;
-    bool found = false;
+bool gpu_is_present() {
+    std::error_code ignored;
+    return std::filesystem::exists("/dev/nvidiactl", ignored);
+}
+
+void choose_backend(Device device, const GpuOpener& open, Context& context) {
+    if (device == Device::cpu) context.backend = kernels::make_cpu_backend();
+    if (device == Device::automatic)
+        context.backend = std::make_shared<DeviceChoice>([open, &context] { return gpu_or_warning(open, context); },
+                                                         kernels::default_thread_count());
+    if (device != Device::cuda) return;
     try {
-        std::shared_ptr<kernels::Backend> gpu = open();
-        found = true;
-        for (const KernelCheck& check : self_check(*gpu, *context.backend)) {
-            if (!check.passed())
-                throw std::runtime_error(
-                    fmt::format("its '{}' kernel differs from the CPU by {:.1e}", check.kernel, check.error));
-        }
-        context.backend = gpu;
+        context.backend = open();
+        require_self_check(*context.backend);
     } catch (const std::exception& failure) {
-        if (device == Device::cuda) {
-            throw std::runtime_error(fmt::format(
-                "‹device› cuda cannot run: {}. Use ‹device› cpu, or see `emilens doctor`.", failure.what()));
-        }
-        if (found)
-            context.warn("gpu_self_check_failed",
-                         "The GPU failed its self-check ({}), so the CPU was used. See `emilens doctor`.",
-                         failure.what());
+        throw std::runtime_error(
+            fmt::format("‹device› cuda cannot run: {}. Use ‹device› cpu, or see `emilens doctor`.", failure.what()));
     }
-    return context;
+}
+
+std::string device_note(const kernels::Backend& backend) {
+    const auto* const choice = dynamic_cast<const DeviceChoice*>(&backend);
+    if (choice == nullptr || choice->tried_gpu() || !gpu_is_present()) return "";
+    return "The GPU was not used, since this job would not have repaid the time to start it.";
 }
 
 }  // namespace emilens

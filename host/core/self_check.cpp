@@ -30,6 +30,16 @@ kernels::LatticeAxis whole_axis(Index samples) {
     return axis;
 }
 
+void hold_highest_power(Backend& backend, const kernels::PropagationProblem& problem, std::span<float> highest) {
+    std::vector<cfloat> image(problem.wavenumbers.size() * highest.size());
+    std::vector<std::uint16_t> previews(image.size());
+    std::vector<float> peaks(problem.wavenumbers.size());
+    if (backend.summarise(problem, {std::array{Index{0}}, 1, 1, highest, previews, peaks})) return;
+    backend.propagate(problem, image);
+    for (std::size_t i = 0; i < image.size(); ++i)
+        highest[i % highest.size()] = std::max(highest[i % highest.size()], std::norm(image[i]));
+}
+
 }  // namespace
 
 std::vector<KernelCheck> self_check(Backend& tested, Backend& trusted) {
@@ -70,9 +80,21 @@ std::vector<KernelCheck> self_check(Backend& tested, Backend& trusted) {
                                                       backend.propagate({&plan, k, 1, values}, out);
                                                   }));
     }
-    checks.push_back(compare_backends<cfloat>("focus", tested, trusted, 3 * samples, [&](Backend& backend, auto out) {
-        backend.focus({positions, areas, k, 1, values, {-0.05, 0.01, width}, {-0.05, 0.01, height}}, out);
-    }));
+    if (tested.summarises()) {
+        const kernels::PropagationPlan plan{whole_axis(width), whole_axis(height), 0.05};
+        checks.push_back(compare_backends<float>("summary", tested, trusted, samples, [&](Backend& backend, auto out) {
+            hold_highest_power(backend, {&plan, k, 1, values}, out);
+        }));
+    }
+    for (const auto& [kernel, frequencies, wavefront] : {std::tuple("focus", 3, kernels::Wavefront::spherical),
+                                                         {"focus, one frequency", 1, kernels::Wavefront::spherical},
+                                                         {"focus, plane waves", 1, kernels::Wavefront::plane}}) {
+        const kernels::FocusProblem problem{
+            positions, areas, std::span(k).first(frequencies), 1, values, {-0.05, 0.01, width}, {-0.05, 0.01, height},
+            wavefront};
+        checks.push_back(compare_backends<cfloat>(kernel, tested, trusted, frequencies * samples,
+                                                  [&](Backend& backend, auto out) { backend.focus(problem, out); }));
+    }
     checks.push_back(compare_backends<cdouble>("source fit", tested, trusted, 9, [&](Backend& backend, auto out) {
         std::ranges::copy(backend.dipole_gram(matrices)[0], out.begin());
     }));
@@ -82,13 +104,21 @@ std::vector<KernelCheck> self_check(Backend& tested, Backend& trusted) {
     checks.push_back(compare_backends<double>("layouts", tested, trusted, 3, [&](Backend& backend, auto out) {
         backend.score_layouts({8, 32, 10, cells, weights, 1}, out);
     }));
-    checks.push_back(compare_backends<cdouble>("cross-spectra", tested, trusted, 9, [&](Backend& backend, auto out) {
-        backend.add_cross_spectra({std::as_bytes(std::span(values).first(96)), kernels::SampleType::float32, 2,
-                                   std::span(weights).first(32), 32, bins},
-                                  out);
+    checks.push_back(compare_backends<cdouble>("cross-spectra", tested, trusted, 27, [&](Backend& backend, auto out) {
+        for (const kernels::SampleType type :
+             {kernels::SampleType::int8, kernels::SampleType::int16, kernels::SampleType::float32}) {
+            // Each kind of sample counts alike, whatever the size of its codes.
+            backend.add_cross_spectra(
+                {std::as_bytes(std::span(values).first(96)), type, 2, std::span(weights).first(32), 32, bins},
+                out.first(9));
+            for (std::size_t i = 9; i-- > 0;)
+                out[i] /= std::pow(type == kernels::SampleType::float32 ? 1 : 128.0, 2 * kernels::sample_bytes(type));
+            out = out.subspan(9);
+        }
     }));
     checks.push_back(compare_backends<double>("placements", tested, trusted, 4, [&](Backend& backend, auto out) {
-        backend.score_placements({radii, alphas, dipoles, points, 1, poses}, out, {});
+        backend.score_placements(
+            std::array{kernels::PlacementJob{{radii, alphas, dipoles, points, 1, poses}, out, {}}});
     }));
     return checks;
 }

@@ -6,7 +6,7 @@
 
 namespace emilens {
 
-/// The processes of one job. Rank 0 leads: it alone writes, and `send` goes to it.
+/// The processes of one job. Rank 0 leads: it alone writes.
 class Team {
 public:
     virtual ~Team() = default;
@@ -15,7 +15,7 @@ public:
     /// The rank among those on this machine, which picks the GPU.
     [[nodiscard]] virtual int local_rank() const = 0;
     [[nodiscard]] virtual int local_size() const = 0;
-    virtual void send(std::span<const std::byte> bytes) = 0;
+    virtual void send(int rank, std::span<const std::byte> bytes) = 0;
     virtual void receive(int rank, std::span<std::byte> bytes) = 0;
     /// From rank 0 to all.
     virtual void broadcast(std::span<std::byte> bytes) = 0;

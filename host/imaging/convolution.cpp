@@ -178,6 +178,10 @@ std::span<const cfloat> Convolution::on_lattice(std::span<const cfloat> values) 
     return std::span(lattice_).first(planes * nodes);
 }
 
+bool Convolution::summarise(kernels::Backend& backend, const ScanBlock& block, const kernels::ImageSummary& summary) {
+    return backend.summarise({&plan_, block.wavenumbers, block.components, on_lattice(block.values)}, summary);
+}
+
 void Convolution::run(kernels::Backend& backend, const ScanBlock& block, std::span<cfloat> image) {
     backend.propagate({&plan_, block.wavenumbers, block.components, on_lattice(block.values)}, image);
 }

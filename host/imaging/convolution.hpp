@@ -34,6 +34,7 @@ public:
         return rows(first, count);
     }
     void run(kernels::Backend& backend, const ScanBlock& block, std::span<cfloat> image) override;
+    bool summarise(kernels::Backend& backend, const ScanBlock& block, const kernels::ImageSummary& summary) override;
 
 private:
     void spread(const cfloat* values, Index first, Index end, cfloat* lattice) const;

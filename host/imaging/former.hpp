@@ -57,6 +57,11 @@ public:
     [[nodiscard]] virtual std::unique_ptr<Former> for_rows(Index first, Index count) const = 0;
     /// Fills image [frequency][component][y][x].
     virtual void run(kernels::Backend& backend, const ScanBlock& block, std::span<cfloat> image) = 0;
+    /// As `kernels::Backend::summarise`.
+    virtual bool summarise(kernels::Backend& /*backend*/, const ScanBlock& /*block*/,
+                           const kernels::ImageSummary& /*summary*/) {
+        return false;
+    }
 };
 
 /// Nanoseconds on one core, fitted to the geometries of `./run bench choice`. Only their ratios matter.

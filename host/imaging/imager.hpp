@@ -27,6 +27,9 @@ public:
              std::span<const cfloat> values, std::span<cfloat> image) {
         former_->run(backend, {wavenumbers, components, values}, image);
     }
+    bool summarise(kernels::Backend& backend, const ScanBlock& block, const kernels::ImageSummary& summary) {
+        return former_->summarise(backend, block, summary);
+    }
 
 private:
     Imager(std::unique_ptr<Former> former, bool spectrum) : former_(std::move(former)), spectrum_(spectrum) {}

@@ -37,7 +37,7 @@ void hold_highest(std::span<const float> values, float* held) {
 template <class T>
 void gather_highest(Team* team, std::vector<T>& values) {
     if (team == nullptr) return;
-    if (team->rank() != 0) return team->send(std::as_bytes(std::span(values)));
+    if (team->rank() != 0) return team->send(0, std::as_bytes(std::span(values)));
     std::vector<T> theirs(values.size());
     for (int rank = 1; rank < team->size(); ++rank) {
         team->receive(rank, std::as_writable_bytes(std::span(theirs)));
@@ -109,10 +109,15 @@ void SweepSummary::add_scan(const Block& block, std::span<const cfloat> values) 
         result_.scan_power[block.first_frequency + i % block.frequencies] += sums[i] / square(scale_);
 }
 
+std::uint16_t* SweepSummary::preview_row(Index frequency, Index image_row) {
+    Previews& previews = result_.previews;
+    return &previews.codes[(frequency * previews.y.count + image_row / preview_pool_) * previews.x.count];
+}
+
 /// Takes the rows of one row of preview pixels.
 void SweepSummary::add_rows(const Block& block, const cfloat* image, Index first, Index count, float* peaks) {
     const Index width = request_.x.count;
-    Previews& previews = result_.previews;
+    const Previews& previews = result_.previews;
     std::vector<float> power(width);
     std::vector<float> column_peak(previews.x.count * preview_pool_);
     for (Index f = 0; f < block.frequencies; ++f) {
@@ -123,15 +128,12 @@ void SweepSummary::add_rows(const Block& block, const cfloat* image, Index first
             hold_highest(power, &hold_[row * width]);
             hold_highest(power, column_peak.data());
         }
-        std::uint16_t* const codes =
-            &previews
-                 .codes[((block.first_frequency + f) * previews.y.count + (block.first_row + first) / preview_pool_) *
-                        previews.x.count];
+        std::uint16_t* const codes = preview_row(block.first_frequency + f, block.first_row + first);
         float peak = 0;
         for (Index i = 0; i < previews.x.count; ++i) {
             float highest = column_peak[i * preview_pool_];
             for (Index j = 1; j < preview_pool_; ++j) highest = std::max(highest, column_peak[i * preview_pool_ + j]);
-            codes[i] = static_cast<std::uint16_t>((std::bit_cast<std::uint32_t>(highest) + 0x8000U) >> 16U);
+            codes[i] = kernels::preview_code(highest);
             peak = std::max(peak, highest);
         }
         peaks[f] = peak;
@@ -146,6 +148,21 @@ void SweepSummary::add_image(const Block& block, std::span<const cfloat> image) 
         add_rows(block, image.data(), task * preview_pool_, std::min(preview_pool_, block.rows - task * preview_pool_),
                  &peaks[task * block.frequencies]);
     });
+    add_peaks(block, peaks);
+}
+
+bool SweepSummary::add_summary(const Block& block, const std::function<bool(const kernels::ImageSummary&)>& summarise) {
+    hold_.resize(block.rows * request_.x.count);
+    std::vector<float> peaks(block.frequencies);
+    // A block is whole images or one frequency, so its previews lie together.
+    const std::span codes(preview_row(block.first_frequency, block.first_row),
+                          block.frequencies * ceil_div(block.rows, preview_pool_) * result_.previews.x.count);
+    if (!summarise({parts_, scale_, preview_pool_, hold_, codes, peaks})) return false;
+    add_peaks(block, peaks);
+    return true;
+}
+
+void SweepSummary::add_peaks(const Block& block, std::span<const float> peaks) {
     for (Index i = 0; i < std::ssize(peaks); ++i) {
         if (!std::isfinite(peaks[i]))
             refuse(

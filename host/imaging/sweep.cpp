@@ -34,7 +34,7 @@ Tiling choose_tiling(const ImagerRequest& request, const Imager& whole, Index ro
     const double frequency_bytes =
         scan_bytes + row_bytes * static_cast<double>(request.y.count) + whole.working_bytes();
     // Transforms run best on blocks that stay in cache; a sum or a GPU gains from long runs.
-    const bool wants_long_runs = whole.steps_frequencies() || context.backend->name() != "cpu";
+    const bool wants_long_runs = whole.steps_frequencies() || context.backend->is_gpu();
     const double wanted = wants_long_runs ? 64 : threads * std::clamp(std::floor(16e6 / frequency_bytes), 1.0, 16.0);
     return {request.y.count,
             std::clamp<Index>(static_cast<Index>(std::min(wanted, budget / frequency_bytes)), 1, request.frequencies)};
@@ -49,6 +49,21 @@ void deliver(ImageSink& sink, const Block& block, std::span<const cfloat> image,
         power[i / pixels / merged * pixels + i % pixels] += std::norm(image[i]);
     sink.put_power(block, power);
 }
+
+/// Values that a GPU may copy without a buffer in between.
+struct HeldBuffer {
+    std::vector<cfloat> values;
+    kernels::Hold hold;
+
+    std::span<cfloat> room(Index size, kernels::Backend& backend) {
+        if (std::ssize(values) < size) {
+            hold.reset();
+            values.resize(size);
+            hold = backend.hold(std::as_bytes(std::span(values)), kernels::Holding::in_place);
+        }
+        return std::span(values).first(size);
+    }
+};
 
 class SweepRun {
 public:
@@ -72,6 +87,8 @@ public:
         tiling_ = choose_tiling(request_, whole, pool, context_);
         if (context_.team != nullptr) agree_on_tiling();
         SweepSummary summary(scan_, request_, pool);
+        const kernels::Hold in_memory =
+            context_.backend->hold(std::as_bytes(std::span(scan_.values)), kernels::Holding::in_place);
         for (Index first = 0; first < request_.y.count; first += tiling_.rows) {
             const Block rows{0, 0, first, std::min(tiling_.rows, request_.y.count - first)};
             Imager imager = whole.for_rows(first, rows.rows);
@@ -98,32 +115,49 @@ private:
         return rows;
     }
 
-    std::span<cfloat> room_for(const Block& block, std::vector<cfloat>& buffer) const {
-        const Index size = block.frequencies * request_.components * block.rows * request_.x.count;
-        if (std::ssize(buffer) < size) buffer.resize(size);
-        return std::span(buffer).first(size);
+    std::span<cfloat> room_for(const Block& block, HeldBuffer& buffer) const {
+        return buffer.room(block.frequencies * request_.components * block.rows * request_.x.count, *context_.backend);
     }
 
-    std::span<const cfloat> fetch(const Block& block, std::vector<cfloat>& buffer) const {
-        return block.frequencies == 0 ? std::span<const cfloat>()
-                                      : frequency_block(scan_, block.first_frequency, block.frequencies, buffer);
+    /// What reads a block. It may run on another thread, which must not call the back end.
+    auto fetcher(const Block& block, HeldBuffer& buffer) const {
+        if (scan_.loader) buffer.room(block.frequencies * values_per_frequency(scan_), *context_.backend);
+        return [this, block, &buffer] {
+            return block.frequencies == 0
+                       ? std::span<const cfloat>()
+                       : frequency_block(scan_, block.first_frequency, block.frequencies, buffer.values);
+        };
+    }
+
+    /// The image is empty where nobody wants it, and the back end has made its summary.
+    std::span<const cfloat> form(Imager& imager, const Block& block, std::span<const cfloat> values, HeldBuffer& buffer,
+                                 SweepSummary& summary) {
+        const ScanBlock scan{std::span(k_).subspan(block.first_frequency, block.frequencies), request_.components,
+                             values};
+        const auto summarise = [&](const kernels::ImageSummary& wanted) {
+            return imager.summarise(*context_.backend, scan, wanted);
+        };
+        if (!sink_.wants_cube() && context_.backend->summarises() && summary.add_summary(block, summarise)) return {};
+        const std::span<cfloat> image = room_for(block, buffer);
+        imager.run(*context_.backend, scan.wavenumbers, scan.components, values, image);
+        summary.add_image(block, image);
+        return image;
     }
 
     void run_rows(Imager& imager, const Block& rows, SweepSummary& summary) {
         const Index blocks = ceil_div(request_.frequencies, tiling_.frequencies);
-        std::span<const cfloat> values = fetch(block_at(rows, rank_), inputs_[0]);
+        std::span<const cfloat> values = fetcher(block_at(rows, rank_), inputs_[0])();
         std::function<void()> write_last = [] {};
         for (Index index = rank_, turn = 0; index < blocks; index += ranks_, turn = 1 - turn) {
             const Block block = block_at(rows, index);
             // One thread does all the file work, so the readers and the sink need no locks.
-            auto next = std::async(std::launch::async, [&, write = write_last] {
-                write();
-                return fetch(block_at(rows, index + ranks_), inputs_[1 - turn]);
-            });
-            const std::span<cfloat> image = room_for(block, outputs_[turn]);
-            imager.run(*context_.backend, std::span(k_).subspan(block.first_frequency, block.frequencies),
-                       request_.components, values, image);
-            summary.add_image(block, image);
+            auto next =
+                std::async(std::launch::async,
+                           [write = write_last, fetch = fetcher(block_at(rows, index + ranks_), inputs_[1 - turn])] {
+                               write();
+                               return fetch();
+                           });
+            const std::span<const cfloat> image = form(imager, block, values, outputs_[turn], summary);
             if (rows.first_row == 0) summary.add_scan(block, values);
             values = next.get();
             if (sink_.wants_cube() && rank_ == 0)
@@ -136,8 +170,8 @@ private:
         write_last();
     }
 
-    void pass_to_leader(const Block& rows, Index index, std::span<const cfloat> own, std::vector<cfloat>& spare) {
-        if (rank_ != 0) return context_.team->send(std::as_bytes(own));
+    void pass_to_leader(const Block& rows, Index index, std::span<const cfloat> own, HeldBuffer& spare) {
+        if (rank_ != 0) return context_.team->send(0, std::as_bytes(own));
         for (int rank = 1; rank < ranks_ && block_at(rows, index + rank).frequencies > 0; ++rank) {
             const Block block = block_at(rows, index + rank);
             const std::span<cfloat> theirs = room_for(block, spare);
@@ -154,7 +188,7 @@ private:
     std::vector<double> k_;
     int rank_, ranks_;
     Tiling tiling_;
-    std::array<std::vector<cfloat>, 2> inputs_, outputs_;
+    std::array<HeldBuffer, 2> inputs_, outputs_;
 };
 
 }  // namespace

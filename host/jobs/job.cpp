@@ -24,8 +24,9 @@ Index threads_for(const Runtime& runtime) {
 Job::Job(const Runtime& runtime, const Config& file) : context(nullptr), threads_(threads_for(runtime)) {
     require_positive(runtime.memory_bytes, "memory_bytes");
     const int sharing = runtime.team != nullptr ? runtime.team->local_size() : 1;
-    context = make_context(runtime.device,
-                           [&] { return open_gpu(runtime.team != nullptr ? runtime.team->local_rank() : 0); });
+    const int gpu = runtime.team != nullptr ? runtime.team->local_rank() : 0;
+    choose_backend(
+        runtime.device, [gpu] { return open_gpu(gpu); }, context);
     context.memory_bytes = std::min(runtime.memory_bytes, limits::machine_bytes() / 2 / sharing);
     context.seed = runtime.seed.value_or(file["seed"].integer(0, Index{1} << 53, 1));
     context.team = runtime.team;
@@ -42,7 +43,8 @@ RunRecord Job::record() const {
             context.backend->name(),
             context.seed,
             static_cast<int>(kernels::thread_count()),
-            context.stage_seconds};
+            context.stage_seconds,
+            device_note(*context.backend)};
 }
 
 void require(bool holds, std::string_view option, std::string_view demand) {

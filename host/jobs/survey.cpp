@@ -1,6 +1,7 @@
 #include "host/jobs/survey.hpp"
 
 #include "host/core/scans.hpp"
+#include "host/core/shared_fit.hpp"
 #include "host/core/trust.hpp"
 #include "host/core/units.hpp"
 #include "host/imaging/covariance.hpp"
@@ -69,7 +70,11 @@ public:
         if (focused()) require_geometry();
         if (focused()) warn_of_scale();
         make_image(sink);
-        if (context_.team != nullptr && context_.team->rank() != 0) return {};
+        if (context_.team != nullptr && context_.team->rank() != 0) {
+            help_with_fit(context_);
+            return {};
+        }
+        const SharedFit shared(context_);
         list_leaks();
         return finish();
     }

@@ -1,6 +1,7 @@
 #include "host/jobs/tolerance_study.hpp"
 
 #include "host/core/scans.hpp"
+#include "host/core/tasks.hpp"
 #include "host/imaging/geometry.hpp"
 #include "host/leaks/leak_list.hpp"
 #include "host/simulate/scans.hpp"
@@ -198,9 +199,9 @@ ToleranceStudy study_tolerances(const Scene& scene, const Config& settings, Cont
             Scene changed = nominal;
             parameter.apply(changed, value);
             std::vector<Trial> trials(study.trials);
-            context.for_each_task(study.trials, [&](Index t) {
+            for_each_task(context, study.trials, [&](Index t, kernels::Backend& backend) {
                 trials[t] = run_trial(changed, truth, std::max(2 * resolution, 2 * study.accuracy_m),
-                                      context.seed * 10'007 + t, context.silent());
+                                      context.seed * 10'007 + t, context.silent(&backend));
             });
             parameter.sweep.rows.push_back(summarise_trials(value, trials, study.accuracy_m));
             context.progress("Running trials", (static_cast<double>(&parameter - parameters.data()) +

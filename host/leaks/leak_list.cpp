@@ -127,6 +127,8 @@ Fitted search_frequencies(fit::Data data, const Region& region, const fit::Freed
 LeakList find_leaks(const Scan& scan, const Sampling& sampling, const Region& region, std::span<const double> strength,
                     Context& context, FitOptions options) {
     const auto geometry = std::make_shared<fit::Geometry>(scan.position, sampling, std::move(options.surface));
+    const kernels::Hold positions =
+        context.backend->hold(std::as_bytes(std::span(*geometry->positions)), kernels::Holding::unchanged);
     std::vector<Index> searched = fit::frequencies_to_fit(scan, strength);
     fit::Data data = fit::data_of(scan, geometry, searched);
     Region listed = region;

@@ -22,6 +22,10 @@ public:
     /// For `side_lobes`, a smooth form of the highest side lobe, in dB.
     [[nodiscard]] std::vector<double> operator()(const std::vector<Layout>& layouts, kernels::Backend& backend) const;
 
+    /// Lets the back end keep the weights between calls.
+    [[nodiscard]] kernels::Hold hold(kernels::Backend& backend) const {
+        return backend.hold(std::as_bytes(std::span(weights_)), kernels::Holding::unchanged);
+    }
     [[nodiscard]] Index padded() const { return padded_; }
     [[nodiscard]] float weight(Index x_bin, Index y_bin) const {
         return weights_[kernels::fold(x_bin, padded_) * padded_ + y_bin];

@@ -129,6 +129,7 @@ Plan plan_scan(const PlanOptions& options, Context& context) {
 
     const LayoutSpace space(plan.grid, plan.columns, plan.rows, points, options.spacing, options.keep_out);
     const LayoutScorer scorer(options.objective, space, view);
+    const kernels::Hold weights = scorer.hold(*context.backend);
     Layout layout = search_layouts(space, scorer, options, plan, context);
     const Stage stage(context, "polish");
     SideLobes lobes(space, view, *context.backend);

@@ -125,6 +125,10 @@ std::string Results::finish(const RunRecord& record) {
     for (const auto& [key, value] : settings.items())
         setting_table.rows.push_back({key, value.is_string() ? value.get<std::string>() : value.dump()});
     setting_table.rows.push_back({"back end", record.backend});
+    if (!record.device_note.empty()) {
+        json["device_note"] = record.device_note;
+        page.summary.push_back(record.device_note);
+    }
     page.subtitle = fmt::format("{}{}emilens {} {}", join(names, ", "), names.empty() ? "" : " · ", EMILENS_VERSION,
                                 author.command);
     describe_run();

@@ -118,7 +118,7 @@ bool stream_points(const Stream& stream, const Context& context, const PointDone
         done(point, spectra);
     };
     const bool side_by_side =
-        context.backend->name() == "cpu" && records.channels * records.record_bytes() <= most_bytes_side_by_side;
+        !context.backend->is_gpu() && records.channels * records.record_bytes() <= most_bytes_side_by_side;
     return (side_by_side ? stream_side_by_side : stream_in_turn)(stream, *context.backend, checked_done);
 }
 

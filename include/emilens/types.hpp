@@ -44,6 +44,7 @@ struct RunRecord {
     std::uint64_t seed = 1;
     int threads = 1;
     std::vector<std::pair<std::string, double>> stage_seconds;
+    std::string device_note;  ///< Why a GPU that is present was not used; else empty.
 };
 
 enum class Trust { good, doubtful, bad };

@@ -36,6 +36,12 @@ struct PlacementProblem {
     [[nodiscard]] Index layouts() const { return std::ssize(poses) / units(); }
 };
 
+struct PlacementJob {
+    PlacementProblem problem;
+    std::span<double> peaks;
+    std::span<double> fields;  ///< Empty where only the peaks are wanted.
+};
+
 struct Rotation {
     Phasor<double> x, y, z;
 

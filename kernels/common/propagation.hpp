@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cstring>
 #include <span>
 #include <vector>
 
@@ -68,5 +69,22 @@ struct PropagationProblem {
     Index components = 1;
     std::span<const cfloat> values;
 };
+
+/// What is kept of an image's power, which is Σ |scale·value|² over the components `parts`.
+struct ImageSummary {
+    std::span<const Index> parts;
+    float scale = 1;
+    Index pool = 1;                     ///< A preview's pixel holds the highest of so many pixels a side.
+    std::span<float> highest;           ///< [y][x], over the frequencies; it is only ever raised
+    std::span<std::uint16_t> previews;  ///< [frequency][y][x]
+    std::span<float> peaks;             ///< [frequency]
+};
+
+/// The upper half of a float, rounded.
+EMILENS_PORTABLE std::uint16_t preview_code(float power) {
+    std::uint32_t bits = 0;
+    std::memcpy(&bits, &power, sizeof bits);
+    return static_cast<std::uint16_t>((bits + 0x8000U) >> 16U);
+}
 
 }  // namespace emilens::kernels

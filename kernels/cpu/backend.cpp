@@ -24,8 +24,8 @@ public:
     void add_cross_spectra(const SpectraProblem& problem, std::span<cdouble> sums) override {
         (cpu::suits_band_spectra(problem) ? cpu::add_band_spectra : cpu::add_cross_spectra)(problem, sums);
     }
-    void score_placements(const PlacementProblem& problem, std::span<double> peaks, std::span<double> fields) override {
-        cpu::score_placements(problem, peaks, fields);
+    void score_placements(std::span<const PlacementJob> jobs) override {
+        for (const PlacementJob& job : jobs) cpu::score_placements(job.problem, job.peaks, job.fields);
     }
 };
 

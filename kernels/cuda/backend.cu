@@ -3,14 +3,29 @@
 namespace emilens::kernels::cuda {
 namespace {
 
+/// Several times what one can hold at once, so that none waits long for the last.
+constexpr Index blocks_for_a_multiprocessor = 32;
+
 class CudaBackend final : public Backend {
 public:
-    CudaBackend(int gpu, std::string name, Index budget_bytes)
-        : gpu_(gpu), name_(std::move(name)), pipeline_(budget_bytes) {}
+    CudaBackend(int gpu, const cudaDeviceProp& properties, Index budget_bytes)
+        : gpu_(gpu),
+          name_(properties.name),
+          pipeline_(gpu, budget_bytes, blocks_for_a_multiprocessor * properties.multiProcessorCount) {}
+    ~CudaBackend() override { cudaSetDevice(gpu_); }
 
     [[nodiscard]] std::string name() const override { return "cuda (" + name_ + ")"; }
+    [[nodiscard]] bool is_gpu() const override { return true; }
+    Hold hold(std::span<const std::byte> array, Holding holding) override {
+        return pipeline_.held().add(array, holding);
+    }
     void propagate(const PropagationProblem& problem, std::span<cfloat> image) override {
         cuda::propagate(pipeline(), problem, image);
+    }
+    [[nodiscard]] bool summarises() const override { return true; }
+    bool summarise(const PropagationProblem& problem, const ImageSummary& summary) override {
+        cuda::summarise(pipeline(), problem, summary);
+        return true;
     }
     void focus(const FocusProblem& problem, std::span<cfloat> image) override {
         cuda::focus(pipeline(), problem, image);
@@ -27,9 +42,7 @@ public:
     void add_cross_spectra(const SpectraProblem& problem, std::span<cdouble> sums) override {
         cuda::add_cross_spectra(pipeline(), problem, sums);
     }
-    void score_placements(const PlacementProblem& problem, std::span<double> peaks, std::span<double> fields) override {
-        cuda::score_placements(pipeline(), problem, peaks, fields);
-    }
+    void score_placements(std::span<const PlacementJob> jobs) override { cuda::score_placements(pipeline(), jobs); }
 
 private:
     /// The current GPU is a setting of each thread, and callers may change threads.
@@ -61,5 +74,5 @@ extern "C" __attribute__((visibility("default"))) void emilens_open_cuda(
     check(cudaMemGetInfo(&free_bytes, &total_bytes), "read the free memory");
     // The other half is left for cuFFT's work areas and for other programs.
     const std::size_t budget = budget_bytes == 0 ? free_bytes / 2 : std::min(budget_bytes, free_bytes / 2);
-    *backend = std::make_unique<emilens::kernels::cuda::CudaBackend>(gpu, properties.name, budget);
+    *backend = std::make_unique<emilens::kernels::cuda::CudaBackend>(gpu, properties, budget);
 }

@@ -17,63 +17,67 @@ struct DeviceTerm {
 };
 
 struct DeviceMatrix {
-    const float* positions;  ///< [sample][x, y, z], in radians from the first
-    const Pickup* pickups;
-    const PatternSeries* pattern;
-    const DeviceTerm* terms;  ///< Sorted by column.
-    const Index* first_term;
-    const Complex* gain;
-    const Complex* given;
+    In<float> positions;  ///< [sample][x, y, z], in radians from the first
+    In<Pickup> pickups;
+    In<PatternSeries> pattern;
+    In<DeviceTerm> terms;  ///< Sorted by column.
+    In<Index> first_term;
+    In<Complex> gain;
+    In<Complex> given;
     Index samples, rows, dipole_columns;
 
     [[nodiscard]] __device__ Complex entry(Index column, Index row) const {
         if (column >= dipole_columns) return given[(column - dipole_columns) * rows + row];
-        const float* const at = positions + 3 * (row % samples);
+        const In<float> at = positions + 3 * (row % samples);
         Complex sum{0, 0};
         for (Index t = first_term[column]; t < first_term[column + 1]; ++t) {
-            sum = sum + dipole_reading(terms[t].electric, terms[t].magnetic, pickups[row / samples], *pattern,
+            sum = sum + dipole_reading(terms[t].electric, terms[t].magnetic, pickups[row / samples], pattern[0],
                                        at[0] - terms[t].x, at[1] - terms[t].y, at[2] - terms[t].z);
         }
-        return gain == nullptr ? sum : sum * gain[row];
+        return gain ? sum * gain[row] : sum;
     }
 };
 
-template <class T>
-const T* upload_all(Lane& lane, const std::vector<T>& values) {
-    return lane.upload<T>(std::span<const T>(values));
-}
+/// Single precision keeps a phase only if it counts from nearby.
+struct InRadians {
+    In<Point> positions;
+    Out<float> radians;
+    double wavenumber;
+    __device__ void operator()(Index n) const {
+        const Point scaled = wavenumber * (positions[n] - positions[0]);
+        radians[3 * n] = static_cast<float>(scaled.x);
+        radians[3 * n + 1] = static_cast<float>(scaled.y);
+        radians[3 * n + 2] = static_cast<float>(scaled.z);
+    }
+};
 
 DeviceMatrix upload_matrix(Lane& lane, const DipoleProblem& problem) {
-    const auto in_radians = [&](Point p) {
-        const Point scaled = problem.wavenumber * (p - problem.positions[0]);
-        return std::array{static_cast<float>(scaled.x), static_cast<float>(scaled.y), static_cast<float>(scaled.z)};
-    };
-    std::vector<float> positions;
-    for (const Point& p : problem.positions) {
-        for (const float part : in_radians(p)) positions.push_back(part);
-    }
+    const Index samples = std::ssize(problem.positions);
+    const InRadians positions{lane.upload<Point>(problem.positions), lane.scratch<float>(3 * samples),
+                              problem.wavenumber};
+    launch_each(samples, lane.queue(), positions);
     std::vector<Index> first_term(problem.dipole_columns + 2);
     for (const DipoleTerm& term : problem.terms) ++first_term[term.column + 2];
     std::partial_sum(first_term.begin(), first_term.end(), first_term.begin());
     std::vector<DeviceTerm> terms(problem.terms.size());
     for (const DipoleTerm& term : problem.terms) {
-        const auto at = in_radians(term.position);
-        terms[first_term[term.column + 1]++] = {at[0],
-                                                at[1],
-                                                at[2],
+        const Point at = problem.wavenumber * (term.position - problem.positions[0]);
+        terms[first_term[term.column + 1]++] = {static_cast<float>(at.x),
+                                                static_cast<float>(at.y),
+                                                static_cast<float>(at.z),
                                                 {term.electric[0], term.electric[1], term.electric[2]},
                                                 {term.magnetic[0], term.magnetic[1], term.magnetic[2]}};
     }
-    std::vector<cfloat> given;
-    for (const std::span<const cfloat> column : problem.given) given.insert(given.end(), column.begin(), column.end());
-    return {upload_all(lane, positions),
+    const auto given = lane.scratch<Complex>(std::ssize(problem.given) * problem.rows());
+    for (Index c = 0; c < std::ssize(problem.given); ++c) lane.copy_to(given + c * problem.rows(), problem.given[c]);
+    return {positions.radians,
             lane.upload<Pickup>(problem.pickups),
             lane.upload<PatternSeries>(std::span(problem.pattern, 1)),
             upload_all(lane, terms),
             upload_all(lane, first_term),
-            problem.gain.empty() ? nullptr : lane.upload<Complex>(problem.gain),
-            lane.upload<Complex>(std::span<const cfloat>(given)),
-            std::ssize(problem.positions),
+            lane.upload<Complex>(problem.gain),
+            given,
+            samples,
             problem.rows(),
             problem.dipole_columns};
 }
@@ -81,7 +85,7 @@ DeviceMatrix upload_matrix(Lane& lane, const DipoleProblem& problem) {
 /// entries [column][row], for `rows` rows from `first_row`.
 struct FillEntries {
     DeviceMatrix matrix;
-    Complex* entries;
+    Out<Complex> entries;
     Index first_row, rows;
     __device__ void operator()(Index index) const {
         entries[index] = matrix.entry(index / rows, first_row + index % rows);
@@ -89,8 +93,8 @@ struct FillEntries {
 };
 
 struct GramArguments {
-    const Complex* entries;
-    Phasor<double>* partial;  ///< [slab][i][j]
+    In<Complex> entries;
+    Out<Phasor<double>> partial;  ///< [slab][i][j]
     Index size, rows, slabs;
     bool adds;
 
@@ -127,8 +131,8 @@ __global__ void __launch_bounds__(gram_side* gram_side, 2) gram_tiles(GramArgume
 }
 
 struct AddSlabs {
-    const Phasor<double>* partial;
-    Phasor<double>* gram;
+    In<Phasor<double>> partial;
+    Out<Phasor<double>> gram;
     Index size, slabs;
     __device__ void operator()(Index index) const {
         const Index i = index / size;
@@ -140,11 +144,26 @@ struct AddSlabs {
     }
 };
 
+/// Small problems share a batch, so that the host waits once for them all.
+template <class Enqueue>
+void for_each_problem(Pipeline& pipeline, std::span<const DipoleProblem> problems, const Enqueue& enqueue) {
+    Index most_bytes = 1;
+    for (const DipoleProblem& problem : problems) {
+        const Index values =
+            problem.rows() * (2 * problem.columns() + 4) + 2 * most_slabs * problem.columns() * problem.columns();
+        most_bytes = std::max(most_bytes, values * Index{sizeof(Complex)});
+    }
+    pipeline.run(std::ssize(problems), batch_size(std::ssize(problems), most_bytes, pipeline.budget_bytes()),
+                 [&](Lane& lane, Index first, Index count) {
+                     for (Index p = first; p < first + count; ++p) enqueue(lane, p);
+                 });
+}
+
 }  // namespace
 
 std::vector<std::vector<cdouble>> dipole_gram(Pipeline& pipeline, std::span<const DipoleProblem> problems) {
     std::vector<std::vector<cdouble>> grams(problems.size());
-    pipeline.run(std::ssize(problems), 1, [&](Lane& lane, Index p, Index) {
+    for_each_problem(pipeline, problems, [&](Lane& lane, Index p) {
         const Index size = problems[p].columns();
         const Index rows = problems[p].rows();
         grams[p].resize(size * size);
@@ -153,16 +172,16 @@ std::vector<std::vector<cdouble>> dipole_gram(Pipeline& pipeline, std::span<cons
         const Index at_once = std::clamp<Index>(pipeline.budget_bytes() / (4 * size * Index{sizeof(Complex)}), 1, rows);
         const Index tiles = ceil_div(size, gram_side);
         const Index slabs = std::min(ceil_div(most_slabs, ceil_div(tiles, 4)), ceil_div(at_once, Index{4} * gram_rows));
-        auto* const entries = lane.scratch<Complex>(size * at_once);
-        auto* const partial = lane.scratch<Phasor<double>>(slabs * size * size);
-        auto* const sums = lane.scratch<Phasor<double>>(size * size);
+        const auto entries = lane.scratch<Complex>(size * at_once);
+        const auto partial = lane.scratch<Phasor<double>>(slabs * size * size);
+        const auto sums = lane.scratch<Phasor<double>>(size * size);
         for (Index first = 0; first < rows; first += at_once) {
             const Index count = std::min(at_once, rows - first);
-            launch_each(size * count, lane.stream(), FillEntries{matrix, entries, first, count});
-            launch(gram_tiles, dim3(tiles * tiles, slabs), dim3(gram_side, gram_side), lane.stream(),
-                   GramArguments{entries, partial, size, count, slabs, first > 0});
+            launch_each(size * count, lane.queue(), FillEntries{matrix, entries, first, count});
+            launch<gram_tiles>(dim3(tiles * tiles, slabs), dim3(gram_side, gram_side), lane.queue(),
+                               GramArguments{entries, partial, size, count, slabs, first > 0});
         }
-        launch_each(size * size, lane.stream(), AddSlabs{partial, sums, size, slabs});
+        launch_each(size * size, lane.queue(), AddSlabs{partial, sums, size, slabs});
         lane.download_to(sums, std::span(grams[p]));
     });
     return grams;
@@ -170,12 +189,12 @@ std::vector<std::vector<cdouble>> dipole_gram(Pipeline& pipeline, std::span<cons
 
 std::vector<std::vector<cfloat>> dipole_fields(Pipeline& pipeline, std::span<const DipoleProblem> problems) {
     std::vector<std::vector<cfloat>> fields(problems.size());
-    pipeline.run(std::ssize(problems), 1, [&](Lane& lane, Index p, Index) {
+    for_each_problem(pipeline, problems, [&](Lane& lane, Index p) {
         fields[p].resize(problems[p].dipole_columns * problems[p].rows());
         if (fields[p].empty()) return;
         const FillEntries fill{upload_matrix(lane, problems[p]), lane.scratch<Complex>(std::ssize(fields[p])), 0,
                                problems[p].rows()};
-        launch_each(std::ssize(fields[p]), lane.stream(), fill);
+        launch_each(std::ssize(fields[p]), lane.queue(), fill);
         lane.download_to(fill.entries, std::span(fields[p]));
     });
     return fields;

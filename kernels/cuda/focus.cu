@@ -8,6 +8,11 @@ namespace {
 constexpr int tile_samples = 128;
 constexpr int longest_run = 8;
 constexpr int pixels_in_thread = 4;
+/// So many blocks fill any GPU. Slabs of samples make up the number, and keep the float sums short too.
+constexpr Index least_blocks = 1024;
+constexpr Index least_slab_samples = 16;
+/// One launch takes at most this many terms, which keeps it well within a display's watchdog.
+constexpr Index most_launch_terms = 10'000'000'000;
 
 /// In radians at the run's first frequency, about the image's centre.
 struct alignas(16) Sample {
@@ -15,14 +20,29 @@ struct alignas(16) Sample {
 };
 
 struct FocusArguments {
-    const Sample* samples;
-    const Complex* values;  ///< [component][sample][slot of the run]
-    Complex* image;         ///< [frequency][component][pixel]
+    In<Sample> samples;
+    In<Complex> values;    ///< [component][sample][slot of the run]
+    Out<Complex> partial;  ///< [slab][frequency][component][pixel]
+    Index first_sample, end_sample, slab_samples;
     Index sample_count, components, width, pixels;
     float first_x, first_y, step_x, step_y;
     int frequencies;
     float step_ratio, near_step;
 };
+
+/// e^{+j·angle} by the hardware's sine, which is good to 5e-7 within half a turn of zero.
+__device__ inline Complex quick_phasor(float angle) {
+    // Adding 1.5·2²³ rounds a float to a whole number.
+    constexpr float shift = 12582912.0F;
+    const float turns = fmaf(angle, static_cast<float>(1 / two_pi), shift) - shift;
+    const float rest = fmaf(turns, -static_cast<float>(two_pi), angle);
+    return {__cosf(rest), __sinf(rest)};
+}
+
+/// sum += a·b, as four chained multiply-adds.
+__device__ inline void add_product(Complex& sum, Complex a, Complex b) {
+    sum = {fmaf(a.re, b.re, fmaf(-a.im, b.im, sum.re)), fmaf(a.re, b.im, fmaf(a.im, b.re, sum.im))};
+}
 
 /// Phases count from each sample's height, whose own phase the host has folded into its value.
 template <int run, Wavefront wavefront>
@@ -42,9 +62,10 @@ __global__ void __launch_bounds__(tile_samples) focus_run(FocusArguments a) {
         y[p] = a.first_y + a.step_y * static_cast<float>(row);
     }
 
-    for (Index first = 0; first < a.sample_count; first += tile_samples) {
-        const int count =
-            static_cast<int>(a.sample_count - first < tile_samples ? a.sample_count - first : tile_samples);
+    const Index begin = a.first_sample + Index{blockIdx.z} * a.slab_samples;
+    const Index end = begin + a.slab_samples < a.end_sample ? begin + a.slab_samples : a.end_sample;
+    for (Index first = begin; first < end; first += tile_samples) {
+        const int count = static_cast<int>(end - first < tile_samples ? end - first : tile_samples);
         const int thread = static_cast<int>(threadIdx.x);
         __syncthreads();
         if (thread < count) samples[thread] = a.samples[first + thread];
@@ -52,6 +73,7 @@ __global__ void __launch_bounds__(tile_samples) focus_run(FocusArguments a) {
             values[i] = a.values[(component * a.sample_count + first) * run + i];
         __syncthreads();
 
+#pragma unroll 1
         for (int n = 0; n < count; ++n) {
             const Sample sample = samples[n];
 #pragma unroll
@@ -59,18 +81,27 @@ __global__ void __launch_bounds__(tile_samples) focus_run(FocusArguments a) {
                 Complex kernel;
                 Complex step{1, 0};
                 if constexpr (wavefront == Wavefront::plane) {
-                    kernel = unit_phasor(sample.x * x[p] + sample.y * y[p]);
+                    kernel = quick_phasor(sample.x * x[p] + sample.y * y[p]);
                 } else {
                     const float lateral = (sample.x - x[p]) * (sample.x - x[p]) + (sample.y - y[p]) * (sample.y - y[p]);
                     const float inverse = rsqrtf(lateral + sample.z_squared);
                     const float excess = __fdividef(lateral, (lateral + sample.z_squared) * inverse + sample.z);
-                    kernel = focus_amplitude(static_cast<float>(two_pi), inverse, 1.0F) * unit_phasor(excess);
-                    if constexpr (run > 1) step = unit_phasor(excess * a.step_ratio + inverse * a.near_step);
+                    // (1/r − j)/r² times the wave
+                    const Complex wave = quick_phasor(excess);
+                    kernel = (inverse * inverse) *
+                             Complex{fmaf(inverse, wave.re, wave.im), fmaf(inverse, wave.im, -wave.re)};
+                    if constexpr (run > 1) step = quick_phasor(excess * a.step_ratio + inverse * a.near_step);
                 }
+                // Each kernel follows from the last two: k₊ = 2·cos(step)·k − k₋.
+                const float twice_cosine = 2 * step.re;
+                Complex next = kernel * step;
 #pragma unroll
                 for (int f = 0; f < run; ++f) {
-                    sums[p][f] = sums[p][f] + kernel * values[n * run + f];
-                    kernel = kernel * step;
+                    add_product(sums[p][f], kernel, values[n * run + f]);
+                    const Complex after{fmaf(twice_cosine, next.re, -kernel.re),
+                                        fmaf(twice_cosine, next.im, -kernel.im)};
+                    kernel = next;
+                    next = after;
                 }
             }
         }
@@ -82,10 +113,23 @@ __global__ void __launch_bounds__(tile_samples) focus_run(FocusArguments a) {
 #pragma unroll
         for (int f = 0; f < run; ++f) {
             if (pixel < a.pixels && f < a.frequencies)
-                a.image[(f * a.components + component) * a.pixels + pixel] = sums[p][f];
+                a.partial[((Index{blockIdx.z} * a.frequencies + f) * a.components + component) * a.pixels + pixel] =
+                    sums[p][f];
         }
     }
 }
+
+struct AddSlabsToImage {
+    In<Complex> partial;
+    Out<Complex> image;
+    Index size, slabs;
+    bool adds;
+    __device__ void operator()(Index i) const {
+        Complex sum{0, 0};
+        for (Index slab = 0; slab < slabs; ++slab) sum = sum + partial[slab * size + i];
+        image[i] = adds ? image[i] + sum : sum;
+    }
+};
 
 std::vector<Sample> scaled_samples(const FocusProblem& problem, double k) {
     std::vector<Sample> samples;
@@ -116,6 +160,16 @@ std::vector<cfloat> weighted_values(const FocusProblem& problem, const Frequency
 
 }  // namespace
 
+FocusLaunches plan_focus(Index samples, Index pixels, Index components, Index frequencies, Index spare_bytes) {
+    const Index size = frequencies * components * pixels;
+    const Index pixel_blocks = ceil_div(pixels, Index{tile_samples} * pixels_in_thread);
+    const Index at_once = ceil_div(samples, ceil_div(samples, std::max<Index>(1, most_launch_terms / size)));
+    const Index slabs = std::clamp<Index>(spare_bytes / (size * Index{sizeof(Complex)}), 1,
+                                          ceil_div(least_blocks, pixel_blocks * components));
+    const Index slab_samples = std::max(least_slab_samples, at_once / slabs);
+    return {pixel_blocks, at_once, slab_samples, ceil_div(at_once, slab_samples)};
+}
+
 void focus(Pipeline& pipeline, const FocusProblem& problem, std::span<cfloat> image) {
     const Index pixels = problem.x.count * problem.y.count;
     const Index plane_size = problem.components * pixels;
@@ -128,26 +182,38 @@ void focus(Pipeline& pipeline, const FocusProblem& problem, std::span<cfloat> im
         const std::vector<Sample> samples = scaled_samples(problem, run.k);
         const std::vector<cfloat> values = weighted_values(problem, run, run.count == 1 ? 1 : longest_run);
         const auto radians = [&](double length) { return static_cast<float>(run.k * length); };
-        const FocusArguments arguments{lane.upload<Sample>(std::span(samples)),
-                                       lane.upload<Complex>(std::span(values)),
-                                       lane.scratch<Complex>(run.count * plane_size),
-                                       std::ssize(samples),
-                                       problem.components,
-                                       problem.x.count,
-                                       pixels,
-                                       radians(problem.x.first - problem.x.centre()),
-                                       radians(problem.y.first - problem.y.centre()),
-                                       radians(problem.x.step),
-                                       radians(problem.y.step),
-                                       static_cast<int>(run.count),
-                                       static_cast<float>(run.k_step / run.k),
-                                       radians(run.inverse_k_step)};
-        auto* kernel =
-            run.count == 1 ? focus_run<1, Wavefront::spherical> : focus_run<longest_run, Wavefront::spherical>;
-        if (problem.wavefront == Wavefront::plane) kernel = focus_run<1, Wavefront::plane>;
-        launch(kernel, dim3(ceil_div(pixels, Index{tile_samples} * pixels_in_thread), problem.components),
-               dim3(tile_samples), lane.stream(), arguments);
-        lane.download_to(arguments.image, image.subspan(run.first * plane_size, run.count * plane_size));
+        const Index size = run.count * plane_size;
+        const FocusLaunches launches =
+            plan_focus(std::ssize(samples), pixels, problem.components, run.count, pipeline.budget_bytes() / 4);
+        FocusArguments arguments{lane.upload<Sample>(std::span(samples)),
+                                 lane.upload<Complex>(std::span(values)),
+                                 lane.scratch<Complex>(launches.slabs * size),
+                                 0,
+                                 0,
+                                 launches.slab_samples,
+                                 std::ssize(samples),
+                                 problem.components,
+                                 problem.x.count,
+                                 pixels,
+                                 radians(problem.x.first - problem.x.centre()),
+                                 radians(problem.y.first - problem.y.centre()),
+                                 radians(problem.x.step),
+                                 radians(problem.y.step),
+                                 static_cast<int>(run.count),
+                                 static_cast<float>(run.k_step / run.k),
+                                 radians(run.inverse_k_step)};
+        auto* start = run.count == 1 ? launch<focus_run<1, Wavefront::spherical>, FocusArguments>
+                                     : launch<focus_run<longest_run, Wavefront::spherical>, FocusArguments>;
+        if (problem.wavefront == Wavefront::plane) start = launch<focus_run<1, Wavefront::plane>, FocusArguments>;
+        const auto sum = lane.scratch<Complex>(size);
+        for (Index first = 0; first < arguments.sample_count; first += launches.samples) {
+            arguments.first_sample = first;
+            arguments.end_sample = std::min(first + launches.samples, arguments.sample_count);
+            start(dim3(launches.pixel_blocks, problem.components, launches.slabs), dim3(tile_samples), lane.queue(),
+                  arguments);
+            launch_each(size, lane.queue(), AddSlabsToImage{arguments.partial, sum, size, launches.slabs, first > 0});
+        }
+        lane.download_to(sum, image.subspan(run.first * plane_size, size));
     });
 }
 

@@ -1,15 +1,12 @@
 // Scores a whole swarm: batched cuFFT lines, a sum along each row, then a sum of each layout's rows.
-#include <thrust/execution_policy.h>
-#include <thrust/tabulate.h>
-
 #include "kernels/cuda/runtime.cuh"
 
 namespace emilens::kernels::cuda {
 namespace {
 
 struct MarkCells {
-    const int* cells;
-    float* masks;
+    In<int> cells;
+    Out<float> masks;
     Index points, side, padded;
     __device__ void operator()(Index i) const {
         atomicAdd(&masks[(i / points * side + cells[i] / side) * padded + cells[i] % side],
@@ -18,8 +15,8 @@ struct MarkCells {
 };
 
 struct MaskRowsToColumns {
-    const Complex* rows;
-    Complex* columns;
+    In<Complex> rows;
+    Out<Complex> columns;
     Index side, padded, half;
     [[nodiscard]] __device__ Complex read(Index layout, Index row, Index column) const {
         return row < side ? rows[(layout * side + row) * half + column] : Complex{0, 0};
@@ -31,14 +28,14 @@ struct MaskRowsToColumns {
 
 /// Each thread sums one row of one layout's spectrum, so that neighbours read neighbouring bins.
 struct SumRowCosts {
-    const Complex* spectra;
-    const float* weights;
-    double* row_costs;
+    In<Complex> spectra;
+    In<float> weights;
+    Out<double> row_costs;
     Index padded, half;
     int squarings;
     __device__ void operator()(Index i) const {
-        const Complex* const row = spectra + i / padded * half * padded + i % padded;
-        const float* const row_weights = weights + i % padded;
+        const In<Complex> row = spectra + i / padded * half * padded + i % padded;
+        const In<float> row_weights = weights + i % padded;
         double sum = 0;
         for (Index bin = 0; bin < half * padded; bin += padded)
             sum += row_weights[bin] * lobe_cost(row[bin].re * row[bin].re + row[bin].im * row[bin].im, squarings);
@@ -48,12 +45,13 @@ struct SumRowCosts {
 
 /// In a fixed order, so that one seed gives one layout.
 struct SumOfRows {
-    const double* row_costs;
+    In<double> row_costs;
+    Out<double> totals;
     Index rows;
-    __host__ __device__ double operator()(Index layout) const {
+    __device__ void operator()(Index layout) const {
         double sum = 0;
         for (Index row = 0; row < rows; ++row) sum += row_costs[layout * rows + row];
-        return sum;
+        totals[layout] = sum;
     }
 };
 
@@ -65,32 +63,26 @@ void score_layouts(Pipeline& pipeline, const LayoutProblem& problem, std::span<d
     const Index bytes_each = (bins + 2 * problem.side * half) * Index{sizeof(Complex)};
     const Index batch = batch_size(problem.layouts(), bytes_each, pipeline.budget_bytes());
     pipeline.run(problem.layouts(), batch, [&](Lane& lane, Index first, Index count) {
-        const auto* const cells =
-            lane.upload<int>(problem.cells.subspan(first * problem.points, count * problem.points));
-        const auto* const weights = lane.upload<float>(problem.weights);
-        auto* const masks = lane.scratch<float>(count * problem.side * problem.padded);
-        auto* const rows = lane.scratch<Complex>(count * problem.side * half);
-        auto* const columns = lane.scratch<Complex>(count * bins);
-        auto* const row_costs = lane.scratch<double>(count * problem.padded);
-        auto* const totals = lane.scratch<double>(count);
+        const auto cells = lane.upload<int>(problem.cells.subspan(first * problem.points, count * problem.points));
+        const auto weights = lane.upload<float>(problem.weights);
+        const auto masks = lane.lines<float>(count * problem.side, problem.padded);
+        const auto rows = lane.lines<Complex>(count * problem.side, problem.padded, half);
+        const auto columns = lane.lines<Complex>(count * half, problem.padded);
+        const auto row_costs = lane.scratch<double>(count * problem.padded);
+        const auto totals = lane.scratch<double>(count);
 
-        check(cudaMemsetAsync(masks, 0, count * problem.side * problem.padded * sizeof(float), lane.stream()),
+        check(cudaMemsetAsync(masks.address(), 0, count * problem.side * problem.padded * sizeof(float),
+                              lane.queue().stream),
               "clear the masks");
-        launch_each(count * problem.points, lane.stream(),
+        launch_each(count * problem.points, lane.queue(),
                     MarkCells{cells, masks, problem.points, problem.side, problem.padded});
         lane.transform(masks, problem.padded, count * problem.side, rows);
-        launch_transpose(count, problem.padded, half, lane.stream(),
+        launch_transpose(count, problem.padded, half, lane.queue(),
                          MaskRowsToColumns{rows, columns, problem.side, problem.padded, half});
         lane.transform(columns, problem.padded, count * half, CUFFT_FORWARD);
-        launch_each(count * problem.padded, lane.stream(),
+        launch_each(count * problem.padded, lane.queue(),
                     SumRowCosts{columns, weights, row_costs, problem.padded, half, problem.squarings});
-
-#ifdef __CUDACC__
-        const auto policy = thrust::cuda::par.on(lane.stream());
-#else
-        const auto policy = standin::thrust_on(lane.stream(), thrust::device);
-#endif
-        thrust::tabulate(policy, totals, totals + count, SumOfRows{row_costs, problem.padded});
+        launch_each(count, lane.queue(), SumOfRows{row_costs, totals, problem.padded});
         lane.download_to(totals, scores.subspan(first, count));
     });
 }

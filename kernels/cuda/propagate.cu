@@ -1,6 +1,6 @@
 // The same three passes as on the CPU: batched cuFFT lines, with tiled transposes between them.
 // Rows of padding, evanescent columns and rows outside the window are never transformed.
-#include "kernels/cuda/runtime.cuh"
+#include "kernels/cuda/summary.cuh"
 
 namespace emilens::kernels::cuda {
 namespace {
@@ -8,8 +8,8 @@ namespace {
 struct DeviceAxis {
     Index samples, stride, padded, window_first, window, taps, pixels;
     double pitch, bin_width;
-    const int* first_tap;
-    const float* weight;
+    In<int> first_tap;
+    In<float> weight;
 };
 
 DeviceAxis upload_axis(Lane& lane, const LatticeAxis& axis) {
@@ -38,8 +38,8 @@ struct KeptColumns {
 };
 
 struct StuffRows {
-    const Complex* values;
-    Complex* rows;
+    In<Complex> values;
+    Out<Complex> rows;
     DeviceAxis x;
     __device__ void operator()(Index i) const {
         const Index node = i % x.padded;
@@ -49,8 +49,8 @@ struct StuffRows {
 };
 
 struct RowsToColumns {
-    const Complex* rows;
-    Complex* columns;
+    In<Complex> rows;
+    Out<Complex> columns;
     DeviceAxis y;
     KeptColumns band;
     [[nodiscard]] __device__ Complex read(Index plane, Index node, Index column) const {
@@ -64,8 +64,8 @@ struct RowsToColumns {
 
 /// Half of the rows of the focusing kernel; the other half mirrors them.
 struct SampleKernel {
-    const double* wavenumbers;
-    Complex* rows;
+    In<double> wavenumbers;
+    Out<Complex> rows;
     DeviceAxis x, y;
     double distance, scale;
     __device__ void operator()(Index i) const {
@@ -83,8 +83,8 @@ struct SampleKernel {
 };
 
 struct KernelRowsToColumns {
-    const Complex* rows;
-    Complex* columns;
+    In<Complex> rows;
+    Out<Complex> columns;
     Index padded_x, padded_y;
     [[nodiscard]] __device__ Complex read(Index plane, Index node, Index column) const {
         return rows[(plane * (padded_y / 2 + 1) + fold(node, padded_y)) * padded_x + column];
@@ -96,9 +96,9 @@ struct KernelRowsToColumns {
 
 /// Each thread finds one value of the transfer function, and applies it to every component.
 struct ApplyTransfer {
-    const double* wavenumbers;
-    const Complex* sampled;
-    Complex* columns;
+    In<double> wavenumbers;
+    In<Complex> sampled;
+    Out<Complex> columns;
     DeviceAxis x, y;
     KeptColumns band;
     Index components;
@@ -109,7 +109,7 @@ struct ApplyTransfer {
         const Index column = fold(band.bin(i % plane_size / y.padded), x.padded);
         const Index row = i % y.padded;
         Complex transfer;
-        if (sampled != nullptr) {
+        if (sampled) {
             transfer = sampled[(f * (x.padded / 2 + 1) + column) * y.padded + row];
         } else {
             const double kx = x.bin_width * static_cast<double>(column);
@@ -128,8 +128,8 @@ struct ApplyTransfer {
 };
 
 struct ColumnsToRows {
-    const Complex* columns;
-    Complex* rows;
+    In<Complex> columns;
+    Out<Complex> rows;
     DeviceAxis y;
     KeptColumns band;
     [[nodiscard]] __device__ Complex read(Index plane, Index bin, Index row) const {
@@ -143,12 +143,12 @@ struct ColumnsToRows {
 };
 
 struct BlendAlongX {
-    const Complex* rows;
-    Complex* out;
+    In<Complex> rows;
+    Out<Complex> out;
     DeviceAxis x;
     __device__ void operator()(Index i) const {
         const Index pixel = i % x.pixels;
-        const Complex* const line = rows + i / x.pixels * x.padded;
+        const In<Complex> line = rows + i / x.pixels * x.padded;
         Index node = wrap(x.window_first + x.first_tap[pixel], x.padded);
         Complex sum{0, 0};
         for (Index t = 0; t < x.taps; ++t) {
@@ -160,82 +160,99 @@ struct BlendAlongX {
 };
 
 struct BlendAlongY {
-    const Complex* rows;
-    Complex* image;
+    In<Complex> rows;
+    Out<Complex> image;
     DeviceAxis y;
     Index width;
     __device__ void operator()(Index i) const {
         const Index pixel = i / width % y.pixels;
-        const Complex* const column =
-            rows + (i / (width * y.pixels) * y.window + y.first_tap[pixel]) * width + i % width;
+        const In<Complex> column = rows + (i / (width * y.pixels) * y.window + y.first_tap[pixel]) * width + i % width;
         Complex sum{0, 0};
         for (Index t = 0; t < y.taps; ++t) sum = sum + y.weight[pixel * y.taps + t] * column[t * width];
         image[i] = sum;
     }
 };
 
-const Complex* transform_kernel(Lane& lane, const SampleKernel& recipe, Index frequencies) {
+In<Complex> transform_kernel(Lane& lane, const SampleKernel& recipe, Index frequencies) {
     const Index padded_x = recipe.x.padded;
     const Index padded_y = recipe.y.padded;
     SampleKernel sample = recipe;
-    sample.rows = lane.scratch<Complex>(frequencies * (padded_y / 2 + 1) * padded_x);
-    auto* const columns = lane.scratch<Complex>(frequencies * (padded_x / 2 + 1) * padded_y);
-    launch_each(frequencies * (padded_y / 2 + 1) * padded_x, lane.stream(), sample);
+    sample.rows = lane.lines<Complex>(frequencies * (padded_y / 2 + 1), padded_x);
+    const auto columns = lane.lines<Complex>(frequencies * (padded_x / 2 + 1), padded_y);
+    launch_each(frequencies * (padded_y / 2 + 1) * padded_x, lane.queue(), sample);
     lane.transform(sample.rows, padded_x, frequencies * (padded_y / 2 + 1), CUFFT_FORWARD);
-    launch_transpose(frequencies, padded_y, padded_x / 2 + 1, lane.stream(),
+    launch_transpose(frequencies, padded_y, padded_x / 2 + 1, lane.queue(),
                      KernelRowsToColumns{sample.rows, columns, padded_x, padded_y});
     lane.transform(columns, padded_y, frequencies * (padded_x / 2 + 1), CUFFT_FORWARD);
     return columns;
 }
 
-}  // namespace
+Index frequencies_in_a_batch(const Pipeline& pipeline, const PropagationProblem& problem) {
+    const PropagationPlan& plan = *problem.plan;
+    const Index lattice = plan.x.padded * plan.y.padded;
+    const Index in_a_plane = plan.x.samples * plan.y.samples + plan.x.pixels() * plan.y.pixels() + lattice +
+                             std::max(plan.y.samples, plan.y.window) * (plan.x.padded + plan.x.pixels());
+    return batch_size(std::ssize(problem.wavenumbers),
+                      (lattice + problem.components * in_a_plane) * Index{sizeof(Complex)}, pipeline.budget_bytes(),
+                      most_grid_layers / problem.components);
+}
 
-void propagate(Pipeline& pipeline, const PropagationProblem& problem, std::span<cfloat> image) {
+/// The image of some frequencies, which stays on the GPU.
+In<Complex> form_image(Lane& lane, const PropagationProblem& problem, Index first, Index count) {
     const PropagationPlan& plan = *problem.plan;
     const Index in_size = problem.components * plan.x.samples * plan.y.samples;
     const Index out_size = problem.components * plan.x.pixels() * plan.y.pixels();
-    const Index row_count = std::max(plan.y.samples, plan.y.window);
-    const Index lattice = plan.x.padded * plan.y.padded;
-    const Index values_each =
-        in_size + out_size + lattice + problem.components * (lattice + row_count * (plan.x.padded + plan.x.pixels()));
-    const Index frequencies = std::ssize(problem.wavenumbers);
-    const Index batch = batch_size(frequencies, values_each * Index{sizeof(Complex)}, pipeline.budget_bytes(),
-                                   most_grid_layers / problem.components);
+    const auto k = problem.wavenumbers.subspan(first, count);
+    const Index low = plan.highest_column(*std::max_element(k.begin(), k.end())) + 1;
+    const KeptColumns band{low, std::min(plan.x.padded, 2 * low), plan.x.padded};
+    const Index planes = count * problem.components;
+    const Queue queue = lane.queue();
+    const DeviceAxis x = upload_axis(lane, plan.x);
+    const DeviceAxis y = upload_axis(lane, plan.y);
+    const auto wavenumbers = lane.upload<double>(k);
+    const auto values = lane.upload<Complex>(problem.values.subspan(first * in_size, count * in_size));
+    const auto rows = lane.lines<Complex>(planes * std::max(y.samples, y.window), x.padded);
+    const auto columns = lane.lines<Complex>(planes * band.count, y.padded);
+    const auto blended = lane.scratch<Complex>(planes * y.window * x.pixels);
+    const auto out = lane.scratch<Complex>(count * out_size);
+    In<Complex> sampled;
+    if (plan.transfer == Transfer::sampled_kernel)
+        sampled = transform_kernel(lane, {wavenumbers, {}, x, y, plan.distance, plan.scale()}, count);
 
-    pipeline.run(frequencies, batch, [&](Lane& lane, Index first, Index count) {
-        const auto k = problem.wavenumbers.subspan(first, count);
-        // Rounding the band up lets neighbouring batches share a cuFFT plan.
-        const Index low = round_up(plan.highest_column(*std::max_element(k.begin(), k.end())) + 1, 16);
-        const KeptColumns band{low, std::min(plan.x.padded, 2 * low), plan.x.padded};
-        const Index planes = count * problem.components;
-        cudaStream_t stream = lane.stream();
-        const DeviceAxis x = upload_axis(lane, plan.x);
-        const DeviceAxis y = upload_axis(lane, plan.y);
-        const auto* const wavenumbers = lane.upload<double>(k);
-        const auto* const values = lane.upload<Complex>(problem.values.subspan(first * in_size, count * in_size));
-        auto* const rows = lane.scratch<Complex>(planes * row_count * x.padded);
-        auto* const columns = lane.scratch<Complex>(planes * band.count * y.padded);
-        auto* const blended = lane.scratch<Complex>(planes * y.window * x.pixels);
-        auto* const out = lane.scratch<Complex>(count * out_size);
-        const Complex* const sampled =
-            plan.transfer == Transfer::sampled_kernel
-                ? transform_kernel(lane, {wavenumbers, nullptr, x, y, plan.distance, plan.scale()}, count)
-                : nullptr;
+    launch_each(planes * y.samples * x.padded, queue, StuffRows{values, rows, x});
+    lane.transform(rows, x.padded, planes * y.samples, CUFFT_FORWARD);
+    launch_transpose(planes, y.padded, band.count, queue, RowsToColumns{rows, columns, y, band});
+    lane.transform(columns, y.padded, planes * band.count, CUFFT_FORWARD);
+    launch_each(count * band.count * y.padded, queue,
+                ApplyTransfer{wavenumbers, sampled, columns, x, y, band, problem.components, plan.distance,
+                              plan.scale(), plan.log_evanescent_gain});
+    lane.transform(columns, y.padded, planes * band.count, CUFFT_INVERSE);
+    launch_transpose(planes, x.padded, y.window, queue, ColumnsToRows{columns, rows, y, band});
+    lane.transform(rows, x.padded, planes * y.window, CUFFT_INVERSE);
+    launch_each(planes * y.window * x.pixels, queue, BlendAlongX{rows, blended, x});
+    launch_each(count * out_size, queue, BlendAlongY{blended, out, y, x.pixels});
+    return out;
+}
 
-        launch_each(planes * y.samples * x.padded, stream, StuffRows{values, rows, x});
-        lane.transform(rows, x.padded, planes * y.samples, CUFFT_FORWARD);
-        launch_transpose(planes, y.padded, band.count, stream, RowsToColumns{rows, columns, y, band});
-        lane.transform(columns, y.padded, planes * band.count, CUFFT_FORWARD);
-        launch_each(count * band.count * y.padded, stream,
-                    ApplyTransfer{wavenumbers, sampled, columns, x, y, band, problem.components, plan.distance,
-                                  plan.scale(), plan.log_evanescent_gain});
-        lane.transform(columns, y.padded, planes * band.count, CUFFT_INVERSE);
-        launch_transpose(planes, x.padded, y.window, stream, ColumnsToRows{columns, rows, y, band});
-        lane.transform(rows, x.padded, planes * y.window, CUFFT_INVERSE);
-        launch_each(planes * y.window * x.pixels, stream, BlendAlongX{rows, blended, x});
-        launch_each(count * out_size, stream, BlendAlongY{blended, out, y, x.pixels});
-        lane.download_to(out, image.subspan(first * out_size, count * out_size));
-    });
+}  // namespace
+
+void propagate(Pipeline& pipeline, const PropagationProblem& problem, std::span<cfloat> image) {
+    const Index size = problem.components * problem.plan->x.pixels() * problem.plan->y.pixels();
+    pipeline.run(std::ssize(problem.wavenumbers), frequencies_in_a_batch(pipeline, problem),
+                 [&](Lane& lane, Index first, Index count) {
+                     lane.download_to(form_image(lane, problem, first, count),
+                                      image.subspan(first * size, count * size));
+                 });
+}
+
+void summarise(Pipeline& pipeline, const PropagationProblem& problem, const ImageSummary& summary) {
+    pipeline.run(std::ssize(problem.wavenumbers), frequencies_in_a_batch(pipeline, problem),
+                 [&](Lane& lane, Index first, Index count) {
+                     add_to_summary(lane,
+                                    {form_image(lane, problem, first, count), first, count, problem.components,
+                                     problem.plan->x.pixels(), problem.plan->y.pixels()},
+                                    summary);
+                 });
 }
 
 }  // namespace emilens::kernels::cuda

@@ -6,9 +6,9 @@ namespace {
 
 template <class Sample>
 struct ApplyWindow {
-    const Sample* samples;
-    const float* window;
-    float* lines;
+    In<Sample> samples;
+    In<float> window;
+    Out<float> lines;
     Index sample_count, length;
     __device__ void operator()(Index i) const {
         const Index t = i % length;
@@ -18,9 +18,9 @@ struct ApplyWindow {
 };
 
 struct SumProducts {
-    const Complex* spectra;
-    const int* bins;
-    Phasor<double>* sums;
+    In<Complex> spectra;
+    In<int> bins;
+    Out<Phasor<double>> sums;
     Index records, channels, bin_count, half;
     __device__ void operator()(Index index) const {
         const Index pair = index / bin_count;
@@ -29,7 +29,7 @@ struct SumProducts {
         const Index j = pair - pair_index(i, 0);
         Phasor<double> sum{0, 0};
         for (Index record = 0; record < records; ++record) {
-            const Complex* const at_bin = spectra + record * channels * half + bins[index % bin_count];
+            const In<Complex> at_bin = spectra + record * channels * half + bins[index % bin_count];
             const Complex product = at_bin[i * half] * conjugate(at_bin[j * half]);
             sum = sum + Phasor<double>{product.re, product.im};
         }
@@ -48,19 +48,18 @@ void add_cross_spectra(Pipeline& pipeline, const SpectraProblem& problem, std::s
                    pipeline.budget_bytes());
     pipeline.run(problem.records(), batch, [&](Lane& lane, Index first, Index count) {
         const Index line_count = count * problem.channels;
-        const auto* const data =
-            lane.upload<std::byte>(problem.data.subspan(first * record_bytes, count * record_bytes));
-        const auto* const window = lane.upload<float>(problem.window);
-        const auto* const bins = lane.upload<int>(problem.bins);
-        auto* const lines = lane.scratch<float>(line_count * length);
-        auto* const spectra = lane.scratch<Complex>(line_count * half);
-        auto* const totals = lane.scratch<Phasor<double>>(std::ssize(sums));
-        with_samples(problem.type, data, [&]<class Sample>(const Sample* samples) {
-            launch_each(line_count * length, lane.stream(),
-                        ApplyWindow<Sample>{samples, window, lines, problem.samples(), length});
+        const auto data = lane.upload<std::byte>(problem.data.subspan(first * record_bytes, count * record_bytes));
+        const auto window = lane.upload<float>(problem.window);
+        const auto bins = lane.upload<int>(problem.bins);
+        const auto lines = lane.lines<float>(line_count, length);
+        const auto spectra = lane.lines<Complex>(line_count, length, half);
+        const auto totals = lane.scratch<Phasor<double>>(std::ssize(sums));
+        with_samples(problem.type, data.address(), [&]<class Sample>(const Sample*) {
+            launch_each(line_count * length, lane.queue(),
+                        ApplyWindow<Sample>{data.as<const Sample>(), window, lines, problem.samples(), length});
         });
         lane.transform(lines, length, line_count, spectra);
-        launch_each(std::ssize(sums), lane.stream(),
+        launch_each(std::ssize(sums), lane.queue(),
                     SumProducts{spectra, bins, totals, count, problem.channels, std::ssize(problem.bins), half});
         lane.download<cdouble>(totals, std::ssize(sums), [sums](std::span<const cdouble> part) {
             for (std::size_t i = 0; i < part.size(); ++i) sums[i] += part[i];

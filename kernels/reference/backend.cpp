@@ -208,7 +208,12 @@ public:
         });
     }
 
-    void score_placements(const PlacementProblem& problem, std::span<double> peaks, std::span<double> fields) override {
+    void score_placements(std::span<const PlacementJob> jobs) override {
+        for (const PlacementJob& job : jobs) score_placement(job.problem, job.peaks, job.fields);
+    }
+
+private:
+    static void score_placement(const PlacementProblem& problem, std::span<double> peaks, std::span<double> fields) {
         std::ranges::fill(peaks, 0);
         auto out = fields.begin();
         for (Index slice = 0; slice < problem.layouts() * problem.channels(); ++slice) {

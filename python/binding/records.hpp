@@ -73,7 +73,7 @@ EMILENS_RECORD(ReportHeading, FIELD(title), FIELD(device_name), FIELD(operator_n
 
 // The parts of results
 EMILENS_RECORD(RunRecord, FIELD(warnings), FIELD(warning_codes), FIELD(backend), FIELD(seed), FIELD(threads),
-               FIELD(stage_seconds));
+               FIELD(stage_seconds), FIELD(device_note));
 EMILENS_RECORD(Assessment, FIELD(trust), FIELD(reasons));
 EMILENS_RECORD(Leak, FIELD(kind), FIELD(x_m), FIELD(y_m), FIELD(sigma_x_m), FIELD(sigma_y_m), FIELD(level_db),
                FIELD(spectrum_db), FIELD(length_m), FIELD(angle_deg), FIELD(width_m), FIELD(shape), FIELD(z_m),

@@ -16,6 +16,7 @@ class RunRecord:
     seed: int
     threads: int
     stage_seconds: list[tuple[str, float]]
+    device_note: str
 
 
 @dataclass(frozen=True)

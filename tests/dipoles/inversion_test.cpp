@@ -41,7 +41,7 @@ TEST(LCurve, TheEndOfTheRangeIsNoCorner) {
 TEST(Dipoles, AllZerosGiveNone) {
     const Scan scan{
         ScanKind::field, grid_points({0, 0.002, 5}, {0, 0.002, 5}, 0.002), {4e8}, {"Hx"}, std::vector<cfloat>(25)};
-    Context context = make_context(Device::cpu);
+    Context context(kernels::make_cpu_backend());
     const auto sets = stochastic::find_dipoles(scan, {}, context);
     EXPECT_TRUE(sets[0].dipoles.empty());
     EXPECT_EQ(sets[0].map.lambda, 0);

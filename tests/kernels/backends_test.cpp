@@ -98,6 +98,7 @@ TEST_P(Backends, DipoleGramAndFields) {
     const std::vector<kernels::Pickup> pickups{{false, false, 0}, {false, true, 1}, {false, true, 2, 2},
                                                {true, true, 0},   {true, false, 1}, {true, true, 2}};
     const kernels::PatternSeries pattern{3, 0.5F, {{1, 0}, {-0.3F, 0.1F}, {0.1F, 0}}, {{1, 0}, {-0.1F, 0}, {0, 0.2F}}};
+    const kernels::PatternSeries real{2, 0.3F, {{1, 0}, {-0.3F, 0}}, {{0.9F, 0}, {0.2F, 0}}};
     const kernels::PatternSeries ideal{};
     for (const Index samples : {1, 63, 65, 255, 257, 800}) {
         const auto positions = scattered(samples, 0.5, 0.1);
@@ -112,8 +113,9 @@ TEST_P(Backends, DipoleGramAndFields) {
         const auto gain = noise(6 * samples, random);
         const auto given = noise(6 * samples, random);
         const std::vector<kernels::DipoleProblem> problems{{positions, pickups, &pattern, 100, terms, 8, gain, {given}},
-                                                           {positions, pickups, &ideal, 250, terms, 8, {}, {gain}}};
-        for (std::size_t p = 0; p < 2; ++p) {
+                                                           {positions, pickups, &ideal, 250, terms, 8, {}, {gain}},
+                                                           {positions, pickups, &real, 170, terms, 8, {}, {given}}};
+        for (std::size_t p = 0; p < problems.size(); ++p) {
             const auto gram = [&](Backend& b, auto out) { std::ranges::copy(b.dipole_gram(problems)[p], out.begin()); };
             const auto fields = [&](Backend& b, auto out) {
                 std::ranges::copy(b.dipole_fields(problems)[p], out.begin());
@@ -197,11 +199,18 @@ TEST_P(Backends, Placements) {
         std::vector<kernels::Pose> poses(3 * layouts);
         for (auto& pose : poses) pose = {0.5 * random.normal_point(), random.normal_point()};
         const kernels::PlacementProblem problem{radii, alphas, dipoles, points, 2, poses};
-        EXPECT_LT(error_of<double>(layouts * 58,
-                                   [&](Backend& b, auto out) {
-                                       b.score_placements(problem, out.first(4 * layouts), out.subspan(4 * layouts));
-                                   }),
-                  1e-10);
+        EXPECT_LT(
+            error_of<double>(
+                layouts * 58 + 2,
+                [&](Backend& b, auto out) {
+                    b.score_placements(std::array{
+                        kernels::PlacementJob{problem, out.first(4 * layouts), out.subspan(4 * layouts, 54 * layouts)},
+                        kernels::PlacementJob{{radii, std::span(alphas).first(3), std::span(dipoles).first(1), points,
+                                               2, std::span(poses).last(3)},
+                                              out.last(2),
+                                              {}}});
+                }),
+            1e-10);
     }
 }
 

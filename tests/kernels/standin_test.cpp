@@ -1,5 +1,9 @@
 // What only the stand-in can show: refusals, small budgets and the self-check.
+#include <future>
+
+#include "host/core/device_choice.hpp"
 #include "host/core/sampling.hpp"
+#include "host/core/tasks.hpp"
 #include "host/imaging/imager.hpp"
 #include "kernels/cuda/runtime.cuh"
 #include "tests/support.hpp"
@@ -7,9 +11,9 @@
 namespace emilens::testing {
 namespace {
 
-std::unique_ptr<kernels::Backend> open_standin(std::size_t budget = 0) {
+std::unique_ptr<kernels::Backend> open_standin(std::size_t budget = 0, int gpu = 0) {
     std::unique_ptr<kernels::Backend> backend;
-    emilens_open_cuda(0, budget, &backend);
+    emilens_open_cuda(gpu, budget, &backend);
     return backend;
 }
 
@@ -59,14 +63,127 @@ TEST(Gpu, ARefusalIsAnErrorAndNotZeros) {
     }
 }
 
-TEST(Gpu, AutoTrustsOnlyAGpuThatPassesItsSelfCheck) {
+TEST(Gpu, AFailedAllocationIsNotBlamedOnTheNextLaunch) {
+    const auto backend = open_standin();
+    standin::faults.refuse_allocations = true;
+    EXPECT_THROW(sweep_on(*backend, imaging::Algorithm::direct_sum), std::runtime_error);
+    standin::faults = {};
+    EXPECT_EQ(cudaGetLastError(), cudaSuccess);
+}
+
+TEST(Gpu, TheSecondGpuServesAnyThread) {
+    const auto backend = open_standin(0, 1);
+    const auto image =
+        std::async(std::launch::async, [&] { return sweep_on(*backend, imaging::Algorithm::convolution); }).get();
+    EXPECT_LT(relative_error(image, sweep_on(*kernels::make_cpu_backend(), imaging::Algorithm::convolution)), 1e-4);
+}
+
+struct CopyOne {
+    const float* from;
+    kernels::cuda::Out<float> to;
+    void operator()(Index i) const { to[i] = from[i]; }
+};
+
+TEST(Gpu, APointerOfTheHostReachesNoKernel) {
+    static_assert(!std::is_constructible_v<kernels::cuda::In<float>, const float*>);
+    kernels::cuda::Gpu gpu(0, 1 << 20, 1);
+    kernels::cuda::Lane lane(gpu);
+    const std::vector<float> on_heap(1);
+    const float on_stack = 0;
+    for (const float* const pointer : {on_heap.data(), &on_stack})
+        EXPECT_THROW(launch_each(1, lane.queue(), CopyOne{pointer, lane.scratch<float>(1)}), std::runtime_error);
+}
+
+TEST(Gpu, HeldArraysAreCopiedDirectlyOrOnce) {
+    const std::vector<float> values(1000, 2);
+    for (const auto& [holding, refused, uploaded, staged] : {std::tuple(kernels::Holding::in_place, false, 8000, 0),
+                                                             {kernels::Holding::in_place, true, 8000, 8000},
+                                                             {kernels::Holding::unchanged, false, 4000, 4000}}) {
+        kernels::cuda::Gpu gpu(0, 1 << 20, 1);
+        kernels::cuda::Lane lane(gpu);
+        const kernels::Hold hold = gpu.held.add(std::as_bytes(std::span(values)), holding);
+        standin::counts().clear();
+        standin::faults.refuse_pinning = refused;
+        lane.upload<float>(std::span(values));
+        lane.upload<float>(std::span(values));
+        EXPECT_EQ(standin::counts()["uploaded_bytes"], uploaded);
+        EXPECT_EQ(standin::counts()["staged_bytes"], staged);
+        lane.finish();
+        standin::faults = {};
+    }
+}
+
+TEST(Gpu, FocusFillsTheGpuInBoundedLaunches) {
+    for (const auto& [samples, pixels, frequencies] :
+         {std::tuple<Index, Index, Index>(3000, 65536, 1), {3000, 65536, 8}, {2809, 11449, 5}, {100000, 4000000, 8}}) {
+        const auto launches = kernels::cuda::plan_focus(samples, pixels, 1, frequencies, Index{1} << 30);
+        EXPECT_GE(launches.pixel_blocks * launches.slabs, 1000);
+        EXPECT_LE(launches.samples * pixels * frequencies, 10'000'000'000);
+        EXPECT_GE(launches.slabs * launches.slab_samples, launches.samples);
+    }
+}
+
+/// A call that gains a little on a GPU, against one core.
+void offer_work(kernels::Backend& backend) {
+    const std::vector<Point> positions(300, {0, 0, 1});
+    const std::vector<double> weights(300, 1);
+    const std::vector<cfloat> values(300);
+    std::vector<cfloat> image(Index{100} * 100);
+    backend.focus({positions, weights, std::array{100.0}, 1, values, {0, 0.01, 100}, {0, 0.01, 100}}, image);
+}
+
+TEST(Gpu, AutoOpensTheGpuOnlyOnceThatWouldHavePaid) {
+    int openings = 0;
+    DeviceChoice choice(
+        [&] {
+            ++openings;
+            return open_standin();
+        },
+        1);
+    sweep_on(choice, imaging::Algorithm::convolution);
+    EXPECT_EQ(choice.name(), "cpu");
+    for (int call = 0; call < 100'000 && openings == 0; ++call) offer_work(choice);
+    EXPECT_TRUE(choice.name().starts_with("cuda"));
+    standin::counts().clear();
+    sweep_on(choice, imaging::Algorithm::convolution);
+    EXPECT_EQ(standin::counts()["launches"], 0);
+    offer_work(choice);
+    EXPECT_GT(standin::counts()["launches"], 0);
+    EXPECT_EQ(openings, 1);
+}
+
+TEST(Gpu, OnlyAGpuThatPassesItsSelfCheckIsUsed) {
     const auto open = [] { return open_standin(); };
-    EXPECT_TRUE(make_context(Device::automatic, open).backend->name().starts_with("cuda"));
+    Context context(nullptr);
+    choose_backend(Device::cuda, open, context);
+    EXPECT_TRUE(context.backend->is_gpu());
     standin::faults.refuse_launches = true;
-    const Context context = make_context(Device::automatic, open);
+    EXPECT_THROW(choose_backend(Device::cuda, open, context), std::runtime_error);
+    context.backend = std::make_shared<DeviceChoice>([&] { return gpu_or_warning(open, context); }, 1);
+    for (int call = 0; call < 100'000 && context.warnings.empty(); ++call) offer_work(*context.backend);
     EXPECT_EQ(context.backend->name(), "cpu");
-    EXPECT_TRUE(mentions(context.warnings, "self-check"));
-    EXPECT_THROW(make_context(Device::cuda, open), std::runtime_error);
+    EXPECT_EQ(context.warning_codes, std::vector<std::string>{"gpu_self_check_failed"});
+    standin::faults = {};
+}
+
+TEST(Gpu, TasksInStepShareTheirCallsAndTheirFailure) {
+    const Context context(open_standin());
+    const std::vector radii{0.1};
+    const std::vector<kernels::UnitDipole> dipoles{{0, 0, {}, {0, 0, 1}}};
+    const std::vector<kernels::SensorPoint> points{{0, {}}};
+    std::vector<double> peaks(40);
+    const auto task = [&](Index t, kernels::Backend& backend) {
+        const std::vector<kernels::Pose> poses{{{0, 0, 1.0 + static_cast<double>(t)}, {}}};
+        for (Index call = 0; call <= t % 3; ++call)
+            backend.score_placements(std::array{
+                kernels::PlacementJob{{radii, radii, dipoles, points, 1, poses}, std::span(peaks).subspan(t, 1), {}}});
+    };
+    standin::counts().clear();
+    for_each_task(context, std::ssize(peaks), task);
+    EXPECT_EQ(standin::counts()["launches"], 3);
+    for (std::size_t t = 0; t < peaks.size(); ++t) EXPECT_NEAR(peaks[t] * std::pow(t + 1, 3), 2, 1e-12);
+    standin::faults.refuse_launches = true;
+    EXPECT_THROW(for_each_task(context, std::ssize(peaks), task), std::runtime_error);
     standin::faults = {};
 }
 

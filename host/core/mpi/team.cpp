@@ -31,9 +31,9 @@ public:
     [[nodiscard]] int local_rank() const override { return local_rank_; }
     [[nodiscard]] int local_size() const override { return local_size_; }
 
-    void send(std::span<const std::byte> bytes) override {
+    void send(int rank, std::span<const std::byte> bytes) override {
         for (std::size_t done = 0; done < bytes.size(); done += message_bytes) {
-            MPI_Send(&bytes[done], static_cast<int>(std::min(message_bytes, bytes.size() - done)), MPI_BYTE, 0, 0,
+            MPI_Send(&bytes[done], static_cast<int>(std::min(message_bytes, bytes.size() - done)), MPI_BYTE, rank, 0,
                      MPI_COMM_WORLD);
         }
     }

@@ -2,10 +2,17 @@
 
 // Enough of the CUDA runtime to run the .cu files on the host. Work on a stream is deferred until the
 // stream is synchronised, so a missing wait or a reused buffer gives a wrong answer here too.
+#include <atomic>
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <cstring>
 #include <functional>
+#include <map>
+#include <set>
+#include <span>
+#include <string>
+#include <vector>
 
 #define __global__
 #define __device__
@@ -20,12 +27,14 @@ struct dim3 {
 };
 inline dim3 threadIdx, blockIdx, blockDim, gridDim;
 
-enum cudaError_t { cudaSuccess, cudaErrorMemoryAllocation, cudaErrorInvalidConfiguration, cudaErrorInvalidValue };
+enum cudaError_t { cudaSuccess, cudaErrorMemoryAllocation, cudaErrorInvalidConfiguration, cudaErrorInvalidValue, cudaErrorIllegalAddress, cudaErrorInvalidResourceHandle };
 enum cudaMemcpyKind { cudaMemcpyHostToDevice, cudaMemcpyDeviceToHost };
 constexpr unsigned cudaStreamNonBlocking = 1;
+constexpr unsigned cudaHostRegisterDefault = 0;
 using cudaStream_t = struct StandinStream*;
 struct cudaDeviceProp {
     const char* name;
+    int multiProcessorCount;
 };
 
 const char* cudaGetErrorString(cudaError_t error);
@@ -36,6 +45,8 @@ cudaError_t cudaGetDeviceProperties(cudaDeviceProp* properties, int device);
 cudaError_t cudaMemGetInfo(std::size_t* free_bytes, std::size_t* total_bytes);
 cudaError_t cudaMalloc(void** pointer, std::size_t bytes);
 cudaError_t cudaMallocHost(void** pointer, std::size_t bytes);
+cudaError_t cudaHostRegister(void* pointer, std::size_t bytes, unsigned flags);
+cudaError_t cudaHostUnregister(void* pointer);
 cudaError_t cudaFree(void* pointer);
 cudaError_t cudaFreeHost(void* pointer);
 cudaError_t cudaStreamCreateWithFlags(cudaStream_t* stream, unsigned flags);
@@ -47,25 +58,51 @@ cudaError_t cudaMemsetAsync(void* to, int value, std::size_t bytes, cudaStream_t
 void __syncthreads();
 inline float rsqrtf(float value) { return 1 / std::sqrt(value); }
 inline float __fdividef(float a, float b) { return a / b; }
-inline void atomicAdd(float* target, float value) { *target += value; }
+/// These err as much as CUDA's guide allows within half a turn of zero, and it promises nothing beyond.
+inline float __sinf(float angle) { return std::abs(angle) < 3.15F ? std::sin(angle) + 3.6e-7F : NAN; }
+inline float __cosf(float angle) { return std::abs(angle) < 3.15F ? std::cos(angle) - 4.2e-7F : NAN; }
+inline void atomicAdd(float* target, float value) { std::atomic_ref(*target).fetch_add(value, std::memory_order_relaxed); }
 
 namespace standin {
 
 struct Faults {
     bool refuse_launches = false;
     bool refuse_allocations = false;
+    bool refuse_pinning = false;
 };
 inline Faults faults;
 inline std::size_t peak_device_bytes = 0;
+/// What has been asked of the GPU, by name. Where EMILENS_STANDIN_COUNTS names a file, they end up there, one a line.
+std::map<std::string, std::size_t>& counts();
+/// Each kernel that any code launches takes a number when the program starts.
+inline std::size_t compiled_kernels = 0;
+template <auto kernel>
+inline const std::size_t kernel_number = compiled_kernels++;
+inline std::set<std::size_t> launched_kernels;
 
+/// An arena says which of its bytes are in use, so that AddressSanitizer can guard the others.
+void lend(void* array, std::size_t bytes);
+void reclaim(void* chunk, std::size_t bytes);
+
+/// Whether these bytes lie in the memory of the stream's GPU, which is the current one.
+bool is_on_gpu(const void* pointer, std::size_t bytes, cudaStream_t stream);
 void enqueue(cudaStream_t stream, std::function<void()> work);
-void launch(dim3 grid, dim3 block, cudaStream_t stream, const std::function<void()>& thread_body);
+void launch_words(std::size_t kernel, dim3 grid, dim3 block, cudaStream_t stream, std::span<const std::uintptr_t> words, const std::function<void()>& thread_body);
 
-/// Thrust's host system runs at once, so the stream's earlier work must be done.
-template <class Policy>
-Policy thrust_on(cudaStream_t stream, Policy policy) {
-    cudaStreamSynchronize(stream);
-    return policy;
+/// Each word of the arguments is checked, in case it points into the host's memory.
+template <auto kernel, class... Arguments>
+void launch(dim3 grid, dim3 block, cudaStream_t stream, Arguments... arguments) {
+    std::vector<std::uintptr_t> words;
+    const auto add = [&](auto argument) {
+#if __has_builtin(__builtin_clear_padding)
+        __builtin_clear_padding(&argument);
+#endif
+        const std::size_t count = sizeof argument / sizeof(std::uintptr_t);
+        words.resize(words.size() + count);
+        std::memcpy(words.data() + words.size() - count, &argument, count * sizeof(std::uintptr_t));
+    };
+    (add(arguments), ...);
+    launch_words(kernel_number<kernel>, grid, block, stream, words, [=] { kernel(arguments...); });
 }
 
 }  // namespace standin

@@ -15,12 +15,20 @@ using emilens::kernels::Fft;
 struct Plan {
     long long length = 0, batch = 0;
     cudaStream_t stream = nullptr;
+    void* work_area = nullptr;
 };
+constexpr std::size_t work_area_bytes = 64;
 std::map<cufftHandle, Plan> plans;
 
 template <class Host, class Device>
 cufftResult execute(const Plan& plan, Fft::Kind kind, const Device* in, cufftComplex* out) {
+    if (!standin::is_on_gpu(in, 1, plan.stream) || !standin::is_on_gpu(out, 1, plan.stream) ||
+        !standin::is_on_gpu(plan.work_area, work_area_bytes, plan.stream) ||
+        reinterpret_cast<std::uintptr_t>(in) % sizeof(cufftComplex) != 0)
+        return CUFFT_INVALID_VALUE;
+    ++standin::counts()["transforms"];
     standin::enqueue(plan.stream, [=] {
+        std::memset(plan.work_area, 0, work_area_bytes);
         const long long bins = kind == Fft::Kind::real_forward ? plan.length / 2 + 1 : plan.length;
         const Fft transform(kind, plan.length);
         AlignedVector<Host> line(plan.length);
@@ -51,7 +59,17 @@ cufftResult cufftMakePlanMany64(cufftHandle plan, int rank, const long long* siz
                         in_distance == *size && out_distance == (type == CUFFT_R2C ? *size / 2 + 1 : *size);
     if (rank != 1 || batch < 1 || !packed) return CUFFT_INVALID_SIZE;
     plans.at(plan) = {*size, batch, nullptr};
-    *work_bytes = 0;
+    *work_bytes = work_area_bytes;
+    ++standin::counts()["plans"];
+    return CUFFT_SUCCESS;
+}
+
+cufftResult cufftSetAutoAllocation(cufftHandle /*plan*/, int allocates) {
+    return allocates == 0 ? CUFFT_SUCCESS : CUFFT_INVALID_VALUE;
+}
+
+cufftResult cufftSetWorkArea(cufftHandle plan, void* area) {
+    plans.at(plan).work_area = area;
     return CUFFT_SUCCESS;
 }
 

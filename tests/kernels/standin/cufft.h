@@ -2,7 +2,7 @@
 
 #include "cuda_runtime.h"
 
-enum cufftResult { CUFFT_SUCCESS, CUFFT_INVALID_SIZE };
+enum cufftResult { CUFFT_SUCCESS, CUFFT_INVALID_SIZE, CUFFT_INVALID_VALUE };
 enum cufftType { CUFFT_R2C, CUFFT_C2C };
 constexpr int CUFFT_FORWARD = -1;
 constexpr int CUFFT_INVERSE = 1;
@@ -16,6 +16,8 @@ cufftResult cufftMakePlanMany64(cufftHandle plan, int rank, const long long* siz
                                 long long in_stride, long long in_distance, const long long* out_embed,
                                 long long out_stride, long long out_distance, cufftType type, long long batch,
                                 std::size_t* work_bytes);
+cufftResult cufftSetAutoAllocation(cufftHandle plan, int allocates);
+cufftResult cufftSetWorkArea(cufftHandle plan, void* area);
 cufftResult cufftSetStream(cufftHandle plan, cudaStream_t stream);
 cufftResult cufftExecC2C(cufftHandle plan, cufftComplex* in, cufftComplex* out, int direction);
 cufftResult cufftExecR2C(cufftHandle plan, float* in, cufftComplex* out);
