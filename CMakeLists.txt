@@ -38,6 +38,14 @@ add_subdirectory(kernels)
 add_subdirectory(hw)
 add_subdirectory(host)
 
+# The program, and the modules that it loads when it runs.
+add_custom_target(emilens_runtime)
+foreach(target emilens_program emilens_cuda emilens_mpi)
+  if(TARGET ${target})
+    add_dependencies(emilens_runtime ${target})
+  endif()
+endforeach()
+
 if(EMILENS_BINDING)
   add_subdirectory(python)
 endif()

@@ -7,21 +7,14 @@ from pathlib import Path
 
 import h5py
 import numpy as np
-from harness import PROGRAM, ROOT, Cost, command, contest, native, relative_error, row, timed
-
-
-def simulate(frequencies: int, path: str) -> None:
-    holes = "[{x: -0.2m, y: 0.1m}, {x: 0.1m, y: 0.3m, level: -6dB}, {x: 0.2m, y: -0.2m, level: -12dB}]"
-    probe = "{size: 1020mm, pitch: 4mm, distance: 50mm}"
-    Path("scene.yaml").write_text(f"frequency: 8GHz:12GHz:{frequencies}\nprobe: {probe}\nholes: {holes}\nsnr: 30dB\n")
-    command(PROGRAM, "simulate", "scene.yaml", "-o", path)
+from harness import PROGRAM, ROOT, TRIES, Cost, command, contest, native, relative_error, row, simulate_sweep, timed
 
 
 def whole_sweep() -> None:
-    simulate(401, "sweep.h5")
-    ours = command(PROGRAM, "image", "sweep.h5", "-o", "out", repeats=3)
+    simulate_sweep(401, "sweep.h5")
+    ours = command(PROGRAM, "image", "sweep.h5", "-o", "out", repeats=TRIES)
     stages = json.loads(Path("out/result.json").read_text())["stage_seconds"]
-    script = command(sys.executable, ROOT / "bench/peers.py", "sweep.h5", "scipy.h5", repeats=3)
+    script = command(sys.executable, ROOT / "bench/peers.py", "sweep.h5", "scipy.h5", repeats=TRIES)
     small = command(PROGRAM, "image", "sweep.h5", "-o", "small", "--memory", "256MB")
     with h5py.File("out/image.h5") as a, h5py.File("scipy.h5") as b, h5py.File("small/image.h5") as c:
         script.error = relative_error(b["field"][::100], a["field"][::100, 0])
@@ -35,7 +28,7 @@ def from_python() -> None:
     sys.path.insert(0, str(ROOT / "build/python"))
     import emilens
 
-    simulate(401, "sweep.h5")
+    simulate_sweep(401, "sweep.h5")
     scan = emilens.read_scan("sweep.h5")
     pairs = [(timed(lambda: emilens.image(scan), 1), native("library_image_seconds", b"sweep.h5")) for _ in range(5)]
     ours, library = min((cost for cost, _ in pairs), key=lambda cost: cost.seconds), min(time for _, time in pairs)
@@ -44,8 +37,8 @@ def from_python() -> None:
 
 def scaling() -> None:
     """Without the cube, so that the disk is not what is measured."""
-    simulate(401, "sweep.h5")
-    simulate(4010, "long.h5")
+    simulate_sweep(401, "sweep.h5")
+    simulate_sweep(4010, "long.h5")
     flags = ["-o", "out", "--memory", "256MB", "--no-cube"]
     base = command(PROGRAM, "image", "sweep.h5", *flags, repeats=2)
     for name, arguments in (("frequencies", ["long.h5"]), ("pixels", ["sweep.h5", "--pixel", "1.26mm"])):
@@ -87,9 +80,9 @@ def dipole_map() -> None:
 def tables() -> None:
     costs = []
     for frequencies in (15, 153):
-        simulate(frequencies, "table.csv")
-        costs.append(command(PROGRAM, "info", "table.csv", repeats=2))
-    pandas = command(sys.executable, "-c", "import pandas; pandas.read_csv('table.csv')")
+        simulate_sweep(frequencies, "table.csv")
+        costs.append(command(PROGRAM, "info", "table.csv", repeats=TRIES))
+    pandas = command(sys.executable, "-c", "import pandas; pandas.read_csv('table.csv')", repeats=TRIES)
     limit = f"{costs[1].seconds / costs[0].seconds * 15 / 153 * 10:.1f}× a tenth of the rows (target 10)"
     contest("Table, 10 million rows", costs[1], {"pandas": pandas}, limit)
     Path("table.csv").unlink()

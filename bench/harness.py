@@ -15,7 +15,10 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 ROOT = Path(__file__).resolve().parents[1]
-PROGRAM = ROOT / "build/emilens"
+BUILD = Path(os.environ.get("EMILENS_BUILD", ROOT / "build"))
+PROGRAM = BUILD / "emilens"
+# emilens and its peers all get the best of so many.
+TRIES = 3
 CORES = len(os.sched_getaffinity(0))
 LIGHT = 299792458.0
 
@@ -29,7 +32,7 @@ class Cost:
 
 @functools.cache
 def library() -> ctypes.CDLL:
-    return ctypes.CDLL(str(ROOT / "build/libemilens_bench.so"))
+    return ctypes.CDLL(str(BUILD / "libemilens_bench.so"))
 
 
 def native(name: str, *arguments: Any) -> float:
@@ -50,7 +53,7 @@ def memory_field(process: int | str, name: str) -> float:
     return next((int(line.split()[1]) * 1024 / 1e6 for line in lines if line.startswith(name)), 0.0)
 
 
-def timed(work: Callable[[], Any], repeats: int = 3) -> Cost:
+def timed(work: Callable[[], Any], repeats: int = TRIES) -> Cost:
     """The best of several runs, and the memory that they took beyond their arguments."""
     Path("/proc/self/clear_refs").write_text("5")
     before, best = memory_field("self", "VmRSS"), np.inf
@@ -74,6 +77,13 @@ def command(*arguments: Any, repeats: int = 1) -> Cost:
             raise RuntimeError(f"failed: {arguments}")
         best = min(best, time.perf_counter() - start)
     return Cost(best, peak)
+
+
+def simulate_sweep(frequencies: int, path: str) -> None:
+    holes = "[{x: -0.2m, y: 0.1m}, {x: 0.1m, y: 0.3m, level: -6dB}, {x: 0.2m, y: -0.2m, level: -12dB}]"
+    probe = "{size: 1020mm, pitch: 4mm, distance: 50mm}"
+    Path("scene.yaml").write_text(f"frequency: 8GHz:12GHz:{frequencies}\nprobe: {probe}\nholes: {holes}\nsnr: 30dB\n")
+    command(PROGRAM, "simulate", "scene.yaml", "-o", path)
 
 
 def relative_error(got: Array, expected: Array) -> float:

@@ -7,7 +7,9 @@ import tempfile
 from concurrent.futures import ProcessPoolExecutor
 
 import commands
+import gpu
 import imaging
+import lists
 import searches
 from harness import CORES, ROOT
 
@@ -15,14 +17,16 @@ BENCHMARKS = [
     *(imaging.sweep, imaging.panel, imaging.direct, imaging.gridding, imaging.choice),
     *(commands.whole_sweep, commands.from_python, commands.scaling, commands.correlation, commands.dipole_map),
     *(commands.tables, commands.oscilloscope, searches.layouts, searches.placements),
+    *(lists.fifty_holes, lists.thousand_holes, lists.busy_machine, gpu.gpu),
 ]
 
 
 def main() -> None:
     if unknown := set(sys.argv[1:]) - {benchmark.__name__ for benchmark in BENCHMARKS}:
         sys.exit(f"unknown: {', '.join(unknown)}. Choose from: {', '.join(b.__name__ for b in BENCHMARKS)}")
-    print(f"{CORES} cores\n\n| Case | Program | Time (s) | Error | Memory (MB) | Lead over the best peer | Limit |")
-    print("|---" * 7 + "|", flush=True)
+    if sys.argv[1:] != ["gpu"]:
+        print(f"{CORES} cores\n\n| Case | Program | Time (s) | Error | Memory (MB) | Lead over the best peer | Notes |")
+        print("|---" * 7 + "|", flush=True)
     with tempfile.TemporaryDirectory(dir=ROOT / "build") as folder, contextlib.chdir(folder):
         for benchmark in BENCHMARKS:
             if benchmark.__name__ in sys.argv[1:] or len(sys.argv) == 1:
