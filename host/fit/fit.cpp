@@ -32,6 +32,19 @@ std::vector<Index> all_indices(std::size_t count) {
     return indices;
 }
 
+/// What the lesser exchanges that need some of the same sources would gain together, taken best first.
+double gain_of_parts(const Exchange& whole, std::span<const Exchange> sorted, std::vector<bool> gone) {
+    double gain = 0;
+    for (const Exchange& part : sorted.subspan(&whole - sorted.data() + 1)) {
+        if (!(part.gain > 0) || std::ranges::any_of(part.removed, [&](Index s) { return gone[s]; }) ||
+            std::ranges::find_first_of(part.removed, whole.removed) == part.removed.end())
+            continue;
+        for (const Index s : part.removed) gone[s] = true;
+        gain += part.gain;
+    }
+    return gain;
+}
+
 }  // namespace
 
 double gap_between(const Primitive& a, const Primitive& b) {
@@ -300,6 +313,7 @@ Index Fit::make_exchanges(std::vector<Exchange> exchanges) {
     Index made = 0;
     for (Exchange& exchange : exchanges) {
         if (!(exchange.gain > 0) || std::ranges::any_of(exchange.removed, [&](Index s) { return gone[s]; })) continue;
+        if (gain_of_parts(exchange, exchanges, gone) > exchange.gain) continue;
         for (const Index s : exchange.removed) gone[s] = true;
         std::ranges::move(exchange.added, std::back_inserter(added));
         ++made;

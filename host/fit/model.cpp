@@ -267,7 +267,7 @@ std::vector<double> power_along(const Source& source, const Data& data) {
         const Share& share = source.shares[s];
         // The further dipoles of a wide seam mend its pattern, and may cancel each other where it is dark.
         Primitive plain = source.primitive;
-        if (plain.is_path()) std::tie(plain.wide, plain.moments) = std::pair(false, physics::magnetic_along);
+        plain.wide = false;
         const std::vector<Radiator> radiators =
             plain.radiators(wavenumber(data.slices[s].frequency_hz), share.amplitude);
         power.resize(radiators.size());

@@ -572,7 +572,7 @@ std::vector<Primitive> lit_stretches(const Source& source, const Data& data) {
     for (const auto& [first, end] : stretches) {
         Primitive& part =
             parts.emplace_back(seams_along({path.begin() + first, path.begin() + end + 1}, false, scales)[0]);
-        std::tie(part.wide, part.moments) = std::tie(seam.wide, seam.moments);
+        part.wide = seam.wide;
     }
     return parts;
 }
@@ -588,6 +588,13 @@ std::vector<Proposal> propose_joins(const Model& model, const Data& data) {
         if (model.sources[a].is_point()) continue;
         if (Proposal wider = with_swallowed({{a}, {own}}, model, data, scales); wider.members.size() > 1)
             proposals.push_back(std::move(wider));
+        if (own.shape == Shape::area) {
+            // A seam that was out of focus may have been taken for an area.
+            const Spread lit = spread_of(own.outline(), power_along(model.sources[a], data));
+            const Point half = std::numbers::sqrt3 * lit.along * lit.axis;
+            if (lit.across < scales.cell && lit.along > 2 * lit.across)
+                proposals.push_back({{a}, {seam_through({lit.centre - half, lit.centre + half}, false, false)}});
+        }
         if (own.closed && !own.curved && own.path_length() < longest_rounded_spans * scales.span)
             proposals.push_back(with_swallowed({{a}, {ring_like(own, scales)}}, model, data, scales));
         if (!is_open(a)) continue;

@@ -11,8 +11,8 @@ constexpr std::size_t large_area = 14;
 constexpr double hopeless = 3;
 /// Sources under this share of the model's own error are edges and reflections, whose form does not matter.
 constexpr double least_share_of_error = 0.5;
-/// Further kinds of dipole are tried where a thin seam misses at most this share of the field.
-constexpr double richer_share = 0.25;
+/// A wide seam is tried where a thin seam misses at most this share of the field.
+constexpr double richer_share = 0.6;
 /// In resolution cells: a form this near to one that failed is the same.
 constexpr double same_form = 0.15;
 /// A trace's current has at least a mean and a slope.
@@ -52,6 +52,10 @@ bool ShapeSearch::try_proposal(const Fit& fit, const Proposal& proposal, std::ve
     const bool any_in_plane =
         std::ranges::any_of(proposal.members, [&](Index s) { return fit.model.sources[s].tier == 0; });
     Exchange best{.gain = -INFINITY};
+    const auto try_instead = [&](Source source) {
+        Exchange tried = fit.try_exchange(proposal.members, {std::move(source)});
+        if (best.added.empty() || tried.gain > best.gain) best = std::move(tried);
+    };
     for (Primitive form : proposal.forms) {
         if (ground_z_) {
             form.shape = Primitive::Shape::trace;
@@ -59,34 +63,23 @@ bool ShapeSearch::try_proposal(const Fit& fit, const Proposal& proposal, std::ve
             form.least_modes = least_trace_modes;
         }
         const bool flat = any_in_plane && std::abs(strongest.lift) < fit.data.focal_depth() / 4;
-        for (const Index s : proposal.members) {
-            const Primitive& member = fit.model.sources[s].primitive;
-            if (member.shape != Primitive::Shape::seam || form.shape != member.shape) continue;
-            form.wide = form.wide || member.wide;
-            form.moments |= member.moments;
-        }
-        Source source{std::move(form), flat ? 0 : strongest.tier, flat ? 0 : strongest.lift};
-        Exchange tried = fit.try_exchange(proposal.members, {std::move(source)});
-        if (best.added.empty() || tried.gain > best.gain) best = std::move(tried);
+        form.wide =
+            form.wide || (form.shape == Primitive::Shape::seam && std::ranges::any_of(proposal.members, [&](Index s) {
+                              return fit.model.sources[s].primitive.wide;
+                          }));
+        try_instead({std::move(form), flat ? 0 : strongest.tier, flat ? 0 : strongest.lift});
         if (best.gain < -hopeless * price) break;
     }
-    if (best.added[0].primitive.shape == Primitive::Shape::area && best.gain > -price) {
-        Source round = best.added[0];
+    if (Source round = best.added[0]; round.primitive.shape == Primitive::Shape::area && best.gain > -price) {
         round.primitive.curved = true;
-        if (Exchange tried = fit.try_exchange(proposal.members, {std::move(round)}); tried.gain > best.gain)
-            best = std::move(tried);
+        try_instead(std::move(round));
     }
-    // A wide or a stepped slot has more kinds of dipole than a thin one. They can make up for no more than a part of
-    // it.
-    for (int richness = 0; richness < 2 && best.added[0].primitive.shape == Primitive::Shape::seam; ++richness) {
-        Source source = best.added[0];
-        const bool wanting = best.gain < 0 || best.added.size() > 1;
-        if (!wanting || best.gain < -richer_share * strength || proposal.members.size() < 3) break;
-        source.primitive.wide = true;
-        if (richness == 1) source.primitive.moments |= physics::electric_normal;
-        Exchange tried = fit.try_exchange(proposal.members, {std::move(source)});
-        if (tried.gain <= best.gain) break;
-        best = std::move(tried);
+    // A wide or a stepped slot also has dipoles across it. Over a few points, those could stand for holes.
+    if (Source wide = best.added[0]; wide.primitive.shape == Primitive::Shape::seam && !wide.primitive.wide &&
+                                     (best.gain < 0 || best.added.size() > 1) && best.gain > -richer_share * strength &&
+                                     proposal.members.size() >= long_row) {
+        wide.primitive.wide = true;
+        try_instead(std::move(wide));
     }
     if (is_tangled(best.added[0].primitive, fit.data)) best.gain = -INFINITY;
     // Points in a patch are as much of a coincidence as points in a row, so a seam has no lead over an area there.
@@ -118,6 +111,10 @@ bool ShapeSearch::improve(Fit& fit) {
             if (std::ranges::all_of(proposal.members, [&](Index s) { return earlier[s]; })) continue;
             if (std::ranges::find_first_of(proposal.members, settled) != proposal.members.end()) continue;
             if (!try_proposal(fit, proposal, exchanges) || proposal.members.size() < convincing) continue;
+            // The sides of an open frame may be seams of their own.
+            if (const Primitive& form = proposal.forms[0];
+                form.vertices.size() > 2 && !form.closed && !form.curved && convincing > 1)
+                continue;
             for (const Index s : proposal.members) taken[s] = true;
         }
     };

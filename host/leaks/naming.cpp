@@ -24,6 +24,8 @@ constexpr double single_frequency_weight = 0.1;
 /// resolution cells. A knot is at most this many cells, and wavelengths, from its strongest point.
 constexpr double companion_share = 0.08;
 constexpr double companion_cells = 1.3;
+/// A point this many cells from a slot lies in it, and stands for what its end or a screw adds.
+constexpr double on_path_cells = 0.35;
 constexpr double compact_wavelengths = 0.75;
 constexpr double knot_cells = 0.7;
 constexpr double knot_wavelengths = 0.42;
@@ -115,6 +117,8 @@ std::vector<Point> few_points_of(const Primitive& primitive) {
     for (const Index i : spread_indices(std::ssize(all), points_for_a_guest)) few.push_back(all[i]);
     return few;
 }
+
+double piece_length(const Primitive& path) { return path.path_length() / static_cast<double>(path.pieces[0]); }
 
 bool is_redundant(const Source& source) {
     double loss = 0;
@@ -288,11 +292,15 @@ std::vector<Named> name_sources(const Fitted& fitted, const Region& region) {
     const std::vector<Source>& sources = fitted.model.sources;
     const double cell = fitted.data.resolution();
     const Point hidden = hidden_error(fitted);
-    const std::vector<Index> standing = standing_sources(fitted).first;
+    std::vector<Index> standing = standing_sources(fitted).first;
+    std::stable_partition(standing.begin(), standing.end(), [&](Index s) { return sources[s].primitive.is_path(); });
     std::vector<Named> named;
     for (const Index s : standing) {
         const auto is_host = [&](const Named& host) {
             const double gap = fit::gap_between(sources[s].primitive, sources[host.source].primitive);
+            if (sources[s].is_point() && host.leak.kind == LeakKind::slot &&
+                gap < on_path_cells * cell + piece_length(sources[host.source].primitive) / 2)
+                return true;
             return !sources[s].primitive.is_path() && gap < companion_cells * cell &&
                    sources[s].energy() < companion_share * sources[host.source].energy();
         };

@@ -77,7 +77,6 @@ std::vector<Element> piece_dipoles(const Primitive& primitive, Point chord) {
     if (primitive.shape == Primitive::Shape::trace) return {{.electric = chord}};
     std::vector<Element> dipoles{{.magnetic = chord}};
     if (primitive.wide) dipoles.push_back({.magnetic = cross(primitive.normal, chord)});
-    if ((primitive.moments & electric_normal) != 0) dipoles.push_back({.electric = length(chord) * primitive.normal});
     return dipoles;
 }
 

@@ -35,7 +35,8 @@ struct Primitive {
 
     bool closed = false;
     bool curved = false;  ///< A path is a smooth curve through its vertices, and an area is an ellipse.
-    /// A seam of some width also has magnetic dipoles across it. Its `moments` may add electric ones along the normal.
+    /// A seam of some width also has magnetic dipoles across it. It has no electric ones, which tells it from a row of
+    /// holes.
     bool wide = false;
     /// Sets the number of modes of a path. It stays put while the vertices move, so that the fit is smooth.
     double modal_length = 0;
