@@ -19,9 +19,9 @@ def whole_sweep() -> None:
     with h5py.File("out/image.h5") as a, h5py.File("scipy.h5") as b, h5py.File("small/image.h5") as c:
         script.error = relative_error(b["field"][::100], a["field"][::100, 0])
         small.error = relative_error(c["field"][::100], a["field"][::100])
-    limit = f"the fit takes {stages['fit'] / stages['image']:.2f} of the imaging (target 1)"
-    contest("`image`, whole command", ours, {"SciPy script": script}, limit)
-    row("`image --memory 256MB`", "emilens", small, limit="target 400 MB")
+    note = f"the fit takes {stages['fit'] / stages['image']:.2f} of the imaging (target 1)"
+    contest("`image`, whole command", ours, {"SciPy script": script}, note)
+    row("`image --memory 256MB`", "emilens", small, note="target 400 MB")
 
 
 def from_python() -> None:
@@ -32,7 +32,7 @@ def from_python() -> None:
     scan = emilens.read_scan("sweep.h5")
     pairs = [(timed(lambda: emilens.image(scan), 1), native("library_image_seconds", b"sweep.h5")) for _ in range(5)]
     ours, library = min((cost for cost, _ in pairs), key=lambda cost: cost.seconds), min(time for _, time in pairs)
-    row("`image` of an array in Python", "emilens", ours, limit=f"{ours.seconds / library:.2f} of C++ (target 1.1)")
+    row("`image` of an array in Python", "emilens", ours, note=f"{ours.seconds / library:.2f} of C++ (target 1.1)")
 
 
 def scaling() -> None:
@@ -43,7 +43,7 @@ def scaling() -> None:
     base = command(PROGRAM, "image", "sweep.h5", *flags, repeats=2)
     for name, arguments in (("frequencies", ["long.h5"]), ("pixels", ["sweep.h5", "--pixel", "1.26mm"])):
         cost = command(PROGRAM, "image", *arguments, *flags)
-        row(f"10× the {name}", "emilens", cost, limit=f"{cost.seconds / base.seconds:.1f}× the time (target 12)")
+        row(f"10× the {name}", "emilens", cost, note=f"{cost.seconds / base.seconds:.1f}× the time (target 12)")
     Path("long.h5").unlink()
 
 
@@ -58,12 +58,12 @@ def correlation() -> None:
             stored[point] = block
     # Writing the file back would take a core, and a machine's speed drifts. So flush it, and let the two take turns.
     os.sync()
-    costs, limits = [], []
+    costs, transforms = [], []
     for _ in range(5):
         costs.append(command(PROGRAM, "correlate", "records.h5", "--band", "0Hz:2.5GHz", "-o", "scan.h5", repeats=1))
-        limits.append(native("fftw_seconds", 1, samples, 1, points * records * 2))
-    cost, limit = min(costs, key=lambda cost: cost.seconds), min(limits)
-    row("`correlate`, 4.1 GB", "emilens", cost, limit=f"{cost.seconds / limit:.2f} of FFTW (target 1.5, and 300 MB)")
+        transforms.append(native("fftw_seconds", 1, samples, 1, points * records * 2))
+    cost, fftw = min(costs, key=lambda cost: cost.seconds), min(transforms)
+    row("`correlate`, 4.1 GB", "emilens", cost, note=f"{cost.seconds / fftw:.2f} of FFTW (target 1.5, and 300 MB)")
     Path("records.h5").unlink()
 
 
@@ -74,7 +74,7 @@ def dipole_map() -> None:
         f"frequency: 1GHz\ncomponents: Hx,Hy\nprobe: {probe}\ndipoles: {dipoles}\nsnr: 30dB\n"
     )
     command(PROGRAM, "simulate", "scene.yaml", "-o", "board.h5")
-    row("`dipoles`, 201²", "emilens", command(PROGRAM, "dipoles", "board.h5", "-o", "board"), limit="target 1000 MB")
+    row("`dipoles`, 201²", "emilens", command(PROGRAM, "dipoles", "board.h5", "-o", "board"), note="target 1000 MB")
 
 
 def tables() -> None:
@@ -83,11 +83,11 @@ def tables() -> None:
         simulate_sweep(frequencies, "table.csv")
         costs.append(command(PROGRAM, "info", "table.csv", repeats=TRIES))
     pandas = command(sys.executable, "-c", "import pandas; pandas.read_csv('table.csv')", repeats=TRIES)
-    limit = f"{costs[1].seconds / costs[0].seconds * 15 / 153 * 10:.1f}× a tenth of the rows (target 10)"
-    contest("Table, 10 million rows", costs[1], {"pandas": pandas}, limit)
+    note = f"{costs[1].seconds / costs[0].seconds * 15 / 153 * 10:.1f}× a tenth of the rows (target 10)"
+    contest("Table, 10 million rows", costs[1], {"pandas": pandas}, note)
     Path("table.csv").unlink()
 
 
 def oscilloscope() -> None:
-    rate = max(native("oscilloscope_rate") for _ in range(3))
-    row("Pull and correlate 1 GB", "emilens", Cost(1e9 / rate), limit=f"{rate / 1e6:.0f} MB/s (target 125)")
+    rate = max(native("oscilloscope_rate") for _ in range(TRIES))
+    row("Pull and correlate 1 GB", "emilens", Cost(1e9 / rate), note=f"{rate / 1e6:.0f} MB/s (target 125)")

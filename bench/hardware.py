@@ -81,5 +81,8 @@ def score_hardware() -> None:
         command(PROGRAM, "image", "scan.h5", "-o", "out", "--no-cube", "--region=-160mm:160mm,-160mm:160mm")
         found = json.loads(Path("out/result.json").read_text())
         tally = judge(scene, found["leaks"])
-        cells = ["yes" if name in HELD_OUT else "no", *(tally[key] for key in ("openings", "located", "named", "false"))]
+        cells = [
+            "yes" if name in HELD_OUT else "no",
+            *(tally[key] for key in ("openings", "located", "named", "false")),
+        ]
         print(f"| {name} | {' | '.join(map(str, cells))} | {found['trust']} |", flush=True)

@@ -28,6 +28,7 @@ class Cost:
     seconds: float
     megabytes: float | None = None
     error: float | None = None
+    extrapolated: str = ""  # what part of the job was timed, where the whole was not
 
 
 @functools.cache
@@ -90,14 +91,16 @@ def relative_error(got: Array, expected: Array) -> float:
     return float(np.linalg.norm(got - expected) / np.linalg.norm(expected))
 
 
-def row(case: str, who: str, cost: Cost, peer: Cost | None = None, limit: str = "") -> None:
+def row(case: str, who: str, cost: Cost, peer: Cost | None = None, note: str = "") -> None:
     error = "" if cost.error is None else f"{cost.error:.1e}"
     memory = "" if cost.megabytes is None else f"{cost.megabytes:.0f}"
     lead = "" if peer is None else f"{peer.seconds / cost.seconds:.1f}×"
-    print(f"| {case} | {who} | {cost.seconds:.3g} | {error} | {memory} | {lead} | {limit} |", flush=True)
+    lead += " (extrapolated)" if peer is not None and peer.extrapolated else ""
+    note += f"Extrapolated from {cost.extrapolated}" if cost.extrapolated else ""
+    print(f"| {case} | {who} | {cost.seconds:.3g} | {error} | {memory} | {lead} | {note} |", flush=True)
 
 
-def contest(case: str, ours: Cost, peers: dict[str, Cost], limit: str = "") -> None:
-    row(case, "emilens", ours, min(peers.values(), key=lambda cost: cost.seconds, default=None), limit)
+def contest(case: str, ours: Cost, peers: dict[str, Cost], note: str = "") -> None:
+    row(case, "emilens", ours, min(peers.values(), key=lambda cost: cost.seconds, default=None), note)
     for name, cost in peers.items():
         row("", name, cost)

@@ -1,4 +1,4 @@
-"""The imaging kernels beside their peers and their limits."""
+"""The imaging kernels beside their peers, and beside yardsticks of the machine."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -6,10 +6,12 @@ from itertools import product
 
 import numpy as np
 import peers
-from harness import CORES, LIGHT, Array, Cost, contest, native, relative_error, row, timed
+from harness import CORES, LIGHT, TRIES, Array, Cost, contest, native, relative_error, row, timed
 
 AUTO, SPECTRUM, CONVOLUTION, GRIDDED, DIRECT, INTERPOLATED, LAYERED = range(-1, 6)
 CPU, REFERENCE, GPU = range(3)
+# For both sides, where a job takes milliseconds.
+BRIEF_TRIES = 10
 TRANSFORMS = {"SciPy": peers.scipy_transform, "ducc0": peers.ducc_transform}
 
 
@@ -45,21 +47,21 @@ class Case:
         scale = abs(np.vdot(part, self.truth) / np.vdot(part, part)) if own_scale else 1
         return Cost(cost.seconds, cost.megabytes, relative_error(scale * part, self.truth))
 
-    def ours(self, algorithm: int, repeats: int = 5, backend: int = CPU, threads: int = CORES) -> Cost | None:
-        usable = native("use_backend", backend, threads) and self.form(algorithm) is not None
+    def ours(self, algorithm: int, repeats: int = TRIES, backend: int = CPU, threads: int = CORES) -> Cost | None:
+        usable = native("use_backend", backend, threads) and (backend == CPU or self.form(algorithm) is not None)
         cost = self.checked(timed(partial(self.form, algorithm), repeats), self.image) if usable else None
         native("use_backend", CPU, CORES)
         return cost
 
-    def on_cpu(self, algorithm: int, repeats: int = 5, threads: int = CORES) -> Cost:
+    def on_cpu(self, algorithm: int, repeats: int = TRIES, threads: int = CORES) -> Cost:
         cost = self.ours(algorithm, repeats, CPU, threads)
         assert cost is not None
         return cost
 
     def show_gpu_and_scaling(self, algorithm: int, all_cores: Cost) -> None:
-        one = self.on_cpu(algorithm, 3, 1)
-        two = all_cores if CORES == 2 else self.on_cpu(algorithm, 3, 2)
-        row("", "emilens, one thread", one, limit=f"two are {one.seconds / two.seconds:.2f}× as fast (target 1.8)")
+        one = self.on_cpu(algorithm, threads=1)
+        two = all_cores if CORES == 2 else self.on_cpu(algorithm, threads=2)
+        row("", "emilens, one thread", one, note=f"two are {one.seconds / two.seconds:.2f}× as fast (target 1.8)")
         if gpu := self.ours(algorithm, backend=GPU):
             row("", "emilens, GPU", gpu)
 
@@ -82,20 +84,22 @@ def sweep() -> None:
     for name, transform in TRANSFORMS.items():
         work = partial(peers.propagate, case.values.reshape(-1, 256, 256), case.k, 0.004, 0.05, transform, case.image)
         others[name] = case.checked(timed(work), case.image)
-    limit = min(native("fftw_seconds", 512, 512, 0, 802) for _ in range(3))
-    contest("Sweep, 256² × 401", ours, others, f"{ours.seconds / limit:.2f} of FFTW's 802 transforms (target 1)")
+    fftw = min(native("fftw_seconds", 512, 512, 0, 802) for _ in range(TRIES))
+    note = f"{ours.seconds / fftw:.2f} of FFTW's time for 802 whole transforms, which emilens prunes (target 1)"
+    contest("Sweep, 256² × 401", ours, others, note)
     case.show_gpu_and_scaling(AUTO, ours)
 
 
 def panel() -> None:
     case = Case(square_grid(268, 2 / 267, 1), np.array([2e10]), np.linspace(0, 2, 2001))
     case.expect(DIRECT, 200, slice(None))
-    ours, others = case.on_cpu(AUTO, 30), {}
+    ours, others = case.on_cpu(AUTO, BRIEF_TRIES), {}
     for name, transform in TRANSFORMS.items():
         work = partial(peers.focus_plane, case.values.reshape(268, 268), 2 / 267, case.k[0], 1, case.pixels, transform)
-        others[name] = case.checked(timed(work, 10), work()[None])
-    direct = timed(partial(case.form, DIRECT, 8), 1).seconds * (2001 / 256) * (2001 / 251)
-    contest("Panel, 268² onto 2001²", ours, others, f"{direct / ours.seconds:.0f}× the direct sum (target 100)")
+        others[name] = case.checked(timed(work, BRIEF_TRIES), work()[None])
+    direct = timed(partial(case.form, DIRECT, 8)).seconds * (2001 / 256) * (2001 / 251)
+    note = f"{direct / ours.seconds:.0f}× our direct sum, extrapolated from a 64th of the pixels (target 100)"
+    contest("Panel, 268² onto 2001²", ours, others, note)
 
 
 def direct() -> None:
@@ -106,13 +110,14 @@ def direct() -> None:
         ours = case.on_cpu(DIRECT)
         peak = max(native("peak_multiply_adds") for _ in range(5))
         floats = case.positions.astype("f4"), case.values, case.k.astype("f4"), case.pixels.astype("f4")
-        numba = case.checked(timed(partial(numba_focus, *floats, case.image), 2), case.image, own_scale=True)
+        numba = case.checked(timed(partial(numba_focus, *floats, case.image)), case.image, own_scale=True)
         # Acoular's time is proportional to the pixels and the frequencies, so a part of them is timed.
-        part = timed(partial(peers.focus_acoular, case.positions, case.values[:8], case.k[:8], case.pixels[::4]), 2)
-        acoular = Cost(part.seconds * 16 * count / min(count, 8))
+        part = timed(partial(peers.focus_acoular, case.positions, case.values[:8], case.k[:8], case.pixels[::4]))
+        parts = 16 * count // min(count, 8)
+        acoular = Cost(part.seconds * parts, extrapolated=f"1/{parts} of the terms")
         each = ours.seconds * peak / (3000 * 256**2 * count)
-        limit = f"{each:.1f} multiply-adds a term (target {target})"
-        contest(f"Direct sum, 3000 onto 256² × {count}", ours, {"Numba": numba, "Acoular": acoular}, limit)
+        note = f"{each:.1f} multiply-adds a term (target {target})"
+        contest(f"Direct sum, 3000 onto 256² × {count}", ours, {"Numba": numba, "Acoular": acoular}, note)
         row("", "emilens, `--method focus`", case.on_cpu(AUTO), numba)
         case.show_gpu_and_scaling(DIRECT, ours)
 
@@ -122,8 +127,8 @@ def gridding() -> None:
         case = Case(scattered(count, True), np.array([12e9]), np.linspace(0, 1, 256))
         case.expect(DIRECT, 51, slice(None))
         work = partial(peers.focus_finufft, case.positions, case.values[0], case.k[0], case.pixels)
-        finufft = case.checked(timed(work, 10), work()[None], own_scale=True)
-        contest(f"Plane, {count} scattered onto 256²", case.on_cpu(AUTO, 10), {"FINUFFT": finufft})
+        finufft = case.checked(timed(work, BRIEF_TRIES), work()[None], own_scale=True)
+        contest(f"Plane, {count} scattered onto 256²", case.on_cpu(AUTO, BRIEF_TRIES), {"FINUFFT": finufft})
 
 
 def choice_cases() -> Iterator[tuple[Case, list[int]]]:
@@ -146,5 +151,5 @@ def choice() -> None:
         auto, *others = np.min(rounds, axis=0)
         ratios.append(auto / min(others))
         total += auto
-    limit = f"{np.median(ratios):.2f} of the best, and at worst {max(ratios):.2f} (target 1.2)"
-    row(f"`auto` on {len(ratios)} geometries", "emilens", Cost(total), limit=limit)
+    note = f"{np.median(ratios):.2f} of the best, and at worst {max(ratios):.2f} (target 1.2)"
+    row(f"`auto` on {len(ratios)} geometries", "emilens", Cost(total), note=fftw)

@@ -26,7 +26,9 @@ def write_wall(path: str, holes: int, size: float, points: int, seed: int = 1) -
     k, field = 2 * np.pi * HERTZ / LIGHT, np.zeros(points, complex)
     for place in places:
         r = np.linalg.norm(positions - [*place, 0], axis=1)
-        field += 10 ** (-random.uniform(0, 0.5)) * (1j * k + 1 / r) * np.exp(-1j * (k * r + random.uniform(0, 7))) / r**2
+        field += (
+            10 ** (-random.uniform(0, 0.5)) * (1j * k + 1 / r) * np.exp(-1j * (k * r + random.uniform(0, 7))) / r**2
+        )
     field += np.sqrt(np.mean(abs(field) ** 2) / 2e3) * (random.normal(size=(points, 2)) @ [1, 1j])
     with h5py.File(path, "w") as file:
         file["position"], file["frequency"], file["component"] = positions, [HERTZ], ["Ey"]
@@ -42,7 +44,9 @@ def judged(truth: Array, found: Array) -> str:
 
 
 def listed(folder: str) -> Array:
-    return np.array([[leak["x_m"], leak["y_m"]] for leak in json.loads(Path(folder, "result.json").read_text())["leaks"]])
+    return np.array(
+        [[leak["x_m"], leak["y_m"]] for leak in json.loads(Path(folder, "result.json").read_text())["leaks"]]
+    )
 
 
 def fifty_holes() -> None:
@@ -57,8 +61,14 @@ def fifty_holes() -> None:
         for _ in range(TRIES):
             command(PROGRAM, "image", "wall.h5", "--no-cube", *flags, "-o", "out")
             seconds.append(json.loads(Path("out/result.json").read_text())["stage_seconds"]["fit"])
-        row(f"List of 51 holes{name}", "emilens", Cost(min(seconds)), peer, f"{judged(truth, listed('out'))} (target 10×)")
-    row("", "SciPy matching pursuit", peer, limit=judged(truth, work()))
+        row(
+            f"List of 51 holes{name}",
+            "emilens",
+            Cost(min(seconds)),
+            peer,
+            f"{judged(truth, listed('out'))} (target 10×)",
+        )
+    row("", "SciPy matching pursuit", peer, note=judged(truth, work()))
 
 
 def thousand_holes() -> None:
@@ -66,8 +76,30 @@ def thousand_holes() -> None:
     for holes in (100, 1000):
         truth = write_wall("wall.h5", holes, 2, 20000)
         costs.append(command(PROGRAM, "image", "wall.h5", "-o", "out"))
-        row(f"`image` of {holes} holes, 20,000 points", "emilens", costs[-1], limit=judged(truth, listed("out")))
-    row("Ten times the holes", "emilens", costs[1], limit=f"{costs[1].seconds / costs[0].seconds:.1f}× the time (target 15)")
+        row(f"`image` of {holes} holes, 20,000 points", "emilens", costs[-1], note=judged(truth, listed("out")))
+    row(
+        "Ten times the holes",
+        "emilens",
+        costs[1],
+        note=f"{costs[1].seconds / costs[0].seconds:.1f}× the time (target 15)",
+    )
+
+
+def enclosures() -> None:
+    """The solved enclosures of the tests. The barrel's bench has every flaw."""
+    for name, target in (("door", 5), ("units", 5), ("cable", 5), ("barrel", 8)):
+        scan = ROOT / f"tests/data/hardware/{name}.h5"
+        cost = command(PROGRAM, "image", scan, "--region=-160mm:160mm,-160mm:160mm", "-o", "out", repeats=TRIES)
+        row(f"`image` of the solved {name}", "emilens", cost, note=f"{len(listed('out'))} leaks (target {target} s)")
+
+
+def apertures() -> None:
+    holes = "[{x: 36mm, y: 100mm, normal: 90deg}, {x: 120mm, y: -20mm, normal: 0deg}, {x: -50mm, y: -100mm, normal: 270deg}]"
+    Path("shield.yaml").write_text(f"frequency: 6GHz:12GHz:30\nazimuth_step: 1deg\napertures: {holes}\nsnr: 30dB\n")
+    command(PROGRAM, "simulate", "shield.yaml", "-o", "couplings.csv")
+    cost = command(PROGRAM, "aperture", "couplings.csv", "-o", "shield", repeats=TRIES)
+    found = len(json.loads(Path("shield/result.json").read_text())["apertures"])
+    row("`aperture`, 21,600 readings, no outline", "emilens", cost, note=f"{found} of 3 holes (target 5 s)")
 
 
 def busy_machine() -> None:
@@ -79,5 +111,5 @@ def busy_machine() -> None:
         for other in others:
             other.kill()
             other.wait()
-    limit = f"{default.seconds / one.seconds:.2f} of one thread's time (target 1.2)"
-    contest("`image` beside two busy processes", default, {}, limit)
+    note = f"{default.seconds / one.seconds:.2f} of one thread's time (target 1.2)"
+    contest("`image` beside two busy processes", default, {}, note)

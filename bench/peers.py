@@ -18,6 +18,8 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 Transform = Callable[[Array, int, bool, int], Array]
 CORES = len(os.sched_getaffinity(0))
+# In turns: where a polynomial is fitted to the sine.
+SINE_NODES = np.cos(np.linspace(0.02, 1.55, 20)) / 4
 
 
 def scipy_transform(values: Array, axis: int, forward: bool, threads: int) -> Array:
@@ -104,28 +106,47 @@ def focus_finufft(positions: Array, values: Array, k: float, pixels: Array) -> A
 def compile_numba_focus() -> Callable[[Array, Array, Array, Array, Array], None]:
     import numba
 
-    @numba.njit(parallel=True, fastmath=True)
+    single = np.float32
+    a, b, c, d, e = (single(term) for term in np.polyfit(SINE_NODES**2, np.sin(2 * np.pi * SINE_NODES) / SINE_NODES, 4))
+
+    @numba.njit(inline="always", fastmath=True)
+    def sine(turns: np.float32) -> Any:
+        """A polynomial, since Numba vectorises no call of the C library's sine."""
+        near = turns - np.floor(turns + single(0.5))
+        folded = min(max(near, single(-0.5) - near), single(0.5) - near)
+        x = folded * folded
+        return folded * (e + x * (d + x * (c + x * (b + x * a))))
+
+    @numba.njit(
+        "void(f4[:, :], c8[:, :], f4[::1], f4[::1], c8[:, :, ::1])", parallel=True, fastmath=True, error_model="numpy"
+    )
     def focus(positions: Array, values: Array, k: Array, pixels: Array, out: Array) -> None:
         side, count = len(pixels), len(k)
-        step = k[1] - k[0] if count > 1 else k[0]
+        first, step, quarter = (
+            k[0] / single(2 * np.pi),
+            (k[-1] - k[0]) / single(2 * np.pi * max(1, count - 1)),
+            single(0.25),
+        )
         for row in numba.prange(side):
             sums = np.zeros((2, count, side), np.float32)
-            re, im, inverse, step_re, step_im = np.zeros((5, side), np.float32)
+            re, im, inverse = np.zeros(side, single), np.zeros(side, single), np.zeros(side, single)
+            step_re, step_im, ranges = np.zeros(side, single), np.zeros(side, single), np.zeros(side, single)
             for n in range(len(positions)):
                 x, y, z = positions[n]
+                beside = (y - pixels[row]) * (y - pixels[row]) + z * z
                 for i in range(side):
-                    r = np.sqrt((x - pixels[i]) ** 2 + (y - pixels[row]) ** 2 + z * z)
+                    ranges[i] = r = np.sqrt((x - pixels[i]) * (x - pixels[i]) + beside)
                     inverse[i] = np.float32(1) / r
                     scale = z * inverse[i] * inverse[i] * np.float32(0.5 / np.pi)
-                    re[i], im[i] = scale * np.cos(k[0] * r), scale * np.sin(k[0] * r)
-                    if count > 1:
-                        step_re[i], step_im[i] = np.cos(step * r), np.sin(step * r)
+                    re[i], im[i] = scale * sine(first * r + quarter), scale * sine(first * r)
+                for i in range(side if count > 1 else 0):
+                    step_re[i], step_im[i] = sine(step * ranges[i] + quarter), sine(step * ranges[i])
                 for f in range(count):
-                    a, b, wavenumber = values[f, n].real, values[f, n].imag, k[f]
+                    real, imaginary, wavenumber = values[f, n].real, values[f, n].imag, k[f]
                     for i in range(side):
                         p, q = re[i] * inverse[i] + im[i] * wavenumber, im[i] * inverse[i] - re[i] * wavenumber
-                        sums[0, f, i] += a * p - b * q
-                        sums[1, f, i] += a * q + b * p
+                        sums[0, f, i] += real * p - imaginary * q
+                        sums[1, f, i] += real * q + imaginary * p
                         re[i], im[i] = re[i] * step_re[i] - im[i] * step_im[i], re[i] * step_im[i] + im[i] * step_re[i]
             out[:, row] = sums[0] + np.complex64(1j) * sums[1]
 

@@ -1,12 +1,11 @@
 """The layout and placement searches beside pyswarms and SciPy."""
 
 import logging
-import os
 from functools import partial
 
 import numpy as np
 import scipy.fft
-from harness import CORES, PROGRAM, ROOT, Array, Cost, command, contest, native, row, timed
+from harness import CORES, PROGRAM, ROOT, TRIES, Array, Cost, command, contest, native, row, timed
 from scipy.optimize import differential_evolution
 from scipy.spatial.transform import Rotation
 
@@ -20,10 +19,10 @@ def layouts() -> None:
     import pyswarms
 
     size = np.zeros(1, np.int64)
-    each = min(native("layout_seconds", size) for _ in range(3))
+    each = min(native("layout_seconds", size) for _ in range(TRIES))
     padded = int(size[0])
-    limit = min(native("fftw_seconds", padded, padded, 1, 256) for _ in range(3)) / 256
-    row("Score one layout", "emilens", Cost(each), limit=f"{each / limit:.2f} of FFTW's transform (target 1.5)")
+    fftw = min(native("fftw_seconds", padded, padded, 1, 256) for _ in range(TRIES)) / 256
+    row("Score one layout", "emilens", Cost(each), note=f"{each / fftw:.2f} of FFTW's transform (target 1.5)")
 
     folded = np.minimum(np.arange(padded), padded - np.arange(padded))
     weights = scipy.fft.rfft2(-np.log10(np.maximum(np.hypot(folded[:, None], folded), 0.5))).real.astype("f4")
@@ -38,12 +37,11 @@ def layouts() -> None:
 
     logging.disable()
     swarm = pyswarms.single.GlobalBestPSO(64, 718, {"c1": 1.5, "c2": 1.5, "w": 0.6}, (np.zeros(718), np.ones(718)))
-    peer = timed(partial(swarm.optimize, objective, 20, verbose=False), 1)
-    before = sum(os.times()[2:4])
+    peer = timed(partial(swarm.optimize, objective, 20, verbose=False))
     flags = "--size 1m --distance 1m --frequency 20GHz --points 2% --objective baselines --restarts 1"
-    ours = command(PROGRAM, "plan", "-o", "plan", *flags.split())
-    busy = f"{(sum(os.times()[2:4]) - before) / ours.seconds:.1f} of {CORES} cores busy"
-    contest("`plan`, 64 × 200 steps", ours, {"pyswarms": Cost(10 * peer.seconds, peer.megabytes)}, busy)
+    ours = command(PROGRAM, "plan", "-o", "plan", *flags.split(), repeats=TRIES)
+    whole = Cost(10 * peer.seconds, peer.megabytes, extrapolated="20 steps")
+    contest("`plan`, 64 × 200 steps", ours, {"pyswarms": whole})
 
 
 def dipole_fields(separation: Array, moment: Array) -> Array:
@@ -74,6 +72,8 @@ def placements() -> None:
         bound for r in RADII for bound in [*((r - h, h - r) for h in (1.25, 1.25, 1.5)), (0, 4), (0, 4), (0, 6.3)]
     ]
     settings = {"popsize": 10, "maxiter": 100, "tol": 0, "polish": False, "vectorized": True, "updating": "deferred"}
-    peer = timed(partial(differential_evolution, worst_field, bounds, **settings), 2).seconds / (240 * 101)
-    ours = min(native("placement_seconds", bytes(ROOT / "configs/place-four-units.yaml")) for _ in range(3))
-    contest("Evolve a million placements", Cost(1e6 * ours), {"SciPy": Cost(1e6 * peer)}, "target 10× the peer")
+    peer = timed(partial(differential_evolution, worst_field, bounds, **settings)).seconds / (240 * 101)
+    ours = min(native("placement_seconds", bytes(ROOT / "configs/place-four-units.yaml")) for _ in range(TRIES))
+    scipy_cost = Cost(1e6 * peer, extrapolated="24,240 placements")
+    note = "From the rate of one search (target 10× the peer)"
+    contest("Evolve a million placements", Cost(1e6 * ours), {"SciPy": scipy_cost}, note)

@@ -211,6 +211,14 @@ Point centroid(std::span<const Point> points) {
     return points[0] + (1.0 / static_cast<double>(points.size())) * sum;
 }
 
+std::vector<Point> path_of(const Leak& leak) {
+    if (leak.shape != LeakShape::slot || !leak.path_m.empty()) return leak.path_m;
+    const Point half =
+        leak.length_m / 2 * Point{std::cos(leak.angle_deg * degree), std::sin(leak.angle_deg * degree), 0};
+    const Point centre{leak.x_m, leak.y_m, leak.z_m};
+    return {centre - half, centre + half};
+}
+
 Spread spread_of(std::span<const Point> points, std::span<const double> weights) {
     double total = 0;
     for (const double weight : weights) total += weight;

@@ -34,6 +34,9 @@ std::vector<double> wavenumbers(std::span<const double> frequency_hz);
 Region bounds(std::span<const Point> points);
 Point centroid(std::span<const Point> points);
 
+/// A seam's path, or the two ends of a slot.
+std::vector<Point> path_of(const Leak& leak);
+
 /// How points lie about their centre, as seen from above.
 struct Spread {
     Point centre, axis;

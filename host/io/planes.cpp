@@ -62,9 +62,8 @@ void Plane::pick(Scan& scan, const std::string& name) const {
     for (std::size_t n = 0; n < scan.position.size(); ++n) {
         const Point& p = scan.position[n];
         if (std::abs(along(p, axis_) - nearest) > same_place_m) continue;
-        const auto turn = [&](std::size_t i) { return turned_[i].second * along(p, turned_[i].first) + 0.0; };
         kept.push_back(n);
-        positions.push_back({turn(0), turn(1), turn(2)});
+        positions.push_back(from_file(p, height()));
     }
     std::vector<float> signs(scan.component.size(), 1);
     std::vector<std::string> components = scan.component;
@@ -96,10 +95,27 @@ void Plane::pick(Scan& scan, const std::string& name) const {
 }
 
 Point Plane::in_file(Point p, double distance_m) const {
-    p.z += turned_[2].second * place_ - distance_m;
+    p.z += height() - distance_m;
     std::array<double, 3> parts{};
     for (std::size_t i = 0; i < 3; ++i) parts[turned_[i].first] = turned_[i].second * along(p, i) + 0.0;
     return {parts[0], parts[1], parts[2]};
+}
+
+Point Plane::from_file(Point p, double distance_m) const {
+    const auto turn = [&](std::size_t i) { return turned_[i].second * along(p, turned_[i].first) + 0.0; };
+    return {turn(0), turn(1), turn(2) - (height() - distance_m)};
+}
+
+std::string Plane::side() const { return {turned_[2].second < 0 ? '-' : '+', static_cast<char>('x' + axis_)}; }
+
+std::optional<std::string> plane_through(std::span<const Point> positions, Point behind) {
+    for (const std::size_t axis : {2, 0, 1}) {
+        const std::vector<double> places = places_along(positions, axis);
+        if (places.size() == 1)
+            return fmt::format("{}{}={:.7f}m", places[0] < along(behind, axis) ? '-' : '+',
+                               static_cast<char>('x' + axis), places[0]);
+    }
+    return std::nullopt;
 }
 
 std::string Layers::describe() const {

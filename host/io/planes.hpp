@@ -15,6 +15,12 @@ public:
     void pick(Scan& scan, const std::string& name) const;
     /// The point of the file that is `p` for a scan at this distance.
     [[nodiscard]] Point in_file(Point p, double distance_m) const;
+    /// The other way.
+    [[nodiscard]] Point from_file(Point p, double distance_m) const;
+    /// The plane's z, once it is turned.
+    [[nodiscard]] double height() const { return turned_[2].second * place_; }
+    /// The way that it faces, such as "+x".
+    [[nodiscard]] std::string side() const;
 
 private:
     std::size_t axis_ = 2;
@@ -22,6 +28,10 @@ private:
     /// For the turned x, y and z, the file's axis and its sign.
     std::array<std::pair<std::size_t, double>, 3> turned_{};
 };
+
+/// The plane that holds all the positions, in the words that `Plane` reads, facing away from `behind`. It is empty
+/// unless they share their x, their y or their z.
+std::optional<std::string> plane_through(std::span<const Point> positions, Point behind);
 
 /// Planes that are parallel to two axes, and hold all the positions.
 struct Layers {

@@ -25,6 +25,8 @@ Comparison compare(const Image& before, const Image& after, const Runtime& runti
     for (const Image* image : {&before, &after}) {
         const auto misfits = [&](const Leak& leak) { return leak.spectrum_db.size() != image->frequencies.size(); };
         if (!image->drawing || !image->sources.fitted) refuse("Only results that `image` has made can be compared.");
+        if (!image->sides.empty())
+            refuse("A result that joins several sides cannot be compared. Image and compare each side by itself.");
         if (std::ranges::any_of(image->leaks, misfits) ||
             image->sources.fitted->frequency_hz.size() != image->frequencies.size())
             refuse("A leak's spectrum does not match its image's frequencies.");

@@ -11,6 +11,14 @@
 
 namespace emilens::detail {
 
+/// One side of a model, as its own scan sees it.
+struct SideDrawing {
+    std::string name;
+    Raster map;
+    std::vector<Leak> leaks;
+    std::vector<std::size_t> numbers;  ///< Of those leaks, in the joined list.
+};
+
 struct ImageDrawing {
     Raster max_hold;  ///< Amplitudes, pooled where the image is very large.
     imaging::Previews previews;
@@ -20,6 +28,7 @@ struct ImageDrawing {
     PixelAxis x, y;
     bool corrected = false;       ///< The corrected map differs from the max-hold.
     std::vector<Triangle> model;  ///< The CAD surface.
+    std::vector<SideDrawing> sides;
 };
 
 struct PlanDrawing {

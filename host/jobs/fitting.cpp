@@ -3,6 +3,7 @@
 #include "host/core/scans.hpp"
 #include "host/core/units.hpp"
 #include "host/io/formats.hpp"
+#include "host/io/planes.hpp"
 
 namespace emilens::jobs {
 namespace {
@@ -10,12 +11,14 @@ namespace {
 /// A model that is this many times smaller or larger than the scan is in another unit.
 constexpr double unlike_size = 30;
 
-physics::Surface read_surface(const ImageOptions& options, const Scan& scan) {
-    const double unit = parse_quantity("1 " + options.surface_unit, Dimension::length, "‹surface_unit›");
-    std::vector<Triangle> triangles = io::read_mesh(options.surface);
+physics::Surface read_surface(const ImageOptions& options, const Scan& scan, std::string_view plane) {
+    const io::Plane turn(plane.empty() ? "z=0m" : plane);
+    const double distance = plane.empty() ? 0 : options.distance_m.value_or(turn.height());
+    std::vector<Triangle> triangles = read_model(options);
     std::vector<Point> corners;
     for (Triangle& triangle : triangles) {
-        for (Point& corner : triangle) corners.push_back(corner = unit * corner - Point{0, 0, options.source_height_m});
+        for (Point& corner : triangle)
+            corners.push_back(corner = turn.from_file(corner, distance - options.source_height_m));
     }
     const Region model = bounds(corners);
     const Region faced = bounds(scan.position);
@@ -46,6 +49,15 @@ physics::Surface read_surface(const ImageOptions& options, const Scan& scan) {
 
 }  // namespace
 
+std::vector<Triangle> read_model(const ImageOptions& options) {
+    const double unit = parse_quantity("1 " + options.surface_unit, Dimension::length, "‹surface_unit›");
+    std::vector<Triangle> triangles = io::read_mesh(options.surface);
+    for (Triangle& triangle : triangles) {
+        for (Point& corner : triangle) corner = unit * corner;
+    }
+    return triangles;
+}
+
 std::optional<physics::Probe> probe_named(const std::string& name, std::string_view place) {
     if (lowercase(name) == "auto") return std::nullopt;
     if (auto probe = physics::parse_probe(name, place)) return probe;
@@ -57,14 +69,14 @@ std::optional<physics::Probe> probe_named(const std::string& name, std::string_v
     return physics::Probe{.measured = io::read_pattern(name)};
 }
 
-leaks::FitOptions fit_options(const ImageOptions& options, const Scan& placed) {
+leaks::FitOptions fit_options(const ImageOptions& options, const Scan& placed, std::string_view plane) {
     using fit::Term;
     leaks::FitOptions fitting;
     fit::Freedom& freedom = fitting.freedom;
     freedom.shapes = freedom.plane = true;
     freedom.heights = options.surface == "auto";
-    freedom.tilt = freedom.heights || options.surface == "flat";
-    if (!freedom.tilt) fitting.surface = read_surface(options, placed);
+    freedom.tilt = !names_a_model(options);
+    if (!freedom.tilt) fitting.surface = read_surface(options, placed, plane);
     if (options.corrections) {
         freedom.terms = {Term::crosstalk, Term::drift, Term::gain_drift, Term::bending, Term::backlash, Term::echo};
         if (options.find_floor && !options.floor_m) freedom.terms.insert(Term::floor);

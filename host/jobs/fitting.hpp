@@ -4,8 +4,14 @@
 
 namespace emilens::jobs {
 
-/// What the options tell a fit, with the probe's pattern and the CAD model read from their files.
-leaks::FitOptions fit_options(const ImageOptions& options, const Scan& placed);
+/// What the options tell a fit, with the probe's pattern and the CAD model read from their files. The model is
+/// turned with the `plane` that was picked from the scan's file.
+leaks::FitOptions fit_options(const ImageOptions& options, const Scan& placed, std::string_view plane = {});
+inline bool names_a_model(const ImageOptions& options) {
+    return options.surface != "auto" && options.surface != "flat";
+}
+/// In metres.
+std::vector<Triangle> read_model(const ImageOptions& options);
 /// Empty for "auto".
 std::optional<physics::Probe> probe_named(const std::string& name, std::string_view place);
 

@@ -6,6 +6,7 @@
 #include "host/io/results_hdf5.hpp"
 #include "host/jobs/drawings.hpp"
 #include "host/jobs/inputs.hpp"
+#include "host/jobs/sides.hpp"
 #include "host/jobs/survey.hpp"
 #include "host/prepare/correction.hpp"
 
@@ -98,12 +99,12 @@ Runtime on_device(Runtime runtime, const ImageOptions& options) {
 }
 
 /// A helping rank returns an empty image.
-Image image_placed(Scan scan, const ImageOptions& options, bool conjugated, jobs::Job& job) {
+Image image_placed(Scan scan, const ImageOptions& options, const ReadOptions& reading, jobs::Job& job) {
     MemorySink memory(options.keep_cube);
     FileSink file(options.image_file, options.keep_cube);
     Team* const team = job.context.team;
     jobs::Survey survey =
-        jobs::survey(std::move(scan), options, conjugated,
+        jobs::survey(std::move(scan), options, reading,
                      options.image_file ? static_cast<imaging::ImageSink&>(file) : memory, job.context);
     if (team != nullptr) team->wait_for_all();
     if (team != nullptr && team->rank() != 0) return {};
@@ -137,6 +138,23 @@ Image image_placed(Scan scan, const ImageOptions& options, bool conjugated, jobs
     return result;
 }
 
+Image image_one_side(const ScanFiles& files, const ImageOptions& options, jobs::Job& job) {
+    auto [scan, over_background_db] = jobs::prepare_scan(files, options, jobs::Use::imaging, job.context);
+    // A scan that fits the budget is read once, and not again for the fit.
+    const double bytes =
+        sizeof(cfloat) * static_cast<double>(values_per_frequency(scan) * std::ssize(scan.frequency_hz));
+    if (bytes < std::min(job.context.memory_bytes / 8, 64e6)) load_values(scan);
+    Image result = image_placed(std::move(scan), options, files.reading, job);
+    for (std::size_t f = 0; f < std::min(over_background_db.size(), result.frequencies.size()); ++f)
+        result.frequencies[f].over_background_db = over_background_db[f];
+    for (Leak& leak : result.leaks) {
+        if (!files.reading.plane.empty())
+            leak.file_position_m =
+                io::Plane(files.reading.plane).in_file({leak.x_m, leak.y_m, leak.z_m}, result.distance_m);
+    }
+    return result;
+}
+
 }  // namespace
 
 void ImageOptions::check() const {
@@ -155,7 +173,7 @@ Image image_with(const Runtime& runtime, const Scan& scan, const ImageOptions& o
     jobs::Job job(on_device(runtime, options));
     Scan placed = view_of(scan);
     prepare::place_scan(placed, options.distance_m, options.source_height_m);
-    return image_placed(std::move(placed), options, false, job);
+    return image_placed(std::move(placed), options, {}, job);
 }
 
 Image image(const Scan& scan, const ImageOptions& options) { return image_with({}, scan, options); }
@@ -163,20 +181,18 @@ Image image(const Scan& scan, const ImageOptions& options) { return image_with({
 Image image_of_files(const ScanFiles& files, const ImageOptions& options, const Runtime& runtime) {
     options.check();
     jobs::Job job(on_device(runtime, options));
-    auto [scan, over_background_db] = jobs::prepare_scan(files, options, jobs::Use::imaging, job.context);
-    // A scan that fits the budget is read once, and not again for the fit.
-    const double bytes =
-        sizeof(cfloat) * static_cast<double>(values_per_frequency(scan) * std::ssize(scan.frequency_hz));
-    if (bytes < std::min(job.context.memory_bytes / 8, 64e6)) load_values(scan);
-    Image result = image_placed(std::move(scan), options, files.reading.conjugate, job);
-    for (std::size_t f = 0; f < std::min(over_background_db.size(), result.frequencies.size()); ++f)
-        result.frequencies[f].over_background_db = over_background_db[f];
-    for (Leak& leak : result.leaks) {
-        if (!files.reading.plane.empty())
-            leak.file_position_m =
-                io::Plane(files.reading.plane).in_file({leak.x_m, leak.y_m, leak.z_m}, result.distance_m);
+    const std::vector<jobs::Side> sides = jobs::sides_of(files, options);
+    if (sides.empty()) return image_one_side(files, options, job);
+    std::vector<Image> images;
+    for (const jobs::Side& side : sides) {
+        const std::size_t earlier = job.context.warnings.size();
+        images.push_back(image_one_side(side.files, side.options, job));
+        for (std::string& warning : std::span(job.context.warnings).subspan(earlier)) warning.insert(0, side.heading());
     }
-    return result;
+    if (!images[0].drawing) return {};  // A helping rank
+    Image joined = jobs::join_sides(sides, std::move(images), job.context);
+    joined.record = job.record();
+    return joined;
 }
 
 }  // namespace emilens

@@ -3,6 +3,7 @@
 #include "host/core/scans.hpp"
 #include "host/io/formats.hpp"
 #include "host/io/yaml.hpp"
+#include "host/jobs/fitting.hpp"
 #include "host/prepare/correction.hpp"
 #include "host/prepare/patches.hpp"
 
@@ -55,10 +56,17 @@ simulation::Scene jobs::read_scene(const SceneFile& scene, Config file, std::uin
     }
     if (!scene.components.empty())
         file.set("components", {Config::Shape::scalar, "‹components›", join(scene.components, ",")});
-    return simulation::parse_scene(file, seed, [&](const Config& name) {
+    physics::Surface surface;
+    if (const Config name = file["surface"]) {
+        const std::vector<std::string> units{"mm", "cm", "m", "in"};
+        surface = physics::Surface(read_model({.surface = files_read.emplace_back(io::beside(scene.path, name)),
+                                               .surface_unit = units[file["surface_unit"].choice(units)]}));
+    }
+    const auto read_points = [&](const Config& name) {
         return io::read_points(files_read.emplace_back(io::beside(scene.path, name)),
                                {.length_unit = scene.length_unit});
-    });
+    };
+    return simulation::parse_scene(file, seed, read_points, std::move(surface));
 }
 
 Scan join_scans(std::vector<Scan> scans, PatchPhase phase, const Runtime& runtime, RunRecord* record) {

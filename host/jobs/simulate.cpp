@@ -48,9 +48,9 @@ Simulation simulate(const SceneFile& scene, const Runtime& runtime) {
     }
     result.description += " from " + counted(std::ssize(parsed.emitters), "source");
     for (const simulation::Emitter& emitter : parsed.emitters) {
-        result.sources.push_back({std::array{"hole", "slot", "dipole"}[static_cast<std::size_t>(emitter.kind)],
-                                  emitter.position, amplitude_db(std::abs(emitter.amplitude)), emitter.angle / degree,
-                                  emitter.length});
+        result.sources.push_back(
+            {std::array{"hole", "slot", "dipole", "seam", "vent"}[static_cast<std::size_t>(emitter.kind)],
+             emitter.position, amplitude_db(std::abs(emitter.amplitude)), emitter.angle / degree, emitter.length});
     }
     return result;
 }

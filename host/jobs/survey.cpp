@@ -51,11 +51,11 @@ void choose_units(const Scan& scan, Survey& result) {
 
 class Surveyor {
 public:
-    Surveyor(Scan scan, const ImageOptions& options, bool conjugated, Context& context)
+    Surveyor(Scan scan, const ImageOptions& options, const ReadOptions& reading, Context& context)
         : scan_(std::move(scan)),
           options_(options),
-          fitting_(fit_options(options, scan_)),
-          conjugated_(conjugated),
+          fitting_(fit_options(options, scan_, reading.plane)),
+          conjugated_(reading.conjugate),
           context_(context) {}
 
     Survey run(imaging::ImageSink& sink) {
@@ -298,8 +298,9 @@ private:
 
 }  // namespace
 
-Survey survey(Scan scan, const ImageOptions& options, bool conjugated, imaging::ImageSink& sink, Context& context) {
-    return Surveyor(std::move(scan), options, conjugated, context).run(sink);
+Survey survey(Scan scan, const ImageOptions& options, const ReadOptions& reading, imaging::ImageSink& sink,
+              Context& context) {
+    return Surveyor(std::move(scan), options, reading, context).run(sink);
 }
 
 }  // namespace emilens::jobs

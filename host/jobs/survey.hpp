@@ -24,8 +24,8 @@ struct Survey {
     std::string level_unit, power_unit;
 };
 
-/// From a scan that `place_scan` has placed, to its maps and its leaks. `conjugated` says that the user has
-/// already chosen its sign of time.
-Survey survey(Scan scan, const ImageOptions& options, bool conjugated, imaging::ImageSink& sink, Context& context);
+/// From a scan that `place_scan` has placed, to its maps and its leaks. `reading` says how its file was read.
+Survey survey(Scan scan, const ImageOptions& options, const ReadOptions& reading, imaging::ImageSink& sink,
+              Context& context);
 
 }  // namespace emilens::jobs

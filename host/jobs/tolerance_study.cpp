@@ -75,13 +75,17 @@ Trial run_trial(const Scene& scene, std::span<const Point> truth, double reach, 
     // A blurred scan would take hundreds of sources to explain, and has failed long before that.
     Index most_sources = 8;
     for (const simulation::Emitter& emitter : scene.emitters)
-        most_sources += 2 + std::lround(4 * emitter.length / reach);
+        most_sources += 2 + std::ssize(emitter.parts) + std::lround(4 * emitter.length / reach);
     // The study knows its own sources, and further dipoles would only follow their blur.
     const bool plain_holes = std::ranges::all_of(scene.emitters, [](const simulation::Emitter& emitter) {
         return emitter.kind != simulation::Emitter::Kind::dipole && emitter.electric == 0;
     });
     const fit::Freedom freedom{
-        .shapes = std::ranges::count(scene.emitters, simulation::Emitter::Kind::slot, &simulation::Emitter::kind) > 0,
+        .heights = std::ranges::any_of(scene.emitters,
+                                       [](const simulation::Emitter& emitter) { return emitter.surface != nullptr; }),
+        .shapes = std::ranges::any_of(
+            scene.emitters,
+            [](const simulation::Emitter& emitter) { return emitter.length > 0 || !emitter.parts.empty(); }),
         .moments = plain_holes ? physics::magnetic_along : physics::all_moments,
         .most_sources = most_sources};
     std::vector<Point> found;

@@ -32,6 +32,7 @@ void record_image(const Image& image, Json& json) {
                  {"leak_reference_db", image.leak_reference_db},
                  {"leaks", leaks_json(image.leaks, image.fitted)}});
     if (image.fitted) json["unexplained_fraction"] = image.unexplained_fraction;
+    if (!image.sides.empty()) json["sides"] = image.sides;
     put_optional(json, "detection_limit_db", image.detection_limit_db);
     json["bench"] = Json::array();
     for (const BenchFlaw& flaw : image.bench)
@@ -60,6 +61,9 @@ void summarise_image(const Image& image, Results& results) {
     if (image.detection_limit_db && !image.leaks.empty())
         results.say("Detection limit: a leak under {:.0f} dB, against the strongest, could have been missed",
                     *image.detection_limit_db);
+    if (!image.sides.empty())
+        results.say("Sides: {}. The lines below, and the frame of the leaks, are those of {}", join(image.sides, ", "),
+                    image.sides[0]);
     results.say("Scan: {} at {} points ({}){}; {}",
                 image.component[0].empty() ? "one component" : join(image.component, ", "), image.drawing->points,
                 image.sampling, mapped ? "" : ", from " + show_length(image.distance_m),
@@ -96,10 +100,14 @@ std::vector<std::vector<std::string>> tabulate_image(const Image& image, Results
     for (const auto& cells : shown.rows) rows.emplace_back(cells.begin() + 1, cells.end());
     results.show(shown, false);
     report::Table in_file{"Leaks in the file's own frame", {"#", "x (mm)", "y (mm)", "z (mm)"}};
+    if (!image.sides.empty())
+        in_file = {"Leaks in the model's frame", {"#", "x (mm)", "y (mm)", "z (mm)", "Seen from"}};
     for (const Leak& leak : image.leaks) {
-        if (const auto& p = leak.file_position_m)
-            in_file.rows.push_back(
-                {std::to_string(in_file.rows.size() + 1), millimetres(p->x), millimetres(p->y), millimetres(p->z)});
+        const auto& p = leak.file_position_m;
+        if (!p) continue;
+        in_file.rows.push_back(
+            {std::to_string(in_file.rows.size() + 1), millimetres(p->x), millimetres(p->y), millimetres(p->z)});
+        if (!leak.side.empty()) in_file.rows.back().push_back(leak.side);
     }
     if (!in_file.rows.empty()) results.show(in_file);
     report::Table levels{
@@ -128,7 +136,7 @@ void draw_seams(const Image& image, Results& results) {
     std::vector<report::Plot> plots;
     for (std::size_t i = 0; i < image.leaks.size() && plots.size() < most_seams; ++i) {
         const Leak& leak = image.leaks[i];
-        if (leak.path_m.empty()) continue;
+        if (leak.shape != LeakShape::seam) continue;
         const Point& worst = leak.path_m[std::ranges::max_element(leak.path_level_db) - leak.path_level_db.begin()];
         plots.push_back(
             {fmt::format("Leak {}: worst at ({}, {}) mm", i + 1, millimetres(worst.x, 0), millimetres(worst.y, 0)),
@@ -138,6 +146,20 @@ void draw_seams(const Image& image, Results& results) {
              {{evenly_spaced(0, 1e3 * leak.length_m, std::ssize(leak.path_m)), leak.path_level_db}}});
     }
     if (!plots.empty()) results.draw("seams.png", "The level along each seam shows where to press.", plots);
+}
+
+void draw_sides(const Image& image, double offset_db, const std::string& unit, Results& results) {
+    std::vector<report::Plot> plots;
+    float highest = 0;
+    for (const detail::SideDrawing& side : image.drawing->sides)
+        highest = std::max(highest, std::ranges::max(side.map.values));
+    for (const detail::SideDrawing& side : image.drawing->sides) {
+        report::Plot& plot = plots.emplace_back(report::level_map("Seen from " + side.name, side.map, offset_db, unit,
+                                                                  30, amplitude_db(highest) + offset_db));
+        plot.markers = leak_markers(side.leaks);
+        for (std::size_t i = 0; i < side.numbers.size(); ++i) plot.markers[i].label = std::to_string(side.numbers[i]);
+    }
+    if (!plots.empty()) results.draw("sides.png", "Each side as its own scan sees it, on one scale.", plots);
 }
 
 void draw_maps(const Image& image, const Raster& focused, double offset_db, const std::string& unit, Results& results) {
@@ -151,6 +173,7 @@ void draw_maps(const Image& image, const Raster& focused, double offset_db, cons
                      {map_of(image.drawing->corrected ? "Focused, with the corrections" : "Focused", focused),
                       map_of("The listed leaks", {image.drawing->x, image.drawing->y, image.clean})});
     }
+    draw_sides(image, offset_db, unit, results);
     draw_seams(image, results);
     results.draw("max_hold.png", image.drawing->corrected ? "The readings as they were given, focused on z = 0." : "",
                  {map_of("Max-hold over the sweep", image.drawing->max_hold)});

@@ -1,6 +1,6 @@
 #include "host/present/leaks.hpp"
 
-#include "host/present/report/viewer.hpp"
+#include "host/core/scans.hpp"
 
 namespace emilens::present {
 namespace {
@@ -41,6 +41,7 @@ Json leaks_json(const std::vector<Leak>& leaks, bool fitted) {
         for (const Point& p : leak.path_m) entry["path_m"].push_back(point_json(p));
         if (!leak.path_m.empty()) entry["path_level_db"] = leak.path_level_db;
         if (leak.file_position_m) entry["file_position_m"] = point_json(*leak.file_position_m);
+        if (!leak.side.empty()) entry["side"] = leak.side;
         entry["spectrum_db"] = leak.spectrum_db;
         list.push_back(entry);
     }
@@ -77,7 +78,7 @@ std::vector<report::Marker> leak_markers(const std::vector<Leak>& leaks) {
     for (const Leak& leak : leaks) {
         report::Marker& marker =
             markers.emplace_back(report::Marker{1e3 * leak.x_m, 1e3 * leak.y_m, std::to_string(markers.size() + 1)});
-        for (const Point& p : report::path_of(leak)) marker.path.push_back(1e3 * p);
+        for (const Point& p : path_of(leak)) marker.path.push_back(1e3 * p);
     }
     return markers;
 }

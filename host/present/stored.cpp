@@ -60,7 +60,13 @@ Leak leak_of(const Json& entry) {
     for (const auto& p : entry.value("path_m", std::vector<std::array<double, 3>>()))
         leak.path_m.push_back({p[0], p[1], p[2]});
     if (leak.width_m > 0) leak.shape = LeakShape::area;
-    if (leak.kind == LeakKind::slot) leak.shape = leak.path_m.empty() ? LeakShape::slot : LeakShape::seam;
+    if (leak.kind == LeakKind::slot)
+        leak.shape = entry.value("shape", "") == "seam" ? LeakShape::seam : LeakShape::slot;
+    leak.side = entry.value("side", "");
+    if (entry.contains("file_position_m")) {
+        const auto p = entry["file_position_m"].get<std::array<double, 3>>();
+        leak.file_position_m = Point{p[0], p[1], p[2]};
+    }
     return leak;
 }
 
@@ -86,6 +92,7 @@ Image read_image(const io::Path& folder) {
         image.fitted = json.at("fitted");
         image.unexplained_fraction = json.value("unexplained_fraction", 1.0);
         image.assessment = assessment_of(json);
+        image.sides = json.value("sides", std::vector<std::string>());
         if (json.contains("detection_limit_db")) image.detection_limit_db = json["detection_limit_db"];
         for (const Json& flaw : json.value("bench", Json::array()))
             image.bench.push_back({flaw.at("flaw"), flaw.at("size"), flaw.at("unit"), flaw.at("advice")});

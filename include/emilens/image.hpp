@@ -58,6 +58,9 @@ struct Leak {
     std::vector<Point> path_m;             ///< Of a seam,
     std::vector<double> path_level_db;     ///< with the level at each point, against its highest.
     std::optional<Point> file_position_m;  ///< In the frame of a file from which a plane was picked.
+    /// Where scans of several sides were joined: the one that it was seen from, such as "+x". Its `angle_deg` is as
+    /// seen from there.
+    std::string side;
 };
 
 /// Something that is wrong with the bench, and has been allowed for.
@@ -112,13 +115,17 @@ struct Image {
     /// [y][x]: the max-hold with all that the fit has found allowed for, and a map of the listed leaks alone. They are
     /// empty without a fit, and for a map of over four million pixels.
     std::vector<float> corrected, clean;
+    /// Where scans of several sides were joined, their names. The maps, and the frame of the leaks, are the first
+    /// one's.
+    std::vector<std::string> sides;
 };
 
 /// Maps the surface at every frequency, and lists its leaks.
 Image image(const Scan& scan, const ImageOptions& options = {});
 /// `runtime` chooses the device, unless it leaves that to `options`.
 Image image_with(const Runtime& runtime, const Scan& scan, const ImageOptions& options = {});
-/// Reads, joins and corrects the scans first. A large scan in HDF5 stays on the disk.
+/// Reads, joins and corrects the scans first. A large scan in HDF5 stays on the disk. With a CAD model, the scans may
+/// face different sides of it.
 Image image_of_files(const ScanFiles& files, const ImageOptions& options = {}, const Runtime& runtime = {});
 
 }  // namespace emilens

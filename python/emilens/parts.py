@@ -47,6 +47,7 @@ class Leak:
     path_m: list[Point]
     path_level_db: list[float]
     file_position_m: Point | None
+    side: str
 
 
 @dataclass(frozen=True)

@@ -97,6 +97,7 @@ class Image(Report):
     assessment: Assessment
     detection_limit_db: float | None
     bench: list[BenchFlaw]
+    sides: list[str]
     x_m: Array = field(repr=False)
     y_m: Array = field(repr=False)
     max_hold: Array = field(repr=False)

@@ -2,6 +2,7 @@
 
 #include <nlohmann/json.hpp>
 
+#include "host/core/scans.hpp"
 #include "host/core/units.hpp"
 #include "host/present/report/plot.hpp"
 
@@ -46,14 +47,6 @@ std::string_view photo_type(std::string_view bytes) {
     if (bytes.starts_with("\x89PNG")) return "image/png";
     if (bytes.starts_with("\xFF\xD8\xFF")) return "image/jpeg";
     return bytes.starts_with("RIFF") && bytes.size() > 12 && bytes.substr(8).starts_with("WEBP") ? "image/webp" : "";
-}
-
-std::vector<Point> path_of(const Leak& leak) {
-    if (leak.shape != LeakShape::slot) return leak.path_m;
-    const Point half =
-        leak.length_m / 2 * Point{std::cos(leak.angle_deg * degree), std::sin(leak.angle_deg * degree), 0};
-    const Point centre{leak.x_m, leak.y_m, leak.z_m};
-    return {centre - half, centre + half};
 }
 
 void add_viewer(const Viewer& viewer, Page& page) {

@@ -30,7 +30,5 @@ struct Viewer {
 /// Empty for bytes that no browser shows.
 std::string_view photo_type(std::string_view bytes);
 void add_viewer(const Viewer& viewer, Page& page);
-/// The line of a slot or a seam; empty for other leaks.
-std::vector<Point> path_of(const Leak& leak);
 
 }  // namespace emilens::report

@@ -1,0 +1,215 @@
+#include "host/jobs/sides.hpp"
+
+#include "host/core/scans.hpp"
+#include "host/core/trust.hpp"
+#include "host/io/formats.hpp"
+#include "host/jobs/drawings.hpp"
+#include "host/jobs/fitting.hpp"
+#include "host/jobs/job.hpp"
+#include "host/leaks/glimpses.hpp"
+
+namespace emilens::jobs {
+namespace {
+
+/// As a share of the first side's field. A greater doubt says no more.
+constexpr double most_unseen_share = 1000;
+
+Point place_of(const Leak& leak) { return {leak.x_m, leak.y_m, leak.z_m}; }
+
+/// Turns the model, and takes the height of the face that the scan sees as the plane to focus on.
+void face_model(Side& side, std::vector<Triangle> model) {
+    for (Triangle& triangle : model) {
+        for (Point& corner : triangle) corner = side.from_model(corner);
+    }
+    side.surface = physics::Surface(std::move(model));
+    std::vector<double> heights;
+    for (const Point& position : side.positions) {
+        const Point p = side.from_model(position);
+        if (const physics::SurfacePoint under = side.surface.at(p.x, p.y); under.on_model) heights.push_back(under.z);
+    }
+    if (!heights.empty()) side.options.source_height_m = quantile(heights, 0.5);
+}
+
+void require_alike(const std::vector<Side>& sides, const std::vector<Image>& images) {
+    for (std::size_t s = 1; s < images.size(); ++s) {
+        const auto same = [](const FrequencyLevels& a, const FrequencyLevels& b) {
+            return find_frequency({a.frequency_hz}, b.frequency_hz).has_value();
+        };
+        if (!std::ranges::equal(images[0].frequencies, images[s].frequencies, same))
+            refuse("{}: the sides differ in their frequencies. Choose the ones that they share with ‹frequency_hz›.",
+                   io::shown(sides[s].files.scans[0]));
+        if (images[s].level_unit != images[0].level_unit || images[s].fitted != images[0].fitted)
+            refuse("{}: this side cannot join the first. They must all be fields or all be powers, in the same unit.",
+                   io::shown(sides[s].files.scans[0]));
+    }
+}
+
+leaks::Sighting sighting_of(const Leak& leak, const Side& side, std::size_t outlook, const Image& image) {
+    leaks::Sighting sighting{outlook, side.in_model(place_of(leak))};
+    const std::vector<Point> course = path_of(leak);
+    for (std::size_t i = 1; i < course.size(); ++i) {
+        const Point leg = course[i] - course[i - 1];
+        for (const double share : evenly_spaced(0, 1, 2 + std::lround(length(leg) / image.resolution_m)))
+            sighting.path.push_back(side.in_model(course[i - 1] + share * leg));
+    }
+    if (const physics::SurfacePoint under = side.surface.at(leak.x_m, leak.y_m); under.on_model)
+        sighting.normal = side.in_model(under.normal);
+    sighting.level_db = leak.level_db + image.leak_reference_db;
+    return sighting;
+}
+
+/// One side's leak in the frame of the first, with `shift_db` on its levels.
+Leak carried(Leak leak, const Side& from, const Side& first, double shift_db) {
+    const auto carry = [&](Point p) { return first.from_model(from.in_model(p)); };
+    leak.side = from.plane.side();
+    leak.file_position_m = from.in_model(place_of(leak));
+    if (&from != &first) leak.path_m = path_of(leak);
+    leak.path_level_db.resize(leak.path_m.size());
+    for (Point& p : leak.path_m) p = carry(p);
+    const Point place = carry(place_of(leak));
+    const Point sigma = carry({leak.sigma_x_m, leak.sigma_y_m, leak.sigma_z_m});
+    std::tie(leak.x_m, leak.y_m, leak.z_m) = std::tie(place.x, place.y, place.z);
+    std::tie(leak.sigma_x_m, leak.sigma_y_m, leak.sigma_z_m) =
+        std::tuple(std::abs(sigma.x), std::abs(sigma.y), std::abs(sigma.z));
+    leak.level_db += shift_db;
+    for (double& level : leak.spectrum_db) level += level > silence_db ? shift_db : 0;
+    return leak;
+}
+
+/// One entry of one side's list.
+struct SideEntry {
+    std::size_t side = 0, index = 0;
+    double level_db = 0;
+};
+
+/// The entries that are no glimpses, strongest first.
+std::vector<SideEntry> entries_to_list(const std::vector<Side>& sides, const std::vector<Image>& images,
+                                       Context& context) {
+    std::vector<leaks::Outlook> outlooks;
+    std::vector<leaks::Sighting> sightings;
+    std::vector<SideEntry> all;
+    for (std::size_t s = 0; s < sides.size(); ++s) {
+        outlooks.push_back({sides[s].positions, sides[s].in_model({0, 0, 1}), images[s].resolution_m});
+        for (std::size_t i = 0; i < images[s].leaks.size(); ++i) {
+            sightings.push_back(sighting_of(images[s].leaks[i], sides[s], s, images[s]));
+            all.push_back({s, i, sightings.back().level_db});
+        }
+    }
+    const std::vector<bool> glimpse = leaks::find_glimpses(sightings, outlooks);
+    std::vector<SideEntry> kept;
+    for (std::size_t i = 0; i < all.size(); ++i) {
+        if (!glimpse[i]) kept.push_back(all[i]);
+    }
+    if (kept.size() < all.size())
+        context.warn("seen_from_two_sides",
+                     "The list leaves out {}, where a leak that is listed from another side shines past an edge or "
+                     "is seen twice. A weaker leak within {} of such a place would be left out too.",
+                     counted(std::ssize(all) - std::ssize(kept), "spot"), show_length(images[0].resolution_m));
+    std::ranges::stable_sort(kept, std::greater{}, &SideEntry::level_db);
+    return kept;
+}
+
+/// The sources stay those of the first side. What the other sides leak counts as their doubt, so that `predict` cannot
+/// pass a device on its quiet side.
+std::shared_ptr<Sources> first_sides_sources(const Image& joined, const std::vector<SideEntry>& entries) {
+    auto sources = std::make_shared<Sources>(*joined.sources.fitted);
+    for (double& owner : sources->owner) {
+        const auto found = std::ranges::find_if(entries, [&](const SideEntry& entry) {
+            return entry.side == 0 && static_cast<double>(entry.index + 1) == owner;
+        });
+        owner = found == entries.end() ? 0 : static_cast<double>(found - entries.begin() + 1);
+    }
+    for (std::size_t f = 0; f < sources->doubt.size(); ++f) {
+        double own = 0;
+        double others = 0;
+        for (std::size_t i = 0; i < entries.size(); ++i)
+            (entries[i].side == 0 ? own : others) += power_from_db(joined.leaks[i].spectrum_db[f]);
+        if (others > 0) sources->doubt[f] += std::sqrt(others / std::max(own, others / square(most_unseen_share)));
+    }
+    return sources;
+}
+
+std::optional<double> limit_on_scale(const Image& image, double reference_db) {
+    if (!image.detection_limit_db) return std::nullopt;
+    return *image.detection_limit_db + (image.leaks.empty() ? 0 : image.leak_reference_db) - reference_db;
+}
+
+}  // namespace
+
+std::vector<Side> sides_of(const ScanFiles& files, const ImageOptions& options) {
+    if (files.scans.size() < 2 || !names_a_model(options) || !files.reading.plane.empty()) return {};
+    const std::vector<Triangle> model = read_model(options);
+    std::vector<Point> corners;
+    for (const Triangle& triangle : model) corners.insert(corners.end(), triangle.begin(), triangle.end());
+    const Point middle = centroid(corners);
+    ReadOptions reading = files.reading;
+    reading.keep_on_disk = true;
+    std::vector<Side> sides;
+    for (const io::Path& path : files.scans) {
+        const std::vector<Point> positions = io::read_scan_file(path, reading, io::Height::unneeded).scan.position;
+        const std::string words = io::plane_through(positions, middle).value_or("+z=0m");
+        const io::Plane plane(words);
+        auto side = std::ranges::find(sides, plane.side(), [](const Side& other) { return other.plane.side(); });
+        if (side == sides.end()) {
+            side = sides.insert(side, {plane, files, options});
+            side->files.scans.clear();
+            if (plane.side() != "+z") side->files.reading.plane = words;
+        }
+        side->files.scans.push_back(path);
+        side->positions.insert(side->positions.end(), positions.begin(), positions.end());
+    }
+    if (sides.size() == 1) return {};
+    const char* const placed = "the scans face several sides of the model, which says how far they are. Leave this out";
+    require(!options.distance_m && !options.autofocus, "distance_m", placed);
+    require(options.source_height_m == 0, "source_height_m", placed);
+    require(files.background.empty(), "background",
+            "one background cannot serve several sides. Subtract each side's own with `emilens convert` first");
+    for (Side& side : sides) {
+        face_model(side, model);
+        if (&side == sides.data()) continue;
+        side.options.region_m.reset();
+        side.options.floor_m.reset();
+        side.options.image_file = nullptr;
+        side.options.keep_cube = false;
+    }
+    return sides;
+}
+
+Image join_sides(const std::vector<Side>& sides, std::vector<Image> images, Context& context) {
+    require_alike(sides, images);
+    const std::vector<SideEntry> entries = entries_to_list(sides, images, context);
+    const double reference_db = entries.empty() ? 0 : entries[0].level_db;
+    auto drawing = std::make_shared<detail::ImageDrawing>(*images[0].drawing);
+    std::optional<double> limit_db;
+    for (std::size_t s = 0; s < sides.size(); ++s) {
+        const detail::ImageDrawing& own = *images[s].drawing;
+        drawing->sides.push_back(
+            {sides[s].plane.side(), own.corrected ? Raster{own.x, own.y, images[s].corrected} : own.max_hold});
+        limit_db = std::max(limit_db, limit_on_scale(images[s], reference_db));
+        for (BenchFlaw& flaw : images[s].bench) flaw.advice.insert(0, sides[s].heading());
+    }
+    std::vector<Leak> leaks;
+    for (const SideEntry& entry : entries) {
+        const Image& image = images[entry.side];
+        leaks.push_back(
+            carried(image.leaks[entry.index], sides[entry.side], sides[0], image.leak_reference_db - reference_db));
+        drawing->sides[entry.side].leaks.push_back(image.leaks[entry.index]);
+        drawing->sides[entry.side].numbers.push_back(leaks.size());
+    }
+    Image joined = std::move(images[0]);
+    for (const Image& other : std::span(images).subspan(1)) {
+        joined.bench.insert(joined.bench.end(), other.bench.begin(), other.bench.end());
+        joined.unexplained_fraction = std::max(joined.unexplained_fraction, other.unexplained_fraction);
+    }
+    for (const Side& side : sides) joined.sides.push_back(side.plane.side());
+    joined.leaks = std::move(leaks);
+    if (!entries.empty()) joined.leak_reference_db = reference_db;
+    joined.detection_limit_db = limit_db;
+    joined.warnings = context.warnings;
+    if (joined.fitted) joined.sources.assessment = joined.assessment = assess(context);
+    joined.sources.fitted = first_sides_sources(joined, entries);
+    joined.drawing = std::move(drawing);
+    return joined;
+}
+
+}  // namespace emilens::jobs
