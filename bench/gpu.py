@@ -7,6 +7,7 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import lists
 import standin
@@ -51,7 +52,7 @@ def instructions() -> Iterator[Count]:
 def time_on_both() -> None:
     simulate_sweep(401, "sweep.h5")
     lists.write_wall("wall.h5", 1000, 2, 20000)
-    jobs = {
+    jobs: dict[str, list[Any]] = {
         "The demo": standin.DEMO,
         "Sweep, 256² × 401": ["image", "sweep.h5"],
         "The same with `--no-cube`": ["image", "sweep.h5", "--no-cube"],

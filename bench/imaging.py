@@ -152,4 +152,4 @@ def choice() -> None:
         ratios.append(auto / min(others))
         total += auto
     note = f"{np.median(ratios):.2f} of the best, and at worst {max(ratios):.2f} (target 1.2)"
-    row(f"`auto` on {len(ratios)} geometries", "emilens", Cost(total), note=fftw)
+    row(f"`auto` on {len(ratios)} geometries", "emilens", Cost(total), note=note)

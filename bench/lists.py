@@ -94,7 +94,8 @@ def enclosures() -> None:
 
 
 def apertures() -> None:
-    holes = "[{x: 36mm, y: 100mm, normal: 90deg}, {x: 120mm, y: -20mm, normal: 0deg}, {x: -50mm, y: -100mm, normal: 270deg}]"
+    places = ((36, 100, 90), (120, -20, 0), (-50, -100, 270))
+    holes = json.dumps([{"x": f"{x}mm", "y": f"{y}mm", "normal": f"{normal}deg"} for x, y, normal in places])
     Path("shield.yaml").write_text(f"frequency: 6GHz:12GHz:30\nazimuth_step: 1deg\napertures: {holes}\nsnr: 30dB\n")
     command(PROGRAM, "simulate", "shield.yaml", "-o", "couplings.csv")
     cost = command(PROGRAM, "aperture", "couplings.csv", "-o", "shield", repeats=TRIES)

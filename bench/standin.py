@@ -12,7 +12,8 @@ from harness import BUILD, PROGRAM, ROOT, simulate_sweep
 
 DEMO = ["image", ROOT / "tests/data/fullwave/holes.h5"]
 PLACE = ["place", ROOT / "configs/place-four-units.yaml"]
-PLAN = ["plan", *"--size 1m --distance 1m --frequency 20GHz --points 2% --objective baselines --restarts 1".split()]
+PLAN = ["plan", "--size=1m", "--distance=1m", "--frequency=20GHz", "--points=2%", "--objective=baselines"]
+PLAN += ["--restarts=1"]
 
 
 @dataclass

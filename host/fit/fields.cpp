@@ -1,5 +1,7 @@
 #include "host/fit/fields.hpp"
 
+#include <map>
+
 #include "kernels/common/parallel.hpp"
 
 namespace emilens::fit {
@@ -97,15 +99,15 @@ std::vector<Readings> setup_derivatives(const Data& data, const Model& model, co
                                         kernels::Backend& backend) {
     std::vector<Readings> derivatives;
     Readings here;
-    for (std::size_t p = 0; p < parameters.size(); ++p) {
-        const Parameter& parameter = parameters[p];
+    std::map<Term, std::array<Readings, 3>> of_mirrors;
+    for (const Parameter& parameter : parameters) {
         const Term term = parameter.term;
         if (parameter.kind != Parameter::Kind::setup) continue;
         if (is_mirror(term)) {
-            // A mirror's three numbers are always free together.
-            p += 2;
-            std::ranges::move(mirror_derivatives(data, model, term, parameters[p].step, backend),
-                              std::back_inserter(derivatives));
+            if (!of_mirrors.contains(term))
+                of_mirrors[term] =
+                    mirror_derivatives(data, model, term, term_parameters(term, model, data).back().step, backend);
+            derivatives.push_back(std::move(of_mirrors[term][parameter.index]));
             continue;
         }
         if (here.empty()) here = source_field(data, model, model.setup, true, backend);

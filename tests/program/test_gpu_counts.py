@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import CONFIGS, ROOT, places, read, relative_error, result
+from support import ROOT, places, read, relative_error, result
 
 sys.path.append(str(ROOT / "bench"))
 import standin  # noqa: E402
 
 
-@pytest.mark.parametrize("case", [partial(standin.sweep, 101), standin.demo, standin.place, standin.small_jobs])
+@pytest.mark.parametrize("case", [partial(standin.sweep, 151), standin.demo, standin.place, standin.small_jobs])
 def test_a_count_meets_its_target(case):
     for count in case():
         assert count.value <= count.most, count
