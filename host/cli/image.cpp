@@ -80,7 +80,8 @@ Command image_command() {
              {"probe", "auto|ideal|WR90|aperture:BROAD,NARROW[,SLANT]|loop:DIAMETER|PATTERN.csv",
               "The probe. auto estimates a smooth pattern from the scan"},
              {"surface", "auto|flat|MODEL.stl",
-              "Where leaks lie: each at its own height, in one plane, or on an STL, OBJ or PLY model"},
+              "Where leaks lie: each at its own height, in one plane, or on an STL, OBJ or PLY model. With a model, "
+              "the scans may face several of its sides"},
              {"surface-unit", "mm", "The unit of the model; mm by default"},
              {"floor", "auto|none|-260mm", "The y of a metal floor. auto looks for one"},
              {"corrections", "auto|none", "auto finds the flaws of the bench, and allows for them"},

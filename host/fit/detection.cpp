@@ -3,7 +3,7 @@
 #include <numeric>
 
 #include "host/core/scans.hpp"
-#include "host/fit/proposals.hpp"
+#include "host/fit/groups.hpp"
 #include "host/imaging/geometry.hpp"
 #include "host/numerics/chance.hpp"
 

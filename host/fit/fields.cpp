@@ -35,17 +35,19 @@ Readings difference(Readings moved, const Readings& here, double step) {
     return times(std::move(moved), static_cast<float>(1 / step));
 }
 
-/// In the real and the imaginary part of a mirror's strength, and in its place. They need its images alone.
-std::array<Readings, 3> mirror_derivatives(const Data& data, const Model& model, Term term, double step,
-                                           kernels::Backend& backend) {
+/// In the real or the imaginary part of a mirror's strength, or in its place. It needs only the mirror's `images` at a
+/// strength of 1, which are made here if they are empty.
+Readings mirror_derivative(const Data& data, const Model& model, const Parameter& parameter, Readings& images,
+                           kernels::Backend& backend) {
     physics::Setup free_space = model.setup;
-    physics::Mirror mirror = mirror_of(free_space, term);
+    physics::Mirror mirror = mirror_of(free_space, parameter.term);
     const cfloat strength(std::exchange(mirror.strength, 1));
     free_space.environment.clear();
-    const Readings images = field_of(data, model, free_space, true, &mirror, backend);
-    mirror.place_m += step;
-    return {images, times(images, {0, 1}),
-            times(difference(field_of(data, model, free_space, true, &mirror, backend), images, step), strength)};
+    if (images.empty()) images = field_of(data, model, free_space, true, &mirror, backend);
+    if (parameter.index < 2) return times(images, parameter.index == 0 ? cfloat(1) : cfloat(0, 1));
+    mirror.place_m += parameter.step;
+    return times(difference(field_of(data, model, free_space, true, &mirror, backend), images, parameter.step),
+                 strength);
 }
 
 Readings drift_derivative(const Data& data, Readings field, const Parameter& parameter, double reference_hz) {
@@ -99,15 +101,12 @@ std::vector<Readings> setup_derivatives(const Data& data, const Model& model, co
                                         kernels::Backend& backend) {
     std::vector<Readings> derivatives;
     Readings here;
-    std::map<Term, std::array<Readings, 3>> of_mirrors;
+    std::map<Term, Readings> images;
     for (const Parameter& parameter : parameters) {
         const Term term = parameter.term;
         if (parameter.kind != Parameter::Kind::setup) continue;
         if (is_mirror(term)) {
-            if (!of_mirrors.contains(term))
-                of_mirrors[term] =
-                    mirror_derivatives(data, model, term, term_parameters(term, model, data).back().step, backend);
-            derivatives.push_back(std::move(of_mirrors[term][parameter.index]));
+            derivatives.push_back(mirror_derivative(data, model, parameter, images[term], backend));
             continue;
         }
         if (here.empty()) here = source_field(data, model, model.setup, true, backend);

@@ -4,7 +4,6 @@
 
 #include "host/core/scans.hpp"
 #include "host/fit/fit.hpp"
-#include "host/imaging/geometry.hpp"
 
 namespace emilens::fit {
 namespace {
@@ -25,16 +24,18 @@ constexpr Index least_ring_vertices = 6;
 constexpr double longest_rounded_spans = 12;
 // In resolution cells:
 constexpr double row_width = 0.17;
-/// A point this near a new form is only a part of it.
-constexpr double swallow_width = 0.45;
 constexpr double least_area_width = 0.22;
 /// A path touches itself if two places lie this near, although it takes so long a way between them.
 constexpr double touching_cells = 0.6;
 constexpr double detour_cells = 2.5;
+/// A bent seam within this extent has legs too short to be told from the holes of a vent.
+constexpr double threading_cells = 5;
 constexpr double node_spacing = 0.75;
 constexpr double most_nodes = 200;
 /// An area with so many times the modes of what it would replace cannot be worth its price.
 constexpr Index most_more_modes = 3;
+/// An open path this many times as long as its extent turns back on itself, by more than half a circle does.
+constexpr double hooked = 1.75;
 /// A chain turns by at most this at each point, and a turn of one radian counts as so many spans of distance.
 constexpr double sharpest_turn = 85 * degree;
 constexpr double turn_spans = 0.8;
@@ -46,62 +47,12 @@ constexpr double least_fill = 0.6;
 constexpr double filled_spans = 0.8;
 /// A cluster this many times as long as it is wide has a direction of its own.
 constexpr double elongated = 1.3;
-/// A source under this share of its neighbour's energy links nothing.
-constexpr double linking_share = 0.02;
 /// A source under this share of a cluster's strongest has no say in its outline.
 constexpr double outlining_share = 0.03;
-
-/// Close to the sources, a cell is this many of the scan's heights, and a span so many cells.
-constexpr double near_cell = 1.2;
-constexpr double near_span = 1.5;
-/// So many points, each within `crowd_cells` of another, are a crowd, which takes in what lies within `rim_cells`.
-constexpr std::size_t least_in_a_crowd = 4;
-constexpr double crowd_cells = 0.68;
-constexpr double rim_cells = 1.0;
-/// In wavelengths: the standard deviation of a crowd that is half a wavelength across.
-constexpr double small_spread = 0.17;
 
 /// A stretch of a seam is dark where it has under this share of the mean power, over so many spans.
 constexpr double dark_share = 0.18;
 constexpr double dark_spans = 0.9;
-
-struct Scales {
-    double cell;  ///< The resolution in the middle of the band,
-    double span;  ///< and a wavelength there, or a cell if that is more; in the near field, a cell and a half.
-
-    explicit Scales(const Data& data)
-        : cell(std::min(data.geometry->sampling.resolution(data.middle_hz()),
-                        near_cell * data.geometry->sampling.distance)),
-          span(std::clamp(wavelength(data.middle_hz()), cell, cell < data.resolution() ? near_span * cell : 2 * cell)) {
-    }
-};
-
-Point place_of(const Model& model, Index s) {
-    const Point& p = model.sources[s].primitive.vertices[0];
-    return {p.x, p.y, 0};
-}
-
-Path places_of(const Model& model, const std::vector<Index>& members) {
-    Path places;
-    for (const Index s : members) places.push_back(place_of(model, s));
-    return places;
-}
-
-std::vector<Index> points_of(const Model& model) {
-    std::vector<Index> points;
-    for (Index s = 0; s < std::ssize(model.sources); ++s) {
-        if (model.sources[s].is_point()) points.push_back(s);
-    }
-    std::ranges::stable_sort(points, std::greater{}, [&](Index s) { return model.sources[s].energy(); });
-    return points;
-}
-
-bool comparable(const Model& model, Index a, Index b) {
-    const auto [weaker, stronger] = std::minmax({model.sources[a].energy(), model.sources[b].energy()});
-    return weaker > linking_share * stronger;
-}
-
-bool holds(const std::vector<Index>& members, Index s) { return std::ranges::find(members, s) != members.end(); }
 
 /// Douglas and Peucker: the fewest corners that stay within `width` of the path.
 Path simplified(std::span<const Point> path, double width) {
@@ -144,15 +95,32 @@ std::vector<Primitive> seams_along(Path path, bool closed, const Scales& scales)
     return forms;
 }
 
-/// The circle that a closed path keeps nearest to.
-Primitive ring_like(const Primitive& loop, const Scales& scales) {
-    const Spread spread = spread_of(loop.outline());
-    const double radius = std::hypot(spread.along, spread.across);
+struct Circle {
+    Point centre;
+    double radius = 0;
+};
+
+/// The circle that some places keep nearest to, by least squares in the squared radius.
+Circle circle_through(const Path& places) {
+    const Spread spread = spread_of(places);
+    const Point across{-spread.axis.y, spread.axis.x, 0};
+    Point centre = spread.centre;
+    for (const Point& p : places) {
+        const Point arm = p - spread.centre;
+        const double pull = square(lateral_distance(p, spread.centre)) / static_cast<double>(2 * places.size());
+        centre = centre + pull * (dot(arm, spread.axis) / square(spread.along) * spread.axis +
+                                  dot(arm, across) / square(spread.across) * across);
+    }
+    return {centre, std::hypot(lateral_distance(centre, spread.centre), spread.along, spread.across)};
+}
+
+Primitive ring_on(const Circle& circle, const Scales& scales) {
+    const auto [centre, radius] = circle;
     const Index count = std::max(least_ring_vertices, std::lround(two_pi * radius / (vertex_spans * scales.span)));
     Path vertices;
     for (Index i = 0; i < count; ++i) {
         const double angle = two_pi * static_cast<double>(i) / static_cast<double>(count);
-        vertices.push_back({spread.centre.x + radius * std::cos(angle), spread.centre.y + radius * std::sin(angle), 0});
+        vertices.push_back({centre.x + radius * std::cos(angle), centre.y + radius * std::sin(angle), 0});
     }
     return seam_through(vertices, true, true);
 }
@@ -231,28 +199,6 @@ bool walk(const Model& model, const std::vector<Index>& points, std::vector<Inde
     }
 }
 
-std::vector<std::vector<Index>> clusters_of(const Model& model, double link) {
-    std::vector<std::vector<Index>> clusters;
-    std::vector<bool> seen(model.sources.size());
-    for (Index seed = 0; seed < std::ssize(seen); ++seed) {
-        if (seen[seed]) continue;
-        std::vector<Index>& cluster = clusters.emplace_back(1, seed);
-        seen[seed] = true;
-        for (std::size_t i = 0; i < cluster.size(); ++i) {
-            for (Index s = 0; s < std::ssize(seen); ++s) {
-                if (seen[s] || gap_between(model.sources[s].primitive, model.sources[cluster[i]].primitive) > link)
-                    continue;
-                if (!comparable(model, s, cluster[i]) && model.sources[s].is_point() &&
-                    model.sources[cluster[i]].is_point())
-                    continue;
-                seen[s] = true;
-                cluster.push_back(s);
-            }
-        }
-    }
-    return clusters;
-}
-
 /// A source as a path, with enough points to keep its form.
 Path path_of(const Primitive& primitive) {
     Path path = primitive.curved ? primitive.path(2 * std::ssize(primitive.vertices)) : primitive.vertices;
@@ -312,56 +258,6 @@ std::optional<Proposal> join_of(const Model& model, Index a, Index b, const Scal
 }
 
 }  // namespace
-
-std::vector<std::vector<Index>> crowds_of(const Model& model, const Data& data) {
-    const Sampling& sampling = data.geometry->sampling;
-    const double cell = imaging::finest_detail(sampling, data.middle_hz());
-    const auto cells_between = [&](Index a, Index b) {
-        const double deepest =
-            std::min({0.0, model.sources[a].primitive.vertices[0].z, model.sources[b].primitive.vertices[0].z});
-        return gap_between(model.sources[a].primitive, model.sources[b].primitive) /
-               (cell * (1 - deepest / sampling.distance));
-    };
-    const std::vector<Index> points = points_of(model);
-    std::vector<bool> seen(model.sources.size());
-    const auto gather = [&](std::vector<Index>& group, double cells, bool any) {
-        for (std::size_t i = 0; i < group.size(); ++i) {
-            for (const Index s : points) {
-                if (seen[s] || cells_between(group[i], s) > cells || (!any && !comparable(model, s, group[0])))
-                    continue;
-                seen[s] = true;
-                group.push_back(s);
-            }
-        }
-    };
-    std::vector<std::vector<Index>> crowds;
-    for (const Index seed : points) {
-        if (seen[seed]) continue;
-        seen[seed] = true;
-        std::vector<Index> group{seed};
-        gather(group, crowd_cells, false);
-        if (group.size() >= least_in_a_crowd) crowds.push_back(std::move(group));
-    }
-    std::fill(seen.begin(), seen.end(), false);
-    for (const std::vector<Index>& crowd : crowds) {
-        for (const Index s : crowd) seen[s] = true;
-    }
-    // A knot round one real hole has no rim.
-    for (std::vector<Index>& crowd : crowds) {
-        if (spread_of(places_of(model, crowd)).along > swallow_width * cell) gather(crowd, rim_cells, true);
-    }
-    return crowds;
-}
-
-std::vector<Index> small_crowds(const Model& model, const Data& data) {
-    std::vector<Index> members;
-    for (const std::vector<Index>& crowd : crowds_of(model, data)) {
-        const Spread spread = spread_of(places_of(model, crowd));
-        if (spread.along < small_spread * wavelength(data.middle_hz()) && 2 * spread.across > spread.along)
-            members.insert(members.end(), crowd.begin(), crowd.end());
-    }
-    return members;
-}
 
 std::vector<Primitive> areas_over(const Path& places, const Data& data) {
     const Scales scales(data);
@@ -531,6 +427,44 @@ std::vector<Proposal> propose_curves(const Model& model, const Data& data, const
     return proposals;
 }
 
+std::vector<Proposal> propose_rings(const Model& model, const Data& data) {
+    const Scales scales(data);
+    std::vector<bool> whole;
+    for (const Source& source : model.sources)
+        whole.push_back(!source.is_point() && (!source.primitive.is_path() || source.primitive.closed));
+    std::vector<Proposal> proposals;
+    for (const std::vector<Index>& cluster : clusters_of(model, link_spans * scales.span, whole)) {
+        Path places;
+        for (const Index s : cluster) {
+            const Primitive& own = model.sources[s].primitive;
+            std::ranges::copy(own.is_path() ? own.path(std::lround(own.path_length() / scales.cell) + 1) : own.vertices,
+                              std::back_inserter(places));
+        }
+        if (std::ssize(places) < least_ring_vertices || spread_of(places).across < scales.cell / 2) continue;
+        const Circle circle = circle_through(places);
+        const Primitive ring = ring_on(circle, scales);
+        const auto is_on = [&](Point p) {
+            return std::abs(lateral_distance(p, circle.centre) - circle.radius) < swallow_width * scales.cell;
+        };
+        const auto is_lit = [&](Point vertex) {
+            return std::ranges::any_of(places, [&](Point p) { return lateral_distance(p, vertex) < scales.span; });
+        };
+        if (std::ranges::all_of(places, is_on) && std::ranges::all_of(ring.vertices, is_lit))
+            proposals.push_back(with_swallowed({cluster, {ring}}, model, data, scales));
+    }
+    return proposals;
+}
+
+bool may_thread_an_area(const Primitive& form, bool alone, const Data& data) {
+    if (form.shape != Shape::seam || form.vertices.size() < 3 || (form.closed && form.curved)) return false;
+    double extent = 0;
+    for (const Point& a : form.vertices) {
+        for (const Point& b : form.vertices) extent = std::max(extent, lateral_distance(a, b));
+    }
+    const bool odd = form.closed ? form.vertices.size() == 3 : form.path_length() > hooked * extent;
+    return extent < threading_cells * Scales(data).cell && (odd || !alone);
+}
+
 bool is_tangled(const Primitive& form, const Data& data) {
     if (form.shape != Shape::seam || form.vertices.size() < 3) return false;
     const double cell = Scales(data).cell;
@@ -596,7 +530,8 @@ std::vector<Proposal> propose_joins(const Model& model, const Data& data) {
                 proposals.push_back({{a}, {seam_through({lit.centre - half, lit.centre + half}, false, false)}});
         }
         if (own.closed && !own.curved && own.path_length() < longest_rounded_spans * scales.span)
-            proposals.push_back(with_swallowed({{a}, {ring_like(own, scales)}}, model, data, scales));
+            proposals.push_back(
+                with_swallowed({{a}, {ring_on(circle_through(own.outline()), scales)}}, model, data, scales));
         if (!is_open(a)) continue;
         Path path = path_of(own);
         if (const double gap = lateral_distance(path.front(), path.back());

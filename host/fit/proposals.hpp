@@ -1,6 +1,6 @@
 #pragma once
 
-#include "host/fit/model.hpp"
+#include "host/fit/groups.hpp"
 
 // Rules of thumb that propose seams and areas. None of them decides.
 namespace emilens::fit {
@@ -10,12 +10,6 @@ struct Proposal {
     std::vector<Index> members;
     std::vector<Primitive> forms;
 };
-
-/// Groups of points so close that the scan cannot tell them from one wide source, with what lies at their rim.
-std::vector<std::vector<Index>> crowds_of(const Model& model, const Data& data);
-
-/// The points of the round crowds that are small against the wavelength. Each is one opening, whatever its form.
-std::vector<Index> small_crowds(const Model& model, const Data& data);
 
 /// Rectangles that cover these places, from the finest field to the coarsest, if the places fill them.
 std::vector<Primitive> areas_over(const std::vector<Point>& places, const Data& data);
@@ -27,10 +21,14 @@ std::vector<Proposal> propose_rows(const Model& model, const Data& data);
 std::vector<Proposal> propose_frames(const Model& model, const Data& data, std::span<const Proposal> rows);
 /// Chains of points that bend, among those that are not `taken`.
 std::vector<Proposal> propose_curves(const Model& model, const Data& data, const std::vector<bool>& taken);
+/// Clusters of points and open paths that lie on a circle, as a gasket does.
+std::vector<Proposal> propose_rings(const Model& model, const Data& data);
 /// A path with another path or a point at its end, with its own other end, or with the points that lie on it.
 std::vector<Proposal> propose_joins(const Model& model, const Data& data);
 /// Whether a path crosses or nearly touches itself. The scan cannot tell such a knot from an area.
 bool is_tangled(const Primitive& form, const Data& data);
+/// Whether a small, bent seam may only thread the holes of a vent. It is `alone` if no other source lies beside it.
+bool may_thread_an_area(const Primitive& form, bool alone, const Data& data);
 /// The lit stretches of a seam, as seams of their own; none where it is lit throughout.
 std::vector<Primitive> lit_stretches(const Source& source, const Data& data);
 

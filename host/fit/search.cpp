@@ -34,6 +34,10 @@ constexpr double most_wide_share = 0.9;
 /// Fewer points with further dipoles than this, or than this share of all, are chance or their own kind of source.
 constexpr Index least_richer_points = 2;
 constexpr double least_richer_share = 0.02;
+/// Real holes leave more than this share of a scan unexplained. Where so many points with further dipoles leave less,
+/// the rest may be the error of taking pairs of points for one.
+constexpr double nearly_exact = 5e-3;
+constexpr Index many_richer_points = 8;
 constexpr int patience = 3;
 constexpr int most_rounds = 120;
 constexpr int most_passes = 6;
@@ -59,6 +63,19 @@ double left_of(const Fit& fit) {
     double left = 0;
     for (const std::vector<cfloat>& values : fit.residual) left += energy(values);
     return left;
+}
+
+/// Of the readings that count.
+double unexplained_share(const Fit& fit) {
+    double whole = 0;
+    for (const std::vector<cfloat>& values : fit.data.readings()) whole += energy(values);
+    return whole > 0 ? left_of(fit) / whole : 0;
+}
+
+Index richer_points(const Fit& fit) {
+    return std::ranges::count_if(fit.model.sources, [&](const Source& source) {
+        return source.is_point() && source.primitive.moments != plain_moments(fit.data);
+    });
 }
 
 double wide_share(const Fit& fit) {
@@ -160,7 +177,11 @@ Index Search::add_candidates(const std::vector<Candidate>& candidates) {
                        lateral_distance(other, candidate.position) < reach;
             });
         };
-        if (within(refused_, apart_from_refused) || within(chosen, apart_in_a_round) ||
+        const bool mirrored = freedom_.line && std::ranges::any_of(chosen, [&](const Point& other) {
+                                  return std::abs(dot(other - candidate.position, *freedom_.line)) <
+                                         apart_in_a_round * fit_.data.resolution();
+                              });
+        if (mirrored || within(refused_, apart_from_refused) || within(chosen, apart_in_a_round) ||
             within(known, apart_from_sources))
             continue;
         highest = std::max(highest, candidate.gain);
@@ -205,6 +226,15 @@ bool Search::revise(bool mirrors, bool moments) {
     return changed;
 }
 
+/// While much is unexplained, a wandering phase can bring a few sources into focus at the wrong height. So it must
+/// earn its place again once the others are there.
+void Search::forget_phase_terms() {
+    if (!fit_.model.terms.contains(Term::drift) && !fit_.model.terms.contains(Term::bending)) return;
+    for (const Term term : {Term::drift, Term::bending}) switch_term(fit_.model, term, false, fit_.data);
+    fit_.renew_residual();
+    fit_.polish(4, rough_enough * fit_.misfit());
+}
+
 /// Many unfitted sources look like noise to each other. While that can be so, weaker peaks are tried too, and kept at a
 /// discount, for as long as they lead to some that are beyond doubt.
 bool Search::grow() {
@@ -212,6 +242,7 @@ bool Search::grow() {
     const bool sparse = static_cast<double>(fit_.data.geometry->positions->size()) < detector_.cells() / 2;
     const std::size_t start = fit_.model.sources.size();
     bool all_heights = start == 0;
+    bool was_early = false;
     double least_left = INFINITY;
     refused_.clear();
     for (int round = 0, doubtful = 0, stalled = 0; rounds_ < most_rounds && stalled < patience; ++round) {
@@ -242,9 +273,10 @@ bool Search::grow() {
         // A round that gained no source would repeat itself, so its peaks make way for the next ones.
         if (fit_.model.sources.size() > before) refused_.clear();
         // While plain points still gain fast, further dipoles would only let one point stand for two.
-        revise(start > 0 ? round == 1 : round % 2 == 1,
-               round > 1 && left_of(fit_) > fast_share * least_left &&
-                   left_of(fit_) < unexplained_rows * static_cast<double>(fit_.data.total_rows()));
+        const bool early = unexplained_share(fit_) >= unexplained_rows;
+        if (!early && was_early) forget_phase_terms();
+        was_early = early && start == 0;
+        revise(start > 0 ? round == 1 : round % 2 == 1, round > 1 && left_of(fit_) > fast_share * least_left && !early);
         const double left = left_of(fit_);
         stalled = left < stalled_share * least_left ? 0 : stalled + 1;
         // Points that gain so little are tiling a seam or an area, which a shape does better.
@@ -284,23 +316,28 @@ bool Search::starts_wide() {
 
 /// One point with further dipoles can stand for two that are closer than the resolution, and no single move undoes many
 /// of those. So the search is made again with plain points alone, where noise is the limit and the score can tell.
-bool Search::restart_plain(Model start) {
+bool Search::needs_plain_search() const {
     const unsigned plain = plain_moments(fit_.data);
-    const Index richer = std::ranges::count_if(fit_.model.sources, [&](const Source& source) {
-        return source.is_point() && source.primitive.moments != plain;
-    });
-    const bool error_matters = kind_.model_limited() && fit_.score.model_error > fit_.score.place_price;
+    const Index richer = richer_points(fit_);
+    const bool pairs_likely =
+        richer >= many_richer_points && kind_.structured_share * unexplained_share(fit_) < nearly_exact;
+    const bool error_matters =
+        kind_.model_limited() && fit_.score.model_error > fit_.score.place_price && !pairs_likely;
     const bool few = richer < least_richer_points ||
                      static_cast<double>(richer) < least_richer_share * static_cast<double>(fit_.model.sources.size());
-    if (few || error_matters || (freedom_.moments & plain) != plain) return false;
+    return !few && !error_matters && (freedom_.moments & plain) == plain;
+}
+
+bool Search::restart_plain(Model start) {
     Freedom freedom = freedom_;
-    freedom.moments = plain;
+    freedom.moments = plain_moments(fit_.data);
     freedom.shapes = freedom.outliers = false;
-    freedom.most_sources = std::min(freedom.most_sources, std::ssize(fit_.model.sources) + richer);
+    freedom.most_sources = std::min(freedom.most_sources, std::ssize(fit_.model.sources) + richer_points(fit_));
     Context silent = context_.silent();
     start.sources.clear();
     Search other(fit_.data, detector_.region(), freedom, std::move(start), silent);
     other.grow();
+    other.tidy();
     other.settle();
     const auto total = [&](Fit& fit) {
         double sum = height_price * fit.model.unused_tier();
@@ -320,8 +357,12 @@ void Search::run() {
     Model start = fit_.model;
     starts_wide();
     grow();
+    tidy();
+    // Seams and areas would take over the pairs that a plain search can part, so that comes first where it can.
+    const bool restarted = needs_plain_search();
+    if (restarted) restart_plain(start);
     settle();
-    if (restart_plain(std::move(start))) settle();
+    if (!restarted && needs_plain_search() && restart_plain(std::move(start))) settle();
     may_thin_ = false;
     if (fit_.solver.is_thinned()) {
         fit_.solver.thin(std::nullopt);
@@ -334,7 +375,7 @@ void Search::run() {
 
 void Search::settle() {
     for (int pass = 0; pass < most_passes; ++pass) {
-        tidy();
+        if (pass > 0) tidy();
         const double before = fit_.misfit();
         bool changed = revise(true, true);
         for (int turn = 0; freedom_.shapes && turn < most_passes && shapes_.improve(fit_); ++turn) {

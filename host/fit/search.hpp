@@ -18,6 +18,8 @@ struct Freedom {
     /// Sources under this share of the strongest one's energy are left out. No real leak is a point to better than
     /// this.
     double depth = 3e-5;
+    /// The direction of a scan that is one line. Peaks that lie side by side across it are mirror images.
+    std::optional<Point> line;
 };
 
 /// Decides from the data what sources there are, and what is wrong with the bench.
@@ -46,9 +48,11 @@ private:
     [[nodiscard]] double least_gain(double false_alarms) const;
     bool grow();
     bool revise(bool mirrors, bool moments);
+    void forget_phase_terms();
     void tidy();
-    /// Tries every other move, until none gains.
+    /// Tries every other move on a tidy model, until none gains.
     void settle();
+    [[nodiscard]] bool needs_plain_search() const;
     bool restart_plain(Model start);
 
     Freedom freedom_;

@@ -15,6 +15,10 @@ constexpr double least_share_of_error = 0.5;
 constexpr double richer_share = 0.6;
 /// In resolution cells: a form this near to one that failed is the same.
 constexpr double same_form = 0.15;
+/// Two close holes are as likely as a slot whose field is that of two points, so the slot must gain this much.
+constexpr double pair_price = 3;
+/// Hardware has many vents, and few small hooks. A seam that may only thread a vent pays this share of its price again.
+constexpr double threading_share = 0.7;
 /// A trace's current has at least a mean and a slope.
 constexpr Index least_trace_modes = 2;
 
@@ -82,8 +86,15 @@ bool ShapeSearch::try_proposal(const Fit& fit, const Proposal& proposal, std::ve
         try_instead(std::move(wide));
     }
     if (is_tangled(best.added[0].primitive, fit.data)) best.gain = -INFINITY;
+    for (const Index s : proposal.members) {
+        const Source& member = fit.model.sources[s];
+        if (best.added[0].primitive.shape == Primitive::Shape::area &&
+            may_thread_an_area(member.primitive, proposal.members.size() == 1, fit.data))
+            best.gain += threading_share * fit.score.price(member);
+    }
     // Points in a patch are as much of a coincidence as points in a row, so a seam has no lead over an area there.
     if (best.added[0].primitive.is_path() || best.gain > 0) best.gain += fit.score.row_price(points, best.added.size());
+    if (points == 2 && proposal.members.size() == 2) best.gain -= pair_price;
     const bool gains = best.gain > 0;
     if (gains) exchanges.push_back(std::move(best));
     if (!gains) refused_.emplace_back(proposal.forms[0], proposal.members.size());
@@ -133,6 +144,7 @@ bool ShapeSearch::improve(Fit& fit) {
     }
     for (const auto& [cluster, own] : sides) try_all(propose_frames(fit.model, fit.data, own), long_row);
     try_all({rows.begin(), short_rows}, long_row);
+    try_all(propose_rings(fit.model, fit.data), long_row);
     try_all(propose_curves(fit.model, fit.data, taken), long_row);
     try_all(propose_joins(fit.model, fit.data), 1);
     // Two points are weak evidence of a direction, so they wait until the larger forms have settled.

@@ -135,7 +135,7 @@ LeakList find_leaks(const Scan& scan, const Sampling& sampling, const Region& re
     const std::optional<Point> line = line_of(scan.position, data.resolution());
     if (line) {
         // A line tells only how far a source is from it, so the source is held in the plane, and sought to each side.
-        options.freedom = {.most_sources = options.freedom.most_sources};
+        options.freedom = {.most_sources = options.freedom.most_sources, .line = line};
         const Point margin = sampling.distance * Point{std::abs(line->y), std::abs(line->x), 0};
         listed = {region.x_min - margin.x, region.x_max + margin.x, region.y_min - margin.y, region.y_max + margin.y};
     }

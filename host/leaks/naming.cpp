@@ -248,6 +248,14 @@ fit::Model gathered(Fitted& fitted, kernels::Backend& backend) {
     for (const std::vector<Index>& crowd : fit::crowds_of(model, fitted.data)) {
         for (const Index guest : std::span(crowd).subspan(1)) absorb(crowd[0], guest);
     }
+    // A point that an area can make up for only cancels a part of it, which would shift the area's centre.
+    for (std::size_t s = 0; s < sources.size(); ++s) {
+        const auto covers = [&](const Source& area) {
+            return area.primitive.shape == Primitive::Shape::area &&
+                   fit::gap_between(area.primitive, sources[s].primitive) < knot_cells * cell;
+        };
+        if (sources[s].is_point() && is_redundant(sources[s]) && std::ranges::any_of(sources, covers)) gone[s] = true;
+    }
     std::vector<Index> order(sources.size());
     std::iota(order.begin(), order.end(), 0);
     std::ranges::stable_sort(order, std::greater{}, [&](Index s) { return sources[s].energy(); });
@@ -293,7 +301,9 @@ std::vector<Named> name_sources(const Fitted& fitted, const Region& region) {
     const double cell = fitted.data.resolution();
     const Point hidden = hidden_error(fitted);
     std::vector<Index> standing = standing_sources(fitted).first;
-    std::stable_partition(standing.begin(), standing.end(), [&](Index s) { return sources[s].primitive.is_path(); });
+    std::stable_partition(standing.begin(), standing.end(), [&](Index s) {
+        return sources[s].primitive.is_path() || sources[s].primitive.shape == Primitive::Shape::area;
+    });
     std::vector<Named> named;
     for (const Index s : standing) {
         const auto is_host = [&](const Named& host) {
@@ -301,6 +311,7 @@ std::vector<Named> name_sources(const Fitted& fitted, const Region& region) {
             if (sources[s].is_point() && host.leak.kind == LeakKind::slot &&
                 gap < on_path_cells * cell + piece_length(sources[host.source].primitive) / 2)
                 return true;
+            if (sources[s].is_point() && host.leak.shape == LeakShape::area && gap < knot_cells * cell) return true;
             return !sources[s].primitive.is_path() && gap < companion_cells * cell &&
                    sources[s].energy() < companion_share * sources[host.source].energy();
         };

@@ -56,6 +56,8 @@ def image(
 ) -> Image:
     """Maps the surface at every frequency, and lists its leaks. Several scans are joined.
 
+    With a CAD model, scans that are given as paths may face several sides of it.
+
     `distance_m` replaces the scan's own height, and `autofocus` finds it. `probe` is a name such as "WR90", or a
     pattern's table. `surface` is "auto", "flat" or a CAD model. Without `keep_cube`, only the maps over the whole sweep
     are kept. `emilens image --help` explains the rest.

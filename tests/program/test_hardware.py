@@ -6,7 +6,21 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import FAULTS, HARDWARE, C, distances, grid, kernel, noisy, places, read, refused, result, write_scan
+from support import (
+    FAULTS,
+    FULLWAVE,
+    HARDWARE,
+    C,
+    distances,
+    grid,
+    kernel,
+    noisy,
+    places,
+    read,
+    refused,
+    result,
+    write_scan,
+)
 from trials import HOLES, flawed_scan
 
 REGION = "--region=-160mm:160mm,-160mm:160mm"
@@ -81,6 +95,11 @@ def test_a_door_a_gasket_and_a_vent_are_one_leak_each():
     assert np.linalg.norm(np.array(gasket["path_m"]) - [-0.07, -0.082, 0], axis=1) == pytest.approx(0.03, abs=0.003)
     assert (gasket["kind"], len(gasket["path_level_db"])) == ("slot", len(gasket["path_m"]))
     assert distances([[0.08, -0.08]], places([leak for leak in leaks if leak["shape"] == "area"])) < 0.006
+
+
+def test_a_wrong_distance_is_not_taken_for_a_drift():
+    found = result("image", FULLWAVE / "slots.h5", "--distance", "180mm", "--no-cube")
+    assert (found["bench"], found["warning_codes"]) == ([], ["wrong_distance"])
 
 
 def test_a_wire_adds_no_false_hole():
