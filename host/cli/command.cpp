@@ -4,33 +4,12 @@
 
 #include <map>
 
+#include "host/cli/progress_bar.hpp"
 #include "host/core/context.hpp"
 #include "host/io/tables/columns.hpp"
 
 namespace emilens::cli {
 namespace {
-
-/// Shows only once the work has taken a while, and clears itself at the end.
-class ProgressBar {
-public:
-    void operator()(std::string_view task, double fraction) {
-        constexpr std::size_t width = 30;
-        if (fraction >= 1) {
-            if (std::exchange(visible_, false)) fmt::print(stderr, "\r\033[K");
-        } else if (watch_.seconds() > next_) {
-            next_ = watch_.seconds() + 0.1;
-            visible_ = true;
-            const auto done = static_cast<std::size_t>(std::max(0.0, fraction) * width);
-            fmt::print(stderr, "\r\033[K{} [{}{}] {:3.0f}%", task, std::string(done, '#'),
-                       std::string(width - done, '.'), 100 * fraction);
-        }
-    }
-
-private:
-    Stopwatch watch_;
-    double next_ = 0.5;
-    bool visible_ = false;
-};
 
 std::string checked_unit(const Config& setting, Dimension dimension) {
     if (setting) parse_quantity("1 " + setting.text(), dimension, setting.place());

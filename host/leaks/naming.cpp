@@ -28,7 +28,7 @@ constexpr double companion_cells = 1.3;
 constexpr double on_path_cells = 0.35;
 constexpr double compact_wavelengths = 0.75;
 constexpr double knot_cells = 0.7;
-constexpr double knot_wavelengths = 0.42;
+constexpr double knot_wavelengths = 0.5;
 /// A source whose neighbours can make up for all but this share of it has not been told apart from them.
 constexpr double redundant_share = 0.12;
 constexpr Index points_for_a_guest = 4;

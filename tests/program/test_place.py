@@ -1,16 +1,15 @@
 import itertools
+import os
+import pty
+import re
+import subprocess
 from pathlib import Path
 
 import magpylib
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
-from support import (
-    CONFIGS,
-    FAULTS,
-    refused,
-    result,
-)
+from support import CONFIGS, FAULTS, PROGRAM, refused, result
 
 FOUR = CONFIGS / "place-four-units.yaml"
 
@@ -87,3 +86,15 @@ def test_impossible_cases_name_their_units():
     assert "'Unit 3'" in refused("place", "big.yaml", "-o", "out")
     Path("near.yaml").write_text(FOUR.read_text() + "constraints: [{between: [Unit 1, Unit 4], greatest: 0.1m}]\n")
     assert "'Unit 1' must be at most 100 mm from 'Unit 4'" in refused("place", "near.yaml", "-o", "out")
+
+
+def test_a_long_search_shows_the_time_left():
+    terminal, program_end = pty.openpty()
+    shown = b""
+    with subprocess.Popen([PROGRAM, "place", FOUR, "--effort", "30", "-o", "out"], stderr=program_end) as search:
+        os.close(program_end)
+        while b"left" not in shown:
+            shown += os.read(terminal, 4096)
+        search.kill()
+    os.close(terminal)
+    assert re.search(rb"Searching layouts \[[#.]+\] +\d+%, about \d+ (s|min) left", shown)
