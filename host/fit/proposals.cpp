@@ -36,6 +36,8 @@ constexpr double most_nodes = 200;
 constexpr Index most_more_modes = 3;
 /// An open path this many times as long as its extent turns back on itself, by more than half a circle does.
 constexpr double hooked = 1.75;
+/// The ends of an arc may stray from its circle, by up to this share of its length.
+constexpr double stray_share = 0.2;
 /// A chain turns by at most this at each point, and a turn of one radian counts as so many spans of distance.
 constexpr double sharpest_turn = 85 * degree;
 constexpr double turn_spans = 0.8;
@@ -98,6 +100,8 @@ std::vector<Primitive> seams_along(Path path, bool closed, const Scales& scales)
 struct Circle {
     Point centre;
     double radius = 0;
+
+    [[nodiscard]] double distance_to(Point p) const { return std::abs(lateral_distance(p, centre) - radius); }
 };
 
 /// The circle that some places keep nearest to, by least squares in the squared radius.
@@ -443,9 +447,7 @@ std::vector<Proposal> propose_rings(const Model& model, const Data& data) {
         if (std::ssize(places) < least_ring_vertices || spread_of(places).across < scales.cell / 2) continue;
         const Circle circle = circle_through(places);
         const Primitive ring = ring_on(circle, scales);
-        const auto is_on = [&](Point p) {
-            return std::abs(lateral_distance(p, circle.centre) - circle.radius) < swallow_width * scales.cell;
-        };
+        const auto is_on = [&](Point p) { return circle.distance_to(p) < swallow_width * scales.cell; };
         const auto is_lit = [&](Point vertex) {
             return std::ranges::any_of(places, [&](Point p) { return lateral_distance(p, vertex) < scales.span; });
         };
@@ -462,7 +464,13 @@ bool may_thread_an_area(const Primitive& form, bool alone, const Data& data) {
         for (const Point& b : form.vertices) extent = std::max(extent, lateral_distance(a, b));
     }
     const bool odd = form.closed ? form.vertices.size() == 3 : form.path_length() > hooked * extent;
-    return extent < threading_cells * Scales(data).cell && (odd || !alone);
+    const double cell = Scales(data).cell;
+    if (extent >= threading_cells * cell || (alone && !odd)) return false;
+    // An arc is a gasket that is tight in one place.
+    const Path path = form.outline();
+    const Circle circle = circle_through(path);
+    const auto off = std::ranges::count_if(path, [&](Point p) { return circle.distance_to(p) > row_width * cell; });
+    return static_cast<double>(off) > stray_share * static_cast<double>(path.size());
 }
 
 bool is_tangled(const Primitive& form, const Data& data) {
