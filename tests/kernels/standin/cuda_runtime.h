@@ -27,7 +27,14 @@ struct dim3 {
 };
 inline dim3 threadIdx, blockIdx, blockDim, gridDim;
 
-enum cudaError_t { cudaSuccess, cudaErrorMemoryAllocation, cudaErrorInvalidConfiguration, cudaErrorInvalidValue, cudaErrorIllegalAddress, cudaErrorInvalidResourceHandle };
+enum cudaError_t {
+    cudaSuccess,
+    cudaErrorMemoryAllocation,
+    cudaErrorInvalidConfiguration,
+    cudaErrorInvalidValue,
+    cudaErrorIllegalAddress,
+    cudaErrorInvalidResourceHandle
+};
 enum cudaMemcpyKind { cudaMemcpyHostToDevice, cudaMemcpyDeviceToHost };
 constexpr unsigned cudaStreamNonBlocking = 1;
 constexpr unsigned cudaHostRegisterDefault = 0;
@@ -61,7 +68,9 @@ inline float __fdividef(float a, float b) { return a / b; }
 /// These err as much as CUDA's guide allows within half a turn of zero, and it promises nothing beyond.
 inline float __sinf(float angle) { return std::abs(angle) < 3.15F ? std::sin(angle) + 3.6e-7F : NAN; }
 inline float __cosf(float angle) { return std::abs(angle) < 3.15F ? std::cos(angle) - 4.2e-7F : NAN; }
-inline void atomicAdd(float* target, float value) { std::atomic_ref(*target).fetch_add(value, std::memory_order_relaxed); }
+inline void atomicAdd(float* target, float value) {
+    std::atomic_ref(*target).fetch_add(value, std::memory_order_relaxed);
+}
 
 namespace standin {
 
@@ -87,7 +96,8 @@ void reclaim(void* chunk, std::size_t bytes);
 /// Whether these bytes lie in the memory of the stream's GPU, which is the current one.
 bool is_on_gpu(const void* pointer, std::size_t bytes, cudaStream_t stream);
 void enqueue(cudaStream_t stream, std::function<void()> work);
-void launch_words(std::size_t kernel, dim3 grid, dim3 block, cudaStream_t stream, std::span<const std::uintptr_t> words, const std::function<void()>& thread_body);
+void launch_words(std::size_t kernel, dim3 grid, dim3 block, cudaStream_t stream, std::span<const std::uintptr_t> words,
+                  const std::function<void()>& thread_body);
 
 /// Each word of the arguments is checked, in case it points into the host's memory.
 template <auto kernel, class... Arguments>

@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <bit>
 #include <cstdlib>
 #include <fstream>
 #include <utility>
@@ -62,15 +63,13 @@ int owner_of(const void* pointer, std::size_t bytes) {
 bool is_mapped(std::uintptr_t address) {
     const auto page = static_cast<std::uintptr_t>(getpagesize());
     unsigned char resident = 0;
-    return mincore(reinterpret_cast<void*>(address / page * page), 1, &resident) ==
-           0;  // NOLINT(performance-no-int-to-ptr)
+    return mincore(std::bit_cast<void*>(address / page * page), 1, &resident) == 0;
 }
 
 /// The heap and the stacks lie far above any count.
 bool points_elsewhere(std::uintptr_t word) {
     constexpr std::uintptr_t lowest_pointer = std::uintptr_t{1} << 46U;
-    return word >= lowest_pointer && owner_of(reinterpret_cast<void*>(word), 1) != current_device &&
-           is_mapped(word);  // NOLINT(performance-no-int-to-ptr)
+    return word >= lowest_pointer && owner_of(std::bit_cast<void*>(word), 1) != current_device && is_mapped(word);
 }
 
 cudaError_t allocate(void** pointer, std::size_t bytes, int owner) {
