@@ -16,6 +16,7 @@ constexpr double richer_share = 0.6;
 /// In resolution cells: a form this near to one that failed is the same.
 constexpr double same_form = 0.15;
 /// Two close holes are as likely as a slot whose field is that of two points, so the slot must gain this much.
+/// Where only noise is left, it must gain the price of the second place, which it saves whatever the data say.
 constexpr double pair_price = 3;
 /// Hardware has many vents, and few small hooks. A seam that may only thread a vent pays this share of its price again.
 constexpr double threading_share = 0.7;
@@ -94,7 +95,8 @@ bool ShapeSearch::try_proposal(const Fit& fit, const Proposal& proposal, std::ve
     }
     // Points in a patch are as much of a coincidence as points in a row, so a seam has no lead over an area there.
     if (best.added[0].primitive.is_path() || best.gain > 0) best.gain += fit.score.row_price(points, best.added.size());
-    if (points == 2 && proposal.members.size() == 2) best.gain -= pair_price;
+    if (points == 2 && proposal.members.size() == 2)
+        best.gain -= fit.score.model_error > 0 ? pair_price : fit.score.place_price;
     const bool gains = best.gain > 0;
     if (gains) exchanges.push_back(std::move(best));
     if (!gains) refused_.emplace_back(proposal.forms[0], proposal.members.size());
