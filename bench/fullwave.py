@@ -128,8 +128,8 @@ def score_panels(verbose: bool) -> None:
 def score_shields() -> None:
     print("\n| Shield | Holes listed | Worst position | Worst normal |\n" + "|---" * 4 + "|")
     for name, (_, holes) in SHIELDS.items():
-        command(PROGRAM, "aperture", SOLVED / name / "couplings.csv", "-o", "out")
-        found = json.loads(Path("out/result.json").read_text())["apertures"]
+        command(PROGRAM, "aperture", SOLVED / name / "couplings.csv", "-o", "shield")
+        found = json.loads(Path("shield/result.json").read_text())["apertures"]
         errors = [
             min(
                 (abs(offset(hole, Opening(x, y))), abs((hole["normal_deg"] - normal + 180) % 360 - 180))

@@ -42,6 +42,7 @@ std::vector<Channel> group_channels(std::span<const Coupling> table) {
                 show_frequency(channel.frequency_hz));
         for (const auto& [tick, entry] : turn) {
             channel.azimuth.push_back(two_pi * static_cast<double>(tick) / ticks);
+            channel.direction.push_back(std::polar(1.0, channel.azimuth.back()));
             channel.value.push_back(entry.first / entry.second);
         }
         measure_arcs(channel);

@@ -13,7 +13,8 @@ struct Channel {
     Polarization polarization = Polarization::te;
     std::vector<double> azimuth, arc;  ///< Ascending, with the arc that each stands for.
     std::vector<cdouble> value;
-    double step = 0;  ///< The usual spacing of the azimuths.
+    double step = 0;                 ///< The usual spacing of the azimuths.
+    std::vector<cdouble> direction;  ///< e^{j·azimuth}
 };
 
 /// Such as "TE", or "TM 2" for a port.

@@ -16,6 +16,14 @@ using Eigen::VectorXcd;
 using Eigen::VectorXd;
 
 constexpr Index trial_normals = 24;
+constexpr std::size_t tried_sightings = 3;
+/// A coarse search has so many facings, on pixels that are so many fine ones. A hole between them still shows with this
+/// share of its energy. Its highest peaks are searched again, each in a window of two or three wavelengths.
+constexpr Index coarse_normals = 6;
+constexpr double coarse_pixel = 5.0 / 3;
+constexpr double coarse_share = 0.4;
+constexpr Index most_windows = 8;
+constexpr Index window_pixels = 16;
 constexpr Index most_holes = 16;
 constexpr std::size_t most_searched_channels = 12;
 
@@ -31,20 +39,26 @@ constexpr double first_softness = 0.05, searched_softness = 0.2, most_softness =
 /// In wavelengths. A wider opening is no small hole.
 constexpr double most_width = 0.6;
 
-/// A hole answers over the half-plane that it faces.
-double pattern(const Channel& channel, std::size_t n, double normal, Outline outline, Index which) {
-    const double off_normal = std::remainder(channel.azimuth[n] - normal, two_pi);
-    const double inside = pi / 2 - std::abs(off_normal);
+/// A hole answers over the half-plane that it faces. `off_normal` is the direction of the azimuth, against its normal.
+/// The second pattern is only for TE.
+std::array<double, 2> patterns(const Channel& channel, std::size_t n, cdouble off_normal, Outline outline) {
+    const double cosine = off_normal.real();
+    const double sine = off_normal.imag();
     // The first two terms of the sinc of an evenly lit opening.
-    const double narrowing =
-        outline.width_m2 > 0
-            ? 1 - outline.width_m2 * square(wavenumber(channel.frequency_hz) * std::sin(off_normal)) / 24
-            : 1;
-    if (channel.polarization == Polarization::tm)
-        return narrowing * (std::max(0.0, std::cos(off_normal)) + outline.creep);
-    const double lit = narrowing * std::clamp(0.5 + inside / std::hypot(channel.arc[n], outline.softness), 0.0, 1.0);
-    return which == 0 ? lit : lit * std::sin(off_normal);
+    const double narrowing = 1 - outline.width_m2 * square(wavenumber(channel.frequency_hz) * sine) / 24;
+    if (channel.polarization == Polarization::tm) return {narrowing * (std::max(0.0, cosine) + outline.creep), 0};
+    const double blur = std::sqrt(square(channel.arc[n]) + square(outline.softness));
+    // An angle is larger than its sine, so beyond the blur the sine alone tells light from shadow.
+    const double inside = 2 * std::abs(cosine) < blur ? std::asin(std::clamp(cosine, -1.0, 1.0)) : cosine;
+    const double lit = narrowing * std::clamp(0.5 + inside / blur, 0.0, 1.0);
+    return {lit, lit * sine};
 }
+
+/// A place and a facing, with the energy that a hole there would explain.
+struct Sighting {
+    double gain = 0;
+    Eigen::Vector3d hole = Eigen::Vector3d::Zero();
+};
 
 /// Parameters are x, y and the normal of each hole, and last the outline.
 class HoleFit {
@@ -56,6 +70,7 @@ public:
         for (const Channel& channel : channels) {
             for (const cdouble value : channel.value) power[{channel.port, channel.frequency_hz}] += std::norm(value);
             shortest_ = std::min(shortest_, wavelength(channel.frequency_hz));
+            first_sample_.push_back(static_cast<Index>(samples_));
             samples_ += static_cast<double>(channel.value.size());
             patterns_ += static_cast<double>(pattern_count(channel));
         }
@@ -76,12 +91,14 @@ public:
         MatrixXcd columns(channel.value.size(), count(p) * each);
         const Outline outline{p[p.size() - 3], p[p.size() - 2], p[p.size() - 1] * square(shortest_)};
         const double k = wavenumber(channel.frequency_hz);
-        for (Index n = 0; n < columns.rows(); ++n) {
-            const cdouble direction = std::polar(k, channel.azimuth[n]);
-            for (Index h = 0; h < count(p); ++h) {
-                const cdouble wave = std::polar(1.0, p[3 * h] * direction.real() + p[3 * h + 1] * direction.imag());
-                for (Index which = 0; which < each; ++which)
-                    columns(n, h * each + which) = pattern(channel, n, p[3 * h + 2], outline, which) * wave;
+        for (Index h = 0; h < count(p); ++h) {
+            const cdouble turn = std::polar(1.0, -p[3 * h + 2]);
+            for (Index n = 0; n < columns.rows(); ++n) {
+                const cdouble direction = channel.direction[n];
+                const cdouble wave =
+                    std::polar(1.0, k * (p[3 * h] * direction.real() + p[3 * h + 1] * direction.imag()));
+                const std::array own = patterns(channel, n, direction * turn, outline);
+                for (Index which = 0; which < each; ++which) columns(n, h * each + which) = own[which] * wave;
             }
         }
         return columns;
@@ -101,13 +118,11 @@ public:
     /// Over all channels, whose data together have unit energy.
     [[nodiscard]] VectorXcd residual(const VectorXd& p) const {
         VectorXcd all(static_cast<Index>(samples_));
-        Index first = 0;
-        for (std::size_t c = 0; c < channels_.size(); ++c) {
+        kernels::parallel_for(std::ssize(channels_), [&](Index c, Index) {
             const MatrixXcd columns = basis(channels_[c], p);
             const VectorXcd values = scale_[c] * data(channels_[c]);
-            all.segment(first, values.size()) = values - columns * amplitudes(columns, values);
-            first += values.size();
-        }
+            all.segment(first_sample_[c], values.size()) = values - columns * amplitudes(columns, values);
+        });
         return all;
     }
 
@@ -145,47 +160,25 @@ public:
         return p;
     }
 
-    /// The best few places and facings for one more hole. An electric hole's own image is zero at the
-    /// hole, so each pattern is matched and not just the image.
-    [[nodiscard]] std::vector<Eigen::Vector3d> candidates(const VectorXd& p,
-                                                          std::span<const Point> shunned = {}) const {
+    /// The best few places and facings for one more hole. A coarse search finds where to look closely.
+    [[nodiscard]] std::vector<Eigen::Vector3d> candidates(const VectorXd& p, std::span<const Point> shunned) const {
         const VectorXcd rest = residual(p);
-        const Index pixels = x_.count * y_.count;
-        std::vector<float> gain(trial_normals * pixels);
-        Index first = 0;
-        for (std::size_t c = 0; c < channels_.size(); first += std::ssize(channels_[c++].value)) {
-            // Neighbouring frequencies say the same of a position, so the search takes a spread of them.
-            if (c / 2 % kernels::ceil_div(std::ssize(channels_), most_searched_channels) != 0) continue;
-            const Channel& channel = channels_[c];
-            const Index each = pattern_count(channel);
-            std::vector<cfloat> matched;
-            for (Index set = 0; set < trial_normals * each; ++set) {
-                const VectorXd shape = VectorXd::NullaryExpr(std::ssize(channel.value), [&](Index n) {
-                    return pattern(channel, n, normal_at(set / each), {searched_softness}, set % each);
-                });
-                for (Index n = 0; n < shape.size(); ++n)
-                    matched.emplace_back(rest[first + n] * shape[n] / (channel.arc[n] * std::max(shape.norm(), 1.0)));
-            }
-            const std::vector<cfloat> images = form_images(channel, matched, x_, y_, backend_);
-            for (Index set = 0; set < trial_normals * each; ++set) {
-                for (Index i = 0; i < pixels; ++i) gain[set / each * pixels + i] += std::norm(images[set * pixels + i]);
+        const std::vector<std::vector<cfloat>> matched = matched_sets(rest, trial_normals);
+        std::vector<Sighting> best(trial_normals);
+        for (const auto& [x, y] : windows(rest, shunned)) {
+            const std::vector<Raster> maps = gain_maps(matched, trial_normals, x, y, shunned);
+            for (Index n = 0; n < trial_normals; ++n) {
+                for (const RasterPeak& peak : find_peaks(maps[n], std::ranges::max(maps[n].values))) {
+                    if (peak.value > best[n].gain)
+                        best[n] = {peak.value, {peak.position.x, peak.position.y, normal_at(n, trial_normals)}};
+                }
             }
         }
-        std::vector<std::pair<double, Eigen::Vector3d>> best;
-        for (Index n = 0; n < trial_normals; ++n) {
-            Raster map{x_, y_, {gain.begin() + n * pixels, gain.begin() + (n + 1) * pixels}};
-            for (Index i = 0; i < pixels && !shunned.empty(); ++i) {
-                const Point pixel{x_.at(i % x_.count), y_.at(i / x_.count), 0};
-                if (std::ranges::any_of(shunned,
-                                        [&](Point other) { return lateral_distance(other, pixel) < shortest_ / 2; }))
-                    map.values[i] = 0;
-            }
-            for (const RasterPeak& peak : find_peaks(map, std::ranges::max(map.values)))
-                best.emplace_back(peak.value, Eigen::Vector3d(peak.position.x, peak.position.y, normal_at(n)));
-        }
-        std::ranges::stable_sort(best, std::greater{}, [](const auto& entry) { return entry.first; });
+        std::ranges::stable_sort(best, std::greater{}, &Sighting::gain);
         std::vector<Eigen::Vector3d> result;
-        for (std::size_t i = 0; i < std::min<std::size_t>(best.size(), 3); ++i) result.push_back(best[i].second);
+        for (const Sighting& sighting : std::span(best).first(tried_sightings)) {
+            if (sighting.gain > 0) result.push_back(sighting.hole);
+        }
         return result;
     }
 
@@ -217,11 +210,86 @@ public:
     [[nodiscard]] double scale(std::size_t channel) const { return scale_[channel]; }
 
 private:
-    [[nodiscard]] static double normal_at(Index index) { return two_pi * static_cast<double>(index) / trial_normals; }
+    [[nodiscard]] static double normal_at(Index index, Index normals) {
+        return two_pi * static_cast<double>(index) / static_cast<double>(normals);
+    }
+
+    /// For each channel that is searched, the residual times each pattern of each facing. An electric hole's own image
+    /// is zero at the hole, so each pattern is matched and not just the image.
+    [[nodiscard]] std::vector<std::vector<cfloat>> matched_sets(const VectorXcd& rest, Index normals) const {
+        std::vector<std::vector<cfloat>> matched(channels_.size());
+        for (std::size_t c = 0; c < channels_.size(); ++c) {
+            // Neighbouring frequencies say the same of a position, so the search takes a spread of them.
+            if (c / 2 % kernels::ceil_div(std::ssize(channels_), most_searched_channels) != 0) continue;
+            const Channel& channel = channels_[c];
+            const Index each = pattern_count(channel);
+            for (Index set = 0; set < normals * each; ++set) {
+                const cdouble turn = std::polar(1.0, -normal_at(set / each, normals));
+                const VectorXd shape = VectorXd::NullaryExpr(std::ssize(channel.value), [&](Index n) {
+                    return patterns(channel, n, channel.direction[n] * turn, {searched_softness})[set % each];
+                });
+                const double size = std::max(shape.norm(), 1.0);
+                for (Index n = 0; n < shape.size(); ++n)
+                    matched[c].emplace_back(rest[first_sample_[c] + n] * shape[n] / (channel.arc[n] * size));
+            }
+        }
+        return matched;
+    }
+
+    /// One for each facing.
+    [[nodiscard]] std::vector<Raster> gain_maps(const std::vector<std::vector<cfloat>>& matched, Index normals,
+                                                const PixelAxis& x, const PixelAxis& y,
+                                                std::span<const Point> shunned) const {
+        const Index pixels = x.count * y.count;
+        std::vector<Raster> maps(normals, {x, y, std::vector<float>(pixels)});
+        for (std::size_t c = 0; c < channels_.size(); ++c) {
+            if (matched[c].empty()) continue;
+            const Index each = pattern_count(channels_[c]);
+            const std::vector<cfloat> images = form_images(channels_[c], matched[c], x, y, backend_);
+            for (Index set = 0; set < normals * each; ++set) {
+                for (Index i = 0; i < pixels; ++i) maps[set / each].values[i] += std::norm(images[set * pixels + i]);
+            }
+        }
+        for (Index i = 0; i < pixels; ++i) {
+            const Point pixel{x.at(i % x.count), y.at(i / x.count), 0};
+            if (std::ranges::none_of(shunned,
+                                     [&](Point other) { return lateral_distance(other, pixel) < shortest_ / 2; }))
+                continue;
+            for (Raster& map : maps) map.values[i] = 0;
+        }
+        return maps;
+    }
+
+    /// The parts of the region around the highest peaks of a coarse search; or all of a small region.
+    [[nodiscard]] std::vector<std::pair<PixelAxis, PixelAxis>> windows(const VectorXcd& rest,
+                                                                       std::span<const Point> shunned) const {
+        if (x_.count * y_.count < 2 * most_windows * window_pixels * window_pixels) return {{x_, y_}};
+        const auto coarse = [](const PixelAxis& axis) {
+            return axis_over(axis.first, axis.last(), coarse_pixel * axis.step);
+        };
+        std::vector<Raster> maps =
+            gain_maps(matched_sets(rest, coarse_normals), coarse_normals, coarse(x_), coarse(y_), shunned);
+        std::vector<float>& highest = maps[0].values;
+        for (const Raster& map : maps) {
+            for (std::size_t i = 0; i < highest.size(); ++i) highest[i] = std::max(highest[i], map.values[i]);
+        }
+        const auto around = [](const PixelAxis& axis, double place) {
+            const Index count = std::min(window_pixels, axis.count);
+            return PixelAxis{axis.at(std::clamp<Index>(nearest_pixel(axis, place) - count / 2, 0, axis.count - count)),
+                             axis.step, count};
+        };
+        std::vector<std::pair<PixelAxis, PixelAxis>> parts;
+        for (const RasterPeak& peak : find_peaks(maps[0], coarse_share * std::ranges::max(highest))) {
+            if (std::ssize(parts) < most_windows)
+                parts.emplace_back(around(x_, peak.position.x), around(y_, peak.position.y));
+        }
+        return parts;
+    }
 
     const std::vector<Channel>& channels_;
     kernels::Backend& backend_;
     std::vector<double> scale_;
+    std::vector<Index> first_sample_;
     double shortest_ = INFINITY, samples_ = 0, patterns_ = 0;
     PixelAxis x_, y_;
 };
@@ -279,11 +347,12 @@ VectorXd search_holes(const HoleFit& fit, std::span<const Point> shunned, Contex
 }
 
 /// The side lobes of holes in a row can add up to more than any hole, and a search that starts there keeps them. So a
-/// second search keeps away from the first one's first two holes, and wins if it leaves far less.
+/// second search keeps away from the first one's first two holes, and wins if it leaves far less. It cannot
+/// where little but noise is left.
 VectorXd search_twice(const HoleFit& fit, Context& context) {
     constexpr double far_less = 0.5;
     VectorXd first = search_holes(fit, {}, context);
-    if (HoleFit::count(first) < 3) return first;
+    if (HoleFit::count(first) < 3 || far_less * fit.residual(first).cwiseAbs2().mean() < fit.noise(first)) return first;
     const std::array shunned{Point{first[0], first[1], 0}, Point{first[3], first[4], 0}};
     const VectorXd second = search_holes(fit, shunned, context);
     return HoleFit::count(second) <= HoleFit::count(first) &&
