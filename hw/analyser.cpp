@@ -21,6 +21,35 @@ OverloadRegister overload_register(Family family) {
                                       : OverloadRegister{"STAT:QUES:POW:COND?", 0x0D};
 }
 
+/// The ESA and the PSA have one detector for all traces.
+const char* detector_header(const Panel& panel, bool keysight) {
+    return keysight && !panel.is_model("E44") ? "DET:TRAC" : "DET";
+}
+
+/// An analyser adds its tables of antenna factors and losses to the trace, and a calibration would add them again.
+void switch_off_corrections(Panel& panel, bool keysight) {
+    panel.reset("amplitude corrections", keysight ? "CORR:CSET:ALL" : "CORR:TRAN", "OFF");
+    if (keysight) return;
+    // That was only the selected table, and several can be on.
+    const std::string others = panel.watch("active transducer", "CORR:TRAN:ACT");
+    if (others.find_first_not_of("'\" ") != std::string::npos)
+        throw DeviceError(fmt::format(
+            "the analyser adds its transducer factor {} to each reading, so a calibration would count twice. Switch it "
+            "off on the panel",
+            others));
+}
+
+/// The user's own lines come later, and the external gain is left as it was.
+void note_corrections(Panel& panel, bool keysight) {
+    const std::string tables = panel.watch("amplitude corrections", keysight ? "CORR:CSET:ALL" : "CORR:TRAN");
+    const std::string gain =
+        keysight ? panel.watch("external gain (dB)", panel.is_model("E44") ? "CORR:OFFS" : "CORR:SA:GAIN") : "";
+    if (tables == "1" || std::abs(leading_number(gain)) > 0)
+        panel.notices.push_back({"corrections_on",
+                                 "The analyser adds a correction or an external gain of its own to each reading. Leave "
+                                 "that out of the calibration, or it counts twice."});
+}
+
 void settle_analyser(Panel& panel, bool keysight) {
     // The older PSA calls the trace's type its mode.
     const char* const trace_type = panel.is_model("E44") ? "TRAC1:MODE" : "TRAC1:TYPE";
@@ -29,7 +58,7 @@ void settle_analyser(Panel& panel, bool keysight) {
     panel.reset("averaging", "AVER", "OFF");
     panel.reset("level offset (dB)", "DISP:WIND:TRAC:Y:RLEV:OFFS", "0");
     panel.watch("preamplifier", keysight ? "POW:GAIN" : "INP:GAIN:STAT");
-    if (keysight) panel.watch("external gain (dB)", panel.is_model("E44") ? "CORR:OFFS" : "CORR:SA:GAIN");
+    switch_off_corrections(panel, keysight);
 }
 
 }  // namespace
@@ -39,6 +68,7 @@ Analyser::Analyser(Panel& panel, Family family, const AnalyserSettings& settings
     const bool keysight = family == Family::x_series;
     settle_analyser(panel, keysight);
     panel.send_user_lines();
+    note_corrections(panel, keysight);
     for (const std::string& command :
          {std::string("INIT:CONT OFF"), std::string("FREQ:SPAN 0"), std::string("UNIT:POW DBM"),
           fmt::format("BAND:RES {:.6g}", settings.bandwidth_hz),
@@ -46,7 +76,7 @@ Analyser::Analyser(Panel& panel, Family family, const AnalyserSettings& settings
           fmt::format("SWE:POIN {}", settings.points),
           fmt::format("DISP:WIND:TRAC:Y:RLEV {:.6g}", settings.reference_level_dbm),
           fmt::format("{}:ATT {:.6g}", keysight ? "POW" : "INP", settings.attenuation_db), std::string("FORM REAL,32"),
-          std::string(keysight ? "DET:TRAC AVER" : "DET RMS")}) {
+          fmt::format("{} {}", detector_header(panel, keysight), keysight ? "AVER" : "RMS")}) {
         link_.send(command);
     }
     // An alignment in mid-scan would step the gain.
@@ -58,7 +88,7 @@ Analyser::Analyser(Panel& panel, Family family, const AnalyserSettings& settings
     panel.watch("resolution bandwidth (Hz)", "BAND:RES");
     panel.watch("reference level (dBm)", "DISP:WIND:TRAC:Y:RLEV");
     panel.watch("attenuation (dB)", keysight ? "POW:ATT" : "INP:ATT");
-    panel.watch("detector", keysight ? "DET:TRAC" : "DET");
+    panel.watch("detector", detector_header(panel, keysight));
     reports_overload_ = panel.ask(overload_register(family).query).has_value();
 }
 

@@ -14,6 +14,10 @@ namespace {
 /// times what a hundred leaks need at one frequency.
 constexpr double usual_most_points = 2000;
 constexpr Index least_most_points = 10;
+/// The first move from a new zero runs at this share of the speed, and at no more than this many metres a second, so
+/// that a person can stop it within a centimetre.
+constexpr double approach_share = 0.25;
+constexpr double fastest_approach = 0.01;
 
 std::optional<hw::Address> parse_address(const Config& config) {
     if (!config) return std::nullopt;
@@ -122,7 +126,7 @@ Volume parse_volume(const Config& config, const std::string& name) {
 
 ScannerSetup parse_scanner(const Config& config) {
     config.allow({"kind", "address", "speed", "settle", "timeout", "home", "origin", "travel", "keep_out",
-                  "position_tolerance", "boot_time"});
+                  "position_tolerance", "boot_time", "approach_speed"});
     static_cast<void>(config["kind"].text());
     ScannerSetup setup{static_cast<ScannerKind>(config["kind"].choice({"grbl", "marlin", "manual", "script"})),
                        parse_address(config["address"])};
@@ -131,6 +135,11 @@ ScannerSetup parse_scanner(const Config& config) {
     setup.settings.boot_s = config["boot_time"].positive(Dimension::time, setup.settings.boot_s);
     if (setup.settings.speed > 100 || setup.settings.speed < 1e-5)
         config["speed"].fail("no scanner moves at this speed. Check its unit");
+    const double speed = setup.settings.speed;
+    setup.approach_speed =
+        config["approach_speed"].positive(Dimension::speed, std::min(approach_share * speed, fastest_approach));
+    if (setup.approach_speed > speed || setup.approach_speed < 1e-6)
+        config["approach_speed"].fail("this must be a real scanner's speed, and no more than 'speed'");
     setup.timeout_s = std::min(config["timeout"].positive(Dimension::time, setup.timeout_s), 1e5);
     setup.settle_s = config["settle"].non_negative(Dimension::time, 0.1);
     setup.home = config["home"].flag();

@@ -45,6 +45,7 @@ struct ScannerSetup {
     Volume travel;
     std::vector<Volume> keep_out;
     hw::ScriptSource script;
+    double approach_speed = 0;  ///< Of the first move from a new zero.
 };
 
 /// What `until: certain` asks for.

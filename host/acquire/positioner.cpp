@@ -1,6 +1,7 @@
 #include "host/acquire/positioner.hpp"
 
 #include <iostream>
+#include <random>
 
 #include "host/acquire/routes.hpp"
 
@@ -9,13 +10,32 @@ namespace {
 
 /// A carriage that stopped in mid-move lies off the line by a few steps, in units of the position's tolerance.
 constexpr double tolerances_off_line = 5;
-/// The places along a move at which the way home from it is checked.
-constexpr Index homing_starts = 17;
 
 /// A controller that was reset while nobody listened shows it only by this.
 bool reads_zero(const hw::MachinePoint& position) { return position == hw::MachinePoint{}; }
 
+/// Advice never names a coordinate to move to, since the controller's own are what is in doubt.
+std::string way_to_restore_zero(const ScannerSetup& scanner) {
+    return fmt::format(
+        "switch the controller off, carry the probe clear of the device to the scanner's zero, {}, switch it on",
+        scanner.settings.moves_z ? "in z too" : "at the scan's height as a ruler shows it");
+}
+
 }  // namespace
+
+void refuse_lost_zero(const ScannerSetup& scanner, std::string_view doubt, bool can_home) {
+    if (scanner.kind == ScannerKind::script) {
+        refuse(
+            "The scanner may have lost its position: {}. Check with a ruler that its script reports where the probe "
+            "is, and then pass ‹zero_restored›.",
+            printable(doubt));
+    }
+    refuse(
+        "The scanner has lost its position: {}. Do not jog it by the coordinates that it shows. {} {}, and pass "
+        "‹zero_restored›.",
+        printable(doubt), can_home ? "Set 'home: true' if 'origin' counts from its switches. Otherwise" : "Instead,",
+        way_to_restore_zero(scanner));
+}
 
 std::string assumed_zero_warning(ScannerKind kind) {
     if (kind == ScannerKind::script) {
@@ -23,8 +43,8 @@ std::string assumed_zero_warning(ScannerKind kind) {
                "scan's frame. Pass ‹homed› to vouch for it.";
     }
     return "The scanner was not homed, so its zero is wherever the carriage stood at its last reset. The travel limits "
-           "and keep-out boxes hold only if that was the zero that 'origin' counts from. Set 'home: true', or pass "
-           "‹homed› to vouch for it.";
+           "and keep-out boxes hold only if that was the zero that 'origin' counts from. Set 'home: true' if it counts "
+           "from the switches, or pass ‹homed› if you have checked the zero yourself.";
 }
 
 Positioner::Positioner(const Bench& bench, const SessionOptions& options, Journal& journal, Recorder& recorder,
@@ -69,8 +89,16 @@ void Positioner::disconnect() {
     } catch (const std::exception&) {
         // With the link gone the stop is unconfirmed, which `moving_` still says.
     }
+    const hw::ScannerFacts facts = scanner_ ? scanner_->facts() : hw::ScannerFacts{};
     scanner_.reset();
     link_.reset();
+    if (!located_ || !(facts.was_reset || facts.locked)) return;
+    try {
+        lose_zero(facts.was_reset ? "it was reset in mid-scan" : "it raised an alarm, or had to be stopped dead");
+    } catch (const std::exception& failure) {
+        context_.warn("zero_not_stored", "The scanner's zero is lost, which could not be journalled: {}.",
+                      failure.what());
+    }
 }
 
 std::string Positioner::hold() {
@@ -89,6 +117,28 @@ void Positioner::write_log(Point from, Point to) {
     log_.at_height = one_height_ && !log_.homing && from.z == height_ && to.z == height_;
     recorder_.append(log_);
     journal_.motion = log_;
+}
+
+void Positioner::write_zero(const ZeroLog& zero) {
+    journal_.zero = zero;
+    recorder_.append(zero);
+}
+
+void Positioner::lose_zero(const std::string& doubt) {
+    if (journal_.zero.lost.empty()) write_zero({doubt, journal_.zero.mark});
+}
+
+void Positioner::accept_zero(bool untried) {
+    // Another scan on the same controller must not leave the same mark.
+    std::random_device chance;
+    const bool marked = journal_.zero.mark != 0 && scanner_->facts().mark == journal_.zero.mark;
+    scanner_->accept_zero(marked ? journal_.zero.mark : std::uniform_int_distribution(1, hw::most_marks)(chance));
+    write_zero({"", scanner_->facts().mark, untried});
+    located_ = true;
+}
+
+void Positioner::trust_zero() {
+    if (journal_.zero.untried) write_zero({"", journal_.zero.mark, false});
 }
 
 void Positioner::caution(std::string_view code, const std::string& text) {
@@ -128,7 +178,17 @@ std::vector<Positioner::Stretch> Positioner::possible_stretches() const {
     return stretches;
 }
 
-std::string Positioner::doubt_about(const hw::MachinePoint& position, const std::vector<Stretch>& stretches) {
+bool Positioner::count_is_new(const hw::MachinePoint& position) const {
+    const hw::ScannerFacts& facts = scanner_->facts();
+    if (facts.was_reset || facts.locked) return true;
+    if (facts.needs_mark) return facts.mark == 0 || facts.mark != journal_.zero.mark;
+    return reads_zero(position) || !journal_.zero.lost.empty();
+}
+
+std::string Positioner::doubt_about(const hw::MachinePoint& position, const std::vector<Stretch>& stretches) const {
+    if (!journal_.zero.lost.empty()) return journal_.zero.lost;
+    if (log_.homing) return "its homing was cut short";
+    if (scanner_->facts().locked) return "it is locked in Alarm";
     const Point at = to_scan(position);
     const double reach = tolerances_off_line * setup_.settings.tolerance;
     const auto at_an_end = [&](const Stretch& s) {
@@ -137,7 +197,9 @@ std::string Positioner::doubt_about(const hw::MachinePoint& position, const std:
     // A carriage that rested at zero is still there after a reset.
     if (stretches.size() == 1 && length(stretches[0].second - stretches[0].first) == 0 && at_an_end(stretches[0]))
         return "";
-    if (scanner_->facts().was_reset || reads_zero(position)) return "it has been reset";
+    if (scanner_->facts().needs_mark && journal_.zero.mark == 0 && !scanner_->facts().was_reset)
+        return "it cannot show that it has not been reset";
+    if (count_is_new(position)) return "it has been reset";
     if (std::ranges::none_of(stretches,
                              [&](const Stretch& s) { return distance_to_segment(at, s.first, s.second) <= reach; }))
         return fmt::format("it reports {}, which is not where the journal left it", show_point(at));
@@ -147,46 +209,43 @@ std::string Positioner::doubt_about(const hw::MachinePoint& position, const std:
 }
 
 /// Settles what the controller's z means before any homing. No switch tells the height unless GRBL homes z.
-void Positioner::keep_height(const hw::MachinePoint& position, bool was_reset) {
+void Positioner::keep_height(const hw::MachinePoint& position, bool new_count) {
     if (setup_.kind == ScannerKind::script) return;
     const bool moves_z = setup_.settings.moves_z;
     const double as_it_stands = position[2] - height_;
-    const bool rested_at_zero = !log_.homing && std::ranges::all_of(possible_stretches(), [&](const Stretch& s) {
-        return std::abs(s.first.z + log_.z_origin) + std::abs(s.second.z + log_.z_origin) <= setup_.settings.tolerance;
+    const bool rested_there = !log_.homing && std::ranges::all_of(possible_stretches(), [&](const Stretch& s) {
+        return std::abs(to_machine(s.first)[2] - position[2]) + std::abs(s.first.z - s.second.z) <=
+               setup_.settings.tolerance;
     });
-    if (!journal_.motion || (options_.homed && (was_reset || moves_z))) {
+    const bool z_has_moved =
+        log_.at_height && !moves_z && std::abs(as_it_stands - log_.z_origin) > setup_.settings.tolerance;
+    if (!journal_.motion || (options_.zero_restored && (new_count || z_has_moved))) {
         log_.z_origin = moves_z ? setup_.origin.z : as_it_stands;
-    } else if (was_reset && log_.at_height) {
+    } else if (new_count && log_.at_height) {
         log_.z_origin = as_it_stands;
-    } else if (was_reset && !rested_at_zero) {
+    } else if (new_count ? !rested_there : z_has_moved) {
         refuse(
-            "The scanner was reset while z was away from the scan's height, so the probe's height is lost. {}, and "
-            "pass ‹homed›.",
-            moves_z ? "Put z at its zero, restart the controller" : "Put the probe back at " + show_length(height_));
-    } else if (log_.at_height && !moves_z && std::abs(as_it_stands - log_.z_origin) > setup_.settings.tolerance) {
-        refuse("The scanner's z is {:.3f} mm, and the scan was taken at z = {:.3f} mm. Move z back there, then resume.",
-               1e3 * position[2], 1e3 * (log_.z_origin + height_));
+            "{}, so the probe's height is lost. Do not jog it by the coordinates that it shows. Instead, {}, and "
+            "pass ‹zero_restored›.",
+            new_count ? "The scanner was reset while z was away from the scan's height"
+                      : "The scanner's z has changed since the scan stopped",
+            way_to_restore_zero(setup_));
     }
 }
 
-/// Homing is the firmware's own move. It can be checked only once an earlier run has seen where it ends.
+/// Homing is the firmware's own move. Where it starts is known only in a scan that has begun.
 void Positioner::clear_way_home(bool position_known) {
-    if (std::isnan(log_.home.x) || log_.homing || options_.homed) return;
-    const auto hazard_from = [&](Point from) {
-        const Point lifted{from.x, from.y, log_.home.z};
-        const Point corner = to_scan(scanner_->homing_corner(to_machine(lifted), to_machine(log_.home)));
-        return keep_out_met(setup_, from, lifted) + keep_out_met(setup_, lifted, corner) +
-               keep_out_met(setup_, corner, log_.home);
-    };
-    if (position_known && !hazard_from(at_).empty()) travel_to(log_.rest);
+    // Homing that was cut short goes on within the way that was checked.
+    if (!resumed_ || log_.homing || (!position_known && options_.zero_restored)) return;
+    if (position_known && !keep_out_on_way_home(setup_, {at_}, log_.home).empty()) travel_to(log_.rest);
     for (const auto& [from, to] : position_known ? std::vector{Stretch(at_, at_)} : possible_stretches()) {
-        for (const double share : evenly_spaced(0, 1, homing_starts)) {
-            if (const std::string hazard = hazard_from(from + share * (to - from)); !hazard.empty()) {
-                refuse(
-                    "Homing from where the scan stopped is unsafe: {}. Move the carriage by hand to where its way home "
-                    "is clear, and pass ‹homed›.",
-                    hazard);
-            }
+        if (const std::string hazard = keep_out_on_way_home(setup_, {from, to}, log_.home); !hazard.empty()) {
+            lose_zero("it had to be moved by hand");
+            refuse(
+                "Homing from where the scan stopped is unsafe: {}. Switch the controller off, carry the probe clear of "
+                "the device to the corner at its switches, at the height that it has now, switch it on, and pass "
+                "‹zero_restored›.",
+                hazard);
         }
     }
 }
@@ -210,7 +269,8 @@ void Positioner::settle_homed_height(const hw::MachinePoint& after, const std::o
                (!before || std::abs(log_.z_origin + height_ - after[2]) > setup_.settings.tolerance)) {
         refuse(
             "Homing has moved z from the height at which this scan began, by an amount that the scanner cannot tell. "
-            "Start afresh in another folder.");
+            "Put the probe back at its height, and {}.",
+            start_afresh);
     } else {
         log_.z_origin = after[2] - height_;
         log_.height_assumed = true;
@@ -243,27 +303,21 @@ void Positioner::locate() {
     }
     retrier_.run([&] { disconnect(); }, [&] { connect(); });
     const hw::ScannerFacts& facts = scanner_->facts();
-    if (facts.locked && !(setup_.home && facts.can_home)) {
-        refuse("The scanner is locked in Alarm, so it does not know its position. {}",
-               facts.can_home ? "Set 'home: true' under 'scanner' in the bench file."
-                              : "Put the carriage at its zero, switch the controller off and on, and pass ‹homed›.");
-    }
+    if (!facts.unfit.empty()) refuse("The scanner cannot be driven safely. {}.", facts.unfit);
     const hw::MachinePoint position = facts.locked ? hw::MachinePoint{} : reported();
-    const bool was_reset = facts.locked || facts.was_reset || reads_zero(position);
-    // Where homing will find z again, only a controller that has kept its count has anything to tell.
-    if (!(setup_.home && facts.homes_z && (log_.z_from_switch || !log_.at_height))) keep_height(position, was_reset);
-    at_ = to_scan(position);
-    std::string doubt = facts.locked || log_.homing ? "its homing was cut short" : "";
-    if (resumed_ && doubt.empty()) doubt = doubt_about(position, possible_stretches());
-    if (!doubt.empty() && !setup_.home && !options_.homed) {
-        if (setup_.kind == ScannerKind::script)
-            refuse("The scanner may have lost its position: {}. Check what its script reports, and pass ‹homed›.",
-                   doubt);
-        refuse(
-            "The scanner has lost its position: {}. {}ut the carriage at its zero, restart the controller, and pass "
-            "‹homed›.",
-            doubt, facts.can_home ? "Set 'home: true'. Or p" : "P");
+    const bool new_count = count_is_new(position);
+    if (!journal_.motion) keep_height(position, new_count);
+    const std::string doubt = resumed_ ? doubt_about(position, possible_stretches()) : "";
+    if (!doubt.empty()) lose_zero(doubt);
+    if (facts.locked && !(setup_.home && facts.can_home)) {
+        refuse("The scanner is locked in Alarm, so it does not know its position. Do not just unlock it. {}",
+               facts.can_home ? "Set 'home: true' under 'scanner' in the bench file."
+                              : fmt::format("Instead, {}, and pass ‹zero_restored›.", way_to_restore_zero(setup_)));
     }
+    if (!doubt.empty() && !setup_.home && !options_.zero_restored) refuse_lost_zero(setup_, doubt, facts.can_home);
+    // Where homing will find z again, only a controller that has kept its count has anything to tell.
+    if (!(setup_.home && facts.homes_z && (log_.z_from_switch || !log_.at_height))) keep_height(position, new_count);
+    at_ = to_scan(position);
     zero_ = options_.homed ? Zero::declared : Zero::assumed;
     if (setup_.home) {
         if (!facts.homes_z && setup_.settings.moves_z && !options_.homed) {
@@ -274,14 +328,25 @@ void Positioner::locate() {
             zero_ = Zero::homed;
         }
         clear_way_home(resumed_ && doubt.empty());
-        home(was_reset ? std::nullopt : std::optional(position));
+        if (resumed_ && !log_.homing && log_.zero != Zero::homed) {
+            caution("zero_changed",
+                    "The scan began without homing. Its points, its travel and its keep-out boxes stay in place only "
+                    "if its zero was that of the switches.");
+        }
+        home(new_count ? std::nullopt : std::optional(position));
     } else if (!journal_.motion) {
         log_.rest = at_;
     }
     log_.homing = false;
     log_.zero = setup_.home ? Zero::homed : std::max(log_.zero, zero_);
     scanner_->confirm_at(to_machine(at_));
+    if (!setup_.home && !doubt.empty()) {
+        caution("zero_restored", fmt::format("The scanner's zero was lost: {}. The scan goes on from the zero that you "
+                                             "have restored, slowly at first. Keep a hand on the stop switch.",
+                                             printable(doubt)));
+    }
     write_log(at_, at_);
+    accept_zero(setup_.home || options_.zero_restored || journal_.zero.untried);
     pass_on_notices();
     if (!setup_.home && !options_.homed) caution("zero_assumed", assumed_zero_warning(setup_.kind));
     if (log_.height_assumed) {
@@ -302,21 +367,30 @@ void Positioner::with_scanner(Point target, const std::function<void()>& action)
                 if (scanner_->facts().was_reset || scanner_->facts().locked)
                     throw hw::DeviceError("the scanner was reset when its link dropped, so its position is lost");
                 const hw::MachinePoint position = reported();
-                if (const std::string doubt = doubt_about(position, {{at_, target}}); !doubt.empty())
+                if (const std::string doubt = doubt_about(position, {{at_, target}}); !doubt.empty()) {
+                    lose_zero(doubt);
                     throw hw::DeviceError("the scanner lost its position when its link dropped: " + doubt);
+                }
                 at_ = to_scan(position);
+                accept_zero(journal_.zero.untried);
             }
             action();
         });
 }
 
-void Positioner::step_to(Point target) {
+void Positioner::move_to(Point target) {
     with_scanner(target, [&] {
         moving_ = true;
-        scanner_->move(to_machine(at_), to_machine(target));
+        scanner_->move(to_machine(at_), to_machine(target),
+                       journal_.zero.untried ? setup_.approach_speed : setup_.settings.speed);
         moving_ = false;
     });
     at_ = target;
+}
+
+void Positioner::step_to(Point target) {
+    move_to(target);
+    trust_zero();
 }
 
 void Positioner::travel_to(Point target) {
@@ -327,14 +401,14 @@ void Positioner::travel_to(Point target) {
     if (!route) {
         refuse("The scanner cannot reach its next point safely: {}. {}", hazard_of(setup_, at_, target),
                may_set_out ? "Check 'origin' and the keep-out boxes."
-                           : "Set 'home: true', or pass ‹homed› if its zero is right.");
+                           : "Set 'home: true', or pass ‹homed› if you have checked its zero yourself.");
     }
     for (const Point& corner : *route) {
         write_log(at_, corner);
-        step_to(corner);
+        move_to(corner);
     }
     // Even a move of no length shows that the controller obeys.
-    if (route->empty()) step_to(target);
+    route->empty() ? move_to(target) : trust_zero();
     // Only now may a later run take the probe to be at its height.
     if (route->empty() || log_.from.z != target.z) write_log(target, target);
     at_ = target;

@@ -40,9 +40,19 @@ private:
 
     /// The moves that the journal says the carriage may have been on.
     [[nodiscard]] std::vector<Stretch> possible_stretches() const;
+    /// Whether the controller may have begun a new count since the journal last saw it.
+    [[nodiscard]] bool count_is_new(const hw::MachinePoint& position) const;
     /// Why the reported position is not to be believed; empty where it is.
-    std::string doubt_about(const hw::MachinePoint& position, const std::vector<Stretch>& stretches);
-    void keep_height(const hw::MachinePoint& position, bool was_reset);
+    [[nodiscard]] std::string doubt_about(const hw::MachinePoint& position,
+                                          const std::vector<Stretch>& stretches) const;
+    void write_zero(const ZeroLog& zero);
+    /// Journals the first doubt, so that nothing which the controller reports later can hide it.
+    void lose_zero(const std::string& doubt);
+    void accept_zero(bool untried);
+    void keep_height(const hw::MachinePoint& position, bool new_count);
+    void move_to(Point target);
+    /// A move has ended well, so later ones may run at full speed.
+    void trust_zero();
     void clear_way_home(bool position_known);
     void home(const std::optional<hw::MachinePoint>& before);
     void settle_homed_height(const hw::MachinePoint& after, const std::optional<hw::MachinePoint>& before);
@@ -63,10 +73,13 @@ private:
     MotionLog log_;
     Zero zero_ = Zero::assumed;
     Point at_;
-    bool moving_ = false;
+    bool located_ = false, moving_ = false;
     std::unique_ptr<hw::Link> link_;
     std::unique_ptr<hw::Scanner> scanner_;
 };
+
+/// Says how to go on safely.
+[[noreturn]] void refuse_lost_zero(const ScannerSetup& scanner, std::string_view doubt, bool can_home);
 
 /// The warning for a zero that nothing vouches for.
 std::string assumed_zero_warning(ScannerKind kind);

@@ -6,6 +6,9 @@ namespace {
 /// Lets a point on a limit pass despite rounding.
 constexpr double rounding_m = 1e-9;
 
+/// Homing backs off each switch and comes again. Marlin's usual stroke is the longest.
+constexpr double homing_bump_m = 5e-3;
+
 using Route = std::vector<Point>;
 
 bool is_clear(const ScannerSetup& scanner, Point from, const Route& route) {
@@ -81,6 +84,27 @@ std::string keep_out_met(const ScannerSetup& scanner, Point from, Point to) {
         }
         if (enter <= leave)
             return fmt::format("the move from {} to {} meets the keep-out {}", show_point(from), show_point(to),
+                               quote(box.name));
+    }
+    return "";
+}
+
+std::string keep_out_on_way_home(const ScannerSetup& scanner, std::initializer_list<Point> starts, Point home) {
+    const Point bump{homing_bump_m, homing_bump_m, 0};
+    Volume swept{"", home - bump, home + bump};
+    // No firmware that homes for a scan lowers the probe.
+    if (std::isnan(home.x)) swept = {"", {-INFINITY, -INFINITY, INFINITY}, {INFINITY, INFINITY, INFINITY}};
+    for (const Point& start : starts) {
+        for (const auto axis : axes) {
+            swept.low.*axis = std::min(swept.low.*axis, start.*axis);
+            swept.high.*axis = std::max(swept.high.*axis, start.*axis);
+        }
+    }
+    for (const Volume& box : scanner.keep_out) {
+        if (std::ranges::all_of(axes, [&](const auto axis) {
+                return box.low.*axis <= swept.high.*axis && box.high.*axis >= swept.low.*axis;
+            }))
+            return fmt::format("the firmware's way home from {} may meet the keep-out {}", show_point(*starts.begin()),
                                quote(box.name));
     }
     return "";

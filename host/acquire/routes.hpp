@@ -11,6 +11,9 @@ Point nearest_in_travel(const ScannerSetup& scanner, Point p);
 bool is_in_travel(const ScannerSetup& scanner, Point p);
 /// Names the keep-out box that a straight move meets; empty where there is none.
 std::string keep_out_met(const ScannerSetup& scanner, Point from, Point to);
+/// Names the keep-out box that homing could meet between these places; empty where there is none. Firmware may move
+/// the axes in any order or together, so that is the whole box which they span. A home that is NaN may lie anywhere.
+std::string keep_out_on_way_home(const ScannerSetup& scanner, std::initializer_list<Point> starts, Point home);
 /// Why a straight move is unsafe; empty where it is safe.
 std::string hazard_of(const ScannerSetup& scanner, Point from, Point to);
 

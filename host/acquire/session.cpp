@@ -145,8 +145,8 @@ private:
         if (const std::string changes = changes_between(before, now); !changes.empty()) {
             refuse(
                 "The instrument's state has changed since the scan began: {}. Set it back on the instrument and "
-                "resume, or start afresh in another folder.",
-                changes);
+                "resume, or {}.",
+                changes, start_afresh);
         }
         if (before.identity != now.identity)
             context_.warn("instrument_changed", "The scan began on {} and went on with {}, whose gain may differ.",
@@ -282,10 +282,8 @@ void require_same_settings(const Journal& journal, const Bench& bench) {
     const auto was = split(journal.settings, '\n');
     const auto is = split(bench.settings, '\n');
     const auto [before, now] = std::ranges::mismatch(was, is);
-    refuse(
-        "‹resume›: the settings have changed since the scan began, from [{}] to [{}]. Restore them, or start afresh in "
-        "another folder.",
-        before == was.end() ? "nothing" : printable(*before), now == is.end() ? "nothing" : *now);
+    refuse("‹resume›: the settings have changed since the scan began, from [{}] to [{}]. Restore them, or {}.",
+           before == was.end() ? "nothing" : printable(*before), now == is.end() ? "nothing" : *now, start_afresh);
 }
 
 void restore_path(const Journal& journal, Bench& bench) {
@@ -295,7 +293,7 @@ void restore_path(const Journal& journal, Bench& bench) {
         bench.path.insert(bench.path.end(), batch.begin(), batch.end());
     if (journal.readings.size() > bench.path.size()) refuse("The journal is damaged: it has more readings than steps.");
     if (const std::string hazard = hazard_on_path(bench, 0); !hazard.empty())
-        refuse("‹resume›: by the limits as they are now, {}. Restore them, or start afresh in another folder.", hazard);
+        refuse("‹resume›: by the limits as they are now, {}. Restore them, or {}.", hazard, start_afresh);
 }
 
 SessionReport run_session(Bench& bench, const SessionOptions& options, Journal& journal, Recorder& recorder,

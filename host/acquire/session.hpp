@@ -15,6 +15,7 @@ public:
     virtual void append(const Reading& reading) = 0;
     virtual void append(const InstrumentLog& log) = 0;
     virtual void append(const MotionLog& log) = 0;
+    virtual void append(const ZeroLog& log) = 0;
     virtual void append(const std::vector<Step>& batch) = 0;
 };
 
@@ -35,7 +36,8 @@ struct SessionOptions {
     std::ostream* prompts = nullptr;
     bool asks = false;  ///< A person is at the keyboard, and is asked before a doubtful first move.
     std::function<std::string(const std::string&)> spell;
-    Guide* guide = nullptr;  ///< For a bench with a goal.
+    Guide* guide = nullptr;      ///< For a bench with a goal.
+    bool zero_restored = false;  ///< The user vouches for the zero even after a reset.
 };
 
 struct SessionReport {
@@ -45,6 +47,10 @@ struct SessionReport {
     std::string failure;  ///< Why the scan stopped early; empty where it is whole.
     std::string alarm;    ///< Set where the scanner may still be moving.
 };
+
+/// A scan that has stopped leaves the carriage away from its zero, where the next reset would put a new one.
+constexpr std::string_view start_afresh =
+    "start afresh in another folder, once the scanner is homed or back at its zero";
 
 /// Refuses to go on with a journal whose settings differ, and names the first that does.
 void require_same_settings(const Journal& journal, const Bench& bench);

@@ -135,9 +135,11 @@ hw::MachinePoint start_of(const Journal& journal, const Bench& bench, Point orig
 }  // namespace
 
 virtual_bench::Habits parse_habits(const Config& config) {
-    config.allow({"reset_on_open", "boot_time", "bootloader", "switches", "boots_locked", "releases_motors",
-                  "top_speed", "homing_speed", "homing_lift", "work_shift", "bed_slope", "dialect", "speedup",
-                  "left_over", "sweep_time", "fixed_rate", "segments", "z_series"});
+    config.allow({"reset_on_open",   "boot_time",     "bootloader",   "switches",     "boots_locked",
+                  "releases_motors", "top_speed",     "homing_speed", "homing_lift",  "work_shift",
+                  "bed_slope",       "dialect",       "speedup",      "left_over",    "sweep_time",
+                  "fixed_rate",      "segments",      "z_series",     "psa",          "levels_after_homing",
+                  "quick_home",      "home_position", "braking_time", "feed_override"});
     virtual_bench::Habits habits;
     habits.reset_on_open =
         static_cast<virtual_bench::ResetOnOpen>(config["reset_on_open"].choice({"never", "after-hang-up", "always"}));
@@ -151,13 +153,21 @@ virtual_bench::Habits parse_habits(const Config& config) {
     habits.homing_lift = config["homing_lift"].non_negative(Dimension::length, habits.homing_lift);
     habits.work_shift = config["work_shift"].quantity(Dimension::length, 0);
     habits.bed_slope = config["bed_slope"].quantity(Dimension::fraction, 0);
-    habits.dialect = static_cast<virtual_bench::Dialect>(config["dialect"].choice({"marlin", "klipper", "prusa"}));
+    habits.dialect = static_cast<virtual_bench::Dialect>(
+        config["dialect"].choice({"marlin", "klipper", "prusa", "grblhal", "grbl-0.9"}));
+    habits.levels_after_homing = config["levels_after_homing"].flag();
+    habits.homes_diagonally = config["quick_home"].flag();
+    const Point home = config["home_position"].vector(Dimension::length, Point{});
+    habits.home_position = {home.x, home.y, home.z};
+    habits.braking_s = config["braking_time"].non_negative(Dimension::time, 0);
+    habits.feed_override = config["feed_override"].positive(Dimension::fraction, 1);
     habits.speedup = static_cast<double>(config["speedup"].integer(1, 1'000'000, 1));
     habits.left_over = config["left_over"].flag();
     habits.sweep_s = config["sweep_time"].non_negative(Dimension::time, 0);
     habits.fixed_rate_hz = config["fixed_rate"].positive(Dimension::sample_rate, 0);
     habits.has_segments = config["segments"].flag(true);
     habits.z_series = config["z_series"].flag();
+    habits.psa = config["psa"].flag();
     return habits;
 }
 
@@ -179,7 +189,10 @@ VirtualSetup::VirtualSetup(const Config& config, std::uint64_t seed, const Journ
     const hw::Family family = bench.instrument.family && !config["family"]
                                   ? *bench.instrument.family
                                   : parse_family(config["family"], bench.instrument.kind);
-    const virtual_bench::Habits habits = parse_habits(config["habits"]);
+    virtual_bench::Habits habits = parse_habits(config["habits"]);
+    habits.extruder_mm = journal.zero.mark / hw::marks_per_mm;
+    // Nobody stands by a virtual probe to stop it.
+    bench.scanner.approach_speed = bench.scanner.settings.speed;
     // Where no reset can come, there is no greeting to wait for.
     if (habits.reset_on_open == virtual_bench::ResetOnOpen::never) bench.scanner.settings.boot_s = 0.02;
     instrument_ = std::make_unique<virtual_bench::Server>(

@@ -46,6 +46,14 @@ struct MotionLog {
     bool returned = false;
 };
 
+/// What is known of the controller's count of steps.
+struct ZeroLog {
+    /// Why it is not to be believed; empty where it is. Only homing or the user's word clears this.
+    std::string lost;
+    int mark = 0;          ///< As `hw::ScannerFacts::mark`.
+    bool untried = false;  ///< No move has ended since the zero was found or restored.
+};
+
 /// A scan as it is being taken.
 struct Journal {
     std::string settings;  ///< All that must stay the same for the scan to go on.
@@ -57,6 +65,7 @@ struct Journal {
     std::optional<InstrumentLog> instrument;  ///< Journals of version 1 have neither.
     std::optional<MotionLog> motion;
     std::vector<std::vector<Step>> batches;  ///< The path of a scan that grows. `steps` is their sum.
+    ZeroLog zero;                            ///< From version 3.
 
     void add_batch(std::vector<Step> batch);
 };

@@ -18,8 +18,8 @@ namespace emilens::io {
 namespace {
 
 constexpr std::string_view journal_magic = "EMILENSJ";
-constexpr std::uint32_t journal_version = 2;
-constexpr Index instrument_tag = -1, motion_tag = -2, batch_tag = -3;
+constexpr std::uint32_t journal_version = 3;
+constexpr Index instrument_tag = -1, motion_tag = -2, batch_tag = -3, zero_tag = -4;
 static_assert(std::endian::native == std::endian::little);
 
 class Packer {
@@ -102,6 +102,13 @@ void code_motion(Codec& codec, Log& log, std::array<std::uint8_t, 5>& flags) {
     codec.item(flags);
 }
 
+template <class Codec, class Log>
+void code_zero(Codec& codec, Log& log, std::uint8_t& untried) {
+    codec.list(log.lost);
+    codec.item(log.mark);
+    codec.item(untried);
+}
+
 constexpr std::array motion_flags{&MotionLog::z_from_switch, &MotionLog::at_height, &MotionLog::homing,
                                   &MotionLog::height_assumed, &MotionLog::returned};
 
@@ -129,6 +136,12 @@ bool add_record(Journal& journal, const std::string& payload) {
         code_motion(record, log, flags);
         for (std::size_t i = 0; i < flags.size(); ++i) log.*motion_flags[i] = flags[i] != 0;
         return !record.overrun && log.zero <= Zero::homed;
+    }
+    if (tag == zero_tag) {
+        std::uint8_t untried = 0;
+        code_zero(record, journal.zero, untried);
+        journal.zero.untried = untried != 0;
+        return !record.overrun;
     }
     if (tag == batch_tag) {
         std::vector<Step> batch;
@@ -235,7 +248,7 @@ JournalWriter::JournalWriter(const Path& path, const Journal& header) : name_(sh
     raise_version(path);
 }
 
-/// Version 2 only adds kinds of record, so the number is all that an older journal needs changed.
+/// Later versions only add kinds of record, so the number is all that an older journal needs changed.
 void JournalWriter::raise_version(const Path& path) {
     const int file = open(path.c_str(), O_WRONLY | O_CLOEXEC);
     const bool written =
@@ -282,6 +295,14 @@ void JournalWriter::append(const InstrumentLog& log) {
         payload.list(name);
         payload.list(value);
     }
+    write_durably(payload.framed());
+}
+
+void JournalWriter::append(const ZeroLog& log) {
+    Packer payload;
+    payload.item(zero_tag);
+    auto untried = static_cast<std::uint8_t>(log.untried);
+    code_zero(payload, log, untried);
     write_durably(payload.framed());
 }
 

@@ -25,6 +25,7 @@ public:
     void append(const Reading& reading);
     void append(const InstrumentLog& log);
     void append(const MotionLog& log);
+    void append(const ZeroLog& log);
     void append(const std::vector<Step>& batch);
 
 private:

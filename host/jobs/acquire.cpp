@@ -24,6 +24,7 @@ public:
     void append(const Reading& reading) override { writer_->append(reading); }
     void append(const InstrumentLog& log) override { writer_->append(log); }
     void append(const MotionLog& log) override { writer_->append(log); }
+    void append(const ZeroLog& log) override { writer_->append(log); }
     void append(const std::vector<Step>& batch) override { writer_->append(batch); }
 
 private:
@@ -32,7 +33,8 @@ private:
 };
 
 /// The journal to go on with, which is empty for a new scan.
-Journal open_journal(const io::Path& folder, const acquisition::Bench& bench, bool resume, FolderRecorder& recorder) {
+Journal open_journal(const io::Path& folder, const acquisition::Bench& bench, const AcquireOptions& options,
+                     FolderRecorder& recorder) {
     const io::Path path = folder / io::journal_name;
     if (!std::filesystem::exists(path)) {
         for (const char* name : {"scan.h5", "records"}) {
@@ -45,14 +47,16 @@ Journal open_journal(const io::Path& folder, const acquisition::Bench& bench, bo
     Journal journal = io::read_journal(path);
     // A journal with no point in it is kept only for what it knows of the carriage.
     if (journal.readings.empty() && !(journal.motion && journal.settings == bench.settings)) {
+        if (!journal.zero.lost.empty() && !bench.scanner.home && !options.zero_restored)
+            acquisition::refuse_lost_zero(bench.scanner, journal.zero.lost, false);
         // Opening it first makes sure that no other run holds it.
         const io::JournalWriter held(path, journal);
         std::filesystem::remove(path);
         return {};
     }
-    if (!resume && !journal.readings.empty())
-        refuse("{}: a scan is here already. Pass ‹resume› to go on with it, or choose another folder.",
-               io::shown(folder));
+    if (!options.resume && !journal.readings.empty())
+        refuse("{}: a scan is here already. Pass ‹resume› to go on with it, or {}.", io::shown(folder),
+               journal.motion && journal.motion->returned ? "choose another folder" : acquisition::start_afresh);
     acquisition::require_same_settings(journal, bench);
     recorder.begin(journal);
     return journal;
@@ -101,7 +105,8 @@ Acquisition describe_path(const acquisition::Bench& bench, const AcquireOptions&
 
 Acquisition dry_run(const acquisition::Bench& bench, const AcquireOptions& options, jobs::Job& job) {
     Acquisition result = describe_path(bench, options);
-    if (options.homed || bench.scanner.kind == acquisition::ScannerKind::manual) result.zero = Zero::declared;
+    if (options.homed || options.zero_restored || bench.scanner.kind == acquisition::ScannerKind::manual)
+        result.zero = Zero::declared;
     if (bench.scanner.home) result.zero = Zero::homed;
     if (result.zero == Zero::assumed)
         job.context.warn("zero_assumed", "{}", acquisition::assumed_zero_warning(bench.scanner.kind));
@@ -155,14 +160,15 @@ Acquisition acquire(const io::Path& bench, const io::Path& folder, const Acquire
     };
     if (setup.goal) guide.emplace(*setup.goal, runtime, show_progress);
     if (options.dry_run) return dry_run(setup, options, job);
-    journal = open_journal(folder, setup, options.resume, recorder);
+    journal = open_journal(folder, setup, options, recorder);
     acquisition::restore_path(journal, setup);
     std::optional<acquisition::VirtualSetup> virtual_setup;
     if (options.simulated) virtual_setup.emplace(file["virtual"], job.context.seed, journal, setup);
-    const acquisition::SessionReport session = acquisition::run_session(
-        setup,
-        {options.homed, options.keyboard, options.prompts, options.asks, options.spell, guide ? &*guide : nullptr},
-        journal, recorder, job.context);
+    const acquisition::SessionReport session =
+        acquisition::run_session(setup,
+                                 {options.homed || options.zero_restored, options.keyboard, options.prompts,
+                                  options.asks, options.spell, guide ? &*guide : nullptr, options.zero_restored},
+                                 journal, recorder, job.context);
     Acquisition result = describe_path(setup, options);
     take_from(journal, session, result);
     if (guide) {

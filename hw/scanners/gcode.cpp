@@ -18,6 +18,8 @@ void GcodeScanner::confirm_at(const MachinePoint& target) {
     const MachinePoint at = reported_position();
     for (std::size_t axis = 0; axis < 3; ++axis) {
         if (std::abs(at[axis] - target[axis]) <= settings_.tolerance) continue;
+        // Its greeting may have been lost on the way.
+        facts_.was_reset = facts_.was_reset || at == MachinePoint{};
         throw DeviceError(
             fmt::format("the scanner is at {} = {:.3f} mm instead of {:.3f} mm, so a move was clipped or lost. "
                         "Check its own travel limits",
@@ -67,8 +69,7 @@ std::vector<std::string> GcodeScanner::run(std::string_view command, double extr
     }
 }
 
-double GcodeScanner::speed_between(const MachinePoint& from, const MachinePoint& to) const {
-    double speed = settings_.speed;
+double GcodeScanner::capped(double speed, const MachinePoint& from, const MachinePoint& to) const {
     for (std::size_t axis = 0; axis < 3; ++axis) {
         if (const double run = std::abs(to[axis] - from[axis]); run > 0)
             speed = std::min(speed, facts_.top_speed[axis] * distance_between(from, to) / run);
@@ -76,10 +77,10 @@ double GcodeScanner::speed_between(const MachinePoint& from, const MachinePoint&
     return speed;
 }
 
-std::string GcodeScanner::move_line(const MachinePoint& from, const MachinePoint& to) const {
+std::string GcodeScanner::move_line(const MachinePoint& from, const MachinePoint& to, double speed) const {
     const bool in_z = settings_.moves_z || to[2] != from[2];
     return fmt::format("G1 X{:.3f} Y{:.3f}{} F{:.1f}", 1e3 * to[0], 1e3 * to[1],
-                       in_z ? fmt::format(" Z{:.3f}", 1e3 * to[2]) : "", 6e4 * speed_between(from, to));
+                       in_z ? fmt::format(" Z{:.3f}", 1e3 * to[2]) : "", 6e4 * capped(speed, from, to));
 }
 
 }  // namespace emilens::hw

@@ -13,7 +13,7 @@ public:
     void confirm_at(const MachinePoint& target) override;
 
 protected:
-    /// How long a stop may take to be confirmed. Braking from full speed takes about a second.
+    /// How long a controller may stay silent about a stop.
     static constexpr double stop_wait_s = 3;
     /// What is given to homing where the controller states no travel and speed to go by.
     static constexpr double usual_homing_s = 180;
@@ -34,9 +34,9 @@ protected:
     /// Returns the lines before the "ok".
     std::vector<std::string> run(std::string_view command, double extra_seconds = 0);
 
-    /// The user's speed, or less where an axis cannot go so fast.
-    [[nodiscard]] double speed_between(const MachinePoint& from, const MachinePoint& to) const;
-    [[nodiscard]] std::string move_line(const MachinePoint& from, const MachinePoint& to) const;
+    /// The speed, or less where an axis cannot go so fast.
+    [[nodiscard]] double capped(double speed, const MachinePoint& from, const MachinePoint& to) const;
+    [[nodiscard]] std::string move_line(const MachinePoint& from, const MachinePoint& to, double speed) const;
 
     Link& link_;
     ScannerSettings settings_;

@@ -6,11 +6,13 @@
 namespace emilens::hw {
 namespace {
 
-constexpr char feed_hold = '!', status_query = '?', soft_reset = 0x18;
+constexpr char feed_hold = '!', status_query = '?', soft_reset = 0x18, full_feed = '\x90';
 /// GRBL's authors ask for no more than five status queries a second.
 constexpr double status_period_s = 0.2;
 /// GRBL answers a status query within 20 ms, unless it is homing or has halted at a limit.
 constexpr double status_wait_s = 0.5;
+/// A heavy axis brakes for many seconds. One that says so for longer than this is stuck.
+constexpr double longest_braking_s = 120;
 
 /// The numbered settings of `$$`.
 enum GrblSetting { idle_delay = 1, inches = 13, homing = 22, homing_seek_rate = 25, max_rate = 110, max_travel = 130 };
@@ -21,6 +23,7 @@ public:
     Grbl(Link& link, const ScannerSettings& settings) : GcodeScanner(link, settings) {
         facts_.homes_z = true;
         std::string state = first_state();
+        if (!facts_.unfit.empty()) return;
         if (state == "Alarm" && !facts_.was_reset) {
             // After a limit it takes no line until it is reset.
             reset();
@@ -31,6 +34,8 @@ public:
         }
         facts_.locked = state == "Alarm";
         drain();
+        // A feed override outlasts the sender that set it.
+        link_.send_byte(full_feed);
         read_settings();
     }
 
@@ -42,41 +47,43 @@ public:
         homing_ = facts_.locked = false;
     }
 
-    /// x and y run at one rate until the first meets its switch.
-    [[nodiscard]] MachinePoint homing_corner(const MachinePoint& from, const MachinePoint& home) const override {
-        const double run = std::min(std::abs(home[0] - from[0]), std::abs(home[1] - from[1]));
-        return {from[0] + std::copysign(run, home[0] - from[0]), from[1] + std::copysign(run, home[1] - from[1]),
-                home[2]};
-    }
-
-    void move(const MachinePoint& from, const MachinePoint& target) override {
+    void move(const MachinePoint& from, const MachinePoint& target, double speed) override {
         confirm_at(from);
-        run("G21 G90 G94 G53 " + move_line(from, target));
+        run("G21 G90 G94 G53 " + move_line(from, target, speed));
         await_arrival();
         confirm_at(target);
     }
 
     bool hold() override {
         const InterruptScope uninterrupted(nullptr);
+        // Such a controller was never sent a move.
+        if (!facts_.unfit.empty()) return true;
         // Homing heeds only a reset.
         if (std::exchange(homing_, false)) return reset();
         link_.send_byte(feed_hold);
         // Reports from before the hold say nothing of it.
-        while (link_.try_line(0)) {
-        }
+        while (const auto line = link_.try_line(0)) note_upset(*line);
         // A reset clears the queued move, and keeps the position only once the hold is complete.
-        for (const Deadline deadline(stop_wait_s); deadline.left() > 0;) {
+        const Deadline stuck(longest_braking_s);
+        for (Deadline deadline(stop_wait_s); deadline.left() > 0 && stuck.left() > 0; pause(status_period_s / 4)) {
             const auto state = ask_state();
+            facts_.locked = facts_.locked || state == "Alarm";
             if (state == "Idle" || state == "Alarm") return true;
-            if (!state || state == "Hold:0") break;
-            pause(status_period_s / 4);
+            if (state == "Hold:0" || state == "Door:0" || state == "Door:1") return reset();
+            if (state == "Hold:1" || state == "Door:2") deadline = Deadline(stop_wait_s);
+            if (state == "Run") link_.send_byte(feed_hold);
         }
-        return reset();
+        // The last way to stop it may cost steps.
+        const bool confirmed = reset();
+        facts_.locked = facts_.locked || confirmed;
+        return confirmed;
     }
 
 private:
+    /// grblHAL adds a number to most states, as in "Alarm:11". Only that of a hold or a door says whether it moves.
     static std::string state_of(const std::string& report) {
-        return cleaned(report.substr(1, report.find_first_of("|,>") - 1));
+        const std::string state = cleaned(report.substr(1, report.find_first_of("|,>") - 1));
+        return state.starts_with("Hold") || state.starts_with("Door") ? state : state.substr(0, state.find(':'));
     }
 
     [[nodiscard]] bool is_greeting(const std::string& line) const override {
@@ -84,12 +91,26 @@ private:
     }
 
     void vet(const std::string& line) override {
-        if (line.starts_with("ALARM"))
+        if (line.starts_with("ALARM")) {
+            facts_.locked = true;
             throw DeviceError(
                 fmt::format("the scanner raised {}, so its position is lost. Clear the cause", cleaned(line)));
+        }
+        if (const std::size_t at = line.find("|Ov:"); at != std::string::npos) {
+            if (const double percent = leading_number(line.substr(at + 4)); percent > 100)
+                throw DeviceError(
+                    fmt::format("the scanner's feed override is at {:g}%, so it would move faster than "
+                                "'speed'. Leave it at 100% or less",
+                                percent));
+        }
         if (line.starts_with("error"))
             throw DeviceError(fmt::format("the scanner refused a command with {}{}", cleaned(line),
                                           line == "error:9" ? ": it is locked until it is homed" : ""));
+    }
+
+    void note_upset(const std::string& line) {
+        facts_.was_reset = facts_.was_reset || is_greeting(line);
+        facts_.locked = facts_.locked || line.starts_with("ALARM");
     }
 
     bool reset() {
@@ -102,8 +123,12 @@ private:
         link_.send_byte(status_query);
         for (const Deadline deadline(status_wait_s); deadline.left() > 0;) {
             const auto line = link_.try_line(deadline.left());
-            if (line && line->starts_with('<')) return state_of(*line);
-            facts_.was_reset = facts_.was_reset || (line && is_greeting(*line));
+            if (!line) continue;
+            if (line->starts_with('<') && contains(*line, ",") && !contains(*line, "|"))
+                facts_.unfit =
+                    "Its firmware is GRBL 0.9 or older, which cannot say when it has stopped. Update it to GRBL 1.1";
+            if (line->starts_with('<')) return state_of(*line);
+            note_upset(*line);
         }
         return std::nullopt;
     }
@@ -177,7 +202,8 @@ private:
         }
     }
 
-    static void require_idle(const std::string& report) {
+    void require_idle(const std::string& report) {
+        facts_.locked = facts_.locked || state_of(report) == "Alarm";
         if (state_of(report) != "Idle")
             throw DeviceError(fmt::format("the scanner is in the state {}, and not idle", state_of(report)));
     }

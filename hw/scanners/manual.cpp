@@ -11,14 +11,11 @@ public:
     ManualScanner(std::istream& keyboard, std::ostream& prompts) : keyboard_(keyboard), prompts_(prompts) {}
 
     void home() override {}
-    [[nodiscard]] MachinePoint homing_corner(const MachinePoint& from, const MachinePoint& /*home*/) const override {
-        return from;
-    }
     std::optional<MachinePoint> position() override { return std::nullopt; }
     void confirm_at(const MachinePoint& /*target*/) override {}
     bool hold() override { return true; }
 
-    void move(const MachinePoint& /*from*/, const MachinePoint& target) override {
+    void move(const MachinePoint& /*from*/, const MachinePoint& target, double /*speed*/) override {
         prompts_ << fmt::format(
                         "Move the probe to x = {:.2f} mm, y = {:.2f} mm, z = {:.2f} mm, then press Enter (q to stop): ",
                         1e3 * target[0], 1e3 * target[1], 1e3 * target[2])

@@ -27,6 +27,7 @@ class Marlin final : public GcodeScanner {
 public:
     Marlin(Link& link, const ScannerSettings& settings) : GcodeScanner(link, settings) {
         facts_.stops_gently = false;
+        facts_.needs_mark = true;
         const std::string name = firmware_name();
         const bool klipper = contains(name, "Klipper");
         has_quick_stop_ = !klipper && !contains(name, "Prusa-Firmware ");
@@ -34,8 +35,9 @@ public:
         run("M400", usual_homing_s);
         // Millimetres, and absolute moves.
         for (const char* command : {"G21", "G90"}) run(command);
-        // Soft limits on, no bed levelling to bend z, and no override of the speed.
-        for (const char* command : {"M211 S1", "M420 S0", "M220 S100"}) run_if_known(command);
+        // Soft limits on, and no override of the speed.
+        for (const char* command : {"M211 S1", "M220 S100"}) run_if_known(command);
+        stop_levelling();
         // Marlin takes this as "never release the motors", and Klipper as "release them and forget homing".
         if (!klipper) run("M18 S0");
         read_limits();
@@ -56,17 +58,24 @@ public:
         motion_ = Motion::homing;
         run("G28 X Y", usual_homing_s);
         motion_ = Motion::none;
+        stop_levelling();
     }
 
-    [[nodiscard]] MachinePoint homing_corner(const MachinePoint& from, const MachinePoint& home) const override {
-        return {home[0], from[1], home[2]};
+    /// The mark is the extruder's coordinate, which moves nothing, comes with each position and is 0 after a reset.
+    void accept_zero(int mark) override {
+        kept_mark_ = 0;
+        run_if_known(fmt::format("G92 E{:.2f}", mark / marks_per_mm));
+        reported_position();
+        if (facts_.mark != mark) facts_.mark = 0;
+        kept_mark_ = facts_.mark;
+        Scanner::accept_zero(mark);
     }
 
-    void move(const MachinePoint& from, const MachinePoint& target) override {
+    void move(const MachinePoint& from, const MachinePoint& target, double speed) override {
         confirm_at(from);
         motion_ = Motion::moving;
-        run(move_line(from, target));
-        run("M400", move_time_margin * distance_between(from, target) / speed_between(from, target));
+        run(move_line(from, target, speed));
+        run("M400", move_time_margin * distance_between(from, target) / capped(speed, from, target));
         motion_ = Motion::none;
         confirm_at(target);
     }
@@ -168,6 +177,14 @@ private:
         return lines;
     }
 
+    /// Bed levelling would bend z. Some builds switch it on again whenever they home.
+    void stop_levelling() {
+        for (const std::string& line : run_if_known("M420 S0")) {
+            if (contains(line, "Leveling ON") || contains(line, "Leveling On"))
+                throw DeviceError("the scanner keeps its bed levelling on, which would change the probe's height");
+        }
+    }
+
     void read_limits() {
         const auto read = [&](const std::vector<std::string>& lines) {
             for (const std::string& line : lines) {
@@ -188,6 +205,13 @@ private:
             const std::size_t count = std::min(line.find("Count"), line.size());
             const MachinePoint mm = axis_words(line.substr(0, count), ":");
             if (!std::isfinite(mm[0] + mm[1] + mm[2])) continue;
+            const std::size_t extruder = line.find("E:");
+            const double mark = extruder < count ? marks_per_mm * leading_number(line.substr(extruder + 2)) : 0;
+            facts_.mark = mark > 0 && mark < most_marks + 1 ? static_cast<int>(std::lround(mark)) : 0;
+            if (kept_mark_ != 0 && facts_.mark != kept_mark_) {
+                facts_.was_reset = true;
+                throw DeviceError("the scanner was reset in mid-scan, so its position is lost");
+            }
             // Prusa's firmware counts in millimetres, which show by their decimals.
             counts_ = axis_words(line.substr(count), ":");
             for (std::size_t axis = 0; axis < 3 && contains(line.substr(count), "."); ++axis)
@@ -199,6 +223,7 @@ private:
 
     MachinePoint steps_per_mm_{NAN, NAN, NAN}, counts_{NAN, NAN, NAN}, home_offset_mm_{};
     Motion motion_ = Motion::none;
+    int kept_mark_ = 0;
     bool has_quick_stop_ = true, may_be_unknown_ = false, told_of_counts_ = false;
 };
 

@@ -20,18 +20,15 @@ public:
     }
 
     void home() override { script_.fail("cannot be asked to home"); }
-    [[nodiscard]] MachinePoint homing_corner(const MachinePoint& from, const MachinePoint& /*home*/) const override {
-        return from;
-    }
     std::optional<MachinePoint> position() override { return ask_position(); }
     void confirm_at(const MachinePoint& target) override { require_at(ask_position(), target); }
     bool hold() override { return script_.stop(); }
 
-    void move(const MachinePoint& from, const MachinePoint& target) override {
+    void move(const MachinePoint& from, const MachinePoint& target, double speed) override {
         confirm_at(from);
-        require_at(position_in(script_.ask({{"op", "move"}, {"position_m", target}},
-                                           slowness * distance(from, target) / settings_.speed)),
-                   target);
+        nlohmann::json request{{"op", "move"}, {"position_m", target}};
+        if (speed < settings_.speed) request["speed_m_s"] = speed;
+        require_at(position_in(script_.ask(request, slowness * distance(from, target) / speed)), target);
     }
 
 private:

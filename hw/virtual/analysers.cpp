@@ -110,11 +110,18 @@ private:
     double averaged_ = 0;
 };
 
+constexpr double stored_antenna_factor_db = 20;
+
+const char* analyser_identity(bool keysight, bool psa) {
+    if (!keysight) return "Rohde&Schwarz,FSV-30,VIRTUAL,3.40";
+    return psa ? "Agilent Technologies, E4440A, VIRTUAL, A.11" : "Keysight Technologies,N9030B,VIRTUAL,A.25";
+}
+
 class VirtualAnalyser final : public ScpiDevice {
 public:
     VirtualAnalyser(bool keysight, World world, const Carriage& carriage, Fault fault, const Habits& habits)
-        : ScpiDevice(keysight ? "Keysight Technologies,N9030B,VIRTUAL,A.25" : "Rohde&Schwarz,FSV-30,VIRTUAL,3.40",
-                     std::move(world), carriage, fault, habits) {
+        : ScpiDevice(analyser_identity(keysight, habits.psa), std::move(world), carriage, fault, habits) {
+        const bool x_series = keysight && !habits.psa;
         setting("INIT:CONT", "ON|OFF");
         setting("UNIT:POW", "DBM");
         setting("FREQ:CENT", "1e3..5e10", "1e9");
@@ -126,8 +133,12 @@ public:
         setting("DISP:WIND:TRAC:Y:RLEV", "-170..30", "0");
         setting("FORM", "ASC|REAL,32");
         setting(keysight ? "POW:ATT" : "INP:ATT", "0..70", "10");
-        setting(keysight ? "DET:TRAC" : "DET", keysight ? "NORM|AVER" : "APE|RMS");
-        const std::string trace_mode = keysight ? "TRAC#:TYPE" : "DISP:TRAC#:MODE";
+        setting(x_series ? "DET:TRAC" : "DET", keysight ? "NORM|AVER" : "APE|RMS");
+        const std::string trace_mode = x_series ? "TRAC#:TYPE" : keysight ? "TRAC#:MODE" : "DISP:TRAC#:MODE";
+        const std::string corrections = keysight ? "CORR:CSET:ALL" : "CORR:TRAN";
+        left_over(corrections, "OFF|ON", "ON");
+        if (!keysight)
+            query("CORR:TRAN:ACT?", [this](const Call&) { return word("CORR:TRAN") == "ON" ? "'HORN'" : "''"; });
         left_over(trace_mode, "WRIT|MAXH", "MAXH");
         left_over("DISP:WIND:TRAC:Y:RLEV:OFFS", "-200..200", "6", "0");
         setting("AVER", "OFF|ON");
@@ -136,20 +147,22 @@ public:
             return std::to_string(static_cast<int>(overloaded_) * (keysight ? 16 : 4));
         });
         if (keysight) {
-            setting("TRAC#:UPD", "ON|OFF");
-            setting("CORR:SA:GAIN", "-120..120", "0");
+            if (x_series) setting("TRAC#:UPD", "ON|OFF");
+            setting(x_series ? "CORR:SA:GAIN" : "CORR:OFFS", "-120..120", "0");
             setting("AVER:TYPE", "LOG|RMS");
             setting("FORM:BORD", "NORM|SWAP");
             setting("CAL:AUTO", "ON|OFF");
         }
-        action("INIT:IMM", [this, trace_mode](const Call&) {
+        action("INIT:IMM", [this, trace_mode, corrections](const Call&) {
             begin_measurement();
             const double input =
                 value("FREQ:SPAN") == 0 ? world_.watts(carriage_.position(), value("FREQ:CENT")) : 1e-15;
             // The converter saturates 10 dB over the reference level.
             const double most = 1e-3 * std::pow(10.0, 1 + value("DISP:WIND:TRAC:Y:RLEV") / 10);
             overloaded_ = input > most;
-            const double shown = std::min(input, most) * std::pow(10.0, value("DISP:WIND:TRAC:Y:RLEV:OFFS") / 10);
+            const double added_db =
+                value("DISP:WIND:TRAC:Y:RLEV:OFFS") + (word(corrections) == "ON" ? stored_antenna_factor_db : 0);
+            const double shown = std::min(input, most) * std::pow(10.0, added_db / 10);
             watts_ = word(trace_mode) == "MAXH" ? std::max(watts_, shown) : shown;
         });
         action("TRAC?", [this, keysight](const Call&) {

@@ -47,7 +47,7 @@ struct Fault {
 constexpr double grbl_pull_off_m = 1e-3;
 
 enum class ResetOnOpen { never, after_hang_up, always };
-enum class Dialect { marlin, klipper, prusa };
+enum class Dialect { marlin, klipper, prusa, grbl_hal, old_grbl };
 
 /// What real controllers and instruments do, and a driver may not expect. The defaults are the kindest.
 struct Habits {
@@ -63,6 +63,12 @@ struct Habits {
     double homing_lift = 0.01;  ///< Marlin raises z by this before it homes x and y.
     double work_shift = 0;      ///< What a leftover G92 adds to Marlin's x.
     double bed_slope = 0;       ///< What Marlin's bed levelling adds to z, for each metre of x.
+    bool levels_after_homing = false;
+    bool homes_diagonally = false;  ///< Marlin's QUICK_HOME.
+    MachinePoint home_position{};   ///< What Marlin reports after a reset; for x and y, after homing too.
+    double extruder_mm = 0;         ///< As Marlin's last sender left it.
+    double braking_s = 0;           ///< How long GRBL runs on after a hold.
+    double feed_override = 1;       ///< As GRBL's last sender left it.
     Dialect dialect = Dialect::marlin;
     double speedup = 1;  ///< The carriage moves this many times faster than it is told to.
 
@@ -72,12 +78,14 @@ struct Habits {
     double fixed_rate_hz = 0;  ///< An InfiniiVision samples at this rate, whatever it is asked to transfer.
     bool has_segments = true;
     bool z_series = false;  ///< The Rigol is a DS1000Z.
+    bool psa = false;       ///< The Keysight analyser is an E4440A.
 };
 
 /// A straight stretch that the carriage has really run.
 struct Leg {
     MachinePoint from, to;
     bool homing = false;
+    double speed = 0;
 };
 
 /// Where the probe truly is, which the scanner sets and the instrument reads. It takes time to move.

@@ -14,7 +14,8 @@ MachinePoint Carriage::present_position() const {
 void Carriage::start_move(const MachinePoint& target, double seconds, bool homing) {
     const std::scoped_lock lock(mutex_);
     const MachinePoint here = track_.back().to = present_position();
-    track_.push_back({here, target, homing});
+    const double length = std::hypot(target[0] - here[0], target[1] - here[1], target[2] - here[2]);
+    track_.push_back({here, target, homing, seconds > 0 ? length / seconds : 0});
     seconds_ = seconds;
     arrival_ = Deadline(seconds);
 }

@@ -77,9 +77,9 @@ bool Firmware::move(const std::string& line) {
     if (!(feed_ > 0)) return false;
     ++moves_;
     if (fault_.strikes(FaultKind::clipped_move, moves_)) asked[0] -= 2e-3;
-    const MachinePoint target = true_target(asked);
-    carriage_.start_move(
-        target, length_of(carriage_.position(), target) / std::min(feed_, habits_.top_speed) / habits_.speedup);
+    target_ = true_target(asked);
+    const double speed = std::min(feed_factor_ * feed_, habits_.top_speed) * habits_.speedup;
+    carriage_.start_move(target_, length_of(carriage_.position(), target_) / speed);
     if (fault_.strikes(FaultKind::alarm, moves_)) raise_alarm();
     if (fault_.strikes(FaultKind::reset, moves_)) power_cycle();
     return true;

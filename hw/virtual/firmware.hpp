@@ -43,7 +43,9 @@ protected:
 
     Carriage& carriage_;
     Habits habits_;
-    MachinePoint zero_{};  ///< Where the carriage truly is when the count is zero.
+    MachinePoint zero_{};    ///< Where the carriage truly is when the count is zero.
+    MachinePoint target_{};  ///< Where the last move truly ends.
+    double feed_factor_ = 1;
     bool held_ = false, homing_ = false;
     bool deaf_ = false;  ///< It takes no lines.
 

@@ -1,3 +1,5 @@
+#include <numeric>
+
 #include "hw/virtual/firmware.hpp"
 
 namespace emilens::hw::virtual_bench {
@@ -5,7 +7,9 @@ namespace {
 
 class GrblFirmware final : public Firmware {
 public:
-    using Firmware::Firmware;
+    GrblFirmware(Carriage& carriage, Fault fault, const Habits& habits) : Firmware(carriage, fault, habits) {
+        feed_factor_ = habits.feed_override;
+    }
 
 private:
     [[nodiscard]] MachinePoint coordinates() const override { return counted(); }
@@ -17,20 +21,30 @@ private:
     bool take_real_time(char byte) override {
         const bool listening = !homing_ && !deaf_;
         if (byte == '?' && listening) report();
-        if (byte == '!' && listening && !locked_) {
-            carriage_.stop();
-            held_ = true;
-        }
+        if (byte == '!' && listening && !locked_ && !std::exchange(held_, true)) brake();
+        const bool full_feed = byte == '\x90' && habits_.dialect != Dialect::old_grbl;
+        if (full_feed) feed_factor_ = 1;
         if (byte == '~') held_ = false;
         if (byte == 0x18) soft_reset();
-        return byte == '?' || byte == '!' || byte == '~' || byte == 0x18;
+        return byte == '?' || byte == '!' || byte == '~' || byte == 0x18 || full_feed;
+    }
+
+    void brake() {
+        if (!carriage_.moving() || habits_.braking_s == 0) return carriage_.stop();
+        MachinePoint end = carriage_.position();
+        for (std::size_t axis = 0; axis < 3; ++axis) end[axis] = std::midpoint(end[axis], target_[axis]);
+        carriage_.start_move(end, habits_.braking_s);
     }
 
     void report() {
         const MachinePoint at = counted();
         const char* state = carriage_.moving() ? "Run" : "Idle";
-        if (held_ || locked_) state = held_ ? "Hold:0" : "Alarm";
-        reply(fmt::format("<{}|MPos:{:.3f},{:.3f},{:.3f}|FS:0,0>", state, 1e3 * at[0], 1e3 * at[1], 1e3 * at[2]));
+        if (locked_) state = habits_.dialect == Dialect::grbl_hal ? "Alarm:11" : "Alarm";
+        if (held_) state = carriage_.moving() ? "Hold:1" : "Hold:0";
+        const std::string place = fmt::format("{:.3f},{:.3f},{:.3f}", 1e3 * at[0], 1e3 * at[1], 1e3 * at[2]);
+        reply(habits_.dialect == Dialect::old_grbl
+                  ? fmt::format("<{0},MPos:{1},WPos:{1}>", state, place)
+                  : fmt::format("<{}|MPos:{}|FS:0,0|Ov:{:.0f},100,100>", state, place, 100 * feed_factor_));
     }
 
     /// It keeps the count, and locks if it was moving.
@@ -50,7 +64,9 @@ private:
     }
 
     void greet() {
-        reply("\r\nGrbl 1.1h ['$' for help]");
+        feed_factor_ = 1;
+        const char* name = habits_.dialect == Dialect::grbl_hal ? "GrblHAL 1.1f" : "Grbl 1.1h";
+        reply(fmt::format("\r\n{} ['$' for help]", habits_.dialect == Dialect::old_grbl ? "Grbl 0.9j" : name));
         if (locked_) reply("[MSG:'$H'|'$X' to unlock]");
     }
 

@@ -27,7 +27,9 @@ private:
     }
 
     void start() override {
-        shift_ = 0;
+        shift_ = extruder_mm_ = 0;
+        const MachinePoint at = carriage_.position();
+        for (std::size_t axis = 0; axis < 3; ++axis) zero_[axis] = at[axis] - habits_.home_position[axis];
         reply("start\r\necho:Marlin 2.1.2");
     }
 
@@ -47,6 +49,7 @@ private:
     void finish_homing() override {
         zero_ = {0, 0, zero_[2]};
         shift_ = 0;
+        if (habits_.levels_after_homing) slope_ = habits_.bed_slope;
         motors_off_ = false;
         reply("ok");
     }
@@ -54,7 +57,8 @@ private:
     void report_position() {
         const MachinePoint at = coordinates();
         const MachinePoint count = counted();
-        std::string line = fmt::format("X:{:.2f} Y:{:.2f} Z:{:.2f} E:0.00", 1e3 * at[0], 1e3 * at[1], 1e3 * at[2]);
+        std::string line =
+            fmt::format("X:{:.2f} Y:{:.2f} Z:{:.2f} E:{:.2f}", 1e3 * at[0], 1e3 * at[1], 1e3 * at[2], extruder_mm_);
         if (habits_.dialect == Dialect::marlin)
             line += fmt::format(" Count X:{:.0f} Y:{:.0f} Z:{:.0f}", steps_per_m * count[0], steps_per_m * count[1],
                                 steps_per_m * count[2]);
@@ -67,7 +71,7 @@ private:
     [[nodiscard]] bool knows(const std::string& code) const {
         const std::string known =
             std::array{" M211 M420 M503 M410 ", " ", " M503 "}[static_cast<std::size_t>(habits_.dialect)];
-        return (known + "M115 M114 G21 G90 M18 M220 M400 ").find(" " + code + " ") != std::string::npos;
+        return (known + "M115 M114 G21 G90 G92 M18 M220 M400 ").find(" " + code + " ") != std::string::npos;
     }
 
     void execute(const std::string& line) override {
@@ -77,7 +81,11 @@ private:
         if (code == "G28") {
             const MachinePoint at = carriage_.position();
             const double z = at[2] + habits_.homing_lift;
-            return begin_homing({{at[0], at[1], z}, {0, at[1], z}, {0, 0, z}});
+            const auto [x, y, ignored] = habits_.home_position;
+            const double together = habits_.homes_diagonally ? std::min(at[0] - x, at[1] - y) : 0;
+            std::deque<MachinePoint> corners{{at[0], at[1], z}, {x, at[1] - together, z}, {x, y, z}};
+            if (together > 0) corners.insert(corners.begin() + 1, {at[0] - together, at[1] - together, z});
+            return begin_homing(corners);
         }
         if (code == "G1" && motors_off_) {
             reply("!! Must home axis first");
@@ -94,6 +102,8 @@ private:
                 steps_per_m / 1e3, 1e3 * habits_.top_speed));
         } else if (code == "M114") {
             report_position();
+        } else if (line.starts_with("G92 E")) {
+            extruder_mm_ = leading_number(line.substr(5));
         } else if (line == "M420 S0") {
             slope_ = 0;
         } else if (code == "M18") {
@@ -102,7 +112,7 @@ private:
         reply("ok");
     }
 
-    double shift_ = habits_.work_shift, slope_ = habits_.bed_slope;
+    double shift_ = habits_.work_shift, slope_ = habits_.bed_slope, extruder_mm_ = habits_.extruder_mm;
     bool motors_off_ = false;
     Deadline next_busy_{0};
 };

@@ -54,7 +54,7 @@ struct AcquireOptions {
     bool simulated = false;
     bool resume = false;
     bool dry_run = false;     ///< Check the path, and connect to nothing.
-    bool homed = false;       ///< You vouch for the scanner's zero.
+    bool homed = false;       ///< You vouch for the scanner's zero. A reset since the scan began overrules this.
     std::string length_unit;  ///< For a table of positions that states none.
     /// For a probe that is moved by hand, and for what must be said at once. Both may be null.
     std::istream* keyboard = nullptr;
@@ -65,6 +65,8 @@ struct AcquireOptions {
     Script scanner_script, instrument_script;
     /// With `until: certain`, it gets the result so far after each batch but the last, while the scanner waits.
     std::function<void(const Acquisition&)> on_batch;
+    /// You have put the scanner's zero right since it was lost. This is the one way to go on without homing.
+    bool zero_restored = false;
 };
 
 struct Acquisition {

@@ -68,7 +68,8 @@ EMILENS_RECORD(PlanOptions, FIELD(size_m), FIELD(height_m), FIELD(distance_m), F
                FIELD(share), FIELD(leaks), FIELD(shape), FIELD(objective), FIELD(region_size_m), FIELD(pitch_m),
                FIELD(spacing_m), FIELD(keep_out), FIELD(speed), FIELD(dwell_s), FIELD(particles), FIELD(steps),
                FIELD(restarts), FIELD(polish));
-EMILENS_RECORD(AcquireOptions, FIELD(simulated), FIELD(resume), FIELD(dry_run), FIELD(homed), FIELD(length_unit));
+EMILENS_RECORD(AcquireOptions, FIELD(simulated), FIELD(resume), FIELD(dry_run), FIELD(homed), FIELD(length_unit),
+               FIELD(zero_restored));
 EMILENS_RECORD(ReportHeading, FIELD(title), FIELD(device_name), FIELD(operator_name), FIELD(note));
 
 // The parts of results

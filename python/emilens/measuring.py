@@ -33,12 +33,14 @@ def acquire(
     dry_run: bool = False,
     homed: bool = False,
     length_unit: str = "",
+    zero_restored: bool = False,
     **more: Unpack[Running],
 ) -> Acquisition:
     """Drives the bench that a YAML file describes, and keeps the journal, the scan and the report in `folder`.
 
     Where the file says `kind: script`, give an object or a script. `homed` vouches for the scanner's zero, and nothing
     is asked before the first move, so try `dry_run` first. Ctrl-C stops the scanner, and saves the finished points.
+    After a reset, only homing or `zero_restored` lets a scan go on.
     """
     keywords = keywords_of(locals(), "scanner", "instrument")
 

@@ -149,12 +149,12 @@ TEST(Scanners, ArriveOrThrow) {
             scanner->home();
             const hw::MachinePoint home = carriage.position();
             const hw::MachinePoint first{0.01, -0.02, home[2]};
-            scanner->move(home, first);
+            scanner->move(home, first, 0.2);
             EXPECT_FALSE(carriage.moving());
             EXPECT_NEAR(carriage.position()[1], -0.02, 1e-9);
-            EXPECT_THROW(scanner->move(home, first), hw::DeviceError);
+            EXPECT_THROW(scanner->move(home, first, 0.2), hw::DeviceError);
             if (kind != FaultKind::none) {
-                EXPECT_THROW(scanner->move(first, {0.02, -0.02, home[2]}), hw::DeviceError);
+                EXPECT_THROW(scanner->move(first, {0.02, -0.02, home[2]}, 0.2), hw::DeviceError);
                 continue;
             }
             std::atomic<bool> interrupted = false;
@@ -163,7 +163,7 @@ TEST(Scanners, ArriveOrThrow) {
                 hw::pause(0.1);
                 interrupted = true;
             });
-            EXPECT_THROW(scanner->move(first, {1, 1, home[2]}), hw::Interrupted);
+            EXPECT_THROW(scanner->move(first, {1, 1, home[2]}, 0.2), hw::Interrupted);
             EXPECT_TRUE(scanner->hold());
             EXPECT_FALSE(carriage.moving());
         }
@@ -174,9 +174,9 @@ TEST(Scanners, TheManualOnePromptsAndCanBeStopped) {
     std::istringstream keyboard("\nq\n");
     std::ostringstream prompts;
     const auto scanner = hw::make_manual_scanner(keyboard, prompts);
-    scanner->move({}, {0.0125, 0, 0});
+    scanner->move({}, {0.0125, 0, 0}, 0.2);
     EXPECT_TRUE(mentions({prompts.str()}, "x = 12.50 mm"));
-    EXPECT_THROW(scanner->move({}, {}), hw::Interrupted);
+    EXPECT_THROW(scanner->move({}, {}, 0.2), hw::Interrupted);
 }
 
 }  // namespace

@@ -57,9 +57,11 @@ void serve(const Config& config) {
         if (parts[0] == "hang-up") server.hang_up();
         if (parts[0] == "carry") carriage.start_move({number(1), number(2), number(3)}, 0, true);
         if (parts[0] == "moving") std::cout << carriage.moving();
-        if (parts[0] != "track") continue;
-        for (const virtual_bench::Leg& leg : carriage.track())
-            std::cout << fmt::format("{} {} {:d} ", fmt::join(leg.from, " "), fmt::join(leg.to, " "), leg.homing);
+        for (const virtual_bench::Leg& leg : carriage.track()) {
+            if (parts[0] == "speeds") std::cout << leg.speed << " ";
+            if (parts[0] == "track")
+                std::cout << fmt::format("{} {} {:d} ", fmt::join(leg.from, " "), fmt::join(leg.to, " "), leg.homing);
+        }
     }
 }
 
