@@ -17,7 +17,10 @@ POLL_S = 0.01
 
 
 class Stage(Protocol):
-    """Positions are [x, y, z] in metres, in the scan's frame: z is the probe's height over the surface."""
+    """Positions are [x, y, z] in metres, in the scan's frame: z is the probe's height over the surface.
+
+    Add `start_slow_move(position, speed_m_s)` if the stage can. It then takes the first move from a restored zero.
+    """
 
     def start_move(self, position: list[float]) -> None:
         """Sets off in a straight line, which is the way that emilens has checked, and returns at once."""
@@ -44,7 +47,10 @@ def drive(stage: Stage) -> None:
         requests.put("")
 
     def move(request: Message) -> Message:
-        stage.start_move(request["position_m"])
+        if "speed_m_s" in request and hasattr(stage, "start_slow_move"):
+            stage.start_slow_move(request["position_m"], request["speed_m_s"])
+        else:
+            stage.start_move(request["position_m"])
         while stage.is_moving():
             if stopping.wait(POLL_S):
                 stage.halt()

@@ -1,6 +1,30 @@
 #include "host/core/journal.hpp"
 
+#include "host/core/provenance.hpp"
+
 namespace emilens {
+namespace {
+
+Provenance provenance_of(const Journal& journal) {
+    Provenance provenance;
+    const std::vector<std::string> settings = split(lowercase(journal.settings), '\n');
+    const auto is_kind = [&](const std::string& kind) {
+        return std::ranges::find(settings, "instrument kind: " + kind) != settings.end();
+    };
+    if (is_kind("vna")) {
+        provenance.drive = Drive::network_analyser;
+    } else if (!is_kind("script")) {
+        provenance = {Drive::emission, "rms"};
+    }
+    if (std::ranges::any_of(journal.readings, &Reading::clipped)) {
+        carry_warning(provenance, "clipped",
+                      "The instrument was overloaded at some points, so their levels are too low. Scan again with a "
+                      "wider range, or more attenuation.");
+    }
+    return provenance;
+}
+
+}  // namespace
 
 void Journal::add_batch(std::vector<Step> batch) {
     steps = (batches.empty() ? 0 : steps) + std::ssize(batch);
@@ -15,6 +39,7 @@ Scan scan_of(const Journal& journal, Drift* drift) {
     }
     Scan scan{journal.kind,        {}, journal.frequency_hz,
               {journal.component}, {}, journal.kind == ScanKind::power ? "W" : ""};
+    scan.provenance = provenance_of(journal);
     for (const Reading* point : points) scan.position.push_back(point->position);
     const bool has_coherence = !points.empty() && points[0]->averages > 0;
     Drift most;

@@ -63,8 +63,12 @@ struct Curve {
 using Remarks = std::vector<std::pair<std::string, std::string>>;
 
 struct LimitLine {
-    Curve curve;  ///< In dBµV/m.
+    Curve curve;  ///< In dBµV/m. Of several limits, the lowest.
+    /// Of the limits for several detectors. Otherwise it is `curve`.
+    Curve highest;
+    std::vector<std::string> detectors;  ///< As the headings name them: "peak", "quasi-peak", "rms" or "average".
     std::optional<double> distance_m;
+    std::optional<double> remarked_distance_m;  ///< One that only a remark names, which decides nothing.
     Remarks remarks;
 };
 
@@ -81,6 +85,7 @@ struct Calibration {
     Curve factor;      ///< Probe factor plus cable loss less gain.
     std::string unit;  ///< "V/m" or "A/m"; empty to go by the components' names.
     Remarks remarks;
+    bool of_an_antenna = false;  ///< Its heading calls it an antenna factor.
 };
 
 }  // namespace emilens

@@ -37,7 +37,8 @@ std::span<const cfloat> frequency_block(const Scan& scan, Index first, Index cou
 }
 
 Scan without_values(const Scan& scan) {
-    return {scan.kind, scan.position, scan.frequency_hz, scan.component, {}, scan.unit, {}, scan.reference_power, {}};
+    return {scan.kind, scan.position,  scan.frequency_hz, scan.component, {}, scan.unit, {}, scan.reference_power,
+            {},        scan.provenance};
 }
 
 Scan view_of(const Scan& scan) {
@@ -152,6 +153,9 @@ void validate(const Scan& scan, std::string_view name) {
         refuse("{}: the arrays do not match the positions, frequencies and components, which call for {} values.", name,
                total);
     }
+    if (scan.provenance.warnings.size() != scan.provenance.warning_codes.size() ||
+        !(scan.provenance.bandwidth_hz >= 0 && scan.provenance.bandwidth_hz < limits::frequency_hz))
+        refuse("{}: its provenance needs a code for each warning, and a bandwidth of 0 Hz or more.", name);
     if (std::ranges::any_of(scan.reference_power, [](double p) { return !(p > 0 && std::isfinite(p)); }))
         refuse("{}: a reference power is not a positive number.", name);
     for (Index f = 0; f < std::ssize(scan.frequency_hz) && !scan.loader; ++f) {

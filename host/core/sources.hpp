@@ -2,6 +2,7 @@
 
 #include <array>
 
+#include "emilens/scan.hpp"
 #include "host/core/basics.hpp"
 
 namespace emilens {
@@ -27,6 +28,16 @@ struct Radiator {
     }
 };
 
+/// What sources leave of their scan at one frequency, once no flaw of the bench helps them.
+struct Audit {
+    double unaccounted = 0;  ///< The share of the scan's power that is left, and is no noise.
+    /// In V·m: the strongest electric and magnetic dipole that all which is left could hide.
+    double hidden_electric = 0, hidden_magnetic = 0;
+    /// In volts: the strongest E or η·H on the scan's edge that no source well inside gives, times the scan's height.
+    double leaving = 0;
+    double edge_share = 0;  ///< That field, over the scan's strongest.
+};
+
 namespace detail {
 
 /// What a fit has found, as dipoles in free space.
@@ -42,6 +53,9 @@ struct Sources {
     /// For each frequency, the field that the fit may have missed or got wrong, as a share of the sources' own.
     std::vector<double> doubt;
     std::vector<std::string> measured;  ///< The components that the scan held.
+    std::vector<Point> scanned;         ///< Its points. Results of earlier releases lack these and what follows.
+    std::vector<Audit> audit;           ///< For each frequency of a calibrated scan.
+    Provenance provenance;
 
     static constexpr Index values_in_a_dipole = 6;
 

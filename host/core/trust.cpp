@@ -22,6 +22,7 @@ Assessment assess(const Context& context) {
                                                            {"weak_reference", Trust::doubtful},
                                                            {"no_phase", Trust::doubtful},
                                                            {"negative_loss", Trust::doubtful},
+                                                           {"clipped", Trust::doubtful},
                                                            {"silent_frequency", Trust::doubtful},
                                                            {"coarse_azimuths", Trust::doubtful}};
     Assessment assessment;

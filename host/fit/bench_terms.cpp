@@ -22,8 +22,6 @@ constexpr Index sliding_slices = 6;
 constexpr std::size_t sliding_dipoles = 48;
 /// The sources have already taken up part of a mirror's field, so one that shows this share of its price is tried.
 constexpr double promising_share = 0.3;
-/// No mirror gives back much more than it gets.
-constexpr double strongest_mirror = 1.5;
 /// Where a scan has a reading at least every so many heights, a true field has no lone peaks.
 constexpr double smooth_pitch = 0.8;
 constexpr double false_outlier_probability = 1e-3;
@@ -174,7 +172,8 @@ std::pair<Mirror, double> slide_mirror(const Fit& fit, Term term) {
     }
     double gain = 0;
     for (std::size_t p = 0; p < places.size(); ++p) {
-        if (!(std::norm(along[p]) > gain * own[p]) || std::abs(along[p]) > strongest_mirror * own[p]) continue;
+        if (!(std::norm(along[p]) > gain * own[p]) || std::abs(along[p]) > strongest_mirror(mirror.kind) * own[p])
+            continue;
         gain = std::norm(along[p]) / own[p];
         mirror.place_m = places[p];
         mirror.strength = along[p] / own[p];
@@ -234,7 +233,7 @@ bool find_mirror(Fit& fit, Term term) {
         if (fit.score.total(block.model) - fit.score.total(trial.model) < promising_share * price) return;
         fit.refine(trial, 2, 1);
         added = fit.score.total(block.model) - fit.score.total(trial.model) > price &&
-                std::abs(trial.model.setup.environment.back().strength) < strongest_mirror;
+                std::abs(trial.model.setup.environment.back().strength) < 0.999 * strongest_mirror(found.first.kind);
         if (added) block = std::move(trial);
     });
     return added;

@@ -251,6 +251,8 @@ Model stepped(Model model, const Parameters& parameters, std::span<const double>
         model.settle(source, data.geometry->surface);
     }
     for (double& amount : model.setup.bench.gain_drift) amount = std::clamp(amount, -most_gain_drift, most_gain_drift);
+    for (Mirror& mirror : model.setup.environment)
+        mirror.strength /= std::max(1.0, std::abs(mirror.strength) / strongest_mirror(mirror.kind));
     if (model.terms.contains(Term::probe)) {
         physics::Probe& probe = model.setup.probe;
         const double narrowest = widening * std::min(model.widest_probe_m, wavelength(data.highest_hz()));

@@ -8,6 +8,9 @@
 
 namespace emilens::fit {
 
+/// No echo is stronger than its source. A metal floor gives back all that it gets, and its fit scatters about that.
+constexpr double strongest_mirror(physics::Mirror::Kind kind) { return kind == physics::Mirror::Kind::echo ? 1 : 1.5; }
+
 using physics::Primitive;
 
 /// What a source does in one slice. Energies are on the slice's scale.

@@ -128,6 +128,7 @@ ScanFile read_scan_folder(const Path& path, const ReadOptions& options) {
         }
     }
     builder.finish(result, options.average_repeats);
+    if (is_touchstone(files[0].path)) result.scan.provenance.drive = Drive::network_analyser;
     return result;
 }
 

@@ -3,6 +3,7 @@
 
 #include <numeric>
 
+#include "host/core/provenance.hpp"
 #include "host/core/scans.hpp"
 #include "host/io/advice.hpp"
 #include "host/io/hdf5.hpp"
@@ -191,6 +192,7 @@ ScanFile inspect_scan_file(const Path& path, const ReadOptions& options, Height 
     if (kind == FileKind::image) refuse("{}: this is an image that emilens made, not a scan.", shown(path));
     const ScanReader reader = reader_by_content(path);
     ScanFile file = reader != nullptr ? reader(path, options) : read_by_headings(path, options, height);
+    if (names_a_ratio(file.scan.component)) file.scan.provenance.drive = Drive::network_analyser;
     if (file.needs.empty()) validate(file.scan, shown(path));
     const bool placed = !file.lacks("‹length_unit›");
     if (!options.plane.empty() && placed) Plane(options.plane).pick(file.scan, shown(path));

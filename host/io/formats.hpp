@@ -119,7 +119,8 @@ void write_points(const std::vector<Point>& points, const Path& path);
 std::vector<Coupling> read_couplings(const Path& path, const ReadOptions& options);
 void write_couplings(const std::vector<Coupling>& couplings, const Path& path);
 Calibration read_calibration(const Path& path);
-LimitLine read_limit_line(const Path& path);
+/// `stated_m` is the distance at which the user says that it holds. That, or else the range, chooses among columns.
+LimitLine read_limit_line(const Path& path, double range_m = 3, std::optional<double> stated_m = {});
 std::vector<PatternCut> read_pattern(const Path& path);
 /// In the file's own unit.
 std::vector<Triangle> read_mesh(const Path& path);

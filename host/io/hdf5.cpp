@@ -243,8 +243,8 @@ std::string Hdf5File::text_attribute(const std::string& attribute, const std::st
     return texts.empty() ? "" : texts[0];
 }
 
-std::vector<Point> Hdf5File::positions() const {
-    const Dataset stored = dataset("/position");
+std::vector<Point> Hdf5File::positions(const std::string& object) const {
+    const Dataset stored = dataset(object);
     stored.require_shape({-1, 3}, "[positions, 3]");
     const std::vector<double> numbers = stored.numbers();
     std::vector<Point> points;

@@ -78,7 +78,7 @@ public:
     /// Throws where the data did not reach the disk.
     void flush() const;
 
-    [[nodiscard]] std::vector<Point> positions() const;
+    [[nodiscard]] std::vector<Point> positions(const std::string& object = "/position") const;
 
 private:
     Hdf5File(hid_t id, std::string name) : id_(id), name_(std::move(name)) {}

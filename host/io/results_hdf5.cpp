@@ -3,8 +3,36 @@
 #include "host/core/limits.hpp"
 #include "host/io/hdf5.hpp"
 #include "host/io/output.hpp"
+#include "host/io/provenance_hdf5.hpp"
 
 namespace emilens::io {
+namespace {
+
+constexpr std::array audit_columns{&Audit::unaccounted, &Audit::hidden_electric, &Audit::hidden_magnetic,
+                                   &Audit::leaving, &Audit::edge_share};
+
+void write_audit(const std::vector<Audit>& audit, const Hdf5File& file) {
+    std::vector<double> numbers;
+    for (const Audit& entry : audit) {
+        for (const auto column : audit_columns) numbers.push_back(entry.*column);
+    }
+    file.add("/audit", Stored::float64, {std::ssize(audit), std::ssize(audit_columns)})
+        .write(Stored::float64, numbers.data());
+}
+
+std::vector<Audit> read_audit(const Dataset& stored, Index frequencies) {
+    stored.require_shape({frequencies, std::ssize(audit_columns)}, "[frequencies, 5]");
+    std::vector<Audit> audit(frequencies);
+    std::size_t i = 0;
+    for (const double number : stored.numbers()) {
+        if (!(number >= 0)) stored.fail("a value is negative or no number, so the file is damaged");
+        audit[i / audit_columns.size()].*audit_columns[i % audit_columns.size()] = number;
+        ++i;
+    }
+    return audit;
+}
+
+}  // namespace
 
 struct ImageFile::Parts {
     Path path;
@@ -108,6 +136,9 @@ void write_sources(const Sources& sources, const KernelMoments& moments, const P
     file.add("/frequency", sources.frequency_hz);
     file.add("/component", sources.component);
     file.set_attribute("unit", sources.unit.empty() ? "relative" : sources.unit);
+    write_provenance(sources.provenance, file);
+    if (!sources.scanned.empty()) file.add("/scanned", sources.scanned);
+    if (!sources.audit.empty()) write_audit(sources.audit, file);
     const Index count = std::ssize(sources.position);
     if (count > 0) {
         file.add("/position", sources.position);
@@ -135,6 +166,9 @@ Sources read_sources(const Path& path, KernelMoments& moments) {
     if (sources.measured.empty() || sources.component.empty())
         refuse("{}: the file names no component, so it is damaged.", file.name());
     if (sources.unit == "relative") sources.unit.clear();
+    sources.provenance = read_provenance(file);
+    if (file.has("/scanned")) sources.scanned = file.positions("/scanned");
+    if (file.has("/audit")) sources.audit = read_audit(file.dataset("/audit"), std::ssize(sources.frequency_hz));
     if (!file.has("/position")) return sources;
     sources.position = file.positions();
     const Index count = std::ssize(sources.position);

@@ -3,6 +3,7 @@
 #include "host/core/units.hpp"
 #include "host/io/hdf5.hpp"
 #include "host/io/output.hpp"
+#include "host/io/provenance_hdf5.hpp"
 #include "host/io/scan_builder.hpp"
 
 namespace emilens::io {
@@ -47,6 +48,7 @@ void settle_repeats(ScanFile& file, const std::string& name, bool average) {
         }
     }
     builder.finish(file, average);
+    file.scan.provenance = repeated.provenance;
 }
 
 }  // namespace
@@ -75,6 +77,7 @@ ScanFile read_scan_hdf5(const Path& path, const ReadOptions& options) {
     const Index size = values_per_frequency(scan);
     limits::require_memory(static_cast<double>(size) * sizeof(cfloat), file.name() + ": one frequency",
                            "Split the scan.");
+    scan.provenance = read_provenance(file);
     scan.unit = file.text_attribute("unit");
     if (scan.unit != "V/m" && scan.unit != "A/m")
         scan.unit = scan.kind == ScanKind::power && scan.unit != "relative" ? "W" : "";
@@ -120,6 +123,7 @@ void write_scan_hdf5(const Scan& scan, const Path& path, const std::string& auth
         file.add("/component", scan.component);
         file.set_attribute("written_by", author);
         file.set_attribute("unit", scan.unit.empty() ? "relative" : scan.unit);
+        write_provenance(scan.provenance, file);
         const bool powers = scan.kind == ScanKind::power;
         const Dataset values =
             file.add(dataset_name(scan.kind), powers ? Stored::float32 : Stored::complex64, stored_shape(scan));

@@ -38,7 +38,8 @@ Correlation correlate(const std::vector<io::Path>& records, const CorrelateOptio
                        files[0].channels - 1,
                        {},
                        job.record(),
-                       drawing};
+                       drawing,
+                       drawing->spectra.left_out_fraction};
     for (const Records& file : files) result.checksums.push_back(file.checksum ? file.checksum() : "");
     return result;
 }

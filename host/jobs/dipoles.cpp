@@ -1,9 +1,11 @@
 #include "emilens/dipoles.hpp"
 
+#include "host/core/provenance.hpp"
 #include "host/core/scans.hpp"
 #include "host/core/trust.hpp"
 #include "host/jobs/drawings.hpp"
 #include "host/jobs/inputs.hpp"
+#include "host/physics/audit.hpp"
 #include "host/prepare/correction.hpp"
 
 namespace emilens {
@@ -30,7 +32,16 @@ void map_currents(const Sources& map, detail::DipoleDrawing& drawing) {
     }
 }
 
+Scan magnetic_part_of(const Scan& scan) {
+    std::vector<Index> kept;
+    for (Index c = 0; c < std::ssize(scan.component); ++c) {
+        if (physics::channel_of(scan.component[c], "A/m").magnetic) kept.push_back(c);
+    }
+    return keep_components(view_of(scan), kept);
+}
+
 DipoleList dipoles_placed(const Scan& scan, const DipoleOptions& options, jobs::Job& job) {
+    repeat_warnings(scan.provenance, job.context);
     const auto drawing = std::make_shared<detail::DipoleDrawing>(detail::DipoleDrawing{
         stochastic::find_dipoles(scan, options, job.context), without_values(scan), describe_sampling(scan.position)});
     const auto& sets = drawing->sets;
@@ -38,6 +49,10 @@ DipoleList dipoles_placed(const Scan& scan, const DipoleOptions& options, jobs::
         auto found = std::make_shared<Sources>(stochastic::as_sources(sets, scan, from_map));
         for (Point& p : found->position) p.z += options.source_height_m;
         if (!from_map) found->ground_z = options.ground_plane_m;
+        found->scanned = scan.position;
+        found->provenance = scan.provenance;
+        found->audit = physics::audit_sources(*found, magnetic_part_of(scan), drawing->sampling,
+                                              options.source_height_m, {}, *job.context.backend);
         return found;
     };
     DipoleList list{

@@ -59,6 +59,8 @@ struct PredictionDrawing {
     std::size_t loudest = 0, sources = 0;
     double offset_db = 0;
     PredictOptions options;
+    Curve limit;  ///< At the range.
+    bool from_outline = false;
 };
 
 struct ApertureDrawing {

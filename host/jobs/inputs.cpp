@@ -1,5 +1,6 @@
 #include "host/jobs/inputs.hpp"
 
+#include "host/core/provenance.hpp"
 #include "host/core/scans.hpp"
 #include "host/io/formats.hpp"
 #include "host/io/yaml.hpp"
@@ -35,11 +36,8 @@ jobs::PreparedScan jobs::prepare_scan(const ScanFiles& files, const ImageOptions
     }
     if (!files.background.empty())
         prepared.over_background_db = prepare::subtract_background(scan, load(files.background));
-    if (files.calibration.empty()) return prepared;
-    const Calibration calibration = io::read_calibration(files.calibration);
-    for (const auto& [code, remark] : calibration.remarks) context.warn(code, "{}", remark);
-    validate(scan, "The scan");
-    prepare::calibrate(scan, calibration);
+    if (!files.calibration.empty()) calibrate(scan, files.calibration);
+    repeat_warnings(scan.provenance, context);
     return prepared;
 }
 

@@ -1,11 +1,13 @@
 #include "emilens/predict.hpp"
 
-#include <map>
-
+#include "host/core/provenance.hpp"
 #include "host/core/scans.hpp"
 #include "host/io/formats.hpp"
+#include "host/jobs/coverage.hpp"
 #include "host/jobs/drawings.hpp"
 #include "host/jobs/job.hpp"
+#include "host/jobs/mending.hpp"
+#include "host/jobs/receiver.hpp"
 #include "host/jobs/verdict.hpp"
 
 namespace emilens {
@@ -13,9 +15,31 @@ namespace {
 
 /// A limit that states no distance is taken to hold at the usual one, and only there can it give a pass.
 constexpr double usual_range_m = 3;
-/// The search for leaks to mend tries so many of the strongest at each step, and gives up after so many steps.
-constexpr std::size_t tried_for_mending = 4;
-constexpr std::size_t most_mended = 40;
+/// A metal floor at most doubles the field.
+const double floor_gain_db = amplitude_db(2);
+/// A calibration takes a network analyser's ratios for peak volts, and 1 V peak is this power in 50 Ω.
+constexpr double one_volt_dbm = 10;
+constexpr double most_source_power_dbm = 200;
+
+/// Ranges count from the origin, unless that lies beside the scan, as a machine's zero may.
+Point centre_of(const ScanArea& area) {
+    const Region& box = area.region_m;
+    if (contains(box, {}, -std::max(area.pitch_x_m, area.pitch_y_m))) return {};
+    return {(box.x_min + box.x_max) / 2, (box.y_min + box.y_max) / 2, 0};
+}
+
+/// The sources of a network analyser's scan, as that power would drive them.
+Sources driven_by(double power_dbm, Sources sources) {
+    jobs::require(sources.provenance.drive != Drive::emission, "source_power_dbm",
+                  "the scan is the device's own emission, which nothing else drives. Leave this out");
+    const double factor = amplitude_from_db(power_dbm - one_volt_dbm);
+    for (cfloat& moment : sources.dipole) moment *= static_cast<float>(factor);
+    for (Audit& audit : sources.audit) {
+        for (double* const value : {&audit.hidden_electric, &audit.hidden_magnetic, &audit.leaving}) *value *= factor;
+    }
+    sources.provenance.drive = Drive::network_analyser;
+    return sources;
+}
 
 class Predictor {
 public:
@@ -34,158 +58,225 @@ public:
         if (limited) read_limit();
         result_.level_unit = all_.unit.empty() && !limited ? "dB (relative)" : "dBµV/m";
         drawing_.offset_db = all_.unit.empty() && !limited ? 0 : 120 + power_db(0.5);
-        if (all_.unit.empty() && limited) {
-            context_.warn(
-                "uncalibrated",
-                "The scan was not calibrated, so there is no verdict, and the margins hold only if its values "
-                "were fields in V/m or A/m. Image it again with a calibration.");
-        }
-        result_.lower_bound = jobs::warn_of_blindness(found_, all_, context_);
-        result_.assessment = found_.assessment;
-        if (found_.assessment.trust != Trust::good)
-            context_.warn("untrusted_scan", "The sources cannot be fully trusted, so they give no pass. {}",
-                          join(found_.assessment.reasons, " "));
+        weigh_scan(limited);
         for (Index f = 0; f < std::ssize(all_.frequency_hz); ++f) {
             predict_level(f);
             context_.progress("Predicting", static_cast<double>(f + 1) / static_cast<double>(all_.frequency_hz.size()));
         }
-        judge();
+        for (const std::string& reason : jobs::warn_of_audit(all_, bounds_, context_)) {
+            result_.lower_bound = true;
+            result_.assessment.trust = std::max(result_.assessment.trust, Trust::doubtful);
+            result_.assessment.reasons.push_back(reason);
+        }
+        state_uncertainties();
+        if (limited) judge();
     }
 
 private:
+    /// Each warning that rules out a pass, or any verdict, says what to do next.
+    template <class... Arguments>
+    void rule_out(bool any_verdict, std::string_view code, fmt::format_string<Arguments...> message,
+                  Arguments&&... arguments) {
+        context_.warn(code, message, std::forward<Arguments>(arguments)...);
+        may_pass_ = false;
+        may_fail_ = may_fail_ && !any_verdict;
+    }
+
     void read_limit() {
-        limit_ = io::read_limit_line(options_.limit);
+        limit_ = io::read_limit_line(options_.limit, options_.range_m, options_.limit_distance_m);
         for (const auto& [code, remark] : limit_.remarks) context_.warn(code, "{}", remark);
-        result_.limit_distance_m = options_.limit_distance_m ? options_.limit_distance_m : limit_.distance_m;
-        limit_known_ = result_.limit_distance_m || options_.range_m == usual_range_m;
-        if (!limit_known_) {
-            context_.warn(
-                "limit_distance",
-                "The limit does not say at what distance it holds, so it was taken to hold at {}, and gives no "
-                "verdict. State it, as in ‹limit_distance_m› 3m.",
-                show_length(options_.range_m));
+        result_.limit_distance_m = limit_.distance_m;
+        if (limit_.remarked_distance_m == options_.range_m && !limit_.distance_m)
+            result_.limit_distance_m = options_.range_m;
+        judged_range_m_ = result_.limit_distance_m.value_or(options_.range_m);
+        drawing_.limit = limit_.curve;
+        for (double& db : drawing_.limit.level_db) db += amplitude_db(judged_range_m_ / options_.range_m);
+        if (result_.limit_distance_m || (options_.range_m == usual_range_m && !limit_.remarked_distance_m)) return;
+        rule_out(true, "limit_distance",
+                 "No heading of the limit says at what distance it holds{}. It was taken to hold at {}, and gives no "
+                 "verdict. State the distance, as in ‹limit_distance_m› {:g}m.",
+                 limit_.remarked_distance_m ? ", and a remark names " + show_length(*limit_.remarked_distance_m) : "",
+                 show_length(options_.range_m), limit_.remarked_distance_m.value_or(usual_range_m));
+    }
+
+    void weigh_scan(bool limited) {
+        const bool is_ratio = all_.provenance.drive == Drive::network_analyser || names_a_ratio(all_.measured);
+        if (all_.unit.empty() && limited) {
+            rule_out(true, "uncalibrated",
+                     "The scan was not calibrated, so there is no verdict, and the margins hold only if its values "
+                     "were fields in V/m or A/m. Image it again with a calibration.");
         }
+        if (is_ratio && !options_.source_power_dbm && (limited || !all_.unit.empty())) {
+            rule_out(true, "source_power_unknown",
+                     "The scan is a network analyser's, which shows how well the device shields and not what it emits. "
+                     "So there is no verdict, and the levels are those for {:g} dBm inside. Give the power that will "
+                     "drive the inside with ‹source_power_dbm›.",
+                     one_volt_dbm);
+        }
+        if (all_.audit.empty() && !all_.unit.empty() && limited) {
+            rule_out(false, "not_audited",
+                     "The result is from an earlier release, which did not hold its sources against the scan, so "
+                     "there is no pass. Make it again from its scan.");
+        }
+        blindness_ = jobs::warn_of_blindness(found_, all_, context_);
+        result_.lower_bound = blindness_.one_polarisation || blindness_.narrow;
+        result_.assessment = found_.assessment;
+        if (found_.assessment.trust != Trust::good) {
+            rule_out(found_.assessment.trust == Trust::bad, "untrusted_scan",
+                     "The sources cannot be fully trusted, so they give no pass. {}",
+                     join(found_.assessment.reasons, " "));
+        }
+        result_.detector = all_.provenance.detector;
+        if (all_.provenance.bandwidth_hz > 0) result_.bandwidth_hz = all_.provenance.bandwidth_hz;
     }
 
     [[nodiscard]] double as_level(double field) const {
         return field > 0 ? amplitude_db(field) + drawing_.offset_db : silence_db;
     }
 
-    [[nodiscard]] std::optional<physics::SiteField> on_site(const Sources& sources, Index f) const {
+    [[nodiscard]] physics::FarField in_free_space(const Sources& sources, Index f, double range_m) const {
+        return physics::far_field(sources, f, centre_of(found_.scan), range_m, *context_.backend);
+    }
+
+    [[nodiscard]] std::optional<physics::SiteField> on_site(const Sources& sources, Index f, double range_m) const {
         if (!options_.site_height_m) return std::nullopt;
         return physics::site_field(
-            sources, f,
-            {options_.range_m, *options_.site_height_m, options_.lowest_antenna_m, options_.highest_antenna_m},
+            sources, f, {range_m, *options_.site_height_m, options_.lowest_antenna_m, options_.highest_antenna_m},
             *context_.backend);
     }
 
-    [[nodiscard]] double highest_field(const Sources& sources, Index f) const {
-        const auto site = on_site(sources, f);
-        return site ? site->highest : physics::far_field(sources, f, options_.range_m, *context_.backend).highest;
+    [[nodiscard]] double highest_field(const Sources& sources, Index f, double range_m) const {
+        const auto site = on_site(sources, f, range_m);
+        return site ? site->highest : in_free_space(sources, f, range_m).highest;
     }
 
     void predict_level(Index f) {
-        const physics::FarField field = physics::far_field(kept_, f, options_.range_m, *context_.backend);
-        const auto site = on_site(kept_, f);
+        const double range = options_.range_m;
+        const physics::FarField field = in_free_space(kept_, f, range);
+        const auto site = on_site(kept_, f, range);
         const double highest = site ? site->highest : field.highest;
         PredictedLevel& level = result_.frequencies.emplace_back(
-            PredictedLevel{all_.frequency_hz[f], highest, as_level(highest), field.theta / degree, field.phi / degree,
-                           limit_.curve.at(all_.frequency_hz[f])});
+            PredictedLevel{all_.frequency_hz[f], highest, as_level(highest), field.theta / degree, field.phi / degree});
         if (site) level.site = {site->antenna_height_m, site->azimuth / degree, site->vertical};
-        // A far field falls as one over the distance.
-        if (level.limit_db && result_.limit_distance_m)
-            *level.limit_db += amplitude_db(*result_.limit_distance_m / options_.range_m);
-        if (level.limit_db) level.margin_db = *level.limit_db - level.level_db;
-        if (!options_.limit.empty() && !level.limit_db)
-            context_.warn("limit_not_covering",
-                          "The limit line does not cover every frequency; those outside it have no margin.");
         const bool mended = !options_.without.empty();
-        const double measured = mended ? highest_field(all_, f) : highest;
+        const double measured = mended ? highest_field(all_, f, range) : highest;
         level.measured_db = as_level(measured);
         if (mended) level.gain_db = level.measured_db - level.level_db;
-        // What the fit could not place is still there once the leaks are mended.
-        const jobs::LevelBounds bounds = jobs::level_bounds(found_, kept_, f, field);
-        unplaced_.push_back(all_.doubt.empty() ? 0 : all_.doubt[f] * measured);
-        level.uncertainty_db = highest > 0 ? std::max(bounds.above, amplitude_db(1 + unplaced_.back() / highest)) : 0;
-        below_db_.push_back(bounds.below);
         if (f == 0 || highest > result_.frequencies[drawing_.loudest].peak_field) {
             drawing_.loudest = f;
             drawing_.pattern = field.pattern;
+            drawing_.from_outline = field.from_outline;
         }
+        // A near field does not fall as one over the distance, so it is judged where the limit holds.
+        const bool elsewhere = judged_range_m_ != range;
+        const double judged = judged_.emplace_back(elsewhere ? highest_field(kept_, f, judged_range_m_) : highest);
+        const double whole = !mended ? judged : elsewhere ? highest_field(all_, f, judged_range_m_) : measured;
+        bounds_.push_back(jobs::level_bounds(found_, all_, f, field, whole, judged_range_m_, site.has_value()));
+        const auto limit_db = limit_.curve.at(level.frequency_hz);
+        if (!options_.limit.empty() && !limit_db)
+            context_.warn("limit_not_covering",
+                          "The limit line does not cover every frequency; those outside it have no margin.");
+        if (!limit_db) return;
+        level.limit_db = *limit_db + amplitude_db(judged > 0 ? highest / judged : judged_range_m_ / range);
+        // With no source, the margin is that of what the scan could hide.
+        if (const double shown = judged > 0 ? judged : bounds_.back().missed; shown > 0)
+            level.margin_db = *limit_db - as_level(shown);
+    }
+
+    [[nodiscard]] bool limits_only_averages() const {
+        return !limit_.detectors.empty() && std::ranges::all_of(limit_.detectors, [](const std::string& detector) {
+            return detector == "average" || detector == "rms";
+        });
+    }
+
+    /// What a test's receiver may read over the scan's value.
+    [[nodiscard]] double receiver_gain_db(Index f) const {
+        return receiver_[f].neighbours_db + (limits_only_averages() ? 0 : receiver_[f].crest_db.value_or(0));
+    }
+
+    [[nodiscard]] double uncertainty_db(Index f, double field) const {
+        return std::min(jobs::most_doubt_db,
+                        std::max(bounds_[f].above_db(field) + receiver_gain_db(f), bounds_[f].below_db(field)));
+    }
+
+    void state_uncertainties() {
+        std::vector<double> ceilings;
+        for (std::size_t f = 0; f < judged_.size(); ++f) ceilings.push_back(bounds_[f].ceiling(judged_[f]));
+        receiver_ = jobs::receiver_doubts(all_.frequency_hz, ceilings, all_.provenance);
+        // The polarisation that was not scanned may have any strength.
+        for (Index f = 0; f < std::ssize(judged_); ++f)
+            result_.frequencies[f].uncertainty_db =
+                blindness_.one_polarisation ? jobs::most_doubt_db : uncertainty_db(f, judged_[f]);
+        result_.uncertainty_db = result_.frequencies[drawing_.loudest].uncertainty_db;
     }
 
     /// How far the most that a field could be stays under the limit.
     [[nodiscard]] double safe_margin(Index f, double field) const {
-        const PredictedLevel& level = result_.frequencies[f];
-        return level.limit_db
-                   ? *level.limit_db - std::max(as_level(field) + level.uncertainty_db, as_level(field + unplaced_[f]))
-                   : INFINITY;
+        return limit_.curve.at(all_.frequency_hz[f]).value_or(INFINITY) - as_level(bounds_[f].ceiling(field)) -
+               receiver_gain_db(f) - (result_.site == Site::unstated ? floor_gain_db : 0);
+    }
+
+    /// Whether the least that a receiver could read is over the limit.
+    bool is_over(Index f) {
+        const double hertz = all_.frequency_hz[f];
+        const double least = as_level(judged_[f]) - bounds_[f].below_db(judged_[f]);
+        if (least <= limit_.curve.at(hertz).value_or(INFINITY)) return false;
+        const jobs::ReceiverDoubt& doubt = receiver_[f];
+        const bool peak_limited = std::ranges::count(limit_.detectors, "peak") > 0;
+        if (doubt.crest_db && least - std::max(*doubt.crest_db, doubt.dilution_db) > limit_.curve.at(hertz))
+            return true;
+        if ((!doubt.crest_db || peak_limited) && least - doubt.dilution_db > limit_.highest.at(hertz)) return true;
+        receiver_decides_ = receiver_decides_.value_or(hertz);
+        return false;
+    }
+
+    void warn_of_receiver(Index worst, double margin_db) {
+        if (margin_db <= 0 && margin_db + receiver_gain_db(worst) > 0)
+            receiver_decides_ = receiver_decides_.value_or(all_.frequency_hz[worst]);
+        const bool peaks_unknown = all_.provenance.detector == "rms" && !limit_.detectors.empty() &&
+                                   !limits_only_averages() && !receiver_[worst].crest_db;
+        if (peaks_unknown) receiver_decides_ = receiver_decides_.value_or(all_.frequency_hz[worst]);
+        if (!receiver_decides_) return;
+        rule_out(false, "detector_decides",
+                 "At {}, the verdict depends on the receiver's detector and bandwidth. The scan's detector is {}{}. "
+                 "Measure that frequency with the test's own.",
+                 show_frequency(*receiver_decides_),
+                 result_.detector.empty() ? "not known" : printable(result_.detector),
+                 limit_.detectors.empty() ? "" : ", and the limit's is " + join(limit_.detectors, " and "));
     }
 
     void judge() {
+        const jobs::Coverage coverage =
+            jobs::cover(limit_.curve, all_.frequency_hz, all_.provenance.left_out_hz, context_);
+        result_.covered_hz = coverage.covered;
+        result_.uncovered_hz = coverage.uncovered;
         std::vector<double> margins;
         bool over = false;
-        for (Index f = 0; f < std::ssize(result_.frequencies); ++f) {
-            const PredictedLevel& level = result_.frequencies[f];
-            margins.push_back(safe_margin(f, level.peak_field));
-            over = over || level.margin_db.value_or(INFINITY) < -below_db_[f];
+        for (Index f = 0; f < std::ssize(judged_); ++f) {
+            margins.push_back(safe_margin(f, judged_[f]));
+            over = is_over(f) || over;
         }
-        const auto worst = std::ranges::min_element(margins);
-        const bool limited = std::isfinite(*worst);
-        result_.uncertainty_db =
-            result_.frequencies[limited ? worst - margins.begin() : drawing_.loudest].uncertainty_db;
-        if (!limited || all_.unit.empty() || !limit_known_ || found_.assessment.trust == Trust::bad) return;
+        const Index worst = std::ranges::min_element(margins) - margins.begin();
+        const double margin = margins[worst];
+        if (!std::isfinite(margin)) return;
+        result_.uncertainty_db = result_.frequencies[worst].uncertainty_db;
+        if (!may_fail_) return;
+        if (!over) warn_of_receiver(worst, margin);
+        if (result_.site == Site::unstated && margin <= 0 && margin + floor_gain_db > 0) {
+            context_.warn("site_unstated",
+                          "The level is that of free space, and a test site's metal floor adds up to 6 dB, which the "
+                          "margin does not cover. Give ‹site_height_m› for such a site, or else state it, as in ‹site› "
+                          "free-space.");
+        }
         if (over) result_.verdict = Verdict::fail;
-        if (*worst > 0 && !result_.lower_bound && found_.assessment.trust == Trust::good)
-            result_.verdict = Verdict::pass;
-        if (*worst <= 0 && !result_.from_map) choose_leaks_to_mend(std::move(margins));
-    }
-
-    /// The owners that radiate at one frequency, strongest first.
-    static std::vector<Index> strongest_owners(const Sources& sources, Index f) {
-        std::map<Index, double> strength;
-        for (Index part = 0; part < std::ssize(sources.part); ++part) {
-            for (Index s = 0; s < std::ssize(sources.position); ++s)
-                strength[std::lround(sources.owner[s])] += std::sqrt(sources.radiator(f, part, s).squared_moment());
-        }
-        std::vector<Index> owners;
-        for (const auto& [owner, sum] : strength) {
-            if (owner > 0 && sum > 0) owners.push_back(owner);
-        }
-        std::ranges::stable_sort(owners, std::greater{}, [&](Index owner) { return strength[owner]; });
-        owners.resize(std::min(owners.size(), tried_for_mending));
-        return owners;
-    }
-
-    /// At each step, mends the leak that helps most at the worst frequency.
-    void choose_leaks_to_mend(std::vector<double> margins) {
-        Sources left = kept_;
-        std::vector<Index> mended;
-        std::vector<std::size_t> judged_after(margins.size());
-        while (mended.size() <= most_mended) {
-            const Index f = std::ranges::min_element(margins) - margins.begin();
-            const auto stale =
-                std::ranges::find_if(judged_after, [&](std::size_t count) { return count < mended.size(); });
-            if (margins[f] > 0 && stale == judged_after.end()) {
-                result_.mend.assign(mended.begin(), mended.end());
-                return;
-            }
-            // A leak may have cancelled another, so every frequency is judged again before the end.
-            if (const Index again = margins[f] > 0 ? stale - judged_after.begin() : f;
-                judged_after[again] < mended.size()) {
-                margins[again] = safe_margin(again, highest_field(left, again));
-                judged_after[again] = mended.size();
-                continue;
-            }
-            std::optional<std::pair<double, Index>> best;
-            for (const Index owner : strongest_owners(left, f)) {
-                const std::pair tried(highest_field(physics::without(left, owner), f), owner);
-                best = std::min(tried, best.value_or(tried));
-            }
-            if (!best) return;
-            left = physics::without(std::move(left), mended.emplace_back(best->second));
-            context_.progress("Choosing leaks to mend", static_cast<double>(mended.size()) / most_mended);
-        }
+        if (margin > 0 && may_pass_ && !result_.lower_bound && !coverage.has_holes) result_.verdict = Verdict::pass;
+        if (margin > 0 || result_.from_map) return;
+        const std::vector<Index> leaks = jobs::leaks_to_mend(
+            kept_, std::move(margins),
+            {[this](const Sources& left, Index f) { return highest_field(left, f, judged_range_m_); },
+             [this](Index f, double field) { return safe_margin(f, field); }},
+            context_);
+        result_.mend.assign(leaks.begin(), leaks.end());
     }
 
     const FoundSources& found_;
@@ -195,8 +286,13 @@ private:
     detail::PredictionDrawing& drawing_;
     Prediction& result_;
     LimitLine limit_;
-    bool limit_known_ = false;
-    std::vector<double> below_db_, unplaced_;
+    double judged_range_m_ = options_.range_m;
+    jobs::Blindness blindness_;
+    bool may_pass_ = true, may_fail_ = true;
+    std::optional<double> receiver_decides_;  ///< The first frequency at which it does.
+    std::vector<double> judged_;              ///< The field at each frequency, where the limit holds.
+    std::vector<jobs::LevelBounds> bounds_;
+    std::vector<jobs::ReceiverDoubt> receiver_;
 };
 
 }  // namespace
@@ -210,6 +306,10 @@ void PredictOptions::check() const {
     jobs::require_positive(site_height_m, "site_height_m");
     jobs::require(lowest_antenna_m > 0 && highest_antenna_m >= lowest_antenna_m && std::isfinite(highest_antenna_m),
                   "antenna_height", "the heights must be above zero, and run from low to high");
+    jobs::require(site == Site::unstated || (site == Site::metal_floor) == site_height_m.has_value(), "site",
+                  "a metal floor needs ‹site_height_m›, and free space has none");
+    jobs::require(std::abs(source_power_dbm.value_or(0)) <= most_source_power_dbm, "source_power_dbm",
+                  "this must be within ±200 dBm");
 }
 
 Prediction predict(const FoundSources& sources, const PredictOptions& options, const Runtime& runtime) {
@@ -219,10 +319,11 @@ Prediction predict(const FoundSources& sources, const PredictOptions& options, c
                          (options.from == PredictFrom::automatic && sources.map && !mended && sources.spread_out);
     jobs::require(!use_map || (sources.map && !mended), "from",
                   "only `dipoles` makes a map, and a map has no single sources to leave out");
-    const auto& all = use_map ? sources.map : sources.fitted;
+    auto all = use_map ? sources.map : sources.fitted;
     if (!all || all->position.empty()) refuse("The result has no fitted sources, so there is nothing to predict from.");
     jobs::require(!options.site_height_m || *options.site_height_m + bounds(all->position).y_min > 0, "site_height_m",
                   "this is the height of y = 0 over the floor, and it leaves a source under the floor");
+    if (options.source_power_dbm) all = std::make_shared<Sources>(driven_by(*options.source_power_dbm, *all));
     const auto kept = std::make_shared<Sources>(*all);
     for (const Index number : options.without) *kept = physics::without(std::move(*kept), number);
     const auto drawing = std::make_shared<detail::PredictionDrawing>(
@@ -230,7 +331,8 @@ Prediction predict(const FoundSources& sources, const PredictOptions& options, c
     Prediction result{.from_map = use_map,
                       .range_m = options.range_m,
                       .distance_m = options.distance_m.value_or(sources.distance_m),
-                      .drawing = drawing};
+                      .drawing = drawing,
+                      .site = options.site_height_m ? Site::metal_floor : options.site};
     jobs::require(result.distance_m > std::ranges::max(all->position, {}, &Point::z).z, "distance_m",
                   "the plane must lie above the sources");
     const Region region = options.region_m.value_or(sources.scan.region_m);

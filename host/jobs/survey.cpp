@@ -1,5 +1,6 @@
 #include "host/jobs/survey.hpp"
 
+#include "host/core/provenance.hpp"
 #include "host/core/scans.hpp"
 #include "host/core/shared_fit.hpp"
 #include "host/core/trust.hpp"
@@ -11,6 +12,7 @@
 #include "host/leaks/maps.hpp"
 #include "host/leaks/spots.hpp"
 #include "host/leaks/trust.hpp"
+#include "host/physics/audit.hpp"
 #include "host/prepare/hologram.hpp"
 
 namespace emilens::jobs {
@@ -59,6 +61,7 @@ public:
           context_(context) {}
 
     Survey run(imaging::ImageSink& sink) {
+        repeat_warnings(provenance_, context_);
         choose_units(scan_, result_);
         result_.sampling = describe_sampling(scan_.position);
         if (scan_.kind == ScanKind::covariance) take_covariance();
@@ -220,6 +223,12 @@ private:
                                 result_.fitted ? std::optional(list.total_unexplained) : std::nullopt, context_);
         }
         for (Point& source : list.sources.position) source.z += options_.source_height_m;
+        list.sources.scanned = scan_.position;
+        list.sources.provenance = provenance_;
+        if (list.fitted) {
+            list.sources.audit = physics::audit_sources(list.sources, total, result_.sampling, options_.source_height_m,
+                                                        list.fitted->model.setup.probe, *context_.backend);
+        }
         for (Leak& leak : list.leaks) {
             leak.z_m += options_.source_height_m;
             for (Point& p : leak.path_m) p.z += options_.source_height_m;
@@ -285,6 +294,7 @@ private:
     }
 
     Scan scan_;
+    Provenance provenance_ = scan_.provenance;
     const ImageOptions& options_;
     FitOptions fitting_;
     bool conjugated_;

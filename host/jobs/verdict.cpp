@@ -2,18 +2,23 @@
 
 #include "host/core/scans.hpp"
 #include "host/core/units.hpp"
+#include "host/physics/audit.hpp"
 
 namespace emilens::jobs {
 namespace {
 
 /// The error of the source model on solved panels, whose levels it gives within about this.
 constexpr double model_error_db = 1;
-/// A scan must reach this far to each side of a source. A narrower one can miss a beam altogether.
-constexpr double least_half_angle = 40 * degree;
 /// A source under this share of the strongest one's power cannot decide a verdict.
 constexpr double negligible_share = 0.01;
-/// No doubt is given as more than this, which is as good as unknown.
-constexpr double most_doubt_db = 60;
+/// Sources that leave more than this share of a frequency's power do not describe the device there.
+constexpr double most_unaccounted = 0.25;
+/// A current leaves the scan if it could give this share of the level, and its field on the edge is at least this
+/// share of the scan's strongest. A fit's own rounding stays under that.
+constexpr double leaving_share_of_level = 0.5;
+constexpr double least_edge_share = 0.01;
+
+using physics::least_half_angle;
 
 /// The power of each source over the sweep.
 std::vector<double> strengths_of(const Sources& sources) {
@@ -24,15 +29,13 @@ std::vector<double> strengths_of(const Sources& sources) {
 }
 
 /// The least angle from the normal at which a source that matters sees an edge of the scan.
-double half_angle(const FoundSources& found, const Sources& sources) {
+double narrowest_angle(const FoundSources& found, const Sources& sources) {
     const std::vector<double> strength = strengths_of(sources);
     const double least = negligible_share * std::ranges::max(strength);
-    const Region& box = found.scan.region_m;
     double angle = pi / 2;
     for (std::size_t s = 0; s < strength.size(); ++s) {
-        const Point& p = sources.position[s];
-        const double room = std::min({p.x - box.x_min, box.x_max - p.x, p.y - box.y_min, box.y_max - p.y});
-        if (strength[s] >= least) angle = std::min(angle, std::atan2(room, found.distance_m - p.z));
+        if (strength[s] >= least)
+            angle = std::min(angle, physics::half_angle(sources.position[s], found.scan.region_m, found.distance_m));
     }
     return angle;
 }
@@ -44,9 +47,33 @@ bool sees_both_polarisations(const Sources& sources) {
     return (seen[0][0] && seen[0][1]) || (seen[1][0] && seen[1][1]);
 }
 
+double unseen_gain_db(const FoundSources& found, const Sources& sources, const physics::FarField& field) {
+    const Point centre = spread_of(sources.position, strengths_of(sources)).centre;
+    double seen = 0;
+    double highest = 0;
+    for (const auto& [point, strength] : field.samples) {
+        // A place that is only nearer to the sources gains nothing that is in doubt.
+        const Point way = point - centre;
+        const double pattern = strength * (field.from_outline ? 1 : length(way));
+        highest = std::max(highest, pattern);
+        if (way.z > 0 && contains(found.scan.region_m, centre + (found.distance_m - centre.z) / way.z * way, 0))
+            seen = std::max(seen, pattern);
+    }
+    if (highest <= 0) return 0;
+    return seen > 0 ? std::min(amplitude_db(highest / seen), most_doubt_db) : most_doubt_db;
+}
+
+/// Such as "100 MHz and 3 more frequencies"; empty where there is none.
+std::string frequencies_with(bool LevelBounds::*flaw, const Sources& sources, std::span<const LevelBounds> bounds) {
+    const Index count = std::ranges::count_if(bounds, flaw);
+    if (count == 0) return "";
+    const std::string first = show_frequency(sources.frequency_hz[std::ranges::find_if(bounds, flaw) - bounds.begin()]);
+    return count == 1 ? first : first + " and " + counted(count - 1, "more frequency", "more frequencies");
+}
+
 }  // namespace
 
-bool warn_of_blindness(const FoundSources& found, const Sources& sources, Context& context) {
+Blindness warn_of_blindness(const FoundSources& found, const Sources& sources, Context& context) {
     const bool one_polarisation = !sees_both_polarisations(sources);
     if (one_polarisation) {
         context.warn(
@@ -55,7 +82,8 @@ bool warn_of_blindness(const FoundSources& found, const Sources& sources, Contex
             "both Ex and Ey, or both Hx and Hy.",
             sources.measured[0].empty() ? "one component" : printable(join(sources.measured, " and ")));
     }
-    const double angle = half_angle(found, found.fitted && !found.fitted->position.empty() ? *found.fitted : sources);
+    const double angle =
+        narrowest_angle(found, found.fitted && !found.fitted->position.empty() ? *found.fitted : sources);
     if (angle < least_half_angle) {
         context.warn(
             "narrow_scan",
@@ -63,26 +91,58 @@ bool warn_of_blindness(const FoundSources& found, const Sources& sources, Contex
             "{} past each source, or nearer to the device.",
             std::max(0.0, angle) / degree, show_length(found.distance_m * std::tan(least_half_angle)));
     }
-    return one_polarisation || angle < least_half_angle;
+    return {one_polarisation, angle < least_half_angle};
+}
+
+// What the model adds beyond the scan's edge is not measured: half of it counts as doubt above, and all of it below.
+double LevelBounds::ceiling(double field) const {
+    return (field + missed) * amplitude_from_db(model_error_db + unseen_db / 2);
+}
+
+double LevelBounds::above_db(double field) const {
+    return field > 0 ? std::min(most_doubt_db, amplitude_db(ceiling(field) / field)) : most_doubt_db;
+}
+
+double LevelBounds::below_db(double field) const {
+    return field > spurious ? model_error_db - amplitude_db(1 - spurious / field) + unseen_db : INFINITY;
 }
 
 LevelBounds level_bounds(const FoundSources& found, const Sources& sources, Index frequency,
-                         const physics::FarField& field) {
-    const Point centre = spread_of(sources.position, strengths_of(sources)).centre;
-    const std::vector<Point> directions = grid_points(field.pattern.x, field.pattern.y, 0);
-    double seen = 0;
-    for (std::size_t d = 0; d < directions.size(); ++d) {
-        const double w = std::sqrt(std::max(0.0, 1 - dot(directions[d], directions[d])));
-        if (w > 0 && contains(found.scan.region_m, centre + (found.distance_m - centre.z) / w * directions[d], 0))
-            seen = std::max<double>(seen, field.pattern.values[d]);
+                         const physics::FarField& field, double measured, double range_m, bool over_floor) {
+    const double doubted = sources.doubt.empty() ? 0 : sources.doubt[frequency] * measured;
+    LevelBounds bounds{doubted, doubted, unseen_gain_db(found, sources, field)};
+    if (sources.audit.empty()) return bounds;
+    const Audit& audit = sources.audit[frequency];
+    const double k = wavenumber(sources.frequency_hz[frequency]);
+    const double with_image = over_floor ? 2 : 1;
+    const double hidden = std::max(
+        doubted, with_image * physics::strongest_field(audit.hidden_electric, audit.hidden_magnetic, k, range_m));
+    // A wire that gives the field H at the height h carries 2π·h·H, and if it resonates, radiates η·h·H/r.
+    const double leaving = with_image * audit.leaving / range_m;
+    bounds.missed = hidden + leaving;
+    // Only in a close scan can sources stand in for a current that in truth closes beyond the edge.
+    bounds.spurious = hidden + leaving / (1 + square(k * found.distance_m));
+    bounds.unaccounted = audit.unaccounted > most_unaccounted;
+    bounds.current_leaves = leaving > leaving_share_of_level * measured && audit.edge_share > least_edge_share;
+    return bounds;
+}
+
+std::vector<std::string> warn_of_audit(const Sources& sources, std::span<const LevelBounds> bounds, Context& context) {
+    const std::size_t earlier = context.warnings.size();
+    if (const std::string where = frequencies_with(&LevelBounds::unaccounted, sources, bounds); !where.empty()) {
+        context.warn("unaccounted_power",
+                     "At {}, the sources leave over {:.0f}% of the scan's power to the bench or to nothing, so the "
+                     "level may be far higher. Remove echoes and crosstalk, check the distance, and scan wider.",
+                     where, 100 * most_unaccounted);
     }
-    const double unseen_db =
-        seen > 0 ? std::clamp(amplitude_db(field.highest / seen), 0.0, most_doubt_db) : most_doubt_db;
-    const double doubt = sources.doubt.empty() ? 0 : sources.doubt[frequency];
-    // What the model adds beyond the scan's edge is not measured: half of it counts as doubt above, and all of it
-    // below.
-    return {std::min(most_doubt_db, model_error_db + amplitude_db(1 + doubt) + unseen_db / 2),
-            std::min(most_doubt_db, model_error_db - amplitude_db(std::max(0.0, 1 - doubt)) + unseen_db)};
+    if (const std::string where = frequencies_with(&LevelBounds::current_leaves, sources, bounds); !where.empty()) {
+        context.warn("current_leaves_scan",
+                     "At {}, the field on the scan's edge shows a current that leaves it, on a cable or round a "
+                     "housing, so the level may be far higher. Scan the whole device with its cables, and well past "
+                     "them, or measure it with an antenna.",
+                     where);
+    }
+    return {context.warnings.begin() + static_cast<Index>(earlier), context.warnings.end()};
 }
 
 }  // namespace emilens::jobs

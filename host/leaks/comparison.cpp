@@ -2,6 +2,7 @@
 
 #include <numeric>
 
+#include "host/core/sampling.hpp"
 #include "host/core/scans.hpp"
 #include "host/core/units.hpp"
 #include "host/leaks/common_view.hpp"
@@ -118,16 +119,32 @@ private:
         if (edges_differ(covered(0), covered(1)) ||
             edges_differ(before.sources.scan.region_m, after.sources.scan.region_m))
             differ("areas_differ", "The scans cover different areas.");
-        if (before.sampling != after.sampling &&
-            (before.sampling.find("grid") == std::string::npos || after.sampling.find("grid") == std::string::npos ||
-             before.sampling.find("missing") != after.sampling.find("missing")))
-            differ("points_differ", "The scans have different points.");
+        note_points();
         if (length(shift_) > 0) {
             differ("shifted", fmt::format("The second scan's leaks all lie {:.0f} mm along x and {:.0f} mm along y "
                                           "from the first one's, so the device or the zero has moved.",
                                           1e3 * shift_.x + 0.0, 1e3 * shift_.y + 0.0));
         }
         note_noise();
+    }
+
+    /// Maps can be held against each other if their points are the same, or if each has all that its field needs.
+    void note_points() {
+        std::array<Scan, 2> scans;
+        bool both_whole = true;
+        for (const std::size_t side : {0U, 1U}) {
+            const auto& sources = images_[side]->sources.fitted;
+            if (!sources || sources->scanned.empty())
+                return differ("points_differ", "A result does not hold the points of its scan, so they may differ.");
+            scans[side] = {.position = sources->scanned, .frequency_hz = sources->frequency_hz};
+            const Sampling sampling = describe_sampling(sources->scanned);
+            both_whole = both_whole && sampling.grid && sampling.grid->missing() == 0 &&
+                         sampling.pitch <=
+                             std::min(sampling.distance, sampling.resolution(std::ranges::max(sources->frequency_hz)));
+            for (Point& p : scans[side].position) p.z = 0;
+        }
+        if (!both_whole && match_positions(scans[0], scans[1]).empty())
+            differ("points_differ", "The scans have different points.");
     }
 
     void note_noise() {

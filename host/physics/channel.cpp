@@ -16,8 +16,6 @@ std::vector<Channel> channels_of(const std::vector<std::string>& names, std::str
     return channels;
 }
 
-std::string field_unit(const Channel& channel) { return channel.magnetic ? "A/m" : "V/m"; }
-
 std::vector<Index> total_field_components(const std::vector<std::string>& names) {
     const auto rank = [](const std::string& name) {
         const Channel channel = channel_of(name, "");

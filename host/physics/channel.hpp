@@ -18,8 +18,6 @@ struct Channel {
 /// is magnetic if the scan's unit is A/m.
 Channel channel_of(std::string_view name, std::string_view unit);
 std::vector<Channel> channels_of(const std::vector<std::string>& names, std::string_view unit);
-/// "V/m" or "A/m"
-std::string field_unit(const Channel& channel);
 
 /// The components that add up to the total field: the tangential ones if there are any, and electric before magnetic.
 std::vector<Index> total_field_components(const std::vector<std::string>& names);

@@ -1,7 +1,5 @@
 #include "host/physics/far_field.hpp"
 
-#include <map>
-
 #include "host/core/scans.hpp"
 
 namespace emilens::physics {
@@ -11,8 +9,10 @@ namespace {
 constexpr double directions_per_radian = 1.3;
 constexpr Index least_directions = 60;
 constexpr Index most_directions = 600;
-/// In radians of the wave: sources whose heights differ by less share one array factor.
-constexpr double same_height = 0.05;
+/// Sources that reach past this share of the range are a body, from whose outline the range counts.
+constexpr double largest_point_like = 0.5;
+/// Of places that are equally loud, the one nearest the normal is named.
+constexpr double equally_loud = 0.9999;
 /// Sixteen heights to a lobe of the floor's reflection put the highest within 0.05 dB.
 constexpr double heights_in_a_lobe = 16;
 constexpr Index least_heights = 60;
@@ -26,44 +26,10 @@ Index directions_each_way(const Sources& sources, double k) {
                       most_directions);
 }
 
-/// For each direction, the sum of the radiators with the phase that each has there.
-std::vector<Radiator> array_factors(const std::vector<Radiator>& radiators, double k, const PixelAxis& cosines,
-                                    kernels::Backend& backend) {
-    constexpr Index moments = Sources::values_in_a_dipole;
-    const Index directions = cosines.count * cosines.count;
-    std::map<Index, std::vector<const Radiator*>> levels;
-    for (const Radiator& radiator : radiators) {
-        // A source and its image nearly cancel, so a small device keeps its heights apart.
-        const double step =
-            std::min(same_height / k, same_height * std::abs(radiator.position.z - radiators[0].position.z));
-        levels[step < same_height / k ? std::lround(radiator.position.z * 1e9)
-                                      : std::lround(std::round(radiator.position.z / step) * step * 1e9)]
-            .push_back(&radiator);
-    }
-    std::vector<Radiator> sums(directions);
-    std::vector<cfloat> factors(moments * directions);
-    for (const auto& [nanometres, members] : levels) {
-        std::vector<Point> positions;
-        std::vector<cfloat> amplitudes(moments * members.size());
-        for (const Radiator* radiator : members) {
-            for (std::size_t i = 0; i < 3; ++i) {
-                amplitudes[i * members.size() + positions.size()] = cfloat(radiator->electric[i]);
-                amplitudes[(3 + i) * members.size() + positions.size()] = cfloat(radiator->magnetic[i]);
-            }
-            positions.push_back(radiator->position);
-        }
-        backend.focus({positions, std::vector<double>(positions.size(), 1), std::array{k}, moments, amplitudes, cosines,
-                       cosines, kernels::Wavefront::plane},
-                      factors);
-        for (Index d = 0; d < directions; ++d) {
-            const double w = std::sqrt(
-                std::max(0.0, 1 - square(cosines.at(d % cosines.count)) - square(cosines.at(d / cosines.count))));
-            const auto factor = [&](Index i) { return cdouble(factors[i * directions + d]); };
-            sums[d].add({{}, {factor(0), factor(1), factor(2)}, {factor(3), factor(4), factor(5)}},
-                        nanometres == 0 ? 1 : std::polar(1.0, k * w * 1e-9 * static_cast<double>(nanometres)));
-        }
-    }
-    return sums;
+double reach_of(const Sources& sources, Point centre) {
+    double reach = 0;
+    for (const Point& p : sources.position) reach = std::max(reach, lateral_distance(p, centre));
+    return reach;
 }
 
 /// Single precision holds a field only on its own scale.
@@ -73,27 +39,36 @@ double scale_of(const std::vector<Radiator>& radiators, double k) {
     return strongest > 0 ? std::sqrt(strongest) * k * k : 1;
 }
 
+}  // namespace
+
 std::vector<cdouble> readings_at(const std::shared_ptr<const std::vector<Point>>& points,
                                  std::span<const Channel> channels, const std::vector<Radiator>& radiators,
-                                 double frequency_hz, const Environment& environment, kernels::Backend& backend) {
+                                 double frequency_hz, const Probe& probe, const Environment& environment,
+                                 kernels::Backend& backend) {
+    if (radiators.empty()) return std::vector<cdouble>(points->size() * channels.size());
     const double scale = scale_of(radiators, wavenumber(frequency_hz));
     std::vector<cdouble> values;
     for (const cfloat value :
-         readings_of(radiators, ForwardModel(points, channels, frequency_hz, {}, environment, scale), backend))
+         readings_of(radiators, ForwardModel(points, channels, frequency_hz, probe, environment, scale), backend))
         values.push_back(scale * cdouble(value));
     return values;
 }
 
-}  // namespace
-
-std::vector<Radiator> radiators_of(const Sources& sources, Index frequency, Index part) {
+std::vector<Radiator> own_radiators(const Sources& sources, Index frequency, Index part) {
     std::vector<Radiator> radiators;
     for (Index s = 0; s < std::ssize(sources.position); ++s) {
         if (const Radiator radiator = sources.radiator(frequency, part, s); radiator.squared_moment() > 0)
             radiators.push_back(radiator);
     }
-    return sources.ground_z ? with_images(std::move(radiators), {{Mirror::Kind::ground, *sources.ground_z}})
-                            : radiators;
+    return radiators;
+}
+
+Environment ground_of(const Sources& sources) {
+    return sources.ground_z ? Environment{{Mirror::Kind::ground, *sources.ground_z}} : Environment{};
+}
+
+std::vector<Radiator> radiators_of(const Sources& sources, Index frequency, Index part) {
+    return with_images(own_radiators(sources, frequency, part), ground_of(sources));
 }
 
 Sources without(Sources sources, Index owner) {
@@ -117,7 +92,7 @@ Scan field_on(const std::shared_ptr<const Sources>& shared, std::vector<Point> p
                 const Index part = std::ranges::find(sources.part, channel.part) - sources.part.begin();
                 for (const cdouble value :
                      readings_at(positions, std::span(&channel, 1), radiators_of(sources, f, part),
-                                 sources.frequency_hz[f], {}, *backend))
+                                 sources.frequency_hz[f], {}, {}, *backend))
                     *out++ = cfloat(value);
             }
         }
@@ -125,33 +100,61 @@ Scan field_on(const std::shared_ptr<const Sources>& shared, std::vector<Point> p
     return scan;
 }
 
-FarField far_field(const Sources& sources, Index frequency, double range_m, kernels::Backend& backend) {
-    const double k = wavenumber(sources.frequency_hz[frequency]);
-    const Index half = directions_each_way(sources, k);
+FarField far_field(const Sources& sources, Index frequency, Point centre, double range_m, kernels::Backend& backend) {
+    const double hertz = sources.frequency_hz[frequency];
+    FarField result{.from_outline = reach_of(sources, centre) > largest_point_like * range_m};
+    Region body{centre.x, centre.x, centre.y, centre.y};
+    if (result.from_outline) {
+        body = bounds(sources.position);
+        centre = {(body.x_min + body.x_max) / 2, (body.y_min + body.y_max) / 2,
+                  std::ranges::max(sources.position, {}, &Point::z).z};
+    }
+    const Point half_size{range_m + body.x_max - centre.x, range_m + body.y_max - centre.y, 0};
+    const auto half = std::min(most_directions,
+                               static_cast<Index>(static_cast<double>(directions_each_way(sources, wavenumber(hertz))) *
+                                                  (std::max(half_size.x, half_size.y) / range_m)));
     const PixelAxis cosines{-1, 1 / static_cast<double>(half), 2 * half + 1};
-    std::vector<Point> directions = grid_points(cosines, cosines, 0);
-    std::vector<double> power(directions.size());
+    result.pattern = {cosines, cosines, std::vector<float>(cosines.count * cosines.count)};
+    const auto points = std::make_shared<std::vector<Point>>();
+    std::vector<std::size_t> pixel;
+    for (std::size_t i = 0; i < result.pattern.values.size(); ++i) {
+        Point p = centre + Point{half_size.x * cosines.at(static_cast<Index>(i) % cosines.count),
+                                 half_size.y * cosines.at(static_cast<Index>(i) / cosines.count), 0};
+        const double beside =
+            lateral_distance(p, {std::clamp(p.x, body.x_min, body.x_max), std::clamp(p.y, body.y_min, body.y_max), 0});
+        if (static_cast<float>(beside / range_m) > 1) continue;
+        p.z += std::sqrt(std::max(0.0, square(range_m) - square(beside)));
+        points->push_back(p);
+        pixel.push_back(i);
+    }
+    // The model takes its scale from the first point, which must stand clear of the plane.
+    std::swap(points->front(), (*points)[points->size() / 2]);
+    std::swap(pixel.front(), pixel[pixel.size() / 2]);
+    std::vector<double> power(points->size());
     for (Index part = 0; part < std::ssize(sources.part); ++part) {
-        const std::vector<Radiator> sums = array_factors(radiators_of(sources, frequency, part), k, cosines, backend);
-        for (std::size_t d = 0; d < directions.size(); ++d) {
-            Point& n = directions[d];
-            const double sine_squared = square(n.x) + square(n.y);
-            n.z = std::sqrt(std::max(0.0, 1 - sine_squared));
-            if (static_cast<float>(sine_squared) <= 1) power[d] += square(far_field_strength(sums[d], n, k) / range_m);
-        }
+        const std::vector<cdouble> e = readings_at(points, channels_of({"Ex", "Ey", "Ez"}, ""),
+                                                   radiators_of(sources, frequency, part), hertz, {}, {}, backend);
+        for (std::size_t i = 0; i < e.size(); ++i) power[i % power.size()] += std::norm(e[i]);
     }
-    FarField result{{cosines, cosines, {}}};
-    for (const double value : power) result.pattern.values.push_back(static_cast<float>(std::sqrt(value)));
-    // Of directions that are equally loud, the one nearest the normal is named.
-    constexpr double equally_loud = 0.9999;
     result.highest = std::sqrt(std::ranges::max(power));
-    Point loudest;
-    for (std::size_t d = 0; d < directions.size(); ++d) {
-        if (power[d] >= equally_loud * square(result.highest) && directions[d].z >= loudest.z) loudest = directions[d];
+    Point loudest{0, 0, -1};
+    for (std::size_t n = 0; n < power.size(); ++n) {
+        const Point way = (*points)[n] - centre;
+        result.pattern.values[pixel[n]] = static_cast<float>(std::sqrt(power[n]));
+        result.samples.emplace_back((*points)[n], std::sqrt(power[n]));
+        if (power[n] >= equally_loud * square(result.highest) && way.z / length(way) > loudest.z)
+            loudest = 1 / length(way) * way;
     }
-    result.theta = std::acos(loudest.z);
+    result.theta = std::acos(std::min(1.0, loudest.z));
     result.phi = std::atan2(loudest.y, loudest.x);
     return result;
+}
+
+double strongest_field(double electric, double magnetic, double k, double range_m) {
+    const cdouble near(0, -1 / (k * range_m));
+    const double across = std::abs(1.0 + near + near * near);
+    const double radial = 2 * std::abs(near + near * near);
+    return k / (4 * pi * range_m) * std::max(electric * std::max(across, radial), magnetic * std::abs(1.0 + near));
 }
 
 SiteField site_field(const Sources& sources, Index frequency, const TestSite& site, kernels::Backend& backend) {
@@ -167,20 +170,21 @@ SiteField site_field(const Sources& sources, Index frequency, const TestSite& si
     const std::vector<Channel> channels = channels_of({"Ex", "Ey", "Ez"}, "");
     const std::vector<double> azimuths =
         evenly_spaced(-pi / 2, pi / 2, 2 * directions_each_way(sources, wavenumber(hertz)) + 1);
+    const double reach = reach_of(sources, {});
+    const double radius = site.range_m + (reach > largest_point_like * site.range_m ? reach : 0);
     const auto points = std::make_shared<std::vector<Point>>();
     for (const double azimuth : azimuths) {
         for (const double height : heights)
-            points->push_back(
-                {site.range_m * std::sin(azimuth), height - site.height_m, site.range_m * std::cos(azimuth)});
+            points->push_back({radius * std::sin(azimuth), height - site.height_m, radius * std::cos(azimuth)});
     }
     const std::size_t count = points->size();
     std::vector<double> power(2 * count);
     for (Index part = 0; part < std::ssize(sources.part); ++part) {
-        const std::vector<cdouble> e = readings_at(points, channels, radiators_of(sources, frequency, part), hertz,
+        const std::vector<cdouble> e = readings_at(points, channels, radiators_of(sources, frequency, part), hertz, {},
                                                    {{Mirror::Kind::floor, -site.height_m}}, backend);
         for (std::size_t n = 0; n < count; ++n) {
             const Point& p = (*points)[n];
-            power[n] += std::norm((e[n] * p.z - e[2 * count + n] * p.x) / site.range_m);
+            power[n] += std::norm((e[n] * p.z - e[2 * count + n] * p.x) / radius);
             power[count + n] += std::norm(e[count + n]);
         }
     }

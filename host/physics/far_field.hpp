@@ -7,7 +7,16 @@
 // The field of found sources, away from the scan.
 namespace emilens::physics {
 
-/// Those of one frequency and part that radiate, with their images in a ground plane.
+/// The readings [channel][point].
+std::vector<cdouble> readings_at(const std::shared_ptr<const std::vector<Point>>& points,
+                                 std::span<const Channel> channels, const std::vector<Radiator>& radiators,
+                                 double frequency_hz, const Probe& probe, const Environment& environment,
+                                 kernels::Backend& backend);
+
+/// Those of one frequency and part that radiate.
+std::vector<Radiator> own_radiators(const Sources& sources, Index frequency, Index part);
+Environment ground_of(const Sources& sources);
+/// The own radiators, with their images in a ground plane.
 std::vector<Radiator> radiators_of(const Sources& sources, Index frequency, Index part);
 
 /// The same sources with one leak or dipole mended.
@@ -17,13 +26,19 @@ Sources without(Sources sources, Index owner);
 Scan field_on(const std::shared_ptr<const Sources>& shared, std::vector<Point> points,
               const std::shared_ptr<kernels::Backend>& backend);
 
-/// Peak amplitudes of E. Uncorrelated parts add in power.
+/// Peak amplitudes of the whole of E, exact at any distance. Uncorrelated parts add in power.
 struct FarField {
     Raster pattern;  ///< Over the direction cosines of the half-space z > 0.
     double highest = 0, theta = 0, phi = 0;
+    std::vector<std::pair<Point, double>> samples;
+    bool from_outline = false;  ///< The range counts from the box round the sources, which is too large for a point.
 };
 
-FarField far_field(const Sources& sources, Index frequency, double range_m, kernels::Backend& backend);
+/// On the half of the sphere about `centre` that lies in front.
+FarField far_field(const Sources& sources, Index frequency, Point centre, double range_m, kernels::Backend& backend);
+
+/// The most E that either of two dipoles, in V·m, gives at a distance.
+double strongest_field(double electric, double magnetic, double k, double range_m);
 
 /// A turntable over a metal floor, with y up. The origin lies `height_m` over the floor.
 struct TestSite {

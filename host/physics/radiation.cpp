@@ -65,16 +65,4 @@ std::vector<cdouble> field_at(std::span<const Radiator> radiators, std::span<con
     return values;
 }
 
-double far_field_strength(const Radiator& sum, Point direction, double k) {
-    // |e⊥ + m × n|·k/(4π)
-    const std::array n{direction.x, direction.y, direction.z};
-    const cdouble radial = sum.electric[0] * n[0] + sum.electric[1] * n[1] + sum.electric[2] * n[2];
-    double power = 0;
-    for (std::size_t i = 0; i < 3; ++i) {
-        power += std::norm(sum.electric[i] - radial * n[i] + sum.magnetic[(i + 1) % 3] * n[(i + 2) % 3] -
-                           sum.magnetic[(i + 2) % 3] * n[(i + 1) % 3]);
-    }
-    return k / (4 * pi) * std::sqrt(power);
-}
-
 }  // namespace emilens::physics

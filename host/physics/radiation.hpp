@@ -23,7 +23,4 @@ kernels::Pickup pickup_of(const Channel& channel, double k);
 std::vector<cdouble> field_at(std::span<const Radiator> radiators, std::span<const Point> points,
                               std::span<const Channel> channels, const Probe& probe, double frequency_hz);
 
-/// |E|·r far away in a direction of unit length, for dipoles whose phases there have been summed into `sum`.
-double far_field_strength(const Radiator& sum, Point direction, double k);
-
 }  // namespace emilens::physics

@@ -1,10 +1,33 @@
 #include "host/prepare/correction.hpp"
 
+#include "host/core/provenance.hpp"
 #include "host/core/scans.hpp"
 #include "host/core/units.hpp"
 #include "host/physics/channel.hpp"
 
 namespace emilens::prepare {
+namespace {
+
+/// Whether the calibrated values are of H. The components' names say so where they can, and else the factor's unit.
+bool reads_magnetic_field(const Scan& scan, const Calibration& calibration) {
+    std::array<bool, 2> named{};
+    for (const physics::Channel& channel : physics::channels_of(scan.component, "")) {
+        if (channel.described || channel.part == "E" || channel.part == "H") named[channel.magnetic ? 1 : 0] = true;
+    }
+    if (named[0] && named[1])
+        refuse("The scan holds both E and H, which no one probe reads. Calibrate each alone, with ‹components›.");
+    if (named[0] && calibration.unit == "A/m")
+        refuse(
+            "The calibration's factor is in dB(S/m), which gives H, and the scan's components are of E. Use the "
+            "table of the probe that made the scan.");
+    if (!named[0] && !named[1] && calibration.unit.empty() && !calibration.of_an_antenna)
+        refuse(
+            "Neither the calibration nor the scan says whether the probe reads E or H. Head the factor [dB/m] for E "
+            "or [dB(S/m)] for H, or name the component, as in ‹components› Hx.");
+    return named[1] || calibration.unit == "A/m";
+}
+
+}  // namespace
 
 void place_scan(Scan& scan, std::optional<double> distance_m, double source_height_m) {
     if (distance_m && !(*distance_m > source_height_m))
@@ -20,6 +43,9 @@ void calibrate(Scan& scan, const Calibration& calibration) {
         refuse(
             "The scan's levels have no absolute unit, so they cannot be calibrated. Say what they are, as in "
             "‹level_unit› dBuV.");
+    const bool magnetic = reads_magnetic_field(scan, calibration);
+    // A loop's factor in dB/m gives the E of the plane wave that has the same H.
+    const double to_own_field = magnetic && calibration.unit == "V/m" ? 1 / square(free_space_impedance) : 1;
     // A power P into 50 Ω is a peak voltage of √(100·P).
     const double to_squared_volts = scan.unit == "W" ? 100 : 1;
     std::vector<float> factors;
@@ -32,14 +58,20 @@ void calibrate(Scan& scan, const Calibration& calibration) {
                 show_frequency(calibration.factor.frequency_hz.front()),
                 show_frequency(calibration.factor.frequency_hz.back()), show_frequency(scan.frequency_hz[f]));
         }
-        const double power = to_squared_volts * power_from_db(*db);
+        const double power = to_squared_volts * to_own_field * power_from_db(*db);
         factors.push_back(static_cast<float>(scan.kind == ScanKind::field ? std::sqrt(power) : power));
         if (!scan.reference_power.empty()) scan.reference_power[f] *= power;
     }
     change_values(scan, [factors](Index f, std::span<cfloat> values) {
         for (cfloat& value : values) value *= factors[f];
     });
-    scan.unit = physics::field_unit(physics::channel_of(scan.component[0], calibration.unit));
+    scan.unit = magnetic ? "A/m" : "V/m";
+    for (const auto& [code, remark] : calibration.remarks) carry_warning(scan.provenance, code, remark);
+    if (magnetic && calibration.unit.empty()) {
+        carry_warning(scan.provenance, "factor_unit",
+                      "The probe factor is in plain dB, and was taken as dB(S/m). If the maker states it in dB/m, the "
+                      "levels are 51.5 dB too high. Put the unit in its heading.");
+    }
 }
 
 std::vector<double> subtract_background(Scan& scan, const Scan& background) {

@@ -3,6 +3,7 @@
 #include <Eigen/Cholesky>
 #include <map>
 
+#include "host/core/provenance.hpp"
 #include "host/core/scans.hpp"
 #include "host/core/units.hpp"
 #include "host/fit/search.hpp"
@@ -184,6 +185,8 @@ void find_phases(std::vector<Scan>& areas, PatchPhase phase, const ImageOptions&
 Scan merge_scans(std::vector<Scan> scans, PatchPhase phase, const ImageOptions& options, Context& context) {
     if (scans.size() == 1) return std::move(scans[0]);
     std::vector<Scan> areas;
+    for (const Scan& scan : std::span(scans).subspan(1))
+        scans[0].provenance = joined(scans[0].provenance, scan.provenance);
     for (std::size_t i = 0; i < scans.size(); ++i) {
         Scan& scan = scans[i];
         const Scan& first = areas.empty() ? scan : areas[0];

@@ -67,6 +67,8 @@ std::string save(const Correlation& correlation, const io::Path& scan_file, Fold
                 counted(std::ssize(scan.position), "point"), join(scan.component, ", "), io::shown(scan_file));
     results.say("{} at each point, with {}", counted(correlation.averages, "average"),
                 counted(correlation.references, "reference"));
+    results.say("Left out: {:g}% of the power that the probe hears over its noise",
+                std::round(1e4 * correlation.left_out_fraction) / 100);
     if (correlation.parts > 1)
         results.say("{} uncorrelated parts. Choose one with ‹components› {}", correlation.parts, scan.component[0]);
     report::Table table{"Frequencies", {"Frequency", "Highest (dBµV)", "Highest coherence"}};
@@ -79,8 +81,12 @@ std::string save(const Correlation& correlation, const io::Path& scan_file, Fold
              fmt::format("{:.3f}", std::ranges::max(std::span(scan.coherence).subspan(f * size, size)))});
     }
     results.show(table);
-    results.json.update(
-        {{"averages", correlation.averages}, {"parts", correlation.parts}, {"frequency_hz", scan.frequency_hz}});
+    results.json.update({{"averages", correlation.averages},
+                         {"parts", correlation.parts},
+                         {"frequency_hz", scan.frequency_hz},
+                         {"left_out_fraction", correlation.left_out_fraction},
+                         {"left_out_hz", scan.provenance.left_out_hz},
+                         {"bandwidth_hz", scan.provenance.bandwidth_hz}});
     draw_correlation(correlation.drawing->spectra, scan, results);
     io::write_scan_file(scan, scan_file, "correlate");
     sign_file(scan_file, "correlate");

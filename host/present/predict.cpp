@@ -1,3 +1,4 @@
+#include "host/core/bands.hpp"
 #include "host/core/scans.hpp"
 #include "host/io/formats.hpp"
 #include "host/jobs/drawings.hpp"
@@ -28,6 +29,60 @@ void show_plane(const Prediction& prediction, Results& results) {
                                     scan.unit.empty() ? "dB (relative)" : "dBµ" + scan.unit)});
 }
 
+/// What the verdict holds for.
+void state_scope(const Prediction& prediction, Results& results) {
+    const auto site = static_cast<std::size_t>(prediction.site);
+    const PredictOptions& options = prediction.drawing->options;
+    results.json.update({{"site", std::array{"unstated", "free-space", "metal-floor"}[site]},
+                         {"uncovered_hz", prediction.uncovered_hz},
+                         {"detector", printable(prediction.detector)}});
+    if (prediction.covered_hz) results.json["covered_hz"] = *prediction.covered_hz;
+    put_optional(results.json, "bandwidth_hz", prediction.bandwidth_hz);
+    put_optional(results.json, "source_power_dbm", options.source_power_dbm);
+    if (options.limit.empty()) return;
+    const Index judged =
+        std::ranges::count_if(prediction.frequencies, [](const PredictedLevel& at) { return at.limit_db.has_value(); });
+    results.say("It covers {}{}, {}", counted(judged, "frequency", "frequencies"),
+                prediction.covered_hz ? ", " + show_bands(std::array{*prediction.covered_hz}) : "",
+                std::array{"on a site that is not stated", "in free space", "over a metal floor"}[site]);
+    if (!prediction.uncovered_hz.empty()) results.say("Not measured: {}", show_bands(prediction.uncovered_hz));
+    if (options.source_power_dbm) {
+        results.say("Driven by a steady tone of {:g} dBm at each frequency", *options.source_power_dbm);
+    } else if (prediction.detector.empty()) {
+        results.say("The scan states no detector, so each frequency is taken for a steady tone");
+    } else {
+        results.say("Measured with the {} detector{}", printable(prediction.detector),
+                    prediction.bandwidth_hz ? ", in " + show_frequency(*prediction.bandwidth_hz) : "");
+    }
+}
+
+/// From its own table, so that a notch between two frequencies shows.
+report::Series limit_series(const Prediction& prediction) {
+    const Curve& limit = prediction.drawing->limit;
+    report::Series series{{}, {}, limit.frequency_hz.empty() ? "" : "Limit", report::Series::Style::dashed, 6};
+    const auto [first, last] = std::ranges::minmax(prediction.frequencies, {}, &PredictedLevel::frequency_hz);
+    // A single frequency would leave the line no length.
+    const double beyond = first.frequency_hz == last.frequency_hz ? 0.05 * last.frequency_hz : 0;
+    const double low = first.frequency_hz - beyond;
+    const double high = last.frequency_hz + beyond;
+    std::vector<std::pair<double, double>> points;
+    for (std::size_t i = 0; i < limit.frequency_hz.size(); ++i) {
+        if (limit.frequency_hz[i] >= low && limit.frequency_hz[i] <= high)
+            points.emplace_back(limit.frequency_hz[i], limit.level_db[i]);
+    }
+    // Its slopes are straight only over a logarithmic axis.
+    for (const double hertz : evenly_spaced(low, high, 100)) {
+        if (const auto db = limit.at(hertz); db && !std::ranges::binary_search(limit.frequency_hz, hertz))
+            points.emplace_back(hertz, *db);
+    }
+    std::ranges::stable_sort(points, {}, &std::pair<double, double>::first);
+    for (const auto& [hertz, db] : points) {
+        series.x.push_back(hertz / 1e6);
+        series.y.push_back(db);
+    }
+    return series;
+}
+
 void state_verdict(const Prediction& prediction, Results& results) {
     const char* const verdict = std::array{"undecided", "pass", "fail"}[static_cast<std::size_t>(prediction.verdict)];
     results.json.update({{"verdict", verdict},
@@ -40,6 +95,7 @@ void state_verdict(const Prediction& prediction, Results& results) {
     if (prediction.drawing->options.limit.empty()) cause = ", since no limit was given";
     results.say("Verdict{}: {}{}", prediction.drawing->options.without.empty() ? "" : ", as mended", verdict,
                 prediction.verdict == Verdict::undecided ? cause : "");
+    state_scope(prediction, results);
     results.assess(prediction.assessment);
 }
 
@@ -50,7 +106,7 @@ void show_levels(const Prediction& prediction, Results& results) {
     const bool limited = !drawing.options.limit.empty();
     const bool on_site = drawing.options.site_height_m.has_value();
     report::Table table{
-        (on_site ? "On the test site, at " : "Far field at ") + show_length(prediction.range_m),
+        (on_site ? "On the test site, at " : "In free space, at ") + show_length(prediction.range_m),
         {"Frequency", (mended ? "As mended, " : "Level, ") + unit, "± (dB)", on_site ? "Antenna" : "θ, φ (°)"}};
     if (mended) table.headings.insert(table.headings.end(), {"As measured", "Gain (dB)"});
     if (limited) table.headings.insert(table.headings.end(), {"Limit", "Margin (dB)"});
@@ -60,7 +116,7 @@ void show_levels(const Prediction& prediction, Results& results) {
                         unit,
                         {{{}, {}, mended ? "Mended" : "Predicted", marked},
                          {{}, {}, mended ? "As measured" : "", marked},
-                         {{}, {}, drawing.options.limit.empty() ? "" : "Limit", report::Series::Style::dashed, 6}}};
+                         limit_series(prediction)}};
     const auto plot = [&](std::size_t series, double hertz, double level) {
         levels.series[series].x.push_back(hertz / 1e6);
         levels.series[series].y.push_back(level > silence_db + 200 ? level : NAN);
@@ -80,7 +136,6 @@ void show_levels(const Prediction& prediction, Results& results) {
         results.json["frequencies"].push_back(entry);
         plot(0, at.frequency_hz, at.level_db);
         if (at.gain_db) plot(1, at.frequency_hz, at.level_db + *at.gain_db);
-        if (at.limit_db) plot(2, at.frequency_hz, *at.limit_db);
         if (at.margin_db) least_margin = std::min(*at.margin_db, least_margin.value_or(INFINITY));
         std::vector<std::string>& row = table.rows.emplace_back(
             std::vector{show_frequency(at.frequency_hz), decibels(at.level_db), decibels(at.uncertainty_db),
@@ -100,6 +155,7 @@ void show_levels(const Prediction& prediction, Results& results) {
                      " as mended, and {} as measured",
                      decibels(std::ranges::max(prediction.frequencies, {}, &PredictedLevel::measured_db).measured_db))
                : "");
+    if (drawing.from_outline) results.say("The device is large for this range, so the range counts from its outline");
     if (least_margin && (*least_margin < 0 || !prediction.lower_bound)) {
         results.say("Against the limit{}: {:.1f} dB {} at the worst frequency, give or take {:.1f} dB",
                     prediction.limit_distance_m ? ", which holds at " + show_length(*prediction.limit_distance_m) : "",
@@ -110,8 +166,8 @@ void show_levels(const Prediction& prediction, Results& results) {
                     prediction.mend.size() == 1 ? "leak" : "leaks", fmt::join(prediction.mend, ", "));
     }
     results.show(table);
-    report::Plot pattern = report::level_map("Far-field pattern at " + show_frequency(loudest.frequency_hz),
-                                             drawing.pattern, drawing.offset_db, unit);
+    report::Plot pattern = report::level_map("Pattern at " + show_frequency(loudest.frequency_hz), drawing.pattern,
+                                             drawing.offset_db, unit);
     pattern.x_label = "sin θ · cos φ";
     pattern.y_label = "sin θ · sin φ";
     if (pattern.heatmap) pattern.heatmap->raster.x = pattern.heatmap->raster.y = drawing.pattern.x;

@@ -1,17 +1,15 @@
 #include "host/records/correlate.hpp"
 
 #include "host/core/limits.hpp"
+#include "host/core/provenance.hpp"
 #include "host/core/scans.hpp"
 #include "host/core/units.hpp"
-#include "host/numerics/chance.hpp"
+#include "host/records/listening.hpp"
 #include "host/records/separation.hpp"
 #include "host/records/streaming.hpp"
 
 namespace emilens::stochastic {
 namespace {
-
-constexpr Index surveyed_bytes = Index{4} << 20;
-constexpr std::size_t most_lines = 200;
 
 void require_compatible(const std::vector<Records>& files) {
     const Records& first = files[0];
@@ -42,32 +40,13 @@ Index choose_segment(const Records& records, Index wanted) {
     return static_cast<Index>(std::bit_floor(static_cast<std::size_t>(records.samples * records.records / 16)));
 }
 
-std::vector<Index> spread_over(Index count, Index most) {
-    std::vector<Index> indices;
-    for (Index i = 0; i < std::min(count, most); ++i) indices.push_back(i * count / std::min(count, most));
-    return indices;
-}
-
-/// The spectrum over a few positions, and a spectrogram of the first. Returns the number of averages.
-Index survey_spectrum(const Records& records, Index segment, Correlation& result, Context& context) {
-    Analysis analysis(records.sample_rate_hz, segment, Window::hann);
-    analysis.choose_band(0, records.sample_rate_hz / 2);
-    result.spectrum_hz = analysis.frequency_hz;
-    result.scanning_power.resize(analysis.bins.size());
-    result.reference_power.resize(analysis.bins.size());
-    const std::vector<Index> points = spread_over(std::ssize(records.position), 8);
-    const Index count = std::clamp<Index>(surveyed_bytes / records.record_bytes(), 1, records.records);
-    Index averages = 0;
-    stream_points({records, points, count, analysis}, context, [&](Index, const CrossSpectra& spectra) {
-        averages += spectra.averages();
-        for (Index b = 0; b < std::ssize(analysis.bins); ++b) {
-            for (Index c = 0; c < records.channels; ++c) {
-                (c == 0 ? result.scanning_power : result.reference_power)[b] += square(records.volts_per_code[c]) *
-                                                                                spectra.mean(c, c, b).real() /
-                                                                                static_cast<double>(points.size());
-            }
-        }
-    });
+/// The spectrum of the probe and of all references, and a spectrogram of the first position.
+void sketch_spectrum(const Records& records, Index segment, const Heard& heard, Correlation& result, Context& context) {
+    result.spectrum_hz = heard.frequency_hz;
+    result.scanning_power = heard.probe;
+    result.reference_power.resize(heard.probe.size());
+    for (const std::vector<double>& power : heard.references)
+        std::ranges::transform(result.reference_power, power, result.reference_power.begin(), std::plus{});
 
     const Index slice = std::min<Index>(segment, 512);
     Analysis brief(records.sample_rate_hz, slice, Window::hann);
@@ -87,7 +66,6 @@ Index survey_spectrum(const Records& records, Index segment, Correlation& result
             result.spectrogram.values.push_back(
                 static_cast<float>(std::abs(records.volts_per_code[1]) * std::sqrt(row.mean(0, 0, b).real())));
     }
-    return averages;
 }
 
 /// For each file, where each of its positions goes in the scan. Files of one component extend each other.
@@ -160,37 +138,21 @@ void warn_of_silence(const Correlation& result, Context& context) {
         show_frequency(silent[0]), silent.size() > 1 ? fmt::format(" and {} more frequencies", silent.size() - 1) : "");
 }
 
-}  // namespace
-
-std::vector<double> find_lines(const std::vector<double>& frequency_hz, const std::vector<double>& power,
-                               Index averages) {
-    const Index count = std::ssize(power);
-    const auto freedom = static_cast<double>(averages);
-    const double over_floor =
-        std::max(4.0, 1.5 * numerics::chance_threshold(freedom, 1e-3 / static_cast<double>(count)) / freedom);
-    // A converter's own spurs lie about 50 dB down.
-    const double least = 1e-5 * *std::max_element(power.begin() + std::min<Index>(2, count - 1), power.end());
-    std::vector<std::pair<double, double>> lines;
-    for (Index b = 2; b + 1 < count; ++b) {
-        if (power[b] <= least || power[b] <= power[b - 1] || power[b] < power[b + 1]) continue;
-        // The floor is the higher of the two sides, so that the edge of a noise band is no line.
-        const double floor =
-            std::max(median(std::vector(power.begin() + std::max<Index>(1, b - 16), power.begin() + b)),
-                     median(std::vector(power.begin() + b + 1, power.begin() + std::min(count, b + 17))));
-        if (power[b] < over_floor * floor) continue;
-        // Under a Hann window, three amplitudes give a tone's offset from its bin exactly.
-        const auto amplitude = [&](Index i) { return std::sqrt(std::max(0.0, power[i] - floor)); };
-        const double offset =
-            2 * (amplitude(b + 1) - amplitude(b - 1)) / (amplitude(b - 1) + 2 * amplitude(b) + amplitude(b + 1));
-        lines.emplace_back(
-            -power[b], frequency_hz[b] + (std::abs(offset) < 0.01 ? 0 : offset) * (frequency_hz[1] - frequency_hz[0]));
-    }
-    std::ranges::sort(lines);
-    std::vector<double> result;
-    for (std::size_t i = 0; i < std::min(lines.size(), most_lines); ++i) result.push_back(lines[i].second);
-    std::ranges::sort(result);
-    return result;
+/// What lies beyond the frequencies that the user chose was left out on purpose.
+void note_left_out(LeftOut left, bool chosen, Correlation& result, Context& context) {
+    const auto span = std::ranges::minmax(result.scan.frequency_hz);
+    if (chosen)
+        std::erase_if(left.bands_hz, [&](const auto& band) { return band.second < span.min || band.first > span.max; });
+    result.left_out_fraction = left.fraction;
+    result.scan.provenance.left_out_hz = left.bands_hz;
+    if (left.bands_hz.empty()) return;
+    context.warn("power_left_out",
+                 "The probe hears power that the scan lacks, at {}. It follows no reference, or its frequency was not "
+                 "chosen. For a verdict, add a reference that hears it, and choose no frequencies.",
+                 show_bands(left.bands_hz));
 }
+
+}  // namespace
 
 Correlation correlate(const std::vector<Records>& files, const CorrelateOptions& options, Context& context) {
     const Stage stage(context, "correlate");
@@ -199,9 +161,10 @@ Correlation correlate(const std::vector<Records>& files, const CorrelateOptions&
     if (options.band_hz) analysis.choose_band(options.band_hz->first, options.band_hz->second);
     if (!options.frequency_hz.empty()) analysis.choose_frequencies(options.frequency_hz);
     Correlation result;
-    const Index surveyed = survey_spectrum(files[0], std::ssize(analysis.window), result, context);
-    if (analysis.bins.empty())
-        analysis.choose_frequencies(find_lines(result.spectrum_hz, result.reference_power, surveyed));
+    const Heard heard = listen(files, std::ssize(analysis.window), context);
+    sketch_spectrum(files[0], std::ssize(analysis.window), heard, result, context);
+    const bool chosen = !analysis.bins.empty();
+    if (!chosen) analysis.choose_frequencies(frequencies_heard(heard));
     if (analysis.bins.empty())
         refuse(
             "{}: the reference hears no clock line. Choose frequencies with ‹frequency_hz›, or a band with ‹band_hz›.",
@@ -209,6 +172,8 @@ Correlation correlate(const std::vector<Records>& files, const CorrelateOptions&
 
     Scan& scan = result.scan;
     scan.frequency_hz = analysis.frequency_hz;
+    scan.provenance = {
+        Drive::emission, "rms", analysis.bandwidth_hz(), {}, crests_of(files, analysis, *context.backend)};
     const Placement placement = place_files(files, scan);
     const Index size = values_per_frequency(scan);
     const Index bins = std::ssize(analysis.bins);
@@ -226,7 +191,7 @@ Correlation correlate(const std::vector<Records>& files, const CorrelateOptions&
         const double volts = std::copysign(1.0, file.volts_per_code[1]) * file.volts_per_code[0];
         const Index points = std::ssize(file.position);
         const bool clipped = stream_points(
-            {file, spread_over(points, points), file.records, analysis}, context,
+            {file, spread_indices(points, points), file.records, analysis}, context,
             [&](Index point, const CrossSpectra& spectra) {
                 result.averages =
                     result.averages == 0 ? spectra.averages() : std::min(result.averages, spectra.averages());
@@ -242,14 +207,17 @@ Correlation correlate(const std::vector<Records>& files, const CorrelateOptions&
                                                     static_cast<double>(files.size()));
             });
         if (clipped)
-            context.warn(
-                "clipped",
-                "{}: some records are clipped, which lowers levels and adds false harmonics. Use a wider vertical "
-                "range.",
-                file.name);
+            carry_warning(
+                scan.provenance, "clipped",
+                fmt::format(
+                    "{}: some records are clipped, which lowers levels and adds false harmonics. Use a wider vertical "
+                    "range.",
+                    file.name));
     }
+    repeat_warnings(scan.provenance, context);
     if (channels > 2) result.parts = separate_sources(matrices, result.averages, scan, context);
     warn_of_silence(result, context);
+    note_left_out(left_out_of(scan, result.parts, analysis, heard), chosen, result, context);
     return result;
 }
 

@@ -23,6 +23,11 @@ Analysis::Analysis(double rate, Index segment, Window kind) : sample_rate_hz(rat
     }
 }
 
+double Analysis::bandwidth_hz() const {
+    // The window sums to 2.
+    return sample_rate_hz * std::inner_product(window.begin(), window.end(), window.begin(), 0.0) / 4;
+}
+
 void Analysis::choose_frequencies(const std::vector<double>& wanted) {
     for (const double f : wanted) {
         if (f >= sample_rate_hz / 2)

@@ -22,6 +22,8 @@ struct Analysis {
     void choose_frequencies(const std::vector<double>& wanted);
     void choose_band(double low_hz, double high_hz);
     [[nodiscard]] double bin_hz() const { return sample_rate_hz / static_cast<double>(window.size()); }
+    /// The window's noise bandwidth.
+    [[nodiscard]] double bandwidth_hz() const;
 };
 
 /// The averaged cross-spectral matrix of one position.

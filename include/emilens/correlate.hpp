@@ -9,7 +9,7 @@ enum class Window { hann, blackman_harris, flat_top, rectangular };
 
 struct CorrelateOptions {
     std::vector<double> frequency_hz;
-    std::optional<std::pair<double, double>> band_hz;  ///< With neither, the clock lines are found.
+    std::optional<std::pair<double, double>> band_hz;  ///< With neither, all that a reference hears is kept.
     Window window = Window::hann;
     std::int64_t segment = 0;  ///< Samples in each transform; 0 for whole records, where there are enough to average.
     double skew_s = 0;         ///< How much later the scanning channel sees everything.
@@ -26,6 +26,7 @@ struct Correlation {
     std::vector<std::string> checksums;  ///< Of each input, where it was taken on the way; otherwise empty.
     RunRecord record;
     std::shared_ptr<const detail::CorrelationDrawing> drawing;
+    double left_out_fraction = 0;  ///< Of the power that the probe hears over its noise, what the scan lacks.
 };
 
 /// Turns oscilloscope records into a scan with a stable phase. Each file is one component.

@@ -6,6 +6,7 @@
 #include <functional>
 #include <optional>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "emilens/error.hpp"
@@ -17,6 +18,26 @@ enum class ScanKind {
     field,      ///< values [frequency][component][position] are phasors that follow e^{+jωt}
     power,      ///< the real parts of values [frequency][component][position] are powers
     covariance  ///< values [frequency][position][position] are ⟨sᵢ·sⱼ*⟩
+};
+
+/// What makes the field that a scan reads.
+enum class Drive {
+    unknown,          ///< The file does not say, so it is taken for the device's own emission.
+    emission,         ///< The device itself.
+    network_analyser  ///< The values are ratios to the instrument's own signal, whatever the device emits.
+};
+
+/// How a scan was taken, as far as a verdict depends on that. HDF5 files keep it; tables and XML do not.
+struct Provenance {
+    Drive drive = Drive::unknown;
+    std::string detector;     ///< Such as "rms"; empty where it is not known.
+    double bandwidth_hz = 0;  ///< The noise bandwidth of each value; 0 where it is not known.
+    /// Bands, as (low, high), in which the probe heard power that the values lack.
+    std::vector<std::pair<double, double>> left_out_hz;
+    /// Pairs of a frequency and the decibels by which its highest reading stood over its mean.
+    std::vector<std::pair<double, double>> crest_db;
+    /// Of the steps that made the scan. Each later step repeats them.
+    std::vector<std::string> warnings, warning_codes;
 };
 
 struct Scan {
@@ -35,6 +56,8 @@ struct Scan {
 
     /// Set in place of `values` while they stay on disk. It fetches `count` frequencies from `first`.
     std::function<void(std::size_t first, std::size_t count, std::complex<float>* out)> loader;
+
+    Provenance provenance;
 };
 
 /// What a file may leave unsaid. Units are written as on the command line, such as "mm".

@@ -50,18 +50,23 @@ nb::object scan_to_python(Scan scan) {
     return nb::module_::import_("emilens.scan")
         .attr("from_flat_arrays")(to_python(scan.kind), array_of(std::move(positions)), array_of(scan.frequency_hz),
                                   array_of(std::move(scan.values)), to_python(scan.component), scan.unit,
-                                  array_of(std::move(scan.coherence)), array_of(scan.reference_power));
+                                  array_of(std::move(scan.coherence)), array_of(scan.reference_power),
+                                  to_python(scan.provenance));
 }
 
 Scan scan_from_python(nb::handle scan) {
     const nb::object checked = scan.attr("checked")();
     const nb::object kind = checked.attr("kind");
-    Scan result{.kind = from_python<ScanKind>(kind, "kind"),
-                .frequency_hz = copy_of<double>(checked.attr("frequency_hz")),
-                .component = from_python<std::vector<std::string>>(checked.attr("component"), "component"),
-                .unit = from_python<std::string>(checked.attr("unit"), "unit"),
-                .coherence = copy_of<float>(checked.attr("coherence")),
-                .reference_power = copy_of<double>(checked.attr("reference_power"))};
+    Scan result{
+        .kind = from_python<ScanKind>(kind, "kind"),
+        .frequency_hz = copy_of<double>(checked.attr("frequency_hz")),
+        .component = from_python<std::vector<std::string>>(checked.attr("component"), "component"),
+        .unit = from_python<std::string>(checked.attr("unit"), "unit"),
+        .coherence = copy_of<float>(checked.attr("coherence")),
+        .reference_power = copy_of<double>(checked.attr("reference_power")),
+        .provenance =
+            Keywords(nb::cast<nb::dict>(nb::module_::import_("dataclasses").attr("asdict")(checked.attr("provenance"))))
+                .take<Provenance>()};
     const std::vector<double> xyz = copy_of<double>(checked.attr("position_m"));
     for (std::size_t i = 0; i + 2 < xyz.size(); i += 3) result.position.push_back({xyz[i], xyz[i + 1], xyz[i + 2]});
     const auto size = static_cast<std::size_t>(values_per_frequency(result));

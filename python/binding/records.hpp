@@ -31,6 +31,8 @@ inline Names names_of(LeakShape /*kind*/) { return {"hole", "slot", "seam", "are
 inline Names names_of(Trust /*kind*/) { return {"good", "doubtful", "bad"}; }
 inline Names names_of(LeakStatus /*kind*/) { return {"remains", "vanished", "new", "not_scanned", "under_noise"}; }
 inline Names names_of(PredictFrom /*kind*/) { return {"auto", "sources", "map"}; }
+inline Names names_of(Site /*kind*/) { return {"unstated", "free-space", "metal-floor"}; }
+inline Names names_of(Drive /*kind*/) { return {"unknown", "emission", "network-analyser"}; }
 inline Names names_of(Verdict /*kind*/) { return {"undecided", "pass", "fail"}; }
 inline Names names_of(DipoleShape /*kind*/) { return {"current", "loop", "via", "trace"}; }
 inline Names names_of(PlaceObjective /*kind*/) { return {"volume", "centre", "as-built"}; }
@@ -55,7 +57,7 @@ EMILENS_RECORD(ImageOptions, FIELD(method), FIELD(visibility_form), FIELD(distan
                FIELD(floor_m), FIELD(corrections));
 EMILENS_RECORD(PredictOptions, FIELD(range_m), FIELD(limit), FIELD(without), std::make_pair("from_", &Own::from),
                FIELD(distance_m), FIELD(pixel_m), FIELD(region_m), FIELD(limit_distance_m), FIELD(site_height_m),
-               FIELD(lowest_antenna_m), FIELD(highest_antenna_m));
+               FIELD(lowest_antenna_m), FIELD(highest_antenna_m), FIELD(site), FIELD(source_power_dbm));
 EMILENS_RECORD(DipoleOptions, std::make_pair("lambda_", &Own::lambda), FIELD(distance_m), FIELD(source_height_m),
                FIELD(ground_plane_m));
 EMILENS_RECORD(ApertureOptions, FIELD(region_m), FIELD(pixel_m), FIELD(outline));
@@ -73,6 +75,8 @@ EMILENS_RECORD(AcquireOptions, FIELD(simulated), FIELD(resume), FIELD(dry_run), 
 EMILENS_RECORD(ReportHeading, FIELD(title), FIELD(device_name), FIELD(operator_name), FIELD(note));
 
 // The parts of results
+EMILENS_RECORD(Provenance, FIELD(drive), FIELD(detector), FIELD(bandwidth_hz), FIELD(left_out_hz), FIELD(crest_db),
+               FIELD(warnings), FIELD(warning_codes));
 EMILENS_RECORD(RunRecord, FIELD(warnings), FIELD(warning_codes), FIELD(backend), FIELD(seed), FIELD(threads),
                FIELD(stage_seconds), FIELD(device_note));
 EMILENS_RECORD(Assessment, FIELD(trust), FIELD(reasons));
@@ -126,7 +130,8 @@ EMILENS_RECORD(Comparison, FIELD(peak_reduction_db), FIELD(radiated_power_reduct
                FIELD(largest_change));
 EMILENS_RECORD(Prediction, FIELD(from_map), FIELD(range_m), FIELD(distance_m), FIELD(level_unit), FIELD(frequencies),
                FIELD(record), FIELD(verdict), FIELD(uncertainty_db), FIELD(lower_bound), FIELD(assessment),
-               FIELD(limit_distance_m), FIELD(mend));
+               FIELD(limit_distance_m), FIELD(mend), FIELD(site), FIELD(covered_hz), FIELD(uncovered_hz),
+               FIELD(detector), FIELD(bandwidth_hz));
 EMILENS_RECORD(DipoleList, FIELD(frequencies), FIELD(source_height_m), FIELD(unit), FIELD(record), FIELD(assessment));
 EMILENS_RECORD(ApertureList, FIELD(apertures), FIELD(unexplained_fraction), FIELD(note), FIELD(record),
                FIELD(assessment));
@@ -134,7 +139,7 @@ EMILENS_RECORD(Placement, FIELD(units), FIELD(sensors), FIELD(position_error_m),
                FIELD(moment_error_fraction), FIELD(trials), FIELD(objective), FIELD(median_random_objective),
                FIELD(restarts), FIELD(record), FIELD(polarizability_error_fraction));
 EMILENS_RECORD(Correlation, FIELD(scan), FIELD(averages), FIELD(parts), FIELD(references), FIELD(checksums),
-               FIELD(record));
+               FIELD(record), FIELD(left_out_fraction));
 EMILENS_RECORD(Simulation, FIELD(sources), FIELD(description), FIELD(files_read));
 EMILENS_RECORD(ToleranceStudy, FIELD(accuracy_m), FIELD(trials), FIELD(sweeps), FIELD(sources), FIELD(record));
 EMILENS_RECORD(Conversion, FIELD(description), FIELD(files_read), FIELD(record));

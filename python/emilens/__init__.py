@@ -6,7 +6,7 @@ from .devices import Instrument, Scanner
 from .errors import EmilensWarning, InputError
 from .leaks import aperture, compare, dipoles, image, predict, read_image
 from .measuring import ScanStopped, acquire, correlate
-from .parts import Leak
+from .parts import Leak, Provenance
 from .preparation import calibrate, convert, info, join_scans, read_scan, subtract_background
 from .results import (
     Acquisition,
@@ -41,6 +41,7 @@ __all__ = [
     "Placement",
     "Plan",
     "Prediction",
+    "Provenance",
     "Scan",
     "ScanStopped",
     "Scanner",

@@ -47,7 +47,9 @@ def answer(device: Any, request: Message) -> Message:
         if np.iscomplexobj(values):
             return {"re": values.real.tolist(), "im": values.imag.tolist()}
         return {"power_dbm": values.tolist()}
-    if request["op"] == "move":
+    if request["op"] == "move" and "speed_m_s" in request and hasattr(device, "move_slowly"):
+        device.move_slowly(tuple(request["position_m"]), request["speed_m_s"])
+    elif request["op"] == "move":
         device.move(tuple(request["position_m"]))
     return {"position_m": np.asarray(device.position(), float).tolist()}
 

@@ -8,7 +8,13 @@ from . import _core
 
 PREFIXES = {"": 1, "k": 1e3, "M": 1e6, "G": 1e9, "m": 1e-3}
 LISTS = {"columns", "axes", "variables", "components"}
-RENAMED = {"lambda": "lambda_", "from": "from_", "autofocus": "autofocus=True", "homed": "homed=True", "zero_restored": "zero_restored=True"}
+RENAMED = {
+    "lambda": "lambda_",
+    "from": "from_",
+    "autofocus": "autofocus=True",
+    "homed": "homed=True",
+    "zero_restored": "zero_restored=True",
+}
 # An option is followed by its value where it is given as an example, and always where it is one of these.
 OPTION = re.compile(r"((?:as in|such as) |(?=‹(?:method|device|plane|axes)› ))?‹([\w=]+)›(?(1)(?:[ =](\S*[^\s.;,]))?)")
 

@@ -111,6 +111,8 @@ def predict(
     limit: PathLike | None = None,
     limit_distance_m: float | None = None,
     without: Sequence[int] = (),
+    site: Literal["free-space", "metal-floor"] | None = None,
+    source_power_dbm: float | None = None,
     site_height_m: float | None = None,
     lowest_antenna_m: float = 1,
     highest_antenna_m: float = 4,
@@ -123,7 +125,8 @@ def predict(
     """Gives the level at `range_m`, and a verdict against the table `limit`.
 
     `without` numbers the leaks to leave out, from 1. With `site_height_m`, the level is that of a test site with a
-    metal floor. `distance_m`, `region_m` and `pixel_m` choose the plane of `Prediction.plane`.
+    metal floor. With no `site` either, a pass needs 6 dB more. A network analyser's scan gets a verdict only with
+    `source_power_dbm`. `distance_m`, `region_m` and `pixel_m` choose the plane of `Prediction.plane`.
     """
     keywords = keywords_of(locals(), "found")
     if isinstance(found, Image | DipoleList):

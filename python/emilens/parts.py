@@ -1,9 +1,26 @@
 """What results are made of. Quantities are in SI units, unless their names say otherwise."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 Point = tuple[float, float, float]
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """How a scan was taken, as far as a verdict depends on that.
+
+    `left_out_hz` holds bands in which the probe heard power that the scan lacks. `crest_db` pairs a frequency with the
+    decibels by which its highest reading stood over its mean. Each later step repeats the warnings.
+    """
+
+    drive: Literal["unknown", "emission", "network-analyser"] = "unknown"
+    detector: str = ""
+    bandwidth_hz: float = 0
+    left_out_hz: list[tuple[float, float]] = field(default_factory=list)
+    crest_db: list[tuple[float, float]] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    warning_codes: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -115,7 +132,7 @@ class SiteReading:
 
 @dataclass(frozen=True)
 class PredictedLevel:
-    """The far field at one frequency, in its loudest direction."""
+    """The field at one frequency, in its loudest direction."""
 
     frequency_hz: float
     peak_field: float

@@ -38,7 +38,9 @@ def read_scan(path: PathLike, **reading: Unpack[Reading]) -> Scan:
 def calibrate(scan: Scan, table: PathLike) -> Scan:
     """Turns the receiver's readings into the field at the probe, by a table of probe factor, cable loss and gain."""
     with in_own_words():
-        return _core.calibrate(scan, table)
+        calibrated = _core.calibrate(scan, table)
+    warn_of(calibrated.provenance)
+    return calibrated
 
 
 def subtract_background(scan: Scan, background: Scan) -> Scan:

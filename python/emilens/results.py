@@ -162,6 +162,11 @@ class Prediction(Report):
     assessment: Assessment
     limit_distance_m: float | None
     mend: list[int]
+    site: Literal["unstated", "free-space", "metal-floor"]
+    covered_hz: tuple[float, float] | None
+    uncovered_hz: list[tuple[float, float]]
+    detector: str
+    bandwidth_hz: float | None
 
     @cached_property
     def plane(self) -> Scan:
@@ -281,6 +286,7 @@ class Correlation(Result):
     references: int
     checksums: list[str]
     record: RunRecord
+    left_out_fraction: float
 
     def save(self, file: PathLike, **heading: Unpack[Heading]) -> str:
         """Writes the scan, and beside it a folder that ends in .report."""

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 from . import _core
 from .errors import EmilensWarning, in_own_words, spell
-from .parts import RunRecord
+from .parts import Provenance, RunRecord
 from .results import Result
 
 POLL_S = 0.1
@@ -65,7 +65,7 @@ def watch(
         return working.result()
 
 
-def warn_of(record: RunRecord) -> None:
+def warn_of(record: RunRecord | Provenance) -> None:
     """Each warning points at the first caller outside this package."""
     level, frame = 1, sys._getframe()
     while frame.f_back and frame.f_globals.get("__package__") == __package__:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from . import _core
 from .errors import InputError, in_own_words
 from .options import PathLike
+from .parts import Provenance
 
 Array = NDArray[Any]
 Kind = Literal["field", "power", "covariance"]
@@ -48,6 +49,7 @@ class Scan:
     unit: str
     coherence: Array | None
     reference_power: Array | None
+    provenance: Provenance
 
     def __init__(
         self,
@@ -61,6 +63,7 @@ class Scan:
         unit: str = "",
         coherence: ArrayLike | None = None,
         reference_power: ArrayLike | None = None,
+        provenance: Provenance | None = None,
     ) -> None:
         self.position_m = as_array("position_m", position_m, np.float64)
         if self.position_m.ndim != 2 or self.position_m.shape[1] != 3:
@@ -72,6 +75,9 @@ class Scan:
         if unit not in ({"", "W"} if power is not None else {"", "V/m", "A/m"}):
             raise InputError(f"unit: this must be V/m or A/m for a field, W for a power, or empty, and not {unit!r}.")
         self.unit = unit
+        if not isinstance(provenance, Provenance | None):
+            raise InputError(f"provenance: this must be an emilens.Provenance, and not {provenance!r}.")
+        self.provenance = provenance or Provenance()
         frequencies, points = len(self.frequency_hz), len(self.position_m)
         shape = (frequencies, len(self.component), points)
 
@@ -97,7 +103,9 @@ class Scan:
         if parameter.upper() not in indices:
             raise InputError(f"parameter: the networks have {', '.join(indices)}, and no {parameter!r}.")
         values = np.stack([network.s[:, *indices[parameter.upper()]] for network in each], axis=-1)
-        return cls(position_m, each[0].f, values, [component or parameter.upper()])
+        return cls(
+            position_m, each[0].f, values, [component or parameter.upper()], provenance=Provenance("network-analyser")
+        )
 
     @property
     def kind(self) -> Kind:
@@ -126,9 +134,11 @@ def from_flat_arrays(
     unit: str,
     coherence: Array | None,
     reference_power: Array | None,
+    provenance: Provenance,
 ) -> Scan:
     """How the library hands a scan over."""
     shape = (len(hertz), -1, len(xyz) // 3)
     arrays: dict[str, Any] = {kind: (values.real if kind == "power" else values).reshape(shape)}
     arrays["coherence"] = None if coherence is None else coherence.reshape(shape)
+    arrays["provenance"] = provenance
     return Scan(xyz.reshape(-1, 3), hertz, component=component, unit=unit, reference_power=reference_power, **arrays)

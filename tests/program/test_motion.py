@@ -11,25 +11,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 from support import CONFIGS, ROOT, read, relative_error, result
-from virtual_bench import ARDUINO, Bench, along, inside, millimetres, wait_until
+from virtual_bench import ARDUINO, Bench, along, inside, millimetres, stop_in_a_move, travelled, wait_until
 
 # With no z travel, the scan's z = 0 lies `distance` under where the probe stands.
 UNDER_THE_PROBE = (0, 0, -100)
 LOCKED = {**ARDUINO, "boots_locked": True}
 SCAN_ABOUT_ORIGIN = {"size": "20mm", "pitch": "10mm", "distance": "100mm"}
-
-
-def travelled(bench):
-    legs = bench.track()
-    return np.linalg.norm(legs[:, 3:6] - legs[:, :3], axis=1).sum()
-
-
-def stop_in_a_move(bench, moves, how=signal.SIGINT):
-    process = bench.start()
-    wait_until(lambda: len(bench.track()) > moves and bench.moving())
-    time.sleep(0.05)
-    process.send_signal(how)
-    return process.communicate()[0]
 
 
 @pytest.mark.parametrize("scanner", ["grbl", "marlin"])
@@ -126,7 +113,7 @@ def test_a_height_that_is_lost_in_homing_is_not_guessed():
         stop_in_a_move(bench, 2)
         assert "height is lost" in bench.acquire("--resume", code=2)
         bench.tell("carry 0.1 0.1 0.025")
-        bench.acquire("--resume", "--homed")
+        bench.acquire("--resume", "--zero-restored")
         bench.assert_points_true((0, 0, 25 - 100))
 
 
@@ -235,7 +222,7 @@ def test_firmware_without_a_quick_stop_scans_and_stops(dialect):
         assert not bench.moving()
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_an_unfinished_journal_of_each_version_resumes(version):
     stored = ROOT / f"tests/data/version-{version}"
     Path("out").mkdir()

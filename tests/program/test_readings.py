@@ -154,3 +154,20 @@ def test_an_analyser_left_in_max_hold_reads_true_and_an_overload_is_said(family)
         bench.write({**ANALYSER, "reference_level": "-55dBm"})
         bench.acquire("--homed", out="hot")
         assert bench.result("hot")["warning_codes"] == ["overloaded"]
+
+
+@pytest.mark.parametrize(
+    ("family", "psa", "switch"),
+    [("keysight-x-series", False, "CORR:CSET:ALL ON"), ("keysight-x-series", True, "CORR:CSET:ALL ON"), ("rs-fsv", False, "")],
+)
+def test_an_analysers_own_antenna_factor_is_switched_off_or_said(family, psa, switch):
+    with Bench(family=family, habits={**LEFT_OVER, "psa": psa}) as bench:
+        bench.write(ANALYSER, ONE_POINT | {"centre": ["40mm", "0mm"]})
+        bench.acquire("--homed")
+        assert read("out/scan.h5", "power").item() == pytest.approx(0.04e-6, rel=0.02)
+        state = bench.result()["instrument_state"]
+        assert (state["amplitude corrections"], state["detector"]) == ("0", "AVER" if switch else "RMS")
+        if switch:
+            bench.write({**ANALYSER, "setup": [switch]}, ONE_POINT)
+            bench.acquire("--homed", out="own")
+            assert "corrections_on" in bench.result("own")["warning_codes"]

@@ -18,7 +18,7 @@ SCANS, UPSET_RUNS, MOST_RUNS = 200, 3, 8
 TRAVEL, BOX = ((-40, -40), (40, 40)), ((-8, -8), (8, 8))
 # A ring round the keep-out box, so that the ways in and back must often go round it.
 RING = [(-20, -20), (0, -20), (20, -20), (20, 0), (20, 20), (0, 20), (-20, 20), (-20, 0)]
-CURES = ("pass --homed", "Set 'home: true'")
+CURES = ("pass --zero-restored", "pass --homed", "Set 'home: true'")
 
 
 def upset(bench, process, chance, most_legs):
@@ -91,7 +91,7 @@ def upset_scan(seed):
                 for line in ("silence 0", "reset", "carry " + " ".join(map(str, start / 1000)), "reset"):
                     bench.tell(line)
                 time.sleep(0.1)
-                flags = ["--homed"]
+                flags = ["--zero-restored" if "--zero-restored" in said else "--homed"]
         assert process.returncode == 0, "\n".join(story)
         legs = bench.track()
         legs[:, :6] -= np.tile(origin, 2)

@@ -1,6 +1,7 @@
 """A virtual bench in its own process. Tests judge by where its carriage truly went, and by what was truly there."""
 
 import json
+import signal
 import subprocess
 import time
 from pathlib import Path
@@ -45,14 +46,20 @@ class Bench:
         """Rows of from (3), to (3) in mm, and whether the leg was homing or by hand."""
         return np.array(self.tell("track").split(), float).reshape(-1, 7) * ([1000] * 6 + [1])
 
+    def speeds(self):
+        """Of each leg of the track, in mm/s."""
+        return 1000 * np.array(self.tell("speeds").split(), float)
+
     def position(self):
         return self.track()[-1, 3:6]
 
     def write(self, instrument=VNA, scan=None, retries=3, **scanner):
         defaults = {"speed": "1m/s", "settle": "0s", "travel": {"x": "-300mm:300mm", "y": "-300mm:300mm"}}
+        defaults["approach_speed"] = scanner.get("speed", defaults["speed"])
+        scanner = {key: value for key, value in {**defaults, **scanner}.items() if value is not None}
         settings = {
             "instrument": {**instrument, "address": self.instrument_address},
-            "scanner": {"kind": self.kind, "address": self.scanner_address, **defaults, **scanner},
+            "scanner": {"kind": self.kind, "address": self.scanner_address, **scanner},
             "scan": scan or {"size": "20mm", "pitch": "10mm", "distance": "100mm", "centre": ["40mm", "40mm"]},
             "retries": retries,
         }
@@ -96,3 +103,16 @@ def along(legs):
 
 def inside(points, low, high):
     return np.all((points[:, : len(low)] >= low) & (points[:, : len(low)] <= high), axis=1)
+
+
+def travelled(bench):
+    legs = bench.track()
+    return np.linalg.norm(legs[:, 3:6] - legs[:, :3], axis=1).sum()
+
+
+def stop_in_a_move(bench, moves, how=signal.SIGINT, flags=()):
+    process = bench.start(*flags)
+    wait_until(lambda: len(bench.track()) > moves and bench.moving())
+    time.sleep(0.05)
+    process.send_signal(how)
+    return process.communicate()[0]

@@ -185,7 +185,7 @@ std::string parse_unit(std::string_view cell) {
 std::string unit_in(std::string_view heading) {
     std::string unit;
     for (const std::string& word : heading_words(heading.substr(0, longest_heading))) {
-        if (word == "at" || (!unit.empty() && is_digit(word[0]))) break;  // What follows is a limit's distance.
+        if (!unit.empty() && (word == "at" || is_digit(word[0]))) break;  // What follows is a limit's distance.
         if (is_unit(word) && word != "in") unit = word;
     }
     return unit;

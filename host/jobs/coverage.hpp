@@ -1,0 +1,19 @@
+#pragma once
+
+#include "host/core/bands.hpp"
+#include "host/core/context.hpp"
+#include "host/core/measurements.hpp"
+
+// Which parts of a limit a scan has measured.
+namespace emilens::jobs {
+
+struct Coverage {
+    std::optional<Band> covered;  ///< From the lowest to the highest measured frequency that has a limit.
+    std::vector<Band> uncovered;
+    bool has_holes = false;  ///< A band that should have been measured was not, which rules out a pass.
+};
+
+/// Warns of each hole. `left_out` holds bands in which the probe heard more than the scan holds.
+Coverage cover(const Curve& limit, std::vector<double> measured_hz, std::span<const Band> left_out, Context& context);
+
+}  // namespace emilens::jobs

@@ -1,0 +1,207 @@
+#include "host/physics/audit.hpp"
+
+#include <map>
+#include <numeric>
+
+#include "host/core/scans.hpp"
+#include "host/physics/far_field.hpp"
+
+namespace emilens::physics {
+namespace {
+
+/// This share of the readings may be bursts, which no source makes.
+constexpr double most_bursts = 0.01;
+/// Noise alone takes a correlation this many deviations from zero about once in a thousand.
+constexpr double chance_deviations = 3;
+/// And about as rarely takes two neighbours on a scan's edge past this many times its mean power.
+constexpr double chance_edge_power = 6;
+
+/// For each point, the nearest other one.
+std::vector<Index> nearest_neighbours(std::span<const Point> points) {
+    std::vector<Index> order(points.size());
+    std::iota(order.begin(), order.end(), 0);
+    const Region box = bounds(points);
+    const auto axis = box.x_max - box.x_min >= box.y_max - box.y_min ? &Point::x : &Point::y;
+    std::ranges::sort(order, {}, [&](Index n) { return points[n].*axis; });
+    std::vector<Index> nearest(points.size());
+    for (Index i = 0; i < std::ssize(order); ++i) {
+        double least = INFINITY;
+        for (const Index step : {1, -1}) {
+            for (Index j = i + step; j >= 0 && j < std::ssize(order); j += step) {
+                const Point way = points[order[j]] - points[order[i]];
+                if (square(way.*axis) >= least) break;
+                if (dot(way, way) < least) std::tie(least, nearest[order[i]]) = std::pair(dot(way, way), order[j]);
+            }
+        }
+    }
+    return nearest;
+}
+
+/// The two ends of each row and of each column, so that an outline need not be a rectangle.
+std::vector<Index> edge_points(std::span<const Point> points, double pitch) {
+    std::vector<Index> edge;
+    for (const auto& [across, along] : {std::pair{&Point::x, &Point::y}, {&Point::y, &Point::x}}) {
+        std::map<Index, std::pair<Index, Index>> ends;
+        for (Index n = 0; n < std::ssize(points); ++n) {
+            const Index strip = std::lround((points[n].*across - points[0].*across) / pitch);
+            auto& [first, last] = ends.try_emplace(strip, n, n).first->second;
+            if (points[n].*along < points[first].*along) first = n;
+            if (points[n].*along > points[last].*along) last = n;
+        }
+        for (const auto& [strip, pair] : ends) edge.insert(edge.end(), {pair.first, pair.second});
+    }
+    return edge;
+}
+
+/// Readings [channel][point], with H as η·H.
+using Field = std::vector<cdouble>;
+
+/// A true field is alike at neighbouring points, and noise is not.
+struct Smoothness {
+    double energy = 0, correlation = 0, deviation = 0;
+};
+
+class Auditor {
+public:
+    Auditor(const Sources& sources, const Scan& scan, const Sampling& sampling, double source_height_m,
+            const Probe& probe, kernels::Backend& backend)
+        : sources_(sources),
+          scan_(scan),
+          sampling_(sampling),
+          source_height_m_(source_height_m),
+          probe_(probe),
+          backend_(backend),
+          channels_(channels_of(scan.component, scan.unit)),
+          neighbour_(nearest_neighbours(scan.position)),
+          edge_(edge_points(scan.position, sampling.pitch)) {
+        for (Point& p : *points_) p.z += source_height_m;
+    }
+
+    Audit at(Index f) {
+        const auto values = frequency_block(scan_, f, 1, scratch_);
+        Field measured(values.begin(), values.end());
+        for (std::size_t i = 0; i < measured.size(); ++i) measured[i] *= ohms(channels_[i / points_->size()]);
+        const double total = smoothness(measured).energy;
+        if (total <= 0) return {};
+        const Field unexplained_by_inner = less_sources(measured, f, true);
+        const Field residual = less_sources(unexplained_by_inner, f, false);
+        const Smoothness left = smoothness(residual);
+        const double steady = std::max(without_bursts(residual), left.correlation);
+        Audit audit{std::max(0.0, left.correlation - chance_deviations * left.deviation) / total};
+        hide_dipoles(scan_.frequency_hz[f], steady, left, audit);
+        const double noise = (steady - std::max(0.0, left.correlation)) / static_cast<double>(points_->size());
+        double edge = 0;
+        for (const Index n : edge_)
+            edge = std::max(edge, power_near(unexplained_by_inner, n) - chance_edge_power * noise);
+        double peak = 0;
+        for (Index n = 0; n < std::ssize(*points_); ++n) peak = std::max(peak, power_near(measured, n));
+        audit.leaving = std::sqrt(edge) * sampling_.distance;
+        audit.edge_share = peak > 0 ? std::sqrt(edge / peak) : 0;
+        return audit;
+    }
+
+private:
+    static double ohms(const Channel& channel) { return channel.magnetic ? free_space_impedance : 1; }
+
+    /// The lower of a point's power and its neighbour's, which one burst cannot raise.
+    [[nodiscard]] double power_near(const Field& field, Index n) const {
+        double own = 0;
+        double beside = 0;
+        for (std::size_t first = 0; first < field.size(); first += points_->size()) {
+            own += std::norm(field[first + n]);
+            beside += std::norm(field[first + neighbour_[n]]);
+        }
+        return std::min(own, beside);
+    }
+
+    [[nodiscard]] Smoothness smoothness(const Field& field) const {
+        Smoothness sums;
+        for (std::size_t first = 0; first < field.size(); first += points_->size()) {
+            for (std::size_t n = 0; n < points_->size(); ++n) {
+                const cdouble product = field[first + n] * std::conj(field[first + neighbour_[n]]);
+                sums.energy += std::norm(field[first + n]);
+                sums.correlation += product.real();
+                sums.deviation += std::norm(product);
+            }
+        }
+        sums.deviation = std::sqrt(sums.deviation);
+        return sums;
+    }
+
+    static double without_bursts(const Field& field) {
+        std::vector<double> power;
+        for (const cdouble value : field) power.push_back(std::norm(value));
+        const double most = quantile(power, 1 - most_bursts);
+        double sum = 0;
+        for (const double each : power) sum += std::min(each, most);
+        return sum;
+    }
+
+    /// Subtracts the sources that the scan reaches well past, or the others.
+    [[nodiscard]] Field less_sources(Field field, Index f, bool inner) const {
+        for (std::size_t c = 0; c < channels_.size(); ++c) {
+            const Index part = std::ranges::find(sources_.part, channels_[c].part) - sources_.part.begin();
+            std::vector<Radiator> radiators = own_radiators(sources_, f, part < std::ssize(sources_.part) ? part : 0);
+            std::erase_if(radiators, [&](const Radiator& radiator) {
+                return inner != (half_angle(radiator.position, sampling_.extent,
+                                            sampling_.distance + source_height_m_) >= least_half_angle);
+            });
+            const Field own = readings_at(points_, std::span(channels_).subspan(c, 1), radiators, scan_.frequency_hz[f],
+                                          probe_, ground_of(sources_), backend_);
+            for (std::size_t n = 0; n < own.size(); ++n) field[c * own.size() + n] -= ohms(channels_[c]) * own[n];
+        }
+        return field;
+    }
+
+    /// Tries a dipole of each kind under the scan's middle. It can hold no more energy than is left, nor be more alike
+    /// at neighbours than what is left is.
+    void hide_dipoles(double frequency_hz, double steady, const Smoothness& left, Audit& audit) const {
+        const Region& box = sampling_.extent;
+        std::vector<Channel> seen = channels_;
+        std::erase_if(seen, [&](const Channel& channel) { return channel.part != channels_[0].part; });
+        const double smooth = std::max(0.0, left.correlation) + chance_deviations * left.deviation;
+        for (std::size_t kind = 0; kind < Sources::values_in_a_dipole; ++kind) {
+            Radiator trial{{(box.x_min + box.x_max) / 2, (box.y_min + box.y_max) / 2, source_height_m_}};
+            (kind < 3 ? trial.electric : trial.magnetic)[kind % 3] = 1;
+            Field field = readings_at(points_, seen, {trial}, frequency_hz, probe_, {}, backend_);
+            for (std::size_t i = 0; i < field.size(); ++i) field[i] *= ohms(seen[i / points_->size()]);
+            const Smoothness own = smoothness(field);
+            // A scan of one component is blind to some kinds, which is said by itself.
+            if (own.energy <= 0) continue;
+            const double squared =
+                std::min(steady / own.energy, own.correlation > 0 ? smooth / own.correlation : INFINITY);
+            double& hidden = kind < 3 ? audit.hidden_electric : audit.hidden_magnetic;
+            hidden = std::max(hidden, std::sqrt(squared));
+        }
+    }
+
+    const Sources& sources_;
+    const Scan& scan_;
+    const Sampling& sampling_;
+    double source_height_m_;
+    const Probe& probe_;
+    kernels::Backend& backend_;
+    std::vector<Channel> channels_;
+    std::vector<Index> neighbour_, edge_;
+    std::shared_ptr<std::vector<Point>> points_ = std::make_shared<std::vector<Point>>(scan_.position);
+    std::vector<cfloat> scratch_;
+};
+
+}  // namespace
+
+double half_angle(Point source, const Region& scanned, double scan_z) {
+    return std::atan2(std::min({source.x - scanned.x_min, scanned.x_max - source.x, source.y - scanned.y_min,
+                                scanned.y_max - source.y}),
+                      scan_z - source.z);
+}
+
+std::vector<Audit> audit_sources(const Sources& sources, const Scan& scan, const Sampling& sampling,
+                                 double source_height_m, const Probe& probe, kernels::Backend& backend) {
+    std::vector<Audit> audit;
+    if (scan.unit.empty() || sources.position.empty()) return audit;
+    Auditor auditor(sources, scan, sampling, source_height_m, probe, backend);
+    for (Index f = 0; f < std::ssize(scan.frequency_hz); ++f) audit.push_back(auditor.at(f));
+    return audit;
+}
+
+}  // namespace emilens::physics

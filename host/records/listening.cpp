@@ -1,0 +1,238 @@
+#include "host/records/listening.hpp"
+
+#include <map>
+
+#include "host/core/scans.hpp"
+#include "host/numerics/chance.hpp"
+#include "host/records/streaming.hpp"
+
+namespace emilens::stochastic {
+namespace {
+
+/// The sample: so many bytes at a position, and in a file, at so many positions.
+constexpr Index bytes_at_a_point = Index{4} << 20;
+constexpr Index bytes_in_a_file = Index{16} << 20;
+constexpr Index least_points_heard = 8;
+constexpr Index most_points_heard = 64;
+constexpr Index segments_for_a_crest = 64;
+/// How often noise alone may pass for a signal, in a whole spectrum.
+constexpr double false_signal_probability = 1e-3;
+/// Single precision leaves errors of about this share of the strongest bin's power.
+constexpr double rounding_share = 1e-12;
+/// A Hann window's noise bandwidth, and the bins past which its leakage is under that rounding.
+constexpr double hann_bins = 1.5;
+constexpr Index leakage_bins = 70;
+/// A line between two bins is stronger than either, and two skirts may add in phase.
+constexpr double leakage_allowance = 4;
+/// A frequency that lacks more than this share of its power is half a decibel too low.
+constexpr double most_incoherent = 0.1;
+
+/// How far over its floor a bin must stand.
+double over_chance(Index averages, Index bins) {
+    const auto freedom = static_cast<double>(averages);
+    return std::max(
+        4.0, 1.5 * numerics::chance_threshold(freedom, false_signal_probability / static_cast<double>(bins)) / freedom);
+}
+
+/// The tones that stand over the local floor of a power spectrum, averaged this many times.
+std::vector<double> find_lines(const std::vector<double>& frequency_hz, const std::vector<double>& power,
+                               Index averages) {
+    const Index count = std::ssize(power);
+    const double over_floor = over_chance(averages, count);
+    const double least = rounding_share * std::ranges::max(power);
+    std::vector<double> lines;
+    for (Index b = 2; b + 1 < count; ++b) {
+        if (power[b] <= least || power[b] <= power[b - 1] || power[b] < power[b + 1]) continue;
+        // The floor is the higher of the two sides, so that the edge of a noise band is no line.
+        const double floor =
+            std::max(median(std::vector(power.begin() + std::max<Index>(1, b - 16), power.begin() + b)),
+                     median(std::vector(power.begin() + b + 1, power.begin() + std::min(count, b + 17))));
+        if (power[b] < over_floor * floor) continue;
+        // Under a Hann window, three amplitudes give a tone's offset from its bin exactly.
+        const auto amplitude = [&](Index i) { return std::sqrt(std::max(0.0, power[i] - floor)); };
+        const double offset =
+            2 * (amplitude(b + 1) - amplitude(b - 1)) / (amplitude(b - 1) + 2 * amplitude(b) + amplitude(b + 1));
+        lines.emplace_back(frequency_hz[b] +
+                           (std::abs(offset) < 0.01 ? 0 : offset) * (frequency_hz[1] - frequency_hz[0]));
+    }
+    return lines;
+}
+
+/// The power over `floor` of each bin that is more than the window's leakage from tones at `lines`; else 0.
+std::vector<double> beside_lines(const Heard& heard, const std::vector<double>& power, double floor,
+                                 const std::vector<double>& lines) {
+    const Index count = std::ssize(power);
+    const double bin_hz = heard.frequency_hz[0];
+    std::vector<double> leakage(count, rounding_share * std::ranges::max(power));
+    for (const double hertz : lines) {
+        const double place = hertz / bin_hz - 1;
+        const Index nearest = std::clamp<Index>(std::lround(place), 0, count - 1);
+        for (Index b = std::max<Index>(0, nearest - leakage_bins); b < std::min(count, nearest + leakage_bins); ++b) {
+            const double d = std::abs(static_cast<double>(b) - place);
+            leakage[b] += leakage_allowance * power[nearest] / square(std::max(1.0, pi * d * (d * d - 1)));
+        }
+    }
+    // The first bin holds the leakage of a channel's offset.
+    std::vector<double> rest(count);
+    for (Index b = 1; b < count; ++b) rest[b] = power[b] > leakage[b] + floor ? power[b] : 0;
+    return rest;
+}
+
+double noise_ceiling(const Heard& heard, const std::vector<double>& power) {
+    return over_chance(heard.averages, std::ssize(power)) * median(power);
+}
+
+}  // namespace
+
+Heard listen(const std::vector<Records>& files, Index segment, Context& context) {
+    Analysis analysis(files[0].sample_rate_hz, segment, Window::hann);
+    analysis.choose_band(0, files[0].sample_rate_hz / 2);
+    const std::vector<double> zeros(analysis.bins.size());
+    const std::vector<std::vector<double>> table(files[0].channels - 1, zeros);
+    Heard heard{analysis.frequency_hz, zeros, table, zeros};
+    auto shared = table;
+    auto evidence = table;
+    double points = 0;
+    for (const Records& file : files) {
+        const Index count = std::clamp<Index>(bytes_at_a_point / file.record_bytes(), 1, file.records);
+        const Index most =
+            std::clamp(bytes_in_a_file / (count * file.record_bytes()), least_points_heard, most_points_heard);
+        const auto add = [&](Index, const CrossSpectra& spectra) {
+            heard.averages += spectra.averages();
+            ++points;
+            const auto others = static_cast<double>(spectra.averages() - 1);
+            for (Index b = 0; b < std::ssize(zeros); ++b) {
+                const double own = spectra.mean(0, 0, b).real();
+                heard.probe[b] += square(file.volts_per_code[0]) * own;
+                for (Index r = 0; r + 1 < file.channels; ++r) {
+                    const double reference = spectra.mean(r + 1, r + 1, b).real();
+                    heard.references[r][b] += square(file.volts_per_code[r + 1]) * reference;
+                    if (others < 1 || own * reference <= 0) continue;
+                    const double coherence =
+                        std::min(1 - 1e-6, std::norm(spectra.mean(0, r + 1, b)) / (own * reference));
+                    // Between unrelated channels this has the spread of a unit exponential.
+                    evidence[r][b] -= others * std::log1p(-coherence);
+                    shared[r][b] += square(file.volts_per_code[0]) * own * (coherence - (1 - coherence) / others);
+                }
+            }
+        };
+        stream_points({file, spread_indices(std::ssize(file.position), most), count, analysis}, context, add);
+    }
+    const double by_chance =
+        numerics::chance_threshold(points, false_signal_probability / static_cast<double>(zeros.size() * table.size()));
+    for (std::size_t b = 0; b < zeros.size(); ++b) {
+        heard.probe[b] /= points;
+        for (std::size_t r = 0; r < table.size(); ++r) {
+            heard.references[r][b] /= points;
+            if (evidence[r][b] > by_chance) heard.shared[b] = std::max(heard.shared[b], shared[r][b] / points);
+        }
+    }
+    return heard;
+}
+
+std::vector<double> frequencies_heard(const Heard& heard) {
+    const double bin_hz = heard.frequency_hz[0];
+    // Of the references that hear one line, the loudest tells its frequency best.
+    std::multimap<double, double, std::greater<>> by_power;
+    for (const std::vector<double>& power : heard.references) {
+        for (const double hertz : find_lines(heard.frequency_hz, power, heard.averages))
+            by_power.emplace(power[std::lround(hertz / bin_hz) - 1], hertz);
+    }
+    std::vector<double> lines;
+    for (const auto& entry : by_power) {
+        if (std::ranges::none_of(lines, [&](double other) { return std::abs(other - entry.second) < bin_hz / 2; }))
+            lines.push_back(entry.second);
+    }
+    std::vector<std::vector<double>> bands{beside_lines(heard, heard.shared, 0, lines)};
+    for (const std::vector<double>& power : heard.references)
+        bands.push_back(beside_lines(heard, power, noise_ceiling(heard, power), lines));
+    for (std::size_t b = 0; b < heard.frequency_hz.size(); ++b) {
+        if (std::ranges::any_of(bands, [&](const std::vector<double>& power) { return power[b] > 0; }))
+            lines.push_back(heard.frequency_hz[b]);
+    }
+    std::ranges::sort(lines);
+    return lines;
+}
+
+LeftOut left_out_of(const Scan& scan, Index parts, const Analysis& analysis, const Heard& heard) {
+    const double bin_hz = heard.frequency_hz[0];
+    const double ceiling = noise_ceiling(heard, heard.probe);
+    const double noise = median(heard.probe);
+    std::vector<Band> bands;
+    double lost = 0;
+    const std::vector<double> rest = beside_lines(heard, heard.probe, ceiling, scan.frequency_hz);
+    for (std::size_t b = 0; b < rest.size(); ++b) {
+        if (rest[b] <= 0) continue;
+        lost += (rest[b] - noise) / hann_bins;
+        bands.emplace_back(heard.frequency_hz[b] - bin_hz / 2, heard.frequency_hz[b] + bin_hz / 2);
+    }
+    const double widening = analysis.bandwidth_hz() / (hann_bins * bin_hz);
+    const Index size = values_per_frequency(scan) / parts;
+    for (Index f = 0; f < std::ssize(scan.frequency_hz); ++f) {
+        double whole = 0;
+        double incoherent = 0;
+        for (Index i = 0; i < size; ++i) {
+            double kept = 0;
+            double coherence = 0;
+            for (Index at = f * parts * size + i; at < (f + 1) * parts * size; at += size) {
+                kept += std::norm(cdouble(scan.values[at]));
+                coherence += scan.coherence[at];
+            }
+            if (coherence <= 0) continue;
+            whole += kept / coherence / static_cast<double>(size);
+            incoherent += (kept / coherence - kept) / static_cast<double>(size);
+        }
+        if (incoherent <= std::max(widening * ceiling, most_incoherent * whole)) continue;
+        lost += incoherent - widening * noise;
+        bands.emplace_back(scan.frequency_hz[f], scan.frequency_hz[f]);
+    }
+    double total = 0;
+    for (std::size_t b = 1; b < heard.probe.size(); ++b)
+        total += heard.probe[b] > ceiling ? (heard.probe[b] - noise) / hann_bins : 0;
+    return {merged(bands, bin_hz / 2), lost > 0 ? std::min(1.0, lost / total) : 0};
+}
+
+std::vector<std::pair<double, double>> crests_of(const std::vector<Records>& files, const Analysis& analysis,
+                                                 kernels::Backend& backend) {
+    std::vector<std::pair<double, double>> crests;
+    for (const double hertz : analysis.frequency_hz) crests.emplace_back(hertz, 0);
+    const Index bins = std::ssize(crests);
+    const Index segment = std::ssize(analysis.window);
+    CrossSpectra spectra(analysis, 1);
+    for (const Records& file : files) {
+        const Index width = kernels::sample_bytes(file.type);
+        const Index in_record = file.samples / segment;
+        const Index wanted =
+            std::clamp<Index>(bytes_in_a_file / file.record_bytes(), least_points_heard, segments_for_a_crest);
+        const std::vector<Index> records = spread_indices(std::ssize(file.position) * file.records, wanted);
+        const std::vector<Index> segments =
+            spread_indices(in_record, kernels::ceil_div(segments_for_a_crest, std::ssize(records)));
+        std::vector<double> mean((file.channels - 1) * bins);
+        std::vector<double> most(mean.size());
+        std::vector<std::byte> record(file.record_bytes());
+        for (const Index index : records) {
+            file.load(index / file.records, index % file.records, 1, record.data());
+            for (Index c = 1; c < file.channels; ++c) {
+                for (const Index s : segments) {
+                    spectra.clear();
+                    spectra.add(std::span(record).subspan((c * file.samples + s * segment) * width, segment * width),
+                                file.type, segment, backend);
+                    for (Index b = 0; b < bins; ++b) {
+                        const double power = square(file.volts_per_code[c]) * spectra.mean(0, 0, b).real();
+                        mean[(c - 1) * bins + b] += power / static_cast<double>(records.size() * segments.size());
+                        most[(c - 1) * bins + b] = std::max(most[(c - 1) * bins + b], power);
+                    }
+                }
+            }
+        }
+        for (Index b = 0; b < bins; ++b) {
+            Index loudest = b;
+            for (Index at = b; at < std::ssize(mean); at += bins) loudest = mean[at] > mean[loudest] ? at : loudest;
+            if (mean[loudest] > 0)
+                crests[b].second = std::max(crests[b].second, power_db(most[loudest] / mean[loudest]));
+        }
+    }
+    return crests;
+}
+
+}  // namespace emilens::stochastic
