@@ -33,7 +33,8 @@ struct Audit {
     double unaccounted = 0;  ///< The share of the scan's power that is left, and is no noise.
     /// In V·m: the strongest electric and magnetic dipole that all which is left could hide.
     double hidden_electric = 0, hidden_magnetic = 0;
-    /// In volts: the strongest E or η·H on the scan's edge that no source well inside gives, times the scan's height.
+    /// In volts: the strongest E or η·H on the scan's edge that no source well inside gives, times its distance from
+    /// the current that may make it.
     double leaving = 0;
     double edge_share = 0;  ///< That field, over the scan's strongest.
 };

@@ -129,7 +129,12 @@ Decomposition krylov_decomposition(Propagator& propagator, const VectorXcf& data
     for (; steps < most; ++steps) {
         VectorXcf right = propagator.adjoint(left);
         if (steps > 0) right -= static_cast<float>(bidiagonal(steps, steps - 1)) * basis->col(steps - 1);
-        right -= basis->leftCols(steps) * (basis->leftCols(steps).adjoint() * right);
+        // Where one pass takes most of the vector away, what is left is not yet orthogonal, and the error would grow.
+        for (int pass = 0; pass < 2; ++pass) {
+            const float before = right.stableNorm();
+            right -= basis->leftCols(steps) * (basis->leftCols(steps).adjoint() * right);
+            if (right.stableNorm() > before / std::numbers::sqrt2_v<float>) break;
+        }
         const float alpha = right.stableNorm();
         if (steps > 0 && alpha < 1e-6 * bidiagonal(0, 0)) break;
         basis->col(steps) = right / cfloat(alpha);

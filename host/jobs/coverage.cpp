@@ -45,7 +45,8 @@ Coverage cover(const Curve& limit, std::vector<double> measured_hz, std::span<co
     const double lowest = measured_hz.front();
     const double highest = measured_hz.back();
     Coverage coverage;
-    std::vector<Band> outside;
+    std::vector<Band> below;
+    std::vector<Band> above;
     std::vector<Band> holes;
     std::vector<Band> unheard;
     for (const Curve& segment : segments_of(limit)) {
@@ -64,8 +65,8 @@ Coverage cover(const Curve& limit, std::vector<double> measured_hz, std::span<co
         } else if (low < highest && high > lowest) {
             holes.emplace_back(low, high);
         }
-        if (low < lowest) outside.emplace_back(low, std::min(high, lowest));
-        if (high > highest) outside.emplace_back(std::max(low, highest), high);
+        if (low < lowest) below.emplace_back(low, std::min(high, lowest));
+        if (high > highest) above.emplace_back(std::max(low, highest), high);
         for (const auto& [from, to] : left_out) {
             if (from <= high && to >= low) unheard.emplace_back(std::max(from, low), std::min(to, high));
         }
@@ -86,9 +87,9 @@ Coverage cover(const Curve& limit, std::vector<double> measured_hz, std::span<co
                      show_bands(unheard));
     }
     coverage.has_holes = !holes.empty() || !unheard.empty();
-    for (const std::vector<Band>* bands : {&holes, &unheard})
-        outside.insert(outside.end(), bands->begin(), bands->end());
-    coverage.uncovered = merged(outside);
+    holes.insert(holes.end(), unheard.begin(), unheard.end());
+    for (std::vector<Band>* side : {&below, &holes, &above})
+        std::ranges::copy(merged(*side), std::back_inserter(coverage.uncovered));
     return coverage;
 }
 

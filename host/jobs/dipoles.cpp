@@ -45,25 +45,27 @@ DipoleList dipoles_placed(const Scan& scan, const DipoleOptions& options, jobs::
     const auto drawing = std::make_shared<detail::DipoleDrawing>(detail::DipoleDrawing{
         stochastic::find_dipoles(scan, options, job.context), without_values(scan), describe_sampling(scan.position)});
     const auto& sets = drawing->sets;
+    const bool spread_out = !std::ranges::all_of(sets, &stochastic::DipoleSet::sparse);
     const auto sources = [&](bool from_map) {
         auto found = std::make_shared<Sources>(stochastic::as_sources(sets, scan, from_map));
         for (Point& p : found->position) p.z += options.source_height_m;
         if (!from_map) found->ground_z = options.ground_plane_m;
         found->scanned = scan.position;
         found->provenance = scan.provenance;
+        const auto likeness = spread_out ? physics::Likeness::approximate : physics::Likeness::exact;
         found->audit = physics::audit_sources(*found, magnetic_part_of(scan), drawing->sampling,
-                                              options.source_height_m, {}, *job.context.backend);
+                                              {from_map ? physics::Likeness::map : likeness, options.source_height_m},
+                                              *job.context.backend);
         return found;
     };
-    DipoleList list{
-        {},
-        options.source_height_m,
-        scan.unit,
-        {sources(false), sources(true), !std::ranges::all_of(sets, &stochastic::DipoleSet::sparse),
-         jobs::area_of(drawing->sampling), drawing->sampling.distance + options.source_height_m, assess(job.context)},
-        job.record(),
-        drawing,
-        assess(job.context)};
+    DipoleList list{{},
+                    options.source_height_m,
+                    scan.unit,
+                    {sources(false), sources(true), spread_out, jobs::area_of(drawing->sampling),
+                     drawing->sampling.distance + options.source_height_m, assess(job.context)},
+                    job.record(),
+                    drawing,
+                    assess(job.context)};
     map_currents(*list.sources.map, *drawing);
     Index number = 0;
     for (const stochastic::DipoleSet& set : sets) {

@@ -203,10 +203,14 @@ private:
         std::vector<double> ceilings;
         for (std::size_t f = 0; f < judged_.size(); ++f) ceilings.push_back(bounds_[f].ceiling(judged_[f]));
         receiver_ = jobs::receiver_doubts(all_.frequency_hz, ceilings, all_.provenance);
-        // The polarisation that was not scanned may have any strength.
-        for (Index f = 0; f < std::ssize(judged_); ++f)
-            result_.frequencies[f].uncertainty_db =
-                blindness_.one_polarisation ? jobs::most_doubt_db : uncertainty_db(f, judged_[f]);
+        for (Index f = 0; f < std::ssize(judged_); ++f) {
+            PredictedLevel& level = result_.frequencies[f];
+            // The polarisation that was not scanned may have any strength.
+            level.uncertainty_db = blindness_.one_polarisation ? jobs::most_doubt_db : uncertainty_db(f, judged_[f]);
+            const double to_range = judged_[f] > 0 ? level.peak_field / judged_[f] : judged_range_m_ / options_.range_m;
+            if (!result_.lower_bound && ceilings[f] > 0)
+                level.at_most_db = as_level(to_range * ceilings[f]) + receiver_gain_db(f);
+        }
         result_.uncertainty_db = result_.frequencies[drawing_.loudest].uncertainty_db;
     }
 
@@ -258,15 +262,22 @@ private:
         }
         const Index worst = std::ranges::min_element(margins) - margins.begin();
         const double margin = margins[worst];
-        if (!std::isfinite(margin)) return;
+        if (!coverage.covered) return;
         result_.uncertainty_db = result_.frequencies[worst].uncertainty_db;
         if (!may_fail_) return;
         if (!over) warn_of_receiver(worst, margin);
-        if (result_.site == Site::unstated && margin <= 0 && margin + floor_gain_db > 0) {
+        const bool for_want_of_a_site = result_.site == Site::unstated && margin <= 0 && margin + floor_gain_db > 0;
+        if (for_want_of_a_site) {
             context_.warn("site_unstated",
                           "The level is that of free space, and a test site's metal floor adds up to 6 dB, which the "
                           "margin does not cover. Give ‹site_height_m› for such a site, or else state it, as in ‹site› "
                           "free-space.");
+        }
+        if (margin <= 0 && !over && !for_want_of_a_site && may_pass_ && !result_.lower_bound) {
+            context_.warn("near_limit",
+                          "At {}, the level may lie on either side of the limit. To tell, scan wider and with less "
+                          "noise, or measure that frequency with an antenna.",
+                          show_frequency(all_.frequency_hz[worst]));
         }
         if (over) result_.verdict = Verdict::fail;
         if (margin > 0 && may_pass_ && !result_.lower_bound && !coverage.has_holes) result_.verdict = Verdict::pass;

@@ -226,8 +226,11 @@ private:
         list.sources.scanned = scan_.position;
         list.sources.provenance = provenance_;
         if (list.fitted) {
-            list.sources.audit = physics::audit_sources(list.sources, total, result_.sampling, options_.source_height_m,
-                                                        list.fitted->model.setup.probe, *context_.backend);
+            const auto likeness =
+                list.fitted->kind.model_limited() ? physics::Likeness::approximate : physics::Likeness::exact;
+            list.sources.audit = physics::audit_sources(
+                list.sources, total, result_.sampling,
+                {likeness, options_.source_height_m, list.fitted->model.setup.probe}, *context_.backend);
         }
         for (Leak& leak : list.leaks) {
             leak.z_m += options_.source_height_m;

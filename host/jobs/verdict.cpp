@@ -117,7 +117,7 @@ LevelBounds level_bounds(const FoundSources& found, const Sources& sources, Inde
     const double with_image = over_floor ? 2 : 1;
     const double hidden = std::max(
         doubted, with_image * physics::strongest_field(audit.hidden_electric, audit.hidden_magnetic, k, range_m));
-    // A wire that gives the field H at the height h carries 2π·h·H, and if it resonates, radiates η·h·H/r.
+    // A wire that gives the field H at the distance d carries 2π·d·H, and if it resonates, radiates η·d·H/r.
     const double leaving = with_image * audit.leaving / range_m;
     bounds.missed = hidden + leaving;
     // Only in a close scan can sources stand in for a current that in truth closes beyond the edge.

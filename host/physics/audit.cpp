@@ -15,6 +15,10 @@ constexpr double most_bursts = 0.01;
 constexpr double chance_deviations = 3;
 /// And about as rarely takes two neighbours on a scan's edge past this many times its mean power.
 constexpr double chance_edge_power = 6;
+/// Sources that stand in for the field of a current beyond the scan lie within this share of its size from the edge.
+/// Fitted ones have under this share of the strongest one's power.
+constexpr double rim_share = 0.25;
+constexpr double faint_share = 0.01;
 
 /// For each point, the nearest other one.
 std::vector<Index> nearest_neighbours(std::span<const Point> points) {
@@ -63,18 +67,17 @@ struct Smoothness {
 
 class Auditor {
 public:
-    Auditor(const Sources& sources, const Scan& scan, const Sampling& sampling, double source_height_m,
-            const Probe& probe, kernels::Backend& backend)
+    Auditor(const Sources& sources, const Scan& scan, const Sampling& sampling, const AuditSetup& setup,
+            kernels::Backend& backend)
         : sources_(sources),
           scan_(scan),
           sampling_(sampling),
-          source_height_m_(source_height_m),
-          probe_(probe),
+          setup_(setup),
           backend_(backend),
           channels_(channels_of(scan.component, scan.unit)),
           neighbour_(nearest_neighbours(scan.position)),
           edge_(edge_points(scan.position, sampling.pitch)) {
-        for (Point& p : *points_) p.z += source_height_m;
+        for (Point& p : *points_) p.z += setup.source_height_m;
     }
 
     Audit at(Index f) {
@@ -90,13 +93,17 @@ public:
         Audit audit{std::max(0.0, left.correlation - chance_deviations * left.deviation) / total};
         hide_dipoles(scan_.frequency_hz[f], steady, left, audit);
         const double noise = (steady - std::max(0.0, left.correlation)) / static_cast<double>(points_->size());
-        double edge = 0;
-        for (const Index n : edge_)
-            edge = std::max(edge, power_near(unexplained_by_inner, n) - chance_edge_power * noise);
         double peak = 0;
         for (Index n = 0; n < std::ssize(*points_); ++n) peak = std::max(peak, power_near(measured, n));
-        audit.leaving = std::sqrt(edge) * sampling_.distance;
-        audit.edge_share = peak > 0 ? std::sqrt(edge / peak) : 0;
+        const Point centre = centre_of(measured);
+        for (const Index n : edge_) {
+            const double edge =
+                std::sqrt(std::max(0.0, power_near(unexplained_by_inner, n) - chance_edge_power * noise));
+            // A current may pass under the edge. Where the sources are not exact, it may also go down from the device.
+            const double beside = setup_.likeness == Likeness::exact ? 0 : lateral_distance((*points_)[n], centre);
+            audit.leaving = std::max(audit.leaving, edge * std::hypot(sampling_.distance, beside));
+            if (peak > 0) audit.edge_share = std::max(audit.edge_share, edge / std::sqrt(peak));
+        }
         return audit;
     }
 
@@ -137,17 +144,32 @@ private:
         return sum;
     }
 
-    /// Subtracts the sources that the scan reaches well past, or the others.
+    [[nodiscard]] Point centre_of(const Field& field) const {
+        std::vector<double> power(points_->size());
+        for (std::size_t i = 0; i < field.size(); ++i) power[i % power.size()] += std::norm(field[i]);
+        return spread_of(*points_, power).centre;
+    }
+
+    /// Whether a source is real, and the scan reaches well past it.
+    [[nodiscard]] bool is_inner(const Radiator& radiator, double strongest) const {
+        const Region& box = sampling_.extent;
+        if (half_angle(radiator.position, box, sampling_.distance + setup_.source_height_m) < least_half_angle)
+            return false;
+        return setup_.likeness == Likeness::exact ||
+               contains(box, radiator.position, -rim_share * std::min(sampling_.width(), sampling_.height())) ||
+               (setup_.likeness == Likeness::approximate && radiator.squared_moment() >= faint_share * strongest);
+    }
+
+    /// Subtracts the inner sources, or the others.
     [[nodiscard]] Field less_sources(Field field, Index f, bool inner) const {
         for (std::size_t c = 0; c < channels_.size(); ++c) {
             const Index part = std::ranges::find(sources_.part, channels_[c].part) - sources_.part.begin();
             std::vector<Radiator> radiators = own_radiators(sources_, f, part < std::ssize(sources_.part) ? part : 0);
-            std::erase_if(radiators, [&](const Radiator& radiator) {
-                return inner != (half_angle(radiator.position, sampling_.extent,
-                                            sampling_.distance + source_height_m_) >= least_half_angle);
-            });
+            double strongest = 0;
+            for (const Radiator& radiator : radiators) strongest = std::max(strongest, radiator.squared_moment());
+            std::erase_if(radiators, [&](const Radiator& radiator) { return is_inner(radiator, strongest) != inner; });
             const Field own = readings_at(points_, std::span(channels_).subspan(c, 1), radiators, scan_.frequency_hz[f],
-                                          probe_, ground_of(sources_), backend_);
+                                          setup_.probe, ground_of(sources_), backend_);
             for (std::size_t n = 0; n < own.size(); ++n) field[c * own.size() + n] -= ohms(channels_[c]) * own[n];
         }
         return field;
@@ -161,9 +183,9 @@ private:
         std::erase_if(seen, [&](const Channel& channel) { return channel.part != channels_[0].part; });
         const double smooth = std::max(0.0, left.correlation) + chance_deviations * left.deviation;
         for (std::size_t kind = 0; kind < Sources::values_in_a_dipole; ++kind) {
-            Radiator trial{{(box.x_min + box.x_max) / 2, (box.y_min + box.y_max) / 2, source_height_m_}};
+            Radiator trial{{(box.x_min + box.x_max) / 2, (box.y_min + box.y_max) / 2, setup_.source_height_m}};
             (kind < 3 ? trial.electric : trial.magnetic)[kind % 3] = 1;
-            Field field = readings_at(points_, seen, {trial}, frequency_hz, probe_, {}, backend_);
+            Field field = readings_at(points_, seen, {trial}, frequency_hz, setup_.probe, {}, backend_);
             for (std::size_t i = 0; i < field.size(); ++i) field[i] *= ohms(seen[i / points_->size()]);
             const Smoothness own = smoothness(field);
             // A scan of one component is blind to some kinds, which is said by itself.
@@ -178,8 +200,7 @@ private:
     const Sources& sources_;
     const Scan& scan_;
     const Sampling& sampling_;
-    double source_height_m_;
-    const Probe& probe_;
+    const AuditSetup& setup_;
     kernels::Backend& backend_;
     std::vector<Channel> channels_;
     std::vector<Index> neighbour_, edge_;
@@ -196,10 +217,10 @@ double half_angle(Point source, const Region& scanned, double scan_z) {
 }
 
 std::vector<Audit> audit_sources(const Sources& sources, const Scan& scan, const Sampling& sampling,
-                                 double source_height_m, const Probe& probe, kernels::Backend& backend) {
+                                 const AuditSetup& setup, kernels::Backend& backend) {
     std::vector<Audit> audit;
     if (scan.unit.empty() || sources.position.empty()) return audit;
-    Auditor auditor(sources, scan, sampling, source_height_m, probe, backend);
+    Auditor auditor(sources, scan, sampling, setup, backend);
     for (Index f = 0; f < std::ssize(scan.frequency_hz); ++f) audit.push_back(auditor.at(f));
     return audit;
 }

@@ -90,8 +90,7 @@ void state_verdict(const Prediction& prediction, Results& results) {
                          {"lower_bound", prediction.lower_bound},
                          {"mend", prediction.mend}});
     put_optional(results.json, "limit_distance_m", prediction.limit_distance_m);
-    const char* cause = prediction.record.warnings.empty() ? ", since the level is too near the limit to tell"
-                                                           : ". The warnings say why, and what to measure next";
+    const char* cause = ". The warnings say why, and what to measure next";
     if (prediction.drawing->options.limit.empty()) cause = ", since no limit was given";
     results.say("Verdict{}: {}{}", prediction.drawing->options.without.empty() ? "" : ", as mended", verdict,
                 prediction.verdict == Verdict::undecided ? cause : "");
@@ -105,9 +104,9 @@ void show_levels(const Prediction& prediction, Results& results) {
     const std::string& unit = prediction.level_unit;
     const bool limited = !drawing.options.limit.empty();
     const bool on_site = drawing.options.site_height_m.has_value();
-    report::Table table{
-        (on_site ? "On the test site, at " : "In free space, at ") + show_length(prediction.range_m),
-        {"Frequency", (mended ? "As mended, " : "Level, ") + unit, "± (dB)", on_site ? "Antenna" : "θ, φ (°)"}};
+    report::Table table{(on_site ? "On the test site, at " : "In free space, at ") + show_length(prediction.range_m),
+                        {"Frequency", (mended ? "As mended, " : "Level, ") + unit, "± (dB)", "At most",
+                         on_site ? "Antenna" : "θ, φ (°)"}};
     if (mended) table.headings.insert(table.headings.end(), {"As measured", "Gain (dB)"});
     if (limited) table.headings.insert(table.headings.end(), {"Limit", "Margin (dB)"});
     const auto marked = report::Series::Style::line_and_dots;
@@ -132,6 +131,7 @@ void show_levels(const Prediction& prediction, Results& results) {
                           {"polarization", at.site->vertical ? "vertical" : "horizontal"}});
         put_optional(entry, "limit_db", at.limit_db);
         put_optional(entry, "margin_db", at.margin_db);
+        put_optional(entry, "at_most_db", at.at_most_db);
         put_optional(entry, "gain_db", at.gain_db);
         results.json["frequencies"].push_back(entry);
         plot(0, at.frequency_hz, at.level_db);
@@ -139,6 +139,7 @@ void show_levels(const Prediction& prediction, Results& results) {
         if (at.margin_db) least_margin = std::min(*at.margin_db, least_margin.value_or(INFINITY));
         std::vector<std::string>& row = table.rows.emplace_back(
             std::vector{show_frequency(at.frequency_hz), decibels(at.level_db), decibels(at.uncertainty_db),
+                        decibels_if(at.at_most_db),
                         at.site ? fmt::format("{}, {:.2f} m, {}°", at.site->vertical ? "vertical" : "horizontal",
                                               at.site->antenna_height_m, std::lround(at.site->azimuth_deg))
                                 : fmt::format("{}, {}", std::lround(at.theta_deg), std::lround(at.phi_deg))});

@@ -47,6 +47,7 @@ struct PredictedLevel {
     double measured_db = 0;         ///< With nothing left out.
     double uncertainty_db = 0;      ///< How far the level may be off, apart from the calibration's own error.
     std::optional<SiteReading> site;
+    std::optional<double> at_most_db;  ///< The most that the level may be, which is what a pass goes by.
 };
 
 struct Prediction {

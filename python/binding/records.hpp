@@ -93,7 +93,7 @@ EMILENS_RECORD(LargestChange, FIELD(x_m), FIELD(y_m), FIELD(reduction_db));
 EMILENS_RECORD(SiteReading, FIELD(antenna_height_m), FIELD(azimuth_deg), FIELD(vertical));
 EMILENS_RECORD(PredictedLevel, FIELD(frequency_hz), FIELD(peak_field), FIELD(level_db), FIELD(theta_deg),
                FIELD(phi_deg), FIELD(limit_db), FIELD(margin_db), FIELD(gain_db), FIELD(measured_db),
-               FIELD(uncertainty_db), FIELD(site));
+               FIELD(uncertainty_db), FIELD(site), FIELD(at_most_db));
 EMILENS_RECORD(Dipole, FIELD(number), FIELD(part), FIELD(x_m), FIELD(y_m), FIELD(sigma_x_m), FIELD(sigma_y_m),
                FIELD(px), FIELD(py), FIELD(angle_deg), FIELD(current_moment), FIELD(delay_s), FIELD(shape),
                FIELD(length_m), FIELD(loop_moment));

@@ -145,6 +145,7 @@ class PredictedLevel:
     measured_db: float
     uncertainty_db: float
     site: SiteReading | None
+    at_most_db: float | None = None
 
 
 @dataclass(frozen=True)

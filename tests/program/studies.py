@@ -10,6 +10,7 @@ from functools import partial
 
 import numpy as np
 import trials
+import verdict_trials
 from support import ROOT
 
 # Each has its trial, its number of seeds, and the least and the most that the sum of a count may be.
@@ -17,10 +18,20 @@ STUDIES = {
     "cabin-51": (partial(trials.certain_cabin, 51), 20, {"right": (19, 20)}),
     "cabin-6": (partial(trials.certain_cabin, 6), 20, {"right": (19, 20)}),
     "certainty": (trials.certain_scene, 200, {"stopped_with_a_leak_missing": (0, 2), "certain_or_quiet": (190, 200)}),
-    "verdicts": (trials.verdict, 500, {"false_pass": (0, 0)}),
+    "verdicts": (verdict_trials.device, 500, {"false_pass": (0, 0), "false_fail": (0, 0)}),
+    "products": (verdict_trials.product, 120, {"false_pass": (0, 0), "false_fail": (0, 0)}),
     "pairs": (trials.unlike_pair, 200, {"fix": (0, 0), "vanished": (0, 0)}),
     "limit": (trials.clean_bench, 50, {"with_a_flaw": (0, 0), "listed_at_3_dB": (48, 50), "listed_at_-6_dB": (0, 25)}),
     "hard": (trials.hard_scan, 200, {"good_and_wrong": (0, 2)}),
+}
+# The least that one count may be, as a share of another.
+SHARES = {
+    "verdicts": [
+        ("within_uncertainty", "with_levels", 0.9),
+        ("verdict_within_uncertainty", "with_a_verdict", 0.9),
+        ("of_those_decided", "full_and_clear", 0.8),
+    ],
+    "products": [("within_uncertainty", "with_levels", 0.9)],
 }
 
 
@@ -44,6 +55,10 @@ def study(name):
         rare = np.flatnonzero(values if np.count_nonzero(values) < seeds / 2 else values == 0)
         detail = f"median {np.median(values * 1.0):.4g}, most {values.max():.4g}" if values.dtype != bool else ""
         print(f"  {key}: {values.sum():.5g}", detail, f"(seeds {rare})" * (0 < len(rare) < 15), flush=True)
+    for part, whole, least in SHARES.get(name, []):
+        share = sum(outcome[part] for outcome in outcomes) / sum(outcome[whole] for outcome in outcomes)
+        holds &= share >= least
+        print(f"  {part} / {whole}: {share:.1%}", flush=True)
     return holds
 
 

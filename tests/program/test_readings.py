@@ -158,7 +158,11 @@ def test_an_analyser_left_in_max_hold_reads_true_and_an_overload_is_said(family)
 
 @pytest.mark.parametrize(
     ("family", "psa", "switch"),
-    [("keysight-x-series", False, "CORR:CSET:ALL ON"), ("keysight-x-series", True, "CORR:CSET:ALL ON"), ("rs-fsv", False, "")],
+    [
+        ("keysight-x-series", False, "CORR:CSET:ALL ON"),
+        ("keysight-x-series", True, "CORR:CSET:ALL ON"),
+        ("rs-fsv", False, ""),
+    ],
 )
 def test_an_analysers_own_antenna_factor_is_switched_off_or_said(family, psa, switch):
     with Bench(family=family, habits={**LEFT_OVER, "psa": psa}) as bench:

@@ -64,7 +64,9 @@ def test_a_lost_zero_stays_lost_when_the_count_looks_right_again():
 
 
 def test_marlins_own_home_position_hides_no_reset_and_the_advice_lowers_no_probe():
-    with Bench("marlin", start=(-10, -15, 20), habits={**STEADY, "home_position": millimetres((-10, -15, 20))}) as bench:
+    with Bench(
+        "marlin", start=(-10, -15, 20), habits={**STEADY, "home_position": millimetres((-10, -15, 20))}
+    ) as bench:
         bench.write(**BRIEF)
         bench.tell("reset")
         stop_in_a_move(bench, 4, flags=["--homed"])

@@ -1,10 +1,9 @@
 """One seeded case of each study, judged by closed forms. Each works in the current folder, and returns counts."""
 
-from pathlib import Path
 
 import numpy as np
 from scripted_lab import cabin_wall
-from support import C, distances, grid, kernel, noisy, places, result, write_scan
+from support import distances, grid, kernel, noisy, places, result, write_scan
 
 HOLES = np.array([[-0.09, 0.06], [0.02, 0.1], [0.1, -0.03], [-0.04, -0.08], [0.05, 0.02]])
 SPEED, DWELL_S = 0.1, 0.25
@@ -75,50 +74,6 @@ def certain_scene(seed):
     done = lab.result()["ending"] in {"certain", "quiet"}
     counts = {"stopped_with_a_leak_missing": done and missing, "false": int(np.sum(to_hole > 0.008))}
     return {"certain_or_quiet": done, **counts, "holes": count, "steps": lab.result()["steps"]}
-
-
-def far_level_db(holes, moments, frequency):
-    """The highest rms field at 3 m of holes in a conducting plane, whose aperture fields have these integrals."""
-    theta, phi = np.meshgrid(np.radians(np.linspace(0, 90, 181)), np.radians(np.arange(0, 360, 0.5)))
-    u, v = np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi)
-    x, y = np.moveaxis(np.exp(2j * np.pi * frequency / C * np.stack([u, v], -1) @ holes.T) @ moments, -1, 0)
-    field = np.hypot(abs(x * np.cos(phi) + y * np.sin(phi)), abs(np.cos(theta) * (y * np.cos(phi) - x * np.sin(phi))))
-    return 20 * np.log10(field.max() * frequency / C / 3 / np.sqrt(2)) + 120
-
-
-def verdict(seed):
-    random = np.random.default_rng(seed)
-    frequency, count, full = random.uniform(2e9, 8e9), random.integers(1, 5), random.random() < 0.5
-    wave = C / frequency
-    holes = scattered(random, count, 1.5 * wave, 0.8 * wave)
-    angles = random.uniform(0, np.pi, count)
-    moments = 1e-4 * 10 ** random.uniform(-1, 0, count) * np.exp(2j * np.pi * random.random(count))
-    moments = moments[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
-    side, kept, calibrated, snr_db = 25, [0, 1], True, random.uniform(15, 40)
-    if not full:
-        side, kept = random.choice([5, 9, 25]), [[0], [1], [0, 1], [0, 1]][random.integers(4)]
-        calibrated, snr_db = random.random() < 0.85, random.uniform(-15, 30)
-    positions = grid(side, 0.45 * wave, random.uniform(1, 2.5) * wave)
-    # The receiver reads the field through a probe, a cable and an amplifier.
-    factor_db, loss_db, gain_db = random.uniform(10, 50), random.uniform(0, 10), random.uniform(0, 30)
-    Path("factor.csv").write_text(
-        "frequency_ghz,probe_factor_db,cable_loss_db,gain_db\n"
-        + "".join(f"{gigahertz},{factor_db},{loss_db},{gain_db}\n" for gigahertz in (1, 10))
-    )
-    volts = (kernel(positions, holes, frequency) @ moments).T / 10 ** ((factor_db + loss_db - gain_db) / 20)
-    write_scan("scan.h5", positions, [frequency], noisy(volts, snr_db, random)[kept], [["Ex", "Ey"][c] for c in kept])
-    found = image(*["--calibration", "factor.csv"] * calibrated)
-    fitted = found["leaks"] and "nothing_fitted" not in found["warning_codes"]
-    over_db = random.choice([-1, 1]) * random.choice([random.uniform(0, 3), random.uniform(3, 15)])
-    limit_db = far_level_db(holes, moments, frequency) - over_db
-    Path("limit.csv").write_text(f"frequency_mhz,limit [dBuV/m] at 3 m\n1,{limit_db}\n40000,{limit_db}\n")
-    # With no source fitted, `predict` refuses.
-    said = (
-        result("predict", "out", "--limit", "limit.csv", "--threads=1", out="far")["verdict"] if fitted else "undecided"
-    )
-    clear = full and abs(over_db) >= 6
-    wrong = {"false_pass": said == "pass" and over_db > 0, "false_fail": said == "fail" and over_db < 0}
-    return {**wrong, "full_and_6_dB_off": clear, "of_those_decided": clear and said != "undecided"}
 
 
 def unlike_pair(seed):
