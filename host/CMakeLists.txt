@@ -3,7 +3,7 @@ emilens_part(tables io/tables FastFloat::fast_float)
 emilens_part(io "io;io/arrays;io/scopes;io/solvers" FastFloat::fast_float HDF5::HDF5 PkgConfig::YAML PkgConfig::PUGIXML
   PkgConfig::XXHASH PkgConfig::ASSIMP PkgConfig::MATIO PkgConfig::ZIP ZLIB::ZLIB)
 emilens_part(numerics numerics Eigen3::Eigen)
-emilens_part(physics physics)
+emilens_part(physics physics Eigen3::Eigen)
 emilens_part(fit fit Eigen3::Eigen)
 emilens_part(imaging imaging Eigen3::Eigen)
 emilens_part(leaks leaks Eigen3::Eigen)

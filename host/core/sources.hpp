@@ -37,6 +37,7 @@ struct Audit {
     /// the current that may make it.
     double leaving = 0;
     double edge_share = 0;  ///< That field, over the scan's strongest.
+    double deep_share = 0;  ///< How much a deep source changes the far field beyond chance, over the sources' own.
 };
 
 namespace detail {

@@ -9,7 +9,7 @@ namespace emilens::io {
 namespace {
 
 constexpr std::array audit_columns{&Audit::unaccounted, &Audit::hidden_electric, &Audit::hidden_magnetic,
-                                   &Audit::leaving, &Audit::edge_share};
+                                   &Audit::leaving,     &Audit::edge_share,      &Audit::deep_share};
 
 void write_audit(const std::vector<Audit>& audit, const Hdf5File& file) {
     std::vector<double> numbers;
@@ -21,7 +21,7 @@ void write_audit(const std::vector<Audit>& audit, const Hdf5File& file) {
 }
 
 std::vector<Audit> read_audit(const Dataset& stored, Index frequencies) {
-    stored.require_shape({frequencies, std::ssize(audit_columns)}, "[frequencies, 5]");
+    stored.require_shape({frequencies, std::ssize(audit_columns)}, "[frequencies, 6]");
     std::vector<Audit> audit(frequencies);
     std::size_t i = 0;
     for (const double number : stored.numbers()) {

@@ -17,6 +17,8 @@ constexpr double most_unaccounted = 0.25;
 /// share of the scan's strongest. A fit's own rounding stays under that.
 constexpr double leaving_share_of_level = 0.5;
 constexpr double least_edge_share = 0.01;
+/// It leaves downward if a deep source changes the far field by this share, which is twice the model's own error.
+constexpr double most_deep_share = 0.25;
 
 using physics::least_half_angle;
 
@@ -123,7 +125,8 @@ LevelBounds level_bounds(const FoundSources& found, const Sources& sources, Inde
     // Only in a close scan can sources stand in for a current that in truth closes beyond the edge.
     bounds.spurious = hidden + leaving / (1 + square(k * found.distance_m));
     bounds.unaccounted = audit.unaccounted > most_unaccounted;
-    bounds.current_leaves = leaving > leaving_share_of_level * measured && audit.edge_share > least_edge_share;
+    bounds.current_leaves = (leaving > leaving_share_of_level * measured && audit.edge_share > least_edge_share) ||
+                            audit.deep_share > most_deep_share;
     return bounds;
 }
 
@@ -137,7 +140,7 @@ std::vector<std::string> warn_of_audit(const Sources& sources, std::span<const L
     }
     if (const std::string where = frequencies_with(&LevelBounds::current_leaves, sources, bounds); !where.empty()) {
         context.warn("current_leaves_scan",
-                     "At {}, the field on the scan's edge shows a current that leaves it, on a cable or round a "
+                     "At {}, the field shows a current that leaves the scan, on a cable or round a "
                      "housing, so the level may be far higher. Scan the whole device with its cables, and well past "
                      "them, or measure it with an antenna.",
                      where);

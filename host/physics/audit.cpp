@@ -4,6 +4,7 @@
 #include <numeric>
 
 #include "host/core/scans.hpp"
+#include "host/physics/deep_refit.hpp"
 #include "host/physics/far_field.hpp"
 
 namespace emilens::physics {
@@ -19,6 +20,11 @@ constexpr double chance_edge_power = 6;
 /// Fitted ones have under this share of the strongest one's power.
 constexpr double rim_share = 0.25;
 constexpr double faint_share = 0.01;
+/// The deep source lies this share of the scan's size under the surface, and is fitted on no more points than this.
+constexpr double depth_share = 0.5;
+constexpr Index most_refitted_points = 1000;
+/// One dipole stands for whatever is deep only roughly, so what it changes counts this many times. So does the noise.
+constexpr double refit_allowance = 2;
 
 /// For each point, the nearest other one.
 std::vector<Index> nearest_neighbours(std::span<const Point> points) {
@@ -96,6 +102,7 @@ public:
         double peak = 0;
         for (Index n = 0; n < std::ssize(*points_); ++n) peak = std::max(peak, power_near(measured, n));
         const Point centre = centre_of(measured);
+        try_deep_source(f, residual, centre, audit);
         for (const Index n : edge_) {
             const double edge =
                 std::sqrt(std::max(0.0, power_near(unexplained_by_inner, n) - chance_edge_power * noise));
@@ -163,8 +170,7 @@ private:
     /// Subtracts the inner sources, or the others.
     [[nodiscard]] Field less_sources(Field field, Index f, bool inner) const {
         for (std::size_t c = 0; c < channels_.size(); ++c) {
-            const Index part = std::ranges::find(sources_.part, channels_[c].part) - sources_.part.begin();
-            std::vector<Radiator> radiators = own_radiators(sources_, f, part < std::ssize(sources_.part) ? part : 0);
+            std::vector<Radiator> radiators = own_radiators(sources_, f, part_of(channels_[c]));
             double strongest = 0;
             for (const Radiator& radiator : radiators) strongest = std::max(strongest, radiator.squared_moment());
             std::erase_if(radiators, [&](const Radiator& radiator) { return is_inner(radiator, strongest) != inner; });
@@ -173,6 +179,48 @@ private:
             for (std::size_t n = 0; n < own.size(); ++n) field[c * own.size() + n] -= ohms(channels_[c]) * own[n];
         }
         return field;
+    }
+
+    void try_deep_source(Index f, const Field& residual, Point centre, Audit& audit) const {
+        centre.z = setup_.source_height_m - depth_share * std::min(sampling_.width(), sampling_.height());
+        const std::vector<Index> some = spread_indices(std::ssize(*points_), most_refitted_points);
+        const auto points = std::make_shared<std::vector<Point>>();
+        for (const Index n : some) points->push_back((*points_)[n]);
+        double far = 0;
+        double electric = 0;
+        double certain = 0;
+        double own = 0;
+        for (Index part = 0; part < std::ssize(sources_.part); ++part) {
+            std::vector<Channel> seen;
+            Field left;
+            for (std::size_t c = 0; c < channels_.size(); ++c) {
+                if (part_of(channels_[c]) != part) continue;
+                seen.push_back(channels_[c]);
+                for (const Index n : some) left.push_back(residual[c * points_->size() + n] / ohms(channels_[c]));
+            }
+            double scale = 0;
+            for (const cdouble value : left) scale = std::max(scale, std::abs(value));
+            if (scale == 0) continue;
+            std::vector<cfloat> scaled;
+            for (const cdouble value : left) scaled.emplace_back(value / scale);
+            const DeepRefit refit = refit_with_deep_source(
+                radiators_of(sources_, f, part), centre, sampling_.distance,
+                ForwardModel(points, seen, scan_.frequency_hz[f], setup_.probe, {}, scale), scaled, backend_);
+            far = std::hypot(far, refit.shift.far + refit.deviation.far);
+            electric = std::hypot(electric, refit.shift.electric + refit.deviation.electric);
+            certain = std::hypot(certain, std::max(0.0, refit.shift.far - chance_deviations * refit.deviation.far));
+            own = std::hypot(own, refit.own_far);
+        }
+        audit.hidden_magnetic = std::max(audit.hidden_magnetic, refit_allowance * far);
+        // Where the scan is wider than a wavelength, moments at its several places form no net dipole.
+        if (std::max(sampling_.width(), sampling_.height()) < wavelength(scan_.frequency_hz[f]))
+            audit.hidden_electric = std::max(audit.hidden_electric, refit_allowance * electric);
+        audit.deep_share = own > 0 ? certain / own : 0;
+    }
+
+    [[nodiscard]] Index part_of(const Channel& channel) const {
+        const Index part = std::ranges::find(sources_.part, channel.part) - sources_.part.begin();
+        return part < std::ssize(sources_.part) ? part : 0;
     }
 
     /// Tries a dipole of each kind under the scan's middle. It can hold no more energy than is left, nor be more alike

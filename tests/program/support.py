@@ -15,6 +15,7 @@ PROGRAM = BUILD / "emilens"
 CONFIGS = ROOT / "configs"
 FULLWAVE = ROOT / "tests/data/fullwave"
 FAULTS = ROOT / "tests/data/faults"
+PRODUCTS = ROOT / "tests/data/products"
 HARDWARE = ROOT / "tests/data/hardware"
 C = 299792458.0
 

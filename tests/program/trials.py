@@ -1,6 +1,5 @@
 """One seeded case of each study, judged by closed forms. Each works in the current folder, and returns counts."""
 
-
 import numpy as np
 from scripted_lab import cabin_wall
 from support import distances, grid, kernel, noisy, places, result, write_scan

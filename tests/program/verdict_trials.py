@@ -5,10 +5,9 @@ from pathlib import Path
 
 import numpy as np
 from dipole_fields import ETA, fields, free_space_db, over_floor_db
-from support import ROOT, C, grid, noisy, read, result, write_scan
+from support import PRODUCTS, C, grid, noisy, read, result, write_scan
 from trials import scattered
 
-PRODUCTS = ROOT / "tests/data/products"
 CLEAR_DB = 8
 
 
