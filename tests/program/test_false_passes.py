@@ -58,7 +58,9 @@ def test_a_panel_that_is_large_for_the_range():
     result("image", write_scan("scan.h5", positions, [2e9], values, ("Ex", "Ey")), *E)
     true = as_level(np.linalg.norm(fields(grid(301, 0.006, 1), holes, 2e9)[0], axis=1).max())
     assert column(predicted("--range", "1m"), "level_db")[0] == pytest.approx(true, abs=0.7)
-    assert column(predicted("--range", "1000m"), "level_db")[0] == pytest.approx(free_space_db(holes, 2e9, 1000), abs=0.2)
+    assert column(predicted("--range", "1000m"), "level_db")[0] == pytest.approx(
+        free_space_db(holes, 2e9, 1000), abs=0.2
+    )
 
 
 def test_a_pass_needs_a_site_or_room_for_a_floor():
@@ -135,7 +137,9 @@ def test_a_limits_distance_comes_from_its_heading_its_column_or_a_flag():
     rows = "1000,54\n40000,54\n"
     assert judged(table("# converted from the limit at 10 m\nFrequency [MHz],Limit at 3 m [dBuV/m]\n" + rows)) == right
     assert "10 m" in refused("predict", "out", "--limit", "limit.csv", "--limit-distance", "10m")
-    assert judged(table("# converted from the limit at 10 m\nFrequency [MHz],Limit [dBuV/m]\n" + rows))[0] == "undecided"
+    assert (
+        judged(table("# converted from the limit at 10 m\nFrequency [MHz],Limit [dBuV/m]\n" + rows))[0] == "undecided"
+    )
     both = table("Frequency [MHz],Limit at 3 m [dBuV/m],distance_m\n1000,54,10\n40000,54,10\n")
     assert "3 m and 10 m" in refused("predict", "out", "--limit", both)
     two = table("Frequency [MHz],QP at 10 m [dBuV/m],QP at 3 m [dBuV/m]\n1000,30,54\n40000,30,54\n")
@@ -245,7 +249,9 @@ def test_other_points_are_told_from_the_points_themselves():
         result("image", write_scan("scan.h5", positions, [1e10], values), out=name)
     # Words that are alike hide nothing, and words that differ change nothing.
     stored = json.loads(Path("b/result.json").read_text())
-    Path("b/result.json").write_text(json.dumps(stored | {"sampling": json.loads(Path("a/result.json").read_text())["sampling"]}))
+    Path("b/result.json").write_text(
+        json.dumps(stored | {"sampling": json.loads(Path("a/result.json").read_text())["sampling"]})
+    )
     found = result("compare", "a", "b")
     assert "points_differ" in found["warning_codes"]
     assert abs(found["peak_reduction_db"]) < 0.5

@@ -271,3 +271,22 @@ def test_the_notebook_and_the_manuals_snippets_run(monkeypatch):
     for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
         if snippets := re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL):
             subprocess.run([sys.executable, "-c", "".join(snippets)], check=True)
+
+
+def test_a_scan_in_python_keeps_what_a_verdict_needs():
+    Path("odd.csv").write_text("frequency_mhz,Probe factor [dB(S/m)],cable_loss_db\n1,3,-3\n9000,3,-3\n")
+    limit, path = FAULTS / "verdicts/limit_class_b_3m.csv", FAULTS / "verdicts/current_200mhz.csv"
+    scan = emilens.read_scan(path)
+    with pytest.warns(emilens.EmilensWarning, match="negative_loss"):
+        odd = emilens.calibrate(scan, "odd.csv")
+    result("image", path, "--calibration", "odd.csv", out="found")
+    theirs = result("predict", "found", "--limit", limit, "--site", "free-space")
+    assert emilens.predict(emilens.image(odd), limit=limit, site="free-space").verdict == theirs["verdict"] != "pass"
+
+    plain = emilens.calibrate(scan, H_TABLE)
+    far = emilens.predict(emilens.image(plain), limit=limit, site="free-space")
+    assert (far.verdict, far.site, far.covered_hz) == ("pass", "free-space", (2e8, 2e8))
+    dataclasses.replace(plain, provenance=emilens.Provenance("network-analyser")).save("ratios.h5")
+    found = emilens.image(emilens.read_scan("ratios.h5"))
+    verdicts = [emilens.predict(found, limit=limit, source_power_dbm=dbm).verdict for dbm in (None, -10, 20)]
+    assert verdicts == ["undecided", "pass", "fail"]
