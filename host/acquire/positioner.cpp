@@ -221,13 +221,13 @@ void Positioner::keep_height(const hw::MachinePoint& position, bool new_count) {
         log_.at_height && !moves_z && std::abs(as_it_stands - log_.z_origin) > setup_.settings.tolerance;
     if (!journal_.motion || (options_.zero_restored && (new_count || z_has_moved))) {
         log_.z_origin = moves_z ? setup_.origin.z : as_it_stands;
-    } else if (new_count && log_.at_height) {
+    } else if (new_count && log_.at_height && !moves_z) {
         log_.z_origin = as_it_stands;
     } else if (new_count ? !rested_there : z_has_moved) {
         refuse(
             "{}, so the probe's height is lost. Do not jog it by the coordinates that it shows. Instead, {}, and "
             "pass ‹zero_restored›.",
-            new_count ? "The scanner was reset while z was away from the scan's height"
+            new_count ? "The scanner was reset, and no switch tells where z stands"
                       : "The scanner's z has changed since the scan stopped",
             way_to_restore_zero(setup_));
     }

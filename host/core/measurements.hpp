@@ -86,6 +86,7 @@ struct Calibration {
     std::string unit;  ///< "V/m" or "A/m"; empty to go by the components' names.
     Remarks remarks;
     bool of_an_antenna = false;  ///< Its heading calls it an antenna factor.
+    bool of_own_field = false;   ///< It is headed `probe_factor_db`, which gives the field that the components name.
 };
 
 }  // namespace emilens

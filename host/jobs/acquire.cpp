@@ -117,7 +117,7 @@ Acquisition dry_run(const acquisition::Bench& bench, const AcquireOptions& optio
 void take_from(const Journal& journal, const acquisition::SessionReport& session, Acquisition& result) {
     result.complete = std::ssize(journal.readings) == result.steps;
     result.reconnections = session.reconnections;
-    result.zero = session.zero;
+    result.zero = journal.zero.lost.empty() ? session.zero : Zero::assumed;
     result.reference_over_signal_db = session.reference_over_signal_db;
     if (!session.failure.empty()) {
         result.failure = fmt::format(

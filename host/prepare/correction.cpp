@@ -20,10 +20,10 @@ bool reads_magnetic_field(const Scan& scan, const Calibration& calibration) {
         refuse(
             "The calibration's factor is in dB(S/m), which gives H, and the scan's components are of E. Use the "
             "table of the probe that made the scan.");
-    if (!named[0] && !named[1] && calibration.unit.empty() && !calibration.of_an_antenna)
+    if (calibration.unit.empty() && !calibration.of_own_field && !named[0] && (named[1] || !calibration.of_an_antenna))
         refuse(
-            "Neither the calibration nor the scan says whether the probe reads E or H. Head the factor [dB/m] for E "
-            "or [dB(S/m)] for H, or name the component, as in ‹components› Hx.");
+            "The calibration's factor is in plain dB, which does not say whether it gives E or H. Head it [dB/m] for "
+            "E, or [dB(S/m)] for H.");
     return named[1] || calibration.unit == "A/m";
 }
 
@@ -67,10 +67,12 @@ void calibrate(Scan& scan, const Calibration& calibration) {
     });
     scan.unit = magnetic ? "A/m" : "V/m";
     for (const auto& [code, remark] : calibration.remarks) carry_warning(scan.provenance, code, remark);
-    if (magnetic && calibration.unit.empty()) {
-        carry_warning(scan.provenance, "factor_unit",
-                      "The probe factor is in plain dB, and was taken as dB(S/m). If the maker states it in dB/m, the "
-                      "levels are 51.5 dB too high. Put the unit in its heading.");
+    if (calibration.of_own_field && !scan.component[0].starts_with('E')) {
+        carry_warning(
+            scan.provenance, "factor_unit",
+            fmt::format("The probe factor states no unit, and was taken as {}. If the maker states it in {}, "
+                        "the levels are 51.5 dB too {}. Put the unit in its heading.",
+                        magnetic ? "dB(S/m)" : "dB/m", magnetic ? "dB/m" : "dB(S/m)", magnetic ? "high" : "low"));
     }
 }
 

@@ -183,6 +183,7 @@ Correlation correlate(const std::vector<Records>& files, const CorrelateOptions&
     scan.values.resize(size * bins);
     scan.coherence.resize(size * bins);
     ReferenceMatrices matrices{channels, std::vector<cfloat>(channels > 2 ? size * bins * channels * channels : 0)};
+    Incoherence incoherence(analysis.bins.size());
     std::vector<cdouble> deskew;
     for (const double f : scan.frequency_hz) deskew.push_back(std::polar(1.0, two_pi * f * options.skew_s));
 
@@ -195,6 +196,7 @@ Correlation correlate(const std::vector<Records>& files, const CorrelateOptions&
             [&](Index point, const CrossSpectra& spectra) {
                 result.averages =
                     result.averages == 0 ? spectra.averages() : std::min(result.averages, spectra.averages());
+                incoherence.add(spectra, file.volts_per_code[0]);
                 const Index target = placement.component[i] * std::ssize(scan.position) + placement.targets[i][point];
                 for (Index b = 0; b < bins; ++b) {
                     const auto [value, coherence] = spectra.field(b);
@@ -217,7 +219,7 @@ Correlation correlate(const std::vector<Records>& files, const CorrelateOptions&
     repeat_warnings(scan.provenance, context);
     if (channels > 2) result.parts = separate_sources(matrices, result.averages, scan, context);
     warn_of_silence(result, context);
-    note_left_out(left_out_of(scan, result.parts, analysis, heard), chosen, result, context);
+    note_left_out(left_out_of(analysis, incoherence, heard), chosen, result, context);
     return result;
 }
 

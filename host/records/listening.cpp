@@ -2,7 +2,6 @@
 
 #include <map>
 
-#include "host/core/scans.hpp"
 #include "host/numerics/chance.hpp"
 #include "host/records/streaming.hpp"
 
@@ -34,12 +33,20 @@ double over_chance(Index averages, Index bins) {
         4.0, 1.5 * numerics::chance_threshold(freedom, false_signal_probability / static_cast<double>(bins)) / freedom);
 }
 
+/// The power of the strongest false line that a converter's steps can make. Noise that is as large as their own error
+/// spreads that error evenly, and leaves none.
+double strongest_spur(const std::vector<double>& power, double step_v) {
+    const double step_error = square(step_v) / 6;
+    const double noise = median(power) * static_cast<double>(power.size()) / hann_bins;
+    return noise < 2 * step_error ? step_error : 0;
+}
+
 /// The tones that stand over the local floor of a power spectrum, averaged this many times.
 std::vector<double> find_lines(const std::vector<double>& frequency_hz, const std::vector<double>& power,
-                               Index averages) {
+                               Index averages, double spur) {
     const Index count = std::ssize(power);
     const double over_floor = over_chance(averages, count);
-    const double least = rounding_share * std::ranges::max(power);
+    const double least = std::max(spur, rounding_share * std::ranges::max(power));
     std::vector<double> lines;
     for (Index b = 2; b + 1 < count; ++b) {
         if (power[b] <= least || power[b] <= power[b - 1] || power[b] < power[b + 1]) continue;
@@ -78,8 +85,10 @@ std::vector<double> beside_lines(const Heard& heard, const std::vector<double>& 
     return rest;
 }
 
-double noise_ceiling(const Heard& heard, const std::vector<double>& power) {
-    return over_chance(heard.averages, std::ssize(power)) * median(power);
+double noise_ceiling(const Heard& heard, std::size_t channel) {
+    const std::vector<double>& power = channel == 0 ? heard.probe : heard.references[channel - 1];
+    return std::max(over_chance(heard.averages, std::ssize(power)) * median(power),
+                    strongest_spur(power, heard.step_v[channel]));
 }
 
 }  // namespace
@@ -90,6 +99,7 @@ Heard listen(const std::vector<Records>& files, Index segment, Context& context)
     const std::vector<double> zeros(analysis.bins.size());
     const std::vector<std::vector<double>> table(files[0].channels - 1, zeros);
     Heard heard{analysis.frequency_hz, zeros, table, zeros};
+    heard.step_v.resize(files[0].channels);
     auto shared = table;
     auto evidence = table;
     double points = 0;
@@ -97,6 +107,8 @@ Heard listen(const std::vector<Records>& files, Index segment, Context& context)
         const Index count = std::clamp<Index>(bytes_at_a_point / file.record_bytes(), 1, file.records);
         const Index most =
             std::clamp(bytes_in_a_file / (count * file.record_bytes()), least_points_heard, most_points_heard);
+        for (Index c = 0; c < file.channels && file.type != SampleType::float32; ++c)
+            heard.step_v[c] = std::max(heard.step_v[c], std::abs(file.volts_per_code[c]));
         const auto add = [&](Index, const CrossSpectra& spectra) {
             heard.averages += spectra.averages();
             ++points;
@@ -134,8 +146,10 @@ std::vector<double> frequencies_heard(const Heard& heard) {
     const double bin_hz = heard.frequency_hz[0];
     // Of the references that hear one line, the loudest tells its frequency best.
     std::multimap<double, double, std::greater<>> by_power;
-    for (const std::vector<double>& power : heard.references) {
-        for (const double hertz : find_lines(heard.frequency_hz, power, heard.averages))
+    for (std::size_t r = 0; r < heard.references.size(); ++r) {
+        const std::vector<double>& power = heard.references[r];
+        for (const double hertz :
+             find_lines(heard.frequency_hz, power, heard.averages, strongest_spur(power, heard.step_v[r + 1])))
             by_power.emplace(power[std::lround(hertz / bin_hz) - 1], hertz);
     }
     std::vector<double> lines;
@@ -143,9 +157,10 @@ std::vector<double> frequencies_heard(const Heard& heard) {
         if (std::ranges::none_of(lines, [&](double other) { return std::abs(other - entry.second) < bin_hz / 2; }))
             lines.push_back(entry.second);
     }
-    std::vector<std::vector<double>> bands{beside_lines(heard, heard.shared, 0, lines)};
-    for (const std::vector<double>& power : heard.references)
-        bands.push_back(beside_lines(heard, power, noise_ceiling(heard, power), lines));
+    std::vector<std::vector<double>> bands{
+        beside_lines(heard, heard.shared, strongest_spur(heard.probe, heard.step_v[0]), lines)};
+    for (std::size_t r = 0; r < heard.references.size(); ++r)
+        bands.push_back(beside_lines(heard, heard.references[r], noise_ceiling(heard, r + 1), lines));
     for (std::size_t b = 0; b < heard.frequency_hz.size(); ++b) {
         if (std::ranges::any_of(bands, [&](const std::vector<double>& power) { return power[b] > 0; }))
             lines.push_back(heard.frequency_hz[b]);
@@ -154,37 +169,47 @@ std::vector<double> frequencies_heard(const Heard& heard) {
     return lines;
 }
 
-LeftOut left_out_of(const Scan& scan, Index parts, const Analysis& analysis, const Heard& heard) {
+void Incoherence::add(const CrossSpectra& spectra, double volts_per_code) {
+    const Index channels = spectra.channels();
+    // Each reference explains one record's worth of anything, by chance.
+    const Index spare = spectra.averages() - (channels - 1);
+    if (spare < 1) return;
+    ++points_;
+    std::vector<cdouble> matrix(channels * channels);
+    for (Index b = 0; b < std::ssize(whole_); ++b) {
+        for (Index i = 0; i < channels * channels; ++i) matrix[i] = spectra.mean(i / channels, i % channels, b);
+        whole_[b] += square(volts_per_code) * matrix[0].real();
+        for (Index r = channels - 1; r > 0; --r) {
+            const double own = matrix[r * channels + r].real();
+            // A reference that only repeats the others is left with rounding.
+            if (own <= std::sqrt(rounding_share) * spectra.mean(r, r, b).real()) continue;
+            for (Index i = 0; i < r; ++i) {
+                for (Index j = 0; j < r; ++j)
+                    matrix[i * channels + j] -= matrix[i * channels + r] * matrix[r * channels + j] / own;
+            }
+        }
+        rest_[b] += square(volts_per_code) * matrix[0].real() * static_cast<double>(spectra.averages()) /
+                    static_cast<double>(spare);
+    }
+}
+
+LeftOut left_out_of(const Analysis& analysis, const Incoherence& incoherence, const Heard& heard) {
     const double bin_hz = heard.frequency_hz[0];
-    const double ceiling = noise_ceiling(heard, heard.probe);
+    const double ceiling = noise_ceiling(heard, 0);
     const double noise = median(heard.probe);
     std::vector<Band> bands;
     double lost = 0;
-    const std::vector<double> rest = beside_lines(heard, heard.probe, ceiling, scan.frequency_hz);
+    const std::vector<double> rest = beside_lines(heard, heard.probe, ceiling, analysis.frequency_hz);
     for (std::size_t b = 0; b < rest.size(); ++b) {
         if (rest[b] <= 0) continue;
         lost += (rest[b] - noise) / hann_bins;
         bands.emplace_back(heard.frequency_hz[b] - bin_hz / 2, heard.frequency_hz[b] + bin_hz / 2);
     }
     const double widening = analysis.bandwidth_hz() / (hann_bins * bin_hz);
-    const Index size = values_per_frequency(scan) / parts;
-    for (Index f = 0; f < std::ssize(scan.frequency_hz); ++f) {
-        double whole = 0;
-        double incoherent = 0;
-        for (Index i = 0; i < size; ++i) {
-            double kept = 0;
-            double coherence = 0;
-            for (Index at = f * parts * size + i; at < (f + 1) * parts * size; at += size) {
-                kept += std::norm(cdouble(scan.values[at]));
-                coherence += scan.coherence[at];
-            }
-            if (coherence <= 0) continue;
-            whole += kept / coherence / static_cast<double>(size);
-            incoherent += (kept / coherence - kept) / static_cast<double>(size);
-        }
-        if (incoherent <= std::max(widening * ceiling, most_incoherent * whole)) continue;
-        lost += incoherent - widening * noise;
-        bands.emplace_back(scan.frequency_hz[f], scan.frequency_hz[f]);
+    for (std::size_t f = 0; f < analysis.frequency_hz.size(); ++f) {
+        if (incoherence.rest(f) <= std::max(widening * ceiling, most_incoherent * incoherence.whole(f))) continue;
+        lost += incoherence.rest(f) - widening * noise;
+        bands.emplace_back(analysis.frequency_hz[f], analysis.frequency_hz[f]);
     }
     double total = 0;
     for (std::size_t b = 1; b < heard.probe.size(); ++b)

@@ -1,6 +1,5 @@
 #pragma once
 
-#include "emilens/scan.hpp"
 #include "host/core/bands.hpp"
 #include "host/records/spectra.hpp"
 
@@ -13,6 +12,7 @@ struct Heard {
     std::vector<std::vector<double>> references;
     std::vector<double> shared;  ///< The probe's power that is coherent with a reference; 0 where chance may make it.
     Index averages = 0;
+    std::vector<double> step_v;  ///< Of each channel's converter, with the probe first; 0 for records in volts.
 };
 
 Heard listen(const std::vector<Records>& files, Index segment, Context& context);
@@ -25,9 +25,22 @@ struct LeftOut {
     double fraction = 0;  ///< Of the probe's power over its noise.
 };
 
-/// What the probe heard and the scan lacks: other frequencies, and power that follows no reference. The scan's
-/// components are `parts` uncorrelated parts of each measured one.
-LeftOut left_out_of(const Scan& scan, Index parts, const Analysis& analysis, const Heard& heard);
+/// For each bin that is kept, the probe's mean power, and the part of it that follows no reference.
+class Incoherence {
+public:
+    explicit Incoherence(std::size_t bins) : whole_(bins), rest_(bins) {}
+
+    void add(const CrossSpectra& spectra, double volts_per_code);
+    [[nodiscard]] double whole(std::size_t bin) const { return whole_[bin] / std::max(1.0, points_); }
+    [[nodiscard]] double rest(std::size_t bin) const { return rest_[bin] / std::max(1.0, points_); }
+
+private:
+    std::vector<double> whole_, rest_;
+    double points_ = 0;
+};
+
+/// What the probe heard and the analysis lacks: other frequencies, and power that follows no reference.
+LeftOut left_out_of(const Analysis& analysis, const Incoherence& incoherence, const Heard& heard);
 
 /// For each frequency, by how many decibels the loudest reference's strongest segment stands over its mean.
 std::vector<std::pair<double, double>> crests_of(const std::vector<Records>& files, const Analysis& analysis,

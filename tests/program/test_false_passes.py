@@ -56,8 +56,11 @@ def test_a_panel_that_is_large_for_the_range():
     positions = grid(41, 0.07, 0.2)
     values = noisy(fields(positions, holes, 2e9)[0].T[:2], 40, np.random.default_rng(0))
     result("image", write_scan("scan.h5", positions, [2e9], values, ("Ex", "Ey")), *E)
-    true = as_level(np.linalg.norm(fields(grid(301, 0.006, 1), holes, 2e9)[0], axis=1).max())
-    assert column(predicted("--range", "1m"), "level_db")[0] == pytest.approx(true, abs=0.7)
+    around = grid(501, 0.0076, 0)
+    beside = np.linalg.norm(around - np.clip(around, -0.9, 0.9), axis=1)
+    around[:, 2] = np.sqrt(np.maximum(0, 1 - beside**2))
+    true = as_level(np.linalg.norm(fields(around[beside <= 1], holes, 2e9)[0], axis=1).max())
+    assert column(predicted("--range", "1m"), "level_db")[0] == pytest.approx(true, abs=0.3)
     assert column(predicted("--range", "1000m"), "level_db")[0] == pytest.approx(
         free_space_db(holes, 2e9, 1000), abs=0.2
     )
@@ -123,7 +126,7 @@ def test_a_notch_between_two_steps_of_a_sweep_is_named(sloped):
 
 def test_a_limits_distance_comes_from_its_heading_its_column_or_a_flag():
     run("simulate", CASES / "loud.yaml", "-o", "scan.h5")
-    result("image", "scan.h5", *E)
+    result("image", "scan.h5")
 
     def judged(name, *flags):
         found = predicted("--limit", CASES / name if (CASES / name).exists() else name, *flags)
@@ -155,9 +158,9 @@ def test_a_network_analysers_scan_needs_the_power_that_drives_it(through):
         Path(name).mkdir()
         for (x, y, _), s in zip(1000 * positions, noisy(values[:, axis], 40, np.random.default_rng(0)), strict=True):
             Path(name, f"x{x:.0f}_y{y:.0f}.s2p").write_text(f"# GHz S RI R 50\n3 0 0 {s.real} {s.imag} 0 0 0 0\n")
-        run("convert", name, "--components", name, "--length-unit", "mm", "--distance", "60mm", "-o", f"{name}.h5")
+        run("convert", name, "--component", name, "--length-unit", "mm", "--distance", "60mm", "-o", f"{name}.h5")
     if through == "folder":
-        result("image", "Ey", "--components", "Ey", "--length-unit", "mm", "--distance", "60mm", *E)
+        result("image", "Ey", "--component", "Ey", "--length-unit", "mm", "--distance", "60mm", *E)
     else:
         result("image", "Ex.h5", "Ey.h5", *E)
     for level in (0, 120):
@@ -172,8 +175,12 @@ def test_a_network_analysers_scan_needs_the_power_that_drives_it(through):
 
 
 def test_a_network_analysers_files_from_earlier_releases_are_known_as_such():
-    for scan in ("scan.h5", "journal.bin"):
-        result("image", ROOT / "tests/data/version-1" / scan, *E)
+    stored = ROOT / "tests/data/version-1"
+    run("acquire", stored / "bench.yaml", "--virtual", "-o", "taken")
+    with h5py.File("taken/scan.h5", "r+") as file:
+        del file.attrs["drive"]
+    for scan in ("taken/scan.h5", stored / "journal.bin"):
+        result("image", scan, *E)
         assert "source_power_unknown" in predicted(*flat(0))["warning_codes"]
 
 
@@ -190,9 +197,11 @@ def test_a_factor_gives_e_or_h_as_its_unit_says():
     assert column(predicted(), "level_db")[0] == pytest.approx(37.8, abs=0.2)
     plain = "--calibration", table("frequency_mhz,probe_factor_db\n1,0\n9000,0\n", "plain.csv")
     assert "factor_unit" in result("image", CASES / "current_200mhz.csv", *plain)["warning_codes"]
+    unsaid = "--calibration", table("Frequency [MHz],Factor [dB]\n1,0\n9000,0\n", "unsaid.csv")
     for components, calibration, words in [
         (["Ey"], H, "components are of E"),
-        (["S21"], plain, "reads E or H"),
+        (["S21"], unsaid, "gives E or H"),
+        (["Hx"], unsaid, "gives E or H"),
         (["Ex", "Hy"], E, "both E and H"),
     ]:
         write_scan("scan.h5", grid(3, 0.01, 0.1), [1e9], np.ones((len(components), 9)), components)

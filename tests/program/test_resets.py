@@ -122,6 +122,7 @@ def test_levelling_that_homing_switches_on_is_switched_off():
 
 def test_grblhals_numbered_alarm_is_an_alarm():
     with Bench(start=(-50, -50, -1), habits={**STEADY, "dialect": "grblhal", "boots_locked": True}) as bench:
+        cut_power(bench)
         frame = {"origin": millimetres((-100, -100, -101)), "boot_time": "0.1s"}
         bench.write(**frame)
         assert "locked in Alarm" in bench.acquire("--homed", code=2)

@@ -63,7 +63,8 @@ def test_a_limit_holds_at_its_own_distance():
     image_holes([1e-4])
     true = 20 * np.log10(1e-4 * 3e9 / C / 3 / np.sqrt(2)) + 120
     assert predicted()["frequencies"][0]["level_db"] == pytest.approx(true, abs=0.1)
-    assert [predicted(*limit(true + margin))["verdict"] for margin in (-4, 0.3, 4)] == ["fail", "undecided", "pass"]
+    verdicts = [predicted(*limit(true + margin), "--site", "free-space")["verdict"] for margin in (-4, 0.3, 4)]
+    assert verdicts == ["fail", "undecided", "pass"]
     assert predicted(*limit(true - 4), "--range", "10m")["verdict"] == "fail"
     assert predicted(*limit(true - 4, ""), "--range", "10m")["verdict"] == "undecided"
 

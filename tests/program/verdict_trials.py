@@ -37,11 +37,11 @@ def draw_excess(random):
 
 def predict(command, *flags, calibrated=True):
     """None where no source was fitted, since `predict` then refuses."""
-    found = result(command, "scan.h5", "--threads=1", *["--calibration", "factor.csv"] * calibrated)
+    found = result(command, "scan.h5", "--threads=1", *["--calibration", "factor.csv"] * calibrated, out=command)
     sources = found["leaks"] if command == "image" else [d for at in found["frequencies"] for d in at["dipoles"]]
     if not sources or "nothing_fitted" in found["warning_codes"]:
         return None
-    return result("predict", "out", "--limit", "limit.csv", "--threads=1", *flags, out="far")
+    return result("predict", command, "--limit", "limit.csv", "--threads=1", *flags, out="far")
 
 
 def counts(found, true_db, is_over, may_be_over, clear):

@@ -34,6 +34,7 @@ Calibration read_calibration(const Path& path) {
     const std::string& unit = table.columns()[factor].unit;
     if (unit != "db") calibration.unit = unit == "dbs/m" ? "A/m" : "V/m";
     calibration.of_an_antenna = mentions(table.columns()[factor], "antenna af");
+    calibration.of_own_field = lowercase(trim(table.columns()[factor].heading)) == "probe_factor_db";
     calibration.factor = read_curve(table, frequencies, [&] {
         double sum = 0;
         for (const auto& [column, sign] : terms) sum += sign * table.number(column);
