@@ -13,11 +13,10 @@ using physics::Moments;
 // In resolution cells:
 /// Points nearer than this are always one.
 constexpr double inseparable = 0.12;
-/// Neighbours within this stand in for each other, so only one of them goes at a time.
+/// Neighbours within this stand in for each other, so they may be one that has split, and only one of them goes at a
+/// time.
 constexpr double standing_in = 1.5;
 constexpr double stray_margin = 3;
-/// Points this close may be one that has split.
-constexpr double split_distance = 0.8;
 /// Other dipoles than the plain ones must gain this much of the score, and the logarithm of the number of points that
 /// chance can pick from. A point keeps its set by the margin, so that it does not swing between two.
 constexpr double moment_choice_price = 2;
@@ -159,7 +158,7 @@ bool merge_close_points(Fit& fit) {
         double weight = sources[a].energy();
         for (Index b = 0; b < std::ssize(sources) && sources[a].is_point(); ++b) {
             if (b == a || !sources[b].is_point() ||
-                point_gap(sources[a], sources[b]) > split_distance * fit.data.resolution() ||
+                point_gap(sources[a], sources[b]) > standing_in * fit.data.resolution() ||
                 sources[b].energy() > sources[a].energy())
                 continue;
             members.push_back(b);

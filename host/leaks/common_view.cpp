@@ -54,6 +54,19 @@ std::shared_ptr<const std::vector<Point>> CommonView::points_over(const std::vec
         grid_points(axis(box.x_min, box.x_max), axis(box.y_min, box.y_max), top + height));
 }
 
+double CommonView::strongest_unlisted(std::size_t side) const {
+    const Image& image = *images_[side];
+    if (!image.fitted || components.empty() || !image.sources.fitted) return 0;
+    const Sources& sources = *image.sources.fitted;
+    const std::vector<physics::Channel> channels = physics::channels_of(components, sources.unit);
+    double strongest = 0;
+    for (std::size_t f = 0; f < frequencies[side].size(); ++f) {
+        for (const Radiator& radiator : radiators(side, {-1}, f, channels[0].part))
+            strongest = std::max(strongest, level_factor(channels[0]) * radiator.squared_moment());
+    }
+    return strongest;
+}
+
 std::vector<double> CommonView::spectrum(std::size_t side, const std::vector<Index>& leaks) const {
     const Image& image = *images_[side];
     std::vector<double> levels(frequencies[side].size());

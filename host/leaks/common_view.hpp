@@ -17,6 +17,8 @@ public:
 
     /// Of some leaks of one side together, at each shared frequency.
     [[nodiscard]] std::vector<double> spectrum(std::size_t side, const std::vector<Index>& leaks) const;
+    /// Of the strongest source that was fitted and not listed, such as one beyond the scan's edge.
+    [[nodiscard]] double strongest_unlisted(std::size_t side) const;
     /// Where one list has split what the other holds as one, the finer leaks are fitted to the coarser side's field.
     /// Gives that side's spectrum for each of them.
     [[nodiscard]] std::vector<std::vector<double>> shared_out(const Overlap& overlap, std::size_t finer,

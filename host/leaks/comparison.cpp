@@ -25,6 +25,9 @@ constexpr double like_error_db = 0.4;
 constexpr double unlike_error_db = 1.5;
 /// Noise moves a leak's amplitude by up to about this share of the detection limit's.
 constexpr double noise_share_of_limit = 0.6;
+/// A source that the scan cannot place may give or take up to its first side lobe, which has this share of its
+/// amplitude.
+constexpr double side_lobe_share = 0.22;
 /// Two or more leaks have changed alike if their changes lie within this of each other.
 constexpr double alike_change_db = 1;
 
@@ -44,6 +47,7 @@ public:
         for (const std::size_t side : {0U, 1U}) {
             for (Index leak = 0; leak < std::ssize(images_[side]->leaks); ++leak)
                 levels[side].push_back(highest_db(view_.spectrum(side, {leak})));
+            unlisted_db_[side] = power_db(view_.strongest_unlisted(side));
             sums_[side].resize(view_.frequencies[0].size());
             peaks_[side].resize(view_.frequencies[0].size());
         }
@@ -188,15 +192,19 @@ private:
         change.before_db = db[0] - zero_db_;
         change.after_db = db[1] - zero_db_;
         if (blind_) change.status = LeakStatus::not_scanned;
-        // A leak that lies in the noise of the shared components, or near it, has no change to tell.
+        // A leak that lies in the noise of the shared components, or in a side lobe of an unlisted source, has no
+        // change to tell.
         const double noise = noise_share_of_limit *
                              std::hypot(amplitude_from_db(limit_db(0) - db[0]), amplitude_from_db(limit_db(1) - db[1]));
-        if (!blind_ && !(std::max(db[0] - limit_db(1), db[1] - limit_db(0)) > 0))
+        double stray = 0;
+        for (std::size_t side = 0; side < 2 && !result_.comparable; ++side)
+            stray += side_lobe_share * amplitude_from_db(unlisted_db_[side] - db[side]);
+        if (!blind_ && (stray >= 1 || !(std::max(db[0] - limit_db(1), db[1] - limit_db(0)) > 0)))
             change.status = LeakStatus::under_noise;
         if (change.status != LeakStatus::remains) return;
         change.reduction_db = db[0] - db[1];
-        change.uncertainty_db =
-            (result_.comparable ? like_error_db : unlike_error_db) + std::min(amplitude_db(1 + noise), -silence_db);
+        change.uncertainty_db = (result_.comparable ? like_error_db : unlike_error_db) +
+                                std::min(amplitude_db(1 + noise + stray), -silence_db);
         count(0, spectra[0]);
         count(1, spectra[1]);
     }
@@ -308,6 +316,7 @@ private:
     Context& context_;
     double cell_, zero_db_;
     Point shift_;
+    std::array<double, 2> unlisted_db_{};
     bool blind_ = false;                               ///< The scans share no component.
     std::array<std::vector<double>, 2> sums_, peaks_;  ///< [side][frequency], of the leaks that both could see
     Comparison result_;
