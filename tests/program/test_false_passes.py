@@ -268,3 +268,12 @@ def test_other_points_are_told_from_the_points_themselves():
     Path("c/result.json").write_text(json.dumps(stored | {"sampling": "other words"}))
     assert np.array_equal(read("b/sources.h5", "scanned"), positions)
     assert result("compare", "b", "c")["comparable"]
+
+
+@pytest.mark.parametrize("separator", [",", ", ", "\t", ";"])
+def test_a_limit_is_read_whole_or_refused(separator):
+    result("image", CASES / "current_200mhz.csv", *H)
+    text = (CASES / "limit_two_distances.csv").read_text().replace(",", separator)
+    assert column(predicted("--limit", table(text)), "limit_db") == pytest.approx([40])
+    grouped = f"Frequency [MHz]{separator}QP [dBuV/m]\n30{separator}40\n230{separator}40\n1\u00a0000{separator}47\n"
+    assert "line 4" in refused("predict", "out", "--limit", table(grouped))

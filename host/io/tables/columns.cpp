@@ -131,6 +131,13 @@ bool numbers_a_trace(const std::string& word) {
     return stem != word && (stem == "trc" || stem == "tr" || stem == "ch");
 }
 
+/// Such as "3 m" or "10m".
+bool names_a_distance(const std::vector<std::string>& parts, std::size_t first) {
+    if (first >= parts.size()) return false;
+    const std::string text = parts[first] + (first + 1 < parts.size() && parts[first + 1] == "m" ? "m" : "");
+    return text.ends_with('m') && parse_number(std::string_view(text).substr(0, text.size() - 1));
+}
+
 /// The frequency of a word such as "8.2ghz", or 0.
 double frequency_in(const std::string& word) {
     const std::size_t unit_at = word.find_last_of("0123456789") + 1;
@@ -208,6 +215,10 @@ Column parse_heading(std::string_view heading) {
             ++i;
         } else if (word == "at" && column.role == Role::limit) {
             break;  // What follows is the limit's distance.
+        } else if (word == "at" && column.role == Role::other && column.component.empty() &&
+                   names_a_distance(parts, i + 1)) {
+            // Whatever detector or standard it is named after.
+            return {column.heading, Role::limit};
         } else if (frequency_in(word) > 0) {
             column.frequency_hz = frequency_in(word);
         } else if (is_component(word) && holds_value) {

@@ -63,6 +63,9 @@ bool Table::is_text(std::string_view line) const {
     if (lines_.unterminated() && ((starts_as_number && line.find(' ') == std::string_view::npos) ||
                                   (names_rows && cells_.size() < 3 && std::ranges::any_of(line, is_digit))))
         return false;
+    // Beside numbers in all its other cells, something such as "1 000" is a number that was written wrongly.
+    if (is_digit(first->front()) && cells_.size() == columns_.size() && count_numbers(cells_) + 1 == std::ssize(cells_))
+        return false;
     static const std::set<std::string> summaries{"total", "totals",  "sum", "mean",    "average",
                                                  "max",   "maximum", "min", "minimum", "count"};
     if (summaries.contains(lowercase(first->substr(0, first->find_first_of(": "))))) return true;
