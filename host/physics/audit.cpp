@@ -10,6 +10,9 @@
 namespace emilens::physics {
 namespace {
 
+/// A large scan is judged on a sample of its points and of its edge, so that the audit costs little beside the fit.
+constexpr Index most_sampled_points = 1500;
+constexpr Index most_edge_points = 500;
 /// This share of the readings may be bursts, which no source makes.
 constexpr double most_bursts = 0.01;
 /// Noise alone takes a correlation this many deviations from zero about once in a thousand.
@@ -20,27 +23,30 @@ constexpr double chance_edge_power = 6;
 /// Fitted ones have under this share of the strongest one's power.
 constexpr double rim_share = 0.25;
 constexpr double faint_share = 0.01;
-/// The deep source lies this share of the scan's size under the surface, and is fitted on no more points than this.
+/// The deep source lies this share of the scan's size under the surface.
 constexpr double depth_share = 0.5;
-constexpr Index most_refitted_points = 1000;
 /// One dipole stands for whatever is deep only roughly, so what it changes counts this many times. So does the noise.
 constexpr double refit_allowance = 2;
 
-/// For each point, the nearest other one.
-std::vector<Index> nearest_neighbours(std::span<const Point> points) {
+/// For each of the wanted points, the nearest other one.
+std::vector<Index> nearest_neighbours(std::span<const Point> points, std::span<const Index> wanted) {
     std::vector<Index> order(points.size());
     std::iota(order.begin(), order.end(), 0);
     const Region box = bounds(points);
     const auto axis = box.x_max - box.x_min >= box.y_max - box.y_min ? &Point::x : &Point::y;
     std::ranges::sort(order, {}, [&](Index n) { return points[n].*axis; });
-    std::vector<Index> nearest(points.size());
-    for (Index i = 0; i < std::ssize(order); ++i) {
+    std::vector<Index> place(points.size());
+    for (Index i = 0; i < std::ssize(order); ++i) place[order[i]] = i;
+    std::vector<Index> nearest;
+    for (const Index n : wanted) {
+        const Index i = place[n];
+        nearest.push_back(n);
         double least = INFINITY;
         for (const Index step : {1, -1}) {
             for (Index j = i + step; j >= 0 && j < std::ssize(order); j += step) {
                 const Point way = points[order[j]] - points[order[i]];
                 if (square(way.*axis) >= least) break;
-                if (dot(way, way) < least) std::tie(least, nearest[order[i]]) = std::pair(dot(way, way), order[j]);
+                if (dot(way, way) < least) std::tie(least, nearest.back()) = std::pair(dot(way, way), order[j]);
             }
         }
     }
@@ -60,7 +66,10 @@ std::vector<Index> edge_points(std::span<const Point> points, double pitch) {
         }
         for (const auto& [strip, pair] : ends) edge.insert(edge.end(), {pair.first, pair.second});
     }
-    return edge;
+    std::vector<Index> some;
+    for (const Index i : spread_indices(std::ssize(edge) / 2, most_edge_points / 2))
+        some.insert(some.end(), {edge[2 * i], edge[2 * i + 1]});
+    return some;
 }
 
 /// Readings [channel][point], with H as η·H.
@@ -81,15 +90,20 @@ public:
           setup_(setup),
           backend_(backend),
           channels_(channels_of(scan.component, scan.unit)),
-          neighbour_(nearest_neighbours(scan.position)),
-          edge_(edge_points(scan.position, sampling.pitch)) {
-        for (Point& p : *points_) p.z += setup.source_height_m;
+          taken_(spread_indices(std::ssize(scan.position), most_sampled_points)),
+          sampled_(taken_.size()) {
+        std::ranges::copy(edge_points(scan.position, sampling.pitch), std::back_inserter(taken_));
+        std::ranges::copy(nearest_neighbours(scan.position, taken_), std::back_inserter(taken_));
+        for (const Index n : taken_) points_->push_back(scan.position[n] + Point{0, 0, setup.source_height_m});
     }
 
     Audit at(Index f) {
         const auto values = frequency_block(scan_, f, 1, scratch_);
-        Field measured(values.begin(), values.end());
-        for (std::size_t i = 0; i < measured.size(); ++i) measured[i] *= ohms(channels_[i / points_->size()]);
+        Field measured;
+        for (std::size_t c = 0; c < channels_.size(); ++c) {
+            for (const Index n : taken_)
+                measured.push_back(ohms(channels_[c]) * cdouble(values[c * scan_.position.size() + n]));
+        }
         const double total = smoothness(measured).energy;
         if (total <= 0) return {};
         const Field unexplained_by_inner = less_sources(measured, f, true);
@@ -98,12 +112,12 @@ public:
         const double steady = std::max(without_bursts(residual), left.correlation);
         Audit audit{std::max(0.0, left.correlation - chance_deviations * left.deviation) / total};
         hide_dipoles(scan_.frequency_hz[f], steady, left, audit);
-        const double noise = (steady - std::max(0.0, left.correlation)) / static_cast<double>(points_->size());
+        const double noise = (steady - std::max(0.0, left.correlation)) / static_cast<double>(sampled_);
         double peak = 0;
-        for (Index n = 0; n < std::ssize(*points_); ++n) peak = std::max(peak, power_near(measured, n));
+        for (std::size_t n = 0; n < half(); ++n) peak = std::max(peak, power_near(measured, n));
         const Point centre = centre_of(measured);
         try_deep_source(f, residual, centre, audit);
-        for (const Index n : edge_) {
+        for (std::size_t n = sampled_; n < half(); ++n) {
             const double edge =
                 std::sqrt(std::max(0.0, power_near(unexplained_by_inner, n) - chance_edge_power * noise));
             // A current may pass under the edge. Where the sources are not exact, it may also go down from the device.
@@ -117,13 +131,15 @@ public:
 private:
     static double ohms(const Channel& channel) { return channel.magnetic ? free_space_impedance : 1; }
 
+    [[nodiscard]] std::size_t half() const { return taken_.size() / 2; }
+
     /// The lower of a point's power and its neighbour's, which one burst cannot raise.
-    [[nodiscard]] double power_near(const Field& field, Index n) const {
+    [[nodiscard]] double power_near(const Field& field, std::size_t n) const {
         double own = 0;
         double beside = 0;
         for (std::size_t first = 0; first < field.size(); first += points_->size()) {
             own += std::norm(field[first + n]);
-            beside += std::norm(field[first + neighbour_[n]]);
+            beside += std::norm(field[first + half() + n]);
         }
         return std::min(own, beside);
     }
@@ -131,8 +147,8 @@ private:
     [[nodiscard]] Smoothness smoothness(const Field& field) const {
         Smoothness sums;
         for (std::size_t first = 0; first < field.size(); first += points_->size()) {
-            for (std::size_t n = 0; n < points_->size(); ++n) {
-                const cdouble product = field[first + n] * std::conj(field[first + neighbour_[n]]);
+            for (std::size_t n = 0; n < sampled_; ++n) {
+                const cdouble product = field[first + n] * std::conj(field[first + half() + n]);
                 sums.energy += std::norm(field[first + n]);
                 sums.correlation += product.real();
                 sums.deviation += std::norm(product);
@@ -142,9 +158,11 @@ private:
         return sums;
     }
 
-    static double without_bursts(const Field& field) {
+    [[nodiscard]] double without_bursts(const Field& field) const {
         std::vector<double> power;
-        for (const cdouble value : field) power.push_back(std::norm(value));
+        for (std::size_t first = 0; first < field.size(); first += points_->size()) {
+            for (std::size_t n = 0; n < sampled_; ++n) power.push_back(std::norm(field[first + n]));
+        }
         const double most = quantile(power, 1 - most_bursts);
         double sum = 0;
         for (const double each : power) sum += std::min(each, most);
@@ -152,9 +170,11 @@ private:
     }
 
     [[nodiscard]] Point centre_of(const Field& field) const {
-        std::vector<double> power(points_->size());
-        for (std::size_t i = 0; i < field.size(); ++i) power[i % power.size()] += std::norm(field[i]);
-        return spread_of(*points_, power).centre;
+        std::vector<double> power(sampled_);
+        for (std::size_t first = 0; first < field.size(); first += points_->size()) {
+            for (std::size_t n = 0; n < sampled_; ++n) power[n] += std::norm(field[first + n]);
+        }
+        return spread_of(std::span(*points_).first(sampled_), power).centre;
     }
 
     /// Whether a source is real, and the scan reaches well past it.
@@ -183,9 +203,8 @@ private:
 
     void try_deep_source(Index f, const Field& residual, Point centre, Audit& audit) const {
         centre.z = setup_.source_height_m - depth_share * std::min(sampling_.width(), sampling_.height());
-        const std::vector<Index> some = spread_indices(std::ssize(*points_), most_refitted_points);
-        const auto points = std::make_shared<std::vector<Point>>();
-        for (const Index n : some) points->push_back((*points_)[n]);
+        const auto points =
+            std::make_shared<std::vector<Point>>(points_->begin(), points_->begin() + static_cast<Index>(sampled_));
         double far = 0;
         double electric = 0;
         double certain = 0;
@@ -196,7 +215,8 @@ private:
             for (std::size_t c = 0; c < channels_.size(); ++c) {
                 if (part_of(channels_[c]) != part) continue;
                 seen.push_back(channels_[c]);
-                for (const Index n : some) left.push_back(residual[c * points_->size() + n] / ohms(channels_[c]));
+                for (std::size_t n = 0; n < sampled_; ++n)
+                    left.push_back(residual[c * points_->size() + n] / ohms(channels_[c]));
             }
             double scale = 0;
             for (const cdouble value : left) scale = std::max(scale, std::abs(value));
@@ -234,7 +254,7 @@ private:
             Radiator trial{{(box.x_min + box.x_max) / 2, (box.y_min + box.y_max) / 2, setup_.source_height_m}};
             (kind < 3 ? trial.electric : trial.magnetic)[kind % 3] = 1;
             Field field = readings_at(points_, seen, {trial}, frequency_hz, setup_.probe, {}, backend_);
-            for (std::size_t i = 0; i < field.size(); ++i) field[i] *= ohms(seen[i / points_->size()]);
+            for (cdouble& value : field) value *= ohms(seen[0]);
             const Smoothness own = smoothness(field);
             // A scan of one component is blind to some kinds, which is said by itself.
             if (own.energy <= 0) continue;
@@ -251,8 +271,10 @@ private:
     const AuditSetup& setup_;
     kernels::Backend& backend_;
     std::vector<Channel> channels_;
-    std::vector<Index> neighbour_, edge_;
-    std::shared_ptr<std::vector<Point>> points_ = std::make_shared<std::vector<Point>>(scan_.position);
+    /// Of the scan's points: the sample, then the edge, and then the nearest neighbour of each of those.
+    std::vector<Index> taken_;
+    std::size_t sampled_;
+    std::shared_ptr<std::vector<Point>> points_ = std::make_shared<std::vector<Point>>();
     std::vector<cfloat> scratch_;
 };
 

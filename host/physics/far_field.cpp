@@ -48,6 +48,7 @@ std::vector<cdouble> readings_at(const std::shared_ptr<const std::vector<Point>>
     if (radiators.empty()) return std::vector<cdouble>(points->size() * channels.size());
     const double scale = scale_of(radiators, wavenumber(frequency_hz));
     std::vector<cdouble> values;
+    values.reserve(points->size() * channels.size());
     for (const cfloat value :
          readings_of(radiators, ForwardModel(points, channels, frequency_hz, probe, environment, scale), backend))
         values.push_back(scale * cdouble(value));
