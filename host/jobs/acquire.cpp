@@ -120,9 +120,14 @@ void take_from(const Journal& journal, const acquisition::SessionReport& session
     result.zero = journal.zero.lost.empty() ? session.zero : Zero::assumed;
     result.reference_over_signal_db = session.reference_over_signal_db;
     if (!session.failure.empty()) {
-        result.failure = fmt::format(
-            "the scan stopped after {} of {} steps: {}. The journal holds them; go on with ‹resume›.{}{}",
-            journal.readings.size(), result.steps, session.failure, session.alarm.empty() ? "" : " ", session.alarm);
+        // The same command again may still vouch for a zero that has been lost since.
+        const char* const way_on =
+            journal.zero.lost.empty()
+                ? "go on with ‹resume›"
+                : "go on with ‹resume›, and without ‹zero_restored›, to be told how to find the zero again";
+        result.failure = fmt::format("the scan stopped after {} of {} steps: {}. The journal holds them; {}.{}{}",
+                                     journal.readings.size(), result.steps, session.failure, way_on,
+                                     session.alarm.empty() ? "" : " ", session.alarm);
     }
     if (journal.instrument)
         std::tie(result.instrument, result.instrument_state) =

@@ -353,6 +353,8 @@ Prediction predict(const FoundSources& sources, const PredictOptions& options, c
     Predictor(sources, *all, *kept, job.context, *drawing, result).run();
     result.plane = physics::field_on(kept, grid_points(drawing->plane.x, drawing->plane.y, result.distance_m),
                                      job.context.backend);
+    result.plane.provenance = all->provenance;
+    if (options.source_power_dbm) result.plane.provenance.drive = Drive::emission;
     result.record = job.record();
     return result;
 }

@@ -150,8 +150,8 @@ void show_levels(const Prediction& prediction, Results& results) {
     results.json.update({{"range_m", prediction.range_m}, {"level_unit", unit}});
     results.say(
         "Highest level at {}: {}{} {} at {}{}", show_length(prediction.range_m),
-        prediction.lower_bound && prediction.assessment.trust == Trust::good ? "at least " : "", decibels(loudest.level_db), unit,
-        show_frequency(loudest.frequency_hz),
+        prediction.lower_bound && prediction.assessment.trust == Trust::good ? "at least " : "",
+        decibels(loudest.level_db), unit, show_frequency(loudest.frequency_hz),
         mended ? fmt::format(
                      " as mended, and {} as measured",
                      decibels(std::ranges::max(prediction.frequencies, {}, &PredictedLevel::measured_db).measured_db))

@@ -21,7 +21,8 @@ bool keeps_a_calibrations_warning(const std::filesystem::path& cases) {
         std::ofstream("table.csv") << "frequency_mhz,Probe factor [dB(S/m)],cable_loss_db\n" << rows;
         Scan scan = read_scan(cases / "current_200mhz.csv");
         calibrate(scan, "table.csv");
-        return predict(image(scan).sources, {.limit = cases / "limit_class_b_3m.csv", .site = Site::free_space}).verdict;
+        return predict(image(scan).sources, {.limit = cases / "limit_class_b_3m.csv", .site = Site::free_space})
+            .verdict;
     };
     return verdict("1,-3,3\n900,-3,3\n") == Verdict::pass && verdict("1,3,-3\n900,3,-3\n") == Verdict::undecided;
 }

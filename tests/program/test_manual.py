@@ -67,5 +67,6 @@ def test_every_warning_code_has_its_cure():
     source = "".join(path.read_text() for folder in ("host", "hw") for path in (ROOT / folder).rglob("*.cpp"))
     calls = r"warn|caution|differ|remarks.emplace_back|notices.push_back"
     codes = set(re.findall(rf'(?:{calls})\(\s*\{{?"([a-z_]+)",', source))
+    codes |= set(re.findall(r'(?:rule_out|carry_warning)\([^"]*"([a-z_]+)",', source))
     assert len(codes) > 50
     assert {code for code in codes if f"`{code}`" not in (ROOT / "docs/warnings.md").read_text()} == set()

@@ -91,7 +91,7 @@ def upset_scan(seed):
                 for line in ("silence 0", "reset", "carry " + " ".join(map(str, start / 1000)), "reset"):
                     bench.tell(line)
                 time.sleep(0.1)
-                flags = ["--zero-restored" if "--zero-restored" in said else "--homed"]
+                flags = ["--zero-restored" if "pass --zero-restored" in said else "--homed"]
         assert process.returncode == 0, "\n".join(story)
         legs = bench.track()
         legs[:, :6] -= np.tile(origin, 2)

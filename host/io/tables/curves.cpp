@@ -44,7 +44,7 @@ std::vector<Block> blocks_of(const std::vector<Span>& spans) {
 /// Sorted into one curve, two tables that stand under each other would give a mixture of both.
 void refuse_stacked_blocks(const std::vector<Span>& spans, const std::string& name) {
     const auto ends = [&](const Block& block) {
-        return std::ranges::minmax({spans[block.first].start_hz, spans[block.last].start_hz});
+        return std::ranges::minmax(spans[block.first].start_hz, spans[block.last].start_hz);
     };
     const auto described = [&](const Block& block) {
         const std::string& label = spans[block.first].label;
