@@ -171,7 +171,8 @@ private:
         const bool elsewhere = judged_range_m_ != range;
         const double judged = judged_.emplace_back(elsewhere ? highest_field(kept_, f, judged_range_m_) : highest);
         const double whole = !mended ? judged : elsewhere ? highest_field(all_, f, judged_range_m_) : measured;
-        bounds_.push_back(jobs::level_bounds(found_, all_, f, field, whole, judged_range_m_, site.has_value()));
+        bounds_.push_back(
+            jobs::level_bounds(found_, blindness_, all_, f, field, whole, judged_range_m_, site.has_value()));
         const auto limit_db = limit_.curve.at(level.frequency_hz);
         if (!options_.limit.empty() && !limit_db)
             context_.warn("limit_not_covering",

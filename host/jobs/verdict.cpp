@@ -109,7 +109,7 @@ double LevelBounds::below_db(double field) const {
     return field > spurious ? model_error_db - amplitude_db(1 - spurious / field) + unseen_db : INFINITY;
 }
 
-LevelBounds level_bounds(const FoundSources& found, const Sources& sources, Index frequency,
+LevelBounds level_bounds(const FoundSources& found, const Blindness& blindness, const Sources& sources, Index frequency,
                          const physics::FarField& field, double measured, double range_m, bool over_floor) {
     const double doubted = sources.doubt.empty() ? 0 : sources.doubt[frequency] * measured;
     LevelBounds bounds{doubted, doubted, unseen_gain_db(found, sources, field)};
@@ -122,8 +122,9 @@ LevelBounds level_bounds(const FoundSources& found, const Sources& sources, Inde
     // A wire that gives the field H at the distance d carries 2π·d·H, and if it resonates, radiates η·d·H/r.
     const double leaving = with_image * audit.leaving / range_m;
     bounds.missed = hidden + leaving;
-    // Only in a close scan can sources stand in for a current that in truth closes beyond the edge.
-    bounds.spurious = hidden + leaving / (1 + square(k * found.distance_m));
+    // Only in a close scan can sources stand in for a current that in truth closes beyond the edge. If strong ones
+    // lie at the edge, the whole level may be theirs.
+    bounds.spurious = hidden + std::max(leaving, blindness.narrow ? measured : 0) / (1 + square(k * found.distance_m));
     bounds.unaccounted = audit.unaccounted > most_unaccounted;
     bounds.current_leaves = (leaving > leaving_share_of_level * measured && audit.edge_share > least_edge_share) ||
                             audit.deep_share > most_deep_share;

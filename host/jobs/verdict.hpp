@@ -31,7 +31,7 @@ struct LevelBounds {
 };
 
 /// `field` is that of `sources` in free space. `measured` is the highest field with nothing mended, on the site.
-LevelBounds level_bounds(const FoundSources& found, const Sources& sources, Index frequency,
+LevelBounds level_bounds(const FoundSources& found, const Blindness& blindness, const Sources& sources, Index frequency,
                          const physics::FarField& field, double measured, double range_m, bool over_floor);
 
 /// Warns of the frequencies at which the sources do not account for the scan, and returns the warnings.
