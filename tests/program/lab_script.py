@@ -76,7 +76,8 @@ def main():
             os.kill(os.getppid(), 9)
             return
         reply = json.dumps(answer(request, frequencies))
-        print(reply if act is None else act.replace("REPLY", reply), flush=True)
+        # In one write, so that a line too many is whole before the next request.
+        print((reply if act is None else act.replace("REPLY", reply)) + "\n", end="", flush=True)
 
 
 main()
