@@ -86,8 +86,7 @@ private:
         limit_ = io::read_limit_line(options_.limit, options_.range_m, options_.limit_distance_m);
         for (const auto& [code, remark] : limit_.remarks) context_.warn(code, "{}", remark);
         result_.limit_distance_m = limit_.distance_m;
-        if (limit_.remarked_distance_m == options_.range_m && !limit_.distance_m)
-            result_.limit_distance_m = options_.range_m;
+        if (limit_.remarked_distance_m == options_.range_m) result_.limit_distance_m = options_.range_m;
         judged_range_m_ = result_.limit_distance_m.value_or(options_.range_m);
         drawing_.limit = limit_.curve;
         for (double& db : drawing_.limit.level_db) db += amplitude_db(judged_range_m_ / options_.range_m);

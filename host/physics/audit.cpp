@@ -250,10 +250,10 @@ private:
         std::vector<Channel> seen = channels_;
         std::erase_if(seen, [&](const Channel& channel) { return channel.part != channels_[0].part; });
         const double smooth = std::max(0.0, left.correlation) + chance_deviations * left.deviation;
-        for (std::size_t kind = 0; kind < Sources::values_in_a_dipole; ++kind) {
-            Radiator trial{{(box.x_min + box.x_max) / 2, (box.y_min + box.y_max) / 2, setup_.source_height_m}};
-            (kind < 3 ? trial.electric : trial.magnetic)[kind % 3] = 1;
-            Field field = readings_at(points_, seen, {trial}, frequency_hz, setup_.probe, {}, backend_);
+        const Point middle{(box.x_min + box.x_max) / 2, (box.y_min + box.y_max) / 2, setup_.source_height_m};
+        for (Index kind = 0; kind < Sources::values_in_a_dipole; ++kind) {
+            Field field =
+                readings_at(points_, seen, {unit_radiator(middle, kind)}, frequency_hz, setup_.probe, {}, backend_);
             for (cdouble& value : field) value *= ohms(seen[0]);
             const Smoothness own = smoothness(field);
             // A scan of one component is blind to some kinds, which is said by itself.

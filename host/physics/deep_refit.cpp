@@ -14,12 +14,6 @@ constexpr Index readings_for_a_moment = 4;
 constexpr double ridge = 1e-6;
 constexpr Index directions_tried = 60;
 
-Radiator unit_radiator(Point place, Index kind) {
-    Radiator radiator{place};
-    (kind < 3 ? radiator.electric : radiator.magnetic)[kind % 3] = 1;
-    return radiator;
-}
-
 /// Spread evenly over the half-space in front.
 Eigen::Vector3d direction(Index d) {
     const double height = static_cast<double>(d) / (directions_tried - 1);
@@ -37,6 +31,12 @@ Eigen::Vector3cd far_moment(const Radiator& radiator, const Eigen::Vector3d& n, 
 }
 
 }  // namespace
+
+Radiator unit_radiator(Point place, Index kind) {
+    Radiator radiator{place};
+    (kind < 3 ? radiator.electric : radiator.magnetic)[kind % 3] = 1;
+    return radiator;
+}
 
 DeepRefit refit_with_deep_source(std::vector<Radiator> radiators, Point deep, double apart_m, const ForwardModel& model,
                                  std::span<const cfloat> residual, kernels::Backend& backend) {

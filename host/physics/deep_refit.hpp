@@ -6,6 +6,9 @@
 // field. Fitting again with a deep source shows how much of the far field rests on there being none.
 namespace emilens::physics {
 
+/// A dipole of 1 V·m. The kinds are electric along x, y and z, and then magnetic.
+Radiator unit_radiator(Point place, Index kind);
+
 /// A change of the sources. Both are in V·m.
 struct MomentChange {
     double far = 0;       ///< The dipole that is as loud as the change, far away in its loudest direction.

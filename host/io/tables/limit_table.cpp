@@ -9,9 +9,11 @@ namespace {
 
 constexpr std::size_t longest_remark = 400;
 
-/// The lengths in a text that follow a match of `lead`.
-std::set<double> lengths_in(const std::string& text, const std::string& lead) {
-    const std::regex length(lead + R"(([0-9]+(?:[.,][0-9]+)?)[\s_-]*(m|cm|ft|met(?:er|re)s?)(?![a-z]))");
+std::regex length_after(const std::string& lead) {
+    return std::regex(lead + R"(([0-9]+(?:[.,][0-9]+)?)[\s_-]*(m|cm|ft|met(?:er|re)s?)(?![a-z]))");
+}
+
+std::set<double> lengths_in(const std::string& text, const std::regex& length) {
     const std::string lower = lowercase(text.substr(0, longest_remark));
     std::set<double> found;
     for (std::sregex_iterator match(lower.begin(), lower.end(), length), end; match != end; ++match) {
@@ -32,7 +34,8 @@ std::string shown_lengths(const std::set<double>& lengths) {
 bool same_distance(double a, double b) { return std::abs(a - b) <= 1e-6 * a; }
 
 std::optional<double> heading_distance(const Table& table, Index column) {
-    const std::set<double> found = lengths_in(table.columns()[column].heading, "");
+    static const std::regex length = length_after("");
+    const std::set<double> found = lengths_in(table.columns()[column].heading, length);
     if (found.size() > 1)
         table.fail_headings(
             fmt::format("one heading names {}. Keep the distance at which the limit holds", shown_lengths(found)));
@@ -43,10 +46,8 @@ std::optional<double> heading_distance(const Table& table, Index column) {
 std::optional<double> remarked_distance(const Path& path) {
     LineReader lines(path);
     std::set<double> found;
-    for (const std::string& line : lines.peek(limits::header_lines)) {
-        if (line.find_first_of("mM") != std::string::npos)
-            found.merge(lengths_in(line, R"((?:(?:^|[^a-z])at|@|distance\s*[:=,;]?)[\s_]*)"));
-    }
+    static const std::regex length = length_after(R"((?:(?:^|[^a-z])at|@|distance\s*[:=,;]?)[\s_]*)");
+    for (const std::string& line : lines.peek(limits::header_lines)) found.merge(lengths_in(line, length));
     if (found.size() > 1)
         refuse(
             "{}: its remarks name {}, and no heading says at which distance the limit holds. State it, as in "
