@@ -1,10 +1,10 @@
 // The product's kernels behind a C interface, so that Python times them on the same arrays as their peers.
 #include "host/acquire/meters.hpp"
 #include "host/cleanliness/search.hpp"
-#include "host/core/devices.hpp"
-#include "host/core/tasks.hpp"
 #include "host/io/yaml.hpp"
 #include "host/planning/objectives.hpp"
+#include "host/runtime/devices.hpp"
+#include "host/runtime/tasks.hpp"
 #include "hw/virtual/bench.hpp"
 
 namespace emilens {

@@ -1,7 +1,7 @@
 // What the machine can do at best: its peak rate of multiply-adds, and FFTW's bare transforms.
 #include <fftw3.h>
 
-#include "host/core/context.hpp"
+#include "host/runtime/context.hpp"
 #include "kernels/common/fftw.hpp"
 
 #undef HWY_TARGET_INCLUDE

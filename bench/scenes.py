@@ -71,3 +71,16 @@ HELD_OUT = {
     "narrow-drum": Hardware([(-64, 96), (-52, -30), (-8, 48), (20, -104), (48, -8), (68, 72)], radius=130),
     "slanted-wire": Hardware([(90, -80), (-90, 90), (10, -96)], wires=[(-70 - 30j, 50 + 50j, 24)]),
 }
+
+# Two further kinds: parallel slots, and holes in a well between four walls.
+LATER = {
+    "louvres": Hardware(
+        [(90, 88), (-92, -96)],
+        [[-90 + 1j * y, -10 + 1j * y] for y in (20, 56, 92)] + [[x - 100j, x - 30j] for x in (30, 70, 110)],
+    ),
+    "well": Hardware(
+        [(-56, 52), (-20, 28), (84, 76), (-80, -84)],
+        [[20 - 80j, 100 - 50j]],
+        boxes=[(-96, -84, -8, 88, 24), (8, 20, -8, 88, 24), (-96, 20, 88, 100, 24), (-96, 20, -20, -8, 24)],
+    ),
+}

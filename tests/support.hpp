@@ -2,8 +2,8 @@
 
 #include <gtest/gtest.h>
 
-#include "host/core/devices.hpp"
-#include "host/core/random.hpp"
+#include "host/base/random.hpp"
+#include "host/runtime/devices.hpp"
 
 namespace emilens::testing {
 

@@ -1,7 +1,7 @@
 #include "host/acquire/batches.hpp"
 
 #include "host/acquire/routes.hpp"
-#include "host/core/scans.hpp"
+#include "host/scan/scans.hpp"
 
 namespace emilens::acquisition {
 namespace {

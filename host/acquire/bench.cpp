@@ -4,8 +4,8 @@
 
 #include "host/acquire/batches.hpp"
 #include "host/acquire/routes.hpp"
-#include "host/core/sampling.hpp"
-#include "host/core/scans.hpp"
+#include "host/scan/sampling.hpp"
+#include "host/scan/scans.hpp"
 
 namespace emilens::acquisition {
 namespace {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "host/core/journal.hpp"
+#include "host/scan/journal.hpp"
 #include "host/simulate/scene.hpp"
 #include "hw/instruments.hpp"
 #include "hw/scanners.hpp"

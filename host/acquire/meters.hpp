@@ -3,8 +3,8 @@
 #include <future>
 
 #include "host/acquire/bench.hpp"
-#include "host/core/context.hpp"
-#include "host/core/measurements.hpp"
+#include "host/runtime/context.hpp"
+#include "host/scan/measurements.hpp"
 
 namespace emilens::acquisition {
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "host/core/context.hpp"
+#include "host/runtime/context.hpp"
 #include "hw/transport.hpp"
 
 namespace emilens::acquisition {

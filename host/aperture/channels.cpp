@@ -2,7 +2,7 @@
 
 #include <map>
 
-#include "host/core/units.hpp"
+#include "host/base/units.hpp"
 
 namespace emilens::shield {
 namespace {

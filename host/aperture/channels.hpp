@@ -1,8 +1,8 @@
 #pragma once
 
-#include "host/core/context.hpp"
-#include "host/core/measurements.hpp"
-#include "host/core/sampling.hpp"
+#include "host/runtime/context.hpp"
+#include "host/scan/measurements.hpp"
+#include "host/scan/sampling.hpp"
 
 namespace emilens::shield {
 

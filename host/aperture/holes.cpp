@@ -4,9 +4,9 @@
 #include <map>
 #include <numeric>
 
-#include "host/core/raster.hpp"
-#include "host/numerics/chance.hpp"
-#include "host/numerics/least_squares.hpp"
+#include "host/base/numerics/chance.hpp"
+#include "host/base/numerics/least_squares.hpp"
+#include "host/scan/raster.hpp"
 
 namespace emilens::shield {
 namespace {

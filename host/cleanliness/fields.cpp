@@ -1,6 +1,6 @@
 #include "host/cleanliness/fields.hpp"
 
-#include "host/core/tasks.hpp"
+#include "host/runtime/tasks.hpp"
 
 namespace emilens::cleanliness {
 namespace {

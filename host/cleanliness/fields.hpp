@@ -1,8 +1,8 @@
 #pragma once
 
+#include "host/base/random.hpp"
 #include "host/cleanliness/spacecraft.hpp"
-#include "host/core/context.hpp"
-#include "host/core/random.hpp"
+#include "host/runtime/context.hpp"
 
 namespace emilens::cleanliness {
 

@@ -4,7 +4,7 @@
 
 #include "host/cleanliness/constraints.hpp"
 
-#include "host/numerics/least_squares.hpp"
+#include "host/base/numerics/least_squares.hpp"
 
 namespace emilens::cleanliness {
 namespace {

@@ -3,7 +3,7 @@
 #include <numeric>
 
 #include "host/cleanliness/constraints.hpp"
-#include "host/core/tasks.hpp"
+#include "host/runtime/tasks.hpp"
 
 namespace emilens::cleanliness {
 namespace {

@@ -1,7 +1,7 @@
 #pragma once
 
+#include "host/base/random.hpp"
 #include "host/cleanliness/polish.hpp"
-#include "host/core/random.hpp"
 
 namespace emilens::cleanliness {
 

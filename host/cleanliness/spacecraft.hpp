@@ -1,6 +1,6 @@
 #pragma once
 
-#include "host/core/config.hpp"
+#include "host/base/config.hpp"
 #include "kernels/common/placement.hpp"
 
 namespace emilens::cleanliness {

@@ -5,8 +5,8 @@
 #include <map>
 
 #include "host/cli/progress_bar.hpp"
-#include "host/core/context.hpp"
 #include "host/io/tables/columns.hpp"
+#include "host/runtime/context.hpp"
 
 namespace emilens::cli {
 namespace {

@@ -1,9 +1,9 @@
 #pragma once
 
 #include "emilens/save.hpp"
-#include "host/core/config.hpp"
-#include "host/core/team.hpp"
+#include "host/base/config.hpp"
 #include "host/io/text.hpp"
+#include "host/runtime/team.hpp"
 
 namespace emilens::cli {
 

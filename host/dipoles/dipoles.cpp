@@ -2,9 +2,9 @@
 
 #include <map>
 
-#include "host/core/scans.hpp"
-#include "host/core/units.hpp"
-#include "host/fit/search.hpp"
+#include "host/base/units.hpp"
+#include "host/inverse/search.hpp"
+#include "host/scan/scans.hpp"
 
 namespace emilens::stochastic {
 namespace {
@@ -22,7 +22,7 @@ constexpr double most_unexplained = 0.12;
 std::map<Index, std::vector<Index>> components_by_part(const Scan& scan, Context& context) {
     std::map<Index, std::vector<Index>> parts;
     for (Index c = 0; c < std::ssize(scan.component); ++c) {
-        const physics::Channel channel = physics::channel_of(scan.component[c], "A/m");
+        const model::Channel channel = model::channel_of(scan.component[c], "A/m");
         const auto pieces = split(scan.component[c], '#');
         if (!channel.magnetic) continue;
         if (!channel.described)
@@ -71,8 +71,8 @@ MapSpectrum surviving_spectrum(const SourceMap& map, double distance, double k) 
     return spectrum;
 }
 
-Dipole dipole_of(const fit::Source& source, double k, const Sampling& sampling) {
-    const fit::Primitive& primitive = source.primitive;
+Dipole dipole_of(const inverse::Source& source, double k, const Sampling& sampling) {
+    const inverse::Primitive& primitive = source.primitive;
     // A line scan says nothing of the position across it.
     Dipole dipole{primitive.centre(),
                   sampling.width() == 0 ? sampling.distance : std::min(source.sigma.x, sampling.distance),
@@ -94,12 +94,13 @@ Dipole dipole_of(const fit::Source& source, double k, const Sampling& sampling) 
     return dipole;
 }
 
-bool is_sparse(fit::Search& search) {
-    const fit::Fit& fit = search.fit();
-    const std::vector<fit::Source>& sources = fit.model.sources;
-    const Index touching = std::ranges::count_if(sources, [&](const fit::Source& source) {
-        return std::ranges::any_of(sources, [&](const fit::Source& other) {
-            return &other != &source && fit::gap_between(source.primitive, other.primitive) < fit.data.resolution() / 2;
+bool is_sparse(inverse::Search& search) {
+    const inverse::Solution& fit = search.fit();
+    const std::vector<inverse::Source>& sources = fit.model.sources;
+    const Index touching = std::ranges::count_if(sources, [&](const inverse::Source& source) {
+        return std::ranges::any_of(sources, [&](const inverse::Source& other) {
+            return &other != &source &&
+                   inverse::gap_between(source.primitive, other.primitive) < fit.data.resolution() / 2;
         });
     });
     return !search.exhausted() && touching <= most_touching &&
@@ -108,30 +109,29 @@ bool is_sparse(fit::Search& search) {
 }
 
 /// Fits from the given places, or from nothing. Returns the score, on a scale that fits of one scan share.
-double fit_dipoles(const Scan& part, const std::shared_ptr<const fit::Geometry>& geometry,
+double fit_dipoles(const Scan& part, const std::shared_ptr<const inverse::Geometry>& geometry,
                    const std::vector<Point>& start, std::optional<double> ground_z, DipoleSet& set, Context& context) {
-    fit::Data data{geometry};
+    inverse::Problem data{geometry};
     data.add(part, 0, set.measured);
-    fit::Model model;
-    if (ground_z) model.setup.environment.push_back({physics::Mirror::Kind::ground, *ground_z});
-    for (const Point& place : start)
-        model.sources.push_back({{.vertices = {place}, .moments = physics::electric_along}});
-    const fit::Freedom freedom{.shapes = ground_z.has_value(),
-                               .moments = physics::all_moments & ~unsigned{physics::magnetic_along}};
-    fit::Search search(data, geometry->sampling.extent, freedom, std::move(model), context);
+    inverse::Model model;
+    if (ground_z) model.setup.environment.push_back({model::Mirror::Kind::ground, *ground_z});
+    for (const Point& place : start) model.sources.push_back({{.vertices = {place}, .moments = model::electric_along}});
+    const inverse::Freedom freedom{.shapes = ground_z.has_value(),
+                                   .moments = model::all_moments & ~unsigned{model::magnetic_along}};
+    inverse::Search search(data, geometry->sampling.extent, freedom, std::move(model), context);
     search.run();
-    const fit::Fit& fit = search.fit();
+    const inverse::Solution& fit = search.fit();
     set.dipoles.clear();
     double price = 0;
-    for (const fit::Source& source : fit.model.sources) {
+    for (const inverse::Source& source : fit.model.sources) {
         set.dipoles.push_back(dipole_of(source, wavenumber(set.frequency_hz), geometry->sampling));
         price += fit.score.price(source);
     }
     std::ranges::sort(set.dipoles, std::greater{}, &Dipole::energy);
-    set.predicted = fit::as_scan_values(part, data, fit.solver.field(fit.model));
+    set.predicted = inverse::as_scan_values(part, data, fit.solver.field(fit.model));
     set.sparse = is_sparse(search);
     const auto rows = static_cast<double>(data.total_rows());
-    set.doubt = fit::doubt_of(search.doubtful_share(), rows, energy(fit.residual[0]));
+    set.doubt = inverse::doubt_of(search.doubtful_share(), rows, energy(fit.residual[0]));
     return price + rows * std::log(energy(fit.residual[0]) / rows + freedom.depth);
 }
 
@@ -149,9 +149,9 @@ std::vector<cfloat> values_to_map(const Scan& scan, std::optional<double> ground
     std::vector<Radiator> radiators;
     for (const Dipole& dipole : set.dipoles)
         radiators.insert(radiators.end(), dipole.radiators.begin(), dipole.radiators.end());
-    if (ground_z) radiators = physics::with_images(radiators, {{physics::Mirror::Kind::ground, *ground_z}});
+    if (ground_z) radiators = model::with_images(radiators, {{model::Mirror::Kind::ground, *ground_z}});
     for (const cdouble value :
-         physics::field_at(radiators, scan.position, physics::channels_of(set.mapped, ""), {}, set.frequency_hz))
+         model::field_at(radiators, scan.position, model::channels_of(set.mapped, ""), {}, set.frequency_hz))
         values.emplace_back(value);
     return values;
 }
@@ -175,7 +175,7 @@ double Dipole::delay_s(double frequency_hz) const {
 
 namespace {
 
-void solve_set(const Scan& scan, const std::shared_ptr<const fit::Geometry>& geometry, const DipoleOptions& options,
+void solve_set(const Scan& scan, const std::shared_ptr<const inverse::Geometry>& geometry, const DipoleOptions& options,
                DipoleSet& set, Context& context) {
     const Sampling& sampling = geometry->sampling;
     const Scan part{ScanKind::field, scan.position, {set.frequency_hz}, set.component, {}, scan.unit};
@@ -225,13 +225,13 @@ std::vector<DipoleSet> find_dipoles(const Scan& scan, const DipoleOptions& optio
     const auto parts = components_by_part(scan, context);
     std::vector<DipoleSet> sets;
     std::vector<cfloat> scratch;
-    const auto geometry = std::make_shared<const fit::Geometry>(scan.position, sampling);
+    const auto geometry = std::make_shared<const inverse::Geometry>(scan.position, sampling);
     for (Index f = 0; f < std::ssize(scan.frequency_hz); ++f) {
         const auto block = frequency_block(scan, f, 1, scratch);
         for (const auto& [part, members] : parts) {
             DipoleSet& set = sets.emplace_back(DipoleSet{scan.frequency_hz[f], part});
             for (const Index c : members) {
-                set.component.push_back(std::string("H") + "xyz"[physics::channel_of(scan.component[c], "").axis]);
+                set.component.push_back(std::string("H") + "xyz"[model::channel_of(scan.component[c], "").axis]);
                 set.measured.insert(set.measured.end(), block.begin() + c * points, block.begin() + (c + 1) * points);
             }
             solve_set(scan, geometry, options, set, context);
@@ -284,7 +284,7 @@ Sources as_sources(const std::vector<DipoleSet>& sets, const Scan& scan, bool fr
         sources.doubt[s / parts] = std::max(sources.doubt[s / parts], set.doubt);
         for (Index i = 0; i < std::ssize(set.map.moment) && from_map; ++i) {
             Radiator pixel;
-            pixel.add(physics::kernel_radiator(physics::channel_of(set.mapped[i / count], "")), set.map.moment[i]);
+            pixel.add(model::kernel_radiator(model::channel_of(set.mapped[i / count], "")), set.map.moment[i]);
             sources.add(s / parts, s % parts, i % count, pixel);
         }
         for (std::size_t d = 0; d < set.dipoles.size() && !from_map; ++d) {

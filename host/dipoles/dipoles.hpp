@@ -1,9 +1,9 @@
 #pragma once
 
 #include "emilens/dipoles.hpp"
-#include "host/core/sources.hpp"
 #include "host/dipoles/pencil.hpp"
 #include "host/dipoles/tikhonov.hpp"
+#include "host/scan/sources.hpp"
 
 namespace emilens::stochastic {
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "host/core/sampling.hpp"
+#include "host/scan/sampling.hpp"
 
 namespace emilens::stochastic {
 

@@ -2,9 +2,9 @@
 
 #include <Eigen/Eigenvalues>
 
-#include "host/core/scans.hpp"
 #include "host/imaging/imager.hpp"
-#include "host/physics/forward_model.hpp"
+#include "host/model/forward_model.hpp"
+#include "host/scan/scans.hpp"
 
 namespace emilens::stochastic {
 namespace {
@@ -59,17 +59,17 @@ public:
                 result[i] = std::conj(plane[i / samples * std::ssize(sources_) + sampling_.grid->cell[i % samples]]);
             return result;
         }
-        const physics::Channel channel;
-        const physics::ForwardModel model(std::make_shared<std::vector<Point>>(positions_.begin(), positions_.end()),
-                                          std::span(&channel, 1), k_[0] / wavenumber(1), {}, {});
-        physics::Columns matrix(model);
+        const model::Channel channel;
+        const model::ForwardModel model(std::make_shared<std::vector<Point>>(positions_.begin(), positions_.end()),
+                                        std::span(&channel, 1), k_[0] / wavenumber(1), {}, {});
+        model::Columns matrix(model);
         matrix.open(components_);
-        Radiator pixel = physics::kernel_radiator(channel);
+        Radiator pixel = model::kernel_radiator(channel);
         for (Index s = 0; s < std::ssize(sources_); ++s) {
             pixel.position = sources_[s];
             for (Index c = 0; c < components_; ++c) matrix.add(c, pixel, moments[c * std::ssize(sources_) + s]);
         }
-        std::ranges::copy(physics::fields_of(std::span(&matrix, 1), backend_)[0], result.begin());
+        std::ranges::copy(model::fields_of(std::span(&matrix, 1), backend_)[0], result.begin());
         return result;
     }
 

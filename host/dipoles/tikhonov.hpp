@@ -1,7 +1,7 @@
 #pragma once
 
-#include "host/core/context.hpp"
-#include "host/core/sampling.hpp"
+#include "host/runtime/context.hpp"
+#include "host/scan/sampling.hpp"
 
 namespace emilens::stochastic {
 

@@ -3,9 +3,9 @@
 #include <Eigen/Eigenvalues>
 #include <Eigen/QR>
 
-#include "host/core/random.hpp"
-#include "host/core/scans.hpp"
-#include "host/core/units.hpp"
+#include "host/base/random.hpp"
+#include "host/base/units.hpp"
+#include "host/scan/scans.hpp"
 #include "kernels/common/parallel.hpp"
 
 namespace emilens::imaging {

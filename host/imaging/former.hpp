@@ -1,6 +1,6 @@
 #pragma once
 
-#include "host/core/sampling.hpp"
+#include "host/scan/sampling.hpp"
 #include "kernels/backend.hpp"
 
 namespace emilens::imaging {

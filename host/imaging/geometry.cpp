@@ -1,8 +1,8 @@
 #include "host/imaging/geometry.hpp"
 
-#include "host/core/scans.hpp"
-#include "host/core/units.hpp"
+#include "host/base/units.hpp"
 #include "host/imaging/imager.hpp"
+#include "host/scan/scans.hpp"
 
 namespace emilens::imaging {
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "host/core/sampling.hpp"
+#include "host/scan/sampling.hpp"
 #include "kernels/common/propagation.hpp"
 
 // Plans the lattice of a convolution, and band-limited interpolation to and from it.

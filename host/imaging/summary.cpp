@@ -1,7 +1,7 @@
 #include "host/imaging/summary.hpp"
 
-#include "host/core/scans.hpp"
-#include "host/physics/channel.hpp"
+#include "host/model/channel.hpp"
+#include "host/scan/scans.hpp"
 #include "kernels/common/parallel.hpp"
 
 namespace emilens::imaging {
@@ -73,7 +73,7 @@ Index preview_pool(const ImagerRequest& request) {
 
 SweepSummary::SweepSummary(const Scan& scan, const ImagerRequest& request, Index preview_pool)
     : request_(request),
-      parts_(physics::total_field_components(scan.component)),
+      parts_(model::total_field_components(scan.component)),
       components_(std::ssize(scan.component)),
       preview_pool_(preview_pool),
       overview_pool_(ceil_div(std::max(request.x.count, request.y.count), largest_overview_side)),

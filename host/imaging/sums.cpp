@@ -1,8 +1,8 @@
 #include "host/imaging/sums.hpp"
 
-#include "host/core/raster.hpp"
-#include "host/core/scans.hpp"
 #include "host/imaging/convolution.hpp"
+#include "host/scan/raster.hpp"
+#include "host/scan/scans.hpp"
 #include "kernels/common/parallel.hpp"
 
 namespace emilens::imaging {

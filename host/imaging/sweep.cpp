@@ -2,10 +2,10 @@
 
 #include <future>
 
-#include "host/core/limits.hpp"
-#include "host/core/scans.hpp"
-#include "host/core/units.hpp"
+#include "host/base/limits.hpp"
+#include "host/base/units.hpp"
 #include "host/imaging/summary.hpp"
+#include "host/scan/scans.hpp"
 #include "kernels/common/parallel.hpp"
 
 namespace emilens::imaging {

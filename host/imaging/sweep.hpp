@@ -2,9 +2,9 @@
 
 #include <bit>
 
-#include "host/core/context.hpp"
-#include "host/core/raster.hpp"
 #include "host/imaging/imager.hpp"
+#include "host/runtime/context.hpp"
+#include "host/scan/raster.hpp"
 
 namespace emilens::imaging {
 

@@ -1,7 +1,7 @@
 // A folder with one file for each position.
 #include <regex>
 
-#include "host/core/limits.hpp"
+#include "host/base/limits.hpp"
 #include "host/io/scan_builder.hpp"
 #include "host/io/tables/values.hpp"
 

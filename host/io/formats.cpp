@@ -3,13 +3,13 @@
 
 #include <numeric>
 
-#include "host/core/provenance.hpp"
-#include "host/core/scans.hpp"
 #include "host/io/advice.hpp"
 #include "host/io/hdf5.hpp"
 #include "host/io/journal.hpp"
 #include "host/io/planes.hpp"
 #include "host/io/tables/values.hpp"
+#include "host/scan/provenance.hpp"
+#include "host/scan/scans.hpp"
 
 namespace emilens::io {
 namespace {

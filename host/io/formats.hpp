@@ -1,8 +1,8 @@
 #pragma once
 
 #include "emilens/scan.hpp"
-#include "host/core/measurements.hpp"
 #include "host/io/text.hpp"
+#include "host/scan/measurements.hpp"
 
 // One reader for each format. `read_scan_file` and `read_records` choose among them.
 namespace emilens::io {

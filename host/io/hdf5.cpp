@@ -1,6 +1,6 @@
 #include "host/io/hdf5.hpp"
 
-#include "host/core/limits.hpp"
+#include "host/base/limits.hpp"
 #include "host/io/yaml.hpp"
 
 namespace emilens::io {

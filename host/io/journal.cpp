@@ -10,7 +10,7 @@
 
 #include <cstring>
 
-#include "host/core/limits.hpp"
+#include "host/base/limits.hpp"
 #include "host/io/output.hpp"
 #include "host/io/yaml.hpp"
 

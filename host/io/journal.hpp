@@ -1,7 +1,7 @@
 #pragma once
 
-#include "host/core/journal.hpp"
 #include "host/io/formats.hpp"
+#include "host/scan/journal.hpp"
 
 namespace emilens::io {
 

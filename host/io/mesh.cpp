@@ -4,7 +4,7 @@
 
 #include <assimp/Importer.hpp>
 
-#include "host/core/limits.hpp"
+#include "host/base/limits.hpp"
 #include "host/io/formats.hpp"
 
 namespace emilens::io {

@@ -3,11 +3,11 @@
 #include <pugixml.hpp>
 #include <sstream>
 
-#include "host/core/limits.hpp"
-#include "host/core/scans.hpp"
+#include "host/base/limits.hpp"
 #include "host/io/output.hpp"
 #include "host/io/scan_builder.hpp"
 #include "host/io/tables/table.hpp"
+#include "host/scan/scans.hpp"
 
 namespace emilens::io {
 namespace {

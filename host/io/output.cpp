@@ -7,7 +7,7 @@
 #include <map>
 #include <mutex>
 
-#include "host/core/units.hpp"
+#include "host/base/units.hpp"
 
 namespace emilens::io {
 namespace {

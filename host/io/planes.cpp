@@ -2,8 +2,8 @@
 
 #include <set>
 
-#include "host/core/scans.hpp"
-#include "host/core/units.hpp"
+#include "host/base/units.hpp"
+#include "host/scan/scans.hpp"
 
 namespace emilens::io {
 namespace {

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "emilens/scan.hpp"
-#include "host/core/basics.hpp"
+#include "host/base/basics.hpp"
 
 // Solvers export volumes and side faces. emilens images one plane that faces +z.
 namespace emilens::io {

@@ -1,4 +1,4 @@
-#include "host/core/limits.hpp"
+#include "host/base/limits.hpp"
 #include "host/io/checksum.hpp"
 #include "host/io/formats.hpp"
 #include "host/io/hdf5.hpp"

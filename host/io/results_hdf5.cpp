@@ -1,6 +1,6 @@
 #include "host/io/results_hdf5.hpp"
 
-#include "host/core/limits.hpp"
+#include "host/base/limits.hpp"
 #include "host/io/hdf5.hpp"
 #include "host/io/output.hpp"
 #include "host/io/provenance_hdf5.hpp"

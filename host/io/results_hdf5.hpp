@@ -1,8 +1,8 @@
 #pragma once
 
-#include "host/core/raster.hpp"
-#include "host/core/sources.hpp"
 #include "host/io/text.hpp"
+#include "host/scan/raster.hpp"
+#include "host/scan/sources.hpp"
 
 namespace emilens::io {
 

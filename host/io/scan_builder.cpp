@@ -6,8 +6,8 @@
 #include <numeric>
 #include <set>
 
-#include "host/core/limits.hpp"
-#include "host/core/units.hpp"
+#include "host/base/limits.hpp"
+#include "host/base/units.hpp"
 #include "host/io/tables/cells.hpp"
 
 namespace emilens::io {

@@ -1,10 +1,10 @@
-#include "host/core/limits.hpp"
-#include "host/core/scans.hpp"
-#include "host/core/units.hpp"
+#include "host/base/limits.hpp"
+#include "host/base/units.hpp"
 #include "host/io/hdf5.hpp"
 #include "host/io/output.hpp"
 #include "host/io/provenance_hdf5.hpp"
 #include "host/io/scan_builder.hpp"
+#include "host/scan/scans.hpp"
 
 namespace emilens::io {
 namespace {

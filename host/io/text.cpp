@@ -4,8 +4,8 @@
 
 #include <cstring>
 
-#include "host/core/limits.hpp"
-#include "host/core/units.hpp"
+#include "host/base/limits.hpp"
+#include "host/base/units.hpp"
 
 namespace emilens::io {
 namespace {

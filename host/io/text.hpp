@@ -4,7 +4,7 @@
 #include <filesystem>
 #include <fstream>
 
-#include "host/core/basics.hpp"
+#include "host/base/basics.hpp"
 
 namespace emilens::io {
 

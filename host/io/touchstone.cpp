@@ -1,6 +1,6 @@
 // Touchstone 1 and 2.
-#include "host/core/limits.hpp"
-#include "host/core/units.hpp"
+#include "host/base/limits.hpp"
+#include "host/base/units.hpp"
 #include "host/io/formats.hpp"
 
 namespace emilens::io {

@@ -2,7 +2,7 @@
 
 #include <yaml-cpp/yaml.h>
 
-#include "host/core/limits.hpp"
+#include "host/base/limits.hpp"
 
 namespace emilens::io {
 namespace {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "host/core/config.hpp"
+#include "host/base/config.hpp"
 #include "host/io/text.hpp"
 
 namespace emilens::io {

@@ -1,11 +1,11 @@
 #include "emilens/aperture.hpp"
 
-#include "host/core/limits.hpp"
-#include "host/core/scans.hpp"
-#include "host/core/trust.hpp"
+#include "host/base/limits.hpp"
 #include "host/io/formats.hpp"
 #include "host/jobs/drawings.hpp"
 #include "host/jobs/job.hpp"
+#include "host/runtime/trust.hpp"
+#include "host/scan/scans.hpp"
 
 namespace emilens {
 namespace {

@@ -1,8 +1,8 @@
 #include "emilens/compare.hpp"
 
+#include "host/findings/comparison.hpp"
 #include "host/jobs/drawings.hpp"
 #include "host/jobs/job.hpp"
-#include "host/leaks/comparison.hpp"
 
 namespace emilens {
 namespace {
@@ -32,7 +32,8 @@ Comparison compare(const Image& before, const Image& after, const Runtime& runti
             refuse("A leak's spectrum does not match its image's frequencies.");
     }
     jobs::Job job(runtime);
-    Comparison result = leaks::compare(before, before.drawing->max_hold, after, after.drawing->max_hold, job.context);
+    Comparison result =
+        findings::compare(before, before.drawing->max_hold, after, after.drawing->max_hold, job.context);
     result.before = without_cube(before);
     result.after = without_cube(after);
     result.record = job.record();

@@ -1,8 +1,8 @@
 #pragma once
 
-#include "host/core/bands.hpp"
-#include "host/core/context.hpp"
-#include "host/core/measurements.hpp"
+#include "host/base/bands.hpp"
+#include "host/runtime/context.hpp"
+#include "host/scan/measurements.hpp"
 
 // Which parts of a limit a scan has measured.
 namespace emilens::jobs {

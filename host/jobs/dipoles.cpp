@@ -1,12 +1,12 @@
 #include "emilens/dipoles.hpp"
 
-#include "host/core/provenance.hpp"
-#include "host/core/scans.hpp"
-#include "host/core/trust.hpp"
 #include "host/jobs/drawings.hpp"
 #include "host/jobs/inputs.hpp"
-#include "host/physics/audit.hpp"
+#include "host/model/audit.hpp"
 #include "host/prepare/correction.hpp"
+#include "host/runtime/trust.hpp"
+#include "host/scan/provenance.hpp"
+#include "host/scan/scans.hpp"
 
 namespace emilens {
 namespace {
@@ -35,7 +35,7 @@ void map_currents(const Sources& map, detail::DipoleDrawing& drawing) {
 Scan magnetic_part_of(const Scan& scan) {
     std::vector<Index> kept;
     for (Index c = 0; c < std::ssize(scan.component); ++c) {
-        if (physics::channel_of(scan.component[c], "A/m").magnetic) kept.push_back(c);
+        if (model::channel_of(scan.component[c], "A/m").magnetic) kept.push_back(c);
     }
     return keep_components(view_of(scan), kept);
 }
@@ -52,10 +52,10 @@ DipoleList dipoles_placed(const Scan& scan, const DipoleOptions& options, jobs::
         if (!from_map) found->ground_z = options.ground_plane_m;
         found->scanned = scan.position;
         found->provenance = scan.provenance;
-        const auto likeness = spread_out ? physics::Likeness::approximate : physics::Likeness::exact;
-        found->audit = physics::audit_sources(*found, magnetic_part_of(scan), drawing->sampling,
-                                              {from_map ? physics::Likeness::map : likeness, options.source_height_m},
-                                              *job.context.backend);
+        const auto likeness = spread_out ? model::Likeness::approximate : model::Likeness::exact;
+        found->audit = model::audit_sources(*found, magnetic_part_of(scan), drawing->sampling,
+                                            {from_map ? model::Likeness::map : likeness, options.source_height_m},
+                                            *job.context.backend);
         return found;
     };
     DipoleList list{{},

@@ -1,6 +1,6 @@
-#include "host/core/devices.hpp"
-#include "host/core/limits.hpp"
+#include "host/base/limits.hpp"
 #include "host/jobs/job.hpp"
+#include "host/runtime/devices.hpp"
 
 namespace emilens {
 

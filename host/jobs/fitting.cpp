@@ -1,9 +1,9 @@
 #include "host/jobs/fitting.hpp"
 
-#include "host/core/scans.hpp"
-#include "host/core/units.hpp"
+#include "host/base/units.hpp"
 #include "host/io/formats.hpp"
 #include "host/io/planes.hpp"
+#include "host/scan/scans.hpp"
 
 namespace emilens::jobs {
 namespace {
@@ -11,7 +11,7 @@ namespace {
 /// A model that is this many times smaller or larger than the scan is in another unit.
 constexpr double unlike_size = 30;
 
-physics::Surface read_surface(const ImageOptions& options, const Scan& scan, std::string_view plane) {
+geometry::Surface read_surface(const ImageOptions& options, const Scan& scan, std::string_view plane) {
     const io::Plane turn(plane.empty() ? "z=0m" : plane);
     const double distance = plane.empty() ? 0 : options.distance_m.value_or(turn.height());
     std::vector<Triangle> triangles = read_model(options);
@@ -28,10 +28,10 @@ physics::Surface read_surface(const ImageOptions& options, const Scan& scan, std
         refuse("{}: the model is {} wide and the scan {}. Give the model's unit with ‹surface_unit›.",
                io::shown(options.surface), show_length(size_of(model)), show_length(size_of(faced)));
     }
-    physics::Surface surface(std::move(triangles));
+    geometry::Surface surface(std::move(triangles));
     bool faces_model = false;
     for (const Point& p : scan.position) {
-        const physics::SurfacePoint under = surface.at(p.x, p.y);
+        const geometry::SurfacePoint under = surface.at(p.x, p.y);
         faces_model = faces_model || under.on_model;
         if (under.on_model && under.z >= p.z && !options.autofocus) {
             refuse(
@@ -58,21 +58,21 @@ std::vector<Triangle> read_model(const ImageOptions& options) {
     return triangles;
 }
 
-std::optional<physics::Probe> probe_named(const std::string& name, std::string_view place) {
+std::optional<model::Probe> probe_named(const std::string& name, std::string_view place) {
     if (lowercase(name) == "auto") return std::nullopt;
-    if (auto probe = physics::parse_probe(name, place)) return probe;
+    if (auto probe = model::parse_probe(name, place)) return probe;
     if (!std::filesystem::exists(name))
         refuse(
             "{}: {} is no probe and no file. Give auto, ideal, a waveguide such as WR90, "
             "aperture:BROAD,NARROW[,SLANT], loop:DIAMETER, or a pattern's table.",
             place, quote(name));
-    return physics::Probe{.measured = io::read_pattern(name)};
+    return model::Probe{.measured = io::read_pattern(name)};
 }
 
-leaks::FitOptions fit_options(const ImageOptions& options, const Scan& placed, std::string_view plane) {
-    using fit::Term;
-    leaks::FitOptions fitting;
-    fit::Freedom& freedom = fitting.freedom;
+findings::FitOptions fit_options(const ImageOptions& options, const Scan& placed, std::string_view plane) {
+    using inverse::Term;
+    findings::FitOptions fitting;
+    inverse::Freedom& freedom = fitting.freedom;
     freedom.shapes = freedom.plane = true;
     freedom.heights = options.surface == "auto";
     freedom.tilt = !names_a_model(options);
@@ -86,7 +86,7 @@ leaks::FitOptions fit_options(const ImageOptions& options, const Scan& placed, s
         if (*options.floor_m > bounds(placed.position).y_min)
             refuse("‹floor_m›: the floor must lie under the scan, whose lowest y is {}.",
                    show_length(bounds(placed.position).y_min));
-        fitting.setup.environment.push_back({physics::Mirror::Kind::floor, *options.floor_m});
+        fitting.setup.environment.push_back({model::Mirror::Kind::floor, *options.floor_m});
     }
     if (const auto probe = probe_named(options.probe, "‹probe›")) {
         fitting.setup.probe = *probe;

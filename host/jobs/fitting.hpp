@@ -1,18 +1,18 @@
 #pragma once
 
-#include "host/leaks/leak_list.hpp"
+#include "host/findings/leak_list.hpp"
 
 namespace emilens::jobs {
 
 /// What the options tell a fit, with the probe's pattern and the CAD model read from their files. The model is
 /// turned with the `plane` that was picked from the scan's file.
-leaks::FitOptions fit_options(const ImageOptions& options, const Scan& placed, std::string_view plane = {});
+findings::FitOptions fit_options(const ImageOptions& options, const Scan& placed, std::string_view plane = {});
 inline bool names_a_model(const ImageOptions& options) {
     return options.surface != "auto" && options.surface != "flat";
 }
 /// In metres.
 std::vector<Triangle> read_model(const ImageOptions& options);
 /// Empty for "auto".
-std::optional<physics::Probe> probe_named(const std::string& name, std::string_view place);
+std::optional<model::Probe> probe_named(const std::string& name, std::string_view place);
 
 }  // namespace emilens::jobs

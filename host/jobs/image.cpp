@@ -1,7 +1,6 @@
 #include "emilens/image.hpp"
 
-#include "host/core/limits.hpp"
-#include "host/core/scans.hpp"
+#include "host/base/limits.hpp"
 #include "host/io/planes.hpp"
 #include "host/io/results_hdf5.hpp"
 #include "host/jobs/drawings.hpp"
@@ -9,6 +8,7 @@
 #include "host/jobs/sides.hpp"
 #include "host/jobs/survey.hpp"
 #include "host/prepare/correction.hpp"
+#include "host/scan/scans.hpp"
 
 namespace emilens {
 namespace {

@@ -2,12 +2,12 @@
 
 #include <set>
 
-#include "host/core/sampling.hpp"
-#include "host/core/scans.hpp"
-#include "host/core/units.hpp"
+#include "host/base/units.hpp"
 #include "host/io/formats.hpp"
 #include "host/io/planes.hpp"
 #include "host/io/results_hdf5.hpp"
+#include "host/scan/sampling.hpp"
+#include "host/scan/scans.hpp"
 
 namespace emilens {
 namespace {

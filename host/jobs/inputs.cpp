@@ -1,12 +1,12 @@
 #include "host/jobs/inputs.hpp"
 
-#include "host/core/provenance.hpp"
-#include "host/core/scans.hpp"
 #include "host/io/formats.hpp"
 #include "host/io/yaml.hpp"
 #include "host/jobs/fitting.hpp"
 #include "host/prepare/correction.hpp"
 #include "host/prepare/patches.hpp"
+#include "host/scan/provenance.hpp"
+#include "host/scan/scans.hpp"
 
 namespace emilens {
 
@@ -54,11 +54,11 @@ simulation::Scene jobs::read_scene(const SceneFile& scene, Config file, std::uin
     }
     if (!scene.components.empty())
         file.set("components", {Config::Shape::scalar, "‹components›", join(scene.components, ",")});
-    physics::Surface surface;
+    geometry::Surface surface;
     if (const Config name = file["surface"]) {
         const std::vector<std::string> units{"mm", "cm", "m", "in"};
-        surface = physics::Surface(read_model({.surface = files_read.emplace_back(io::beside(scene.path, name)),
-                                               .surface_unit = units[file["surface_unit"].choice(units)]}));
+        surface = geometry::Surface(read_model({.surface = files_read.emplace_back(io::beside(scene.path, name)),
+                                                .surface_unit = units[file["surface_unit"].choice(units)]}));
     }
     const auto read_points = [&](const Config& name) {
         return io::read_points(files_read.emplace_back(io::beside(scene.path, name)),

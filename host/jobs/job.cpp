@@ -2,8 +2,8 @@
 
 #include <unistd.h>
 
-#include "host/core/devices.hpp"
-#include "host/core/limits.hpp"
+#include "host/base/limits.hpp"
+#include "host/runtime/devices.hpp"
 
 namespace emilens::jobs {
 

@@ -1,10 +1,10 @@
 #pragma once
 
 #include "emilens/prepare.hpp"
-#include "host/core/config.hpp"
-#include "host/core/context.hpp"
-#include "host/core/sampling.hpp"
-#include "host/core/units.hpp"
+#include "host/base/config.hpp"
+#include "host/base/units.hpp"
+#include "host/runtime/context.hpp"
+#include "host/scan/sampling.hpp"
 
 namespace emilens::jobs {
 

@@ -1,10 +1,10 @@
 #include "host/jobs/list_guide.hpp"
 
-#include "host/core/scans.hpp"
-#include "host/core/trust.hpp"
+#include "host/findings/trust.hpp"
 #include "host/jobs/fitting.hpp"
 #include "host/jobs/job.hpp"
-#include "host/leaks/trust.hpp"
+#include "host/runtime/trust.hpp"
+#include "host/scan/scans.hpp"
 
 namespace emilens::jobs {
 namespace {
@@ -17,9 +17,9 @@ Scan scan_of_steps(const Journal& journal, Index first, Index end) {
 
 Index last_batch_start(const Journal& journal) { return journal.steps - std::ssize(journal.batches.back()); }
 
-leaks::ReceiverNoise receiver_noise(const Journal& journal) {
-    leaks::ReceiverNoise noise{std::vector<double>(journal.frequency_hz.size()),
-                               std::ranges::count(journal.readings, true, &Reading::is_repeat)};
+findings::ReceiverNoise receiver_noise(const Journal& journal) {
+    findings::ReceiverNoise noise{std::vector<double>(journal.frequency_hz.size()),
+                                  std::ranges::count(journal.readings, true, &Reading::is_repeat)};
     for (std::size_t n = 1; n < journal.readings.size(); ++n) {
         for (std::size_t f = 0; f < noise.variance.size() && journal.readings[n].is_repeat; ++f) {
             noise.variance[f] += std::norm(cdouble(journal.readings[n].values[f] - journal.readings[n - 1].values[f])) /
@@ -46,16 +46,17 @@ ListGuide::ListGuide(const acquisition::Goal& goal, const Runtime& runtime, std:
 
 ListGuide::~ListGuide() { abandoned_ = true; }
 
-ListGuide::Listed ListGuide::fit_scan(const Scan& scan, std::optional<fit::Model> start) const {
+ListGuide::Listed ListGuide::fit_scan(const Scan& scan, std::optional<inverse::Model> start) const {
     const Stopwatch watch;
     Job job(runtime_);
-    leaks::FitOptions options = fit_options({.probe = goal_.probe}, scan);
+    findings::FitOptions options = fit_options({.probe = goal_.probe}, scan);
     // These are fitted along the path, so they say nothing of points that it has not reached.
-    for (const fit::Term term : {fit::Term::drift, fit::Term::gain_drift, fit::Term::bending, fit::Term::backlash})
+    for (const inverse::Term term :
+         {inverse::Term::drift, inverse::Term::gain_drift, inverse::Term::bending, inverse::Term::backlash})
         options.freedom.terms.erase(term);
     options.start = std::move(start);
-    leaks::LeakList list = leaks::find_leaks(scan, describe_sampling(scan.position), goal_.area, fit::energies(scan),
-                                             job.context, std::move(options));
+    findings::LeakList list = findings::find_leaks(scan, describe_sampling(scan.position), goal_.area,
+                                                   inverse::energies(scan), job.context, std::move(options));
     return {std::move(list), watch.seconds()};
 }
 
@@ -66,7 +67,7 @@ void ListGuide::begin_batch(const Journal& journal) {
     });
 }
 
-void ListGuide::take_list(const leaks::LeakList& list) {
+void ListGuide::take_list(const findings::LeakList& list) {
     findings_.leaks = list.leaks;
     findings_.leak_reference_db = list.reference_db;
     findings_.detection_limit_db = list.detection_limit_db;
@@ -79,10 +80,10 @@ bool ListGuide::is_done(const Journal& journal) {
         const Listed listed = fitting_.get();
         const Job job(runtime_);
         const Index first_fresh = last_batch_start(journal);
-        const leaks::Trial trial = leaks::try_on_fresh_points(
+        const findings::Trial trial = findings::try_on_fresh_points(
             listed.list, scan_of_steps(journal, first_fresh, journal.steps), *job.context.backend);
-        const leaks::Judgement judgement =
-            leaks::judge(listed.list, trial, receiver_noise(journal), goal_.depth_db, goal_.most_points);
+        const findings::Judgement judgement =
+            findings::judge(listed.list, trial, receiver_noise(journal), goal_.depth_db, goal_.most_points);
         take_list(listed.list);
         tried_model_ = trial.passed ? std::optional(listed.list.searched) : std::nullopt;
         advice_ = judgement.advice;
@@ -108,7 +109,7 @@ Findings ListGuide::conclude(const Journal& journal, bool whole, Context& contex
         return findings_;
     }
     const Stage stage(context, "fit");
-    const leaks::LeakList list = fit_scan(scan_of(journal), tried_model_).list;
+    const findings::LeakList list = fit_scan(scan_of(journal), tried_model_).list;
     take_list(list);
     if (findings_.ending == Ending::unfinished) findings_.ending = Ending::most;
     if (findings_.ending == Ending::most || findings_.ending == Ending::noise) {
@@ -116,7 +117,7 @@ Findings ListGuide::conclude(const Journal& journal, bool whole, Context& contex
                      advice_, findings_.ending == Ending::most ? " ‹resume› goes on from here." : "");
     }
     // A quiet wall's power is all unexplained, and has been shown to be noise.
-    if (findings_.ending != Ending::quiet || !list.leaks.empty()) leaks::warn_of_list(list, 0, context);
+    if (findings_.ending != Ending::quiet || !list.leaks.empty()) findings::warn_of_list(list, 0, context);
     if (findings_.ending == Ending::quiet && !list.leaks.empty()) {
         findings_.ending = Ending::noise;
         context.warn("not_certain",

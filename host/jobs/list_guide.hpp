@@ -3,7 +3,7 @@
 #include <future>
 
 #include "host/acquire/session.hpp"
-#include "host/leaks/certainty.hpp"
+#include "host/findings/certainty.hpp"
 
 namespace emilens::jobs {
 
@@ -25,18 +25,18 @@ public:
 
 private:
     struct Listed {
-        leaks::LeakList list;
+        findings::LeakList list;
         double seconds = 0;
     };
-    [[nodiscard]] Listed fit_scan(const Scan& scan, std::optional<fit::Model> start) const;
-    void take_list(const leaks::LeakList& list);
+    [[nodiscard]] Listed fit_scan(const Scan& scan, std::optional<inverse::Model> start) const;
+    void take_list(const findings::LeakList& list);
 
     acquisition::Goal goal_;
     Runtime runtime_;
     std::function<void()> on_trial_;
     Findings findings_;
     std::string advice_ = "Too few points were measured to try a list. Raise 'most'.";
-    std::optional<fit::Model> tried_model_;
+    std::optional<inverse::Model> tried_model_;
     std::atomic<bool> abandoned_ = false;
     std::future<Listed> fitting_;
 };

@@ -2,7 +2,7 @@
 
 #include <map>
 
-#include "host/physics/far_field.hpp"
+#include "host/model/far_field.hpp"
 
 namespace emilens::jobs {
 namespace {
@@ -47,11 +47,11 @@ std::vector<Index> leaks_to_mend(Sources sources, std::vector<double> margins, c
         }
         std::optional<std::pair<double, Index>> best;
         for (const Index owner : strongest_owners(sources, f)) {
-            const std::pair tried(goal.field(physics::without(sources, owner), f), owner);
+            const std::pair tried(goal.field(model::without(sources, owner), f), owner);
             best = std::min(tried, best.value_or(tried));
         }
         if (!best) break;
-        sources = physics::without(std::move(sources), mended.emplace_back(best->second));
+        sources = model::without(std::move(sources), mended.emplace_back(best->second));
         context.progress("Choosing leaks to mend", static_cast<double>(mended.size()) / most_mended);
     }
     return {};

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "host/core/context.hpp"
-#include "host/core/sources.hpp"
+#include "host/runtime/context.hpp"
+#include "host/scan/sources.hpp"
 
 namespace emilens::jobs {
 

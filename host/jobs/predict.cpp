@@ -1,7 +1,5 @@
 #include "emilens/predict.hpp"
 
-#include "host/core/provenance.hpp"
-#include "host/core/scans.hpp"
 #include "host/io/formats.hpp"
 #include "host/jobs/coverage.hpp"
 #include "host/jobs/drawings.hpp"
@@ -9,6 +7,8 @@
 #include "host/jobs/mending.hpp"
 #include "host/jobs/receiver.hpp"
 #include "host/jobs/verdict.hpp"
+#include "host/scan/provenance.hpp"
+#include "host/scan/scans.hpp"
 
 namespace emilens {
 namespace {
@@ -133,13 +133,13 @@ private:
         return field > 0 ? amplitude_db(field) + drawing_.offset_db : silence_db;
     }
 
-    [[nodiscard]] physics::FarField in_free_space(const Sources& sources, Index f, double range_m) const {
-        return physics::far_field(sources, f, centre_of(found_.scan), range_m, *context_.backend);
+    [[nodiscard]] model::FarField in_free_space(const Sources& sources, Index f, double range_m) const {
+        return model::far_field(sources, f, centre_of(found_.scan), range_m, *context_.backend);
     }
 
-    [[nodiscard]] std::optional<physics::SiteField> on_site(const Sources& sources, Index f, double range_m) const {
+    [[nodiscard]] std::optional<model::SiteField> on_site(const Sources& sources, Index f, double range_m) const {
         if (!options_.site_height_m) return std::nullopt;
-        return physics::site_field(
+        return model::site_field(
             sources, f, {range_m, *options_.site_height_m, options_.lowest_antenna_m, options_.highest_antenna_m},
             *context_.backend);
     }
@@ -151,7 +151,7 @@ private:
 
     void predict_level(Index f) {
         const double range = options_.range_m;
-        const physics::FarField field = in_free_space(kept_, f, range);
+        const model::FarField field = in_free_space(kept_, f, range);
         const auto site = on_site(kept_, f, range);
         const double highest = site ? site->highest : field.highest;
         PredictedLevel& level = result_.frequencies.emplace_back(
@@ -336,7 +336,7 @@ Prediction predict(const FoundSources& sources, const PredictOptions& options, c
                   "this is the height of y = 0 over the floor, and it leaves a source under the floor");
     if (options.source_power_dbm) all = std::make_shared<Sources>(driven_by(*options.source_power_dbm, *all));
     const auto kept = std::make_shared<Sources>(*all);
-    for (const Index number : options.without) *kept = physics::without(std::move(*kept), number);
+    for (const Index number : options.without) *kept = model::without(std::move(*kept), number);
     const auto drawing = std::make_shared<detail::PredictionDrawing>(
         detail::PredictionDrawing{.sources = all->position.size(), .options = options});
     Prediction result{.from_map = use_map,
@@ -351,8 +351,8 @@ Prediction predict(const FoundSources& sources, const PredictOptions& options, c
                       axis_over(region.y_min, region.y_max, options.pixel_m.value_or(sources.scan.pitch_y_m))};
     jobs::Job job(runtime);
     Predictor(sources, *all, *kept, job.context, *drawing, result).run();
-    result.plane = physics::field_on(kept, grid_points(drawing->plane.x, drawing->plane.y, result.distance_m),
-                                     job.context.backend);
+    result.plane =
+        model::field_on(kept, grid_points(drawing->plane.x, drawing->plane.y, result.distance_m), job.context.backend);
     result.plane.provenance = all->provenance;
     if (options.source_power_dbm) result.plane.provenance.drive = Drive::emission;
     result.record = job.record();

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "emilens/scan.hpp"
-#include "host/core/measurements.hpp"
+#include "host/scan/measurements.hpp"
 
 // How a test's receiver, with its own bandwidth and detector, may read otherwise than the scan did.
 namespace emilens::jobs {

@@ -1,12 +1,12 @@
 #include "host/jobs/sides.hpp"
 
-#include "host/core/scans.hpp"
-#include "host/core/trust.hpp"
+#include "host/findings/glimpses.hpp"
 #include "host/io/formats.hpp"
 #include "host/jobs/drawings.hpp"
 #include "host/jobs/fitting.hpp"
 #include "host/jobs/job.hpp"
-#include "host/leaks/glimpses.hpp"
+#include "host/runtime/trust.hpp"
+#include "host/scan/scans.hpp"
 
 namespace emilens::jobs {
 namespace {
@@ -21,11 +21,11 @@ void face_model(Side& side, std::vector<Triangle> model) {
     for (Triangle& triangle : model) {
         for (Point& corner : triangle) corner = side.from_model(corner);
     }
-    side.surface = physics::Surface(std::move(model));
+    side.surface = geometry::Surface(std::move(model));
     std::vector<double> heights;
     for (const Point& position : side.positions) {
         const Point p = side.from_model(position);
-        if (const physics::SurfacePoint under = side.surface.at(p.x, p.y); under.on_model) heights.push_back(under.z);
+        if (const geometry::SurfacePoint under = side.surface.at(p.x, p.y); under.on_model) heights.push_back(under.z);
     }
     if (!heights.empty()) side.options.source_height_m = quantile(heights, 0.5);
 }
@@ -44,15 +44,15 @@ void require_alike(const std::vector<Side>& sides, const std::vector<Image>& ima
     }
 }
 
-leaks::Sighting sighting_of(const Leak& leak, const Side& side, std::size_t outlook, const Image& image) {
-    leaks::Sighting sighting{outlook, side.in_model(place_of(leak))};
+findings::Sighting sighting_of(const Leak& leak, const Side& side, std::size_t outlook, const Image& image) {
+    findings::Sighting sighting{outlook, side.in_model(place_of(leak))};
     const std::vector<Point> course = path_of(leak);
     for (std::size_t i = 1; i < course.size(); ++i) {
         const Point leg = course[i] - course[i - 1];
         for (const double share : evenly_spaced(0, 1, 2 + std::lround(length(leg) / image.resolution_m)))
             sighting.path.push_back(side.in_model(course[i - 1] + share * leg));
     }
-    if (const physics::SurfacePoint under = side.surface.at(leak.x_m, leak.y_m); under.on_model)
+    if (const geometry::SurfacePoint under = side.surface.at(leak.x_m, leak.y_m); under.on_model)
         sighting.normal = side.in_model(under.normal);
     sighting.level_db = leak.level_db + image.leak_reference_db;
     return sighting;
@@ -85,8 +85,8 @@ struct SideEntry {
 /// The entries that are no glimpses, strongest first.
 std::vector<SideEntry> entries_to_list(const std::vector<Side>& sides, const std::vector<Image>& images,
                                        Context& context) {
-    std::vector<leaks::Outlook> outlooks;
-    std::vector<leaks::Sighting> sightings;
+    std::vector<findings::Outlook> outlooks;
+    std::vector<findings::Sighting> sightings;
     std::vector<SideEntry> all;
     for (std::size_t s = 0; s < sides.size(); ++s) {
         outlooks.push_back({sides[s].positions, sides[s].in_model({0, 0, 1}), images[s].resolution_m});
@@ -95,7 +95,7 @@ std::vector<SideEntry> entries_to_list(const std::vector<Side>& sides, const std
             all.push_back({s, i, sightings.back().level_db});
         }
     }
-    const std::vector<bool> glimpse = leaks::find_glimpses(sightings, outlooks);
+    const std::vector<bool> glimpse = findings::find_glimpses(sightings, outlooks);
     std::vector<SideEntry> kept;
     for (std::size_t i = 0; i < all.size(); ++i) {
         if (!glimpse[i]) kept.push_back(all[i]);

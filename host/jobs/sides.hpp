@@ -1,9 +1,9 @@
 #pragma once
 
 #include "emilens/image.hpp"
-#include "host/core/context.hpp"
+#include "host/geometry/surface.hpp"
 #include "host/io/planes.hpp"
-#include "host/physics/surface.hpp"
+#include "host/runtime/context.hpp"
 
 // Scans of several sides of one model. Each side is imaged by itself, and the lists are joined.
 namespace emilens::jobs {
@@ -14,7 +14,7 @@ struct Side {
     ScanFiles files;
     ImageOptions options;
     std::vector<Point> positions;  ///< In the model's frame.
-    physics::Surface surface;
+    geometry::Surface surface;
 
     [[nodiscard]] Point in_model(Point p) const { return plane.in_file(p, plane.height()); }
     [[nodiscard]] Point from_model(Point p) const { return plane.from_file(p, plane.height()); }

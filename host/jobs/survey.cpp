@@ -1,24 +1,24 @@
 #include "host/jobs/survey.hpp"
 
-#include "host/core/provenance.hpp"
-#include "host/core/scans.hpp"
-#include "host/core/shared_fit.hpp"
-#include "host/core/trust.hpp"
-#include "host/core/units.hpp"
+#include "host/base/units.hpp"
+#include "host/findings/autofocus.hpp"
+#include "host/findings/maps.hpp"
+#include "host/findings/spots.hpp"
+#include "host/findings/trust.hpp"
 #include "host/imaging/covariance.hpp"
 #include "host/imaging/geometry.hpp"
 #include "host/jobs/fitting.hpp"
-#include "host/leaks/autofocus.hpp"
-#include "host/leaks/maps.hpp"
-#include "host/leaks/spots.hpp"
-#include "host/leaks/trust.hpp"
-#include "host/physics/audit.hpp"
+#include "host/model/audit.hpp"
 #include "host/prepare/hologram.hpp"
+#include "host/runtime/shared_fit.hpp"
+#include "host/runtime/trust.hpp"
+#include "host/scan/provenance.hpp"
+#include "host/scan/scans.hpp"
 
 namespace emilens::jobs {
 namespace {
 
-using namespace leaks;
+using namespace findings;
 using imaging::Algorithm;
 using imaging::CubeKind;
 
@@ -27,7 +27,7 @@ constexpr double least_size_in_waves = 1e-6;
 constexpr double most_distance_in_waves = 1e4;
 
 Scan total_field_of(const Scan& scan) {
-    const std::vector<Index> parts = physics::total_field_components(scan.component);
+    const std::vector<Index> parts = model::total_field_components(scan.component);
     return parts.size() == scan.component.size() ? view_of(scan) : keep_components(view_of(scan), parts);
 }
 
@@ -227,8 +227,8 @@ private:
         list.sources.provenance = provenance_;
         if (list.fitted) {
             const auto likeness =
-                list.fitted->kind.model_limited() ? physics::Likeness::approximate : physics::Likeness::exact;
-            list.sources.audit = physics::audit_sources(
+                list.fitted->kind.model_limited() ? model::Likeness::approximate : model::Likeness::exact;
+            list.sources.audit = model::audit_sources(
                 list.sources, total, result_.sampling,
                 {likeness, options_.source_height_m, list.fitted->model.setup.probe}, *context_.backend);
         }

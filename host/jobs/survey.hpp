@@ -1,8 +1,8 @@
 #pragma once
 
-#include "host/core/measurements.hpp"
+#include "host/findings/leak_list.hpp"
 #include "host/imaging/sweep.hpp"
-#include "host/leaks/leak_list.hpp"
+#include "host/scan/measurements.hpp"
 
 namespace emilens::jobs {
 
@@ -13,7 +13,7 @@ constexpr Index most_corrected_pixels = 4'000'000;
 struct Survey {
     Image image;
     imaging::SweepResult sweep;
-    leaks::LeakList list;
+    findings::LeakList list;
     std::vector<Point> positions;
     Sampling sampling;
     PixelAxis x, y;

@@ -1,9 +1,9 @@
 #include "host/jobs/tolerance_study.hpp"
 
-#include "host/core/scans.hpp"
-#include "host/core/tasks.hpp"
+#include "host/findings/leak_list.hpp"
 #include "host/imaging/geometry.hpp"
-#include "host/leaks/leak_list.hpp"
+#include "host/runtime/tasks.hpp"
+#include "host/scan/scans.hpp"
 #include "host/simulate/scans.hpp"
 
 namespace emilens::jobs {
@@ -80,20 +80,20 @@ Trial run_trial(const Scene& scene, std::span<const Point> truth, double reach, 
     const bool plain_holes = std::ranges::all_of(scene.emitters, [](const simulation::Emitter& emitter) {
         return emitter.kind != simulation::Emitter::Kind::dipole && emitter.electric == 0;
     });
-    const fit::Freedom freedom{
+    const inverse::Freedom freedom{
         .heights = std::ranges::any_of(scene.emitters,
                                        [](const simulation::Emitter& emitter) { return emitter.surface != nullptr; }),
         .shapes = std::ranges::any_of(
             scene.emitters,
             [](const simulation::Emitter& emitter) { return emitter.length > 0 || !emitter.parts.empty(); }),
-        .moments = plain_holes ? physics::magnetic_along : physics::all_moments,
+        .moments = plain_holes ? model::magnetic_along : model::all_moments,
         .most_sources = most_sources};
     std::vector<Point> found;
     std::vector<Point> loud;
     for (const Leak& leak :
-         leaks::find_leaks(scan, sampling,
-                           {box.x_min - margin, box.x_max + margin, box.y_min - margin, box.y_max + margin},
-                           fit::energies(scan), context, {.setup = {.probe = scene.probe.pattern}, .freedom = freedom})
+         findings::find_leaks(
+             scan, sampling, {box.x_min - margin, box.x_max + margin, box.y_min - margin, box.y_max + margin},
+             inverse::energies(scan), context, {.setup = {.probe = scene.probe.pattern}, .freedom = freedom})
              .leaks) {
         found.push_back({leak.x_m, leak.y_m, 0});
         if (leak.level_db > -15) loud.push_back(found.back());

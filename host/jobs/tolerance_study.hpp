@@ -1,7 +1,7 @@
 #pragma once
 
 #include "emilens/tolerance.hpp"
-#include "host/core/context.hpp"
+#include "host/runtime/context.hpp"
 #include "host/simulate/scene.hpp"
 
 namespace emilens::jobs {

@@ -1,8 +1,8 @@
 #include "host/jobs/verdict.hpp"
 
-#include "host/core/scans.hpp"
-#include "host/core/units.hpp"
-#include "host/physics/audit.hpp"
+#include "host/base/units.hpp"
+#include "host/model/audit.hpp"
+#include "host/scan/scans.hpp"
 
 namespace emilens::jobs {
 namespace {
@@ -20,7 +20,7 @@ constexpr double least_edge_share = 0.01;
 /// It leaves downward if a deep source changes the far field by this share, which is twice the model's own error.
 constexpr double most_deep_share = 0.25;
 
-using physics::least_half_angle;
+using model::least_half_angle;
 
 /// The power of each source over the sweep.
 std::vector<double> strengths_of(const Sources& sources) {
@@ -37,19 +37,19 @@ double narrowest_angle(const FoundSources& found, const Sources& sources) {
     double angle = pi / 2;
     for (std::size_t s = 0; s < strength.size(); ++s) {
         if (strength[s] >= least)
-            angle = std::min(angle, physics::half_angle(sources.position[s], found.scan.region_m, found.distance_m));
+            angle = std::min(angle, model::half_angle(sources.position[s], found.scan.region_m, found.distance_m));
     }
     return angle;
 }
 
 bool sees_both_polarisations(const Sources& sources) {
     std::array<std::array<bool, 3>, 2> seen{};
-    for (const physics::Channel& channel : physics::channels_of(sources.measured, sources.unit))
+    for (const model::Channel& channel : model::channels_of(sources.measured, sources.unit))
         seen[channel.magnetic ? 1 : 0][channel.axis] |= channel.described;
     return (seen[0][0] && seen[0][1]) || (seen[1][0] && seen[1][1]);
 }
 
-double unseen_gain_db(const FoundSources& found, const Sources& sources, const physics::FarField& field) {
+double unseen_gain_db(const FoundSources& found, const Sources& sources, const model::FarField& field) {
     const Point centre = spread_of(sources.position, strengths_of(sources)).centre;
     double seen = 0;
     double highest = 0;
@@ -110,7 +110,7 @@ double LevelBounds::below_db(double field) const {
 }
 
 LevelBounds level_bounds(const FoundSources& found, const Blindness& blindness, const Sources& sources, Index frequency,
-                         const physics::FarField& field, double measured, double range_m, bool over_floor) {
+                         const model::FarField& field, double measured, double range_m, bool over_floor) {
     const double doubted = sources.doubt.empty() ? 0 : sources.doubt[frequency] * measured;
     LevelBounds bounds{doubted, doubted, unseen_gain_db(found, sources, field)};
     if (sources.audit.empty()) return bounds;
@@ -118,7 +118,7 @@ LevelBounds level_bounds(const FoundSources& found, const Blindness& blindness, 
     const double k = wavenumber(sources.frequency_hz[frequency]);
     const double with_image = over_floor ? 2 : 1;
     const double hidden = std::max(
-        doubted, with_image * physics::strongest_field(audit.hidden_electric, audit.hidden_magnetic, k, range_m));
+        doubted, with_image * model::strongest_field(audit.hidden_electric, audit.hidden_magnetic, k, range_m));
     // A wire that gives the field H at the distance d carries 2π·d·H, and if it resonates, radiates η·d·H/r.
     const double leaving = with_image * audit.leaving / range_m;
     bounds.missed = hidden + leaving;

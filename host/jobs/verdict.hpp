@@ -1,8 +1,8 @@
 #pragma once
 
 #include "emilens/predict.hpp"
-#include "host/core/context.hpp"
-#include "host/physics/far_field.hpp"
+#include "host/model/far_field.hpp"
+#include "host/runtime/context.hpp"
 
 // What the data allow a prediction to say.
 namespace emilens::jobs {
@@ -32,7 +32,7 @@ struct LevelBounds {
 
 /// `field` is that of `sources` in free space. `measured` is the highest field with nothing mended, on the site.
 LevelBounds level_bounds(const FoundSources& found, const Blindness& blindness, const Sources& sources, Index frequency,
-                         const physics::FarField& field, double measured, double range_m, bool over_floor);
+                         const model::FarField& field, double measured, double range_m, bool over_floor);
 
 /// Warns of the frequencies at which the sources do not account for the scan, and returns the warnings.
 std::vector<std::string> warn_of_audit(const Sources& sources, std::span<const LevelBounds> bounds, Context& context);

@@ -2,7 +2,7 @@
 
 #include <numeric>
 
-#include "host/core/units.hpp"
+#include "host/base/units.hpp"
 
 namespace emilens::planning {
 namespace {

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "host/core/sampling.hpp"
 #include "host/planning/swarm.hpp"
+#include "host/scan/sampling.hpp"
 
 namespace emilens::planning {
 

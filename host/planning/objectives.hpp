@@ -1,8 +1,8 @@
 #pragma once
 
-#include "host/core/raster.hpp"
 #include "host/imaging/imager.hpp"
 #include "host/planning/layouts.hpp"
+#include "host/scan/raster.hpp"
 
 namespace emilens::planning {
 

@@ -1,6 +1,6 @@
 #include "host/planning/plan.hpp"
 
-#include "host/core/units.hpp"
+#include "host/base/units.hpp"
 #include "host/planning/tour.hpp"
 #include "kernels/common/fftw.hpp"
 

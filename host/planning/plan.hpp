@@ -1,7 +1,7 @@
 #pragma once
 
-#include "host/core/context.hpp"
 #include "host/planning/objectives.hpp"
+#include "host/runtime/context.hpp"
 
 namespace emilens::planning {
 

@@ -2,7 +2,7 @@
 
 #include <functional>
 
-#include "host/core/random.hpp"
+#include "host/base/random.hpp"
 
 namespace emilens::planning {
 

@@ -1,6 +1,6 @@
 #include "host/planning/tour.hpp"
 
-#include "host/core/scans.hpp"
+#include "host/scan/scans.hpp"
 
 namespace emilens::planning {
 namespace {

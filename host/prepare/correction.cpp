@@ -1,9 +1,9 @@
 #include "host/prepare/correction.hpp"
 
-#include "host/core/provenance.hpp"
-#include "host/core/scans.hpp"
-#include "host/core/units.hpp"
-#include "host/physics/channel.hpp"
+#include "host/base/units.hpp"
+#include "host/model/channel.hpp"
+#include "host/scan/provenance.hpp"
+#include "host/scan/scans.hpp"
 
 namespace emilens::prepare {
 namespace {
@@ -11,7 +11,7 @@ namespace {
 /// Whether the calibrated values are of H. The components' names say so where they can, and else the factor's unit.
 bool reads_magnetic_field(const Scan& scan, const Calibration& calibration) {
     std::array<bool, 2> named{};
-    for (const physics::Channel& channel : physics::channels_of(scan.component, "")) {
+    for (const model::Channel& channel : model::channels_of(scan.component, "")) {
         if (channel.described || channel.part == "E" || channel.part == "H") named[channel.magnetic ? 1 : 0] = true;
     }
     if (named[0] && named[1])

@@ -1,8 +1,8 @@
 #pragma once
 
 #include "emilens/scan.hpp"
-#include "host/core/context.hpp"
-#include "host/core/measurements.hpp"
+#include "host/runtime/context.hpp"
+#include "host/scan/measurements.hpp"
 
 namespace emilens::prepare {
 

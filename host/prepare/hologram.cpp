@@ -2,10 +2,10 @@
 
 #include <numeric>
 
-#include "host/core/scans.hpp"
-#include "host/core/units.hpp"
-#include "host/fit/search.hpp"
+#include "host/base/units.hpp"
 #include "host/imaging/geometry.hpp"
+#include "host/inverse/search.hpp"
+#include "host/scan/scans.hpp"
 
 namespace emilens::prepare {
 namespace {
@@ -119,16 +119,16 @@ public:
 
     /// Alternates between the sources' amplitudes and the field. The twin barely overlaps the sources, so this is
     /// quick.
-    void follow(const fit::Model& model, const std::shared_ptr<const fit::Geometry>& geometry, Index f, int passes,
-                kernels::Backend& backend) {
+    void follow(const inverse::Model& model, const std::shared_ptr<const inverse::Geometry>& geometry, Index f,
+                int passes, kernels::Backend& backend) {
         const Scan& field = result_.field;
         const auto values = std::span(result_.field.values).subspan(f * size_, size_);
         std::vector<cfloat> blended;
         for (int pass = 0; pass < passes; ++pass) {
-            fit::Data data{geometry};
+            inverse::Problem data{geometry};
             data.add(field, f, values);
-            std::vector<cfloat> fitted =
-                fit::as_scan_values(field, data, fit::Solver(data, backend).field(fit::solved(data, model, backend)));
+            std::vector<cfloat> fitted = inverse::as_scan_values(
+                field, data, inverse::Solver(data, backend).field(inverse::solved(data, model, backend)));
             // Where the twin does overlap, a full step would swing back and forth.
             for (std::size_t i = 0; i < blended.size(); ++i) fitted[i] = 0.7F * fitted[i] + 0.3F * blended[i];
             complete(f, fitted);
@@ -206,15 +206,15 @@ Scan field_with_twin(const Scan& hologram, const Sampling& sampling) {
 RecoveredField recover_field(const Scan& hologram, const Sampling& sampling, const Region& region, Context& context) {
     Recovery recovery(hologram, sampling);
     const Scan& field = recovery.result().field;
-    const std::vector<Index> fitted = fit::frequencies_to_fit(field, fit::energies(field));
-    const auto geometry = std::make_shared<const fit::Geometry>(field.position, sampling);
-    fit::Model model;
+    const std::vector<Index> fitted = inverse::frequencies_to_fit(field, inverse::energies(field));
+    const auto geometry = std::make_shared<const inverse::Geometry>(field.position, sampling);
+    inverse::Model model;
     for (int round = 0; round < 5; ++round) {
-        fit::Data data = fit::data_of(field, geometry, fitted);
+        inverse::Problem data = inverse::problem_of(field, geometry, fitted);
         // The first rounds take only the clearest sources, so that none is spent on the twin.
-        fit::Freedom freedom{.moments = round < 2 ? fit::plain_moments(data) : physics::all_moments};
+        inverse::Freedom freedom{.moments = round < 2 ? inverse::plain_moments(data) : model::all_moments};
         freedom.depth = std::max(freedom.depth, power_from_db(-10.0 * (round + 1)));
-        fit::Search search(data, fit::search_region(sampling, region), freedom, model, context);
+        inverse::Search search(data, inverse::search_region(sampling, region), freedom, model, context);
         search.run();
         model = search.fit().model;
         for (const Index f : fitted) recovery.follow(model, geometry, f, 4, *context.backend);
@@ -228,7 +228,7 @@ bool looks_like_hologram(const Scan& scan, const Sampling& sampling, Context& co
     if (!scan.reference_power.empty()) return true;
     if (sampling.distance <= 0 || scan.position.size() < 100) return false;
     const Scan field = field_with_twin(scan, sampling);
-    const std::vector<double> strength = fit::energies(field);
+    const std::vector<double> strength = inverse::energies(field);
     const Index f = std::ranges::max_element(strength) - strength.begin();
     std::vector<cfloat> scratch;
     std::vector<double> levels;

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "host/core/context.hpp"
-#include "host/core/sampling.hpp"
+#include "host/runtime/context.hpp"
+#include "host/scan/sampling.hpp"
 
 // An analyser records H = |R + O|², where R is a constant reference wave and O the field that is wanted.
 namespace emilens::prepare {

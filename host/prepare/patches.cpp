@@ -3,11 +3,11 @@
 #include <Eigen/Cholesky>
 #include <map>
 
-#include "host/core/provenance.hpp"
-#include "host/core/scans.hpp"
-#include "host/core/units.hpp"
-#include "host/fit/search.hpp"
+#include "host/base/units.hpp"
 #include "host/imaging/geometry.hpp"
+#include "host/inverse/search.hpp"
+#include "host/scan/provenance.hpp"
+#include "host/scan/scans.hpp"
 
 namespace emilens::prepare {
 namespace {
@@ -60,15 +60,15 @@ Scan join_areas(const std::vector<Scan>& areas) {
 }
 
 /// The areas' points one after the other, without averaging those that they share.
-std::shared_ptr<const fit::Geometry> geometry_of(const std::vector<Scan>& areas) {
+std::shared_ptr<const inverse::Geometry> geometry_of(const std::vector<Scan>& areas) {
     std::vector<Point> positions;
     for (const Scan& area : areas) positions.insert(positions.end(), area.position.begin(), area.position.end());
     Sampling sampling = describe_sampling(positions);
-    return std::make_shared<fit::Geometry>(std::move(positions), std::move(sampling));
+    return std::make_shared<inverse::Geometry>(std::move(positions), std::move(sampling));
 }
 
 /// One frequency, with each area in slices of its own. They share a scale.
-std::vector<fit::Slice> slices_by_area(const std::vector<Scan>& areas, const fit::Geometry& geometry, Index f) {
+std::vector<inverse::Slice> slices_by_area(const std::vector<Scan>& areas, const inverse::Geometry& geometry, Index f) {
     Scan joined = without_values(areas[0]);
     joined.position = *geometry.positions;
     std::vector<cfloat> values;
@@ -83,12 +83,12 @@ std::vector<fit::Slice> slices_by_area(const std::vector<Scan>& areas, const fit
     }
     for (std::size_t a = 0; a < areas.size(); ++a)
         area_of_point.resize(area_of_point.size() + areas[a].position.size(), a);
-    fit::Data whole;
+    inverse::Problem whole;
     whole.add(joined, f, values);
-    std::vector<fit::Slice> slices;
-    for (const fit::Slice& part : whole.slices) {
+    std::vector<inverse::Slice> slices;
+    for (const inverse::Slice& part : whole.slices) {
         for (std::size_t a = 0; a < areas.size(); ++a) {
-            fit::Slice& slice = slices.emplace_back(part);
+            inverse::Slice& slice = slices.emplace_back(part);
             slice.part = std::ssize(slices) - 1;
             for (Index row = 0; row < slice.rows(); ++row)
                 slice.left_out.push_back(area_of_point[row % area_of_point.size()] != a);
@@ -98,22 +98,22 @@ std::vector<fit::Slice> slices_by_area(const std::vector<Scan>& areas, const fit
 }
 
 /// The turn of each area that lets one set of amplitudes explain them all best, and the share that it gains.
-std::pair<Eigen::VectorXcd, double> best_turns(const fit::Data& by_area, Index count, const fit::Model& model,
-                                               kernels::Backend& backend) {
-    const fit::Readings readings = by_area.readings();
-    const std::vector<physics::ForwardModel> forward = fit::forward_models(by_area, {}, false);
+std::pair<Eigen::VectorXcd, double> best_turns(const inverse::Problem& by_area, Index count,
+                                               const inverse::Model& model, kernels::Backend& backend) {
+    const inverse::Readings readings = by_area.readings();
+    const std::vector<model::ForwardModel> forward = inverse::forward_models(by_area, {}, false);
     Eigen::MatrixXcd agreement = Eigen::MatrixXcd::Zero(count, count);
     double total = 0;
     for (Index first = 0; first < std::ssize(readings); first += count) {
-        physics::Columns matrix(forward[first]);
-        for (const fit::Source& source : model.sources) {
+        model::Columns matrix(forward[first]);
+        for (const inverse::Source& source : model.sources) {
             const Index column = matrix.open(source.primitive.modes(forward[first].k()));
-            for (const physics::Element& element : source.primitive.elements(forward[first].k()))
-                matrix.add(column + element.mode, physics::radiator_of(element, forward[first].unit_moment()));
+            for (const model::Element& element : source.primitive.elements(forward[first].k()))
+                matrix.add(column + element.mode, model::radiator_of(element, forward[first].unit_moment()));
         }
         for (Index a = 0; a < count; ++a) matrix.give(readings[first + a]);
         const Index modes = matrix.dipole_columns();
-        const std::vector<cdouble> sums = physics::gram_matrices(std::span(&matrix, 1), backend)[0];
+        const std::vector<cdouble> sums = model::gram_matrices(std::span(&matrix, 1), backend)[0];
         const Eigen::MatrixXcd gram =
             Eigen::Map<const Eigen::MatrixXcd>(sums.data(), modes + count, modes + count).transpose();
         Eigen::MatrixXcd overlap = gram.topLeftCorner(modes, modes);
@@ -134,7 +134,7 @@ std::pair<Eigen::VectorXcd, double> best_turns(const fit::Data& by_area, Index c
 }
 
 /// Returns the largest turn, in degrees.
-double align_areas(std::vector<Scan>& areas, const fit::Model& model, double least_gain, Context& context) {
+double align_areas(std::vector<Scan>& areas, const inverse::Model& model, double least_gain, Context& context) {
     double largest = 0;
     const auto geometry = geometry_of(areas);
     for (Index f = 0; f < std::ssize(areas[0].frequency_hz) && !model.sources.empty(); ++f) {
@@ -153,21 +153,22 @@ void find_phases(std::vector<Scan>& areas, PatchPhase phase, const ImageOptions&
     Scan whole = join_areas(areas);
     const Sampling sampling = describe_sampling(whole.position);
     if (sampling.distance <= 0) return;
-    const Region region = fit::search_region(sampling, imaging::region_to_image(sampling, options));
-    const std::vector<Index> fitted = fit::frequencies_to_fit(whole, fit::energies(whole));
-    fit::Data apart{geometry_of(areas)};
+    const Region region = inverse::search_region(sampling, imaging::region_to_image(sampling, options));
+    const std::vector<Index> fitted = inverse::frequencies_to_fit(whole, inverse::energies(whole));
+    inverse::Problem apart{geometry_of(areas)};
     for (const Index f : fitted)
         std::ranges::move(slices_by_area(areas, *apart.geometry, f), std::back_inserter(apart.slices));
-    fit::Search search(apart, region, {}, {}, context);
+    inverse::Search search(apart, region, {}, {}, context);
     search.run();
-    fit::Model model = search.fit().model;
+    inverse::Model model = search.fit().model;
     const double turn = align_areas(areas, model, phase == PatchPhase::separate ? -1 : 0.05, context);
     if (turn == 0) return;
     // The joined scan places the sources better, and they in turn give better phases.
     for (int round = 0; round < 3; ++round) {
         whole = join_areas(areas);
-        fit::Data together = fit::data_of(whole, std::make_shared<fit::Geometry>(whole.position, sampling), fitted);
-        fit::Fit joint(together, model, *context.backend);
+        inverse::Problem together =
+            inverse::problem_of(whole, std::make_shared<inverse::Geometry>(whole.position, sampling), fitted);
+        inverse::Solution joint(together, model, *context.backend);
         joint.polish(5, 1e-4 * joint.misfit());
         model = joint.model;
         align_areas(areas, model, 0.01, context);

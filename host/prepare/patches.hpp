@@ -1,7 +1,7 @@
 #pragma once
 
 #include "emilens/image.hpp"
-#include "host/core/context.hpp"
+#include "host/runtime/context.hpp"
 
 namespace emilens::prepare {
 

@@ -1,7 +1,7 @@
-#include "host/core/scans.hpp"
 #include "host/io/results_hdf5.hpp"
 #include "host/jobs/drawings.hpp"
 #include "host/present/folder.hpp"
+#include "host/scan/scans.hpp"
 
 namespace emilens {
 namespace {

@@ -1,5 +1,5 @@
+#include "host/findings/comparison.hpp"
 #include "host/jobs/drawings.hpp"
-#include "host/leaks/comparison.hpp"
 #include "host/present/folder.hpp"
 
 namespace emilens {
@@ -46,7 +46,7 @@ std::vector<report::Marker> markers_after(const Comparison& comparison) {
 
 report::Plot difference_map(const Comparison& comparison) {
     const Raster& before = comparison.before.drawing->max_hold;
-    Raster fall = leaks::map_difference(before, comparison.after.drawing->max_hold, comparison.shift_m);
+    Raster fall = findings::map_difference(before, comparison.after.drawing->max_hold, comparison.shift_m);
     const float peak = std::max(std::ranges::max(before.values), std::numeric_limits<float>::min());
     double span = 10;
     for (float& value : fall.values) span = std::max<double>(span, std::abs(value *= -100 / peak));

@@ -1,7 +1,7 @@
-#include "host/core/scans.hpp"
 #include "host/io/formats.hpp"
 #include "host/jobs/drawings.hpp"
 #include "host/present/folder.hpp"
+#include "host/scan/scans.hpp"
 
 namespace emilens {
 namespace {

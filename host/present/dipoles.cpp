@@ -1,8 +1,8 @@
-#include "host/core/scans.hpp"
 #include "host/io/results_hdf5.hpp"
 #include "host/jobs/drawings.hpp"
 #include "host/present/folder.hpp"
 #include "host/present/sources.hpp"
+#include "host/scan/scans.hpp"
 
 namespace emilens {
 namespace {

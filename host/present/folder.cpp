@@ -4,9 +4,9 @@
 
 #include <fstream>
 
-#include "host/core/trust.hpp"
 #include "host/io/checksum.hpp"
 #include "host/io/tables/cells.hpp"
+#include "host/runtime/trust.hpp"
 
 namespace emilens {
 

@@ -3,12 +3,12 @@
 #include "nlohmann/json.hpp"
 
 #include "emilens/save.hpp"
-#include "host/core/context.hpp"
-#include "host/core/units.hpp"
+#include "host/base/units.hpp"
 #include "host/io/output.hpp"
 #include "host/present/ownership.hpp"
 #include "host/present/report/page.hpp"
 #include "host/present/report/plot.hpp"
+#include "host/runtime/context.hpp"
 
 namespace emilens::present {
 

@@ -1,6 +1,6 @@
 #include "host/present/leaks.hpp"
 
-#include "host/core/scans.hpp"
+#include "host/scan/scans.hpp"
 
 namespace emilens::present {
 namespace {

@@ -4,8 +4,8 @@
 
 #include <nlohmann/json.hpp>
 
-#include "host/core/limits.hpp"
-#include "host/core/units.hpp"
+#include "host/base/limits.hpp"
+#include "host/base/units.hpp"
 #include "host/io/hdf5.hpp"
 #include "host/io/journal.hpp"
 

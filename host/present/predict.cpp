@@ -1,8 +1,8 @@
-#include "host/core/bands.hpp"
-#include "host/core/scans.hpp"
+#include "host/base/bands.hpp"
 #include "host/io/formats.hpp"
 #include "host/jobs/drawings.hpp"
 #include "host/present/folder.hpp"
+#include "host/scan/scans.hpp"
 
 namespace emilens {
 namespace {

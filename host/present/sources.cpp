@@ -1,7 +1,7 @@
 #include "host/present/sources.hpp"
 
 #include "host/io/results_hdf5.hpp"
-#include "host/physics/radiation.hpp"
+#include "host/model/radiation.hpp"
 
 namespace emilens::present {
 namespace {
@@ -9,12 +9,12 @@ namespace {
 /// Calls visit(frequency, part, source, the dipole for a moment of 1, the moment's index) for each moment.
 template <class Visit>
 void for_each_moment(const Sources& sources, const Visit& visit) {
-    const std::vector<physics::Channel> channels = physics::channels_of(sources.component, sources.unit);
+    const std::vector<model::Channel> channels = model::channels_of(sources.component, sources.unit);
     std::size_t index = 0;
     for (Index f = 0; f < std::ssize(sources.frequency_hz); ++f) {
-        for (const physics::Channel& channel : channels) {
+        for (const model::Channel& channel : channels) {
             const Index part = std::ranges::find(sources.part, channel.part) - sources.part.begin();
-            const Radiator unit = physics::kernel_radiator(channel);
+            const Radiator unit = model::kernel_radiator(channel);
             for (Index s = 0; s < std::ssize(sources.position); ++s) visit(f, part, s, unit, index++);
         }
     }
@@ -27,7 +27,7 @@ cdouble amount_of(const Radiator& unit, const Radiator& radiator) {
     return sum / unit.squared_moment();
 }
 
-Radiator normal_dipole(double frequency_hz) { return physics::hole_radiator({}, 0, 0, wavenumber(frequency_hz)); }
+Radiator normal_dipole(double frequency_hz) { return model::hole_radiator({}, 0, 0, wavenumber(frequency_hz)); }
 
 }  // namespace
 
@@ -46,9 +46,9 @@ void save_sources(const Sources& sources, const io::Path& path) {
 Sources load_sources(const io::Path& path) {
     io::KernelMoments moments;
     Sources sources = io::read_sources(path, moments);
-    const std::vector<physics::Channel> channels = physics::channels_of(sources.component, sources.unit);
+    const std::vector<model::Channel> channels = model::channels_of(sources.component, sources.unit);
     const bool whole = !sources.dipole.empty();
-    for (const physics::Channel& channel : channels) {
+    for (const model::Channel& channel : channels) {
         if (std::ranges::find(sources.part, channel.part) != sources.part.end()) continue;
         if (whole) refuse("{}: /part lacks a part that /component names, so the file is damaged.", io::shown(path));
         sources.part.push_back(channel.part);

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "host/core/sources.hpp"
 #include "host/io/text.hpp"
+#include "host/scan/sources.hpp"
 
 namespace emilens::present {
 

@@ -1,4 +1,4 @@
-#include "host/core/limits.hpp"
+#include "host/base/limits.hpp"
 #include "host/io/results_hdf5.hpp"
 #include "host/io/yaml.hpp"
 #include "host/jobs/drawings.hpp"

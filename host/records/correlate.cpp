@@ -1,12 +1,12 @@
 #include "host/records/correlate.hpp"
 
-#include "host/core/limits.hpp"
-#include "host/core/provenance.hpp"
-#include "host/core/scans.hpp"
-#include "host/core/units.hpp"
+#include "host/base/limits.hpp"
+#include "host/base/units.hpp"
 #include "host/records/listening.hpp"
 #include "host/records/separation.hpp"
 #include "host/records/streaming.hpp"
+#include "host/scan/provenance.hpp"
+#include "host/scan/scans.hpp"
 
 namespace emilens::stochastic {
 namespace {

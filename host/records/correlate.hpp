@@ -1,8 +1,8 @@
 #pragma once
 
 #include "emilens/scan.hpp"
-#include "host/core/raster.hpp"
 #include "host/records/spectra.hpp"
+#include "host/scan/raster.hpp"
 
 namespace emilens::stochastic {
 

@@ -2,7 +2,7 @@
 
 #include <map>
 
-#include "host/numerics/chance.hpp"
+#include "host/base/numerics/chance.hpp"
 #include "host/records/streaming.hpp"
 
 namespace emilens::stochastic {

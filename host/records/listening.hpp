@@ -1,6 +1,6 @@
 #pragma once
 
-#include "host/core/bands.hpp"
+#include "host/base/bands.hpp"
 #include "host/records/spectra.hpp"
 
 // What the probe and the references hear over the whole spectrum, from a sample of the records.

@@ -6,9 +6,9 @@
 #include <Eigen/QR>
 #include <numeric>
 
-#include "host/core/scans.hpp"
 #include "host/imaging/geometry.hpp"
 #include "host/imaging/imager.hpp"
+#include "host/scan/scans.hpp"
 
 namespace emilens::stochastic {
 namespace {

@@ -3,7 +3,7 @@
 #include <cstring>
 #include <numeric>
 
-#include "host/core/units.hpp"
+#include "host/base/units.hpp"
 
 namespace emilens::stochastic {
 

@@ -1,6 +1,6 @@
 #include "host/simulate/couplings.hpp"
 
-#include "host/core/random.hpp"
+#include "host/base/random.hpp"
 
 namespace emilens::simulation {
 namespace {

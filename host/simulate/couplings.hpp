@@ -1,7 +1,7 @@
 #pragma once
 
-#include "host/core/config.hpp"
-#include "host/core/measurements.hpp"
+#include "host/base/config.hpp"
+#include "host/scan/measurements.hpp"
 
 namespace emilens::simulation {
 

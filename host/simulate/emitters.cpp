@@ -1,7 +1,7 @@
 #include "host/simulate/emitters.hpp"
 
-#include "host/core/scans.hpp"
-#include "host/physics/primitive.hpp"
+#include "host/model/primitive.hpp"
+#include "host/scan/scans.hpp"
 
 namespace emilens::simulation {
 namespace {
@@ -64,7 +64,7 @@ Emitter parse_emitter(const Config& item, Emitter::Kind kind) {
     if (kind == Kind::slot) emitter.length = item["length"].positive(Dimension::length);
     if (kind == Kind::vent) emitter.parts = parse_grid(item);
     if (kind == Kind::seam) {
-        const physics::Primitive course{physics::Primitive::Shape::seam, parse_course(item)};
+        const model::Primitive course{model::Primitive::Shape::seam, parse_course(item)};
         const Point middle = centroid(course.path(corners_of_a_ring));
         for (const Point& corner : course.vertices) emitter.parts.push_back(corner - middle);
         emitter.position = emitter.position + middle;
@@ -92,8 +92,7 @@ std::vector<Radiator> standing_wave(const Emitter& seam, std::vector<Point> corn
     const bool closed = length(corners.front() - corners.back()) == 0;
     const double fitting = closed ? 2 * std::max(1.0, std::round(waves / 2)) : std::max(1.0, std::round(waves));
     const double half_waves = seam.lobes > 0 ? static_cast<double>(seam.lobes) : fitting;
-    const std::vector<Point> ends =
-        physics::Primitive{physics::Primitive::Shape::seam, std::move(corners)}.path(pieces);
+    const std::vector<Point> ends = model::Primitive{model::Primitive::Shape::seam, std::move(corners)}.path(pieces);
     std::vector<Radiator> radiators;
     for (Index i = 0; i < pieces; ++i) {
         const double along = (static_cast<double>(i) + 0.5) / static_cast<double>(pieces);
@@ -101,7 +100,7 @@ std::vector<Radiator> standing_wave(const Emitter& seam, std::vector<Point> corn
             moment * std::sin(pi * half_waves * along) * (pi / 2 * std::sqrt(half_waves) / seam.length);
         const Point chord = ends[i + 1] - ends[i];
         radiators.push_back(
-            physics::hole_radiator(seam.position + ends[i] + 0.5 * chord, -part * chord.y, part * chord.x, 0));
+            model::hole_radiator(seam.position + ends[i] + 0.5 * chord, -part * chord.y, part * chord.x, 0));
     }
     return radiators;
 }
@@ -120,11 +119,11 @@ std::vector<Radiator> Emitter::radiators(double frequency_hz) const {
     const cdouble moment = unit_moment * amplitude * std::polar(1.0, -two_pi * frequency_hz * delay_s);
     const Point axis{std::cos(angle), std::sin(angle), 0};
     const auto hole = [&](Point place, cdouble own) {
-        return physics::hole_radiator(place, own * axis.x, own * axis.y, electric * own);
+        return model::hole_radiator(place, own * axis.x, own * axis.y, electric * own);
     };
     std::vector<Radiator> result;
     switch (kind) {
-        case Kind::dipole: result = {physics::current_radiator(position, {moment * axis.x, moment * axis.y, 0})}; break;
+        case Kind::dipole: result = {model::current_radiator(position, {moment * axis.x, moment * axis.y, 0})}; break;
         case Kind::hole: result = {hole(position, moment)}; break;
         case Kind::vent:
             for (const Point& part : parts)
@@ -139,17 +138,17 @@ std::vector<Radiator> Emitter::radiators(double frequency_hz) const {
     if (!surface) return result;
     const double own_height = surface->at(position.x, position.y).z;
     for (Radiator& radiator : result) {
-        const physics::SurfacePoint under = surface->at(radiator.position.x, radiator.position.y);
+        const geometry::SurfacePoint under = surface->at(radiator.position.x, radiator.position.y);
         radiator = {radiator.position + Point{0, 0, under.z - own_height}, tilted(radiator.electric, under.normal),
                     tilted(radiator.magnetic, under.normal)};
     }
     return result;
 }
 
-void lay_on(physics::Surface surface, std::vector<Emitter>& emitters, const Config& name) {
-    const auto shared = std::make_shared<const physics::Surface>(std::move(surface));
+void lay_on(geometry::Surface surface, std::vector<Emitter>& emitters, const Config& name) {
+    const auto shared = std::make_shared<const geometry::Surface>(std::move(surface));
     for (Emitter& emitter : emitters) {
-        const physics::SurfacePoint under = shared->at(emitter.position.x, emitter.position.y);
+        const geometry::SurfacePoint under = shared->at(emitter.position.x, emitter.position.y);
         if (!under.on_model)
             name.fail(fmt::format("the source at ({}, {}) lies beside this model. Check 'surface_unit'",
                                   show_length(emitter.position.x), show_length(emitter.position.y)));

@@ -1,9 +1,9 @@
 #pragma once
 
-#include "host/core/config.hpp"
-#include "host/core/random.hpp"
-#include "host/physics/radiation.hpp"
-#include "host/physics/surface.hpp"
+#include "host/base/config.hpp"
+#include "host/base/random.hpp"
+#include "host/geometry/surface.hpp"
+#include "host/model/radiation.hpp"
 
 namespace emilens::simulation {
 
@@ -19,7 +19,7 @@ struct Emitter {
     std::string signal;              ///< What drives it in time records.
     Index lobes = 0;           ///< Of a slot's standing wave; 0 for one in each wavelength, as a cavity drives it.
     std::vector<Point> parts;  ///< A seam's corners or a vent's holes, counted from `position`.
-    std::shared_ptr<const physics::Surface> surface;  ///< What it lies on; empty for a plane.
+    std::shared_ptr<const geometry::Surface> surface;  ///< What it lies on; empty for a plane.
 
     [[nodiscard]] std::vector<Radiator> radiators(double frequency_hz) const;
 };
@@ -28,7 +28,7 @@ struct Emitter {
 const std::vector<std::string_view>& emitter_keys();
 std::vector<Emitter> parse_emitters(const Config& config, std::uint64_t seed);
 /// Lifts each source onto a model, and turns it with the model's normal. The model casts no shadows.
-void lay_on(physics::Surface surface, std::vector<Emitter>& emitters, const Config& name);
+void lay_on(geometry::Surface surface, std::vector<Emitter>& emitters, const Config& name);
 
 struct RandomHoles {
     Index count = 51;

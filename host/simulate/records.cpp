@@ -2,7 +2,7 @@
 
 #include <cstring>
 
-#include "host/core/limits.hpp"
+#include "host/base/limits.hpp"
 #include "host/simulate/scans.hpp"
 #include "kernels/common/fftw.hpp"
 #include "kernels/common/parallel.hpp"

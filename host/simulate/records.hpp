@@ -1,6 +1,6 @@
 #pragma once
 
-#include "host/core/measurements.hpp"
+#include "host/scan/measurements.hpp"
 #include "host/simulate/scene.hpp"
 
 namespace emilens::simulation {

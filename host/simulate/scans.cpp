@@ -2,8 +2,8 @@
 
 #include <Eigen/Core>
 
-#include "host/core/limits.hpp"
-#include "host/core/scans.hpp"
+#include "host/base/limits.hpp"
+#include "host/scan/scans.hpp"
 
 namespace emilens::simulation {
 namespace {
@@ -22,8 +22,8 @@ std::vector<cdouble> field_at(const Scene& scene, std::span<const Emitter> emitt
     std::vector<Radiator> radiators;
     for (const Emitter& emitter : emitters)
         std::ranges::copy(emitter.radiators(frequency_hz), std::back_inserter(radiators));
-    return physics::field_at(radiators, points, physics::channels_of(scene.component, ""), scene.probe.pattern,
-                             frequency_hz);
+    return model::field_at(radiators, points, model::channels_of(scene.component, ""), scene.probe.pattern,
+                           frequency_hz);
 }
 
 Scan coherent_scan(const Scene& scene, std::uint64_t seed) {

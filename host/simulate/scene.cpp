@@ -1,7 +1,7 @@
 #include "host/simulate/scene.hpp"
 
-#include "host/core/sampling.hpp"
-#include "host/core/scans.hpp"
+#include "host/scan/sampling.hpp"
+#include "host/scan/scans.hpp"
 
 namespace emilens::simulation {
 namespace {
@@ -41,14 +41,15 @@ Probe parse_probe(const Config& config, const PointsReader& read_points) {
 
 }  // namespace
 
-physics::Probe parse_pattern(const Config& name, double distance) {
-    auto probe = physics::parse_probe(name.text("ideal"), name.place());
+model::Probe parse_pattern(const Config& name, double distance) {
+    auto probe = model::parse_probe(name.text("ideal"), name.place());
     if (!probe) name.fail("give ideal, a waveguide such as WR90, aperture:BROAD,NARROW[,SLANT] or loop:DIAMETER");
     probe->range_m = distance;
     return *probe;
 }
 
-Scene parse_scene(const Config& config, std::uint64_t seed, const PointsReader& read_points, physics::Surface surface) {
+Scene parse_scene(const Config& config, std::uint64_t seed, const PointsReader& read_points,
+                  geometry::Surface surface) {
     std::vector<std::string_view> keys{"frequency",  "components", "probe",     "snr",     "seed",        "hologram",
                                        "covariance", "records",    "tolerance", "surface", "surface_unit"};
     keys.insert(keys.end(), emitter_keys().begin(), emitter_keys().end());

@@ -15,7 +15,7 @@ struct Probe {
     /// How the true positions differ from the recorded ones.
     double tilt_x = 0, tilt_y = 0, range_error = 0, lateral_error = 0, longitudinal_error = 0;
     double phase = 0;
-    physics::Probe pattern;
+    model::Probe pattern;
 };
 
 struct Scene {
@@ -30,10 +30,10 @@ struct Scene {
 using PointsReader = std::function<std::vector<Point>(const Config& name)>;
 
 /// A probe by its name, such as WR42, at this distance from the sources. It is ideal where none is named.
-physics::Probe parse_pattern(const Config& name, double distance);
+model::Probe parse_pattern(const Config& name, double distance);
 /// Leaves the keys of other outputs than a plain scan to their own modules. `surface` is the model that it names.
 Scene parse_scene(const Config& config, std::uint64_t seed, const PointsReader& read_points,
-                  physics::Surface surface = {});
+                  geometry::Surface surface = {});
 
 std::vector<Point> recorded_positions(const Scene& scene, std::uint64_t seed);
 std::vector<Point> true_positions(const Probe& probe, std::vector<Point> recorded, std::uint64_t seed);

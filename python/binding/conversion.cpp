@@ -4,7 +4,7 @@
 
 #include <atomic>
 
-#include "host/core/scans.hpp"
+#include "host/scan/scans.hpp"
 
 namespace emilens::python {
 namespace {

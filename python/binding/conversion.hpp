@@ -5,7 +5,7 @@
 #include <nanobind/stl/filesystem.h>
 #include <nanobind/stl/string.h>
 
-#include "host/core/basics.hpp"
+#include "host/base/basics.hpp"
 #include "python/binding/records.hpp"
 
 // The library's structures as Python's own values, and back.

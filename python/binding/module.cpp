@@ -10,7 +10,7 @@
 #include <mutex>
 #include <variant>
 
-#include "host/core/scans.hpp"
+#include "host/scan/scans.hpp"
 #include "python/binding/conversion.hpp"
 
 namespace emilens::python {

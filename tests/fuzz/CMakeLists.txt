@@ -1,7 +1,7 @@
 # The readers, with what they need of the core, under libFuzzer, AddressSanitizer and UBSan.
 file(GLOB_RECURSE reader_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/host/io/*.cpp)
-foreach(name basics config journal limits raster sampling scans units)
-  list(APPEND core_sources ${PROJECT_SOURCE_DIR}/host/core/${name}.cpp)
+foreach(name base/basics base/config base/limits base/units scan/journal scan/provenance scan/raster scan/sampling scan/scans)
+  list(APPEND core_sources ${PROJECT_SOURCE_DIR}/host/${name}.cpp)
 endforeach()
 file(GLOB driver_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/hw/*.cpp ${PROJECT_SOURCE_DIR}/hw/scopes/*.cpp ${PROJECT_SOURCE_DIR}/hw/scanners/*.cpp)
 set_source_files_properties(${core_sources} ${driver_sources} parsers.cpp PROPERTIES UNITY_GROUP others)

@@ -3,11 +3,11 @@
 
 #include <map>
 
-#include "host/core/sampling.hpp"
 #include "host/io/journal.hpp"
 #include "host/io/tables/cells.hpp"
 #include "host/io/tables/row_batch.hpp"
 #include "host/io/yaml.hpp"
+#include "host/scan/sampling.hpp"
 #include "hw/instruments.hpp"
 
 namespace emilens {

@@ -1,5 +1,5 @@
-#include "host/core/scans.hpp"
 #include "host/imaging/imager.hpp"
+#include "host/scan/scans.hpp"
 #include "tests/support.hpp"
 
 namespace emilens::testing {

@@ -1,7 +1,7 @@
 // Holds each fast back end to the reference, at sizes around the vector, warp and tile boundaries.
-#include "host/core/sampling.hpp"
 #include "host/imaging/imager.hpp"
 #include "host/planning/objectives.hpp"
+#include "host/scan/sampling.hpp"
 #include "tests/support.hpp"
 
 namespace emilens::testing {

@@ -1,10 +1,10 @@
 // What only the stand-in can show: refusals, small budgets and the self-check.
 #include <future>
 
-#include "host/core/device_choice.hpp"
-#include "host/core/sampling.hpp"
-#include "host/core/tasks.hpp"
 #include "host/imaging/imager.hpp"
+#include "host/runtime/device_choice.hpp"
+#include "host/runtime/tasks.hpp"
+#include "host/scan/sampling.hpp"
 #include "kernels/cuda/runtime.cuh"
 #include "tests/support.hpp"
 

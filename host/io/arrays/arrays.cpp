@@ -3,7 +3,7 @@
 
 #include <numeric>
 
-#include "host/core/limits.hpp"
+#include "host/base/limits.hpp"
 #include "host/io/scan_builder.hpp"
 #include "host/io/tables/table.hpp"
 

@@ -1,5 +1,5 @@
 // Text that holds values without positions: a list, or a matrix.
-#include "host/core/limits.hpp"
+#include "host/base/limits.hpp"
 #include "host/io/arrays/arrays.hpp"
 #include "host/io/tables/number_blocks.hpp"
 #include "host/io/tables/table.hpp"

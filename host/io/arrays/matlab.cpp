@@ -1,7 +1,7 @@
 // MATLAB's .mat, of any version, through matio.
 #include <matio.h>
 
-#include "host/core/limits.hpp"
+#include "host/base/limits.hpp"
 #include "host/io/arrays/arrays.hpp"
 #include "host/io/arrays/matlab_elements.hpp"
 

@@ -4,7 +4,7 @@
 
 #include <bit>
 
-#include "host/core/limits.hpp"
+#include "host/base/limits.hpp"
 
 namespace emilens::io {
 namespace {

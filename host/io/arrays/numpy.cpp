@@ -4,7 +4,7 @@
 #include <bit>
 #include <regex>
 
-#include "host/core/limits.hpp"
+#include "host/base/limits.hpp"
 #include "host/io/arrays/arrays.hpp"
 
 namespace emilens::io {

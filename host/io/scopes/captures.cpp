@@ -3,7 +3,7 @@
 #include <cstring>
 #include <map>
 
-#include "host/core/limits.hpp"
+#include "host/base/limits.hpp"
 #include "host/io/hdf5.hpp"
 #include "host/io/tables/values.hpp"
 

@@ -2,8 +2,8 @@
 #include <cstring>
 #include <map>
 
-#include "host/core/limits.hpp"
-#include "host/core/units.hpp"
+#include "host/base/limits.hpp"
+#include "host/base/units.hpp"
 #include "host/io/formats.hpp"
 
 namespace emilens::io {

@@ -1,5 +1,5 @@
 // The CSV files of Keysight, Tektronix and Rigol oscilloscopes.
-#include "host/core/limits.hpp"
+#include "host/base/limits.hpp"
 #include "host/io/formats.hpp"
 #include "host/io/tables/table.hpp"
 

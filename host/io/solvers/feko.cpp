@@ -1,7 +1,7 @@
 // Feko near-field exports (.efe and .hfe). Positions stay in the request's own frame, moved to its origin.
 #include <map>
 
-#include "host/core/units.hpp"
+#include "host/base/units.hpp"
 #include "host/io/scan_builder.hpp"
 #include "host/io/tables/columns.hpp"
 

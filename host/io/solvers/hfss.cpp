@@ -1,6 +1,6 @@
 // HFSS field calculator exports (.fld).
-#include "host/core/limits.hpp"
-#include "host/core/units.hpp"
+#include "host/base/limits.hpp"
+#include "host/base/units.hpp"
 #include "host/io/scan_builder.hpp"
 
 namespace emilens::io {

@@ -1,5 +1,5 @@
 // HFSS near-field data (.nfd): for each frequency, rows of an index, a position in metres, and E and H.
-#include "host/core/units.hpp"
+#include "host/base/units.hpp"
 #include "host/io/scan_builder.hpp"
 
 namespace emilens::io {

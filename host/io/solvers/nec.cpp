@@ -1,7 +1,7 @@
 // The near-field tables of a NEC listing, as nec2c, NEC-2 and 4nec2 print them: peak magnitudes and degrees, in metres.
 #include <regex>
 
-#include "host/core/units.hpp"
+#include "host/base/units.hpp"
 #include "host/io/scan_builder.hpp"
 
 namespace emilens::io {

@@ -1,5 +1,5 @@
 // openEMS frequency-domain dumps. They hold the spectrum of a pulse, so their levels are relative.
-#include "host/core/limits.hpp"
+#include "host/base/limits.hpp"
 #include "host/io/formats.hpp"
 #include "host/io/hdf5.hpp"
 

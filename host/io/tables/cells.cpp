@@ -1,6 +1,6 @@
 #include "host/io/tables/cells.hpp"
 
-#include "host/core/units.hpp"
+#include "host/base/units.hpp"
 #include "host/io/text.hpp"
 
 namespace emilens::io {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "host/core/basics.hpp"
+#include "host/base/basics.hpp"
 
 // From one line of a table to its cells, and back.
 namespace emilens::io {

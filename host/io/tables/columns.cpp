@@ -4,7 +4,7 @@
 #include <regex>
 #include <set>
 
-#include "host/core/units.hpp"
+#include "host/base/units.hpp"
 #include "host/io/text.hpp"
 
 namespace emilens::io {

@@ -2,7 +2,7 @@
 
 #include <regex>
 
-#include "host/core/limits.hpp"
+#include "host/base/limits.hpp"
 
 namespace emilens::io {
 namespace {

@@ -1,7 +1,7 @@
 #include <regex>
 #include <set>
 
-#include "host/core/limits.hpp"
+#include "host/base/limits.hpp"
 #include "host/io/tables/curves.hpp"
 
 namespace emilens::io {

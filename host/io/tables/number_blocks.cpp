@@ -1,6 +1,6 @@
 #include "host/io/tables/number_blocks.hpp"
 
-#include "host/core/limits.hpp"
+#include "host/base/limits.hpp"
 #include "host/io/tables/cells.hpp"
 
 namespace emilens::io {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "host/core/units.hpp"
+#include "host/base/units.hpp"
 
 namespace emilens::io {
 

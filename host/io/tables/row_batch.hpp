@@ -1,6 +1,6 @@
 #pragma once
 
-#include "host/core/basics.hpp"
+#include "host/base/basics.hpp"
 
 namespace emilens::io {
 

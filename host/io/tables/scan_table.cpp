@@ -1,10 +1,10 @@
 // Scan tables, long or wide. CST's ASCII export is one of them.
 #include <fmt/compile.h>
 
-#include "host/core/scans.hpp"
 #include "host/io/output.hpp"
 #include "host/io/scan_builder.hpp"
 #include "host/io/tables/values.hpp"
+#include "host/scan/scans.hpp"
 
 namespace emilens::io {
 namespace {

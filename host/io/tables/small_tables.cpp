@@ -1,7 +1,7 @@
 // Probe positions, couplings and probe patterns.
 #include <map>
 
-#include "host/core/limits.hpp"
+#include "host/base/limits.hpp"
 #include "host/io/output.hpp"
 #include "host/io/tables/values.hpp"
 

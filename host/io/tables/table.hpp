@@ -1,7 +1,7 @@
 #pragma once
 
 #include "emilens/scan.hpp"
-#include "host/core/units.hpp"
+#include "host/base/units.hpp"
 #include "host/io/tables/cells.hpp"
 #include "host/io/tables/columns.hpp"
 #include "host/io/tables/preamble.hpp"

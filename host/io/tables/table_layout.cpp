@@ -1,5 +1,5 @@
 // Finds the block of numbers in a table, and then what stands round it: headings, units and settings.
-#include "host/core/limits.hpp"
+#include "host/base/limits.hpp"
 #include "host/io/formats.hpp"
 #include "host/io/tables/table.hpp"
 

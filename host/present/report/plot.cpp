@@ -6,7 +6,7 @@
 
 #include <memory>
 
-#include "host/core/devices.hpp"
+#include "host/runtime/devices.hpp"
 
 namespace emilens::report {
 namespace {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "host/core/raster.hpp"
+#include "host/scan/raster.hpp"
 
 namespace emilens::report {
 

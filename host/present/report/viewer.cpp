@@ -2,9 +2,9 @@
 
 #include <nlohmann/json.hpp>
 
-#include "host/core/scans.hpp"
-#include "host/core/units.hpp"
+#include "host/base/units.hpp"
 #include "host/present/report/plot.hpp"
+#include "host/scan/scans.hpp"
 
 namespace emilens::report {
 namespace {

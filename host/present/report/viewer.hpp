@@ -3,9 +3,9 @@
 #include <array>
 #include <functional>
 
-#include "host/core/measurements.hpp"
-#include "host/core/raster.hpp"
 #include "host/present/report/page.hpp"
+#include "host/scan/measurements.hpp"
+#include "host/scan/raster.hpp"
 
 namespace emilens::report {
 

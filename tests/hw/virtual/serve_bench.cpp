@@ -3,7 +3,7 @@
 #include <iostream>
 
 #include "host/acquire/virtual_setup.hpp"
-#include "host/core/random.hpp"
+#include "host/base/random.hpp"
 #include "host/io/yaml.hpp"
 
 namespace emilens::testing {

@@ -1,0 +1,21 @@
+#pragma once
+
+#include "host/findings/leak_list.hpp"
+
+namespace emilens::findings {
+
+struct Focus {
+    std::vector<Point> positions;  ///< In the frame of the surface.
+    double tilt_x_deg = 0, tilt_y_deg = 0;
+};
+
+/// Fits the scan at its sharpest distance, and moves and turns it so that the leaks lie at z = 0. It keeps a stated
+/// distance that the scan cannot improve on.
+Focus autofocus(const Scan& scan, const ImageOptions& options, const FitOptions& fitting, Context& context);
+
+/// Warns where the scan's complex conjugate both focuses far better and fits better than the scan itself, whose fit
+/// leaves the share `unexplained` where there is one.
+void warn_of_conjugation(const Scan& scan, const Sampling& sampling, Index frequency, std::optional<double> unexplained,
+                         Context& context);
+
+}  // namespace emilens::findings

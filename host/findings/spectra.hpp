@@ -1,0 +1,22 @@
+#pragma once
+
+#include "host/findings/leak_list.hpp"
+
+namespace emilens::findings {
+
+/// A model's sources at every frequency of a scan. Energies are on the scan's own scale.
+struct Spectra {
+    std::vector<double> total, left;          ///< [frequency]
+    std::vector<std::vector<double>> energy;  ///< [source][frequency]
+    /// [source][frequency]: the squared moment of the one hole that would put as much on the scan.
+    std::vector<std::vector<double>> level;
+    Sources dipoles;  ///< Their `owner` is the index of the model's source.
+};
+
+/// Solves the amplitudes, in blocks of frequencies that fit the memory budget.
+Spectra measure_spectra(const Scan& scan, const Fitted& fitted, Context& context);
+
+/// Turns the squared moment of a dipole into that of the hole's field that it stands for.
+double level_factor(const model::Channel& channel);
+
+}  // namespace emilens::findings

@@ -1,0 +1,124 @@
+#include "host/inverse/fields.hpp"
+
+#include <map>
+
+#include "kernels/common/parallel.hpp"
+
+namespace emilens::inverse {
+namespace {
+
+/// The field of the sources, or of their images in `mirror` alone.
+Readings field_of(const Problem& data, const Model& model, const model::Setup& setup, bool masked,
+                  const model::Mirror* mirror, kernels::Backend& backend) {
+    const std::vector<model::ForwardModel> models = forward_models(data, setup, masked);
+    std::vector<model::Columns> matrices(models.begin(), models.end());
+    kernels::parallel_for(std::ssize(models), [&](Index s, Index) {
+        matrices[s].open(1);
+        for (const Source& source : model.sources) {
+            if (source.shares.empty()) continue;
+            for (const Radiator& radiator : source.primitive.radiators(models[s].k(), source.shares[s].amplitude))
+                matrices[s].add(0, mirror == nullptr ? radiator : mirror->image_of(radiator));
+        }
+    });
+    return model::fields_of(matrices, backend);
+}
+
+Readings times(Readings readings, cfloat factor) {
+    for (std::vector<cfloat>& values : readings) {
+        for (cfloat& value : values) value *= factor;
+    }
+    return readings;
+}
+
+Readings difference(Readings moved, const Readings& here, double step) {
+    add_to(moved, here, -1);
+    return times(std::move(moved), static_cast<float>(1 / step));
+}
+
+/// In the real or the imaginary part of a mirror's strength, or in its place. It needs only the mirror's `images` at a
+/// strength of 1, which are made here if they are empty.
+Readings mirror_derivative(const Problem& data, const Model& model, const Parameter& parameter, Readings& images,
+                           kernels::Backend& backend) {
+    model::Setup free_space = model.setup;
+    model::Mirror mirror = mirror_of(free_space, parameter.term);
+    const cfloat strength(std::exchange(mirror.strength, 1));
+    free_space.environment.clear();
+    if (images.empty()) images = field_of(data, model, free_space, true, &mirror, backend);
+    if (parameter.index < 2) return times(images, parameter.index == 0 ? cfloat(1) : cfloat(0, 1));
+    mirror.place_m += parameter.step;
+    return times(difference(field_of(data, model, free_space, true, &mirror, backend), images, parameter.step),
+                 strength);
+}
+
+Readings drift_derivative(const Problem& data, Readings field, const Parameter& parameter, double reference_hz) {
+    const model::Route& route = data.geometry->route;
+    const std::vector<float>& shape =
+        (parameter.term == Term::bending ? route.over_place : route.over_time)[parameter.index];
+    for (std::size_t s = 0; s < field.size(); ++s) {
+        const auto turn = static_cast<float>(data.slices[s].frequency_hz / reference_hz);
+        const cfloat factor = parameter.term == Term::gain_drift ? 1 : cfloat(0, turn);
+        for (std::size_t first = 0; first < field[s].size(); first += shape.size()) {
+            for (std::size_t n = 0; n < shape.size(); ++n) field[s][first + n] *= factor * shape[n];
+        }
+    }
+    return field;
+}
+
+}  // namespace
+
+void add_to(Readings& target, const Readings& values, float factor) {
+    for (std::size_t s = 0; s < target.size(); ++s) {
+        for (std::size_t row = 0; row < target[s].size(); ++row) target[s][row] += factor * values[s][row];
+    }
+}
+
+std::vector<model::ForwardModel> forward_models(const Problem& data, const model::Setup& setup, bool masked) {
+    const Geometry& geometry = *data.geometry;
+    auto positions = geometry.positions;
+    if (setup.bench.backlash_m != 0)
+        positions = std::make_shared<const std::vector<Point>>(setup.bench.true_positions(*positions, geometry.route));
+    std::vector<model::ForwardModel> models;
+    for (const Slice& slice : data.slices) {
+        const std::vector<cfloat> drift = setup.bench.gain(geometry.route, slice.frequency_hz);
+        std::vector<cfloat> gain;
+        for (std::size_t c = 0; c < slice.channels.size(); ++c) gain.insert(gain.end(), drift.begin(), drift.end());
+        if (masked && !slice.left_out.empty()) {
+            gain.resize(slice.rows(), 1);
+            for (Index row = 0; row < slice.rows(); ++row) gain[row] = slice.left_out[row] ? 0 : gain[row];
+        }
+        models.emplace_back(positions, slice.channels, slice.frequency_hz, setup.probe, setup.environment, slice.scale,
+                            std::move(gain));
+    }
+    return models;
+}
+
+Readings source_field(const Problem& data, const Model& model, const model::Setup& setup, bool masked,
+                      kernels::Backend& backend) {
+    return field_of(data, model, setup, masked, nullptr, backend);
+}
+
+std::vector<Readings> setup_derivatives(const Problem& data, const Model& model, const Parameters& parameters,
+                                        kernels::Backend& backend) {
+    std::vector<Readings> derivatives;
+    Readings here;
+    std::map<Term, Readings> images;
+    for (const Parameter& parameter : parameters) {
+        const Term term = parameter.term;
+        if (parameter.kind != Parameter::Kind::setup) continue;
+        if (is_mirror(term)) {
+            derivatives.push_back(mirror_derivative(data, model, parameter, images[term], backend));
+            continue;
+        }
+        if (here.empty()) here = source_field(data, model, model.setup, true, backend);
+        if (term == Term::drift || term == Term::gain_drift || term == Term::bending) {
+            derivatives.push_back(drift_derivative(data, here, parameter, model.setup.bench.reference_hz));
+            continue;
+        }
+        model::Setup moved = model.setup;
+        setup_value(moved, parameter) += parameter.step;
+        derivatives.push_back(difference(source_field(data, model, moved, true, backend), here, parameter.step));
+    }
+    return derivatives;
+}
+
+}  // namespace emilens::inverse

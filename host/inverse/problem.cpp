@@ -1,0 +1,134 @@
+#include "host/inverse/problem.hpp"
+
+#include <numeric>
+
+#include "host/imaging/geometry.hpp"
+#include "host/scan/scans.hpp"
+
+namespace emilens::inverse {
+namespace {
+
+/// Past this many readings, further frequencies cost more time than they add in evidence. Those that are left out are
+/// still searched for leaks of their own.
+constexpr Index readings_to_search = 30'000;
+constexpr Index most_searched_frequencies = 64;
+/// Fewer than this cannot tell a leak's height from its phase in a wide band.
+constexpr Index least_searched_frequencies = 2;
+
+}  // namespace
+
+Geometry::Geometry(std::vector<Point> stated, Sampling described, geometry::Surface seen)
+    : positions(std::make_shared<const std::vector<Point>>(std::move(stated))),
+      sampling(std::move(described)),
+      route(*positions, sampling),
+      surface(std::move(seen)) {}
+
+Geometry::Geometry(std::vector<Point> stated, model::Route taken)
+    : positions(std::make_shared<const std::vector<Point>>(std::move(stated))), route(std::move(taken)) {}
+
+std::vector<Part> parts_of(const Scan& scan) {
+    std::vector<Part> parts;
+    for (Index c = 0; c < std::ssize(scan.component); ++c) {
+        const std::string name = model::channel_of(scan.component[c], scan.unit).part;
+        const auto found = std::ranges::find(parts, name, &Part::name);
+        (found == parts.end() ? parts.emplace_back(Part{name}) : *found).components.push_back(c);
+    }
+    return parts;
+}
+
+void Problem::add(const Scan& scan, Index frequency, std::span<const cfloat> values) {
+    const std::size_t points = scan.position.size();
+    // The parts share a scale, so that a part that holds only noise stays small.
+    const double rms = std::sqrt(energy(values) / static_cast<double>(values.size()));
+    Index number = 0;
+    for (const Part& part : parts_of(scan)) {
+        Slice& slice = slices.emplace_back(Slice{scan.frequency_hz[frequency], frequency, number++});
+        slice.scale = rms > 0 ? rms : 1;
+        slice.values.reserve(part.components.size() * points);
+        for (const Index c : part.components) {
+            slice.channels.push_back(model::channel_of(scan.component[c], scan.unit));
+            const auto own = values.subspan(c * points, points);
+            slice.values.insert(slice.values.end(), own.begin(), own.end());
+        }
+        // Two factors, since one could pass a float's range.
+        const auto factor = static_cast<float>(1 / std::sqrt(slice.scale));
+        for (cfloat& value : slice.values) value = factor * (factor * value);
+    }
+}
+
+Readings Problem::readings() const {
+    Readings result;
+    for (const Slice& slice : slices) {
+        std::vector<cfloat>& values = result.emplace_back(slice.values);
+        for (std::size_t row = 0; row < slice.left_out.size(); ++row) {
+            if (slice.left_out[row]) values[row] = 0;
+        }
+    }
+    return result;
+}
+
+Index Problem::total_rows() const {
+    Index rows = 0;
+    for (const Slice& slice : slices) rows += slice.rows();
+    return rows;
+}
+
+double Problem::highest_hz() const { return std::ranges::max_element(slices, {}, &Slice::frequency_hz)->frequency_hz; }
+
+double Problem::middle_hz() const {
+    return (highest_hz() + std::ranges::min_element(slices, {}, &Slice::frequency_hz)->frequency_hz) / 2;
+}
+
+double Problem::resolution() const { return imaging::finest_detail(geometry->sampling, highest_hz()); }
+
+double Problem::focal_depth() const {
+    return std::min(std::max(imaging::depth_of_focus(geometry->sampling, highest_hz()), 2 * resolution()),
+                    geometry->sampling.distance);
+}
+
+Problem problem_of(const Scan& scan, std::shared_ptr<const Geometry> geometry, const std::vector<Index>& frequencies) {
+    Problem data{std::move(geometry)};
+    std::vector<cfloat> scratch;
+    for (const Index f : frequencies) data.add(scan, f, frequency_block(scan, f, 1, scratch));
+    return data;
+}
+
+std::vector<cfloat> as_scan_values(const Scan& scan, const Problem& data, const Readings& readings) {
+    const std::size_t points = scan.position.size();
+    const std::vector<Part> parts = parts_of(scan);
+    std::vector<cfloat> values(scan.component.size() * points);
+    for (std::size_t s = 0; s < parts.size(); ++s) {
+        for (std::size_t row = 0; row < readings[s].size(); ++row)
+            values[parts[s].components[row / points] * points + row % points] =
+                cfloat(data.slices[s].scale * cdouble(readings[s][row]));
+    }
+    return values;
+}
+
+std::vector<double> energies(const Scan& scan) {
+    std::vector<double> result;
+    std::vector<cfloat> scratch;
+    for (Index f = 0; f < std::ssize(scan.frequency_hz); ++f)
+        result.push_back(energy(frequency_block(scan, f, 1, scratch)));
+    return result;
+}
+
+std::vector<Index> frequencies_to_fit(const Scan& scan, std::span<const double> strength) {
+    std::vector<Index> order(scan.frequency_hz.size());
+    std::iota(order.begin(), order.end(), 0);
+    std::erase_if(order, [&](Index f) { return strength[f] <= 0 && f > 0; });
+    std::ranges::sort(order, {}, [&](Index f) { return scan.frequency_hz[f]; });
+    const Index count = std::ssize(order);
+    const Index bands = std::clamp(readings_to_search / values_per_frequency(scan), least_searched_frequencies,
+                                   most_searched_frequencies);
+    if (count <= bands) return order;
+    std::vector<Index> chosen;
+    for (Index band = 0; band < bands; ++band) {
+        chosen.push_back(*std::max_element(order.begin() + band * count / bands,
+                                           order.begin() + (band + 1) * count / bands,
+                                           [&](Index a, Index b) { return strength[a] < strength[b]; }));
+    }
+    return chosen;
+}
+
+}  // namespace emilens::inverse

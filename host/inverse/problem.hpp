@@ -1,0 +1,72 @@
+#pragma once
+
+#include "emilens/scan.hpp"
+#include "host/geometry/surface.hpp"
+#include "host/model/channel.hpp"
+#include "host/model/route.hpp"
+
+namespace emilens::inverse {
+
+/// Readings that share their amplitudes: the coherent channels of one frequency, scaled to a mean power of 1.
+struct Slice {
+    double frequency_hz = 0;
+    Index frequency = 0;  ///< In the scan,
+    Index part = 0;       ///< and in `Problem::parts`.
+    std::vector<model::Channel> channels;
+    std::vector<cfloat> values;  ///< [channel][point]
+    double scale = 1;            ///< A scan's value is this times the slice's.
+    std::vector<bool> left_out;  ///< Laid out as the values; empty where all count.
+
+    [[nodiscard]] Index rows() const { return std::ssize(values); }
+    [[nodiscard]] Index used_rows() const { return rows() - std::ranges::count(left_out, true); }
+};
+
+/// One vector for each slice, laid out as its values.
+using Readings = std::vector<std::vector<cfloat>>;
+
+/// Where a scan was made, and what it looks at.
+struct Geometry {
+    Geometry(std::vector<Point> stated, Sampling described, geometry::Surface seen = {});
+    /// Only what the forward model needs.
+    Geometry(std::vector<Point> stated, model::Route taken);
+
+    std::shared_ptr<const std::vector<Point>> positions;
+    Sampling sampling;
+    model::Route route;
+    geometry::Surface surface;
+};
+
+/// The components that are coherent with each other, with their name in `Sources::part`.
+struct Part {
+    std::string name;
+    std::vector<Index> components;
+};
+std::vector<Part> parts_of(const Scan& scan);
+
+/// What a fit explains. The slices run frequency by frequency, and each frequency has the same parts.
+struct Problem {
+    std::shared_ptr<const Geometry> geometry;
+    std::vector<Slice> slices;
+
+    /// Adds the values [component][point] of one of the scan's frequencies.
+    void add(const Scan& scan, Index frequency, std::span<const cfloat> values);
+    /// With zeros for the readings that are left out.
+    [[nodiscard]] Readings readings() const;
+    [[nodiscard]] Index total_rows() const;
+    [[nodiscard]] double highest_hz() const;
+    [[nodiscard]] double middle_hz() const;
+    /// The finest detail that the scan holds, at its highest frequency.
+    [[nodiscard]] double resolution() const;
+    /// How far a source may move in height before it blurs.
+    [[nodiscard]] double focal_depth() const;
+};
+
+Problem problem_of(const Scan& scan, std::shared_ptr<const Geometry> geometry, const std::vector<Index>& frequencies);
+/// Readings of one frequency, back on the scan's scale as [component][point].
+std::vector<cfloat> as_scan_values(const Scan& scan, const Problem& data, const Readings& readings);
+/// The energy of each frequency's values.
+std::vector<double> energies(const Scan& scan);
+/// All frequencies of a small scan. Of a large one, the strongest of each part of the band.
+std::vector<Index> frequencies_to_fit(const Scan& scan, std::span<const double> strength);
+
+}  // namespace emilens::inverse

@@ -1,0 +1,67 @@
+#pragma once
+
+#include "host/inverse/projection.hpp"
+
+namespace emilens::inverse {
+
+/// Some sources of a model, and the readings that they are to explain while the others stay as they are.
+struct Block {
+    Model model;
+    Readings target;
+    bool shared = false;  ///< The plane and the set-up may change with it.
+    std::set<int> other_tiers;
+};
+
+/// What would come of putting other sources in the place of some.
+struct Exchange {
+    std::vector<Index> removed;
+    std::vector<Source> added;
+    double gain = 0;
+};
+
+/// A model with its residual and its score. Distant sources hardly couple, so a large model is worked on block by
+/// block, and the cost grows as the sources times the samples.
+class Solution {
+public:
+    Solution(Problem& fitted, Model start, kernels::Backend& backend);
+
+    Problem& data;
+    Solver solver;
+    Model model;
+    Readings residual;
+    Evidence score;
+
+    /// After a change of the set-up, or of the readings that count.
+    void renew_residual();
+    /// The residual's energy, over the variance.
+    [[nodiscard]] double misfit() const;
+
+    /// Hands over each block in turn, solved. `work` may change its sources, and leaves them solved.
+    void for_each_block(const std::function<void(Block&)>& work);
+    /// The same for one block of the strongest sources, which may change what all share.
+    void with_strongest(const std::function<void(Block&)>& work);
+    void refine(Block& block, Index most_steps, double enough) const;
+    /// Refines everything that is free. `then` is called on each refined block.
+    void polish(Index most_steps, double enough, const std::function<void(Block&)>& then = {});
+
+    /// Fits the new sources to what the removed ones explained. It gives up once it cannot gain.
+    [[nodiscard]] Exchange try_exchange(std::vector<Index> removed, std::vector<Source> added) const;
+    /// Makes those that gain, best first, and none that needs a source which an earlier one took. Returns how many.
+    Index make_exchanges(std::vector<Exchange> exchanges);
+
+private:
+    [[nodiscard]] std::vector<std::vector<Index>> partition() const;
+    [[nodiscard]] double block_columns() const;
+    [[nodiscard]] double columns_of(const Source& source) const;
+    [[nodiscard]] Block block_of(const std::vector<Index>& members, bool shared, bool echoes = true) const;
+    /// Refines the sources of a block that follow its first `neighbours`, and keeps the best that they reach.
+    void settle_exchange(Block& block, std::size_t neighbours, double before, Exchange& best) const;
+};
+
+/// A model with its amplitudes solved for these data, and with `whole` and `left` for all of them.
+Model solved(Problem& data, Model model, kernels::Backend& backend);
+
+/// The least distance between two sources, as seen from the probe.
+double gap_between(const Primitive& a, const Primitive& b);
+
+}  // namespace emilens::inverse

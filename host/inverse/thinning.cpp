@@ -1,0 +1,103 @@
+#include "host/inverse/thinning.hpp"
+
+#include "host/scan/scans.hpp"
+
+namespace emilens::inverse {
+namespace {
+
+constexpr Index most_thinning = 32;
+/// So many points stay, and so many readings for each mode, so that the sums keep their rank and their rim.
+constexpr double least_kept_points = 300;
+constexpr double least_rows_for_a_mode = 4;
+/// In resolution cells: new sources, and the field of those that are there, reach this far beyond the model.
+constexpr double source_margin = 1;
+
+/// The points whose (column + shear·row) is a multiple of the factor.
+struct Lattice {
+    Index factor = 1, shear = 0;
+
+    /// In cycles a metre: the least difference at which two waves look alike on it.
+    [[nodiscard]] double first_alias(const SampleGrid& grid) const {
+        double least = 1 / std::max(grid.x.step, grid.y.step);
+        for (Index n = 1; n < factor; ++n) {
+            const auto cycles = [&](Index turns) {
+                return std::remainder(static_cast<double>(turns) / static_cast<double>(factor), 1.0);
+            };
+            least = std::min(least, std::hypot(cycles(n) / grid.x.step, cycles(n * shear) / grid.y.step));
+        }
+        return least;
+    }
+};
+
+/// In cycles a metre: how far the waves that the sources send to one point of the scan can differ.
+double bandwidth_of(const Model& model, const Problem& data) {
+    std::vector<Point> places;
+    for (const Source& source : model.sources)
+        std::ranges::copy(source.primitive.outline(), std::back_inserter(places));
+    const Region box = bounds(places);
+    const Sampling& sampling = data.geometry->sampling;
+    const double size = std::max(box.x_max - box.x_min, box.y_max - box.y_min) + 2 * source_margin * data.resolution();
+    const double height = sampling.distance - centroid(places).z;
+    const double nearest = sampling.distance - std::ranges::max(places, {}, &Point::z).z;
+    // Close to a source, its field changes over the length of its distance, whatever the wavelength.
+    return size / std::hypot(height, size / 2) / wavelength(data.middle_hz()) + 1 / nearest;
+}
+
+}  // namespace
+
+std::optional<Thinning> Thinning::of(const Problem& data, const Model& model, double most) {
+    const Sampling& sampling = data.geometry->sampling;
+    if (!sampling.fills_grid() || model.sources.empty()) return std::nullopt;
+    const SampleGrid& grid = *sampling.grid;
+    double modes = 0;
+    for (const Source& source : model.sources)
+        modes += static_cast<double>(source.primitive.modes(wavenumber(data.highest_hz())));
+    most = std::min({most, static_cast<double>(grid.cell.size()) / least_kept_points,
+                     static_cast<double>(data.slices[0].rows()) / (least_rows_for_a_mode * modes)});
+    const double bandwidth = bandwidth_of(model, data);
+    for (auto factor = static_cast<Index>(std::min<double>(most, most_thinning)); factor > 1; --factor) {
+        Lattice best{factor, 1};
+        for (Index shear = 2; 2 * shear <= factor; ++shear) {
+            if (const Lattice other{factor, shear}; other.first_alias(grid) > best.first_alias(grid)) best = other;
+        }
+        if (!(best.first_alias(grid) > bandwidth)) continue;
+        std::vector<Index> kept;
+        for (Index n = 0; n < std::ssize(grid.cell); ++n) {
+            if ((grid.cell[n] % grid.x.count + best.shear * (grid.cell[n] / grid.x.count)) % factor == 0)
+                kept.push_back(n);
+        }
+        // The grid's gaps may have a lattice of their own.
+        if (2 * factor * std::ssize(kept) > std::ssize(grid.cell)) return Thinning(data, std::move(kept));
+    }
+    return std::nullopt;
+}
+
+template <class T>
+std::vector<T> Thinning::kept_of(const std::vector<T>& values) const {
+    std::vector<T> result;
+    for (Index first = 0; first < std::ssize(values); first += all_points_) {
+        for (const Index n : kept_) result.push_back(values[first + n]);
+    }
+    return result;
+}
+
+Thinning::Thinning(const Problem& whole, std::vector<Index> kept)
+    : kept_(std::move(kept)), all_points_(std::ssize(*whole.geometry->positions)) {
+    model::Route route = whole.geometry->route;
+    route.backward = kept_of(route.backward);
+    for (std::vector<float>& shape : route.over_time) shape = kept_of(shape);
+    for (std::vector<float>& shape : route.over_place) shape = kept_of(shape);
+    data_.geometry = std::make_shared<Geometry>(kept_of(*whole.geometry->positions), std::move(route));
+    for (const Slice& slice : whole.slices) {
+        data_.slices.push_back({slice.frequency_hz, slice.frequency, slice.part, slice.channels, kept_of(slice.values),
+                                slice.scale, kept_of(slice.left_out)});
+    }
+}
+
+Readings Thinning::kept(const Readings& readings) const {
+    Readings result;
+    for (const std::vector<cfloat>& values : readings) result.push_back(kept_of(values));
+    return result;
+}
+
+}  // namespace emilens::inverse

@@ -1,0 +1,197 @@
+#include "host/model/far_field.hpp"
+
+#include "host/scan/scans.hpp"
+
+namespace emilens::model {
+namespace {
+
+/// Eight directions to a lobe put the highest within 0.1 dB. This is that, for each radian across the sources.
+constexpr double directions_per_radian = 1.3;
+constexpr Index least_directions = 60;
+constexpr Index most_directions = 600;
+/// Sources that reach past this share of the range are a body, from whose outline the range counts.
+constexpr double largest_point_like = 0.5;
+/// Of places that are equally loud, the one nearest the normal is named.
+constexpr double equally_loud = 0.9999;
+/// Sixteen heights to a lobe of the floor's reflection put the highest within 0.05 dB.
+constexpr double heights_in_a_lobe = 16;
+constexpr Index least_heights = 60;
+constexpr Index most_heights = 6000;
+
+Index directions_each_way(const Sources& sources, double k) {
+    const Region box = bounds(sources.position);
+    const auto [low, high] = std::ranges::minmax(sources.position, {}, &Point::z);
+    const double size = std::max({box.x_max - box.x_min, box.y_max - box.y_min, 2 * (high.z - low.z)});
+    return std::clamp(static_cast<Index>(std::min(directions_per_radian * k * size, 1e6)), least_directions,
+                      most_directions);
+}
+
+double reach_of(const Sources& sources, Point centre) {
+    double reach = 0;
+    for (const Point& p : sources.position) reach = std::max(reach, lateral_distance(p, centre));
+    return reach;
+}
+
+/// Single precision holds a field only on its own scale.
+double scale_of(const std::vector<Radiator>& radiators, double k) {
+    double strongest = 0;
+    for (const Radiator& radiator : radiators) strongest = std::max(strongest, radiator.squared_moment());
+    return strongest > 0 ? std::sqrt(strongest) * k * k : 1;
+}
+
+}  // namespace
+
+std::vector<cdouble> readings_at(const std::shared_ptr<const std::vector<Point>>& points,
+                                 std::span<const Channel> channels, const std::vector<Radiator>& radiators,
+                                 double frequency_hz, const Probe& probe, const Environment& environment,
+                                 kernels::Backend& backend) {
+    if (radiators.empty()) return std::vector<cdouble>(points->size() * channels.size());
+    const double scale = scale_of(radiators, wavenumber(frequency_hz));
+    std::vector<cdouble> values;
+    values.reserve(points->size() * channels.size());
+    for (const cfloat value :
+         readings_of(radiators, ForwardModel(points, channels, frequency_hz, probe, environment, scale), backend))
+        values.push_back(scale * cdouble(value));
+    return values;
+}
+
+std::vector<Radiator> own_radiators(const Sources& sources, Index frequency, Index part) {
+    std::vector<Radiator> radiators;
+    for (Index s = 0; s < std::ssize(sources.position); ++s) {
+        if (const Radiator radiator = sources.radiator(frequency, part, s); radiator.squared_moment() > 0)
+            radiators.push_back(radiator);
+    }
+    return radiators;
+}
+
+Environment ground_of(const Sources& sources) {
+    return sources.ground_z ? Environment{{Mirror::Kind::ground, *sources.ground_z}} : Environment{};
+}
+
+std::vector<Radiator> radiators_of(const Sources& sources, Index frequency, Index part) {
+    return with_images(own_radiators(sources, frequency, part), ground_of(sources));
+}
+
+Sources without(Sources sources, Index owner) {
+    if (std::ranges::find(sources.owner, static_cast<double>(owner)) == sources.owner.end())
+        refuse("‹without›: there is no source {}. They are numbered from 1, as the result lists them.", owner);
+    for (std::size_t i = 0; i < sources.dipole.size(); ++i) {
+        if (sources.owner[i / Sources::values_in_a_dipole % sources.owner.size()] == static_cast<double>(owner))
+            sources.dipole[i] = 0;
+    }
+    return sources;
+}
+
+Scan field_on(const std::shared_ptr<const Sources>& shared, std::vector<Point> points,
+              const std::shared_ptr<kernels::Backend>& backend) {
+    Scan scan{ScanKind::field, std::move(points), shared->frequency_hz, shared->component, {}, shared->unit};
+    scan.loader = [shared, backend, positions = std::make_shared<const std::vector<Point>>(scan.position)](
+                      std::size_t first, std::size_t count, cfloat* out) {
+        const Sources& sources = *shared;
+        for (auto f = static_cast<Index>(first); f < static_cast<Index>(first + count); ++f) {
+            for (const Channel& channel : channels_of(sources.component, sources.unit)) {
+                const Index part = std::ranges::find(sources.part, channel.part) - sources.part.begin();
+                for (const cdouble value :
+                     readings_at(positions, std::span(&channel, 1), radiators_of(sources, f, part),
+                                 sources.frequency_hz[f], {}, {}, *backend))
+                    *out++ = cfloat(value);
+            }
+        }
+    };
+    return scan;
+}
+
+FarField far_field(const Sources& sources, Index frequency, Point centre, double range_m, kernels::Backend& backend) {
+    const double hertz = sources.frequency_hz[frequency];
+    FarField result{.from_outline = reach_of(sources, centre) > largest_point_like * range_m};
+    Region body{centre.x, centre.x, centre.y, centre.y};
+    if (result.from_outline) {
+        body = bounds(sources.position);
+        centre = {(body.x_min + body.x_max) / 2, (body.y_min + body.y_max) / 2,
+                  std::ranges::max(sources.position, {}, &Point::z).z};
+    }
+    const Point half_size{range_m + body.x_max - centre.x, range_m + body.y_max - centre.y, 0};
+    const auto half = std::min(most_directions,
+                               static_cast<Index>(static_cast<double>(directions_each_way(sources, wavenumber(hertz))) *
+                                                  (std::max(half_size.x, half_size.y) / range_m)));
+    const PixelAxis cosines{-1, 1 / static_cast<double>(half), 2 * half + 1};
+    result.pattern = {cosines, cosines, std::vector<float>(cosines.count * cosines.count)};
+    const auto points = std::make_shared<std::vector<Point>>();
+    std::vector<std::size_t> pixel;
+    for (std::size_t i = 0; i < result.pattern.values.size(); ++i) {
+        Point p = centre + Point{half_size.x * cosines.at(static_cast<Index>(i) % cosines.count),
+                                 half_size.y * cosines.at(static_cast<Index>(i) / cosines.count), 0};
+        const double beside =
+            lateral_distance(p, {std::clamp(p.x, body.x_min, body.x_max), std::clamp(p.y, body.y_min, body.y_max), 0});
+        if (static_cast<float>(beside / range_m) > 1) continue;
+        p.z += std::sqrt(std::max(0.0, square(range_m) - square(beside)));
+        points->push_back(p);
+        pixel.push_back(i);
+    }
+    // The model takes its scale from the first point, which must stand clear of the plane.
+    std::swap(points->front(), (*points)[points->size() / 2]);
+    std::swap(pixel.front(), pixel[pixel.size() / 2]);
+    std::vector<double> power(points->size());
+    for (Index part = 0; part < std::ssize(sources.part); ++part) {
+        const std::vector<cdouble> e = readings_at(points, channels_of({"Ex", "Ey", "Ez"}, ""),
+                                                   radiators_of(sources, frequency, part), hertz, {}, {}, backend);
+        for (std::size_t i = 0; i < e.size(); ++i) power[i % power.size()] += std::norm(e[i]);
+    }
+    result.highest = std::sqrt(std::ranges::max(power));
+    Point loudest{0, 0, -1};
+    for (std::size_t n = 0; n < power.size(); ++n) {
+        const Point way = (*points)[n] - centre;
+        result.pattern.values[pixel[n]] = static_cast<float>(std::sqrt(power[n]));
+        result.samples.emplace_back((*points)[n], std::sqrt(power[n]));
+        if (power[n] >= equally_loud * square(result.highest) && way.z / length(way) > loudest.z)
+            loudest = 1 / length(way) * way;
+    }
+    result.theta = std::acos(std::min(1.0, loudest.z));
+    result.phi = std::atan2(loudest.y, loudest.x);
+    return result;
+}
+
+double strongest_field(double electric, double magnetic, double k, double range_m) {
+    const cdouble near(0, -1 / (k * range_m));
+    const double across = std::abs(1.0 + near + near * near);
+    const double radial = 2 * std::abs(near + near * near);
+    return k / (4 * pi * range_m) * std::max(electric * std::max(across, radial), magnetic * std::abs(1.0 + near));
+}
+
+SiteField site_field(const Sources& sources, Index frequency, const TestSite& site, kernels::Backend& backend) {
+    const double hertz = sources.frequency_hz[frequency];
+    const double lobe =
+        wavelength(hertz) * site.range_m / (2 * (site.height_m + std::max(0.0, bounds(sources.position).y_max)));
+    const double span = site.highest_antenna_m - site.lowest_antenna_m;
+    const std::vector<double> heights =
+        evenly_spaced(site.lowest_antenna_m, site.highest_antenna_m,
+                      span > 0 ? std::clamp(static_cast<Index>(std::min(heights_in_a_lobe * span / lobe, 1e6)),
+                                            least_heights, most_heights)
+                               : 1);
+    const std::vector<Channel> channels = channels_of({"Ex", "Ey", "Ez"}, "");
+    const std::vector<double> azimuths =
+        evenly_spaced(-pi / 2, pi / 2, 2 * directions_each_way(sources, wavenumber(hertz)) + 1);
+    const double reach = reach_of(sources, {});
+    const double radius = site.range_m + (reach > largest_point_like * site.range_m ? reach : 0);
+    const auto points = std::make_shared<std::vector<Point>>();
+    for (const double azimuth : azimuths) {
+        for (const double height : heights)
+            points->push_back({radius * std::sin(azimuth), height - site.height_m, radius * std::cos(azimuth)});
+    }
+    const std::size_t count = points->size();
+    std::vector<double> power(2 * count);
+    for (Index part = 0; part < std::ssize(sources.part); ++part) {
+        const std::vector<cdouble> e = readings_at(points, channels, radiators_of(sources, frequency, part), hertz, {},
+                                                   {{Mirror::Kind::floor, -site.height_m}}, backend);
+        for (std::size_t n = 0; n < count; ++n) {
+            const Point& p = (*points)[n];
+            power[n] += std::norm((e[n] * p.z - e[2 * count + n] * p.x) / radius);
+            power[count + n] += std::norm(e[count + n]);
+        }
+    }
+    const std::size_t best = std::ranges::max_element(power) - power.begin();
+    return {std::sqrt(power[best]), heights[best % heights.size()], azimuths[best % count / heights.size()],
+            best >= count};
+}
+
+}  // namespace emilens::model

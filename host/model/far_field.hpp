@@ -1,0 +1,57 @@
+#pragma once
+
+#include "emilens/scan.hpp"
+#include "host/model/forward_model.hpp"
+#include "host/scan/raster.hpp"
+
+// The field of found sources, away from the scan.
+namespace emilens::model {
+
+/// The readings [channel][point].
+std::vector<cdouble> readings_at(const std::shared_ptr<const std::vector<Point>>& points,
+                                 std::span<const Channel> channels, const std::vector<Radiator>& radiators,
+                                 double frequency_hz, const Probe& probe, const Environment& environment,
+                                 kernels::Backend& backend);
+
+/// Those of one frequency and part that radiate.
+std::vector<Radiator> own_radiators(const Sources& sources, Index frequency, Index part);
+Environment ground_of(const Sources& sources);
+/// The own radiators, with their images in a ground plane.
+std::vector<Radiator> radiators_of(const Sources& sources, Index frequency, Index part);
+
+/// The same sources with one leak or dipole mended.
+Sources without(Sources sources, Index owner);
+
+/// The sources' own components at other points.
+Scan field_on(const std::shared_ptr<const Sources>& shared, std::vector<Point> points,
+              const std::shared_ptr<kernels::Backend>& backend);
+
+/// Peak amplitudes of the whole of E, exact at any distance. Uncorrelated parts add in power.
+struct FarField {
+    Raster pattern;  ///< Over the direction cosines of the half-space z > 0.
+    double highest = 0, theta = 0, phi = 0;
+    std::vector<std::pair<Point, double>> samples;
+    bool from_outline = false;  ///< The range counts from the box round the sources, which is too large for a point.
+};
+
+/// On the half of the sphere about `centre` that lies in front.
+FarField far_field(const Sources& sources, Index frequency, Point centre, double range_m, kernels::Backend& backend);
+
+/// The most E that either of two dipoles, in V·m, gives at a distance.
+double strongest_field(double electric, double magnetic, double k, double range_m);
+
+/// A turntable over a metal floor, with y up. The origin lies `height_m` over the floor.
+struct TestSite {
+    double range_m = 3, height_m = 0;
+    double lowest_antenna_m = 1, highest_antenna_m = 4;
+};
+
+struct SiteField {
+    double highest = 0, antenna_height_m = 0, azimuth = 0;
+    bool vertical = false;
+};
+
+/// The most that a horizontal or a vertical antenna reads, at any height, with the device's front turned any way.
+SiteField site_field(const Sources& sources, Index frequency, const TestSite& site, kernels::Backend& backend);
+
+}  // namespace emilens::model

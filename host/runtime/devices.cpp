@@ -1,0 +1,111 @@
+#include "host/runtime/devices.hpp"
+
+#include <dlfcn.h>
+
+#include <filesystem>
+
+#include "host/runtime/device_choice.hpp"
+
+namespace emilens {
+namespace {
+
+void* module_function(const std::string& module, const char* name, std::string_view missing) {
+    const std::string path = companion_file(module);
+    if (path.empty()) throw std::runtime_error(std::string(missing));
+    // Open MPI's plug-ins look for its symbols everywhere. Other libraries' must not meet those of a host program.
+    void* const handle = dlopen(path.c_str(), RTLD_NOW | (module.ends_with("mpi.so") ? RTLD_GLOBAL : RTLD_LOCAL));
+    void* const function = handle == nullptr ? nullptr : dlsym(handle, name);
+    if (function == nullptr) throw std::runtime_error(fmt::format("{} does not load: {}", module, dlerror()));
+    return function;
+}
+
+void require_self_check(kernels::Backend& gpu) {
+    for (const KernelCheck& check : self_check(gpu, *kernels::make_cpu_backend())) {
+        if (!check.passed())
+            throw std::runtime_error(
+                fmt::format("its '{}' kernel differs from the CPU by {:.1e}", check.kernel, check.error));
+    }
+}
+
+}  // namespace
+
+std::unique_ptr<kernels::Backend> gpu_or_warning(const GpuOpener& open, Context& context) {
+    bool opened = false;
+    try {
+        std::unique_ptr<kernels::Backend> gpu = open();
+        opened = true;
+        require_self_check(*gpu);
+        return gpu;
+    } catch (const std::exception& failure) {
+        if (opened) {
+            context.warn("gpu_self_check_failed",
+                         "The GPU failed its self-check ({}), so the CPU was used. See `emilens doctor`.",
+                         failure.what());
+        } else if (gpu_is_present()) {
+            context.warn("gpu_unusable",
+                         "A GPU should be faster for this job, but the CPU was used: {}. See `emilens doctor`.",
+                         failure.what());
+        }
+        return nullptr;
+    }
+}
+
+std::string companion_file(const std::string& name) {
+    Dl_info library{};
+    dladdr(reinterpret_cast<void*>(&open_gpu), &library);
+    const std::filesystem::path folder = std::filesystem::path(library.dli_fname).parent_path();
+    for (const auto& path : {folder / name, folder / "emilens" / name}) {
+        if (std::filesystem::exists(path)) return path;
+    }
+    return "";
+}
+
+std::unique_ptr<kernels::Backend> open_gpu(int index) {
+    auto* const open = reinterpret_cast<decltype(&emilens_open_cuda)>(module_function(
+        "libemilens_cuda.so", "emilens_open_cuda", "this build has no CUDA back end, because no nvcc was found"));
+    std::unique_ptr<kernels::Backend> backend;
+    open(index, 0, &backend);
+    return backend;
+}
+
+std::unique_ptr<Team> join_team() {
+    const auto several = [](const char* variable) {
+        const char* const value = std::getenv(variable);
+        return value != nullptr && std::string_view(value) != "1";
+    };
+    if (!several("OMPI_COMM_WORLD_SIZE") && !several("PMI_SIZE") && std::getenv("PMIX_RANK") == nullptr) return nullptr;
+    auto* const join = reinterpret_cast<decltype(&emilens_join_mpi)>(
+        module_function("libemilens_mpi.so", "emilens_join_mpi",
+                        "this build has no MPI. Install libopenmpi-dev and build again, or start one process"));
+    std::unique_ptr<Team> team;
+    join(&team);
+    return team;
+}
+
+bool gpu_is_present() {
+    std::error_code ignored;
+    return std::filesystem::exists("/dev/nvidiactl", ignored);
+}
+
+void choose_backend(Device device, const GpuOpener& open, Context& context) {
+    if (device == Device::cpu) context.backend = kernels::make_cpu_backend();
+    if (device == Device::automatic)
+        context.backend = std::make_shared<DeviceChoice>([open, &context] { return gpu_or_warning(open, context); },
+                                                         kernels::default_thread_count());
+    if (device != Device::cuda) return;
+    try {
+        context.backend = open();
+        require_self_check(*context.backend);
+    } catch (const std::exception& failure) {
+        throw std::runtime_error(
+            fmt::format("‹device› cuda cannot run: {}. Use ‹device› cpu, or see `emilens doctor`.", failure.what()));
+    }
+}
+
+std::string device_note(const kernels::Backend& backend) {
+    const auto* const choice = dynamic_cast<const DeviceChoice*>(&backend);
+    if (choice == nullptr || choice->tried_gpu() || !gpu_is_present()) return "";
+    return "The GPU was not used, since this job would not have repaid the time to start it.";
+}
+
+}  // namespace emilens

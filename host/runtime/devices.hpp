@@ -1,0 +1,32 @@
+#pragma once
+
+#include "emilens/doctor.hpp"
+#include "host/runtime/context.hpp"
+
+namespace emilens {
+
+/// Runs a tiny problem of each kind on both back ends.
+std::vector<KernelCheck> self_check(kernels::Backend& tested, kernels::Backend& trusted);
+
+using GpuOpener = std::function<std::unique_ptr<kernels::Backend>()>;
+
+/// Throws, with the reason, where the CUDA module or a GPU is missing.
+std::unique_ptr<kernels::Backend> open_gpu(int index = 0);
+
+/// Whether NVIDIA's driver has a GPU here. It makes no call of CUDA.
+bool gpu_is_present();
+
+/// The GPU, if it opens and passes the self-check. Else null, with a warning if there is a GPU.
+std::unique_ptr<kernels::Backend> gpu_or_warning(const GpuOpener& open, Context& context);
+
+/// Gives the context its back end. A GPU is trusted only after the self-check. `automatic` warns, in this context,
+/// where it has to pass one over, and `cuda` never falls back.
+void choose_backend(Device device, const GpuOpener& open, Context& context);
+
+/// Why a GPU that is present went unused, where no warning has said so; else empty.
+std::string device_note(const kernels::Backend& backend);
+
+/// A file beside this library in a build tree, or in a folder next to it once installed; empty where there is none.
+std::string companion_file(const std::string& name);
+
+}  // namespace emilens

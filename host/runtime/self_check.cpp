@@ -1,0 +1,126 @@
+#include <numeric>
+
+#include "host/base/random.hpp"
+#include "host/runtime/devices.hpp"
+
+namespace emilens {
+namespace {
+
+using kernels::Backend;
+
+template <class T, class Run>
+KernelCheck compare_backends(const char* kernel, Backend& tested, Backend& trusted, Index size, const Run& run) {
+    std::vector<T> got(size);
+    std::vector<T> expected(size);
+    run(tested, std::span(got));
+    run(trusted, std::span(expected));
+    double error = 0;
+    double total = 0;
+    for (Index i = 0; i < size; ++i) {
+        error += square(std::abs(got[i] - expected[i]));
+        total += square(std::abs(expected[i]));
+    }
+    return {kernel, std::sqrt(error / total)};
+}
+
+kernels::LatticeAxis whole_axis(Index samples) {
+    kernels::LatticeAxis axis{
+        samples, 1, 32, 0.01, 0, samples, 1, std::vector<int>(samples), std::vector<float>(samples, 1)};
+    std::iota(axis.first_tap.begin(), axis.first_tap.end(), 0);
+    return axis;
+}
+
+void hold_highest_power(Backend& backend, const kernels::PropagationProblem& problem, std::span<float> highest) {
+    std::vector<cfloat> image(problem.wavenumbers.size() * highest.size());
+    std::vector<std::uint16_t> previews(image.size());
+    std::vector<float> peaks(problem.wavenumbers.size());
+    if (backend.summarise(problem, {std::array{Index{0}}, 1, 1, highest, previews, peaks})) return;
+    backend.propagate(problem, image);
+    for (std::size_t i = 0; i < image.size(); ++i)
+        highest[i % highest.size()] = std::max(highest[i % highest.size()], std::norm(image[i]));
+}
+
+}  // namespace
+
+std::vector<KernelCheck> self_check(Backend& tested, Backend& trusted) {
+    constexpr Index width = 13;
+    constexpr Index height = 11;
+    constexpr Index samples = width * height;
+    const std::vector<double> k{200, 202, 204};
+    Random random(1);
+    std::vector<cfloat> values(3 * samples);
+    std::vector<Point> positions(samples);
+    std::vector<int> cells(30);
+    std::vector<float> weights(Index{17} * 32);
+    std::vector<kernels::Pose> poses(8);
+    for (auto& value : values) value = cfloat(random.complex_normal());
+    for (auto& position : positions) position = Point{0, 0, 0.2} + 0.03 * random.normal_point();
+    for (auto& cell : cells) cell = static_cast<int>(random.below(64));
+    for (auto& weight : weights) weight = static_cast<float>(random.uniform());
+    for (auto& pose : poses) pose = {random.normal_point(), random.normal_point()};
+    const std::vector<double> areas(samples, 1e-4);
+    const std::vector<kernels::DipoleTerm> terms{{{0.01, 0, 0}, {{0, 0}, {0, 0}, {300, 0}}, {{0, 500}, {200, 0}}, 0},
+                                                 {{-0.02, 0.01, 0}, {{400, 0}}, {}, 1}};
+    const std::vector<kernels::Pickup> pickups{{false, true, 1}, {true, false, 0}};
+    const kernels::PatternSeries pattern{2, 0.5F, {{1, 0}, {-0.2F, 0.1F}}, {{1, 0}, {-0.1F, 0}}};
+    const std::span<const cfloat> readings = std::span(values).first(2 * samples);
+    const std::array matrices{
+        kernels::DipoleProblem{positions, pickups, &pattern, k[0], terms, 2, readings, {readings}}};
+    const std::vector bins{1, 2, 5};
+    const std::vector radii{0.1, 0.2};
+    const std::vector alphas{1e-3, 8e-3};
+    const std::vector<kernels::UnitDipole> dipoles{{0, 0, {}, {1, 2, 3}}, {1, 0, {0.01, 0, 0}, {3, -1, 0}}};
+    const std::vector<kernels::SensorPoint> points{{0, {5, 0, 0}}};
+
+    std::vector<KernelCheck> checks;
+    for (const auto transfer : {kernels::Transfer::analytic, kernels::Transfer::sampled_kernel}) {
+        const kernels::PropagationPlan plan{whole_axis(width), whole_axis(height), 0.05, transfer};
+        checks.push_back(compare_backends<cfloat>(transfer == kernels::Transfer::analytic ? "propagate" : "convolve",
+                                                  tested, trusted, 3 * samples, [&](Backend& backend, auto out) {
+                                                      backend.propagate({&plan, k, 1, values}, out);
+                                                  }));
+    }
+    if (tested.summarises()) {
+        const kernels::PropagationPlan plan{whole_axis(width), whole_axis(height), 0.05};
+        checks.push_back(compare_backends<float>("summary", tested, trusted, samples, [&](Backend& backend, auto out) {
+            hold_highest_power(backend, {&plan, k, 1, values}, out);
+        }));
+    }
+    for (const auto& [kernel, frequencies, wavefront] : {std::tuple("focus", 3, kernels::Wavefront::spherical),
+                                                         {"focus, one frequency", 1, kernels::Wavefront::spherical},
+                                                         {"focus, plane waves", 1, kernels::Wavefront::plane}}) {
+        const kernels::FocusProblem problem{
+            positions, areas, std::span(k).first(frequencies), 1, values, {-0.05, 0.01, width}, {-0.05, 0.01, height},
+            wavefront};
+        checks.push_back(compare_backends<cfloat>(kernel, tested, trusted, frequencies * samples,
+                                                  [&](Backend& backend, auto out) { backend.focus(problem, out); }));
+    }
+    checks.push_back(compare_backends<cdouble>("source fit", tested, trusted, 9, [&](Backend& backend, auto out) {
+        std::ranges::copy(backend.dipole_gram(matrices)[0], out.begin());
+    }));
+    checks.push_back(compare_backends<cfloat>(
+        "source field", tested, trusted, 4 * samples,
+        [&](Backend& backend, auto out) { std::ranges::copy(backend.dipole_fields(matrices)[0], out.begin()); }));
+    checks.push_back(compare_backends<double>("layouts", tested, trusted, 3, [&](Backend& backend, auto out) {
+        backend.score_layouts({8, 32, 10, cells, weights, 1}, out);
+    }));
+    checks.push_back(compare_backends<cdouble>("cross-spectra", tested, trusted, 27, [&](Backend& backend, auto out) {
+        for (const kernels::SampleType type :
+             {kernels::SampleType::int8, kernels::SampleType::int16, kernels::SampleType::float32}) {
+            // Each kind of sample counts alike, whatever the size of its codes.
+            backend.add_cross_spectra(
+                {std::as_bytes(std::span(values).first(96)), type, 2, std::span(weights).first(32), 32, bins},
+                out.first(9));
+            for (std::size_t i = 9; i-- > 0;)
+                out[i] /= std::pow(type == kernels::SampleType::float32 ? 1 : 128.0, 2 * kernels::sample_bytes(type));
+            out = out.subspan(9);
+        }
+    }));
+    checks.push_back(compare_backends<double>("placements", tested, trusted, 4, [&](Backend& backend, auto out) {
+        backend.score_placements(
+            std::array{kernels::PlacementJob{{radii, alphas, dipoles, points, 1, poses}, out, {}}});
+    }));
+    return checks;
+}
+
+}  // namespace emilens

@@ -1,0 +1,34 @@
+#pragma once
+
+#include "host/scan/sampling.hpp"
+
+namespace emilens {
+
+/// A real picture on a regular grid, row by row from the lowest y.
+struct Raster {
+    PixelAxis x, y;
+    std::vector<float> values;
+
+    [[nodiscard]] float at(Index column, Index row) const { return values[row * x.count + column]; }
+};
+
+/// The axis whose pixels each cover `pool` of these.
+PixelAxis pooled(const PixelAxis& axis, Index pool);
+/// Each pixel takes the highest of the square that it covers, so that no peak drops out.
+Raster pooled(const Raster& raster, Index pool);
+
+struct RasterPeak {
+    Point position;  ///< Refined between pixels.
+    double value = 0;
+};
+
+/// The local maxima of at least `least`, strongest first.
+std::vector<RasterPeak> find_peaks(const Raster& raster, double least);
+
+/// For each pixel, the sample that lies nearest.
+std::vector<Index> nearest_samples(std::span<const Point> positions, const PixelAxis& x, const PixelAxis& y);
+
+/// A picture of one value for each sample, on the scan's own grid where it has one.
+Raster raster_of_samples(std::span<const Point> positions, const Sampling& sampling, std::span<const float> values);
+
+}  // namespace emilens
