@@ -3,10 +3,12 @@
 import contextlib
 import itertools
 import json
+import os
 import sys
 import tempfile
 from collections import Counter
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -22,12 +24,15 @@ SOLVED = ROOT / "build/fullwave"
 HEIGHTS = [60, 100, 150]
 GIGAHERTZ = np.arange(6, 13)
 LISTED_DB = -15
+SHIELD_MM, SHIELD_DEG = 1.25, 1.35
 Entry = dict[str, Any]
 
 
 @dataclass
 class Condition:
     name: str
+    least: tuple[int, int, int, int]  # holes located and named, and slots located and named
+    most_false: int
     bands: list[list[int]]
     components: list[str] = field(default_factory=lambda: ["xy"])
     snr_db: float = 200
@@ -37,13 +42,13 @@ class Condition:
 
 SWEEPS = [[8, 9, 10, 11, 12], [6, 7, 8, 9, 10]]
 CONDITIONS = [
-    Condition("Sweep, Ex and Ey", SWEEPS),
-    Condition("The same at 20 dB", SWEEPS, snr_db=20),
-    Condition("The same from 20% of the points", SWEEPS, snr_db=30, share_of_points=0.2),
-    Condition("Sweep, one component", SWEEPS[:1], ["x", "y"], 30),
-    Condition("One frequency", [[8], [10], [12]], snr_db=30),
-    Condition("Sweep, height stated 4% too high", SWEEPS[:1], snr_db=30, height_factor=1.04),
-    Condition("Sweep, height stated 15% too low", SWEEPS[:1], snr_db=30, height_factor=0.85),
+    Condition("Sweep, Ex and Ey", (156, 156, 48, 48), 0, SWEEPS),
+    Condition("The same at 20 dB", (156, 154, 48, 46), 0, SWEEPS, snr_db=20),
+    Condition("The same from 20% of the points", (156, 156, 48, 48), 0, SWEEPS, snr_db=30, share_of_points=0.2),
+    Condition("Sweep, one component", (152, 144, 48, 48), 2, SWEEPS[:1], ["x", "y"], 30),
+    Condition("One frequency", (230, 224, 72, 71), 1, [[8], [10], [12]], snr_db=30),
+    Condition("Sweep, height stated 4% too high", (78, 78, 24, 24), 0, SWEEPS[:1], snr_db=30, height_factor=1.04),
+    Condition("Sweep, height stated 15% too low", (78, 78, 24, 24), 0, SWEEPS[:1], snr_db=30, height_factor=0.85),
 ]
 
 
@@ -105,27 +110,41 @@ def judge(leaks: list[Entry], openings: list[Opening]) -> Counter[str]:
     return tally
 
 
-def score_panels(verbose: bool) -> None:
+def score_panel(panel: str, condition: Condition) -> Counter[str]:
+    total: Counter[str] = Counter()
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        for name in scans(panel, condition):
+            command(PROGRAM, "image", "scan.h5", "-o", "out", "--no-cube", "--threads=1")
+            found = json.loads(Path("out/result.json").read_text())
+            tally = judge(found["leaks"], PANELS[panel])
+            total.update(tally, cases=1, moved="wrong_distance" in found["warning_codes"], flawed=bool(found["bench"]))
+            is_wrong = tally["holes named"] + tally["slots named"] - tally["false"] < len(PANELS[panel])
+            if is_wrong and "--verbose" in sys.argv:
+                print(f"    {name}: {dict(+tally)}, {found['trust']}", flush=True)
+    return total
+
+
+def score_panels() -> bool:
+    """Says whether each row keeps its bounds."""
     print("| Scan | Cases | Holes: located, named | Slots: located, named | False: over, under −15 dB | Plane moved |")
-    print("|---" * 6 + "|")
+    print("|---" * 6 + "|", flush=True)
+    holds = True
     for condition in CONDITIONS:
-        total: Counter[str] = Counter()
-        for panel, openings in PANELS.items():
-            for name in scans(panel, condition):
-                command(PROGRAM, "image", "scan.h5", "-o", "out", "--no-cube")
-                found = json.loads(Path("out/result.json").read_text())
-                tally = judge(found["leaks"], openings)
-                total.update(tally, cases=1, moved="wrong_distance" in found["warning_codes"])
-                if verbose and tally["holes named"] + tally["slots named"] - tally["false"] < len(openings):
-                    print(f"    {name}: {dict(+tally)}")
-        cells = [
-            f"{total[f'{kind} located']}, {total[f'{kind} named']} of {total[kind]}" for kind in ("holes", "slots")
-        ]
+        with ProcessPoolExecutor(len(os.sched_getaffinity(0))) as pool:
+            total: Counter[str] = sum(pool.map(score_panel, PANELS, itertools.repeat(condition)), Counter())
+        counts = [total[f"{kind} {state}"] for kind in ("holes", "slots") for state in ("located", "named")]
+        holds &= all(np.greater_equal(counts, condition.least)) and total["false"] <= condition.most_false
+        holds &= total["faint"] == total["flawed"] == 0
+        cells = [f"{counts[0]}, {counts[1]} of {total['holes']}", f"{counts[2]}, {counts[3]} of {total['slots']}"]
         cells += [f"{total['false']}, {total['faint']}", str(total["moved"])]
-        print(f"| {condition.name} | {total['cases']} | {' | '.join(cells)} |")
+        print(f"| {condition.name} | {total['cases']} | {' | '.join(cells)} |", flush=True)
+        if total["flawed"]:
+            print(f"    {total['flawed']} of these report a flaw of the bench", flush=True)
+    return holds
 
 
-def score_shields() -> None:
+def score_shields() -> bool:
+    holds = True
     print("\n| Shield | Holes listed | Worst position | Worst normal |\n" + "|---" * 4 + "|")
     for name, (_, holes) in SHIELDS.items():
         command(PROGRAM, "aperture", SOLVED / name / "couplings.csv", "-o", "shield")
@@ -139,6 +158,8 @@ def score_shields() -> None:
         ]
         position, angle = np.max(errors, axis=0)
         print(f"| {name} | {len(found)} of {len(holes)} | {position:.1f} mm | {angle:.1f}° |")
+        holds &= len(found) == len(holes) and position <= SHIELD_MM and angle <= SHIELD_DEG
+    return holds
 
 
 def solve_what_is_missing() -> None:
@@ -156,6 +177,5 @@ def solve_what_is_missing() -> None:
 if __name__ == "__main__":
     solve_what_is_missing()
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        score_panels("--verbose" in sys.argv)
-        score_shields()
-        score_hardware()
+        kept = [score_panels(), score_shields(), score_hardware()]
+    sys.exit(0 if all(kept) else "past a bound")

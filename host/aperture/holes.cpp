@@ -1,4 +1,5 @@
 #include "host/aperture/holes.hpp"
+#include "host/inverse/evidence.hpp"
 
 #include <Eigen/Cholesky>
 #include <map>
@@ -26,6 +27,12 @@ constexpr Index most_windows = 8;
 constexpr Index window_pixels = 16;
 constexpr Index most_holes = 16;
 constexpr std::size_t most_searched_channels = 12;
+
+/// A false hole takes up to this share of the shield's diffraction, and at most the second share of all readings.
+constexpr double diffraction_taken = 0.7;
+constexpr double most_diffraction = 0.06;
+/// As a share of one reading's power: what each pattern misses at the edge of its shadow.
+constexpr double shadow_edge_error = 0.6;
 
 Index pattern_count(const Channel& channel) { return channel.polarization == Polarization::te ? 2 : 1; }
 
@@ -192,18 +199,22 @@ public:
         return median(squares) / std::numbers::ln2;
     }
 
-    /// Whether the gain from a further hole is more than noise, and more than the model's own error, could give.
+    /// The share of the readings' power that is left, and is no noise.
+    [[nodiscard]] double error(const VectorXd& p) const {
+        return std::max(0.0, residual(p).squaredNorm() - 2 * samples_ * noise(p));
+    }
+
+    /// Whether a further hole is worth its penalty, by the evidence that `image` uses.
     [[nodiscard]] bool justifies(const VectorXd& fewer, const VectorXd& more) const {
         const double before = residual(fewer).squaredNorm();
         const double after = residual(more).squaredNorm();
         const double variance = after / std::max(1.0, samples_ - patterns_ * static_cast<double>(count(more)));
-        const double trials = static_cast<double>(x_.count * y_.count) / 6 * 8;
-        if (before - after < variance * numerics::chance_threshold(patterns_, 0.003 / trials)) return false;
-        // A residual that is smooth along the turn is diffraction by the shield. A real hole then has to carry a fair
-        // share of the power; even with exact patterns, the shadow's edge falls between two azimuths.
-        const bool model_limited = variance > 2 * noise(more);
-        return before - after >
-               (model_limited ? std::min(0.06, 0.7 * after) : 0) + 4 * patterns_ / samples_ * 0.15 * (1 - before);
+        // A residual that is smooth along the turn is diffraction by the shield, most of which one false hole can take
+        // up. Even with exact patterns, the shadow's edge falls between two azimuths.
+        const double allowance = std::min(most_diffraction, diffraction_taken * error(more)) +
+                                 shadow_edge_error * patterns_ / samples_ * (1 - before);
+        return inverse::gain_of_modes((before - after - allowance) / variance, patterns_) >
+               inverse::penalty_among(static_cast<double>(x_.count * y_.count));
     }
 
     [[nodiscard]] double shortest() const { return shortest_; }
@@ -375,7 +386,7 @@ HoleList find_holes(const std::vector<Channel>& channels, const Region& region, 
     const HoleFit fit(channels, region, *context.backend);
     // During the search, a freer outline would let holes stand where only their side lobes are.
     const VectorXd p = fit.refined(search_twice(fit, context), 60, true);
-    HoleList list{{}, fit.residual(p).squaredNorm()};
+    HoleList list{{}, fit.residual(p).squaredNorm(), fit.error(p)};
     for (Index h = 0; h < HoleFit::count(p); ++h)
         list.holes.push_back(
             {{p[3 * h], p[3 * h + 1], 0}, std::fmod(std::remainder(p[3 * h + 2], two_pi) + two_pi, two_pi)});

@@ -14,6 +14,7 @@ struct Hole {
 struct HoleList {
     std::vector<Hole> holes;  ///< Strongest first.
     double unexplained = 1;
+    double error = 0;  ///< The part of that share which is no noise.
 };
 
 /// Fits the three patterns of each hole, with their own couplings in each channel, and adds holes until the

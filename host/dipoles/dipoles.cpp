@@ -95,44 +95,45 @@ Dipole dipole_of(const inverse::Source& source, double k, const Sampling& sampli
 }
 
 bool is_sparse(inverse::Search& search) {
-    const inverse::Solution& fit = search.fit();
-    const std::vector<inverse::Source>& sources = fit.model.sources;
+    const inverse::Solution& solution = search.solution();
+    const std::vector<inverse::Source>& sources = solution.model.sources;
     const Index touching = std::ranges::count_if(sources, [&](const inverse::Source& source) {
         return std::ranges::any_of(sources, [&](const inverse::Source& other) {
             return &other != &source &&
-                   inverse::gap_between(source.primitive, other.primitive) < fit.data.resolution() / 2;
+                   inverse::gap_between(source.primitive, other.primitive) < solution.problem.resolution() / 2;
         });
     });
-    return !search.exhausted() && touching <= most_touching &&
-           (search.residual_kind().excess < spread_excess ||
-            energy(fit.residual[0]) < spread_share * static_cast<double>(fit.data.total_rows()));
+    return search.stop() == inverse::Stop::converged && touching <= most_touching &&
+           (search.noise().excess < spread_excess ||
+            energy(solution.residual[0]) < spread_share * static_cast<double>(solution.problem.total_rows()));
 }
 
-/// Fits from the given places, or from nothing. Returns the score, on a scale that fits of one scan share.
+/// Fits from the given places, or from nothing. Returns the evidence, on a scale that fits of one scan share.
 double fit_dipoles(const Scan& part, const std::shared_ptr<const inverse::Geometry>& geometry,
                    const std::vector<Point>& start, std::optional<double> ground_z, DipoleSet& set, Context& context) {
-    inverse::Problem data{geometry};
-    data.add(part, 0, set.measured);
+    inverse::Problem problem{geometry};
+    problem.add(part, 0, set.measured);
     inverse::Model model;
     if (ground_z) model.setup.environment.push_back({model::Mirror::Kind::ground, *ground_z});
     for (const Point& place : start) model.sources.push_back({{.vertices = {place}, .moments = model::electric_along}});
     const inverse::Freedom freedom{.shapes = ground_z.has_value(),
                                    .moments = model::all_moments & ~unsigned{model::magnetic_along}};
-    inverse::Search search(data, geometry->sampling.extent, freedom, std::move(model), context);
+    inverse::Search search(problem, geometry->sampling.extent, freedom, std::move(model), context);
     search.run();
-    const inverse::Solution& fit = search.fit();
+    const inverse::Solution& solution = search.solution();
     set.dipoles.clear();
-    double price = 0;
-    for (const inverse::Source& source : fit.model.sources) {
+    double penalty = 0;
+    for (const inverse::Source& source : solution.model.sources) {
         set.dipoles.push_back(dipole_of(source, wavenumber(set.frequency_hz), geometry->sampling));
-        price += fit.score.price(source);
+        penalty += solution.evidence.penalty(source, solution.model) + source.shares[0].log_determinant +
+                   source.shares[0].freedom;
     }
     std::ranges::sort(set.dipoles, std::greater{}, &Dipole::energy);
-    set.predicted = inverse::as_scan_values(part, data, fit.solver.field(fit.model));
+    set.predicted = inverse::as_scan_values(part, problem, solution.solver.field(solution.model));
     set.sparse = is_sparse(search);
-    const auto rows = static_cast<double>(data.total_rows());
-    set.doubt = inverse::doubt_of(search.doubtful_share(), rows, energy(fit.residual[0]));
-    return price + rows * std::log(energy(fit.residual[0]) / rows + freedom.depth);
+    const auto rows = static_cast<double>(problem.total_rows());
+    set.doubt = inverse::doubt_of(search.doubtful_share(), rows, energy(solution.residual[0]));
+    return penalty + rows * std::log(energy(solution.residual[0]) / rows + freedom.depth);
 }
 
 /// The tangential components that the map is made from. Hz alone has none, so the fitted sources' own stand in.
@@ -182,10 +183,10 @@ void solve_set(const Scan& scan, const std::shared_ptr<const inverse::Geometry>&
     const std::optional<double> ground_z =
         options.ground_plane_m ? std::optional(*options.ground_plane_m - options.source_height_m) : std::nullopt;
     Context silent = context.silent();
-    double score = 0;
+    double evidence = 0;
     {
         const Stage stage(context, "fit");
-        score = fit_dipoles(part, geometry, {}, ground_z, set, silent);
+        evidence = fit_dipoles(part, geometry, {}, ground_z, set, silent);
     }
     {
         const Stage stage(context, "map");
@@ -202,7 +203,7 @@ void solve_set(const Scan& scan, const std::shared_ptr<const inverse::Geometry>&
     // The pencil parts close dipoles that a search may take for one, but the map's edges can fool it.
     if (!set.pencil.positions.empty() && set.pencil.positions.size() <= 2 * set.dipoles.size() + 4) {
         DipoleSet seeded = set;
-        if (fit_dipoles(part, geometry, set.pencil.positions, ground_z, seeded, silent) < score)
+        if (fit_dipoles(part, geometry, set.pencil.positions, ground_z, seeded, silent) < evidence)
             set = std::move(seeded);
     }
     set.unexplained = unexplained_share(set.measured, set.predicted);

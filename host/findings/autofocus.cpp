@@ -1,6 +1,7 @@
 #include "host/findings/autofocus.hpp"
 
 #include "host/base/units.hpp"
+#include "host/findings/entries.hpp"
 #include "host/findings/naming.hpp"
 #include "host/imaging/geometry.hpp"
 #include "host/scan/scans.hpp"
@@ -8,21 +9,10 @@
 namespace emilens::findings {
 namespace {
 
-/// The sharpness is tried on so many frequencies, and on maps of at most so many pixels a side.
-constexpr Index sharpness_slices = 5;
-constexpr double sharpness_pixels = 600;
-/// The sharpest distance stands out if it is this far over the curve's foot, and no other peak reaches this share of
-/// it.
-constexpr double foot_quantile = 0.2;
+/// The sharpest distance stands out if it is this far over the curve's foot.
 constexpr double clear_peak = 1.3;
-constexpr double rival_share = 0.7;
-/// A fit that leaves less than this share of the scan has found the focus, however flat the curve.
-constexpr double settled_share = 0.1;
 /// In focal depths: a plane that is known no better than this says nothing.
 constexpr double telling_sigma = 0.05;
-/// The conjugate is fitted only if it is this much sharper.
-constexpr double conjugate_sharper = 2.5;
-constexpr Index quick_sources = 64;
 
 void move_to_distance(std::vector<Point>& positions, Sampling& sampling, double distance) {
     for (Point& p : positions) p.z += distance - sampling.distance;
@@ -50,21 +40,21 @@ struct Sharpest {
     std::string doubt;  ///< A warning, where no one distance stands out.
 };
 
-Sharpest sharpest_distance(const inverse::Problem& data, const Region& region, Context& context) {
-    const double highest = data.highest_hz();
-    const std::vector<double> distances = trial_distances(data.geometry->sampling, highest);
-    std::vector<Point> positions = *data.geometry->positions;
-    Sampling sampling = data.geometry->sampling;
+Sharpest sharpest_distance(const inverse::Problem& problem, const Region& region, Context& context) {
+    const double highest = problem.highest_hz();
+    const std::vector<double> distances = trial_distances(problem.geometry->sampling, highest);
+    std::vector<Point> positions = *problem.geometry->positions;
+    Sampling sampling = problem.geometry->sampling;
     Raster curve{{0, 1, std::ssize(distances)}, {0, 1, 1}};
     for (const double distance : distances) {
         move_to_distance(positions, sampling, distance);
-        const auto pixels = imaging::pixels_over(
-            region, sampling,
-            std::max(imaging::finest_detail(sampling, highest) / 2, (region.x_max - region.x_min) / sharpness_pixels));
+        const auto pixels = imaging::pixels_over(region, sampling,
+                                                 std::max(imaging::finest_detail(sampling, highest) / 2,
+                                                          (region.x_max - region.x_min) / inverse::enough_points));
         double sum = 0;
-        for (const Index s : spread_indices(std::ssize(data.slices), sharpness_slices))
-            sum += imaging::sharpness(positions, sampling, data.slices[s].frequency_hz, data.slices[s].values, pixels,
-                                      *context.backend);
+        for (const Index s : spread_indices(std::ssize(problem.slices), inverse::most_passes))
+            sum += imaging::sharpness(positions, sampling, problem.slices[s].frequency_hz, problem.slices[s].values,
+                                      pixels, *context.backend);
         curve.values.push_back(static_cast<float>(sum));
         context.progress("Focusing", static_cast<double>(curve.values.size()) / static_cast<double>(distances.size()));
     }
@@ -75,13 +65,13 @@ Sharpest sharpest_distance(const inverse::Problem& data, const Region& region, C
         return std::lerp(distances[below], distances[below + 1], peak.position.x - static_cast<double>(below));
     };
     const double best = distance_at(peaks[0]);
-    const double base = quantile(curve.values, foot_quantile);
+    const double base = quantile(curve.values, square(0.5));
     if (peaks[0].value < clear_peak * base || best <= distances.front() || best >= distances.back()) {
         return {best, fmt::format("The focus is ambiguous: no distance from {} to {} is clearly sharpest. Measure it, "
                                   "and pass ‹distance_m›.",
                                   show_length(distances.front()), show_length(distances.back()))};
     }
-    if (peaks.size() > 1 && peaks[1].value - base > rival_share * (peaks[0].value - base) &&
+    if (peaks.size() > 1 && peaks[1].value - base > (peaks[0].value - base) / std::numbers::sqrt2 &&
         std::abs(peaks[1].position.x - peaks[0].position.x) > 3) {
         return {best,
                 fmt::format(
@@ -104,39 +94,39 @@ std::vector<Point> in_frame_of(const Point& plane, std::span<const Point> positi
     return result;
 }
 
-/// The height that the holes and seams give their surface: the stated one if any of them lies there, and else that of
-/// the tier with most of their energy. An area has no one height, since its phase may be curved.
-std::optional<double> surface_height(const Fitted& fitted, const std::vector<Named>& named,
+/// How far the holes and seams lie over the surface: by the stated amount if any of them does, and else as the layer
+/// with most of their energy. An area has no one height, since its phase may be curved.
+std::optional<double> surface_height(const Fitted& fitted, const geometry::Surface& surface,
                                      std::optional<double> stated) {
-    std::map<int, std::pair<double, double>> tiers;
+    const double telling_depth = telling_sigma * fitted.problem.focal_depth();
+    std::vector<std::pair<double, double>> heights;
     double all = 0;
     double telling = 0;
-    for (const Named& entry : named) {
+    const Listing listing(fitted);
+    for (const Entry& entry : listing.entries()) {
         const inverse::Source& source = fitted.model.sources[entry.source];
+        const Leak leak = describe(source, fitted);
         all += source.energy();
-        if (entry.leak.shape == LeakShape::area || !(source.sigma.z < telling_sigma * fitted.data.focal_depth()))
-            continue;
+        if (leak.shape == LeakShape::area || !(source.sigma.z < telling_depth)) continue;
         telling += source.energy();
-        tiers[source.tier].first += source.energy();
-        tiers[source.tier].second += source.energy() * entry.leak.z_m;
+        heights.emplace_back(leak.z_m - surface.at(leak.x_m, leak.y_m).z, source.energy());
     }
     if (!(2 * telling > all)) return std::nullopt;
     std::pair<double, double> best;
-    for (const auto& [tier, sums] : tiers) {
-        const double height = sums.second / sums.first;
-        if (stated && tiers.size() > 1 && std::abs(height - *stated) < telling_sigma * fitted.data.focal_depth() / 2)
-            return stated;
-        best = std::max(best, {sums.first, height});
+    bool any_as_stated = false;
+    for (const auto& [height, energy] : heights) {
+        double weight = 0;
+        double sum = 0;
+        for (const auto& [other, other_energy] : heights) {
+            if (std::abs(other - height) > telling_depth / 2) continue;
+            weight += other_energy;
+            sum += other_energy * other;
+        }
+        best = std::max(best, {weight, sum / weight});
+        any_as_stated = any_as_stated || (stated && 2 * std::abs(height - *stated) < telling_depth);
     }
-    return best.second;
-}
-
-/// The share of one frequency that a quick fit leaves.
-double quickly_unexplained(inverse::Problem data, Context& context) {
-    Context silent = context.silent();
-    const Region region = data.geometry->sampling.extent;
-    return search_frequencies(std::move(data), region, {.plane = true, .most_sources = quick_sources}, {}, silent)
-        .unexplained();
+    const bool one_layer = best.first > (1 - inverse::linking_share) * telling;
+    return any_as_stated && !one_layer && !surface.is_mesh() ? stated : best.second;
 }
 
 }  // namespace
@@ -144,64 +134,38 @@ double quickly_unexplained(inverse::Problem data, Context& context) {
 Focus autofocus(const Scan& scan, const ImageOptions& options, const FitOptions& fitting, Context& context) {
     const Sampling stated = describe_sampling(scan.position);
     const Region region = inverse::search_region(stated, imaging::region_to_image(stated, options));
-    inverse::Problem data = inverse::problem_of(scan, std::make_shared<inverse::Geometry>(scan.position, stated),
-                                                inverse::frequencies_to_fit(scan, inverse::energies(scan)));
+    inverse::Problem problem = inverse::problem_of(scan, std::make_shared<inverse::Geometry>(scan.position, stated),
+                                                   inverse::frequencies_to_fit(scan, inverse::energies(scan)));
     const bool was_stated = stated.distance > stated.height_spread;
-    const std::string wide =
-        "The focus is ambiguous: the sources are wide or faint, and their phase tells no one distance. Measure it, and "
-        "pass ‹distance_m›.";
-    const std::string_view kept = was_stated ? " The stated distance is kept." : "";
-    if (was_stated && inverse::Search(data, region, {.plane = true, .heights = true, .shapes = true},
-                                      {.setup = fitting.setup}, context)
-                          .starts_wide()) {
-        context.warn("focus_ambiguous", "{}{}", wide, kept);
-        return {scan.position};
-    }
-    auto [distance, doubt] = sharpest_distance(data, region, context);
+    auto [distance, doubt] = sharpest_distance(problem, region, context);
     std::vector<Point> positions = scan.position;
     Sampling sampling = stated;
     move_to_distance(positions, sampling, distance);
-    data.geometry = std::make_shared<inverse::Geometry>(positions, sampling);
+    problem.geometry = std::make_shared<inverse::Geometry>(positions, sampling);
+    // The sharpest distance may be that of any part of a model, so the leaks find their own heights first.
+    const bool on_model = fitting.surface.is_mesh();
     inverse::Freedom freedom = fitting.freedom;
-    freedom.plane = freedom.tilt = true;
-    Fitted fitted = search_frequencies(std::move(data), region, freedom, {.setup = fitting.setup}, context);
-    fitted.model = gathered(fitted, *context.backend);
+    freedom.plane = true;
+    freedom.tilt = !on_model;
+    freedom.heights = freedom.heights || on_model;
+    Fitted fitted = fit(std::move(problem), region, freedom, {.setup = fitting.setup}, context);
+    fitted.model = grouped(fitted, *context.backend);
     const std::optional<double> height =
-        fitted.exhausted ? std::nullopt
-                         : surface_height(fitted, name_sources(fitted, region),
-                                          was_stated ? std::optional(distance - stated.distance) : std::nullopt);
-    if (!height || (!doubt.empty() && fitted.unexplained() > settled_share)) {
-        context.warn("focus_ambiguous", "{}{}", doubt.empty() ? wide : doubt, kept);
+        fitted.stop != inverse::Stop::converged
+            ? std::nullopt
+            : surface_height(fitted, fitting.surface,
+                             was_stated ? std::optional(distance - stated.distance) : std::nullopt);
+    // A fit that leaves little has found the focus, however flat the curve.
+    if (!height || (!doubt.empty() && 2 * fitted.unexplained() > inverse::most_unexplained)) {
+        const std::string wide =
+            "The focus is ambiguous: the sources are wide or faint, and their phase tells no one distance. Measure it, "
+            "and pass ‹distance_m›.";
+        context.warn("focus_ambiguous", "{}{}", doubt.empty() ? wide : doubt,
+                     was_stated ? " The stated distance is kept." : "");
         return {was_stated ? scan.position : positions};
     }
     const Point plane = fitted.model.plane_freedom == 3 ? fitted.model.plane : Point{0, 0, *height};
     return {in_frame_of(plane, positions), -std::atan(plane.x) / degree, -std::atan(plane.y) / degree};
-}
-
-void warn_of_conjugation(const Scan& scan, const Sampling& sampling, Index frequency, std::optional<double> unexplained,
-                         Context& context) {
-    if (unexplained.value_or(1) < settled_share) return;
-    std::vector<cfloat> scratch;
-    const auto values = frequency_block(scan, frequency, 1, scratch);
-    std::vector<cfloat> conjugated;
-    for (const cfloat value : values) conjugated.push_back(std::conj(value));
-    const double hertz = scan.frequency_hz[frequency];
-    const auto pixels =
-        imaging::pixels_over(sampling.extent, sampling,
-                             std::max(imaging::finest_detail(sampling, hertz) / 1.5,
-                                      std::max(sampling.width(), sampling.height()) / (sharpness_pixels / 2)));
-    if (!(imaging::sharpness(scan.position, sampling, hertz, conjugated, pixels, *context.backend) >
-          conjugate_sharper * imaging::sharpness(scan.position, sampling, hertz, values, pixels, *context.backend)))
-        return;
-    inverse::Problem plain{std::make_shared<inverse::Geometry>(scan.position, sampling)};
-    inverse::Problem turned = plain;
-    plain.add(scan, frequency, values);
-    turned.add(scan, frequency, conjugated);
-    const double as_it_is = unexplained ? *unexplained : quickly_unexplained(std::move(plain), context);
-    if (as_it_is < settled_share || 2 * quickly_unexplained(std::move(turned), context) > as_it_is) return;
-    context.warn("conjugate_suspected",
-                 "The scan's complex conjugate focuses and fits much better than the scan does. If the file follows "
-                 "e^(-iwt), pass ‹conjugate›.");
 }
 
 }  // namespace emilens::findings

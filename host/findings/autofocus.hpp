@@ -13,9 +13,4 @@ struct Focus {
 /// distance that the scan cannot improve on.
 Focus autofocus(const Scan& scan, const ImageOptions& options, const FitOptions& fitting, Context& context);
 
-/// Warns where the scan's complex conjugate both focuses far better and fits better than the scan itself, whose fit
-/// leaves the share `unexplained` where there is one.
-void warn_of_conjugation(const Scan& scan, const Sampling& sampling, Index frequency, std::optional<double> unexplained,
-                         Context& context);
-
 }  // namespace emilens::findings

@@ -10,9 +10,8 @@ namespace {
 constexpr double false_failures = 0.01;
 /// The error of a prediction is known only on average over the places, and is larger at the scan's rim.
 constexpr double rim_allowance = 1.5;
-/// A wall is called quiet only after so many points, and if its power is the receiver's to within so many deviations.
+/// A wall is called quiet only after so many points, and if its power is the receiver's.
 constexpr double points_for_a_quiet_wall = 40;
-constexpr double quiet_deviations = 3;
 /// A residual within this factor of the receiver's noise holds few further leaks.
 constexpr double near_the_noise = 2;
 /// More points lower the detection limit by a little more than their ratio, as the leaks use up fewer of them.
@@ -24,10 +23,10 @@ constexpr double deepest_certainty_db = 35;
 double over_receiver(const Fitted& fitted, const ReceiverNoise& noise) {
     double left = 0;
     double receiver = 0;
-    for (std::size_t s = 0; s < fitted.data.slices.size(); ++s) {
-        const inverse::Slice& slice = fitted.data.slices[s];
+    for (std::size_t s = 0; s < fitted.problem.slices.size(); ++s) {
+        const inverse::Slice& slice = fitted.problem.slices[s];
         if (energy(slice.values) == 0) continue;
-        left += fitted.kind.white[s];
+        left += fitted.noise.white[s];
         receiver += noise.variance[slice.frequency] / square(slice.scale);
     }
     return left > 0 ? left / receiver : 0;
@@ -36,35 +35,34 @@ double over_receiver(const Fitted& fitted, const ReceiverNoise& noise) {
 }  // namespace
 
 Trial try_on_fresh_points(const LeakList& list, const Scan& fresh, kernels::Backend& backend) {
-    if (!list.fitted || !list.detection_limit_db) return {};
+    if (!list.fitted || !list.broadband_limit_db) return {};
     const Fitted& fitted = *list.fitted;
     std::vector<Index> frequencies;
-    for (const inverse::Slice& slice : fitted.data.slices) {
+    for (const inverse::Slice& slice : fitted.problem.slices) {
         if (slice.part == 0) frequencies.push_back(slice.frequency);
     }
-    const inverse::Problem data = inverse::problem_of(
+    const inverse::Problem problem = inverse::problem_of(
         fresh, std::make_shared<inverse::Geometry>(fresh.position, describe_sampling(fresh.position)), frequencies);
-    const auto to_fresh = [&](std::size_t s) { return fitted.data.slices[s].scale / data.slices[s].scale; };
+    const auto to_fresh = [&](std::size_t s) { return fitted.problem.slices[s].scale / problem.slices[s].scale; };
     inverse::Model model = fitted.model;
     for (std::size_t s = 0; s < model.crosstalk.size(); ++s) {
         for (cdouble& constant : model.crosstalk[s]) constant *= to_fresh(s);
     }
-    inverse::Readings error = data.readings();
+    inverse::Readings error = problem.readings();
     if (!model.sources.empty() || !model.crosstalk.empty())
-        inverse::add_to(error, inverse::Solver(data, backend).field(model), -1);
+        inverse::add_to(error, inverse::Solver(problem, backend).field(model), -1);
     double sum = 0;
     for (std::size_t s = 0; s < error.size(); ++s) {
         // Of n readings, m fitted numbers leave n/(n − m) times the noise in a prediction.
-        const auto rows = static_cast<double>(fitted.data.slices[s].rows());
-        double used = 0;
-        for (const inverse::Source& source : model.sources)
-            used += static_cast<double>(source.shares[s].mode_energy.size()) + 1 / static_cast<double>(error.size());
-        sum += energy(error[s]) / (fitted.score.variance[s] * square(to_fresh(s))) * std::max(1.0, rows - used) / rows;
+        const auto rows = static_cast<double>(fitted.problem.slices[s].rows());
+        const double used = model.freedom(s);
+        sum += energy(error[s]) / (fitted.model.variance[s] * square(to_fresh(s))) * std::max(1.0, rows - used) / rows;
     }
-    const auto count = static_cast<double>(data.total_rows());
+    const auto count = static_cast<double>(problem.total_rows());
     return {.excess = sum / count,
-            .passed = !fitted.exhausted && sum <= rim_allowance * numerics::chance_threshold(count, false_failures),
-            .detection_limit_db = *list.detection_limit_db + power_db(std::max(1.0, sum / count))};
+            .passed = !(fitted.stop != inverse::Stop::converged) &&
+                      sum <= rim_allowance * numerics::chance_threshold(count, false_failures),
+            .detection_limit_db = *list.broadband_limit_db + power_db(std::max(1.0, sum / count))};
 }
 
 Judgement judge(const LeakList& list, const Trial& trial, const ReceiverNoise& noise, double depth_db,
@@ -72,13 +70,13 @@ Judgement judge(const LeakList& list, const Trial& trial, const ReceiverNoise& n
     if (!trial.passed || !list.fitted)
         return {.advice = "The list does not yet predict fresh points. Raise 'most', and check the distance."};
     const Fitted& fitted = *list.fitted;
-    const auto points = static_cast<double>(fitted.data.geometry->positions->size());
+    const auto points = static_cast<double>(fitted.problem.geometry->positions->size());
     const double over_noise = over_receiver(fitted, noise);
     if (list.leaks.empty()) {
         // Many leaks look like noise on few points, but unlike noise they read the same twice.
         const double deviation = std::sqrt((1 / points + 1 / static_cast<double>(noise.repeats)) /
-                                           static_cast<double>(fitted.data.slices.size()));
-        if (points >= points_for_a_quiet_wall && over_noise <= std::exp(quiet_deviations * deviation))
+                                           static_cast<double>(fitted.problem.slices.size()));
+        if (points >= points_for_a_quiet_wall && over_noise <= std::exp(significant_deviations * deviation))
             return {Ending::quiet};
         return {.advice = "No leak stands out yet, and the scan is not shown to hold only noise. Raise 'most'."};
     }

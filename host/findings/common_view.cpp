@@ -1,15 +1,10 @@
 #include "host/findings/common_view.hpp"
 
+#include "host/findings/leak_list.hpp"
 #include "host/findings/spectra.hpp"
 #include "host/scan/scans.hpp"
 
 namespace emilens::findings {
-namespace {
-
-/// The ideal scan has so many points a side, and reaches 45° past the leaks.
-constexpr Index points_a_side = 32;
-
-}  // namespace
 
 CommonView::CommonView(const Image& before, const Image& after, kernels::Backend& backend)
     : images_{&before, &after}, backend_(backend) {
@@ -27,6 +22,15 @@ CommonView::CommonView(const Image& before, const Image& after, kernels::Backend
     const std::vector<std::string>& others = after.sources.fitted->component;
     std::ranges::copy_if(before.sources.fitted->component, std::back_inserter(components),
                          [&](const std::string& name) { return std::ranges::find(others, name) != others.end(); });
+}
+
+double CommonView::field_gain(double frequency_hz) const {
+    return images_[0]->fitted ? inverse::field_of_unit_moment(frequency_hz, images_[0]->distance_m) : 1;
+}
+
+double CommonView::zero_db(std::size_t side) const {
+    const double hertz = images_[side]->frequencies[0].frequency_hz;
+    return moment_offset_db(*images_[side], hertz) + power_db(field_gain(hertz));
 }
 
 std::vector<Radiator> CommonView::radiators(std::size_t side, const std::vector<Index>& leaks, std::size_t frequency,
@@ -47,8 +51,11 @@ std::shared_ptr<const std::vector<Point>> CommonView::points_over(const std::vec
     const Region box = bounds(places);
     const double top = std::ranges::max(places, {}, &Point::z).z;
     const double height = std::max(images_[0]->distance_m - top, images_[0]->distance_m / 4);
+    // The ideal scan reaches 45° past the leaks.
+    const Index points_a_side = std::lround(std::sqrt(2 * inverse::enough_points));
     const auto axis = [&](double low, double high) {
-        return PixelAxis{low - height, (high - low + 2 * height) / (points_a_side - 1), points_a_side};
+        return PixelAxis{low - height, (high - low + 2 * height) / static_cast<double>(points_a_side - 1),
+                         points_a_side};
     };
     return std::make_shared<std::vector<Point>>(
         grid_points(axis(box.x_min, box.x_max), axis(box.y_min, box.y_max), top + height));
@@ -62,7 +69,8 @@ double CommonView::strongest_unlisted(std::size_t side) const {
     double strongest = 0;
     for (std::size_t f = 0; f < frequencies[side].size(); ++f) {
         for (const Radiator& radiator : radiators(side, {-1}, f, channels[0].part))
-            strongest = std::max(strongest, level_factor(channels[0]) * radiator.squared_moment());
+            strongest = std::max(strongest, field_gain(image.frequencies[frequencies[side][f]].frequency_hz) *
+                                                level_factor(channels[0]) * radiator.squared_moment());
     }
     return strongest;
 }
@@ -73,15 +81,16 @@ std::vector<double> CommonView::spectrum(std::size_t side, const std::vector<Ind
     const bool as_listed = !image.fitted || components.empty() ||
                            std::ranges::none_of(image.sources.fitted->owner, [](double owner) { return owner > 0; });
     for (std::size_t f = 0; f < levels.size(); ++f) {
+        const double hertz = image.frequencies[frequencies[side][f]].frequency_hz;
         for (const Index leak : as_listed ? leaks : std::vector<Index>())
-            levels[f] += power_from_db(image.leaks[leak].spectrum_db[frequencies[side][f]] + image.leak_reference_db);
+            levels[f] +=
+                power_from_db(image.leaks[leak].spectrum_db[frequencies[side][f]] + moment_offset_db(image, hertz));
         for (const model::Channel& channel :
              as_listed ? std::vector<model::Channel>() : model::channels_of(components, image.sources.fitted->unit)) {
             const std::vector<Radiator> own = radiators(side, leaks, f, channel.part);
             if (own.empty()) continue;
             const auto points = points_over(own);
-            const model::ForwardModel model(points, std::span(&channel, 1),
-                                            image.frequencies[frequencies[side][f]].frequency_hz, {}, {});
+            const model::ForwardModel model(points, std::span(&channel, 1), hertz, {}, {});
             double strongest = 0;
             for (const Radiator& radiator : own) strongest = std::max(strongest, std::sqrt(radiator.squared_moment()));
             if (strongest == 0) continue;
@@ -95,6 +104,7 @@ std::vector<double> CommonView::spectrum(std::size_t side, const std::vector<Ind
             const std::vector<cdouble> gram = model::gram_matrices(std::span(&matrix, 1), backend_)[0];
             levels[f] += level_factor(channel) * square(strongest) * gram[0].real() / gram[3].real();
         }
+        levels[f] *= field_gain(hertz);
     }
     return levels;
 }
@@ -129,12 +139,13 @@ std::vector<std::vector<double>> CommonView::shared_out(const Overlap& overlap, 
                  model::field_at(others, scan.position, std::span(&channel, 1), {}, scan.frequency_hz[0]))
                 scan.values.emplace_back(value);
         }
-        inverse::Problem data = inverse::problem_of(scan, geometry, {0});
-        for (inverse::Source& source : model.sources) source.primitive.moments = inverse::plain_moments(data);
-        model = inverse::solved(data, std::move(model), backend_);
+        inverse::Problem problem = inverse::problem_of(scan, geometry, {0});
+        for (inverse::Source& source : model.sources) source.primitive.moments = inverse::plain_moments(problem);
+        model = inverse::solved(problem, inverse::without_readings(std::move(model)), backend_);
         for (std::size_t i = 0; i < spectra.size(); ++i) {
             for (const inverse::Share& share : model.sources[i].shares)
-                spectra[i][f] += level_factor(channels[0]) * share.energy / share.unit_energy;
+                spectra[i][f] +=
+                    field_gain(scan.frequency_hz[0]) * level_factor(channels[0]) * share.energy / share.unit_energy;
         }
     }
     return spectra;

@@ -6,7 +6,7 @@
 namespace emilens::findings {
 
 /// Two images' leaks, measured again as one ideal scan would read them: at the first one's distance, in the
-/// components and at the frequencies that both have. Levels are squared moments, as `leak_reference_db` counts them.
+/// components and at the frequencies that both have. Levels follow the field that a leak gives.
 class CommonView {
 public:
     CommonView(const Image& before, const Image& after, kernels::Backend& backend);
@@ -15,6 +15,8 @@ public:
     std::array<std::vector<Index>, 2> frequencies;
     std::vector<std::string> components;
 
+    /// The level of an image's 0 dB.
+    [[nodiscard]] double zero_db(std::size_t side) const;
     /// Of some leaks of one side together, at each shared frequency.
     [[nodiscard]] std::vector<double> spectrum(std::size_t side, const std::vector<Index>& leaks) const;
     /// Of the strongest source that was fitted and not listed, such as one beyond the scan's edge.
@@ -25,6 +27,7 @@ public:
                                                               Point shift) const;
 
 private:
+    [[nodiscard]] double field_gain(double frequency_hz) const;
     [[nodiscard]] std::vector<Radiator> radiators(std::size_t side, const std::vector<Index>& leaks,
                                                   std::size_t frequency, const std::string& part) const;
     [[nodiscard]] std::shared_ptr<const std::vector<Point>> points_over(const std::vector<Radiator>& radiators) const;

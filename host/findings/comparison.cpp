@@ -4,30 +4,24 @@
 
 #include "host/base/units.hpp"
 #include "host/findings/common_view.hpp"
+#include "host/findings/leak_list.hpp"
 #include "host/scan/sampling.hpp"
 #include "host/scan/scans.hpp"
 
 namespace emilens::findings {
 namespace {
 
-/// In resolution cells: leaks this near are the same, and a shift under the second is not worth a word.
+/// In resolution cells: leaks this near are the same.
 constexpr double same_place = 0.6;
-constexpr double least_shift = 0.25;
 /// Scans whose distances or edges differ by more than this share of the distance, or of the scan, are unlike.
 constexpr double alike_share = 0.04;
-constexpr double alike_noise_db = 6;
 /// A leak counts as gone only if the other scan would have shown it with this much to spare.
 constexpr double spare_db = 3;
-/// Where a list states no detection limit, it is taken to reach this far under its strongest leak.
-constexpr double assumed_depth_db = 12;
 /// How well two fits of one leak agree without noise, on like scans and on unlike ones.
 constexpr double like_error_db = 0.4;
 constexpr double unlike_error_db = 1.5;
 /// Noise moves a leak's amplitude by up to about this share of the detection limit's.
 constexpr double noise_share_of_limit = 0.6;
-/// A source that the scan cannot place may give or take up to its first side lobe, which has this share of its
-/// amplitude.
-constexpr double side_lobe_share = 0.22;
 /// Two or more leaks have changed alike if their changes lie within this of each other.
 constexpr double alike_change_db = 1;
 
@@ -40,7 +34,7 @@ public:
           view_(before, after, *context.backend),
           context_(context),
           cell_(std::max(before.resolution_m, after.resolution_m)),
-          zero_db_(before.leaks.empty() ? after.leak_reference_db : before.leak_reference_db) {}
+          zero_db_(view_.zero_db(before.leaks.empty() ? 1 : 0)) {}
 
     Comparison run(const Raster& before_map, const Raster& after_map) {
         std::array<std::vector<double>, 2> levels;
@@ -52,7 +46,7 @@ public:
             peaks_[side].resize(view_.frequencies[0].size());
         }
         shift_ = common_shift(images_[0]->leaks, images_[1]->leaks, levels, same_place * cell_);
-        if (length(shift_) < least_shift * cell_) shift_ = {};
+        if (length(shift_) < inverse::line_width * cell_) shift_ = {};
         result_.shift_m = shift_;
         note_differences();
         for (const Overlap& overlap : overlaps(images_[0]->leaks, images_[1]->leaks, shift_, same_place * cell_))
@@ -67,12 +61,12 @@ public:
     }
 
 private:
-    /// On the leaks' absolute scale.
-    [[nodiscard]] double limit_db(std::size_t side) const {
+    /// On the leaks' absolute scale. A `narrow` leak radiates mostly at one frequency.
+    [[nodiscard]] double limit_db(std::size_t side, bool narrow = false) const {
         const Image& image = *images_[side];
         if (image.assessment.trust == Trust::bad) return INFINITY;
-        if (image.leaks.empty()) return image.detection_limit_db.value_or(INFINITY);
-        return image.leak_reference_db + image.detection_limit_db.value_or(-assumed_depth_db);
+        const auto limit = narrow || !image.broadband_limit_db ? image.detection_limit_db : image.broadband_limit_db;
+        return view_.zero_db(side) + limit.value_or(image.leaks.empty() ? INFINITY : -peak_range_db);
     }
 
     /// What was both scanned and imaged.
@@ -163,11 +157,11 @@ private:
         }
         const auto noisy = [&](std::size_t side) {
             return images_[side]->unexplained_fraction > 1 - power_from_db(-like_error_db) &&
-                   left[side] > power_from_db(alike_noise_db / 2) * left[1 - side];
+                   left[side] > power_from_db(spare_db) * left[1 - side];
         };
         if (images_[0]->fitted &&
             (noisy(0) || noisy(1) ||
-             (std::isfinite(limit_db(0) + limit_db(1)) && limit_db(1) > limit_db(0) + 3 * alike_noise_db)))
+             (std::isfinite(limit_db(0) + limit_db(1)) && limit_db(1) > limit_db(0) + peak_range_db + 2 * spare_db)))
             differ("noise_differs", fmt::format("The {} scan holds far more noise, or else is less well explained.",
                                                 noisy(0) ? "first" : "second"));
     }
@@ -198,7 +192,7 @@ private:
                              std::hypot(amplitude_from_db(limit_db(0) - db[0]), amplitude_from_db(limit_db(1) - db[1]));
         double stray = 0;
         for (std::size_t side = 0; side < 2 && !result_.comparable; ++side)
-            stray += side_lobe_share * amplitude_from_db(unlisted_db_[side] - db[side]);
+            stray += amplitude_from_db(unlisted_db_[side] - peak_range_db - db[side]);
         if (!blind_ && (stray >= 1 || !(std::max(db[0] - limit_db(1), db[1] - limit_db(0)) > 0)))
             change.status = LeakStatus::under_noise;
         if (change.status != LeakStatus::remains) return;
@@ -218,10 +212,11 @@ private:
         (side == 0 ? change.before_db : change.after_db) = db - zero_db_;
         const Point there = Point{change.x_m, change.y_m, 0} + static_cast<double>(1 - side) * shift_;
         const bool outside = !contains(covered(1 - side), there, result_.comparable ? cell_ / 2 : 0);
-        const bool unmeasured = blind_ || db < own.level_db + images_[side]->leak_reference_db - assumed_depth_db;
+        const bool unmeasured = blind_ || db < own.level_db + view_.zero_db(side) - peak_range_db;
+        const bool narrow = std::ranges::max(spectrum) > std::reduce(spectrum.begin(), spectrum.end()) / 2;
         if (outside || unmeasured) {
             change.status = LeakStatus::not_scanned;
-        } else if (!(db > std::max(limit_db(1 - side), limit_db(side) - spare_db) + spare_db)) {
+        } else if (!(db > std::max(limit_db(1 - side, narrow), limit_db(side) - spare_db) + spare_db)) {
             change.status = LeakStatus::under_noise;
         } else {
             change.status = side == 0 ? LeakStatus::vanished : LeakStatus::appeared;
@@ -248,7 +243,7 @@ private:
             spectra[1 - finer] = refit ? shares[i] : view_.spectrum(1 - finer, overlap.members[1 - finer]);
             set_levels(change, spectra);
             if (refit && change.reduction_db > spare_db + *change.uncertainty_db &&
-                highest_db(spectra[1]) < highest_db(spectra[0]) - assumed_depth_db)
+                highest_db(spectra[1]) < highest_db(spectra[0]) - peak_range_db)
                 change.status = LeakStatus::vanished;
         }
     }

@@ -12,21 +12,21 @@ constexpr double spot_width = 0.3;
 constexpr double spot_reach = 4;
 /// The height is looked up on a grid of at most this many cells a side.
 constexpr Index height_cells = 128;
-constexpr double map_tolerance = 1e-2;
 
 /// The residual, with the sources' field added as an ideal bench would have read it.
 inverse::Readings corrected_readings(const Fitted& fitted, kernels::Backend& backend) {
-    inverse::Readings readings = inverse::Solver(fitted.data, backend).field({.sources = fitted.model.sources}, false);
+    inverse::Readings readings =
+        inverse::Solver(fitted.problem, backend).field({.sources = fitted.model.sources}, false);
     inverse::add_to(readings, fitted.residual, 1);
     return readings;
 }
 
 double height_at(const LeakList& list, Point p) {
     const Fitted& fitted = *list.fitted;
-    const geometry::Surface& surface = fitted.data.geometry->surface;
+    const geometry::Surface& surface = fitted.problem.geometry->surface;
     double height = surface.at(p.x, p.y).z + fitted.model.plane_at(p);
     double nearest = INFINITY;
-    for (std::size_t i = 0; i < list.sources.position.size() && !surface.is_mesh() && fitted.model.unused_tier() > 1;
+    for (std::size_t i = 0; i < list.sources.position.size() && !surface.is_mesh() && fitted.model.unused_layer() > 1;
          ++i) {
         const Point way = list.sources.position[i] - p;
         if (list.sources.owner[i] == 0 || square(way.x) + square(way.y) >= nearest) continue;
@@ -37,19 +37,19 @@ double height_at(const LeakList& list, Point p) {
 }
 
 /// The highest amplitude of the total field at each pixel of one plane.
-std::vector<float> focus_at(const inverse::Problem& data, const inverse::Readings& readings, double height,
+std::vector<float> focus_at(const inverse::Problem& problem, const inverse::Readings& readings, double height,
                             const PixelAxis& x, const PixelAxis& y, kernels::Backend& backend) {
-    std::vector<Point> positions = *data.geometry->positions;
-    Sampling sampling = data.geometry->sampling;
+    std::vector<Point> positions = *problem.geometry->positions;
+    Sampling sampling = problem.geometry->sampling;
     for (Point& p : positions) p.z -= height;
     sampling.distance -= height;
-    imaging::Imager imager({positions, &sampling, x, y, data.highest_hz(), std::ssize(data.slices),
-                            std::ssize(data.slices[0].channels), Method::focus, map_tolerance});
+    imaging::Imager imager({positions, &sampling, x, y, problem.highest_hz(), std::ssize(problem.slices),
+                            std::ssize(problem.slices[0].channels), Method::focus, inverse::map_tolerance});
     const Index pixels = x.count * y.count;
     std::vector<float> held(pixels);
     std::vector<float> power(pixels);
-    for (std::size_t s = 0; s < data.slices.size(); ++s) {
-        const inverse::Slice& slice = data.slices[s];
+    for (std::size_t s = 0; s < problem.slices.size(); ++s) {
+        const inverse::Slice& slice = problem.slices[s];
         std::vector<cfloat> image(slice.channels.size() * pixels);
         imager.run(backend, std::array{wavenumber(slice.frequency_hz)}, std::ssize(slice.channels), readings[s], image);
         if (slice.part == 0) std::ranges::fill(power, 0.0F);
@@ -66,17 +66,17 @@ bool needs_correction(const LeakList& list) {
     const Fitted& fitted = *list.fitted;
     const model::Setup& setup = fitted.model.setup;
     const model::Probe& probe = setup.probe;
-    const double blurring = height_step * fitted.data.focal_depth() / 2;
+    const double blurring = height_step * fitted.problem.focal_depth() / 2;
     return !fitted.model.terms.empty() || fitted.outliers > 0 || !setup.environment.empty() ||
-           fitted.data.geometry->surface.is_mesh() || probe.obliquity != 0 || probe.loop_diameter_m > 0 ||
+           fitted.problem.geometry->surface.is_mesh() || probe.obliquity != 0 || probe.loop_diameter_m > 0 ||
            !probe.measured.empty() ||
            std::ranges::any_of(list.leaks, [&](const Leak& leak) { return std::abs(leak.z_m) > blurring; });
 }
 
 Raster corrected_map(const LeakList& list, const PixelAxis& x, const PixelAxis& y, Context& context) {
-    const inverse::Problem& data = list.fitted->data;
-    const Sampling& sampling = data.geometry->sampling;
-    const double step = height_step * data.focal_depth();
+    const inverse::Problem& problem = list.fitted->problem;
+    const Sampling& sampling = problem.geometry->sampling;
+    const double step = height_step * problem.focal_depth();
     const auto top = static_cast<Index>((sampling.distance - sampling.height_spread) / step) - 1;
     const Index pool = kernels::ceil_div(std::max(x.count, y.count), height_cells);
     std::vector<Index> layers;
@@ -87,7 +87,7 @@ Raster corrected_map(const LeakList& list, const PixelAxis& x, const PixelAxis& 
     const Index columns = pooled(x, pool).count;
     for (const Index layer : std::set<Index>(layers.begin(), layers.end())) {
         const std::vector<float> held =
-            focus_at(data, readings, static_cast<double>(layer) * step, x, y, *context.backend);
+            focus_at(problem, readings, static_cast<double>(layer) * step, x, y, *context.backend);
         for (Index i = 0; i < std::ssize(held); ++i) {
             if (layers[i / x.count / pool * columns + i % x.count / pool] == layer) map.values[i] = held[i];
         }
@@ -97,7 +97,7 @@ Raster corrected_map(const LeakList& list, const PixelAxis& x, const PixelAxis& 
 
 Raster clean_map(const LeakList& list, const PixelAxis& x, const PixelAxis& y, float peak) {
     const Sources& sources = list.sources;
-    const double width = std::max({spot_width * list.fitted->data.resolution(), x.step / 2, y.step / 2});
+    const double width = std::max({spot_width * list.fitted->problem.resolution(), x.step / 2, y.step / 2});
     // Each leak's level is shared out among its dipoles by their strength over the sweep.
     std::vector<double> strength(sources.position.size());
     std::vector<double> whole(list.leaks.size() + 1);

@@ -1,5 +1,7 @@
 #include "host/findings/matching.hpp"
 
+#include "host/inverse/tuning.hpp"
+
 #include "host/scan/scans.hpp"
 
 namespace emilens::findings {
@@ -9,8 +11,6 @@ namespace {
 constexpr std::size_t tried_for_shift = 12;
 /// One leak that meets another far away is taken for the same only if their levels agree within this.
 constexpr double alike_db = 3;
-/// A leak may be off by so many of its own deviations.
-constexpr double deviations = 3;
 
 Point place_of(const Leak& leak) { return {leak.x_m, leak.y_m, 0}; }
 
@@ -35,7 +35,8 @@ double distance_between(const Leak& before, const Leak& after, Point shift) {
 }
 
 double slack_of(const Leak& leak) {
-    return leak.shape == LeakShape::hole ? deviations * std::hypot(leak.sigma_x_m, leak.sigma_y_m) : 0;
+    return leak.shape == LeakShape::hole ? inverse::significant_deviations * std::hypot(leak.sigma_x_m, leak.sigma_y_m)
+                                         : 0;
 }
 
 }  // namespace

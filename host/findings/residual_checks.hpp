@@ -5,8 +5,8 @@
 // Signs, in what a fit leaves, that the readings are not a linear measure of any sources in front of the scan.
 namespace emilens::findings {
 
-/// Whether neighbouring points leave alike values, which noise never does.
-bool residual_is_smooth(const Fitted& fitted);
+/// The share of some readings' power that follows from their neighbours on a grid; 0 where chance could give as much.
+double smoothness(const inverse::Problem& problem, const inverse::Readings& readings);
 /// Whether the strongest readings fall short of the fit, as those of an overdriven receiver do.
 bool receiver_compresses(const Fitted& fitted, kernels::Backend& backend);
 

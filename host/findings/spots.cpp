@@ -6,12 +6,8 @@ namespace emilens::findings {
 namespace {
 
 constexpr std::size_t most_peaks = 100;
-/// Just over the first side lobe of a focused map, at −13 dB.
-constexpr double peak_range_db = 12;
 /// A spot rises at least this far over the pass to a higher one, however smooth the scan.
 constexpr double least_rise_db = 1;
-/// A hill's top ends at half its power. Further down, its shoulders would pull its middle aside.
-constexpr double top_db = 3;
 /// The standard deviation of a normal value, over the median of its size.
 constexpr double deviations_in_a_median = 1.4826;
 /// Levels further under the peak are alike, and none is −∞.
@@ -144,9 +140,10 @@ LeakList spots_as_leaks(const imaging::SweepResult& sweep, std::span<const Point
         // So few readings show no ripple, and their highest is all that can be said.
         const bool lone_top =
             points.size() < most_peaks / 4 && levels.values[i] == least + peak_range_db && rise[i] > least_rise_db;
+        // A hill's top ends at half its power. Further down, its shoulders would pull its middle aside.
         if (levels.values[i] >= least && (rise[i] > needed || lone_top))
             spots.push_back(
-                {middle_of_top(levels, i, std::min<double>({needed, rise[i] / 2, top_db})), levels.values[i]});
+                {middle_of_top(levels, i, std::min<double>({needed, rise[i] / 2, power_db(2)})), levels.values[i]});
     }
     std::ranges::stable_sort(spots, std::greater{}, &RasterPeak::value);
     return list_of(spots, sweep);

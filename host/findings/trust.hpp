@@ -4,9 +4,6 @@
 
 namespace emilens::findings {
 
-/// The flaws that a fit has found, each with its cure.
-std::vector<BenchFlaw> bench_flaws(const Fitted& fitted);
-
 /// Warns of whatever makes a list less than it seems.
 void warn_of_list(const LeakList& list, double source_height_m, Context& context);
 

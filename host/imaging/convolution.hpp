@@ -1,7 +1,7 @@
 #pragma once
 
-#include "host/imaging/former.hpp"
 #include "host/imaging/lattice.hpp"
+#include "host/imaging/plan.hpp"
 
 namespace emilens::imaging {
 
@@ -12,7 +12,7 @@ constexpr double clearance_in_distances = 5;
 double image_band(const ImagerRequest& request, double nearest);
 
 /// Images samples that lie on one plane by FFTs. Their own heights are ignored.
-class Convolution final : public Former {
+class Convolution final : public Plan {
 public:
     struct Form {
         double distance = 0;
@@ -30,9 +30,7 @@ public:
     [[nodiscard]] Algorithm algorithm() const override;
     [[nodiscard]] double cost() const override;
     [[nodiscard]] double working_bytes() const override;
-    [[nodiscard]] std::unique_ptr<Former> for_rows(Index first, Index count) const override {
-        return rows(first, count);
-    }
+    [[nodiscard]] std::unique_ptr<Plan> for_rows(Index first, Index count) const override { return rows(first, count); }
     void run(kernels::Backend& backend, const ScanBlock& block, std::span<cfloat> image) override;
     bool summarise(kernels::Backend& backend, const ScanBlock& block, const kernels::ImageSummary& summary) override;
 

@@ -38,8 +38,11 @@ std::pair<PixelAxis, PixelAxis> choose_pixels(const Scan& scan, const Sampling& 
     const double width = region.x_max - region.x_min;
     const double height = region.y_max - region.y_min;
     const double side = std::max({width, height, 1e-6});
-    const double detail =
-        sampling.distance > 0 ? finest_detail(sampling, std::ranges::max(scan.frequency_hz)) : 3 * sampling.pitch;
+    // A scan that is far closer than its pitch holds no detail as fine as its height.
+    const double near_detail = std::max(2 * sampling.distance, sampling.pitch / 4);
+    const double detail = sampling.distance > 0
+                              ? std::min(sampling.resolution(std::ranges::max(scan.frequency_hz)), near_detail)
+                              : 3 * sampling.pitch;
     double step = std::max(sampling.distance > 0 ? std::min(detail / 3, side / 64) : detail / 3, side / 4000);
     if (sampling.fills_grid()) {
         // A long sweep stays on the scan's own pitch, which holds all that the scan knows, so that its cube stays

@@ -37,7 +37,7 @@ Shape shape_of(const ImagerRequest& request) {
             clearance_in_distances * sampling.distance <= std::min(sampling.width(), sampling.height())};
 }
 
-std::unique_ptr<Former> plan_spectrum(const ImagerRequest& request, const Shape& shape) {
+std::unique_ptr<Plan> plan_spectrum(const ImagerRequest& request, const Shape& shape) {
     const Sampling& sampling = *request.sampling;
     if (!spans_a_grid(sampling) || !shape.planar || !sampling.fills_grid()) {
         refuse(
@@ -46,15 +46,15 @@ std::unique_ptr<Former> plan_spectrum(const ImagerRequest& request, const Shape&
             describe(sampling));
     }
     const bool analytic = shape.short_range || shape.too_near_to_sum || request.evanescent_gain_db > 0;
-    auto former = Convolution::plan(request, {sampling.distance, analytic, !shape.on_lattice});
-    if (!former)
+    auto plan = Convolution::plan(request, {sampling.distance, analytic, !shape.on_lattice});
+    if (!plan)
         refuse(
             "The region lies too far from the scan for the spectrum method. Check ‹region_m›, or use ‹method› focus.");
-    return former;
+    return plan;
 }
 
 /// Null where the algorithm is not valid, or cannot cost less than `to_beat`.
-std::unique_ptr<Former> plan(Algorithm algorithm, const ImagerRequest& request, const Shape& shape, double to_beat) {
+std::unique_ptr<Plan> plan(Algorithm algorithm, const ImagerRequest& request, const Shape& shape, double to_beat) {
     const double distance = request.sampling->distance;
     const bool regular = shape.planar && shape.on_lattice;
     switch (algorithm) {
@@ -71,10 +71,10 @@ std::unique_ptr<Former> plan(Algorithm algorithm, const ImagerRequest& request, 
     }
 }
 
-std::unique_ptr<Former> plan_cheapest(const ImagerRequest& request, const Shape& shape) {
-    std::unique_ptr<Former> best = plan_direct_sum(request);
+std::unique_ptr<Plan> plan_cheapest(const ImagerRequest& request, const Shape& shape) {
+    std::unique_ptr<Plan> best = plan_direct_sum(request);
     if (request.tolerance == 0) return best;
-    std::unique_ptr<Former> spectrum;
+    std::unique_ptr<Plan> spectrum;
     if (request.method == Method::automatic && (shape.short_range || shape.too_near_to_sum))
         spectrum = plan(Algorithm::angular_spectrum, request, shape, INFINITY);
     if (spectrum && shape.too_near_to_sum) return spectrum;
@@ -83,8 +83,8 @@ std::unique_ptr<Former> plan_cheapest(const ImagerRequest& request, const Shape&
          {Algorithm::convolution, Algorithm::gridded, Algorithm::interpolated_sum, Algorithm::layered}) {
         // Planning takes longer than a very small sum.
         if (best->cost() * real(request.frequencies) < 2 * cost::planning) break;
-        auto former = plan(algorithm, request, shape, best->cost());
-        if (former && former->cost() < best->cost()) best = std::move(former);
+        auto tried = plan(algorithm, request, shape, best->cost());
+        if (tried && tried->cost() < best->cost()) best = std::move(tried);
     }
     return spectrum && spectrum->cost() < best->cost() ? std::move(spectrum) : std::move(best);
 }
@@ -107,10 +107,10 @@ std::string_view describe(Algorithm algorithm) {
 Imager::Imager(const ImagerRequest& request) {
     const Shape shape = shape_of(request);
     if (request.forced) {
-        former_ = plan(*request.forced, request, shape, INFINITY);
-        if (!former_) refuse("The algorithm '{}' is not valid for this scan.", describe(*request.forced));
+        plan_ = plan(*request.forced, request, shape, INFINITY);
+        if (!plan_) refuse("The algorithm '{}' is not valid for this scan.", describe(*request.forced));
     } else {
-        former_ = wants_spectrum(request) ? plan_spectrum(request, shape) : plan_cheapest(request, shape);
+        plan_ = wants_spectrum(request) ? plan_spectrum(request, shape) : plan_cheapest(request, shape);
     }
     const bool transforms_the_grid = algorithm() == Algorithm::angular_spectrum ||
                                      (algorithm() == Algorithm::convolution && request.sampling->fills_grid());

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "host/imaging/former.hpp"
+#include "host/imaging/plan.hpp"
 
 namespace emilens::imaging {
 
@@ -11,30 +11,28 @@ class Imager {
 public:
     explicit Imager(const ImagerRequest& request);
 
-    [[nodiscard]] Algorithm algorithm() const { return former_->algorithm(); }
+    [[nodiscard]] Algorithm algorithm() const { return plan_->algorithm(); }
     [[nodiscard]] bool is_spectrum() const { return spectrum_; }
     /// Whether it steps phasors from one frequency to the next, and so gains from many at once.
     [[nodiscard]] bool steps_frequencies() const {
         return algorithm() == Algorithm::direct_sum || algorithm() == Algorithm::interpolated_sum;
     }
-    [[nodiscard]] double working_bytes() const { return former_->working_bytes(); }
-    [[nodiscard]] Imager for_rows(Index first, Index count) const {
-        return {former_->for_rows(first, count), spectrum_};
-    }
+    [[nodiscard]] double working_bytes() const { return plan_->working_bytes(); }
+    [[nodiscard]] Imager for_rows(Index first, Index count) const { return {plan_->for_rows(first, count), spectrum_}; }
 
     /// values [frequency][component][sample] → image [frequency][component][y][x]
     void run(kernels::Backend& backend, std::span<const double> wavenumbers, Index components,
              std::span<const cfloat> values, std::span<cfloat> image) {
-        former_->run(backend, {wavenumbers, components, values}, image);
+        plan_->run(backend, {wavenumbers, components, values}, image);
     }
     bool summarise(kernels::Backend& backend, const ScanBlock& block, const kernels::ImageSummary& summary) {
-        return former_->summarise(backend, block, summary);
+        return plan_->summarise(backend, block, summary);
     }
 
 private:
-    Imager(std::unique_ptr<Former> former, bool spectrum) : former_(std::move(former)), spectrum_(spectrum) {}
+    Imager(std::unique_ptr<Plan> plan, bool spectrum) : plan_(std::move(plan)), spectrum_(spectrum) {}
 
-    std::unique_ptr<Former> former_;
+    std::unique_ptr<Plan> plan_;
     bool spectrum_ = false;
 };
 

@@ -73,7 +73,7 @@ void for_each_piece(Index planes, Index size, const Body& body) {
     });
 }
 
-class Layers final : public Former {
+class Layers final : public Plan {
 public:
     Layers(const ImagerRequest& request, Stack stack, std::unique_ptr<Convolution> plane)
         : request_(request), stack_(std::move(stack)), plane_(std::move(plane)) {}
@@ -88,7 +88,7 @@ public:
                sizeof(cfloat) * real(request_.components) * (2 * real(request_.samples()) + real(request_.pixels()));
     }
 
-    [[nodiscard]] std::unique_ptr<Former> for_rows(Index first, Index count) const override {
+    [[nodiscard]] std::unique_ptr<Plan> for_rows(Index first, Index count) const override {
         ImagerRequest part = request_;
         part.y = {request_.y.at(first), request_.y.step, count};
         return std::make_unique<Layers>(part, stack_, plane_->rows(first, count));
@@ -152,7 +152,7 @@ private:
 
 }  // namespace
 
-std::unique_ptr<Former> plan_layers(const ImagerRequest& request, bool scattered, double to_beat) {
+std::unique_ptr<Plan> plan_layers(const ImagerRequest& request, bool scattered, double to_beat) {
     const auto [low, high] = std::ranges::minmax(request.positions, {}, &Point::z);
     if (!(low.z > 0 && high.z > low.z)) return nullptr;
     auto plane = Convolution::plan(request, {low.z, false, scattered});

@@ -18,7 +18,7 @@ Index frequencies_in_a_run(const ImagerRequest& request) {
     return k.empty() ? 1 : kernels::frequency_runs(problem, std::ssize(k)).front().count;
 }
 
-class DirectSum : public Former {
+class DirectSum : public Plan {
 public:
     explicit DirectSum(const ImagerRequest& request) : request_(request) {}
 
@@ -35,7 +35,7 @@ public:
     }
     [[nodiscard]] double working_bytes() const override { return sizeof(cfloat) * 2 * real(request_.samples()); }
 
-    [[nodiscard]] std::unique_ptr<Former> for_rows(Index first, Index count) const override {
+    [[nodiscard]] std::unique_ptr<Plan> for_rows(Index first, Index count) const override {
         return std::make_unique<DirectSum>(request_for_rows(first, count));
     }
 
@@ -76,7 +76,7 @@ void blend_lines(const float* __restrict in, Index stride, std::span<const float
     }
 }
 
-class InterpolatedSum final : public Former {
+class InterpolatedSum final : public Plan {
 public:
     /// `coarse` has the nodes of the axes' windows as its pixels.
     InterpolatedSum(const ImagerRequest& coarse, kernels::LatticeAxis x, kernels::LatticeAxis y)
@@ -93,7 +93,7 @@ public:
                sizeof(cfloat) * real(coarse_.components) * real(y_.window) * real(x_.window + x_.pixels());
     }
 
-    [[nodiscard]] std::unique_ptr<Former> for_rows(Index first, Index count) const override {
+    [[nodiscard]] std::unique_ptr<Plan> for_rows(Index first, Index count) const override {
         kernels::LatticeAxis y = slice_pixels(y_, first, count);
         ImagerRequest part = coarse_;
         part.y = {coarse_.y.at(y.window_first - y_.window_first), coarse_.y.step, y.window};
@@ -153,7 +153,7 @@ public:
         : DirectSum(request), form_(form), centre_(centre) {}
 
     [[nodiscard]] Algorithm algorithm() const override { return form_; }
-    [[nodiscard]] std::unique_ptr<Former> for_rows(Index first, Index count) const override {
+    [[nodiscard]] std::unique_ptr<Plan> for_rows(Index first, Index count) const override {
         return std::make_unique<FourierForm>(request_for_rows(first, count), form_, centre_);
     }
 
@@ -181,14 +181,14 @@ private:
     Point centre_;
 };
 
-class Unfocused final : public Former {
+class Unfocused final : public Plan {
 public:
     Unfocused(std::vector<Index> nearest, Index width) : nearest_(std::move(nearest)), width_(width) {}
 
     [[nodiscard]] Algorithm algorithm() const override { return Algorithm::unfocused; }
     [[nodiscard]] double cost() const override { return cost::copying * real(std::ssize(nearest_)); }
     [[nodiscard]] double working_bytes() const override { return 0; }
-    [[nodiscard]] std::unique_ptr<Former> for_rows(Index first, Index count) const override {
+    [[nodiscard]] std::unique_ptr<Plan> for_rows(Index first, Index count) const override {
         return std::make_unique<Unfocused>(
             std::vector(nearest_.begin() + first * width_, nearest_.begin() + (first + count) * width_), width_);
     }
@@ -208,9 +208,9 @@ private:
 
 }  // namespace
 
-std::unique_ptr<Former> plan_direct_sum(const ImagerRequest& request) { return std::make_unique<DirectSum>(request); }
+std::unique_ptr<Plan> plan_direct_sum(const ImagerRequest& request) { return std::make_unique<DirectSum>(request); }
 
-std::unique_ptr<Former> plan_interpolated_sum(const ImagerRequest& request, double to_beat) {
+std::unique_ptr<Plan> plan_interpolated_sum(const ImagerRequest& request, double to_beat) {
     const double nearest = request.sampling->distance - request.sampling->height_spread;
     if (!(nearest > 0)) return nullptr;
     const double band = image_band(request, nearest);
@@ -235,14 +235,14 @@ std::unique_ptr<Former> plan_interpolated_sum(const ImagerRequest& request, doub
     return std::make_unique<InterpolatedSum>(coarse, std::move(x), std::move(y));
 }
 
-std::unique_ptr<Former> plan_fourier_form(const ImagerRequest& request, Algorithm form) {
+std::unique_ptr<Plan> plan_fourier_form(const ImagerRequest& request, Algorithm form) {
     const Point centre = form == Algorithm::one_point
                              ? Point{request.x.centre(), request.y.centre(), 0}
                              : centroid(request.positions) - Point{0, 0, request.sampling->distance};
     return std::make_unique<FourierForm>(request, form, centre);
 }
 
-std::unique_ptr<Former> plan_unfocused(const ImagerRequest& request) {
+std::unique_ptr<Plan> plan_unfocused(const ImagerRequest& request) {
     return std::make_unique<Unfocused>(nearest_samples(request.positions, request.x, request.y), request.x.count);
 }
 

@@ -1,82 +1,81 @@
 #include "host/inverse/evidence.hpp"
 
+#include <numeric>
+
 #include "host/base/numerics/chance.hpp"
 
 namespace emilens::inverse {
 namespace {
 
-/// How often chance may switch on a term of the set-up.
-constexpr double false_term_probability = 1e-5;
-/// The share of the model's own error that a flaw of the bench must explain. Edges and reflections of a solved
-/// enclosure lend any one of them up to about half of this.
-constexpr double fair_share_of_error = 0.08;
-
-double price_of_energy(double over_variance) { return 1 + std::log(std::max(1.0, over_variance)); }
+/// A model's error is not spread out as noise is: edges and reflections gather it in a few places. Any one source, or
+/// any one term of the bench, can take up to this share of it without being real.
+constexpr double gathered_error = 0.08;
 
 double geometric_numbers(const Primitive& primitive) {
-    constexpr double numbers_of_an_area = 5;
     const auto vertices = static_cast<double>(primitive.vertices.size());
-    if (primitive.shape == Primitive::Shape::area) return numbers_of_an_area;
-    return primitive.curved ? vertices + 2 : 2 * vertices;
+    // An area counts as a seam round its four corners does.
+    if (primitive.shape == Primitive::Shape::area) return 2 * 4;
+    return primitive.curved ? vertices + 2 : 2 * vertices + (primitive.spread_m2 > 0 ? 1 : 0);
 }
 
 }  // namespace
 
-double Evidence::misfit(const Model& model) const {
+double misfit_of(const Model& model) { return std::reduce(model.misfit.begin(), model.misfit.end()); }
+
+double strength_of(const Source& source, const Model& model) {
     double sum = 0;
-    for (std::size_t s = 0; s < variance.size(); ++s) sum += model.left[s] / variance[s];
+    for (std::size_t s = 0; s < source.shares.size(); ++s) sum += source.shares[s].energy / model.variance[s];
     return sum;
 }
 
-double Evidence::mode_price(double energy, std::size_t slice) const {
-    return price_of_energy(energy / variance[slice]);
+double allowance_of(double error, double strongest) {
+    // Sources that have not been found yet look like error, so the strongest one bounds it.
+    return std::min(gathered_error * error, form_error * strongest);
 }
 
-double Evidence::strength(const Source& source) const {
-    double sum = 0;
-    for (std::size_t s = 0; s < source.shares.size(); ++s) sum += source.shares[s].energy / variance[s];
+double Evidence::penalty(const Source& source, const Model& model) const {
+    const double numbers = geometric_numbers(source.primitive);
+    // Each two numbers of a form beyond a point's let it take half as much again.
+    const double points = (numbers + 2) / 4;
+    double sum = numbers / 2 * (place_penalty + std::log1p(strength_of(source, model)));
+    for (std::size_t s = 0; s < allowance.size(); ++s)
+        sum += std::min(source.shares[s].energy, points * allowance[s]) / model.variance[s];
     return sum;
 }
 
-double Evidence::price(const Source& source) const {
-    double modes = 0;
-    for (std::size_t s = 0; s < source.shares.size(); ++s) {
-        for (const float energy : source.shares[s].mode_energy) modes += mode_price(energy, s);
-    }
-    return place_price + modes + geometric_numbers(source.primitive) / 2 * std::log1p(strength(source));
-}
-
-double Evidence::worth(const Source& source) const {
-    double loss = 0;
-    for (std::size_t s = 0; s < source.shares.size(); ++s) loss += source.shares[s].loss / variance[s];
-    return loss - price(source);
-}
-
-double Evidence::term_price(Term term, std::size_t count) const {
-    const double by_chance = numerics::chance_threshold(static_cast<double>(count) / 2, false_term_probability);
+double Evidence::penalty(Term term, std::size_t count) const {
+    const double by_chance = numerics::chance_threshold(std::max(0.5, static_cast<double>(count) / 2), false_alarms);
     // The probe's pattern is no finding, so it need not stand out from the model's error.
     if (term == Term::probe) return by_chance;
-    return by_chance + fair_share_of_error * model_error + (is_mirror(term) ? place_price : 0);
+    return by_chance + gathered_error * model_error + (is_mirror(term) ? place_penalty : 0);
 }
 
-double Evidence::row_price(std::size_t points, std::size_t staying) const {
-    // Points that explain a scan exactly are no tiling, however they lie.
-    if (model_error == 0 || points < staying + 2) return 0;
-    return place_price * static_cast<double>(points - staying);
+double Evidence::worth(const Source& source, const Model& model) const {
+    double sum = 0;
+    for (std::size_t s = 0; s < source.shares.size(); ++s) {
+        // Without the source, σ² would be estimated higher. That matters on few readings.
+        const double rows = spare_rows[s];
+        sum += rows * std::log1p(source.shares[s].loss / (rows * model.variance[s])) - source.shares[s].log_determinant;
+    }
+    return sum - penalty(source, model);
 }
 
 double Evidence::total(const Model& model) const {
-    double sum = misfit(model);
-    for (const Source& source : model.sources) sum += price(source);
+    double sum = misfit_of(model);
+    for (const Source& source : model.sources) sum += penalty(source, model);
     return sum;
 }
 
-double break_even_energy(const Problem& data, double place_price) {
-    const auto slices = static_cast<double>(data.slices.size());
-    const auto modes = static_cast<double>(std::min<std::size_t>(data.slices[0].channels.size(), 2));
-    double energy = place_price;
-    for (int pass = 0; pass < 20; ++pass)
-        energy = modes * price_of_energy(energy / modes) + (place_price + std::log1p(slices * energy)) / slices;
+double Evidence::break_even_energy(const Problem& problem, std::size_t lit_slices) const {
+    const auto lit = static_cast<double>(lit_slices);
+    const double dark = static_cast<double>(problem.slices.size()) - lit;
+    const auto modes = static_cast<double>(std::min<std::size_t>(problem.slices[0].channels.size(), 2));
+    double energy = place_penalty;
+    // Newton's method, from above, on a convex function. Noise adds one σ² to each mode.
+    for (int pass = 0; pass < most_passes; ++pass) {
+        const double gain = lit * gain_of_modes(energy + modes, modes) + dark * gain_of_modes(modes, modes);
+        energy -= (gain - place_penalty - std::log1p(lit * energy)) / (lit * std::max(0.5, energy / (energy + modes)));
+    }
     return energy;
 }
 

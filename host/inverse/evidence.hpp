@@ -4,36 +4,47 @@
 
 namespace emilens::inverse {
 
-/// The one rule for "this model is better": a penalised likelihood, in nats, where lower is better. docs/model.md
-/// derives it.
+/// The one number that says which model is better: −ln p(readings, model), in nats, so lower is better. docs/model.md
+/// gives its equation. The part that depends on the readings is `Model::misfit`, and these are the priors.
 struct Evidence {
-    /// For each slice, what chance puts into one mode: the noise, or the model's own error where that is larger.
-    std::vector<double> variance;
     /// What it costs to name one place among all that were searched.
-    double place_price = 0;
-    /// How much of the misfit is the model's own error. A term of the bench must gain a fair share of it.
+    double place_penalty = 0;
+    /// How much of the misfit is the model's own error.
     double model_error = 0;
+    /// For each slice, the energy that a point can take from that error without being real.
+    std::vector<double> allowance;
+    /// For each slice, the readings from which σ² was estimated.
+    std::vector<double> spare_rows;
 
-    [[nodiscard]] double misfit(const Model& model) const;
-    /// What a mode of this energy costs.
-    [[nodiscard]] double mode_price(double energy, std::size_t slice) const;
-    /// A source's energy, over the variance.
-    [[nodiscard]] double strength(const Source& source) const;
-    [[nodiscard]] double price(const Source& source) const;
-    /// What the score would gain without a source.
-    [[nodiscard]] double worth(const Source& source) const;
-    /// What `count` real numbers of the set-up cost.
-    [[nodiscard]] double term_price(Term term, std::size_t count) const;
-    /// What it costs that so many separate holes should line up, against a path and what stays beside it.
-    [[nodiscard]] double row_price(std::size_t points, std::size_t staying) const;
-    /// With the price of the sources and the crosstalk.
+    /// Of a source's place and form.
+    [[nodiscard]] double penalty(const Source& source, const Model& model) const;
+    /// Of a term of the set-up that has `count` real numbers.
+    [[nodiscard]] double penalty(Term term, std::size_t count) const;
+    /// Of a height that sources do not share with the stated surface.
+    [[nodiscard]] double height_penalty() const { return place_penalty / std::numbers::sqrt2; }
+    /// How much worse a solved model would be without one of its sources.
+    [[nodiscard]] double worth(const Source& source, const Model& model) const;
+    /// Of a solved model, without the penalties of its terms and its heights.
     [[nodiscard]] double total(const Model& model) const;
+    /// How much energy in each of so many slices, over σ², makes a plain point just worth its penalty, beyond
+    /// its allowance.
+    [[nodiscard]] double break_even_energy(const Problem& problem, std::size_t lit_slices) const;
 };
 
-/// What a height of its own costs.
-constexpr double height_price = 9;
-
-/// How much energy in each slice, over the variance, makes a plain point just worth its price.
-double break_even_energy(const Problem& data, double place_price);
+/// The penalty of one place among so many that a scan can tell apart.
+inline double penalty_among(double places) { return std::log(places / false_alarms); }
+/// Summed over the slices of a solved model.
+double misfit_of(const Model& model);
+/// A source's energy, over σ².
+double strength_of(const Source& source, const Model& model);
+/// What it lowers the misfit by to allow `modes` orthogonal columns, on which the readings have `energy` times σ², with
+/// their power at its best.
+inline double gain_of_modes(double energy, double modes) {
+    // No mode is expected to hold less than the noise does.
+    if (energy < 2 * modes) return energy / 2 - modes * std::numbers::ln2;
+    return energy - modes * (1 + std::log(energy / modes));
+}
+/// `Evidence::allowance`, where the model's error has the energy `error` and its strongest source has `strongest`.
+double allowance_of(double error, double strongest);
 
 }  // namespace emilens::inverse

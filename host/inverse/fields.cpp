@@ -8,9 +8,9 @@ namespace emilens::inverse {
 namespace {
 
 /// The field of the sources, or of their images in `mirror` alone.
-Readings field_of(const Problem& data, const Model& model, const model::Setup& setup, bool masked,
+Readings field_of(const Problem& problem, const Model& model, const model::Setup& setup, bool masked,
                   const model::Mirror* mirror, kernels::Backend& backend) {
-    const std::vector<model::ForwardModel> models = forward_models(data, setup, masked);
+    const std::vector<model::ForwardModel> models = forward_models(problem, setup, masked);
     std::vector<model::Columns> matrices(models.begin(), models.end());
     kernels::parallel_for(std::ssize(models), [&](Index s, Index) {
         matrices[s].open(1);
@@ -37,25 +37,25 @@ Readings difference(Readings moved, const Readings& here, double step) {
 
 /// In the real or the imaginary part of a mirror's strength, or in its place. It needs only the mirror's `images` at a
 /// strength of 1, which are made here if they are empty.
-Readings mirror_derivative(const Problem& data, const Model& model, const Parameter& parameter, Readings& images,
+Readings mirror_derivative(const Problem& problem, const Model& model, const Parameter& parameter, Readings& images,
                            kernels::Backend& backend) {
     model::Setup free_space = model.setup;
     model::Mirror mirror = mirror_of(free_space, parameter.term);
     const cfloat strength(std::exchange(mirror.strength, 1));
     free_space.environment.clear();
-    if (images.empty()) images = field_of(data, model, free_space, true, &mirror, backend);
+    if (images.empty()) images = field_of(problem, model, free_space, true, &mirror, backend);
     if (parameter.index < 2) return times(images, parameter.index == 0 ? cfloat(1) : cfloat(0, 1));
     mirror.place_m += parameter.step;
-    return times(difference(field_of(data, model, free_space, true, &mirror, backend), images, parameter.step),
+    return times(difference(field_of(problem, model, free_space, true, &mirror, backend), images, parameter.step),
                  strength);
 }
 
-Readings drift_derivative(const Problem& data, Readings field, const Parameter& parameter, double reference_hz) {
-    const model::Route& route = data.geometry->route;
+Readings drift_derivative(const Problem& problem, Readings field, const Parameter& parameter, double reference_hz) {
+    const model::Route& route = problem.geometry->route;
     const std::vector<float>& shape =
         (parameter.term == Term::bending ? route.over_place : route.over_time)[parameter.index];
     for (std::size_t s = 0; s < field.size(); ++s) {
-        const auto turn = static_cast<float>(data.slices[s].frequency_hz / reference_hz);
+        const auto turn = static_cast<float>(problem.slices[s].frequency_hz / reference_hz);
         const cfloat factor = parameter.term == Term::gain_drift ? 1 : cfloat(0, turn);
         for (std::size_t first = 0; first < field[s].size(); first += shape.size()) {
             for (std::size_t n = 0; n < shape.size(); ++n) field[s][first + n] *= factor * shape[n];
@@ -72,13 +72,13 @@ void add_to(Readings& target, const Readings& values, float factor) {
     }
 }
 
-std::vector<model::ForwardModel> forward_models(const Problem& data, const model::Setup& setup, bool masked) {
-    const Geometry& geometry = *data.geometry;
+std::vector<model::ForwardModel> forward_models(const Problem& problem, const model::Setup& setup, bool masked) {
+    const Geometry& geometry = *problem.geometry;
     auto positions = geometry.positions;
     if (setup.bench.backlash_m != 0)
         positions = std::make_shared<const std::vector<Point>>(setup.bench.true_positions(*positions, geometry.route));
     std::vector<model::ForwardModel> models;
-    for (const Slice& slice : data.slices) {
+    for (const Slice& slice : problem.slices) {
         const std::vector<cfloat> drift = setup.bench.gain(geometry.route, slice.frequency_hz);
         std::vector<cfloat> gain;
         for (std::size_t c = 0; c < slice.channels.size(); ++c) gain.insert(gain.end(), drift.begin(), drift.end());
@@ -92,12 +92,12 @@ std::vector<model::ForwardModel> forward_models(const Problem& data, const model
     return models;
 }
 
-Readings source_field(const Problem& data, const Model& model, const model::Setup& setup, bool masked,
+Readings source_field(const Problem& problem, const Model& model, const model::Setup& setup, bool masked,
                       kernels::Backend& backend) {
-    return field_of(data, model, setup, masked, nullptr, backend);
+    return field_of(problem, model, setup, masked, nullptr, backend);
 }
 
-std::vector<Readings> setup_derivatives(const Problem& data, const Model& model, const Parameters& parameters,
+std::vector<Readings> setup_derivatives(const Problem& problem, const Model& model, const Parameters& parameters,
                                         kernels::Backend& backend) {
     std::vector<Readings> derivatives;
     Readings here;
@@ -106,17 +106,17 @@ std::vector<Readings> setup_derivatives(const Problem& data, const Model& model,
         const Term term = parameter.term;
         if (parameter.kind != Parameter::Kind::setup) continue;
         if (is_mirror(term)) {
-            derivatives.push_back(mirror_derivative(data, model, parameter, images[term], backend));
+            derivatives.push_back(mirror_derivative(problem, model, parameter, images[term], backend));
             continue;
         }
-        if (here.empty()) here = source_field(data, model, model.setup, true, backend);
+        if (here.empty()) here = source_field(problem, model, model.setup, true, backend);
         if (term == Term::drift || term == Term::gain_drift || term == Term::bending) {
-            derivatives.push_back(drift_derivative(data, here, parameter, model.setup.bench.reference_hz));
+            derivatives.push_back(drift_derivative(problem, here, parameter, model.setup.bench.reference_hz));
             continue;
         }
         model::Setup moved = model.setup;
         setup_value(moved, parameter) += parameter.step;
-        derivatives.push_back(difference(source_field(data, model, moved, true, backend), here, parameter.step));
+        derivatives.push_back(difference(source_field(problem, model, moved, true, backend), here, parameter.step));
     }
     return derivatives;
 }

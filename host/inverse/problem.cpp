@@ -11,9 +11,6 @@ namespace {
 /// Past this many readings, further frequencies cost more time than they add in evidence. Those that are left out are
 /// still searched for leaks of their own.
 constexpr Index readings_to_search = 30'000;
-constexpr Index most_searched_frequencies = 64;
-/// Fewer than this cannot tell a leak's height from its phase in a wide band.
-constexpr Index least_searched_frequencies = 2;
 
 }  // namespace
 
@@ -81,26 +78,30 @@ double Problem::middle_hz() const {
 
 double Problem::resolution() const { return imaging::finest_detail(geometry->sampling, highest_hz()); }
 
+double Problem::cell() const {
+    return std::min(geometry->sampling.resolution(middle_hz()), geometry->sampling.distance);
+}
+
 double Problem::focal_depth() const {
     return std::min(std::max(imaging::depth_of_focus(geometry->sampling, highest_hz()), 2 * resolution()),
                     geometry->sampling.distance);
 }
 
 Problem problem_of(const Scan& scan, std::shared_ptr<const Geometry> geometry, const std::vector<Index>& frequencies) {
-    Problem data{std::move(geometry)};
+    Problem problem{std::move(geometry)};
     std::vector<cfloat> scratch;
-    for (const Index f : frequencies) data.add(scan, f, frequency_block(scan, f, 1, scratch));
-    return data;
+    for (const Index f : frequencies) problem.add(scan, f, frequency_block(scan, f, 1, scratch));
+    return problem;
 }
 
-std::vector<cfloat> as_scan_values(const Scan& scan, const Problem& data, const Readings& readings) {
+std::vector<cfloat> as_scan_values(const Scan& scan, const Problem& problem, const Readings& readings) {
     const std::size_t points = scan.position.size();
     const std::vector<Part> parts = parts_of(scan);
     std::vector<cfloat> values(scan.component.size() * points);
     for (std::size_t s = 0; s < parts.size(); ++s) {
         for (std::size_t row = 0; row < readings[s].size(); ++row)
             values[parts[s].components[row / points] * points + row % points] =
-                cfloat(data.slices[s].scale * cdouble(readings[s][row]));
+                cfloat(problem.slices[s].scale * cdouble(readings[s][row]));
     }
     return values;
 }
@@ -119,8 +120,8 @@ std::vector<Index> frequencies_to_fit(const Scan& scan, std::span<const double> 
     std::erase_if(order, [&](Index f) { return strength[f] <= 0 && f > 0; });
     std::ranges::sort(order, {}, [&](Index f) { return scan.frequency_hz[f]; });
     const Index count = std::ssize(order);
-    const Index bands = std::clamp(readings_to_search / values_per_frequency(scan), least_searched_frequencies,
-                                   most_searched_frequencies);
+    // One frequency alone cannot tell a leak's height from its phase, and each has a cost however few its readings.
+    const Index bands = std::max<Index>(2, readings_to_search / std::max(values_per_frequency(scan), enough_points));
     if (count <= bands) return order;
     std::vector<Index> chosen;
     for (Index band = 0; band < bands; ++band) {

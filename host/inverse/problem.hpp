@@ -2,6 +2,7 @@
 
 #include "emilens/scan.hpp"
 #include "host/geometry/surface.hpp"
+#include "host/inverse/tuning.hpp"
 #include "host/model/channel.hpp"
 #include "host/model/route.hpp"
 
@@ -19,6 +20,7 @@ struct Slice {
 
     [[nodiscard]] Index rows() const { return std::ssize(values); }
     [[nodiscard]] Index used_rows() const { return rows() - std::ranges::count(left_out, true); }
+    [[nodiscard]] bool counts(std::size_t row) const { return left_out.empty() || !left_out[row]; }
 };
 
 /// One vector for each slice, laid out as its values.
@@ -57,13 +59,20 @@ struct Problem {
     [[nodiscard]] double middle_hz() const;
     /// The finest detail that the scan holds, at its highest frequency.
     [[nodiscard]] double resolution() const;
+    /// The same in the middle of the band, or the reach of a source's field on a close scan if that is less.
+    [[nodiscard]] double cell() const;
     /// How far a source may move in height before it blurs.
     [[nodiscard]] double focal_depth() const;
 };
 
 Problem problem_of(const Scan& scan, std::shared_ptr<const Geometry> geometry, const std::vector<Index>& frequencies);
 /// Readings of one frequency, back on the scan's scale as [component][point].
-std::vector<cfloat> as_scan_values(const Scan& scan, const Problem& data, const Readings& readings);
+std::vector<cfloat> as_scan_values(const Scan& scan, const Problem& problem, const Readings& readings);
+/// The squared field of a plain dipole of unit moment, straight in front of it, but for a constant factor.
+inline double field_of_unit_moment(double frequency_hz, double distance) {
+    return square(wavenumber(frequency_hz)) + 1 / square(distance);
+}
+
 /// The energy of each frequency's values.
 std::vector<double> energies(const Scan& scan);
 /// All frequencies of a small scan. Of a large one, the strongest of each part of the band.

@@ -1,9 +1,9 @@
 #include "host/inverse/projection.hpp"
 
-#include <Eigen/Cholesky>
+#include <bit>
 #include <numeric>
 
-#include "host/base/numerics/cholesky.hpp"
+#include "host/inverse/posterior.hpp"
 #include "kernels/common/parallel.hpp"
 
 namespace emilens::inverse {
@@ -14,15 +14,6 @@ using Eigen::VectorXcd;
 using model::Columns;
 using model::Element;
 using Gram = Eigen::Map<const Eigen::Matrix<cdouble, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>>;
-
-/// Added to each mode's energy, as a share of it, because the Gram matrix is summed in single precision.
-constexpr double rounding_ridge = 1e-6;
-/// Added as a share of the source's strongest mode. It keeps the modes of a path or an area that hardly radiate from
-/// cancelling each other at great strength.
-constexpr double quiet_mode_ridge = 1e-4;
-
-/// No others can stand in for a source of more modes than this.
-constexpr Index indispensable_modes = 100;
 
 /// One slice's matrix: the modes of each source, then further dipole columns, then the crosstalk and other values.
 struct Layout {
@@ -40,48 +31,47 @@ Layout lay_out(const Model& model, const Slice& slice, Columns& matrix) {
     const Index points = slice.rows() / std::ssize(slice.channels);
     for (Index c = 0; c < std::ssize(slice.channels) && model.terms.contains(Term::crosstalk); ++c) {
         std::vector<cfloat>& constant = layout.constants.emplace_back(slice.rows());
-        for (Index row = c * points; row < (c + 1) * points; ++row)
-            constant[row] = slice.left_out.empty() || !slice.left_out[row] ? 1 : 0;
+        for (Index row = c * points; row < (c + 1) * points; ++row) constant[row] = slice.counts(row) ? 1 : 0;
         matrix.give(constant);
     }
     return layout;
 }
 
-/// The Cholesky factors of the Gram matrix of the modes that the scan can see and of the crosstalk, scaled to a unit
-/// diagonal.
-struct Factors {
-    std::vector<Index> columns;
-    std::vector<Index> first{0};  ///< For each source, and for the crosstalk, its first place among the columns.
-    Eigen::VectorXd scale;
-    MatrixXcd lower;
+constexpr Index kinds_of_dipole = std::tuple_size_v<decltype(Share::power)>;
 
-    Factors(const Gram& gram, const Model& model, const Layout& layout, const Columns& matrix) {
+/// The modes that the scan can see, and then the crosstalk, as the columns of one slice's covariance.
+struct Seen {
+    std::vector<Index> columns, group;
+    std::vector<Index> first{0};  ///< For each source, and for the crosstalk, its first place among the columns.
+    std::vector<double> power;    ///< [source][kind of dipole], and the crosstalk's
+
+    Seen(const Gram& gram, const Model& model, std::size_t slice, const Layout& layout, const Columns& matrix,
+         const model::ForwardModel& forward) {
         for (std::size_t s = 0; s < model.sources.size(); ++s) {
-            for (Index mode = layout.first_mode[s]; mode < layout.first_mode[s + 1]; ++mode) {
-                if (gram(mode, mode).real() > 0) columns.push_back(mode);
+            const Source& source = model.sources[s];
+            Index mode = layout.first_mode[s];
+            for (const unsigned kind : source.primitive.kinds_of_modes(forward.k())) {
+                if (gram(mode, mode).real() > 0) {
+                    columns.push_back(mode);
+                    group.push_back(std::ssize(power) + std::countr_zero(kind));
+                }
+                ++mode;
             }
             first.push_back(std::ssize(columns));
+            for (const double known : source.shares[slice].power)
+                power.push_back(known / square(forward.unit_moment()));
         }
-        for (Index c = 0; c < std::ssize(layout.constants); ++c) columns.push_back(matrix.dipole_columns() + c);
-        MatrixXcd normal = gram(columns, columns);
-        Eigen::VectorXd diagonal = normal.diagonal().real();
-        for (std::size_t s = 0; s < model.sources.size(); ++s) {
-            auto own = diagonal.segment(first[s], first[s + 1] - first[s]);
-            if (!model.sources[s].is_point() && own.size() > 0) own.array() += quiet_mode_ridge * own.maxCoeff();
+        for (Index c = matrix.dipole_columns(); c < matrix.dipole_columns() + std::ssize(layout.constants); ++c) {
+            if (!(gram(c, c).real() > 0)) continue;
+            columns.push_back(c);
+            group.push_back(std::ssize(power));
         }
-        scale = diagonal.unaryExpr([](double d) { return d > 0 ? 1 / std::sqrt(d) : 0; });
-        normal = scale.asDiagonal() * normal * scale.asDiagonal();
-        for (double ridge = rounding_ridge; ridge < 1; ridge *= 10) {
-            normal.diagonal().setConstant(1 + ridge + model.ridge);
-            if (numerics::factorise_in_place(lower = normal)) break;
-        }
+        power.push_back(0);
     }
 
-    /// L⁻¹ times the products of the columns with some others.
-    [[nodiscard]] MatrixXcd whitened(const Gram& gram, const std::vector<Index>& others) const {
-        MatrixXcd products = scale.asDiagonal() * gram(columns, others);
-        if (!columns.empty()) lower.triangularView<Eigen::Lower>().solveInPlace(products);
-        return products;
+    [[nodiscard]] Posterior posterior(const Gram& gram, double variance) const {
+        const Index target = gram.rows() - 1;
+        return {gram(columns, columns), gram(columns, target), gram(target, target).real(), group, power, variance};
     }
 };
 
@@ -93,57 +83,61 @@ Radiator plain_dipole(Point position, const model::Channel& channel) {
     return dipole;
 }
 
-/// Without a source, the others make up for all but aᴴ·(its block of the inverse)⁻¹·a.
-void measure_losses(const Factors& factors, const VectorXcd& scaled, std::size_t slice, Model& model) {
-    std::size_t large = 0;
-    while (large < model.sources.size() && factors.first[large + 1] - factors.first[large] > indispensable_modes)
-        ++large;
-    const Index rest = scaled.size() - factors.first[large];
-    if (rest == 0) return;
-    MatrixXcd root = factors.lower.bottomRightCorner(rest, rest).triangularView<Eigen::Lower>();
-    numerics::invert_lower(root);
-    for (std::size_t s = large; s < model.sources.size(); ++s) {
-        const Index count = factors.first[s + 1] - factors.first[s];
-        const Index first = factors.first[s] - factors.first[large];
-        if (count == 0) continue;
-        const MatrixXcd spread = root.bottomRows(rest - first).middleCols(first, count);
-        model.sources[s].shares[slice].loss = Eigen::LLT<MatrixXcd>(spread.adjoint() * spread)
-                                                  .matrixL()
-                                                  .solve(scaled.segment(factors.first[s], count))
-                                                  .squaredNorm();
-    }
+bool has_plain_dipoles(const Source& source, const Problem& problem) {
+    return source.is_point() && source.primitive.spread_m2 == 0 &&
+           (source.primitive.moments & plain_moments(problem)) != 0;
 }
 
-void share_out(const Gram& gram, const Layout& layout, const Columns& matrix, double unit, std::size_t slice,
-               Model& model) {
+/// With its powers at their best, and its noise too where the model states none.
+Posterior learnt_posterior(const Gram& gram, const Seen& seen, const Model& model, std::size_t slice, double rows) {
+    const bool stated = !model.variance.empty();
+    const double least = std::max(model.usual_error, rounding_share * rows);
+    Posterior posterior = seen.posterior(gram, stated ? model.variance[slice] : least);
+    if (!stated) {
+        const double spare = std::max(1.0, rows - posterior.freedom(0, std::ssize(seen.columns)));
+        posterior.set_variance(std::max(least, posterior.residual_energy() / spare));
+    }
+    for (int pass = 0; pass < most_passes && posterior.learn_powers();) ++pass;
+    return posterior;
+}
+
+void share_out(const Gram& gram, const Layout& layout, const Columns& matrix, const model::ForwardModel& forward,
+               const Problem& problem, std::size_t slice, Model& model) {
     const Index target = gram.rows() - 1;
-    const Factors factors(gram, model, layout, matrix);
-    VectorXcd scaled = factors.whitened(gram, {target});
-    model.whole[slice] = gram(target, target).real();
-    model.left[slice] = model.whole[slice] - scaled.squaredNorm();
-    if (scaled.size() > 0) factors.lower.triangularView<Eigen::Lower>().adjoint().solveInPlace(scaled);
-    VectorXcd solution = VectorXcd::Zero(target);
-    solution(factors.columns) = factors.scale.cwiseProduct(scaled);
+    const double unit = forward.unit_moment();
+    const Seen seen(gram, model, slice, layout, matrix, forward);
+    Posterior posterior =
+        learnt_posterior(gram, seen, model, slice, static_cast<double>(problem.slices[slice].used_rows()));
+    model.target_energy[slice] = gram(target, target).real();
+    model.residual_energy[slice] = posterior.residual_energy();
+    model.misfit[slice] = posterior.misfit();
+    VectorXcd amplitudes = VectorXcd::Zero(target);
+    amplitudes(seen.columns) = posterior.amplitudes();
     Index reference = layout.modes();
-    for (std::size_t s = 0; s < model.sources.size(); ++s) {
+    for (Index s = 0; s < std::ssize(model.sources); ++s) {
+        Source& source = model.sources[s];
         const Index first = layout.first_mode[s];
         const Index count = layout.first_mode[s + 1] - first;
+        const VectorXcd own = amplitudes.segment(first, count);
+        const std::vector<model::Moments> kinds = source.primitive.kinds_of_modes(forward.k());
         Share share;
-        const VectorXcd own = solution.segment(first, count);
         for (Index mode = 0; mode < count; ++mode) {
-            const double seen = gram(first + mode, first + mode).real();
             share.amplitude.push_back(unit * own[mode]);
-            if (seen > 0) share.mode_energy.push_back(static_cast<float>(seen * std::norm(own[mode])));
-            share.unit_energy = std::max(share.unit_energy, seen);
+            if (kinds[mode] == plain_moments(problem))
+                share.unit_energy = std::max(share.unit_energy, gram(first + mode, first + mode).real());
         }
-        if (!model.sources[s].is_point()) share.unit_energy = gram.diagonal()[reference++].real();
+        for (Index kind = 0; kind < kinds_of_dipole; ++kind)
+            share.power[kind] = square(unit) * posterior.power()[s * kinds_of_dipole + kind];
+        if (!has_plain_dipoles(source, problem)) share.unit_energy = gram.diagonal()[reference++].real();
         share.unit_energy /= square(unit);
-        share.loss = share.energy = std::max(0.0, own.dot(gram.block(first, first, count, count) * own).real());
-        model.sources[s].shares[slice] = std::move(share);
+        share.energy = std::max(0.0, own.dot(gram.block(first, first, count, count) * own).real());
+        const Index visible = seen.first[s + 1] - seen.first[s];
+        share.freedom = posterior.freedom(seen.first[s], visible);
+        std::tie(share.loss, share.log_determinant) = posterior.cost_of_dropping(seen.first[s], visible);
+        source.shares[slice] = std::move(share);
     }
-    measure_losses(factors, scaled, slice, model);
     if (!layout.constants.empty())
-        model.crosstalk[slice].assign(solution.begin() + matrix.dipole_columns(), solution.end());
+        model.crosstalk[slice].assign(amplitudes.begin() + matrix.dipole_columns(), amplitudes.end());
 }
 
 bool same_place(const Point& a, const Point& b) { return a.x == b.x && a.y == b.y && a.z == b.z; }
@@ -167,7 +161,7 @@ void add_with_derivatives(const Source& source, const Share& share, Index first_
 }  // namespace
 
 std::vector<model::ForwardModel> Solver::forward(const model::Setup& setup) const {
-    return forward_models(data_, setup, true);
+    return forward_models(problem_, setup, true);
 }
 
 std::vector<std::vector<cdouble>> Solver::gram_matrices(std::span<Columns> matrices, const Readings& target) const {
@@ -181,7 +175,7 @@ std::vector<std::vector<cdouble>> Solver::gram_matrices(std::span<Columns> matri
 }
 
 void Solver::solve(Model& model, const Readings& target) const {
-    const std::size_t slices = data_.slices.size();
+    const std::size_t slices = problem_.slices.size();
     const std::vector<model::ForwardModel> models = forward_models(summed(), model.setup, true);
     std::vector<Columns> matrices(models.begin(), models.end());
     std::vector<Layout> layouts(slices);
@@ -192,27 +186,28 @@ void Solver::solve(Model& model, const Readings& target) const {
             const Source& source = model.sources[i];
             for (const Element& element : source.primitive.elements(models[s].k()))
                 matrices[s].add(layouts[s].first_mode[i] + element.mode, model::radiator_of(element, unit));
-            if (!source.is_point())
+            if (!has_plain_dipoles(source, problem_))
                 matrices[s].add(matrices[s].open(1),
-                                plain_dipole(source.primitive.centre(), data_.slices[s].channels[0]), unit);
+                                plain_dipole(source.primitive.centre(), problem_.slices[s].channels[0]), unit);
         }
     });
     const auto grams = gram_matrices(matrices, target);
-    model.whole.resize(slices);
-    model.left.resize(slices);
+    model.target_energy.resize(slices);
+    model.residual_energy.resize(slices);
+    model.misfit.resize(slices);
     model.crosstalk.assign(model.terms.contains(Term::crosstalk) ? slices : 0, {});
     for (Source& source : model.sources) source.shares.resize(slices);
     kernels::parallel_for(std::ssize(models), [&](Index s, Index) {
         const Index size = matrices[s].columns();
-        share_out(Gram(grams[s].data(), size, size), layouts[s], matrices[s], models[s].unit_moment(), s, model);
+        share_out(Gram(grams[s].data(), size, size), layouts[s], matrices[s], models[s], problem_, s, model);
     });
 }
 
 Readings Solver::field(const Model& model, bool masked) const {
-    Readings values = source_field(data_, model, model.setup, masked, backend_);
-    const std::size_t points = data_.geometry->positions->size();
+    Readings values = source_field(problem_, model, model.setup, masked, backend_);
+    const std::size_t points = problem_.geometry->positions->size();
     for (std::size_t s = 0; s < model.crosstalk.size(); ++s) {
-        const std::vector<bool>& left_out = data_.slices[s].left_out;
+        const std::vector<bool>& left_out = problem_.slices[s].left_out;
         for (std::size_t row = 0; row < values[s].size(); ++row) {
             if (!masked || left_out.empty() || !left_out[row])
                 values[s][row] += cfloat(model.crosstalk[s][row / points]);
@@ -221,8 +216,8 @@ Readings Solver::field(const Model& model, bool masked) const {
     return values;
 }
 
-numerics::NormalEquations Solver::linearise(const Model& model, const Readings& target, const Parameters& parameters,
-                                            const Evidence& score) const {
+numerics::NormalEquations Solver::linearise(const Model& model, const Readings& target,
+                                            const Parameters& parameters) const {
     const Index count = std::ssize(parameters);
     const std::vector<Readings> given = setup_derivatives(summed(), model, parameters, backend_);
     // Each source's nudged forms, by their place among the derivatives that are sums of dipoles.
@@ -232,7 +227,8 @@ numerics::NormalEquations Solver::linearise(const Model& model, const Readings& 
         if (parameter.kind == Parameter::Kind::setup) continue;
         for (Index i = 0; i < std::ssize(model.sources); ++i) {
             if (parameter.moves(model.sources[i], i))
-                nudges[i].emplace_back(geometric, nudged(model, i, parameter, data_.geometry->surface), parameter.step);
+                nudges[i].emplace_back(geometric, nudged(model, i, parameter, problem_.geometry->surface),
+                                       parameter.step);
         }
         ++geometric;
     }
@@ -261,15 +257,16 @@ numerics::NormalEquations Solver::linearise(const Model& model, const Readings& 
         for (const Parameter& parameter : parameters)
             others.push_back(parameter.kind == Parameter::Kind::setup ? next_given++ : next_geometric++);
         others.push_back(size - 1);
+        const Seen seen(gram, model, s, layouts[s], matrices[s], models[s]);
         // Kaufman's form: each derivative, and the target, less what the amplitudes can make of it.
-        const MatrixXcd taken = Factors(gram, model, layouts[s], matrices[s]).whitened(gram, others);
+        const MatrixXcd taken = seen.posterior(gram, model.variance[s]).whitened(gram(seen.columns, others));
         const Eigen::Map<const Eigen::MatrixXd> as_reals(reinterpret_cast<const double*>(taken.data()),
                                                          2 * taken.rows(), taken.cols());
         parts[s] = gram(others, others).real();
         if (taken.rows() > 0) parts[s].selfadjointView<Eigen::Lower>().rankUpdate(as_reals.transpose(), -1);
     });
     Eigen::MatrixXd sum = Eigen::MatrixXd::Zero(count + 1, count + 1);
-    for (std::size_t s = 0; s < parts.size(); ++s) sum += parts[s] / score.variance[s];
+    for (std::size_t s = 0; s < parts.size(); ++s) sum += parts[s] / model.variance[s];
     numerics::NormalEquations equations;
     for (Index i = 0; i < count; ++i) {
         equations.downhill.push_back(sum(count, i));
@@ -279,23 +276,23 @@ numerics::NormalEquations Solver::linearise(const Model& model, const Readings& 
 }
 
 numerics::DescentSummary Solver::refine(Model& model, const Readings& target, const Parameters& parameters,
-                                        const Evidence& score, Index most_steps, double enough) const {
-    if (parameters.empty()) return {numerics::Stop::converged, 0, score.misfit(model)};
+                                        Index most_steps, double enough) const {
+    if (parameters.empty()) return {numerics::Stop::converged, 0, misfit_of(model)};
     numerics::NormalEquations equations;
     Model trial;
     const numerics::Descent descent{.linearise =
                                         [&] {
-                                            equations = linearise(model, target, parameters, score);
+                                            equations = linearise(model, target, parameters);
                                             return std::nullopt;
                                         },
                                     .try_step =
                                         [&](double damping) {
-                                            trial = stepped(model, parameters, equations.step(damping), data_);
+                                            trial = stepped(model, parameters, equations.step(damping), problem_);
                                             solve(trial, target);
-                                            return score.misfit(trial);
+                                            return misfit_of(trial);
                                         },
                                     .accept = [&] { model = std::move(trial); }};
-    return numerics::descend(score.misfit(model), descent, {.most_steps = most_steps, .enough = enough});
+    return numerics::descend(misfit_of(model), descent, {.most_steps = most_steps, .enough = enough});
 }
 
 }  // namespace emilens::inverse

@@ -1,35 +1,29 @@
 #pragma once
 
-#include "host/inverse/groups.hpp"
+#include "host/inverse/clusters.hpp"
 
-// Rules of thumb that propose seams and areas. None of them decides.
+// The seams and areas that a model's connected pieces suggest. None of this decides.
 namespace emilens::inverse {
 
-/// Forms that might take the place of some sources, the likeliest first.
+/// What might take the place of some sources.
 struct Proposal {
     std::vector<Index> members;
-    std::vector<Primitive> forms;
+    std::vector<std::vector<Source>> choices;  ///< The likeliest first.
 };
 
-/// Rectangles that cover these places, from the finest field to the coarsest, if the places fill them.
-std::vector<Primitive> areas_over(const std::vector<Point>& places, const Problem& data);
-/// Clusters that fill their outline.
-std::vector<Proposal> propose_areas(const Model& model, const Problem& data);
-/// Straight rows of points.
-std::vector<Proposal> propose_rows(const Model& model, const Problem& data);
-/// Rows that meet at corners, as a door's sides do.
-std::vector<Proposal> propose_frames(const Model& model, const Problem& data, std::span<const Proposal> rows);
-/// Chains of points that bend, among those that are not `taken`.
-std::vector<Proposal> propose_curves(const Model& model, const Problem& data, const std::vector<bool>& taken);
-/// Clusters of points and open paths that lie on a circle, as a gasket does.
-std::vector<Proposal> propose_rings(const Model& model, const Problem& data);
-/// A path with another path or a point at its end, with its own other end, or with the points that lie on it.
-std::vector<Proposal> propose_joins(const Model& model, const Problem& data);
-/// Whether a path crosses or nearly touches itself. The scan cannot tell such a knot from an area.
-bool is_tangled(const Primitive& form, const Problem& data);
-/// Whether a small, bent seam may only thread the holes of a vent. It is `alone` if no other source lies beside it.
-bool may_thread_an_area(const Primitive& form, bool alone, const Problem& data);
-/// The lit stretches of a seam, as seams of their own; none where it is lit throughout.
-std::vector<Primitive> lit_stretches(const Source& source, const Problem& data);
+/// An area over a piece's current map.
+std::optional<Proposal> propose_area(const Model& model, const Problem& problem, const std::vector<Index>& piece,
+                                     kernels::Backend& backend);
+/// A horn or a lens can be copied closely by a few points behind it, and more cheaply than by an area. Yet sources that
+/// the scan cannot tell apart, and that light one smooth patch of the stated surface, are far likelier one opening than
+/// holes that happen to add up so. This is that opening, where they make up most of the scan.
+std::optional<Source> propose_aperture(const Model& model, const Problem& problem, kernels::Backend& backend);
+/// A path along the longest ridge of a piece's current map; before it, a closed one where the ridge has a way back.
+std::vector<Proposal> propose_ridges(const Model& model, const Problem& problem, const std::vector<Index>& piece,
+                                     kernels::Backend& backend);
+/// Straight slots along the rows of points in a piece.
+std::vector<Proposal> propose_rows(const Model& model, const Problem& problem, const std::vector<Index>& piece);
+/// A path or an area as it is, in the place of itself and the points that lie on it; or only its lit stretches.
+std::vector<Proposal> propose_trims(const Model& model, const Problem& problem, Index source);
 
 }  // namespace emilens::inverse

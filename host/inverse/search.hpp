@@ -14,7 +14,7 @@ struct Freedom {
     bool outliers = false;
     std::set<Term> terms;
     unsigned moments = model::all_moments;
-    Index most_sources = 10'000;
+    Index most_sources = std::numeric_limits<int>::max();
     /// Sources under this share of the strongest one's energy are left out. No real leak is a point to better than
     /// this.
     double depth = 3e-5;
@@ -22,55 +22,68 @@ struct Freedom {
     std::optional<Point> line;
 };
 
-/// Decides from the data what sources there are, and what is wrong with the bench.
+/// Why a search ended.
+enum class Stop {
+    converged,       ///< No move gains.
+    source_limit,    ///< The readings, or `Freedom::most_sources`, allow no more sources.
+    explains_little  ///< Further sources explain hardly anything, and most of the scan is left and is no noise.
+};
+
+/// Decides from the readings what sources there are, and what is wrong with the bench.
 class Search {
 public:
-    Search(Problem& data, const Region& region, Freedom freedom, Model start, Context& context);
+    Search(Problem& problem, const Region& region, Freedom freedom, Model start, Context& context);
 
-    void run();
-    /// The first step of `run`. It says whether the scan shows one wide source, which the model then holds.
-    bool starts_wide();
-    /// Whether the residual holds one more source, without fitting it.
-    bool sees_a_source();
+    Stop run();
 
-    [[nodiscard]] Solution& fit() { return fit_; }
-    [[nodiscard]] const ResidualKind& residual_kind() const { return kind_; }
+    // The steps of `run`.
+    /// Leaves out outliers, and estimates the noise and the model's error.
+    void estimate();
+    /// Adds points at the residual's peaks for as long as that gains. It says whether the model has grown.
+    bool grow();
+    /// Refines, drops and merges sources until all that stay are worth their penalties.
+    void prune();
+    /// Tries other heights, dipoles and terms of the bench.
+    bool revise(bool mirrors, bool moments);
+    /// Tries seams and areas.
+    bool reshape();
+    /// Takes one wide opening in the place of all sources, where `propose_aperture` finds one that fits as well.
+    bool try_aperture();
+    /// Tries plain points alone, since one point with further dipoles can stand for two that are close.
+    bool try_plain_points();
+
+    [[nodiscard]] Solution& solution() { return solution_; }
+    [[nodiscard]] const Noise& noise() const { return noise_; }
     [[nodiscard]] Index outliers() const { return outliers_; }
-    /// It stopped at its limit of sources, or for lack of readings.
-    [[nodiscard]] bool exhausted() const { return exhausted_; }
+    [[nodiscard]] Stop stop() const { return stop_; }
     /// The share of the residual that may be sources, or that the amplitudes may have taken for them.
     [[nodiscard]] double doubtful_share() const;
 
 private:
-    void weigh();
     [[nodiscard]] Index room() const;
+    [[nodiscard]] double unexplained() const;
+    /// Real openings leave more than this.
+    [[nodiscard]] bool is_nearly_exact() const;
     Index add_candidates(const std::vector<Candidate>& candidates);
-    [[nodiscard]] double least_gain(double false_alarms) const;
-    bool grow();
-    bool revise(bool mirrors, bool moments);
-    void forget_phase_terms();
-    void tidy();
-    /// Tries every other move on a tidy model, until none gains.
-    void settle();
-    [[nodiscard]] bool needs_plain_search() const;
-    bool restart_plain(Model start);
+    void refine(Index most_steps, double discount);
+    void improve();
 
     Freedom freedom_;
     Context& context_;
-    Solution fit_;
-    Detector detector_;
-    ShapeSearch shapes_;
-    ResidualKind kind_;
+    Solution solution_;
+    ResidualMap map_;
+    ShapeMoves shapes_;
+    Noise noise_;
     std::vector<Point> refused_;
     Index outliers_ = 0;
     int rounds_ = 0;
-    double left_without_mirror_ = INFINITY;  ///< The residual's energy when a mirror was last sought in vain.
-    bool exhausted_ = false, may_thin_ = true;
+    double unexplained_without_mirror_ = INFINITY;  ///< When a mirror was last sought in vain.
+    Stop stop_ = Stop::converged;
+    bool may_thin_ = true, may_be_aperture_ = true;
 };
 
 /// As `Sources::doubt`, for a frequency with these energies.
-double doubt_of(double doubtful_share, double total, double left);
-
+double doubt_of(double doubtful_share, double total, double residual);
 /// Where to look for sources: the region, and all that the scan faces, since what lies there reaches the probe too.
 Region search_region(const Sampling& sampling, const Region& region);
 

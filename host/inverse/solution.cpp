@@ -2,6 +2,7 @@
 
 #include <numeric>
 
+#include "host/inverse/posterior.hpp"
 #include "host/scan/scans.hpp"
 
 namespace emilens::inverse {
@@ -10,21 +11,9 @@ namespace {
 /// A block's Gram matrices may take about this many products, which is some hundredths of a second.
 constexpr double block_products = 2e9;
 constexpr double least_block_columns = 64;
-/// With fewer readings than this for each source, all sources couple, and one block holds them.
-constexpr double crowded_rows = 12;
-constexpr double loose_share = 0.3;
 constexpr double most_block_columns = 1500;
-/// Amplitudes alone are solved at once up to this many, and else in so many sweeps over the blocks.
-constexpr Index most_modes_at_once = 600;
-constexpr int solving_sweeps = 3;
-/// In resolution cells: sources within this take part in an exchange, with their amplitudes.
-constexpr double neighbourhood = 1.5;
-/// An exchange is refined in turns of a few steps, and ends when so many more like the last could not make it gain.
-constexpr Index steps_in_a_turn = 2;
-constexpr int most_turns = 6;
-constexpr double hoped_turns = 3;
-/// A form that misses this share of the field that it replaces is not near enough to refine.
-constexpr double far_off = 0.35;
+/// Where the sources' columns pass this share of the readings, all sources couple, and one block holds them.
+constexpr double coupling_share = 0.3;
 
 std::vector<Index> all_indices(std::size_t count) {
     std::vector<Index> indices(count);
@@ -59,54 +48,76 @@ double gap_between(const Primitive& a, const Primitive& b) {
 }
 
 Solution::Solution(Problem& fitted, Model start, kernels::Backend& backend)
-    : data(fitted), solver(fitted, backend), model(std::move(start)) {
+    : problem(fitted), solver(fitted, backend), model(std::move(start)) {
     for (Source& source : model.sources) source.shares.clear();
     model.crosstalk.clear();
-    score.variance.assign(data.slices.size(), 1);
-    residual = data.readings();
+    model.variance.clear();
+    residual = problem.readings();
     for_each_block([](Block&) {});
+    for (const std::vector<cfloat>& values : residual) {
+        const auto rows = static_cast<double>(values.size());
+        model.variance.push_back(energy(values) / rows + std::max(model.usual_error, rounding_share * rows));
+    }
 }
 
-Model solved(Problem& data, Model model, kernels::Backend& backend) {
-    Index modes = 0;
-    for (const Source& source : model.sources) modes += source.primitive.modes(wavenumber(data.highest_hz()));
-    const Readings readings = data.readings();
-    if (modes <= most_modes_at_once) {
-        Solver(data, backend).solve(model, readings);
+Model solved(Problem& problem, Model model, kernels::Backend& backend) {
+    double modes = 0;
+    for (const Source& source : model.sources)
+        modes += static_cast<double>(source.primitive.modes(wavenumber(problem.highest_hz())));
+    const Readings readings = problem.readings();
+    if (2 * modes <= most_block_columns) {
+        Solver(problem, backend).solve(model, readings);
         return model;
     }
-    Solution fit(data, std::move(model), backend);
-    for (int sweep = 0; sweep < solving_sweeps; ++sweep) {
-        fit.with_strongest([](Block&) {});
-        fit.for_each_block([](Block&) {});
+    std::vector<double> stated = model.variance;
+    Solution solution(problem, std::move(model), backend);
+    solution.model.variance = std::move(stated);
+    for (int sweep = 0; 2 * sweep < most_passes; ++sweep) {
+        solution.with_strongest([](Block&) {});
+        solution.for_each_block([](Block&) {});
     }
     for (std::size_t s = 0; s < readings.size(); ++s) {
-        fit.model.whole[s] = energy(readings[s]);
-        fit.model.left[s] = energy(fit.residual[s]);
+        solution.model.target_energy[s] = energy(readings[s]);
+        solution.model.residual_energy[s] = energy(solution.residual[s]);
+        if (solution.model.variance.empty()) continue;
+        double& misfit = solution.model.misfit[s] = solution.model.residual_energy[s] / solution.model.variance[s];
+        for (const Source& source : solution.model.sources)
+            misfit += source.shares[s].freedom + source.shares[s].log_determinant;
     }
-    return std::move(fit.model);
+    return std::move(solution.model);
+}
+
+Model without_readings(Model model) {
+    model.variance.clear();
+    for (Source& source : model.sources) source.shares.clear();
+    return model;
 }
 
 void Solution::renew_residual() {
-    residual = data.readings();
+    residual = problem.readings();
     if (!model.sources.empty() || !model.crosstalk.empty()) add_to(residual, solver.field(model), -1);
 }
 
 double Solution::misfit() const {
     double sum = 0;
-    for (std::size_t s = 0; s < residual.size(); ++s) sum += energy(residual[s]) / score.variance[s];
+    for (std::size_t s = 0; s < residual.size(); ++s) sum += energy(residual[s]) / model.variance[s];
     return sum;
 }
 
 double Solution::columns_of(const Source& source) const {
-    return static_cast<double>(source.primitive.modes(wavenumber(data.middle_hz())) +
+    return static_cast<double>(source.primitive.modes(wavenumber(problem.middle_hz())) +
                                2 * std::ssize(source.primitive.vertices));
 }
 
+double Solution::all_columns() const {
+    double sum = 0;
+    for (const Source& source : model.sources) sum += columns_of(source);
+    return sum;
+}
+
 double Solution::block_columns() const {
-    if (static_cast<double>(data.slices[0].rows()) < crowded_rows * static_cast<double>(model.sources.size()))
-        return most_block_columns;
-    return std::max(least_block_columns, std::sqrt(block_products / static_cast<double>(data.total_rows())));
+    if (all_columns() > coupling_share * static_cast<double>(problem.slices[0].rows())) return most_block_columns;
+    return std::max(least_block_columns, std::sqrt(block_products / static_cast<double>(problem.total_rows())));
 }
 
 std::vector<std::vector<Index>> Solution::partition() const {
@@ -118,9 +129,7 @@ std::vector<std::vector<Index>> Solution::partition() const {
     }
     // Far from the other blocks, a source takes in their errors in the ratio of their numbers to the readings. Where
     // that is small, a sweep over small blocks does as much as one over large ones.
-    const double all = std::reduce(columns.begin(), columns.end());
-    const bool loosely_coupled =
-        all > 2 * block_columns() && all < loose_share * static_cast<double>(data.slices[0].rows());
+    const bool loosely_coupled = all_columns() > 2 * block_columns() && block_columns() < most_block_columns;
     const double most_columns = loosely_coupled ? least_block_columns : block_columns();
     std::vector<std::vector<Index>> blocks{all_indices(centres.size())};
     for (std::size_t b = 0; b < blocks.size();) {
@@ -152,7 +161,14 @@ std::vector<std::vector<Index>> Solution::partition() const {
 }
 
 Block Solution::block_of(const std::vector<Index>& members, bool shared, bool echoes) const {
-    Block block{{{}, model.setup, model.terms, model.plane, model.plane_freedom, model.widest_probe_m, model.ridge},
+    Block block{{{},
+                 model.setup,
+                 model.terms,
+                 model.plane,
+                 model.plane_freedom,
+                 model.widest_probe_m,
+                 model.variance,
+                 model.usual_error},
                 {},
                 shared};
     if (shared) block.model.crosstalk = model.crosstalk;
@@ -166,10 +182,10 @@ Block Solution::block_of(const std::vector<Index>& members, bool shared, bool ec
         inside[s] = true;
     }
     for (std::size_t s = 0; s < inside.size(); ++s) {
-        if (!inside[s]) block.other_tiers.insert(model.sources[s].tier);
+        if (!inside[s]) block.other_layers.insert(model.sources[s].layer);
     }
-    const bool whole = shared && block.other_tiers.empty();
-    block.target = whole ? data.readings() : residual;
+    const bool whole = shared && block.other_layers.empty();
+    block.target = whole ? problem.readings() : residual;
     if (!whole) add_to(block.target, solver.field(block.model), 1);
     solver.solve(block.model, block.target);
     return block;
@@ -206,9 +222,9 @@ void Solution::with_strongest(const std::function<void(Block&)>& work) {
     work(block);
     for (const Index s : others) {
         Source source = std::move(model.sources[s]);
-        const auto peer = std::ranges::find(block.model.sources, source.tier, &Source::tier);
+        const auto peer = std::ranges::find(block.model.sources, source.layer, &Source::layer);
         if (peer != block.model.sources.end()) source.lift = peer->lift;
-        block.model.settle(source, data.geometry->surface);
+        block.model.put_on_surface(source, problem.geometry->surface);
         block.model.sources.push_back(std::move(source));
     }
     model = std::move(block.model);
@@ -216,7 +232,7 @@ void Solution::with_strongest(const std::function<void(Block&)>& work) {
 }
 
 void Solution::refine(Block& block, Index most_steps, double enough) const {
-    solver.refine(block.model, block.target, free_parameters(block.model, data, block.shared, block.other_tiers), score,
+    solver.refine(block.model, block.target, free_parameters(block.model, problem, block.shared, block.other_layers),
                   most_steps, enough);
 }
 
@@ -225,22 +241,21 @@ void Solution::polish(Index most_steps, double enough, const std::function<void(
     for_each_block([&](Block& block) {
         whole = block.shared;
         // The next block changes this one's target, so further steps would be wasted.
-        refine(block, whole ? most_steps : std::min(most_steps, steps_in_a_turn), enough);
+        refine(block, whole ? most_steps : std::min<Index>(most_steps, 2), enough);
         if (then) then(block);
     });
-    if (!whole && (!model.terms.empty() || model.plane_freedom > 0 || model.unused_tier() > 1))
-        with_strongest([&](Block& block) { refine(block, std::min(most_steps, steps_in_a_turn), enough); });
+    if (!whole && (!model.terms.empty() || model.plane_freedom > 0 || model.unused_layer() > 1))
+        with_strongest([&](Block& block) { refine(block, std::min<Index>(most_steps, 2), enough); });
 }
 
-Exchange Solution::try_exchange(std::vector<Index> removed, std::vector<Source> added) const {
+Exchange Solution::try_exchange(std::vector<Index> removed, std::vector<Source> added, int turns) const {
     std::vector<Index> members = removed;
-    const bool old_points_may_stay = added[0].primitive.is_path() && removed.size() > 2;
     const auto is_near = [&](const Source& source) {
         return [&](const Source& other) {
-            return gap_between(source.primitive, other.primitive) < neighbourhood * data.resolution();
+            return gap_between(source.primitive, other.primitive) < neighbourhood * problem.resolution();
         };
     };
-    for (Source& source : added) model.settle(source, data.geometry->surface);
+    for (Source& source : added) model.put_on_surface(source, problem.geometry->surface);
     for (Index s = 0; s < std::ssize(model.sources); ++s) {
         const auto near = is_near(model.sources[s]);
         if (std::ranges::find(removed, s) == removed.end() &&
@@ -250,60 +265,39 @@ Exchange Solution::try_exchange(std::vector<Index> removed, std::vector<Source> 
     }
     // Old and new sources that give the same direct field have nearly the same images, so those are left as they are.
     Block block = block_of(members, false, false);
-    for (const Index s : std::span(members).subspan(removed.size())) block.other_tiers.insert(model.sources[s].tier);
+    for (const Index s : std::span(members).subspan(removed.size())) block.other_layers.insert(model.sources[s].layer);
     Model& local = block.model;
-    const double before = score.total(local);
-    const std::vector<Source> old(local.sources.begin(), local.sources.begin() + std::ssize(removed));
-    local.sources.erase(local.sources.begin(), local.sources.begin() + std::ssize(removed));
-    const std::size_t neighbours = local.sources.size();
-    local.sources.insert(local.sources.end(), added.begin(), added.end());
-    Exchange best{std::move(removed), std::move(added), -INFINITY};
-    settle_exchange(block, neighbours, before, best);
-    if (best.gain > 0 || !old_points_may_stay) return best;
-    // A point at a seam's end may also stand for what meets the seam there, so those that are still worth it stay.
-    const std::size_t first_old = local.sources.size();
-    std::ranges::copy_if(old, std::back_inserter(local.sources), &Source::is_point);
-    for (solver.solve(local, block.target); local.sources.size() > first_old; solver.solve(local, block.target)) {
-        const auto worth = [&](const Source& source) { return score.worth(source); };
-        const auto first = local.sources.begin() + static_cast<Index>(first_old);
-        std::ranges::sort(first, local.sources.end(), std::greater{}, worth);
-        const auto worthless =
-            std::ranges::count_if(first, local.sources.end(), [&](const Source& source) { return worth(source) <= 0; });
-        if (worthless == 0) break;
-        local.sources.resize(local.sources.size() - (worthless + 1) / 2);
-    }
-    const std::size_t staying = local.sources.size() - first_old;
-    if (staying > 0 && 2 * staying < old.size()) settle_exchange(block, neighbours, before, best);
-    return best;
-}
-
-void Solution::settle_exchange(Block& block, std::size_t neighbours, double before, Exchange& best) const {
-    Model& local = block.model;
+    const double before = evidence.total(local);
     double strength = 0;
-    for (const Index s : best.removed) strength += score.strength(model.sources[s]);
-    for (int turn = 0; turn < most_turns; ++turn) {
+    for (const Source& source : std::span(local.sources).first(removed.size())) strength += strength_of(source, local);
+    local.sources.erase(local.sources.begin(), local.sources.begin() + std::ssize(removed));
+    const Index neighbours = std::ssize(local.sources);
+    local.sources.insert(local.sources.end(), added.begin(), added.end());
+
+    Exchange best{std::move(removed), std::move(added), -INFINITY};
+    for (int turn = 0; turn < turns; ++turn) {
         Parameters parameters;
-        for (auto s = static_cast<Index>(neighbours); s < std::ssize(local.sources); ++s) {
+        for (Index s = neighbours; s < std::ssize(local.sources); ++s) {
             Source& source = local.sources[s];
-            if (turn % 2 == 0) discretise(source.primitive, data);
-            std::ranges::copy(shape_parameters(local, s, data), std::back_inserter(parameters));
-            if (source.tier != 0 && !block.other_tiers.contains(source.tier) && s + 1 == std::ssize(local.sources))
-                parameters.push_back(height_parameter(Parameter::Kind::tier, source.tier, data));
+            if (turn % 2 == 0) discretise(source.primitive, problem);
+            std::ranges::copy(shape_parameters(local, s, problem), std::back_inserter(parameters));
+            if (source.layer != 0 && !source.is_area() && !block.other_layers.contains(source.layer) &&
+                s + 1 == std::ssize(local.sources))
+                parameters.push_back(height_parameter(Parameter::Kind::layer, source.layer, problem));
         }
         if (turn % 2 == 0) solver.solve(local, block.target);
-        const double start = score.total(local);
-        if (turn == 0 && !best.removed.empty() && start - before > far_off * strength) {
-            best.gain = std::max(best.gain, before - start);
-            break;
-        }
-        solver.refine(local, block.target, parameters, score, steps_in_a_turn, 1);
-        const double now = score.total(local);
+        const double start = evidence.total(local);
+        // A form that misses half of the field that it replaces is not near enough to refine.
+        if (2 * (start - before) < strength) solver.refine(local, block.target, parameters, 2, 1);
+        const double now = evidence.total(local);
         if (before - now > best.gain) {
             best.gain = before - now;
-            best.added.assign(local.sources.begin() + static_cast<Index>(neighbours), local.sources.end());
+            best.added.assign(local.sources.begin() + neighbours, local.sources.end());
         }
-        if (start - now < std::max(1.0, std::abs(before - now) / (before > now ? 3 * hoped_turns : hoped_turns))) break;
+        // It ends once the turns that are left could not change the outcome much, even at the pace of this one.
+        if ((start - now) * (most_passes - turn) < std::max<double>(most_passes, std::abs(before - now))) break;
     }
+    return best;
 }
 
 Index Solution::make_exchanges(std::vector<Exchange> exchanges) {

@@ -9,7 +9,7 @@ struct Block {
     Model model;
     Readings target;
     bool shared = false;  ///< The plane and the set-up may change with it.
-    std::set<int> other_tiers;
+    std::set<int> other_layers;
 };
 
 /// What would come of putting other sources in the place of some.
@@ -19,17 +19,17 @@ struct Exchange {
     double gain = 0;
 };
 
-/// A model with its residual and its score. Distant sources hardly couple, so a large model is worked on block by
+/// A model with its residual and its evidence. Distant sources hardly couple, so a large model is worked on block by
 /// block, and the cost grows as the sources times the samples.
 class Solution {
 public:
     Solution(Problem& fitted, Model start, kernels::Backend& backend);
 
-    Problem& data;
+    Problem& problem;
     Solver solver;
     Model model;
     Readings residual;
-    Evidence score;
+    Evidence evidence;
 
     /// After a change of the set-up, or of the readings that count.
     void renew_residual();
@@ -45,22 +45,24 @@ public:
     void polish(Index most_steps, double enough, const std::function<void(Block&)>& then = {});
 
     /// Fits the new sources to what the removed ones explained. It gives up once it cannot gain.
-    [[nodiscard]] Exchange try_exchange(std::vector<Index> removed, std::vector<Source> added) const;
+    [[nodiscard]] Exchange try_exchange(std::vector<Index> removed, std::vector<Source> added,
+                                        int turns = most_passes) const;
     /// Makes those that gain, best first, and none that needs a source which an earlier one took. Returns how many.
     Index make_exchanges(std::vector<Exchange> exchanges);
 
 private:
     [[nodiscard]] std::vector<std::vector<Index>> partition() const;
+    [[nodiscard]] double all_columns() const;
     [[nodiscard]] double block_columns() const;
     [[nodiscard]] double columns_of(const Source& source) const;
     [[nodiscard]] Block block_of(const std::vector<Index>& members, bool shared, bool echoes = true) const;
-    /// Refines the sources of a block that follow its first `neighbours`, and keeps the best that they reach.
-    void settle_exchange(Block& block, std::size_t neighbours, double before, Exchange& best) const;
 };
 
-/// A model with its amplitudes solved for these data, and with `whole` and `left` for all of them.
-Model solved(Problem& data, Model model, kernels::Backend& backend);
+/// A model with its amplitudes solved for these data, and with the energies of all of them.
+Model solved(Problem& problem, Model model, kernels::Backend& backend);
 
+/// A model that is ready to be solved for other readings.
+Model without_readings(Model model);
 /// The least distance between two sources, as seen from the probe.
 double gap_between(const Primitive& a, const Primitive& b);
 

@@ -5,13 +5,6 @@
 namespace emilens::inverse {
 namespace {
 
-constexpr Index most_thinning = 32;
-/// So many points stay, and so many readings for each mode, so that the sums keep their rank and their rim.
-constexpr double least_kept_points = 300;
-constexpr double least_rows_for_a_mode = 4;
-/// In resolution cells: new sources, and the field of those that are there, reach this far beyond the model.
-constexpr double source_margin = 1;
-
 /// The points whose (column + shear·row) is a multiple of the factor.
 struct Lattice {
     Index factor = 1, shear = 0;
@@ -30,35 +23,39 @@ struct Lattice {
 };
 
 /// In cycles a metre: how far the waves that the sources send to one point of the scan can differ.
-double bandwidth_of(const Model& model, const Problem& data) {
+double bandwidth_of(const Model& model, const Problem& problem) {
     std::vector<Point> places;
     for (const Source& source : model.sources)
         std::ranges::copy(source.primitive.outline(), std::back_inserter(places));
     const Region box = bounds(places);
-    const Sampling& sampling = data.geometry->sampling;
-    const double size = std::max(box.x_max - box.x_min, box.y_max - box.y_min) + 2 * source_margin * data.resolution();
+    const Sampling& sampling = problem.geometry->sampling;
+    // New sources, and the field of those that are there, reach a cell beyond the model.
+    const double size = std::max(box.x_max - box.x_min, box.y_max - box.y_min) + 2 * problem.resolution();
     const double height = sampling.distance - centroid(places).z;
     const double nearest = sampling.distance - std::ranges::max(places, {}, &Point::z).z;
     // Close to a source, its field changes over the length of its distance, whatever the wavelength.
-    return size / std::hypot(height, size / 2) / wavelength(data.middle_hz()) + 1 / nearest;
+    return size / std::hypot(height, size / 2) / wavelength(problem.middle_hz()) + 1 / nearest;
 }
 
 }  // namespace
 
-std::optional<Thinning> Thinning::of(const Problem& data, const Model& model, double most) {
-    const Sampling& sampling = data.geometry->sampling;
+std::optional<Thinning> Thinning::of(const Problem& problem, const Model& model, double most) {
+    const Sampling& sampling = problem.geometry->sampling;
     if (!sampling.fills_grid() || model.sources.empty()) return std::nullopt;
     const SampleGrid& grid = *sampling.grid;
     double modes = 0;
     for (const Source& source : model.sources)
-        modes += static_cast<double>(source.primitive.modes(wavenumber(data.highest_hz())));
-    most = std::min({most, static_cast<double>(grid.cell.size()) / least_kept_points,
-                     static_cast<double>(data.slices[0].rows()) / (least_rows_for_a_mode * modes)});
-    const double bandwidth = bandwidth_of(model, data);
-    for (auto factor = static_cast<Index>(std::min<double>(most, most_thinning)); factor > 1; --factor) {
+        modes += static_cast<double>(source.primitive.modes(wavenumber(problem.highest_hz())));
+    // The sums must keep their rim and their rank.
+    most = std::min({most, static_cast<double>(grid.cell.size()) / enough_points,
+                     static_cast<double>(problem.slices[0].rows()) / (2 * modes)});
+    const double bandwidth = bandwidth_of(model, problem);
+    for (auto factor = static_cast<Index>(most); factor > 1; --factor) {
         Lattice best{factor, 1};
         for (Index shear = 2; 2 * shear <= factor; ++shear) {
-            if (const Lattice other{factor, shear}; other.first_alias(grid) > best.first_alias(grid)) best = other;
+            // It must hold even and odd columns, which differ where a scanner has backlash.
+            const Lattice other{factor, shear};
+            if ((factor % 2 == 1 || shear % 2 == 1) && other.first_alias(grid) > best.first_alias(grid)) best = other;
         }
         if (!(best.first_alias(grid) > bandwidth)) continue;
         std::vector<Index> kept;
@@ -67,7 +64,7 @@ std::optional<Thinning> Thinning::of(const Problem& data, const Model& model, do
                 kept.push_back(n);
         }
         // The grid's gaps may have a lattice of their own.
-        if (2 * factor * std::ssize(kept) > std::ssize(grid.cell)) return Thinning(data, std::move(kept));
+        if (2 * factor * std::ssize(kept) > std::ssize(grid.cell)) return Thinning(problem, std::move(kept));
     }
     return std::nullopt;
 }
@@ -87,10 +84,10 @@ Thinning::Thinning(const Problem& whole, std::vector<Index> kept)
     route.backward = kept_of(route.backward);
     for (std::vector<float>& shape : route.over_time) shape = kept_of(shape);
     for (std::vector<float>& shape : route.over_place) shape = kept_of(shape);
-    data_.geometry = std::make_shared<Geometry>(kept_of(*whole.geometry->positions), std::move(route));
+    problem_.geometry = std::make_shared<Geometry>(kept_of(*whole.geometry->positions), std::move(route));
     for (const Slice& slice : whole.slices) {
-        data_.slices.push_back({slice.frequency_hz, slice.frequency, slice.part, slice.channels, kept_of(slice.values),
-                                slice.scale, kept_of(slice.left_out)});
+        problem_.slices.push_back({slice.frequency_hz, slice.frequency, slice.part, slice.channels,
+                                   kept_of(slice.values), slice.scale, kept_of(slice.left_out)});
     }
 }
 

@@ -9,9 +9,9 @@ namespace emilens::inverse {
 class Thinning {
 public:
     /// The coarsest lattice that still tells the model's sources apart, with a factor of at most `most`; if any.
-    static std::optional<Thinning> of(const Problem& data, const Model& model, double most);
+    static std::optional<Thinning> of(const Problem& problem, const Model& model, double most);
 
-    [[nodiscard]] const Problem& data() const { return data_; }
+    [[nodiscard]] const Problem& data() const { return problem_; }
     [[nodiscard]] double factor() const { return static_cast<double>(all_points_) / static_cast<double>(kept_.size()); }
     [[nodiscard]] Readings kept(const Readings& readings) const;
 
@@ -23,7 +23,7 @@ private:
 
     std::vector<Index> kept_;
     Index all_points_;
-    Problem data_;
+    Problem problem_;
 };
 
 }  // namespace emilens::inverse

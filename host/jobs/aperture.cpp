@@ -13,6 +13,10 @@ namespace {
 /// Shares of the power. The diffraction of a solved shield leaves up to the first.
 constexpr double usual_unexplained = 0.3;
 constexpr double most_unexplained = 0.5;
+/// Of what is no noise. The diffraction of a solved shield leaves up to about this share.
+constexpr double usual_error = 0.08;
+/// Holes that leave less than this copy the readings exactly.
+constexpr double least_error = 1e-4;
 
 void warn_of_coarse_azimuths(const std::vector<shield::Channel>& channels, double radius, Context& context) {
     const double reach = shield::unaliased_radius(channels);
@@ -66,6 +70,26 @@ void prepare_images(detail::ApertureDrawing& drawing, const std::shared_ptr<kern
     };
 }
 
+/// Holes can copy a source of another pattern closely, from places where no holes could be. That shows only where more
+/// than noise is left.
+void warn_of_impossible_holes(const shield::HoleList& list, double wave, Context& context) {
+    // The fit knows a normal to about this angle.
+    constexpr double normal_error = 10 * degree;
+    for (std::size_t a = 0; a < list.holes.size() && list.error > least_error; ++a) {
+        for (std::size_t b = 0; b < list.holes.size(); ++b) {
+            const Point way = list.holes[b].position - list.holes[a].position;
+            const Point normal{std::cos(list.holes[a].normal), std::sin(list.holes[a].normal), 0};
+            const bool in_front = dot(way, normal) > std::sin(normal_error) * length(way);
+            if (a == b || (!in_front && length(way) > wave)) continue;
+            context.warn("unsure_leaks",
+                         "The holes are not sure: hole {} lies {} hole {}, and more than noise is left. They may stand "
+                         "for sources with other patterns, such as antennas, or for a shield that is not convex.",
+                         b + 1, in_front ? "in front of" : "within a wavelength of", a + 1);
+            return;
+        }
+    }
+}
+
 }  // namespace
 
 void ApertureOptions::check() const {
@@ -101,11 +125,12 @@ ApertureList aperture(const io::Path& couplings, const ApertureOptions& options,
     warn_of_coarse_azimuths(channels, radius, job.context);
 
     const shield::HoleList& list = drawing->list = shield::find_holes(channels, region, job.context);
-    if (list.unexplained > usual_unexplained)
+    if (list.unexplained > usual_unexplained || list.error > usual_error)
         job.context.warn(list.unexplained > most_unexplained ? "unexplained" : "partly_unexplained",
                          "The holes leave {:.0f}% of the readings' power unexplained, so some may be false or missing. "
                          "Check the region, and that the table turns about the origin.",
                          100 * list.unexplained);
+    warn_of_impossible_holes(list, wavelength(channels.front().frequency_hz), job.context);
     if (!options.region_m && outline.empty() && !list.holes.empty()) {
         const double reach = length(
             std::ranges::max(list.holes, {}, [](const shield::Hole& hole) { return length(hole.position); }).position);

@@ -134,7 +134,7 @@ Image image_placed(Scan scan, const ImageOptions& options, const ReadOptions& re
         std::move(survey.sweep.max_hold), std::move(survey.sweep.previews),
         raster_of_samples(survey.positions, survey.sampling, survey.sweep.scan_max_hold), survey.positions.size(),
         static_cast<bool>(options.image_file), survey.x, survey.y, survey.corrected.has_value(),
-        survey.list.fitted ? survey.list.fitted->data.geometry->surface.triangles() : std::vector<Triangle>()});
+        survey.list.fitted ? survey.list.fitted->problem.geometry->surface.triangles() : std::vector<Triangle>()});
     return result;
 }
 

@@ -70,7 +70,7 @@ void ListGuide::begin_batch(const Journal& journal) {
 void ListGuide::take_list(const findings::LeakList& list) {
     findings_.leaks = list.leaks;
     findings_.leak_reference_db = list.reference_db;
-    findings_.detection_limit_db = list.detection_limit_db;
+    findings_.detection_limit_db = list.broadband_limit_db;
 }
 
 bool ListGuide::is_done(const Journal& journal) {

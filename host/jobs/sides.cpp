@@ -1,6 +1,7 @@
 #include "host/jobs/sides.hpp"
 
-#include "host/findings/glimpses.hpp"
+#include "host/findings/leak_list.hpp"
+#include "host/findings/sightings.hpp"
 #include "host/io/formats.hpp"
 #include "host/jobs/drawings.hpp"
 #include "host/jobs/fitting.hpp"
@@ -15,6 +16,9 @@ namespace {
 constexpr double most_unseen_share = 1000;
 
 Point place_of(const Leak& leak) { return {leak.x_m, leak.y_m, leak.z_m}; }
+
+/// The level of an image's 0 dB, on a scale that all sides share.
+double zero_db(const Image& image) { return findings::moment_offset_db(image, image.frequencies.back().frequency_hz); }
 
 /// Turns the model, and takes the height of the face that the scan sees as the plane to focus on.
 void face_model(Side& side, std::vector<Triangle> model) {
@@ -44,8 +48,8 @@ void require_alike(const std::vector<Side>& sides, const std::vector<Image>& ima
     }
 }
 
-findings::Sighting sighting_of(const Leak& leak, const Side& side, std::size_t outlook, const Image& image) {
-    findings::Sighting sighting{outlook, side.in_model(place_of(leak))};
+findings::Sighting sighting_of(const Leak& leak, const Side& side, std::size_t view, const Image& image) {
+    findings::Sighting sighting{view, side.in_model(place_of(leak))};
     const std::vector<Point> course = path_of(leak);
     for (std::size_t i = 1; i < course.size(); ++i) {
         const Point leg = course[i] - course[i - 1];
@@ -54,7 +58,7 @@ findings::Sighting sighting_of(const Leak& leak, const Side& side, std::size_t o
     }
     if (const geometry::SurfacePoint under = side.surface.at(leak.x_m, leak.y_m); under.on_model)
         sighting.normal = side.in_model(under.normal);
-    sighting.level_db = leak.level_db + image.leak_reference_db;
+    sighting.level_db = leak.level_db + zero_db(image);
     return sighting;
 }
 
@@ -82,23 +86,23 @@ struct SideEntry {
     double level_db = 0;
 };
 
-/// The entries that are no glimpses, strongest first.
+/// The entries that are no repeats, strongest first.
 std::vector<SideEntry> entries_to_list(const std::vector<Side>& sides, const std::vector<Image>& images,
                                        Context& context) {
-    std::vector<findings::Outlook> outlooks;
+    std::vector<findings::View> views;
     std::vector<findings::Sighting> sightings;
     std::vector<SideEntry> all;
     for (std::size_t s = 0; s < sides.size(); ++s) {
-        outlooks.push_back({sides[s].positions, sides[s].in_model({0, 0, 1}), images[s].resolution_m});
+        views.push_back({sides[s].positions, sides[s].in_model({0, 0, 1}), images[s].resolution_m});
         for (std::size_t i = 0; i < images[s].leaks.size(); ++i) {
             sightings.push_back(sighting_of(images[s].leaks[i], sides[s], s, images[s]));
             all.push_back({s, i, sightings.back().level_db});
         }
     }
-    const std::vector<bool> glimpse = findings::find_glimpses(sightings, outlooks);
+    const std::vector<bool> repeat = findings::find_repeats(sightings, views);
     std::vector<SideEntry> kept;
     for (std::size_t i = 0; i < all.size(); ++i) {
-        if (!glimpse[i]) kept.push_back(all[i]);
+        if (!repeat[i]) kept.push_back(all[i]);
     }
     if (kept.size() < all.size())
         context.warn("seen_from_two_sides",
@@ -129,9 +133,9 @@ std::shared_ptr<Sources> first_sides_sources(const Image& joined, const std::vec
     return sources;
 }
 
-std::optional<double> limit_on_scale(const Image& image, double reference_db) {
-    if (!image.detection_limit_db) return std::nullopt;
-    return *image.detection_limit_db + (image.leaks.empty() ? 0 : image.leak_reference_db) - reference_db;
+std::optional<double> limit_on_scale(const Image& image, std::optional<double> limit_db, double reference_db) {
+    if (!limit_db) return std::nullopt;
+    return *limit_db + zero_db(image) - reference_db;
 }
 
 }  // namespace
@@ -181,30 +185,34 @@ Image join_sides(const std::vector<Side>& sides, std::vector<Image> images, Cont
     const double reference_db = entries.empty() ? 0 : entries[0].level_db;
     auto drawing = std::make_shared<detail::ImageDrawing>(*images[0].drawing);
     std::optional<double> limit_db;
+    std::optional<double> broadband_db;
     for (std::size_t s = 0; s < sides.size(); ++s) {
         const detail::ImageDrawing& own = *images[s].drawing;
         drawing->sides.push_back(
             {sides[s].plane.side(), own.corrected ? Raster{own.x, own.y, images[s].corrected} : own.max_hold});
-        limit_db = std::max(limit_db, limit_on_scale(images[s], reference_db));
+        limit_db = std::max(limit_db, limit_on_scale(images[s], images[s].detection_limit_db, reference_db));
+        broadband_db = std::max(broadband_db, limit_on_scale(images[s], images[s].broadband_limit_db, reference_db));
         for (BenchFlaw& flaw : images[s].bench) flaw.advice.insert(0, sides[s].heading());
     }
     std::vector<Leak> leaks;
     for (const SideEntry& entry : entries) {
         const Image& image = images[entry.side];
-        leaks.push_back(
-            carried(image.leaks[entry.index], sides[entry.side], sides[0], image.leak_reference_db - reference_db));
+        leaks.push_back(carried(image.leaks[entry.index], sides[entry.side], sides[0], zero_db(image) - reference_db));
         drawing->sides[entry.side].leaks.push_back(image.leaks[entry.index]);
         drawing->sides[entry.side].numbers.push_back(leaks.size());
     }
+    const double moment_db = images[entries.empty() ? 0 : entries[0].side].leak_reference_db +
+                             (entries.empty() ? 0 : images[entries[0].side].leaks[entries[0].index].level_db);
     Image joined = std::move(images[0]);
+    joined.leak_reference_db = moment_db;
     for (const Image& other : std::span(images).subspan(1)) {
         joined.bench.insert(joined.bench.end(), other.bench.begin(), other.bench.end());
         joined.unexplained_fraction = std::max(joined.unexplained_fraction, other.unexplained_fraction);
     }
     for (const Side& side : sides) joined.sides.push_back(side.plane.side());
     joined.leaks = std::move(leaks);
-    if (!entries.empty()) joined.leak_reference_db = reference_db;
     joined.detection_limit_db = limit_db;
+    joined.broadband_limit_db = broadband_db;
     joined.warnings = context.warnings;
     if (joined.fitted) joined.sources.assessment = joined.assessment = assess(context);
     joined.sources.fitted = first_sides_sources(joined, entries);

@@ -2,6 +2,8 @@
 
 #include "host/base/units.hpp"
 #include "host/findings/autofocus.hpp"
+#include "host/findings/first_checks.hpp"
+#include "host/findings/flaws.hpp"
 #include "host/findings/maps.hpp"
 #include "host/findings/spots.hpp"
 #include "host/findings/trust.hpp"
@@ -66,6 +68,8 @@ public:
         result_.sampling = describe_sampling(scan_.position);
         if (scan_.kind == ScanKind::covariance) take_covariance();
         if (scan_.kind == ScanKind::power) take_power();
+        if (method_.empty() && options_.method == Method::automatic && phases_are_all_zero(scan_))
+            map_as_it_is("Every phase of the scan is exactly zero");
         if (options_.method == Method::hologram && method_ != "hologram")
             refuse("‹method› hologram needs a scan of powers, and this one has phase. Leave ‹method› out.");
         if (options_.method == Method::visibility) choose_visibility_form();
@@ -125,6 +129,17 @@ private:
         if (options_.visibility_form == VisibilityForm::far_field) forced_ = Algorithm::far_field;
     }
 
+    void map_as_it_is(std::string_view why) {
+        context_.warn(
+            "no_phase",
+            "{}, so it cannot be focused, and is mapped as it is. To focus, measure phase, or add a reference "
+            "wave and pass ‹method› hologram.",
+            why);
+        method_ = "map";
+        forced_ = Algorithm::unfocused;
+        cube_ = CubeKind::power;
+    }
+
     void take_power() {
         if (options_.method != Method::automatic && options_.method != Method::hologram) {
             refuse(
@@ -132,18 +147,11 @@ private:
                 "or leave ‹method› out to map the scan as it is.");
         }
         if (options_.method == Method::automatic && !prepare::looks_like_hologram(scan_, result_.sampling, context_)) {
-            context_.warn(
-                "no_phase",
-                "The scan has neither phase nor a reference wave, so it cannot be focused, and is mapped as it is. "
-                "To focus, measure phase, or add a reference wave and pass ‹method› hologram.");
             scan_.kind = ScanKind::field;
             change_values(scan_, [](Index, std::span<cfloat> values) {
                 for (cfloat& value : values) value = std::sqrt(std::max(0.0F, value.real()));
             });
-            method_ = "map";
-            forced_ = Algorithm::unfocused;
-            cube_ = CubeKind::power;
-            return;
+            return map_as_it_is("The scan has neither phase nor a reference wave");
         }
         if (options_.autofocus) focus_on(prepare::field_with_twin(scan_, result_.sampling));
         require_geometry();
@@ -202,15 +210,19 @@ private:
                           counted(std::ranges::count(peaks, 0), "frequency", "frequencies"),
                           show_frequency(scan_.frequency_hz[silent - peaks.begin()]));
         if (focused()) imaging::warn_of_aliasing(scan_, result_.sampling, region(), context_);
+        const bool plausible =
+            !focused() || method_ == "hologram" ||
+            passes_first_checks(total, result_.sampling, std::ranges::max_element(peaks) - peaks.begin(), conjugated_,
+                                context_);
         // The approximate forms are there to be seen as they are, which an exact fit would hide.
-        result_.fitted = options_.fit_leaks && !forced_;
+        result_.fitted = options_.fit_leaks && !forced_ && plausible;
         LeakList& list = result_.list;
         if (result_.fitted) {
             if (options_.autofocus) fitting_.freedom.tilt = false;
-            list = find_leaks(total.component.size() == scan_.component.size() ? scan_ : total, result_.sampling,
-                              region(), peaks, context_, fitting_);
+            list = find_leaks_on_best_axis(total.component.size() == scan_.component.size() ? scan_ : total,
+                                           result_.sampling, region(), peaks, context_, fitting_);
             warn_of_list(list, options_.source_height_m, context_);
-            if (list.fitted) result_.image.bench = bench_flaws(*list.fitted);
+            if (list.fitted) result_.image.bench = bench_flaws(*list.fitted, *context_.backend);
             draw_fitted_maps();
             if (list.leaks.empty()) list_peak_of_plain_signal();
         } else {
@@ -218,18 +230,16 @@ private:
                              : spots_as_leaks(result_.sweep, scan_.position, result_.sampling);
             list.sources = {{}, {}, scan_.frequency_hz, scan_.component, scan_.unit};
         }
-        if (focused() && method_ != "hologram" && !conjugated_) {
-            warn_of_conjugation(total, result_.sampling, std::ranges::max_element(peaks) - peaks.begin(),
-                                result_.fitted ? std::optional(list.total_unexplained) : std::nullopt, context_);
-        }
         for (Point& source : list.sources.position) source.z += options_.source_height_m;
         list.sources.scanned = scan_.position;
         list.sources.provenance = provenance_;
         if (list.fitted) {
+            Scan as_fitted = view_of(total);
+            as_fitted.component = list.sources.component;
             const auto likeness =
-                list.fitted->kind.model_limited() ? model::Likeness::approximate : model::Likeness::exact;
+                list.fitted->noise.structured_share > 0 ? model::Likeness::approximate : model::Likeness::exact;
             list.sources.audit = model::audit_sources(
-                list.sources, total, result_.sampling,
+                list.sources, as_fitted, result_.sampling,
                 {likeness, options_.source_height_m, list.fitted->model.setup.probe}, *context_.backend);
         }
         for (Leak& leak : list.leaks) {
@@ -242,8 +252,7 @@ private:
     void list_peak_of_plain_signal() {
         LeakList& list = result_.list;
         if (!list.fitted || options_.region_m ||
-            (list.fitted->model.sources.empty() && list.fitted->model.terms.empty() &&
-             !list.fitted->kind.model_limited()))
+            (list.fitted->model.sources.empty() && list.fitted->noise.structured_share == 0))
             return;
         LeakList peaks = peaks_as_leaks(result_.sweep);
         if (peaks.leaks.empty()) return;
@@ -252,7 +261,7 @@ private:
         list.leaks[0].sigma_y_m = result_.sampling.height() / 2;
         list.leaks[0].sigma_z_m = result_.sampling.distance;
         list.reference_db = peaks.reference_db;
-        list.detection_limit_db = 0;
+        list.detection_limit_db = list.broadband_limit_db = 0;
         context_.warn("nothing_fitted",
                       "The scan holds a signal, but no source in front of it explains that, so the list holds only the "
                       "map's peak. The signal may be crosstalk, or come from beside the scan.");
@@ -288,6 +297,7 @@ private:
         image.backend = context_.backend->name();
         image.warnings = context_.warnings;
         image.detection_limit_db = result_.list.detection_limit_db;
+        image.broadband_limit_db = result_.list.broadband_limit_db;
         image.assessment = assess(context_);
         if (!result_.fitted && image.assessment.trust == Trust::good)
             image.assessment = {Trust::doubtful,

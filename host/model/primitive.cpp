@@ -187,6 +187,23 @@ Index Primitive::modes(double k) const {
     return std::ssize(vertices) * nodes[0] * nodes[1] * std::ssize(unit_dipoles(moments, normal));
 }
 
+std::vector<Moments> Primitive::kinds_of_modes(double k) const {
+    std::vector<Moments> kinds;
+    if (is_path()) {
+        kinds.assign(modes_along(*this, k), shape == Shape::trace ? electric_along : magnetic_along);
+        kinds.resize(modes(k), magnetic_normal);
+        return kinds;
+    }
+    const std::vector<Element> dipoles = unit_dipoles(moments, normal);
+    for (Index mode = 0, count = modes(k); mode < count; ++mode) {
+        const Element& dipole = dipoles[mode % dipoles.size()];
+        const bool across = std::abs(dot(dipole.electric + dipole.magnetic, normal)) > 0.5;
+        kinds.push_back(length(dipole.electric) > 0 ? (across ? electric_normal : electric_along)
+                                                    : (across ? magnetic_normal : magnetic_along));
+    }
+    return kinds;
+}
+
 double Primitive::path_length() const {
     const std::vector<Point> line = polyline_of(*this);
     double sum = 0;
@@ -212,10 +229,22 @@ std::vector<Point> Primitive::path(Index count) const {
 std::vector<Element> Primitive::elements(double k) const {
     if (is_path()) return path_elements(*this, modes_along(*this, k));
     if (shape == Shape::area) return area_elements(*this);
+    std::vector<Point> offsets{{}};
+    if (spread_m2 > 0) {
+        // Four places stand for a disc or a square, up to the third order.
+        const auto [u, v] = tangents_of(normal);
+        const double half = std::sqrt(spread_m2 / 2);
+        offsets = {half * (u + v), half * (u - v), half * (v - u), -half * (u + v)};
+    }
+    const double share = 1 / static_cast<double>(offsets.size());
+    const std::vector<Element> units = unit_dipoles(moments, normal);
     std::vector<Element> dipoles;
-    for (const Point& vertex : vertices) {
-        for (const Element& dipole : unit_dipoles(moments, normal))
-            dipoles.push_back({vertex, dipole.electric, dipole.magnetic, std::ssize(dipoles)});
+    for (std::size_t v = 0; v < vertices.size(); ++v) {
+        for (const Point& offset : offsets) {
+            auto mode = static_cast<Index>(v * units.size());
+            for (const Element& unit : units)
+                dipoles.push_back({vertices[v] + offset, share * unit.electric, share * unit.magnetic, mode++});
+        }
     }
     return dipoles;
 }

@@ -49,10 +49,14 @@ struct Primitive {
 
     /// How finely it is cut into dipoles: along the path, or along each side.
     std::array<Index, 2> pieces{1, 1};
+    /// The mean squared radius of a point's current. A real hole has a size, which narrows its pattern.
+    double spread_m2 = 0;
 
     [[nodiscard]] bool is_path() const { return shape == Shape::seam || shape == Shape::trace; }
     [[nodiscard]] Point centre() const;
     [[nodiscard]] Index modes(double k) const;
+    /// For each mode, which of the `Moments` its dipoles are. A wide seam's further modes count as `magnetic_normal`.
+    [[nodiscard]] std::vector<Moments> kinds_of_modes(double k) const;
     /// `count` + 1 points at equal steps along the path.
     [[nodiscard]] std::vector<Point> path(Index count) const;
     [[nodiscard]] double path_length() const;

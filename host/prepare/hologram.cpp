@@ -128,7 +128,8 @@ public:
             inverse::Problem data{geometry};
             data.add(field, f, values);
             std::vector<cfloat> fitted = inverse::as_scan_values(
-                field, data, inverse::Solver(data, backend).field(inverse::solved(data, model, backend)));
+                field, data,
+                inverse::Solver(data, backend).field(inverse::solved(data, inverse::without_readings(model), backend)));
             // Where the twin does overlap, a full step would swing back and forth.
             for (std::size_t i = 0; i < blended.size(); ++i) fitted[i] = 0.7F * fitted[i] + 0.3F * blended[i];
             complete(f, fitted);
@@ -216,7 +217,7 @@ RecoveredField recover_field(const Scan& hologram, const Sampling& sampling, con
         freedom.depth = std::max(freedom.depth, power_from_db(-10.0 * (round + 1)));
         inverse::Search search(data, inverse::search_region(sampling, region), freedom, model, context);
         search.run();
-        model = search.fit().model;
+        model = search.solution().model;
         for (const Index f : fitted) recovery.follow(model, geometry, f, 4, *context.backend);
     }
     for (Index f = 0; f < std::ssize(field.frequency_hz); ++f) recovery.follow(model, geometry, f, 6, *context.backend);

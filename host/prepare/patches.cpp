@@ -160,7 +160,7 @@ void find_phases(std::vector<Scan>& areas, PatchPhase phase, const ImageOptions&
         std::ranges::move(slices_by_area(areas, *apart.geometry, f), std::back_inserter(apart.slices));
     inverse::Search search(apart, region, {}, {}, context);
     search.run();
-    inverse::Model model = search.fit().model;
+    inverse::Model model = search.solution().model;
     const double turn = align_areas(areas, model, phase == PatchPhase::separate ? -1 : 0.05, context);
     if (turn == 0) return;
     // The joined scan places the sources better, and they in turn give better phases.

@@ -34,6 +34,7 @@ void record_image(const Image& image, Json& json) {
     if (image.fitted) json["unexplained_fraction"] = image.unexplained_fraction;
     if (!image.sides.empty()) json["sides"] = image.sides;
     put_optional(json, "detection_limit_db", image.detection_limit_db);
+    put_optional(json, "broadband_limit_db", image.broadband_limit_db);
     json["bench"] = Json::array();
     for (const BenchFlaw& flaw : image.bench)
         json["bench"].push_back(
@@ -58,9 +59,16 @@ void summarise_image(const Image& image, Results& results) {
     } else {
         results.say("{} of the map, with no sources fitted", counted(std::ssize(image.leaks), "peak"));
     }
-    if (image.detection_limit_db && !image.leaks.empty())
-        results.say("Detection limit: a leak under {:.0f} dB, against the strongest, could have been missed",
-                    *image.detection_limit_db);
+    if (image.detection_limit_db && !image.leaks.empty()) {
+        const double broadband_db = image.broadband_limit_db.value_or(*image.detection_limit_db);
+        results.say(
+            "Detection limit: a leak under {:.0f} dB, against the strongest, could have been missed{}",
+            *image.detection_limit_db,
+            *image.detection_limit_db - broadband_db < 1
+                ? ""
+                : fmt::format(" if it radiates at one frequency alone, and one under {:.0f} dB if it is broadband",
+                              broadband_db));
+    }
     if (!image.sides.empty())
         results.say("Sides: {}. The lines below, and the frame of the leaks, are those of {}", join(image.sides, ", "),
                     image.sides[0]);

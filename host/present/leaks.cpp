@@ -37,7 +37,7 @@ Json leaks_json(const std::vector<Leak>& leaks, bool fitted) {
         if (leak.kind == LeakKind::slot) entry.update({{"length_m", leak.length_m}, {"angle_deg", leak.angle_deg}});
         if (leak.width_m > 0) entry["width_m"] = leak.width_m;
         entry.update({{"shape", shape_name(leak)}, {"z_m", leak.z_m}});
-        if (fitted) entry["sigma_z_m"] = leak.sigma_z_m;
+        if (fitted) entry.update({{"sigma_z_m", leak.sigma_z_m}, {"sure", leak.sure}});
         for (const Point& p : leak.path_m) entry["path_m"].push_back(point_json(p));
         if (!leak.path_m.empty()) entry["path_level_db"] = leak.path_level_db;
         if (leak.file_position_m) entry["file_position_m"] = point_json(*leak.file_position_m);
@@ -53,13 +53,13 @@ report::Table tabulate_leaks(const std::vector<Leak>& leaks, std::span<const dou
     report::Table shown{"Leaks", {"#", "Kind", "x (mm)", "y (mm)", "z (mm)", "± (mm)", "Level (dB)", "Strongest at"}};
     report::Table csv{"",
                       {"rank", "kind", "x_m", "y_m", "sigma_x_m", "sigma_y_m", "level_db", "peak_frequency_hz",
-                       "length_m", "angle_deg", "width_m", "shape", "z_m", "sigma_z_m"}};
+                       "length_m", "angle_deg", "width_m", "shape", "z_m", "sigma_z_m", "sure"}};
     for (const Leak& leak : leaks) {
         const std::string rank = std::to_string(csv.rows.size() + 1);
         const double strongest_hz = frequency_hz[std::ranges::max_element(leak.spectrum_db) - leak.spectrum_db.begin()];
         const bool slot = leak.kind == LeakKind::slot;
         std::vector<std::string> cells = place_cells(leak, fitted);
-        cells.insert(cells.begin(), describe_shape(leak));
+        cells.insert(cells.begin(), describe_shape(leak) + (fitted && !leak.sure ? ", not sure" : ""));
         cells.insert(cells.end(), {decibels(leak.level_db), show_frequency(strongest_hz)});
         cells.insert(cells.begin(), rank);
         shown.rows.push_back(cells);
@@ -67,7 +67,8 @@ report::Table tabulate_leaks(const std::vector<Leak>& leaks, std::span<const dou
                             fitted ? exact(leak.sigma_x_m) : "", fitted ? exact(leak.sigma_y_m) : "",
                             exact(leak.level_db), exact(strongest_hz), slot ? exact(leak.length_m) : "",
                             slot ? exact(leak.angle_deg) : "", leak.width_m > 0 ? exact(leak.width_m) : "",
-                            shape_name(leak), exact(leak.z_m), fitted ? exact(leak.sigma_z_m) : ""});
+                            shape_name(leak), exact(leak.z_m), fitted ? exact(leak.sigma_z_m) : "",
+                            leak.sure ? "true" : "false"});
     }
     results.write_csv("leaks.csv", csv);
     return shown;

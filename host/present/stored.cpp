@@ -59,6 +59,7 @@ Leak leak_of(const Json& entry) {
               .path_level_db = entry.value("path_level_db", std::vector<double>())};
     for (const auto& p : entry.value("path_m", std::vector<std::array<double, 3>>()))
         leak.path_m.push_back({p[0], p[1], p[2]});
+    leak.sure = entry.value("sure", false);
     if (leak.width_m > 0) leak.shape = LeakShape::area;
     if (leak.kind == LeakKind::slot)
         leak.shape = entry.value("shape", "") == "seam" ? LeakShape::seam : LeakShape::slot;
@@ -94,6 +95,7 @@ Image read_image(const io::Path& folder) {
         image.assessment = assessment_of(json);
         image.sides = json.value("sides", std::vector<std::string>());
         if (json.contains("detection_limit_db")) image.detection_limit_db = json["detection_limit_db"];
+        if (json.contains("broadband_limit_db")) image.broadband_limit_db = json["broadband_limit_db"];
         for (const Json& flaw : json.value("bench", Json::array()))
             image.bench.push_back({flaw.at("flaw"), flaw.at("size"), flaw.at("unit"), flaw.at("advice")});
         image.sources = read_found_sources(folder);

@@ -1,6 +1,6 @@
 #include "host/runtime/shared_fit.hpp"
 
-#include "host/runtime/relay.hpp"
+#include "host/runtime/forwarding.hpp"
 #include "host/runtime/workloads.hpp"
 
 namespace emilens {
@@ -126,9 +126,9 @@ void add_piece(const Piece& piece, const std::vector<cfloat>& part, const Dipole
 }
 
 /// It must be called from the thread that joined the team.
-class Leader final : public Relay {
+class Leader final : public ForwardingBackend {
 public:
-    Leader(kernels::Backend& own, Team& team) : Relay(own), team_(team) {}
+    Leader(kernels::Backend& own, Team& team) : ForwardingBackend(own), team_(team) {}
 
     std::vector<std::vector<cdouble>> dipole_gram(std::span<const DipoleProblem> problems) override {
         return share<cdouble>(problems);

@@ -4,7 +4,7 @@
 #include <future>
 #include <mutex>
 
-#include "host/runtime/relay.hpp"
+#include "host/runtime/forwarding.hpp"
 
 namespace emilens {
 namespace {
@@ -17,9 +17,9 @@ constexpr Index tasks_in_step = 512;
 constexpr Index tasks_side_by_side = 32;
 
 /// Lets each task's call wait until every task has made one, and then serves them together.
-class Lockstep final : public Relay {
+class Lockstep final : public ForwardingBackend {
 public:
-    Lockstep(kernels::Backend& gpu, Index tasks) : Relay(gpu), running_(tasks) {}
+    Lockstep(kernels::Backend& gpu, Index tasks) : ForwardingBackend(gpu), running_(tasks) {}
 
     kernels::Hold hold(std::span<const std::byte> /*array*/, kernels::Holding /*holding*/) override { return nullptr; }
     std::vector<std::vector<cdouble>> dipole_gram(std::span<const DipoleProblem> problems) override {
@@ -45,7 +45,7 @@ private:
         std::vector<std::vector<cfloat>> fields;
     };
 
-    void relay(const std::function<void()>& call) override { wait_for({.other = call}); }
+    void forward(const std::function<void()>& call) override { wait_for({.other = call}); }
 
     Call wait_for(Call call) {
         std::unique_lock lock(mutex_);

@@ -14,6 +14,7 @@ Assessment assess(const Context& context) {
                                                            {"sparse_unexplained", Trust::doubtful},
                                                            {"few_readings", Trust::doubtful},
                                                            {"shallow", Trust::doubtful},
+                                                           {"unsure_leaks", Trust::doubtful},
                                                            {"compressed", Trust::doubtful},
                                                            {"not_certain", Trust::doubtful},
                                                            {"line_scan", Trust::doubtful},

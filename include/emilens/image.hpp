@@ -49,7 +49,7 @@ struct Leak {
     LeakKind kind = LeakKind::point;
     double x_m = 0, y_m = 0;
     double sigma_x_m = 0, sigma_y_m = 0;  ///< One standard deviation; 0 where unknown.
-    double level_db = 0;                  ///< The highest over the sweep, relative to the strongest leak.
+    double level_db = 0;                  ///< Of its field, at its highest, against the strongest leak.
     std::vector<double> spectrum_db;      ///< On the same scale, one for each frequency.
     double length_m = 0, angle_deg = 0;   ///< Of a slot.
     double width_m = 0;                   ///< Above 0 for a wide source, whose position is only its centre.
@@ -61,6 +61,9 @@ struct Leak {
     /// Where scans of several sides were joined: the one that it was seen from, such as "+x". Its `angle_deg` is as
     /// seen from there.
     std::string side;
+    /// It stands clear of the model's own error, and stays in its place when half of the scan is left out. A leak that
+    /// is not sure may be an edge or a reflection, or lie elsewhere.
+    bool sure = false;
 };
 
 /// Something that is wrong with the bench, and has been allowed for.
@@ -100,7 +103,7 @@ struct Image {
     double level_offset_db = 0;          ///< Added to the decibels of a map's value, it gives `level_unit`.
     bool fitted = false;                 ///< Otherwise the leaks are the map's peaks.
     /// The level of the leaks' 0 dB: the strongest one's field integrated over its opening, in the scan's unit times
-    /// m².
+    /// m², at the frequency where it is strongest.
     double leak_reference_db = 0;
     double unexplained_fraction = 1;
     FoundSources sources;
@@ -118,6 +121,9 @@ struct Image {
     /// Where scans of several sides were joined, their names. The maps, and the frame of the leaks, are the first
     /// one's.
     std::vector<std::string> sides;
+    /// As `detection_limit_db`, which holds even for a leak at one frequency alone, but for one that radiates alike at
+    /// all.
+    std::optional<double> broadband_limit_db;
 };
 
 /// Maps the surface at every frequency, and lists its leaks.

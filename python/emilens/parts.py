@@ -65,6 +65,7 @@ class Leak:
     path_level_db: list[float]
     file_position_m: Point | None
     side: str
+    sure: bool = False
 
 
 @dataclass(frozen=True)

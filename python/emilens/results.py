@@ -105,6 +105,7 @@ class Image(Report):
     clean: Array | None = field(repr=False)
     power: Array | None = field(repr=False)
     field: Array | None = field(repr=False)
+    broadband_limit_db: float | None = None
 
     @property
     def trust(self) -> Literal["good", "doubtful", "bad"]:

@@ -8,6 +8,7 @@ import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
+import list_trials
 import numpy as np
 import trials
 import verdict_trials
@@ -22,6 +23,10 @@ STUDIES = {
     "products": (verdict_trials.product, 120, {"false_pass": (0, 0), "false_fail": (0, 0)}),
     "pairs": (trials.unlike_pair, 200, {"fix": (0, 0), "vanished": (0, 0)}),
     "limit": (trials.clean_bench, 50, {"with_a_flaw": (0, 0), "listed_at_3_dB": (48, 50), "listed_at_-6_dB": (0, 25)}),
+    "steady": (list_trials.steady_wall, 100, {key: (0, 0) for key in ["good_and_wrong", *(f"differs_{way}" for way in list_trials.WAYS)]}),
+    "flawless": (list_trials.flawless_scan, 100, {"with_a_flaw": (0, 0), "good_and_wrong": (0, 2)}),
+    "resonant": (list_trials.resonant_sweep, 40, {"missed": (0, 0), "false": (0, 2), "resonant_due": (40, 160)}),
+    "patches": (list_trials.patches_on_a_turntable, 40, {"good_and_wrong": (0, 0)}),
     "hard": (trials.hard_scan, 200, {"good_and_wrong": (0, 2)}),
 }
 # The least that one count may be, as a share of another.
@@ -31,6 +36,7 @@ SHARES = {
         ("verdict_within_uncertainty", "with_a_verdict", 0.9),
         ("of_those_decided", "full_and_clear", 0.8),
     ],
+    "steady": [("plain_right_and_good", "plain", 0.9)],
     "products": [("within_uncertainty", "with_levels", 0.9)],
 }
 

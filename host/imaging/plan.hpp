@@ -44,9 +44,9 @@ struct ScanBlock {
 };
 
 /// One algorithm, planned for one geometry.
-class Former {
+class Plan {
 public:
-    virtual ~Former() = default;
+    virtual ~Plan() = default;
 
     [[nodiscard]] virtual Algorithm algorithm() const = 0;
     /// For one frequency, in the unit of `cost`.
@@ -54,7 +54,7 @@ public:
     /// For one frequency, besides its values and its image.
     [[nodiscard]] virtual double working_bytes() const = 0;
     /// The same plan for some of the rows, which so come out just as in the whole image.
-    [[nodiscard]] virtual std::unique_ptr<Former> for_rows(Index first, Index count) const = 0;
+    [[nodiscard]] virtual std::unique_ptr<Plan> for_rows(Index first, Index count) const = 0;
     /// Fills image [frequency][component][y][x].
     virtual void run(kernels::Backend& backend, const ScanBlock& block, std::span<cfloat> image) = 0;
     /// As `kernels::Backend::summarise`.

@@ -6,7 +6,7 @@
 namespace emilens::findings {
 
 /// One scan, in the model's frame.
-struct Outlook {
+struct View {
     std::vector<Point> positions;
     Point axis;  ///< From the model toward the scan.
     double resolution = 0;
@@ -14,14 +14,14 @@ struct Outlook {
 
 /// One entry of one scan's list, in the model's frame.
 struct Sighting {
-    std::size_t outlook = 0;
+    std::size_t view = 0;
     Point centre;
     std::vector<Point> path;      ///< Of a slot or a seam.
     std::optional<Point> normal;  ///< Empty beside the model.
     double level_db = 0;          ///< On a scale that all scans share.
 };
 
-/// For each sighting, whether it is only a glimpse of a leak that another scan sees better.
-std::vector<bool> find_glimpses(std::span<const Sighting> sightings, std::span<const Outlook> outlooks);
+/// For each sighting, whether it is only a repeat of a leak that another scan sees better.
+std::vector<bool> find_repeats(std::span<const Sighting> sightings, std::span<const View> views);
 
 }  // namespace emilens::findings

@@ -7,9 +7,9 @@
 namespace emilens {
 
 /// A back end that hands each call on to another. One that derives from it overrides the calls that it has a use for.
-class Relay : public kernels::Backend {
+class ForwardingBackend : public kernels::Backend {
 public:
-    explicit Relay(kernels::Backend& next) : next_(next) {}
+    explicit ForwardingBackend(kernels::Backend& next) : next_(next) {}
 
     [[nodiscard]] std::string name() const override { return next_.name(); }
     [[nodiscard]] bool is_gpu() const override { return next_.is_gpu(); }
@@ -17,23 +17,23 @@ public:
         return next_.hold(array, holding);
     }
     void propagate(const kernels::PropagationProblem& problem, std::span<kernels::cfloat> image) override {
-        relay([&] { next_.propagate(problem, image); });
+        forward([&] { next_.propagate(problem, image); });
     }
     void focus(const kernels::FocusProblem& problem, std::span<kernels::cfloat> image) override {
-        relay([&] { next_.focus(problem, image); });
+        forward([&] { next_.focus(problem, image); });
     }
     void score_layouts(const kernels::LayoutProblem& problem, std::span<double> scores) override {
-        relay([&] { next_.score_layouts(problem, scores); });
+        forward([&] { next_.score_layouts(problem, scores); });
     }
     void add_cross_spectra(const kernels::SpectraProblem& problem, std::span<kernels::cdouble> sums) override {
-        relay([&] { next_.add_cross_spectra(problem, sums); });
+        forward([&] { next_.add_cross_spectra(problem, sums); });
     }
     void score_placements(std::span<const kernels::PlacementJob> jobs) override {
-        relay([&] { next_.score_placements(jobs); });
+        forward([&] { next_.score_placements(jobs); });
     }
 
 protected:
-    virtual void relay(const std::function<void()>& call) { call(); }
+    virtual void forward(const std::function<void()>& call) { call(); }
 
     kernels::Backend& next_;
 };

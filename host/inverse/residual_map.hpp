@@ -1,0 +1,69 @@
+#pragma once
+
+#include <map>
+
+#include "host/imaging/imager.hpp"
+#include "host/inverse/model.hpp"
+#include "host/scan/raster.hpp"
+
+namespace emilens::inverse {
+
+/// A place where one more source would explain some of the residual.
+struct Candidate {
+    Point position;
+    bool in_plane = true;
+    double gain = 0;  ///< What the misfit would lose.
+};
+
+/// The adjoint of the Green's function, on planes at several heights: the energy that one more point would explain at
+/// each pixel.
+class ResidualMap {
+public:
+    using Gains = std::vector<std::vector<float>>;  ///< [slice][pixel]
+
+    /// It serves any readings of the problem's geometry, up to its highest frequency.
+    ResidualMap(const Problem& problem, const Region& region, bool free_heights, kernels::Backend& backend);
+
+    /// The resolution cells of the region.
+    [[nodiscard]] double cells() const { return cells_; }
+    [[nodiscard]] const Region& region() const { return region_; }
+
+    /// Focuses a residual on the model's plane. The problem and the residual must stay until the next call.
+    void focus(const Problem& problem, const Model& model, const Readings& residual);
+    [[nodiscard]] const Gains& in_plane() const { return in_plane_; }
+    [[nodiscard]] Point place_of(Index pixel) const { return {x_.at(pixel % x_.count), y_.at(pixel / x_.count), 0}; }
+    /// Those within a margin of a box; at least one.
+    [[nodiscard]] std::vector<Index> pixels_around(const Region& box, double margin) const;
+    /// The peaks over all slices, strongest first. Without `all_heights`, it looks only where sources already lie.
+    std::vector<Candidate> candidates(const Model& model, std::span<const double> allowance, double least_gain,
+                                      bool all_heights);
+    /// The highest peak of each slice alone, at the heights where sources lie. Its gain is the energy there.
+    std::vector<Candidate> peak_of_each_slice(const Model& model);
+
+private:
+    struct FocalPlane {
+        std::vector<Point> positions;
+        Sampling sampling;
+        std::vector<float> inverse_energy;  ///< For each pixel, 1/Σ|K|², but for a factor of the frequency.
+        std::optional<imaging::Imager> imager;
+    };
+
+    const Gains& gains_on(Index plane);
+    [[nodiscard]] Index plane_at(double z) const;
+    [[nodiscard]] std::set<Index> planes_to_search(const Model& model, bool all_heights) const;
+
+    kernels::Backend& backend_;
+    const Problem* problem_;
+    const Readings* residual_ = nullptr;
+    Region region_;
+    PixelAxis x_, y_;
+    double highest_hz_, cells_ = 0, plane_step_ = 0;
+    Index lowest_plane_ = 0, highest_plane_ = 0, top_plane_ = 0;
+    std::vector<float> surface_z_;
+    std::vector<Index> own_plane_;  ///< The one that layer 0 lies in, at each pixel.
+    std::map<Index, FocalPlane> planes_;
+    std::map<Index, Gains> focused_;
+    Gains in_plane_;
+};
+
+}  // namespace emilens::inverse
