@@ -59,7 +59,8 @@ TEST_F(Projection, EachDerivativeMatchesADifferenceOfTheMisfit) {
             return other;
         };
         // Far enough from the best fit that the slope is the residual's, and not the ridge's or the rounding's.
-        const double away = std::min(20.0, 0.8 * parameters[p].reach / parameters[p].step);
+        const double in_range = parameters[p].kind == Parameter::Kind::setup ? 0.25 : 0.8;
+        const double away = std::min(20.0, in_range * parameters[p].reach / parameters[p].step);
         const numerics::NormalEquations equations = solver.linearise(moved(away), target, {parameters[p]});
         const double slope =
             (misfit_of(moved(1.1 * away)) - misfit_of(moved(0.9 * away))) / (0.2 * away * parameters[p].step);

@@ -78,11 +78,12 @@ TEST_F(Steps, AHornIsOneApertureOnTheSurface) {
 }
 
 TEST_F(Steps, PlainPointsPartPairsThatRicherOnesStoodFor) {
+    // So close and so alike that one point with all six dipoles leaves hardly more than the noise.
     const Point apart{0.002, 0, 0};
     std::vector<Radiator> pairs;
     std::vector<Source> richer;
     for (const Point& place : places) {
-        pairs.insert(pairs.end(), {hole(place + apart), hole(place - apart, {0, 1})});
+        pairs.insert(pairs.end(), {hole(place + apart), hole(place - apart, std::polar(1.0, 0.7))});
         richer.push_back({{.vertices = {place}, .moments = model::all_moments}});
     }
     measure(pairs);

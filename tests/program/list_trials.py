@@ -35,7 +35,9 @@ def changed(way, positions, values, random):
 def same_lists(first, second, turn):
     if len(first) != len(second) or not first:
         return len(first) == len(second)
-    spots = [np.c_[places(leaks) @ m.T, [leak["z_m"] for leak in leaks]] for leaks, m in ((first, turn), (second, np.eye(2)))]
+    spots = [
+        np.c_[places(leaks) @ m.T, [leak["z_m"] for leak in leaks]] for leaks, m in ((first, turn), (second, np.eye(2)))
+    ]
     apart = distances(*spots)
     pairs = [(leak, second[j]) for leak, j in zip(first, apart.argmin(1), strict=True)]
     alike = all(a["shape"] == b["shape"] and abs(a["level_db"] - b["level_db"]) <= 0.5 for a, b in pairs)
@@ -70,7 +72,10 @@ def is_right(name, found):
     reach = {"hole": 0.01, "seam": 0.006, "cable": 0.012, "vent": 0.03}
     on = np.array(
         [
-            [np.mean(distances(trace(leak)[:, :2], along(o["path_m"])[:, :2]).min(1) < reach[o["kind"]]) >= 0.7 for o in openings]
+            [
+                np.mean(distances(trace(leak)[:, :2], along(o["path_m"])[:, :2]).min(1) < reach[o["kind"]]) >= 0.7
+                for o in openings
+            ]
             for leak in found["leaks"]
         ]
     ).reshape(-1, len(openings))
@@ -86,7 +91,11 @@ def steady_wall(seed):
     counts = {f"differs_{way}": False for way in WAYS} | differs
     good, right = found["trust"] == "good", is_right(name, found)
     plain = name not in ("span", "sides", "fins")
-    return counts | {"good_and_wrong": good and not right, "plain": plain, "plain_right_and_good": plain and good and right}
+    return counts | {
+        "good_and_wrong": good and not right,
+        "plain": plain,
+        "plain_right_and_good": plain and good and right,
+    }
 
 
 def aperture_field(positions, centre, sides, slant, frequency):
@@ -98,8 +107,14 @@ def aperture_field(positions, centre, sides, slant, frequency):
 
 
 def horn_scan(random):
-    sides, centre = 0.03 * random.uniform(1.2, 4.5) * np.array([1, random.uniform(0.6, 1)]), random.uniform(-0.02, 0.02, 2)
-    positions, slant = grid(random.integers(21, 34), 0.012, random.uniform(0.08, 0.3)), sides[0] * random.uniform(1.5, 8)
+    sides, centre = (
+        0.03 * random.uniform(1.2, 4.5) * np.array([1, random.uniform(0.6, 1)]),
+        random.uniform(-0.02, 0.02, 2),
+    )
+    positions, slant = (
+        grid(random.integers(21, 34), 0.012, random.uniform(0.08, 0.3)),
+        sides[0] * random.uniform(1.5, 8),
+    )
     frequencies = np.linspace(9e9, 11e9, random.choice([1, 3]))
     return positions, frequencies, [aperture_field(positions, centre, sides, slant, f) for f in frequencies], [centre]
 
@@ -108,7 +123,9 @@ def array_scan(random):
     """Patches, each as two slots under half a wavelength apart, with a pattern that no point has."""
     centres = grid(random.integers(2, 5), random.uniform(0.04, 0.06), 0)[:, :2]
     positions = grid(random.integers(25, 36), 0.012, random.uniform(0.04, 0.2))
-    feed = 10 ** random.uniform(-0.3, 0, len(centres)) * np.exp(2j * np.pi * random.choice([0, 1]) * random.random(len(centres)))
+    feed = 10 ** random.uniform(-0.3, 0, len(centres)) * np.exp(
+        2j * np.pi * random.choice([0, 1]) * random.random(len(centres))
+    )
     edges = np.array([[x, y] for x in (-0.004, 0, 0.004) for y in (-0.005, 0.005)]) * random.uniform(0.7, 1.3)
     frequencies = np.linspace(9.5e9, 10.5e9, random.choice([1, 3]))
     values = [sum(kernel(positions, centres + edge, f) @ feed for edge in edges) for f in frequencies]
@@ -139,12 +156,19 @@ def resonant_sweep(seed):
     fields = 10 ** (level_db / 20) * np.exp(2j * np.pi * random.random((len(band), count)))
     fields[:, : count // 2] /= 1 + 2j * 10 ** random.uniform(2, 3, count // 2) * (band[:, None] / peak_hz - 1)
     # A level is that of the field straight in front of the hole.
-    values = [kernel(positions, holes, f) @ a / np.hypot(2 * np.pi * f / C, 1 / height) for f, a in zip(band, fields, strict=True)]
+    values = [
+        kernel(positions, holes, f) @ a / np.hypot(2 * np.pi * f / C, 1 / height)
+        for f, a in zip(band, fields, strict=True)
+    ]
     write_scan("scan.h5", positions, band, noisy(np.array(values), random.uniform(10, 35), random))
     found = image()
     apart = distances(holes, places(found["leaks"]))
     listed, due = apart.min(1, initial=1) < 0.02, level_db > found["detection_limit_db"]
-    return {"missed": int(np.sum(due & ~listed)), "resonant_due": int(due[: count // 2].sum()), "false": int(np.sum(apart.min(0) > 0.02))}
+    return {
+        "missed": int(np.sum(due & ~listed)),
+        "resonant_due": int(due[: count // 2].sum()),
+        "false": int(np.sum(apart.min(0) > 0.02)),
+    }
 
 
 def patches_on_a_turntable(seed):
@@ -153,7 +177,9 @@ def patches_on_a_turntable(seed):
     frequencies = np.linspace(5e9, 6e9, random.choice([1, 3]))
     patches = np.c_[np.full(4, random.uniform(-0.02, 0.02)), random.uniform(0.03, 0.06) * (np.arange(4) - 1.5)]
     azimuth = np.radians(np.arange(0, 360, 2))
-    beam = ((1 + np.cos(azimuth)) / 2) ** random.uniform(1, 6) + random.uniform(0, 0.3) * np.exp(2j * np.pi * random.random())
+    beam = ((1 + np.cos(azimuth)) / 2) ** random.uniform(1, 6) + random.uniform(0, 0.3) * np.exp(
+        2j * np.pi * random.random()
+    )
     rows, polarization = ["azimuth_deg,frequency_hz,polarization,re,im"], random.choice(["TE", "TM"])
     for f in frequencies:
         waves = np.exp(2j * np.pi * f / C * np.c_[np.cos(azimuth), np.sin(azimuth)] @ patches.T)

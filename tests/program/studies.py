@@ -23,7 +23,11 @@ STUDIES = {
     "products": (verdict_trials.product, 120, {"false_pass": (0, 0), "false_fail": (0, 0)}),
     "pairs": (trials.unlike_pair, 200, {"fix": (0, 0), "vanished": (0, 0)}),
     "limit": (trials.clean_bench, 50, {"with_a_flaw": (0, 0), "listed_at_3_dB": (48, 50), "listed_at_-6_dB": (0, 25)}),
-    "steady": (list_trials.steady_wall, 100, {key: (0, 0) for key in ["good_and_wrong", *(f"differs_{way}" for way in list_trials.WAYS)]}),
+    "steady": (
+        list_trials.steady_wall,
+        100,
+        {key: (0, 0) for key in ["good_and_wrong", *(f"differs_{way}" for way in list_trials.WAYS)]},
+    ),
     "flawless": (list_trials.flawless_scan, 100, {"with_a_flaw": (0, 0), "good_and_wrong": (0, 2)}),
     "resonant": (list_trials.resonant_sweep, 40, {"missed": (0, 0), "false": (0, 2), "resonant_due": (40, 160)}),
     "patches": (list_trials.patches_on_a_turntable, 40, {"good_and_wrong": (0, 0)}),

@@ -49,7 +49,8 @@ def test_an_array_is_listed_by_its_radiators():
 
 
 @pytest.mark.parametrize(
-    ("name", "holes"), [("burst_two_holes", TWO_HOLES), ("one_spike", TWO_HOLES), ("burst_far", []), ("burst_close", [])]
+    ("name", "holes"),
+    [("burst_two_holes", TWO_HOLES), ("one_spike", TWO_HOLES), ("burst_far", []), ("burst_close", [])],
 )
 def test_bursts_and_spikes_are_left_out(name, holes):
     found = result("image", LISTS / f"{name}.csv")
