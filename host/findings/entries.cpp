@@ -1,7 +1,6 @@
 #include "host/findings/entries.hpp"
 
 #include <numeric>
-#include <ranges>
 
 #include "host/findings/naming.hpp"
 #include "host/imaging/geometry.hpp"
@@ -72,6 +71,9 @@ inverse::Model grouped(Fitted& fitted, kernels::Backend& backend) {
                 const Source& other = sources[guest];
                 if (guest == host || gone[guest] || !other.is_point() || other.energy() > sources[host].energy())
                     continue;
+                // The scan parts points that lie behind one another, too.
+                if (std::abs(other.primitive.vertices[0].z - cloud.vertices[0].z) > fitted.problem.focal_depth() / 2)
+                    continue;
                 const double apart = inverse::gap_between(other.primitive, cloud);
                 const bool redundant = own_energy(other) < fitted.noise.imperfection * other.energy() / 2;
                 // Three or more points already tile something wide, whose rim this may be.
@@ -118,7 +120,7 @@ Listing::Listing(const Fitted& fitted) {
     const inverse::Model& model = fitted.model;
     const std::vector<Source>& sources = model.sources;
     const std::size_t slices = fitted.problem.slices.size();
-    const std::vector<Index> order = inverse::by_strength(model);
+    std::vector<Index> order = inverse::by_strength(model);
     worst_clutter_.resize(slices);
     strongest_.resize(slices);
     for (std::size_t s = 0; s < slices; ++s) {
@@ -129,8 +131,9 @@ Listing::Listing(const Fitted& fitted) {
         }
     }
     // From the faintest up, since each source that is not listed adds to the error.
+    std::reverse(order.begin(), order.end());
     std::vector<Entry> standing;
-    for (const Index i : std::ranges::reverse_view(order)) {
+    for (const Index i : order) {
         const Source& source = sources[i];
         // A path or an area takes up much of the clutter around it.
         std::vector<double> clutter = source.clutter;
@@ -147,7 +150,7 @@ Listing::Listing(const Fitted& fitted) {
         for (std::size_t s = 0; s < slices && !stands; ++s) error_[s] += source.shares[s].energy;
     }
     // What lies on a seam or an area is a part of it, however strong.
-    std::ranges::stable_partition(standing, [&](const Entry& entry) {
+    std::stable_partition(standing.begin(), standing.end(), [&](const Entry& entry) {
         return sources[entry.source].primitive.is_path() || sources[entry.source].is_area();
     });
     const double reach = fitted.noise.imperfection * fitted.problem.resolution();
@@ -163,6 +166,15 @@ Listing::Listing(const Fitted& fitted) {
         });
         if (host != entries_.end()) host->companions.push_back(entry.source);
         if (host == entries_.end()) entries_.push_back(std::move(entry));
+    }
+    for (Entry& entry : entries_) {
+        const Source& source = sources[entry.source];
+        entry.entangled = std::ranges::any_of(entries_, [&](const Entry& listed) {
+            const Source& other = sources[listed.source];
+            const auto is_form = [](const Source& one) { return one.primitive.is_path() || one.is_area(); };
+            return &other != &source && (is_form(source) || is_form(other)) &&
+                   inverse::gap_between(source.primitive, other.primitive) < inverse::neighbourhood * reach;
+        });
     }
 }
 

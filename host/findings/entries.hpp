@@ -11,6 +11,9 @@ struct Entry {
     std::vector<Index> companions;  ///< Faint ones beside it, which only mend its pattern.
     /// Its energy, over what the error around it could put there. Under 1, it is listed for its strength alone.
     double contrast = 0;
+    /// It lies next to another entry, and one of them is a seam or an area. With the model's error there,
+    /// other forms would fit as well.
+    bool entangled = false;
 };
 
 /// The fit's model, solved, with one source for each group of points that the scan cannot tell from one opening.

@@ -76,7 +76,7 @@ double list_leaks(LeakList& list, const Fitted& fitted, const Listing& listing, 
     for (const Entry& entry : listing.entries()) {
         Leak leak = describe(fitted.model.sources[entry.source], fitted);
         if (!contains(region, {leak.x_m, leak.y_m}, fitted.problem.resolution() / 2)) continue;
-        leak.sure = entry.contrast >= 1 && stays[entry.source] &&
+        leak.sure = entry.contrast >= 1 && !entry.entangled && stays[entry.source] &&
                     !may_hide_leaks(leak, fitted.model.sources[entry.source], fitted.problem, backend);
         for (std::size_t f = 0; f < frequency_hz.size(); ++f) {
             const double moment = spectra.moment[entry.source][f];
