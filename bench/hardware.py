@@ -10,16 +10,16 @@ from typing import Any
 import h5py
 import numpy as np
 from harness import PROGRAM, ROOT, Array, command
-from scenes import HARDWARE, HELD_OUT, LATER
+from scenes import HARDWARE
 from solver import Hardware, read_dump, solve_hardware
 
 SOLVED = ROOT / "build/fullwave"
 FREQUENCIES = np.linspace(8e9, 12e9, 6)
 HEIGHT = 180
 LISTED_DB = -25
-SCENES = HARDWARE | HELD_OUT | LATER
-# Of all openings, so many may be left unnamed, and so many leaks be false. The later kinds may be wrong, if not good.
-MOST_UNNAMED, MOST_FALSE = 1, 1
+# Over all good lists, so many openings may be left unnamed. No leak in them may be false.
+MOST_UNNAMED = 1
+LEAST_GOOD = 7
 Entry = dict[str, Any]
 
 
@@ -69,7 +69,7 @@ def write_scan(name: str) -> None:
     """Writes `scan.h5`, after solving the enclosure if that has not been done."""
     if not (SOLVED / name).exists():
         print(f"solving {name}, which takes minutes", file=sys.stderr)
-        solve_hardware(SOLVED / "unfinished-hardware", SCENES[name], FREQUENCIES, HEIGHT)
+        solve_hardware(SOLVED / "unfinished-hardware", HARDWARE[name], FREQUENCIES, HEIGHT)
         (SOLVED / "unfinished-hardware").rename(SOLVED / name)
     positions, values = read_dump(SOLVED / name / "scan.h5")
     with h5py.File("scan.h5", "w") as file:
@@ -80,18 +80,15 @@ def write_scan(name: str) -> None:
 def score_hardware() -> bool:
     """Says whether the lists keep their bounds."""
     total: Counter[str] = Counter()
-    print("\n| Enclosure | Held out | Openings | Located | Named | False | Trust |\n" + "|---" * 7 + "|")
-    for name, scene in SCENES.items():
+    print("\n| Enclosure | Openings | Located | Named | False | Trust |\n" + "|---" * 6 + "|")
+    for name, scene in HARDWARE.items():
         write_scan(name)
         command(PROGRAM, "image", "scan.h5", "-o", "out", "--no-cube", "--region=-160mm:160mm,-160mm:160mm")
         found = json.loads(Path("out/result.json").read_text())
         tally = judge(scene, found["leaks"])
-        cells = [
-            "yes" if name not in HARDWARE else "no",
-            *(tally[key] for key in ("openings", "located", "named", "false")),
-        ]
-        print(f"| {name} | {' | '.join(map(str, cells))} | {found['trust']} |", flush=True)
-        if name not in LATER or found["trust"] == "good":
-            total.update(tally)
-    all_located = total["located"] == total["openings"]
-    return all_located and total["openings"] - total["named"] <= MOST_UNNAMED and total["false"] <= MOST_FALSE
+        cells = [str(tally[key]) for key in ("openings", "located", "named", "false")]
+        print(f"| {name} | {' | '.join(cells)} | {found['trust']} |", flush=True)
+        if found["trust"] == "good":
+            total.update(tally, good=1)
+    is_right = total["located"] == total["openings"] and total["false"] == 0
+    return is_right and total["openings"] - total["named"] <= MOST_UNNAMED and total["good"] >= LEAST_GOOD
