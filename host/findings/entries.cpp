@@ -71,8 +71,9 @@ inverse::Model grouped(Fitted& fitted, kernels::Backend& backend) {
                 const Source& other = sources[guest];
                 if (guest == host || gone[guest] || !other.is_point() || other.energy() > sources[host].energy())
                     continue;
-                // The scan parts points that lie behind one another, too.
-                if (std::abs(other.primitive.vertices[0].z - cloud.vertices[0].z) > fitted.problem.focal_depth() / 2)
+                // A faint point far behind an opening is an echo of it, and must not pull at its height.
+                if (std::abs(other.primitive.vertices[0].z - cloud.vertices[0].z) > fitted.problem.focal_depth() &&
+                    other.energy() < dark_share * sources[host].energy())
                     continue;
                 const double apart = inverse::gap_between(other.primitive, cloud);
                 const bool redundant = own_energy(other) < fitted.noise.imperfection * other.energy() / 2;

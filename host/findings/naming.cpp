@@ -28,11 +28,23 @@ void describe_path(const Source& source, const inverse::Problem& problem, double
     const auto lit = [&](double value) { return primitive.closed || value >= least; };
     const Index first = std::ranges::find_if(power, lit) - power.begin();
     const Index end = power.rend() - std::find_if(power.rbegin(), power.rend(), lit);
-    const std::span<const Point> kept = std::span(path).subspan(first, end - first + 1);
+    std::vector<Point> kept(path.begin() + first, path.begin() + end + 1);
+    // An end lies where the power crosses that level, which is up to half a piece from the last lit piece's end.
+    const auto inset = [&](Index last_lit, Index dark) {
+        if (primitive.closed) return 0.0;
+        if (dark < 0 || dark == std::ssize(power)) return least / power[last_lit] / 2;
+        return (least - power[dark]) / (power[last_lit] - power[dark]) - 0.5;
+    };
+    const double front = inset(first, first - 1);
+    const double back = inset(end - 1, end);
+    kept.front() = path[first] + front * (path[first + 1] - path[first]);
+    kept.back() = path[end] + back * (path[end - 1] - path[end]);
     const Spread spread = spread_of(kept);
-    place_at(leak, spread.centre);
+    const Point shift = (kept.front() - path[first]) + (kept.back() - path[end]);
+    // Each end moves the middle by half as much, and the mean of the points has followed only a little.
+    place_at(leak, spread.centre + (0.5 - 1 / static_cast<double>(kept.size())) * shift);
     const double length =
-        primitive.path_length() * static_cast<double>(end - first) / static_cast<double>(power.size());
+        primitive.path_length() * (static_cast<double>(end - first) - front - back) / static_cast<double>(power.size());
     if (length < std::max(blur, std::min(hole_width * wavelength(problem.middle_hz()), 2 * problem.resolution())))
         return;
     leak.kind = LeakKind::slot;

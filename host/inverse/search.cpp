@@ -181,8 +181,6 @@ bool Search::revise(bool mirrors, bool moments) {
         for (const Term term : {Term::drift, Term::gain_drift, Term::bending}) terms.erase(term);
     }
     changed = choose_terms(solution_, terms) || changed;
-    const bool sizes = freedom_.shapes && unexplained() < most_unexplained && noise_.imperfection > 0;
-    changed = (sizes && widen_points(solution_)) || changed;
     // A mirror that did not show can do so only once much of what hid it has been explained.
     if (!mirrors || std::numbers::sqrt2 * unexplained() > unexplained_without_mirror_) return changed;
     bool found = false;
@@ -297,7 +295,7 @@ bool Search::try_aperture() {
     return true;
 }
 
-bool Search::is_nearly_exact() const { return noise_.structured_share * unexplained() < 2 * form_error; }
+bool Search::is_nearly_exact() const { return noise_.structured_share * unexplained() < 4 * form_error; }
 
 bool Search::try_plain_points() {
     const Model& model = solution_.model;
@@ -331,13 +329,18 @@ bool Search::try_plain_points() {
     solution_.residual = std::move(other.solution_.residual);
     stop_ = Stop::converged;
     estimate();
+    // Points that stand apart and leave only noise are the whole answer, though a seam through them would cost less.
+    if (noise_.imperfection == 0) freedom_.shapes = false;
     return true;
 }
 
 void Search::improve() {
     for (int pass = 0; pass < most_passes; ++pass) {
         const double before = unexplained();
-        const bool revised = revise(true, true);
+        // A size comes only now, since it would let one point stand for two holes, or for a horn.
+        const bool sizes = freedom_.shapes && before < most_unexplained && noise_.imperfection > 0;
+        const bool widened = sizes && widen_points(solution_);
+        const bool revised = revise(true, true) || widened;
         const bool reshaped = reshape();
         if (!revised && !reshaped) break;
         grow();
