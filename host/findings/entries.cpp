@@ -173,8 +173,10 @@ Listing::Listing(const Fitted& fitted) {
         entry.entangled = std::ranges::any_of(entries_, [&](const Entry& listed) {
             const Source& other = sources[listed.source];
             const auto is_form = [](const Source& one) { return one.primitive.is_path() || one.is_area(); };
-            return &other != &source && (is_form(source) || is_form(other)) &&
-                   inverse::gap_between(source.primitive, other.primitive) < inverse::neighbourhood * reach;
+            if (&other == &source) return false;
+            const double gap = inverse::gap_between(source.primitive, other.primitive) / inverse::neighbourhood;
+            if (is_form(source) || is_form(other)) return gap < reach;
+            return gap < fitted.problem.resolution() && source.energy() < dark_share * other.energy();
         });
     }
 }

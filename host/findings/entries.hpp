@@ -11,8 +11,8 @@ struct Entry {
     std::vector<Index> companions;  ///< Faint ones beside it, which only mend its pattern.
     /// Its energy, over what the error around it could put there. Under 1, it is listed for its strength alone.
     double contrast = 0;
-    /// It lies next to another entry, and one of them is a seam or an area. With the model's error there,
-    /// other forms would fit as well.
+    /// Other forms would fit it and its neighbour as well: one is a seam or an area, and the model errs; or it is so
+    /// faint that it may only mend that neighbour's pattern.
     bool entangled = false;
 };
 

@@ -29,12 +29,17 @@ double energy_of(const Readings& readings) {
     return sum;
 }
 
-double probe_bound(const Model& model, const Problem& problem) {
-    const double wave = wavelength(problem.highest_hz());
-    const std::vector<std::vector<Index>> clusters = clusters_of(model, 2 * std::max(problem.resolution(), wave));
-    const auto strong = std::ranges::count_if(clusters, [&](const std::vector<Index>& cluster) {
+/// How many groups of sources that are not dark lie further apart than `gap`.
+Index standing_apart(const Model& model, double gap) {
+    const std::vector<std::vector<Index>> clusters = clusters_of(model, gap);
+    return std::ranges::count_if(clusters, [&](const std::vector<Index>& cluster) {
         return model.sources[cluster[0]].energy() > dark_share * model.sources[clusters[0][0]].energy();
     });
+}
+
+double probe_bound(const Model& model, const Problem& problem) {
+    const double wave = wavelength(problem.highest_hz());
+    const Index strong = standing_apart(model, 2 * std::max(problem.resolution(), wave));
     const bool tells = strong > std::ssize(term_parameters(Term::probe, model, problem));
     return std::max(model.widest_probe_m, (tells ? widest_probe : 1) * wave);
 }
@@ -181,6 +186,10 @@ bool Search::revise(bool mirrors, bool moments) {
         for (const Term term : {Term::drift, Term::gain_drift, Term::bending}) terms.erase(term);
     }
     changed = choose_terms(solution_, terms) || changed;
+    // One source alone cannot tell its size from its height, so a size would let a point stand for a horn.
+    const bool sizes = freedom_.shapes && unexplained() < most_unexplained && noise_.imperfection > 0 &&
+                       standing_apart(solution_.model, solution_.problem.resolution()) > 1;
+    changed = (sizes && widen_points(solution_)) || changed;
     // A mirror that did not show can do so only once much of what hid it has been explained.
     if (!mirrors || std::numbers::sqrt2 * unexplained() > unexplained_without_mirror_) return changed;
     bool found = false;
@@ -337,10 +346,7 @@ bool Search::try_plain_points() {
 void Search::improve() {
     for (int pass = 0; pass < most_passes; ++pass) {
         const double before = unexplained();
-        // A size comes only now, since it would let one point stand for two holes, or for a horn.
-        const bool sizes = freedom_.shapes && before < most_unexplained && noise_.imperfection > 0;
-        const bool widened = sizes && widen_points(solution_);
-        const bool revised = revise(true, true) || widened;
+        const bool revised = revise(true, true);
         const bool reshaped = reshape();
         if (!revised && !reshaped) break;
         grow();

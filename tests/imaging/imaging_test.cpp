@@ -212,7 +212,8 @@ TEST(Leaks, OneThatRadiatesAtASingleFrequencyIsFound) {
         scan.values[17 * positions.size() + n] += 0.1F * narrow.values[n];
     const Image result = image(scan);
     ASSERT_EQ(result.leaks.size(), 2U);
-    EXPECT_NEAR(result.leaks[1].spectrum_db[17], -20, 0.1);
+    // The broad leak's field rises with the frequency, to 0 dB at the highest.
+    EXPECT_NEAR(result.leaks[1].spectrum_db[17], -20 + 20 * std::log10(scan.frequency_hz[17] / 12e9), 0.1);
     EXPECT_LT(result.leaks[1].spectrum_db[18], -60);
 }
 
