@@ -43,10 +43,10 @@ class Condition:
 SWEEPS = [[8, 9, 10, 11, 12], [6, 7, 8, 9, 10]]
 CONDITIONS = [
     Condition("Sweep, Ex and Ey", (156, 156, 48, 48), 0, SWEEPS),
-    Condition("The same at 20 dB", (156, 154, 48, 46), 0, SWEEPS, snr_db=20),
+    Condition("The same at 20 dB", (156, 154, 48, 47), 0, SWEEPS, snr_db=20),
     Condition("The same from 20% of the points", (156, 156, 48, 48), 0, SWEEPS, snr_db=30, share_of_points=0.2),
-    Condition("Sweep, one component", (152, 144, 48, 48), 2, SWEEPS[:1], ["x", "y"], 30),
-    Condition("One frequency", (230, 224, 72, 71), 1, [[8], [10], [12]], snr_db=30),
+    Condition("Sweep, one component", (154, 152, 48, 47), 0, SWEEPS[:1], ["x", "y"], 30),
+    Condition("One frequency", (234, 224, 72, 68), 0, [[8], [10], [12]], snr_db=30),
     Condition("Sweep, height stated 4% too high", (78, 78, 24, 24), 0, SWEEPS[:1], snr_db=30, height_factor=1.04),
     Condition("Sweep, height stated 15% too low", (78, 78, 24, 24), 0, SWEEPS[:1], snr_db=30, height_factor=0.85),
 ]

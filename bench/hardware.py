@@ -19,7 +19,7 @@ HEIGHT = 180
 LISTED_DB = -25
 # Over all good lists, so many openings may be left unnamed. No leak in them may be false.
 MOST_UNNAMED = 1
-LEAST_GOOD = 7
+LEAST_GOOD = 8
 Entry = dict[str, Any]
 
 
