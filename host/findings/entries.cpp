@@ -21,6 +21,8 @@ double sum_of(std::span<const double> values, std::size_t first, std::size_t end
     return std::reduce(some.begin(), some.end());
 }
 
+bool is_form(const Source& source) { return source.primitive.is_path() || source.is_area(); }
+
 /// What no other source can make up for.
 double own_energy(const Source& source) {
     double loss = 0;
@@ -138,8 +140,7 @@ Listing::Listing(const Fitted& fitted) {
         const Source& source = sources[i];
         // A path or an area takes up much of the clutter around it.
         std::vector<double> clutter = source.clutter;
-        for (double& level : clutter)
-            level *= source.primitive.is_path() || source.is_area() ? 2 * significant_deviations : 1;
+        for (double& level : clutter) level *= is_form(source) ? 2 * significant_deviations : 1;
         bool stands = source.energy() >= needed(clutter, 0, slices);
         double contrast = source.energy() / error_energy(clutter, 0, slices);
         for (std::size_t s = 0; s < slices; ++s) {
@@ -151,18 +152,16 @@ Listing::Listing(const Fitted& fitted) {
         for (std::size_t s = 0; s < slices && !stands; ++s) error_[s] += source.shares[s].energy;
     }
     // What lies on a seam or an area is a part of it, however strong.
-    std::stable_partition(standing.begin(), standing.end(), [&](const Entry& entry) {
-        return sources[entry.source].primitive.is_path() || sources[entry.source].is_area();
-    });
+    std::stable_partition(standing.begin(), standing.end(),
+                          [&](const Entry& entry) { return is_form(sources[entry.source]); });
     const double reach = fitted.noise.imperfection * fitted.problem.resolution();
     for (Entry& entry : standing) {
         const Source& source = sources[entry.source];
         const auto host = std::ranges::find_if(entries_, [&](const Entry& listed) {
             const Source& other = sources[listed.source];
             const double gap = inverse::gap_between(source.primitive, other.primitive);
-            if (source.primitive.is_path() || source.is_area())
-                return gap < reach && source.energy() < dark_share * other.energy();
-            if ((other.primitive.is_path() || other.is_area()) && gap < reach / std::numbers::sqrt2) return true;
+            if (is_form(source)) return gap < reach && source.energy() < dark_share * other.energy();
+            if (is_form(other) && gap < reach / std::numbers::sqrt2) return true;
             return gap < inverse::neighbourhood * reach && source.energy() < dark_share * other.energy();
         });
         if (host != entries_.end()) host->companions.push_back(entry.source);
@@ -172,7 +171,6 @@ Listing::Listing(const Fitted& fitted) {
         const Source& source = sources[entry.source];
         entry.entangled = std::ranges::any_of(entries_, [&](const Entry& listed) {
             const Source& other = sources[listed.source];
-            const auto is_form = [](const Source& one) { return one.primitive.is_path() || one.is_area(); };
             if (&other == &source) return false;
             const double gap = inverse::gap_between(source.primitive, other.primitive) / inverse::neighbourhood;
             if (is_form(source) || is_form(other)) return gap < reach;
