@@ -3,7 +3,7 @@
 #include <Eigen/Eigenvalues>
 
 #include "host/imaging/imager.hpp"
-#include "host/model/forward_model.hpp"
+#include "host/model/greens_function.hpp"
 #include "host/scan/scans.hpp"
 
 namespace emilens::stochastic {
@@ -60,8 +60,8 @@ public:
             return result;
         }
         const model::Channel channel;
-        const model::ForwardModel model(std::make_shared<std::vector<Point>>(positions_.begin(), positions_.end()),
-                                        std::span(&channel, 1), k_[0] / wavenumber(1), {}, {});
+        const model::GreensFunction model(model::stations_at({positions_.begin(), positions_.end()}),
+                                          std::span(&channel, 1), k_[0] / wavenumber(1), {}, {});
         model::Columns matrix(model);
         matrix.open(components_);
         Radiator pixel = model::kernel_radiator(channel);

@@ -43,7 +43,7 @@ struct Sharpest {
 Sharpest sharpest_distance(const inverse::Problem& problem, const Region& region, Context& context) {
     const double highest = problem.highest_hz();
     const std::vector<double> distances = trial_distances(problem.geometry->sampling, highest);
-    std::vector<Point> positions = *problem.geometry->positions;
+    std::vector<Point> positions = problem.geometry->positions();
     Sampling sampling = problem.geometry->sampling;
     Raster curve{{0, 1, std::ssize(distances)}, {0, 1, 1}};
     for (const double distance : distances) {
@@ -82,16 +82,14 @@ Sharpest sharpest_distance(const inverse::Problem& problem, const Region& region
 }
 
 /// The scan in the frame of a plane z = plane.z + plane.x·x + plane.y·y. Its centre keeps its x and y.
-std::vector<Point> in_frame_of(const Point& plane, std::span<const Point> positions) {
+Focus in_frame_of(const Point& plane, std::span<const Point> positions) {
     const Point centre = centroid(positions);
-    const Point normal = unit_vector({-plane.x, -plane.y, 1});
-    const Point along_x = unit_vector({1, 0, plane.x});
-    const Point along_y = cross(normal, along_x);
-    std::vector<Point> result;
-    for (const Point& p : positions)
-        result.push_back({centre.x + dot(p - centre, along_x), centre.y + dot(p - centre, along_y),
-                          dot(p - Point{0, 0, plane.z}, normal)});
-    return result;
+    const auto wall = geometry::Pose::facing(unit_vector({-plane.x, -plane.y, 1}));
+    const Point origin{centre.x, centre.y, wall.to_own(centre - Point{0, 0, plane.z}).z};
+    Focus focus{{}, -std::atan(plane.x) / degree, -std::atan(plane.y) / degree};
+    for (const Point& p : positions) focus.positions.push_back(origin + wall.to_own(p - centre));
+    if (plane.x != 0 || plane.y != 0) focus.pose = wall.inverse();
+    return focus;
 }
 
 /// How far the holes and seams lie over the surface: by the stated amount if any of them does, and else as the layer
@@ -165,7 +163,7 @@ Focus autofocus(const Scan& scan, const ImageOptions& options, const FitOptions&
         return {was_stated ? scan.position : positions};
     }
     const Point plane = fitted.model.plane_freedom == 3 ? fitted.model.plane : Point{0, 0, *height};
-    return {in_frame_of(plane, positions), -std::atan(plane.x) / degree, -std::atan(plane.y) / degree};
+    return in_frame_of(plane, positions);
 }
 
 }  // namespace emilens::findings

@@ -7,6 +7,7 @@ namespace emilens::findings {
 struct Focus {
     std::vector<Point> positions;  ///< In the frame of the surface.
     double tilt_x_deg = 0, tilt_y_deg = 0;
+    std::optional<geometry::Pose> pose;  ///< Of a probe that is tilted with its scan.
 };
 
 /// Fits the scan at its sharpest distance, and moves and turns it so that the leaks lie at z = 0. It keeps a stated

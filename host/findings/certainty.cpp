@@ -70,7 +70,7 @@ Judgement judge(const LeakList& list, const Trial& trial, const ReceiverNoise& n
     if (!trial.passed || !list.fitted)
         return {.advice = "The list does not yet predict fresh points. Raise 'most', and check the distance."};
     const Fitted& fitted = *list.fitted;
-    const auto points = static_cast<double>(fitted.problem.geometry->positions->size());
+    const auto points = static_cast<double>(fitted.problem.geometry->positions().size());
     const double over_noise = over_receiver(fitted, noise);
     if (list.leaks.empty()) {
         // Many leaks look like noise on few points, but unlike noise they read the same twice.

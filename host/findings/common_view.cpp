@@ -45,7 +45,7 @@ std::vector<Radiator> CommonView::radiators(std::size_t side, const std::vector<
     return found;
 }
 
-std::shared_ptr<const std::vector<Point>> CommonView::points_over(const std::vector<Radiator>& radiators) const {
+std::vector<Point> CommonView::points_over(const std::vector<Radiator>& radiators) const {
     std::vector<Point> places;
     for (const Radiator& radiator : radiators) places.push_back(radiator.position);
     const Region box = bounds(places);
@@ -57,8 +57,7 @@ std::shared_ptr<const std::vector<Point>> CommonView::points_over(const std::vec
         return PixelAxis{low - height, (high - low + 2 * height) / static_cast<double>(points_a_side - 1),
                          points_a_side};
     };
-    return std::make_shared<std::vector<Point>>(
-        grid_points(axis(box.x_min, box.x_max), axis(box.y_min, box.y_max), top + height));
+    return grid_points(axis(box.x_min, box.x_max), axis(box.y_min, box.y_max), top + height);
 }
 
 double CommonView::strongest_unlisted(std::size_t side) const {
@@ -90,7 +89,7 @@ std::vector<double> CommonView::spectrum(std::size_t side, const std::vector<Ind
             const std::vector<Radiator> own = radiators(side, leaks, f, channel.part);
             if (own.empty()) continue;
             const auto points = points_over(own);
-            const model::ForwardModel model(points, std::span(&channel, 1), hertz, {}, {});
+            const model::GreensFunction model(model::stations_at(points), std::span(&channel, 1), hertz, {}, {});
             double strongest = 0;
             for (const Radiator& radiator : own) strongest = std::max(strongest, std::sqrt(radiator.squared_moment()));
             if (strongest == 0) continue;
@@ -98,7 +97,7 @@ std::vector<double> CommonView::spectrum(std::size_t side, const std::vector<Ind
             matrix.open(2);
             for (const Radiator& radiator : own) matrix.add(0, radiator, model.unit_moment() / strongest);
             Radiator unit = model::kernel_radiator(channel);
-            unit.position = centroid(*points);
+            unit.position = centroid(points);
             unit.position.z = std::ranges::max(own, {}, &Radiator::squared_moment).position.z;
             matrix.add(1, unit, model.unit_moment() / std::sqrt(unit.squared_moment()));
             const std::vector<cdouble> gram = model::gram_matrices(std::span(&matrix, 1), backend_)[0];
@@ -125,7 +124,7 @@ std::vector<std::vector<double>> CommonView::shared_out(const Overlap& overlap, 
     }
     const std::vector<model::Channel> channels = model::channels_of(components, sources.unit);
     Scan scan{
-        ScanKind::field, *points_over(radiators(finer, overlap.members[finer], 0, sources.part[0])), {}, components, {},
+        ScanKind::field, points_over(radiators(finer, overlap.members[finer], 0, sources.part[0])), {}, components, {},
         sources.unit};
     const auto geometry = std::make_shared<inverse::Geometry>(scan.position, describe_sampling(scan.position));
     std::vector<std::vector<double>> spectra(model.sources.size(), std::vector<double>(frequencies[0].size()));

@@ -30,7 +30,7 @@ private:
     [[nodiscard]] double field_gain(double frequency_hz) const;
     [[nodiscard]] std::vector<Radiator> radiators(std::size_t side, const std::vector<Index>& leaks,
                                                   std::size_t frequency, const std::string& part) const;
-    [[nodiscard]] std::shared_ptr<const std::vector<Point>> points_over(const std::vector<Radiator>& radiators) const;
+    [[nodiscard]] std::vector<Point> points_over(const std::vector<Radiator>& radiators) const;
 
     std::array<const Image*, 2> images_;
     kernels::Backend& backend_;

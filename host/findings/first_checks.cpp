@@ -57,7 +57,7 @@ bool sign_is_plausible(const inverse::Problem& problem, bool conjugated, Context
                              std::max(imaging::finest_detail(sampling, hertz) / std::numbers::sqrt2,
                                       std::max(sampling.width(), sampling.height()) / inverse::enough_points));
     const auto sharpness = [&](const inverse::Problem& tried) {
-        return imaging::sharpness(*tried.geometry->positions, sampling, hertz, tried.readings()[0], pixels,
+        return imaging::sharpness(tried.geometry->positions(), sampling, hertz, tried.readings()[0], pixels,
                                   *context.backend);
     };
     const double sharper = sharpness(other) / sharpness(problem);

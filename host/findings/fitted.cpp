@@ -18,8 +18,8 @@ Fitted fit(inverse::Problem problem, const Region& region, inverse::Freedom free
         orientation != nullptr && orientation->has_value() ? **orientation : inverse::natural_orientation(problem);
     if (orientation != nullptr) *orientation = turn;
     inverse::TurnedProblem turned(problem, turn);
-    const kernels::Hold positions = context.backend->hold(std::as_bytes(std::span(*turned.problem.geometry->positions)),
-                                                          kernels::Holding::unchanged);
+    const kernels::Hold positions = context.backend->hold(
+        std::as_bytes(std::span(turned.problem.geometry->positions())), kernels::Holding::unchanged);
     if (freedom.line) freedom.line = turn(*freedom.line);
     inverse::Search search(turned.problem, turn(region), std::move(freedom), turn(std::move(start)), context);
     const inverse::Stop stop = search.run();

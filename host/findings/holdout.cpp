@@ -6,7 +6,7 @@ namespace emilens::findings {
 namespace {
 
 inverse::Problem without_half(inverse::Problem problem, Point side) {
-    const std::vector<Point>& positions = *problem.geometry->positions;
+    const std::vector<Point>& positions = problem.geometry->positions();
     const Point middle = centroid(positions);
     // The line through the middle is left out of both halves, whichever way the scan lies.
     const double rounding = inverse::form_error * problem.geometry->sampling.pitch;

@@ -150,7 +150,8 @@ double moment_offset_db(const Image& image, double frequency_hz) {
 
 LeakList find_leaks(const Scan& scan, const Sampling& sampling, const Region& region, std::span<const double> strength,
                     Context& context, FitOptions options) {
-    const auto geometry = std::make_shared<inverse::Geometry>(scan.position, sampling, std::move(options.surface));
+    const auto geometry =
+        std::make_shared<inverse::Geometry>(scan.position, sampling, std::move(options.surface), options.pose);
     std::vector<Index> searched = inverse::frequencies_to_fit(scan, strength);
     inverse::Problem problem = inverse::problem_of(scan, geometry, searched);
     Region listed = region;
@@ -167,7 +168,7 @@ LeakList find_leaks(const Scan& scan, const Sampling& sampling, const Region& re
     for (std::size_t pass = 0, entries = 0;; ++pass) {
         Fitted fitted = fit(std::move(problem), sought, options.freedom, list.searched, context, &orientation);
         const kernels::Hold positions =
-            context.backend->hold(std::as_bytes(std::span(*geometry->positions)), kernels::Holding::unchanged);
+            context.backend->hold(std::as_bytes(std::span(geometry->positions())), kernels::Holding::unchanged);
         list.searched = std::exchange(fitted.model, grouped(fitted, *context.backend));
         Spectra spectra = measure_spectra(scan, fitted, sought, options.freedom, context);
         const Listing listing(fitted);

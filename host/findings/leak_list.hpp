@@ -15,6 +15,7 @@ struct FitOptions {
     geometry::Surface surface;
     inverse::Freedom freedom;
     std::optional<inverse::Model> start;  ///< From a fit to some of the same points, with no drift or backlash.
+    std::optional<geometry::Pose> pose;   ///< Of a probe that does not look straight down.
 };
 
 struct LeakList {

@@ -39,7 +39,7 @@ double height_at(const LeakList& list, Point p) {
 /// The highest amplitude of the total field at each pixel of one plane.
 std::vector<float> focus_at(const inverse::Problem& problem, const inverse::Readings& readings, double height,
                             const PixelAxis& x, const PixelAxis& y, kernels::Backend& backend) {
-    std::vector<Point> positions = *problem.geometry->positions;
+    std::vector<Point> positions = problem.geometry->positions();
     Sampling sampling = problem.geometry->sampling;
     for (Point& p : positions) p.z -= height;
     sampling.distance -= height;

@@ -8,7 +8,7 @@
 namespace emilens::findings {
 
 double smoothness(const inverse::Problem& problem, const inverse::Readings& readings) {
-    const std::vector<Point>& positions = *problem.geometry->positions;
+    const std::vector<Point>& positions = problem.geometry->positions();
     const Sampling& sampling = problem.geometry->sampling;
     if (!sampling.grid || !sampling.fills_grid()) return 0;
     const SampleGrid& grid = *sampling.grid;

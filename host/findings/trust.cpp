@@ -20,7 +20,7 @@ constexpr double least_offset = 0.1;
 void warn_of_moved_plane(const LeakList& list, double source_height_m, Context& context) {
     const Fitted& fitted = *list.fitted;
     const inverse::Geometry& geometry = *fitted.problem.geometry;
-    const Point centre = centroid(*geometry.positions);
+    const Point centre = centroid(geometry.positions());
     const Point slope{fitted.model.plane.x, fitted.model.plane.y, 0};
     std::vector<double> offsets;
     std::vector<double> sigmas;
@@ -127,7 +127,7 @@ void warn_of_list(const LeakList& list, double source_height_m, Context& context
                      "The fit stopped at {} sources, which is all that this scan can hold, so weaker leaks may be "
                      "missing. Check the distance, or scan more points.",
                      fitted.model.sources.size());
-    if (line_of(*fitted.problem.geometry->positions, fitted.problem.resolution()))
+    if (line_of(fitted.problem.geometry->positions(), fitted.problem.resolution()))
         context.warn("line_scan",
                      "The points lie on one line, which cannot tell on which side of it a leak is. Each may lie at its "
                      "mirror image. Scan a second line beside this one.");

@@ -110,8 +110,8 @@ CurrentMap::CurrentMap(const Problem& problem, const std::vector<Source>& source
     power_.y = axis_over(box.y_min, box.y_max, line_width * cell_);
     power_.values.resize(power_.x.count * power_.y.count);
 
-    const auto grid = std::make_shared<const std::vector<Point>>(ideal_grid(problem, box, z));
-    std::vector<Point> positions = *grid;
+    const auto grid = model::stations_at(ideal_grid(problem, box, z));
+    std::vector<Point> positions = grid->positions();
     for (Point& p : positions) p.z -= z;
     const Sampling sampling = describe_sampling(positions);
     const std::vector<model::Channel> channels = tangential_channels(problem.slices[0]);
@@ -122,13 +122,12 @@ CurrentMap::CurrentMap(const Problem& problem, const std::vector<Source>& source
     for (const Index s : only_slice ? std::vector{static_cast<Index>(*only_slice)}
                                     : spread_indices(std::ssize(problem.slices), 2 * most_passes)) {
         const Slice& slice = problem.slices[s];
-        const model::ForwardModel forward(grid, channels, slice.frequency_hz, {}, {}, slice.scale);
+        const model::GreensFunction green(grid, channels, slice.frequency_hz, {}, {}, slice.scale);
         std::vector<Radiator> radiators;
         for (const Source& source : sources)
-            std::ranges::copy(source.primitive.radiators(forward.k(), source.shares[s].amplitude),
+            std::ranges::copy(source.primitive.radiators(green.k(), source.shares[s].amplitude),
                               std::back_inserter(radiators));
-        imager.run(backend, std::array{forward.k()}, std::ssize(channels),
-                   model::readings_of(radiators, forward, backend), image);
+        imager.run(backend, std::array{green.k()}, std::ssize(channels), green.forward(radiators, backend), image);
         for (std::size_t i = 0; i < image.size(); ++i) power_.values[i % power_.values.size()] += std::norm(image[i]);
     }
 }

@@ -10,13 +10,13 @@ namespace {
 /// The field of the sources, or of their images in `mirror` alone.
 Readings field_of(const Problem& problem, const Model& model, const model::Setup& setup, bool masked,
                   const model::Mirror* mirror, kernels::Backend& backend) {
-    const std::vector<model::ForwardModel> models = forward_models(problem, setup, masked);
-    std::vector<model::Columns> matrices(models.begin(), models.end());
-    kernels::parallel_for(std::ssize(models), [&](Index s, Index) {
+    const std::vector<model::GreensFunction> greens = greens_functions(problem, setup, masked);
+    std::vector<model::Columns> matrices(greens.begin(), greens.end());
+    kernels::parallel_for(std::ssize(greens), [&](Index s, Index) {
         matrices[s].open(1);
         for (const Source& source : model.sources) {
             if (source.shares.empty()) continue;
-            for (const Radiator& radiator : source.primitive.radiators(models[s].k(), source.shares[s].amplitude))
+            for (const Radiator& radiator : source.primitive.radiators(greens[s].k(), source.shares[s].amplitude))
                 matrices[s].add(0, mirror == nullptr ? radiator : mirror->image_of(radiator));
         }
     });
@@ -72,12 +72,13 @@ void add_to(Readings& target, const Readings& values, float factor) {
     }
 }
 
-std::vector<model::ForwardModel> forward_models(const Problem& problem, const model::Setup& setup, bool masked) {
+std::vector<model::GreensFunction> greens_functions(const Problem& problem, const model::Setup& setup, bool masked) {
     const Geometry& geometry = *problem.geometry;
-    auto positions = geometry.positions;
+    auto stations = geometry.stations;
     if (setup.bench.backlash_m != 0)
-        positions = std::make_shared<const std::vector<Point>>(setup.bench.true_positions(*positions, geometry.route));
-    std::vector<model::ForwardModel> models;
+        stations = std::make_shared<const model::Stations>(
+            setup.bench.true_positions(geometry.positions(), geometry.route), stations->poses());
+    std::vector<model::GreensFunction> greens;
     for (const Slice& slice : problem.slices) {
         const std::vector<cfloat> drift = setup.bench.gain(geometry.route, slice.frequency_hz);
         std::vector<cfloat> gain;
@@ -86,10 +87,10 @@ std::vector<model::ForwardModel> forward_models(const Problem& problem, const mo
             gain.resize(slice.rows(), 1);
             for (Index row = 0; row < slice.rows(); ++row) gain[row] = slice.left_out[row] ? 0 : gain[row];
         }
-        models.emplace_back(positions, slice.channels, slice.frequency_hz, setup.probe, setup.environment, slice.scale,
+        greens.emplace_back(stations, slice.channels, slice.frequency_hz, setup.probe, setup.environment, slice.scale,
                             std::move(gain));
     }
-    return models;
+    return greens;
 }
 
 Readings source_field(const Problem& problem, const Model& model, const model::Setup& setup, bool masked,

@@ -9,7 +9,7 @@ namespace emilens::inverse {
 void add_to(Readings& target, const Readings& values, float factor);
 
 /// One for each slice. `masked` gives zeros where readings are left out.
-std::vector<model::ForwardModel> forward_models(const Problem& problem, const model::Setup& setup, bool masked);
+std::vector<model::GreensFunction> greens_functions(const Problem& problem, const model::Setup& setup, bool masked);
 /// Without the crosstalk.
 Readings source_field(const Problem& problem, const Model& model, const model::Setup& setup, bool masked,
                       kernels::Backend& backend);

@@ -53,10 +53,9 @@ std::pair<Mirror, double> slide_mirror(const Solution& solution, Term term) {
     const Problem& problem = solution.problem;
     std::vector<Mirror> mirrors = mirrors_to_try(problem, term);
     const std::vector<Index> slices = spread_indices(std::ssize(problem.slices), most_passes);
-    const std::vector<Point>& all = *problem.geometry->positions;
-    const std::vector<Index> some = spread_indices(std::ssize(all), enough_points / 2);
-    const auto positions = std::make_shared<std::vector<Point>>();
-    for (const Index n : some) positions->push_back(all[n]);
+    const model::Stations& all = *problem.geometry->stations;
+    const std::vector<Index> some = spread_indices(all.size(), enough_points / 2);
+    const auto stations = std::make_shared<const model::Stations>(all.subset(some));
     const std::size_t rows = slices.size() * some.size() * problem.slices[0].channels.size();
     const std::size_t most_dipoles = 1 + static_cast<std::size_t>(sliding_terms) / (rows * mirrors.size());
 
@@ -64,20 +63,17 @@ std::pair<Mirror, double> slide_mirror(const Solution& solution, Term term) {
     std::vector<double> own(mirrors.size());
     for (const Index s : slices) {
         const Slice& slice = problem.slices[s];
-        const model::ForwardModel forward(positions, slice.channels, slice.frequency_hz, solution.model.setup.probe, {},
+        const model::GreensFunction green(stations, slice.channels, slice.frequency_hz, solution.model.setup.probe, {},
                                           slice.scale);
-        const std::vector<Radiator> radiators = strongest_radiators(solution.model, s, forward.k(), most_dipoles);
-        model::Columns matrix(forward);
+        const std::vector<Radiator> radiators = strongest_radiators(solution.model, s, green.k(), most_dipoles);
+        model::Columns matrix(green);
         for (const Mirror& mirror : mirrors) {
             const Index column = matrix.open(1);
             for (const Radiator& radiator : radiators) matrix.add(column, mirror.image_of(radiator));
         }
         const std::vector<cfloat> images =
             std::move(model::fields_of(std::span(&matrix, 1), solution.solver.backend())[0]);
-        std::vector<cfloat> residual;
-        for (std::size_t c = 0; c < slice.channels.size(); ++c) {
-            for (const Index n : some) residual.push_back(solution.residual[s][c * all.size() + n]);
-        }
+        const std::vector<cfloat> residual = model::at_stations(solution.residual[s], all.size(), some);
         for (std::size_t m = 0; m < mirrors.size(); ++m) {
             const auto image = std::span(images).subspan(m * residual.size(), residual.size());
             cfloat sum = 0;

@@ -3,7 +3,7 @@
 #include <set>
 
 #include "host/inverse/problem.hpp"
-#include "host/model/forward_model.hpp"
+#include "host/model/greens_function.hpp"
 #include "host/model/primitive.hpp"
 
 namespace emilens::inverse {

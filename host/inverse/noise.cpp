@@ -34,7 +34,7 @@ void measure_structure(const Solution& solution, const ResidualMap& map, Noise& 
     const std::vector<Index> around =
         map.pixels_around(outline.empty() ? map.region() : bounds(outline), error_reach * problem.resolution());
     const std::vector<double> means = mean_over(map, around);
-    const auto points = static_cast<double>(problem.geometry->positions->size());
+    const auto points = static_cast<double>(problem.geometry->positions().size());
     const double images = static_cast<double>(problem.total_rows()) / points;
     const double cells =
         map.cells() * static_cast<double>(around.size()) / static_cast<double>(map.in_plane()[0].size());

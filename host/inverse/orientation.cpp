@@ -32,6 +32,11 @@ Region Orientation::operator()(const Region& region) const {
     return bounds(std::array{(*this)(Point{region.x_min, region.y_min}), (*this)(Point{region.x_max, region.y_max})});
 }
 
+geometry::Pose Orientation::operator()(const geometry::Pose& pose) const {
+    const auto axis = [&](Point own) { return (*this)(pose.to_common(inverse()(own))); };
+    return {axis({1, 0, 0}), axis({0, 1, 0}), axis({0, 0, 1})};
+}
+
 Model Orientation::operator()(Model model) const {
     const Orientation& turn = *this;
     model.plane = turn(model.plane);
@@ -52,7 +57,7 @@ Model Orientation::operator()(Model model) const {
 }
 
 Orientation natural_orientation(const Problem& problem) {
-    const std::vector<Point>& positions = *problem.geometry->positions;
+    const std::vector<Point>& positions = problem.geometry->positions();
     const Region& extent = problem.geometry->sampling.extent;
     const Point middle{(extent.x_min + extent.x_max) / 2, (extent.y_min + extent.y_max) / 2, 0};
     Point moment;
@@ -64,9 +69,9 @@ Orientation natural_orientation(const Problem& problem) {
 }
 
 TurnedProblem::TurnedProblem(const Problem& original, Orientation orientation)
-    : orientation_(orientation), order_(original.geometry->positions->size()) {
+    : orientation_(orientation), order_(original.geometry->positions().size()) {
     std::vector<Point> visits;
-    for (const Point& p : *original.geometry->positions) visits.push_back(orientation(p));
+    for (const Point& p : original.geometry->positions()) visits.push_back(orientation(p));
     std::iota(order_.begin(), order_.end(), 0);
     std::ranges::stable_sort(order_, {},
                              [&](std::size_t n) { return std::tie(visits[n].y, visits[n].x, visits[n].z); });
@@ -78,7 +83,10 @@ TurnedProblem::TurnedProblem(const Problem& original, Orientation orientation)
     route.backward = in_order(route.backward, order_);
     for (std::vector<float>& shape : route.over_time) shape = in_order(shape, order_);
     for (std::vector<float>& shape : route.over_place) shape = in_order(shape, order_);
-    const auto turned = std::make_shared<Geometry>(std::move(positions), std::move(route));
+    std::vector<geometry::Pose> poses = in_order(original.geometry->stations->poses(), order_);
+    for (geometry::Pose& pose : poses) pose = orientation(pose);
+    const auto turned =
+        std::make_shared<Geometry>(model::Stations(std::move(positions), std::move(poses)), std::move(route));
     turned->sampling = std::move(sampling);
     std::vector<Triangle> triangles = original.geometry->surface.triangles();
     for (Triangle& triangle : triangles) {

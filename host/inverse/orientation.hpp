@@ -12,6 +12,8 @@ struct Orientation {
 
     [[nodiscard]] Point operator()(Point p) const;
     [[nodiscard]] Region operator()(const Region& region) const;
+    /// The probe's own axes are reversed and swapped alike, as its channels are.
+    [[nodiscard]] geometry::Pose operator()(const geometry::Pose& pose) const;
     /// Its amplitudes must be solved again.
     [[nodiscard]] Model operator()(Model model) const;
     [[nodiscard]] Orientation inverse() const { return swap ? Orientation{reverse_y, reverse_x, true} : *this; }

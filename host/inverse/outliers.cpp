@@ -13,7 +13,7 @@ constexpr Index neighbours = 24;
 /// Points in squares that each hold about as many as a reading has neighbours.
 class Tiles {
 public:
-    explicit Tiles(const Geometry& geometry) : positions_(*geometry.positions), sampling_(geometry.sampling) {
+    explicit Tiles(const Geometry& geometry) : positions_(geometry.positions()), sampling_(geometry.sampling) {
         const double side = std::sqrt(double{neighbours}) * sampling_.pitch;
         x_ = axis_over(sampling_.extent.x_min, sampling_.extent.x_max, side);
         y_ = axis_over(sampling_.extent.y_min, sampling_.extent.y_max, side);
@@ -56,7 +56,7 @@ private:
 }  // namespace
 
 Index leave_out_outliers(Problem& problem, const Readings& field) {
-    const Index points = std::ssize(*problem.geometry->positions);
+    const Index points = std::ssize(problem.geometry->positions());
     if (points < 2 * neighbours) return 0;
     const Tiles tiles(*problem.geometry);
     // Noise has an exponential power, whose median is ln 2 of its mean.

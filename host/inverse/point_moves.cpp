@@ -40,7 +40,7 @@ double misfit_with(const Eigen::MatrixXcd& gram, const Eigen::VectorXcd& product
     return posterior.misfit();
 }
 
-unsigned best_moments(const Solution& solution, const Source& source, std::span<const model::ForwardModel> models,
+unsigned best_moments(const Solution& solution, const Source& source, std::span<const model::GreensFunction> greens,
                       std::span<const std::vector<cdouble>> grams, unsigned allowed) {
     const unsigned present = source.primitive.moments;
     std::vector<unsigned> sets{present};
@@ -54,7 +54,7 @@ unsigned best_moments(const Solution& solution, const Source& source, std::span<
     costs[0] -= 1;
     const std::vector<Moments> kinds = with_all_moments(source.primitive).kinds_of_modes(0);
     const Index count = std::ssize(kinds);
-    for (std::size_t s = 0; s < models.size(); ++s) {
+    for (std::size_t s = 0; s < greens.size(); ++s) {
         const Eigen::MatrixXcd whole =
             Eigen::Map<const Eigen::MatrixXcd>(grams[s].data(), count + 1, count + 1).transpose();
         const Eigen::MatrixXcd gram = whole.topLeftCorner(count, count);
@@ -62,7 +62,7 @@ unsigned best_moments(const Solution& solution, const Source& source, std::span<
         Eigen::VectorXcd products = whole.col(count).head(count);
         auto amplitude = source.shares[s].amplitude.begin();
         for (Index mode = 0; mode < count; ++mode) {
-            if ((present & kinds[mode]) != 0) products += gram.col(mode) * (*amplitude++ / models[s].unit_moment());
+            if ((present & kinds[mode]) != 0) products += gram.col(mode) * (*amplitude++ / greens[s].unit_moment());
         }
         for (std::size_t i = 0; i < sets.size(); ++i)
             costs[i] += misfit_with(gram, products, kinds, sets[i], solution.model.variance[s]);
@@ -180,18 +180,18 @@ bool widen_points(Solution& solution) {
 }
 
 bool choose_moments(Solution& solution, unsigned allowed) {
-    const std::vector<model::ForwardModel> models = solution.solver.forward(solution.model.setup);
+    const std::vector<model::GreensFunction> greens = solution.solver.greens(solution.model.setup);
     std::vector<Source*> points;
     std::vector<model::Columns> matrices;
     for (Source& source : solution.model.sources) {
         if (!source.is_point()) continue;
         points.push_back(&source);
         const std::vector<model::Element> elements = with_all_moments(source.primitive).elements(0);
-        for (std::size_t s = 0; s < models.size(); ++s) {
-            model::Columns& matrix = matrices.emplace_back(models[s]);
+        for (std::size_t s = 0; s < greens.size(); ++s) {
+            model::Columns& matrix = matrices.emplace_back(greens[s]);
             matrix.open(elements.back().mode + 1);
             for (const model::Element& element : elements)
-                matrix.add(element.mode, model::radiator_of(element, models[s].unit_moment()));
+                matrix.add(element.mode, model::radiator_of(element, greens[s].unit_moment()));
             matrix.give(solution.residual[s]);
         }
     }
@@ -199,7 +199,7 @@ bool choose_moments(Solution& solution, unsigned allowed) {
     const auto grams = model::gram_matrices(matrices, solution.solver.backend());
     std::vector<unsigned> best(points.size());
     kernels::parallel_for(std::ssize(points), [&](Index p, Index) {
-        best[p] = best_moments(solution, *points[p], models, std::span(grams).subspan(p * models.size(), models.size()),
+        best[p] = best_moments(solution, *points[p], greens, std::span(grams).subspan(p * greens.size(), greens.size()),
                                allowed);
     });
     bool changed = false;

@@ -14,14 +14,15 @@ constexpr Index readings_to_search = 30'000;
 
 }  // namespace
 
-Geometry::Geometry(std::vector<Point> stated, Sampling described, geometry::Surface seen)
-    : positions(std::make_shared<const std::vector<Point>>(std::move(stated))),
-      sampling(std::move(described)),
-      route(*positions, sampling),
-      surface(std::move(seen)) {}
+Geometry::Geometry(std::vector<Point> stated, Sampling described, geometry::Surface seen,
+                   std::optional<geometry::Pose> pose)
+    : sampling(std::move(described)), route(stated, sampling), surface(std::move(seen)) {
+    std::vector poses(pose ? stated.size() : 0, pose.value_or(geometry::Pose()));
+    stations = std::make_shared<const model::Stations>(std::move(stated), std::move(poses));
+}
 
-Geometry::Geometry(std::vector<Point> stated, model::Route taken)
-    : positions(std::make_shared<const std::vector<Point>>(std::move(stated))), route(std::move(taken)) {}
+Geometry::Geometry(model::Stations stated, model::Route taken)
+    : stations(std::make_shared<const model::Stations>(std::move(stated))), route(std::move(taken)) {}
 
 std::vector<Part> parts_of(const Scan& scan) {
     std::vector<Part> parts;
@@ -62,6 +63,22 @@ Readings Problem::readings() const {
         }
     }
     return result;
+}
+
+Problem Problem::subset(std::span<const Index> stations) const {
+    const auto kept = [&](const auto& values) {
+        return model::at_stations(values, geometry->stations->size(), stations);
+    };
+    model::Route route{geometry->route};
+    route.backward = kept(route.backward);
+    for (std::vector<float>& shape : route.over_time) shape = kept(shape);
+    for (std::vector<float>& shape : route.over_place) shape = kept(shape);
+    Problem some{std::make_shared<Geometry>(geometry->stations->subset(stations), std::move(route))};
+    for (const Slice& slice : slices) {
+        some.slices.push_back({slice.frequency_hz, slice.frequency, slice.part, slice.channels, kept(slice.values),
+                               slice.scale, kept(slice.left_out)});
+    }
+    return some;
 }
 
 Index Problem::total_rows() const {

@@ -5,6 +5,7 @@
 #include "host/inverse/tuning.hpp"
 #include "host/model/channel.hpp"
 #include "host/model/route.hpp"
+#include "host/model/stations.hpp"
 
 namespace emilens::inverse {
 
@@ -28,11 +29,15 @@ using Readings = std::vector<std::vector<cfloat>>;
 
 /// Where a scan was made, and what it looks at.
 struct Geometry {
-    Geometry(std::vector<Point> stated, Sampling described, geometry::Surface seen = {});
-    /// Only what the forward model needs.
-    Geometry(std::vector<Point> stated, model::Route taken);
+    /// With a `pose`, the probe was turned so at every point.
+    Geometry(std::vector<Point> stated, Sampling described, geometry::Surface seen = {},
+             std::optional<geometry::Pose> pose = {});
+    /// Only what the Green's function needs.
+    Geometry(model::Stations stated, model::Route taken);
 
-    std::shared_ptr<const std::vector<Point>> positions;
+    [[nodiscard]] const std::vector<Point>& positions() const { return stations->positions(); }
+
+    std::shared_ptr<const model::Stations> stations;
     Sampling sampling;
     model::Route route;
     geometry::Surface surface;
@@ -54,6 +59,8 @@ struct Problem {
     void add(const Scan& scan, Index frequency, std::span<const cfloat> values);
     /// With zeros for the readings that are left out.
     [[nodiscard]] Readings readings() const;
+    /// The readings of some stations, with a geometry that serves only the Green's function.
+    [[nodiscard]] Problem subset(std::span<const Index> stations) const;
     [[nodiscard]] Index total_rows() const;
     [[nodiscard]] double highest_hz() const;
     [[nodiscard]] double middle_hz() const;

@@ -46,11 +46,11 @@ struct Seen {
     std::vector<double> power;    ///< [source][kind of dipole], and the crosstalk's
 
     Seen(const Gram& gram, const Model& model, std::size_t slice, const Layout& layout, const Columns& matrix,
-         const model::ForwardModel& forward) {
+         const model::GreensFunction& green) {
         for (std::size_t s = 0; s < model.sources.size(); ++s) {
             const Source& source = model.sources[s];
             Index mode = layout.first_mode[s];
-            for (const unsigned kind : source.primitive.kinds_of_modes(forward.k())) {
+            for (const unsigned kind : source.primitive.kinds_of_modes(green.k())) {
                 if (gram(mode, mode).real() > 0) {
                     columns.push_back(mode);
                     group.push_back(std::ssize(power) + std::countr_zero(kind));
@@ -58,8 +58,7 @@ struct Seen {
                 ++mode;
             }
             first.push_back(std::ssize(columns));
-            for (const double known : source.shares[slice].power)
-                power.push_back(known / square(forward.unit_moment()));
+            for (const double known : source.shares[slice].power) power.push_back(known / square(green.unit_moment()));
         }
         for (Index c = matrix.dipole_columns(); c < matrix.dipole_columns() + std::ssize(layout.constants); ++c) {
             if (!(gram(c, c).real() > 0)) continue;
@@ -101,11 +100,11 @@ Posterior learnt_posterior(const Gram& gram, const Seen& seen, const Model& mode
     return posterior;
 }
 
-void share_out(const Gram& gram, const Layout& layout, const Columns& matrix, const model::ForwardModel& forward,
+void share_out(const Gram& gram, const Layout& layout, const Columns& matrix, const model::GreensFunction& green,
                const Problem& problem, std::size_t slice, Model& model) {
     const Index target = gram.rows() - 1;
-    const double unit = forward.unit_moment();
-    const Seen seen(gram, model, slice, layout, matrix, forward);
+    const double unit = green.unit_moment();
+    const Seen seen(gram, model, slice, layout, matrix, green);
     Posterior posterior =
         learnt_posterior(gram, seen, model, slice, static_cast<double>(problem.slices[slice].used_rows()));
     model.target_energy[slice] = gram(target, target).real();
@@ -119,7 +118,7 @@ void share_out(const Gram& gram, const Layout& layout, const Columns& matrix, co
         const Index first = layout.first_mode[s];
         const Index count = layout.first_mode[s + 1] - first;
         const VectorXcd own = amplitudes.segment(first, count);
-        const std::vector<model::Moments> kinds = source.primitive.kinds_of_modes(forward.k());
+        const std::vector<model::Moments> kinds = source.primitive.kinds_of_modes(green.k());
         Share share;
         for (Index mode = 0; mode < count; ++mode) {
             share.amplitude.push_back(unit * own[mode]);
@@ -160,8 +159,8 @@ void add_with_derivatives(const Source& source, const Share& share, Index first_
 
 }  // namespace
 
-std::vector<model::ForwardModel> Solver::forward(const model::Setup& setup) const {
-    return forward_models(problem_, setup, true);
+std::vector<model::GreensFunction> Solver::greens(const model::Setup& setup) const {
+    return greens_functions(problem_, setup, true);
 }
 
 std::vector<std::vector<cdouble>> Solver::gram_matrices(std::span<Columns> matrices, const Readings& target) const {
@@ -176,15 +175,15 @@ std::vector<std::vector<cdouble>> Solver::gram_matrices(std::span<Columns> matri
 
 void Solver::solve(Model& model, const Readings& target) const {
     const std::size_t slices = problem_.slices.size();
-    const std::vector<model::ForwardModel> models = forward_models(summed(), model.setup, true);
-    std::vector<Columns> matrices(models.begin(), models.end());
+    const std::vector<model::GreensFunction> greens = greens_functions(summed(), model.setup, true);
+    std::vector<Columns> matrices(greens.begin(), greens.end());
     std::vector<Layout> layouts(slices);
-    kernels::parallel_for(std::ssize(models), [&](Index s, Index) {
-        const double unit = models[s].unit_moment();
+    kernels::parallel_for(std::ssize(greens), [&](Index s, Index) {
+        const double unit = greens[s].unit_moment();
         layouts[s] = lay_out(model, summed().slices[s], matrices[s]);
         for (std::size_t i = 0; i < model.sources.size(); ++i) {
             const Source& source = model.sources[i];
-            for (const Element& element : source.primitive.elements(models[s].k()))
+            for (const Element& element : source.primitive.elements(greens[s].k()))
                 matrices[s].add(layouts[s].first_mode[i] + element.mode, model::radiator_of(element, unit));
             if (!has_plain_dipoles(source, problem_))
                 matrices[s].add(matrices[s].open(1),
@@ -197,15 +196,15 @@ void Solver::solve(Model& model, const Readings& target) const {
     model.misfit.resize(slices);
     model.crosstalk.assign(model.terms.contains(Term::crosstalk) ? slices : 0, {});
     for (Source& source : model.sources) source.shares.resize(slices);
-    kernels::parallel_for(std::ssize(models), [&](Index s, Index) {
+    kernels::parallel_for(std::ssize(greens), [&](Index s, Index) {
         const Index size = matrices[s].columns();
-        share_out(Gram(grams[s].data(), size, size), layouts[s], matrices[s], models[s], problem_, s, model);
+        share_out(Gram(grams[s].data(), size, size), layouts[s], matrices[s], greens[s], problem_, s, model);
     });
 }
 
 Readings Solver::field(const Model& model, bool masked) const {
     Readings values = source_field(problem_, model, model.setup, masked, backend_);
-    const std::size_t points = problem_.geometry->positions->size();
+    const std::size_t points = problem_.geometry->positions().size();
     for (std::size_t s = 0; s < model.crosstalk.size(); ++s) {
         const std::vector<bool>& left_out = problem_.slices[s].left_out;
         for (std::size_t row = 0; row < values[s].size(); ++row) {
@@ -232,23 +231,23 @@ numerics::NormalEquations Solver::linearise(const Model& model, const Readings& 
         }
         ++geometric;
     }
-    const std::vector<model::ForwardModel> models = forward_models(summed(), model.setup, true);
-    std::vector<Columns> matrices(models.begin(), models.end());
-    std::vector<Layout> layouts(models.size());
-    kernels::parallel_for(std::ssize(models), [&](Index s, Index) {
+    const std::vector<model::GreensFunction> greens = greens_functions(summed(), model.setup, true);
+    std::vector<Columns> matrices(greens.begin(), greens.end());
+    std::vector<Layout> layouts(greens.size());
+    kernels::parallel_for(std::ssize(greens), [&](Index s, Index) {
         layouts[s] = lay_out(model, summed().slices[s], matrices[s]);
         const Index first = matrices[s].open(geometric);
         for (std::size_t i = 0; i < model.sources.size(); ++i) {
             auto own = nudges[i];
             for (auto& nudge : own) std::get<Index>(nudge) += first;
             add_with_derivatives(model.sources[i], model.sources[i].shares[s], layouts[s].first_mode[i],
-                                 models[s].unit_moment(), own, models[s].k(), matrices[s]);
+                                 greens[s].unit_moment(), own, greens[s].k(), matrices[s]);
         }
         for (const Readings& derivative : given) matrices[s].give(derivative[s]);
     });
     const auto grams = gram_matrices(matrices, target);
-    std::vector<Eigen::MatrixXd> parts(models.size());
-    kernels::parallel_for(std::ssize(models), [&](Index s, Index) {
+    std::vector<Eigen::MatrixXd> parts(greens.size());
+    kernels::parallel_for(std::ssize(greens), [&](Index s, Index) {
         const Index size = matrices[s].columns();
         const Gram gram(grams[s].data(), size, size);
         std::vector<Index> others;
@@ -257,7 +256,7 @@ numerics::NormalEquations Solver::linearise(const Model& model, const Readings& 
         for (const Parameter& parameter : parameters)
             others.push_back(parameter.kind == Parameter::Kind::setup ? next_given++ : next_geometric++);
         others.push_back(size - 1);
-        const Seen seen(gram, model, s, layouts[s], matrices[s], models[s]);
+        const Seen seen(gram, model, s, layouts[s], matrices[s], greens[s]);
         // Kaufman's form: each derivative, and the target, less what the amplitudes can make of it.
         const MatrixXcd taken = seen.posterior(gram, model.variance[s]).whitened(gram(seen.columns, others));
         const Eigen::Map<const Eigen::MatrixXd> as_reals(reinterpret_cast<const double*>(taken.data()),

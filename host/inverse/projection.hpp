@@ -32,7 +32,7 @@ public:
                                     Index most_steps, double enough) const;
 
     /// One for each slice.
-    [[nodiscard]] std::vector<model::ForwardModel> forward(const model::Setup& setup) const;
+    [[nodiscard]] std::vector<model::GreensFunction> greens(const model::Setup& setup) const;
 
 private:
     [[nodiscard]] const Problem& summed() const { return thinning_ ? thinning_->data() : problem_; }

@@ -80,10 +80,10 @@ const ResidualMap::Gains& ResidualMap::gains_on(Index plane) {
         if (problem.slices[s].part == 0) k.push_back(wavenumber(problem.slices[s].frequency_hz));
         values.insert(values.end(), (*residual_)[s].begin(), (*residual_)[s].end());
     }
-    const Index images = std::ssize(values) / std::ssize(*problem.geometry->positions);
+    const Index images = std::ssize(values) / std::ssize(problem.geometry->positions());
     FocalPlane& focal = planes_[plane];
     if (!focal.imager) {
-        focal.positions = *problem.geometry->positions;
+        focal.positions = problem.geometry->positions();
         focal.sampling = problem.geometry->sampling;
         focal.sampling.distance -= static_cast<double>(plane) * plane_step_;
         for (Point& p : focal.positions) p.z -= static_cast<double>(plane) * plane_step_;

@@ -203,7 +203,7 @@ bool Search::revise(bool mirrors, bool moments) {
 /// discount, for as long as they lead to some that are beyond doubt.
 bool Search::grow() {
     const double penalty = solution_.evidence.place_penalty;
-    const bool sparse = 2 * static_cast<double>(solution_.problem.geometry->positions->size()) < map_.cells();
+    const bool sparse = 2 * static_cast<double>(solution_.problem.geometry->positions().size()) < map_.cells();
     const std::size_t start = solution_.model.sources.size();
     bool all_heights = start == 0;
     double least_left = INFINITY;

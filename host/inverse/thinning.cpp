@@ -69,31 +69,12 @@ std::optional<Thinning> Thinning::of(const Problem& problem, const Model& model,
     return std::nullopt;
 }
 
-template <class T>
-std::vector<T> Thinning::kept_of(const std::vector<T>& values) const {
-    std::vector<T> result;
-    for (Index first = 0; first < std::ssize(values); first += all_points_) {
-        for (const Index n : kept_) result.push_back(values[first + n]);
-    }
-    return result;
-}
-
 Thinning::Thinning(const Problem& whole, std::vector<Index> kept)
-    : kept_(std::move(kept)), all_points_(std::ssize(*whole.geometry->positions)) {
-    model::Route route = whole.geometry->route;
-    route.backward = kept_of(route.backward);
-    for (std::vector<float>& shape : route.over_time) shape = kept_of(shape);
-    for (std::vector<float>& shape : route.over_place) shape = kept_of(shape);
-    problem_.geometry = std::make_shared<Geometry>(kept_of(*whole.geometry->positions), std::move(route));
-    for (const Slice& slice : whole.slices) {
-        problem_.slices.push_back({slice.frequency_hz, slice.frequency, slice.part, slice.channels,
-                                   kept_of(slice.values), slice.scale, kept_of(slice.left_out)});
-    }
-}
+    : kept_(std::move(kept)), all_points_(whole.geometry->stations->size()), problem_(whole.subset(kept_)) {}
 
 Readings Thinning::kept(const Readings& readings) const {
     Readings result;
-    for (const std::vector<cfloat>& values : readings) result.push_back(kept_of(values));
+    for (const std::vector<cfloat>& values : readings) result.push_back(model::at_stations(values, all_points_, kept_));
     return result;
 }
 

@@ -18,9 +18,6 @@ public:
 private:
     Thinning(const Problem& whole, std::vector<Index> kept);
 
-    template <class T>
-    [[nodiscard]] std::vector<T> kept_of(const std::vector<T>& values) const;
-
     std::vector<Index> kept_;
     Index all_points_;
     Problem problem_;

@@ -170,6 +170,7 @@ private:
         const Stage stage(context_, "autofocus");
         Focus focus = autofocus(field, options_, fitting_, context_);
         scan_.position = std::move(focus.positions);
+        fitting_.pose = focus.pose;
         result_.sampling = describe_sampling(scan_.position);
         result_.image.tilt_x_deg = focus.tilt_x_deg + 0.0;
         result_.image.tilt_y_deg = focus.tilt_y_deg + 0.0;

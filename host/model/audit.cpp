@@ -94,7 +94,7 @@ public:
           sampled_(taken_.size()) {
         std::ranges::copy(edge_points(scan.position, sampling.pitch), std::back_inserter(taken_));
         std::ranges::copy(nearest_neighbours(scan.position, taken_), std::back_inserter(taken_));
-        for (const Index n : taken_) points_->push_back(scan.position[n] + Point{0, 0, setup.source_height_m});
+        for (const Index n : taken_) points_.push_back(scan.position[n] + Point{0, 0, setup.source_height_m});
     }
 
     Audit at(Index f) {
@@ -121,7 +121,7 @@ public:
             const double edge =
                 std::sqrt(std::max(0.0, power_near(unexplained_by_inner, n) - chance_edge_power * noise));
             // A current may pass under the edge. Where the sources are not exact, it may also go down from the device.
-            const double beside = setup_.likeness == Likeness::exact ? 0 : lateral_distance((*points_)[n], centre);
+            const double beside = setup_.likeness == Likeness::exact ? 0 : lateral_distance(points_[n], centre);
             audit.leaving = std::max(audit.leaving, edge * std::hypot(sampling_.distance, beside));
             if (peak > 0) audit.edge_share = std::max(audit.edge_share, edge / std::sqrt(peak));
         }
@@ -137,7 +137,7 @@ private:
     [[nodiscard]] double power_near(const Field& field, std::size_t n) const {
         double own = 0;
         double beside = 0;
-        for (std::size_t first = 0; first < field.size(); first += points_->size()) {
+        for (std::size_t first = 0; first < field.size(); first += points_.size()) {
             own += std::norm(field[first + n]);
             beside += std::norm(field[first + half() + n]);
         }
@@ -146,7 +146,7 @@ private:
 
     [[nodiscard]] Smoothness smoothness(const Field& field) const {
         Smoothness sums;
-        for (std::size_t first = 0; first < field.size(); first += points_->size()) {
+        for (std::size_t first = 0; first < field.size(); first += points_.size()) {
             for (std::size_t n = 0; n < sampled_; ++n) {
                 const cdouble product = field[first + n] * std::conj(field[first + half() + n]);
                 sums.energy += std::norm(field[first + n]);
@@ -160,7 +160,7 @@ private:
 
     [[nodiscard]] double without_bursts(const Field& field) const {
         std::vector<double> power;
-        for (std::size_t first = 0; first < field.size(); first += points_->size()) {
+        for (std::size_t first = 0; first < field.size(); first += points_.size()) {
             for (std::size_t n = 0; n < sampled_; ++n) power.push_back(std::norm(field[first + n]));
         }
         const double most = quantile(power, 1 - most_bursts);
@@ -171,10 +171,10 @@ private:
 
     [[nodiscard]] Point centre_of(const Field& field) const {
         std::vector<double> power(sampled_);
-        for (std::size_t first = 0; first < field.size(); first += points_->size()) {
+        for (std::size_t first = 0; first < field.size(); first += points_.size()) {
             for (std::size_t n = 0; n < sampled_; ++n) power[n] += std::norm(field[first + n]);
         }
-        return spread_of(std::span(*points_).first(sampled_), power).centre;
+        return spread_of(std::span(points_).first(sampled_), power).centre;
     }
 
     /// Whether a source is real, and the scan reaches well past it.
@@ -194,8 +194,8 @@ private:
             double strongest = 0;
             for (const Radiator& radiator : radiators) strongest = std::max(strongest, radiator.squared_moment());
             std::erase_if(radiators, [&](const Radiator& radiator) { return is_inner(radiator, strongest) != inner; });
-            const Field own = readings_at(points_, std::span(channels_).subspan(c, 1), radiators, scan_.frequency_hz[f],
-                                          setup_.probe, ground_of(sources_), backend_);
+            const Field own = readings_at(stations_at(points_), std::span(channels_).subspan(c, 1), radiators,
+                                          scan_.frequency_hz[f], setup_.probe, ground_of(sources_), backend_);
             for (std::size_t n = 0; n < own.size(); ++n) field[c * own.size() + n] -= ohms(channels_[c]) * own[n];
         }
         return field;
@@ -203,8 +203,7 @@ private:
 
     void try_deep_source(Index f, const Field& residual, Point centre, Audit& audit) const {
         centre.z = setup_.source_height_m - depth_share * std::min(sampling_.width(), sampling_.height());
-        const auto points =
-            std::make_shared<std::vector<Point>>(points_->begin(), points_->begin() + static_cast<Index>(sampled_));
+        const auto points = stations_at({points_.begin(), points_.begin() + static_cast<Index>(sampled_)});
         double far = 0;
         double electric = 0;
         double certain = 0;
@@ -216,7 +215,7 @@ private:
                 if (part_of(channels_[c]) != part) continue;
                 seen.push_back(channels_[c]);
                 for (std::size_t n = 0; n < sampled_; ++n)
-                    left.push_back(residual[c * points_->size() + n] / ohms(channels_[c]));
+                    left.push_back(residual[c * points_.size() + n] / ohms(channels_[c]));
             }
             double scale = 0;
             for (const cdouble value : left) scale = std::max(scale, std::abs(value));
@@ -225,7 +224,7 @@ private:
             for (const cdouble value : left) scaled.emplace_back(value / scale);
             const DeepRefit refit = refit_with_deep_source(
                 radiators_of(sources_, f, part), centre, sampling_.distance,
-                ForwardModel(points, seen, scan_.frequency_hz[f], setup_.probe, {}, scale), scaled, backend_);
+                GreensFunction(points, seen, scan_.frequency_hz[f], setup_.probe, {}, scale), scaled, backend_);
             far = std::hypot(far, refit.shift.far + refit.deviation.far);
             electric = std::hypot(electric, refit.shift.electric + refit.deviation.electric);
             certain = std::hypot(certain, std::max(0.0, refit.shift.far - chance_deviations * refit.deviation.far));
@@ -252,8 +251,8 @@ private:
         const double smooth = std::max(0.0, left.correlation) + chance_deviations * left.deviation;
         const Point middle{(box.x_min + box.x_max) / 2, (box.y_min + box.y_max) / 2, setup_.source_height_m};
         for (Index kind = 0; kind < Sources::values_in_a_dipole; ++kind) {
-            Field field =
-                readings_at(points_, seen, {unit_radiator(middle, kind)}, frequency_hz, setup_.probe, {}, backend_);
+            Field field = readings_at(stations_at(points_), seen, {unit_radiator(middle, kind)}, frequency_hz,
+                                      setup_.probe, {}, backend_);
             for (cdouble& value : field) value *= ohms(seen[0]);
             const Smoothness own = smoothness(field);
             // A scan of one component is blind to some kinds, which is said by itself.
@@ -274,7 +273,7 @@ private:
     /// Of the scan's points: the sample, then the edge, and then the nearest neighbour of each of those.
     std::vector<Index> taken_;
     std::size_t sampled_;
-    std::shared_ptr<std::vector<Point>> points_ = std::make_shared<std::vector<Point>>();
+    std::vector<Point> points_;
     std::vector<cfloat> scratch_;
 };
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "host/model/forward_model.hpp"
+#include "host/model/greens_function.hpp"
 #include "host/scan/sampling.hpp"
 
 namespace emilens::model {

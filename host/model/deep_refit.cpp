@@ -38,8 +38,9 @@ Radiator unit_radiator(Point place, Index kind) {
     return radiator;
 }
 
-DeepRefit refit_with_deep_source(std::vector<Radiator> radiators, Point deep, double apart_m, const ForwardModel& model,
-                                 std::span<const cfloat> residual, kernels::Backend& backend) {
+DeepRefit refit_with_deep_source(std::vector<Radiator> radiators, Point deep, double apart_m,
+                                 const GreensFunction& model, std::span<const cfloat> residual,
+                                 kernels::Backend& backend) {
     std::ranges::stable_sort(radiators, std::greater{}, &Radiator::squared_moment);
     const Index most = std::min(most_places + 1, model.rows() / (readings_for_a_moment * kinds));
     if (most < 1) return {};

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "host/model/forward_model.hpp"
+#include "host/model/greens_function.hpp"
 
 // Sources near the surface can copy the near field of something deep, such as a hanging cable, and yet lack its far
 // field. Fitting again with a deep source shows how much of the far field rests on there being none.
@@ -23,7 +23,8 @@ struct DeepRefit {
 
 /// Frees all moments at the places of the strongest radiators, at least `apart_m` from each other, and at `deep`.
 /// `residual` is what the radiators leave of the model's readings.
-DeepRefit refit_with_deep_source(std::vector<Radiator> radiators, Point deep, double apart_m, const ForwardModel& model,
-                                 std::span<const cfloat> residual, kernels::Backend& backend);
+DeepRefit refit_with_deep_source(std::vector<Radiator> radiators, Point deep, double apart_m,
+                                 const GreensFunction& model, std::span<const cfloat> residual,
+                                 kernels::Backend& backend);
 
 }  // namespace emilens::model

@@ -41,16 +41,15 @@ double scale_of(const std::vector<Radiator>& radiators, double k) {
 
 }  // namespace
 
-std::vector<cdouble> readings_at(const std::shared_ptr<const std::vector<Point>>& points,
-                                 std::span<const Channel> channels, const std::vector<Radiator>& radiators,
-                                 double frequency_hz, const Probe& probe, const Environment& environment,
-                                 kernels::Backend& backend) {
-    if (radiators.empty()) return std::vector<cdouble>(points->size() * channels.size());
+std::vector<cdouble> readings_at(const std::shared_ptr<const Stations>& stations, std::span<const Channel> channels,
+                                 const std::vector<Radiator>& radiators, double frequency_hz, const Probe& probe,
+                                 const Environment& environment, kernels::Backend& backend) {
+    if (radiators.empty()) return std::vector<cdouble>(stations->size() * channels.size());
     const double scale = scale_of(radiators, wavenumber(frequency_hz));
     std::vector<cdouble> values;
-    values.reserve(points->size() * channels.size());
+    values.reserve(stations->size() * channels.size());
     for (const cfloat value :
-         readings_of(radiators, ForwardModel(points, channels, frequency_hz, probe, environment, scale), backend))
+         GreensFunction(stations, channels, frequency_hz, probe, environment, scale).forward(radiators, backend))
         values.push_back(scale * cdouble(value));
     return values;
 }
@@ -85,15 +84,14 @@ Sources without(Sources sources, Index owner) {
 Scan field_on(const std::shared_ptr<const Sources>& shared, std::vector<Point> points,
               const std::shared_ptr<kernels::Backend>& backend) {
     Scan scan{ScanKind::field, std::move(points), shared->frequency_hz, shared->component, {}, shared->unit};
-    scan.loader = [shared, backend, positions = std::make_shared<const std::vector<Point>>(scan.position)](
-                      std::size_t first, std::size_t count, cfloat* out) {
+    scan.loader = [shared, backend, stations = stations_at(scan.position)](std::size_t first, std::size_t count,
+                                                                           cfloat* out) {
         const Sources& sources = *shared;
         for (auto f = static_cast<Index>(first); f < static_cast<Index>(first + count); ++f) {
             for (const Channel& channel : channels_of(sources.component, sources.unit)) {
                 const Index part = std::ranges::find(sources.part, channel.part) - sources.part.begin();
-                for (const cdouble value :
-                     readings_at(positions, std::span(&channel, 1), radiators_of(sources, f, part),
-                                 sources.frequency_hz[f], {}, {}, *backend))
+                for (const cdouble value : readings_at(stations, std::span(&channel, 1), radiators_of(sources, f, part),
+                                                       sources.frequency_hz[f], {}, {}, *backend))
                     *out++ = cfloat(value);
             }
         }
@@ -116,7 +114,7 @@ FarField far_field(const Sources& sources, Index frequency, Point centre, double
                                                   (std::max(half_size.x, half_size.y) / range_m)));
     const PixelAxis cosines{-1, 1 / static_cast<double>(half), 2 * half + 1};
     result.pattern = {cosines, cosines, std::vector<float>(cosines.count * cosines.count)};
-    const auto points = std::make_shared<std::vector<Point>>();
+    std::vector<Point> points;
     std::vector<std::size_t> pixel;
     for (std::size_t i = 0; i < result.pattern.values.size(); ++i) {
         Point p = centre + Point{half_size.x * cosines.at(static_cast<Index>(i) % cosines.count),
@@ -125,24 +123,24 @@ FarField far_field(const Sources& sources, Index frequency, Point centre, double
             lateral_distance(p, {std::clamp(p.x, body.x_min, body.x_max), std::clamp(p.y, body.y_min, body.y_max), 0});
         if (static_cast<float>(beside / range_m) > 1) continue;
         p.z += std::sqrt(std::max(0.0, square(range_m) - square(beside)));
-        points->push_back(p);
+        points.push_back(p);
         pixel.push_back(i);
     }
     // The model takes its scale from the first point, which must stand clear of the plane.
-    std::swap(points->front(), (*points)[points->size() / 2]);
+    std::swap(points.front(), points[points.size() / 2]);
     std::swap(pixel.front(), pixel[pixel.size() / 2]);
-    std::vector<double> power(points->size());
+    std::vector<double> power(points.size());
     for (Index part = 0; part < std::ssize(sources.part); ++part) {
-        const std::vector<cdouble> e = readings_at(points, channels_of({"Ex", "Ey", "Ez"}, ""),
+        const std::vector<cdouble> e = readings_at(stations_at(points), channels_of({"Ex", "Ey", "Ez"}, ""),
                                                    radiators_of(sources, frequency, part), hertz, {}, {}, backend);
         for (std::size_t i = 0; i < e.size(); ++i) power[i % power.size()] += std::norm(e[i]);
     }
     result.highest = std::sqrt(std::ranges::max(power));
     Point loudest{0, 0, -1};
     for (std::size_t n = 0; n < power.size(); ++n) {
-        const Point way = (*points)[n] - centre;
+        const Point way = points[n] - centre;
         result.pattern.values[pixel[n]] = static_cast<float>(std::sqrt(power[n]));
-        result.samples.emplace_back((*points)[n], std::sqrt(power[n]));
+        result.samples.emplace_back(points[n], std::sqrt(power[n]));
         if (power[n] >= equally_loud * square(result.highest) && way.z / length(way) > loudest.z)
             loudest = 1 / length(way) * way;
     }
@@ -173,18 +171,19 @@ SiteField site_field(const Sources& sources, Index frequency, const TestSite& si
         evenly_spaced(-pi / 2, pi / 2, 2 * directions_each_way(sources, wavenumber(hertz)) + 1);
     const double reach = reach_of(sources, {});
     const double radius = site.range_m + (reach > largest_point_like * site.range_m ? reach : 0);
-    const auto points = std::make_shared<std::vector<Point>>();
+    std::vector<Point> points;
     for (const double azimuth : azimuths) {
         for (const double height : heights)
-            points->push_back({radius * std::sin(azimuth), height - site.height_m, radius * std::cos(azimuth)});
+            points.push_back({radius * std::sin(azimuth), height - site.height_m, radius * std::cos(azimuth)});
     }
-    const std::size_t count = points->size();
+    const std::size_t count = points.size();
     std::vector<double> power(2 * count);
     for (Index part = 0; part < std::ssize(sources.part); ++part) {
-        const std::vector<cdouble> e = readings_at(points, channels, radiators_of(sources, frequency, part), hertz, {},
-                                                   {{Mirror::Kind::floor, -site.height_m}}, backend);
+        const std::vector<cdouble> e =
+            readings_at(stations_at(points), channels, radiators_of(sources, frequency, part), hertz, {},
+                        {{Mirror::Kind::floor, -site.height_m}}, backend);
         for (std::size_t n = 0; n < count; ++n) {
-            const Point& p = (*points)[n];
+            const Point& p = points[n];
             power[n] += std::norm((e[n] * p.z - e[2 * count + n] * p.x) / radius);
             power[count + n] += std::norm(e[count + n]);
         }

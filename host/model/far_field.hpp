@@ -1,17 +1,16 @@
 #pragma once
 
 #include "emilens/scan.hpp"
-#include "host/model/forward_model.hpp"
+#include "host/model/greens_function.hpp"
 #include "host/scan/raster.hpp"
 
 // The field of found sources, away from the scan.
 namespace emilens::model {
 
 /// The readings [channel][point].
-std::vector<cdouble> readings_at(const std::shared_ptr<const std::vector<Point>>& points,
-                                 std::span<const Channel> channels, const std::vector<Radiator>& radiators,
-                                 double frequency_hz, const Probe& probe, const Environment& environment,
-                                 kernels::Backend& backend);
+std::vector<cdouble> readings_at(const std::shared_ptr<const Stations>& stations, std::span<const Channel> channels,
+                                 const std::vector<Radiator>& radiators, double frequency_hz, const Probe& probe,
+                                 const Environment& environment, kernels::Backend& backend);
 
 /// Those of one frequency and part that radiate.
 std::vector<Radiator> own_radiators(const Sources& sources, Index frequency, Index part);

@@ -2,6 +2,7 @@
 
 #include <numeric>
 
+#include "host/geometry/pose.hpp"
 #include "host/scan/scans.hpp"
 
 namespace emilens::model {
@@ -11,8 +12,8 @@ namespace {
 constexpr int steps_in_a_span = 8;
 
 std::array<Point, 2> tangents_of(Point normal) {
-    const Point first = unit_vector(cross({0, 1, 0}, normal));
-    return {first, cross(normal, first)};
+    const geometry::Pose pose = geometry::Pose::facing(normal);
+    return {pose.x, pose.y};
 }
 
 /// The unit dipoles that `moments` names.

@@ -70,7 +70,7 @@ std::shared_ptr<const inverse::Geometry> geometry_of(const std::vector<Scan>& ar
 /// One frequency, with each area in slices of its own. They share a scale.
 std::vector<inverse::Slice> slices_by_area(const std::vector<Scan>& areas, const inverse::Geometry& geometry, Index f) {
     Scan joined = without_values(areas[0]);
-    joined.position = *geometry.positions;
+    joined.position = geometry.positions();
     std::vector<cfloat> values;
     std::vector<std::size_t> area_of_point;
     for (std::size_t c = 0; c < joined.component.size(); ++c) {
@@ -101,7 +101,7 @@ std::vector<inverse::Slice> slices_by_area(const std::vector<Scan>& areas, const
 std::pair<Eigen::VectorXcd, double> best_turns(const inverse::Problem& by_area, Index count,
                                                const inverse::Model& model, kernels::Backend& backend) {
     const inverse::Readings readings = by_area.readings();
-    const std::vector<model::ForwardModel> forward = inverse::forward_models(by_area, {}, false);
+    const std::vector<model::GreensFunction> forward = inverse::greens_functions(by_area, {}, false);
     Eigen::MatrixXcd agreement = Eigen::MatrixXcd::Zero(count, count);
     double total = 0;
     for (Index first = 0; first < std::ssize(readings); first += count) {

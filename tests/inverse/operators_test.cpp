@@ -16,19 +16,18 @@ cdouble product_of(std::span<const cfloat> a, std::span<const cfloat> b) {
 /// The forward comes from `fields_of`, and the adjoint from the last column of `gram_matrices`.
 double adjoint_error(const Problem& problem, const model::Setup& setup, const Primitive& primitive, Random& random,
                      kernels::Backend& backend) {
-    const model::ForwardModel forward = forward_models(problem, setup, true)[0];
-    const Index modes = primitive.modes(forward.k());
+    const model::GreensFunction green = greens_functions(problem, setup, true)[0];
+    const Index modes = primitive.modes(green.k());
     const std::vector<cfloat> x = testing::noise(modes, random);
-    const std::vector<cfloat> y = testing::noise(forward.rows(), random);
+    const std::vector<cfloat> y = testing::noise(green.rows(), random);
     std::vector<cdouble> amplitudes;
-    for (const cfloat value : x) amplitudes.push_back(forward.unit_moment() * cdouble(value));
-    const std::vector<cfloat> readings =
-        model::readings_of(primitive.radiators(forward.k(), amplitudes), forward, backend);
+    for (const cfloat value : x) amplitudes.push_back(green.unit_moment() * cdouble(value));
+    const std::vector<cfloat> readings = green.forward(primitive.radiators(green.k(), amplitudes), backend);
 
-    model::Columns matrix(forward);
+    model::Columns matrix(green);
     matrix.open(modes);
-    for (const model::Element& element : primitive.elements(forward.k()))
-        matrix.add(element.mode, model::radiator_of(element, forward.unit_moment()));
+    for (const model::Element& element : primitive.elements(green.k()))
+        matrix.add(element.mode, model::radiator_of(element, green.unit_moment()));
     matrix.give(y);
     const std::vector<cdouble> gram = model::gram_matrices(std::span(&matrix, 1), backend)[0];
     cdouble through_adjoint = 0;
@@ -72,12 +71,12 @@ TEST_F(Operators, TheResidualMapIsTheAdjointOfAPlainPoint) {
     const Readings readings = problem.readings();
     map.focus(problem, {}, readings);
     for (const Index pixel : map.pixels_around({0.03, 0.03, -0.05, -0.05}, 0.008)) {
-        const model::ForwardModel forward = forward_models(problem, {}, true)[1];
+        const model::GreensFunction green = greens_functions(problem, {}, true)[1];
         double explained = 0;
         for (const model::Channel& channel : problem.slices[1].channels) {
             Radiator unit = model::kernel_radiator(channel);
             unit.position = map.place_of(pixel);
-            const std::vector<cfloat> column = model::readings_of(std::array{unit}, forward, *context.backend);
+            const std::vector<cfloat> column = green.forward(std::array{unit}, *context.backend);
             explained += std::norm(product_of(column, readings[1])) / energy(column);
         }
         EXPECT_NEAR(map.in_plane()[1][pixel] / explained, 1, 0.1);

@@ -1,4 +1,4 @@
-#include "host/model/forward_model.hpp"
+#include "host/model/greens_function.hpp"
 #include "tests/support.hpp"
 
 namespace emilens::model {
@@ -58,10 +58,10 @@ TEST(Radiation, AnAperturesSeriesIsItsClosedForm) {
 
 TEST(Radiation, TheGramOfTheReadingsIsTheAdjointOfTheirField) {
     Random random(1);
-    const auto points = std::make_shared<std::vector<Point>>(grid_points({-0.1, 0.01, 21}, {-0.1, 0.01, 17}, 0.06));
-    const ForwardModel model(points, all_channels, hertz, aperture_probe(0.05, 0.02), {{Mirror::Kind::floor, -0.2}});
+    const auto points = stations_at(grid_points({-0.1, 0.01, 21}, {-0.1, 0.01, 17}, 0.06));
+    const GreensFunction model(points, all_channels, hertz, aperture_probe(0.05, 0.02), {{Mirror::Kind::floor, -0.2}});
     const auto backend = kernels::make_cpu_backend();
-    const std::vector<cfloat> field = readings_of(std::span(&mixed, 1), model, *backend);
+    const std::vector<cfloat> field = model.forward(std::span(&mixed, 1), *backend);
     const std::vector<cfloat> values = testing::noise(model.rows(), random);
     Columns matrix(model);
     matrix.add(matrix.open(1), mixed);
@@ -70,7 +70,7 @@ TEST(Radiation, TheGramOfTheReadingsIsTheAdjointOfTheirField) {
     for (std::size_t row = 0; row < field.size(); ++row)
         product += std::conj(cdouble(field[row])) * cdouble(values[row]);
     EXPECT_LT(std::abs(gram_matrices(std::span(&matrix, 1), *backend)[0][1] / product - 1.0), 1e-4);
-    const auto exact = field_at(with_images({mixed}, {{Mirror::Kind::floor, -0.2}}), *points, all_channels,
+    const auto exact = field_at(with_images({mixed}, {{Mirror::Kind::floor, -0.2}}), points->positions(), all_channels,
                                 aperture_probe(0.05, 0.02), hertz);
     EXPECT_LT(testing::relative_error(field, exact), 1e-4);
 }

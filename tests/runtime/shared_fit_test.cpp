@@ -4,7 +4,7 @@
 #include <deque>
 #include <thread>
 
-#include "host/model/forward_model.hpp"
+#include "host/model/greens_function.hpp"
 #include "tests/support.hpp"
 
 namespace emilens {
@@ -50,8 +50,8 @@ private:
 
 TEST(SharedFit, ASecondRankTakesItsShareAndChangesNoSum) {
     const kernels::ThreadLimit one_thread(1);
-    const auto positions = std::make_shared<std::vector<Point>>(grid_points({-0.3, 0.01, 61}, {-0.3, 0.01, 59}, 0.2));
-    const model::ForwardModel model(positions, model::channels_of({"Ex", "Ey"}, ""), 1e10, {}, {});
+    const auto positions = model::stations_at(grid_points({-0.3, 0.01, 61}, {-0.3, 0.01, 59}, 0.2));
+    const model::GreensFunction model(positions, model::channels_of({"Ex", "Ey"}, ""), 1e10, {}, {});
     Random random(1);
     const std::vector<cfloat> readings = testing::noise(model.rows(), random);
     model::Columns matrix(model);

@@ -3,6 +3,7 @@
 #include "host/model/environment.hpp"
 #include "host/model/radiation.hpp"
 #include "host/model/route.hpp"
+#include "host/model/stations.hpp"
 #include "kernels/backend.hpp"
 
 // reading = bench(probe(environment(Σ dipoles)))
@@ -15,22 +16,26 @@ struct Setup {
     BenchErrors bench;
 };
 
-/// Turns dipoles into the readings of one frequency.
-class ForwardModel {
+/// From dipoles anywhere in free space, with its mirrors, to the readings [channel][station] of one frequency. The fit
+/// knows the field only through this: `forward`, the `Columns` of a few sources, and a `CurrentOperator` for a map.
+class GreensFunction {
 public:
-    /// `positions` are the true ones. Readings come out divided by `value_scale`, and times `gain` for each row.
-    ForwardModel(std::shared_ptr<const std::vector<Point>> positions, std::span<const Channel> channels,
-                 double frequency_hz, const Probe& probe, Environment environment, double value_scale = 1,
-                 std::vector<cfloat> gain = {});
+    /// `stations` are the true ones. Readings come out divided by `value_scale`, and times `gain` for each row.
+    GreensFunction(std::shared_ptr<const Stations> stations, std::span<const Channel> channels, double frequency_hz,
+                   const Probe& probe, Environment environment, double value_scale = 1, std::vector<cfloat> gain = {});
 
     [[nodiscard]] double k() const { return k_; }
-    [[nodiscard]] Index rows() const { return std::ssize(*positions_) * std::ssize(pickups_); }
+    [[nodiscard]] Index channels() const { return std::ssize(pickups_); }
+    [[nodiscard]] Index rows() const { return stations_->size() * channels(); }
     /// A moment, in V·m, whose readings are of the order of 1, so that their squares fit a float.
     [[nodiscard]] double unit_moment() const { return unit_moment_; }
 
+    /// The readings of all the radiators together.
+    [[nodiscard]] std::vector<cfloat> forward(std::span<const Radiator> radiators, kernels::Backend& backend) const;
+
 private:
     friend class Columns;
-    std::shared_ptr<const std::vector<Point>> positions_;
+    std::shared_ptr<const Stations> stations_;
     std::vector<kernels::Pickup> pickups_;
     kernels::PatternSeries pattern_;
     Environment environment_;
@@ -41,7 +46,7 @@ private:
 /// A matrix whose columns are the readings of sums of dipoles, and then any that are given as values.
 class Columns {
 public:
-    explicit Columns(const ForwardModel& model) : model_(&model), images_(model.environment_.size()) {}
+    explicit Columns(const GreensFunction& green) : green_(&green), images_(green.environment_.size()) {}
 
     /// Makes room for `count` columns of dipoles, and returns the first.
     Index open(Index count) { return std::exchange(columns_, columns_ + count); }
@@ -50,14 +55,23 @@ public:
     void give(std::span<const cfloat> values) { given_.push_back(values); }
     [[nodiscard]] Index dipole_columns() const { return columns_; }
     [[nodiscard]] Index columns() const { return columns_ + std::ssize(given_); }
-    /// It stays valid until the next change.
-    kernels::DipoleProblem problem();
+    [[nodiscard]] const Stations& stations() const { return *green_->stations_; }
+    /// One for each view, in its probe's frame. They stay valid until the next change.
+    std::vector<kernels::DipoleProblem> problems();
 
 private:
-    const ForwardModel* model_;
+    /// What the problem of one view points to.
+    struct InView {
+        std::vector<kernels::DipoleTerm> terms;
+        std::vector<cfloat> gain;
+        std::vector<std::vector<cfloat>> given;
+    };
+
+    const GreensFunction* green_;
     std::vector<kernels::DipoleTerm> terms_;
     std::vector<std::vector<kernels::DipoleTerm>> images_;
     std::vector<std::span<const cfloat>> given_;
+    std::vector<InView> in_views_;
     Index columns_ = 0;
 };
 
@@ -65,8 +79,5 @@ private:
 std::vector<std::vector<cdouble>> gram_matrices(std::span<Columns> matrices, kernels::Backend& backend);
 /// For each, its dipoles' columns as [column][row].
 std::vector<std::vector<cfloat>> fields_of(std::span<Columns> matrices, kernels::Backend& backend);
-/// The readings [channel][position] of all the radiators together.
-std::vector<cfloat> readings_of(std::span<const Radiator> radiators, const ForwardModel& model,
-                                kernels::Backend& backend);
 
 }  // namespace emilens::model
