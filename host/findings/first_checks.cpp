@@ -39,9 +39,7 @@ double quickly_unexplained(inverse::Problem problem, Context& context) {
                                    .most_sources = 2 * inverse::most_passes};
     inverse::Search search(problem, problem.geometry->sampling.extent, freedom, {}, silent);
     search.grow();
-    double sum = 0;
-    for (const std::vector<cfloat>& values : search.solution().residual) sum += energy(values);
-    return sum / static_cast<double>(problem.total_rows());
+    return inverse::energy_of(search.solution().residual) / static_cast<double>(problem.total_rows());
 }
 
 /// A scan that follows the other sign of time shows waves that run together, and its conjugate focuses.

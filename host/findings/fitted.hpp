@@ -19,6 +19,7 @@ struct Fitted {
     Index outliers = 0;
     inverse::Stop stop = inverse::Stop::converged;
     double doubtful_share = 0;
+    std::set<inverse::Term> tried_terms;
 
     [[nodiscard]] double unexplained() const;
     /// The same, without what is noise.
@@ -26,7 +27,7 @@ struct Fitted {
 };
 
 /// Searches a problem in its natural orientation. A fit that goes on from another's model must share its `orientation`.
-Fitted fit(inverse::Problem problem, const Region& region, inverse::Freedom freedom, inverse::Model start,
+Fitted fit(inverse::Problem problem, const Region& region, inverse::Freedom freedom, const inverse::Model& start,
            Context& context, std::optional<inverse::Orientation>* orientation = nullptr);
 
 }  // namespace emilens::findings

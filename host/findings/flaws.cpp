@@ -116,16 +116,14 @@ double energy_of_term(const Fitted& fitted, Term term, kernels::Backend& backend
     return loss;
 }
 
-/// A term also mends whatever the model gets wrong in the sources' patterns. It is a flaw of the bench only if it does
-/// far more than that, and changes the readings by more than a real opening differs from its model.
+}  // namespace
+
 bool is_told_from_sources(const Fitted& fitted, Term term, kernels::Backend& backend) {
     const double loss = energy_of_term(fitted, term, backend);
     const double error = std::reduce(fitted.noise.error.begin(), fitted.noise.error.end());
     const auto whole = static_cast<double>(fitted.problem.total_rows());
     return loss > std::max(error, inverse::form_error * whole) * telling_share;
 }
-
-}  // namespace
 
 std::vector<BenchFlaw> bench_flaws(const Fitted& fitted, kernels::Backend& backend) {
     std::vector<BenchFlaw> flaws;

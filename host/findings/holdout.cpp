@@ -25,7 +25,7 @@ std::vector<bool> stay_in_place(const Fitted& fitted, kernels::Backend& backend)
     const std::vector<inverse::Source>& sources = fitted.model.sources;
     std::vector<bool> stays(sources.size(), true);
     // Where only noise is left, any half differs from the whole by chance alone.
-    if (fitted.noise.imperfection == 0 || sources.empty()) return stays;
+    if (fitted.noise.imperfection == 0 || std::ranges::all_of(sources, &inverse::Source::is_area)) return stays;
     for (const Point side : {Point{1, 0, 0}, Point{-1, 0, 0}, Point{0, 1, 0}, Point{0, -1, 0}}) {
         inverse::Problem half = without_half(fitted.problem, side);
         if (half.slices[0].used_rows() == 0) continue;

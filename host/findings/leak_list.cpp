@@ -4,6 +4,7 @@
 #include "host/findings/holdout.hpp"
 #include "host/findings/naming.hpp"
 #include "host/inverse/current_map.hpp"
+#include "host/inverse/prior.hpp"
 #include "host/scan/scans.hpp"
 
 namespace emilens::findings {
@@ -56,12 +57,14 @@ void measure_unexplained(LeakList& list, const Spectra& spectra) {
     list.total_unexplained = total > 0 ? residual / total : 0;
 }
 
-/// An area can copy the field of anything. Unless that is a horn's or a lens's, it must be in focus where the area
-/// lies.
-bool may_hide_leaks(const Leak& leak, const inverse::Source& source, const inverse::Problem& problem,
-                    kernels::Backend& backend) {
-    return leak.shape == LeakShape::area && inverse::focuses_in_front(problem, {source}, leak.z_m, backend) &&
-           inverse::patch_fill(problem, {source}, leak.z_m, backend) < inverse::smooth_fill;
+/// An area can copy the field of anything, so it must be in focus where it lies. Only a horn or a lens, whose field is
+/// smooth, may focus its beam.
+bool may_hide_leaks(const Leak& leak, const inverse::Source& source, const Fitted& fitted, kernels::Backend& backend) {
+    if (leak.shape != LeakShape::area) return false;
+    std::vector<double> roughness;
+    for (const inverse::Share& share : source.shares)
+        roughness.push_back(source.is_area() ? inverse::roughness(source.primitive, share.power) : 1);
+    return median(roughness) > 0.5 && inverse::focuses_in_front(fitted.problem, fitted.model, source, backend);
 }
 
 /// Returns the field of 0 dB, in dB.
@@ -77,7 +80,8 @@ double list_leaks(LeakList& list, const Fitted& fitted, const Listing& listing, 
         Leak leak = describe(fitted.model.sources[entry.source], fitted);
         if (!contains(region, {leak.x_m, leak.y_m}, fitted.problem.resolution() / 2)) continue;
         leak.sure = entry.contrast >= 1 && !entry.entangled && stays[entry.source] &&
-                    !may_hide_leaks(leak, fitted.model.sources[entry.source], fitted.problem, backend);
+                    fitted.model.sources[entry.source].gaps == 0 &&
+                    !may_hide_leaks(leak, fitted.model.sources[entry.source], fitted, backend);
         for (std::size_t f = 0; f < frequency_hz.size(); ++f) {
             const double moment = spectra.moment[entry.source][f];
             leak.spectrum_db.push_back(moment > 0 ? power_db(moment) + field_db(frequency_hz[f]) : silence_db);

@@ -1,7 +1,5 @@
 #include "host/findings/residual_checks.hpp"
 
-#include <numeric>
-
 #include "host/base/numerics/chance.hpp"
 #include "host/scan/scans.hpp"
 
@@ -40,25 +38,34 @@ double smoothness(const inverse::Problem& problem, const inverse::Readings& read
 }
 
 bool receiver_compresses(const Fitted& fitted, kernels::Backend& backend) {
-    if (fitted.model.sources.empty() || fitted.unexplained() < inverse::Freedom().depth) return false;
+    // An area can copy a compressed field as well as a true one.
+    if (std::ranges::all_of(fitted.model.sources, &inverse::Source::is_area) ||
+        fitted.unexplained() < inverse::Freedom().depth)
+        return false;
     // A receiver's first error is the cube of its signal. False sources take up part of it, so only the rest can show.
     inverse::Problem cubed = fitted.problem;
-    cdouble along = 0;
     for (std::size_t s = 0; s < cubed.slices.size(); ++s) {
-        const std::vector<cfloat>& residual = fitted.residual[s];
-        inverse::Slice& slice = cubed.slices[s];
-        for (std::size_t n = 0; n < residual.size(); ++n) {
-            const cfloat field = slice.values[n] - residual[n];
-            slice.values[n] = field * std::norm(field);
-            along += std::conj(cdouble(slice.values[n])) * cdouble(residual[n]);
+        for (std::size_t n = 0; n < fitted.residual[s].size(); ++n) {
+            const cfloat field = cubed.slices[s].values[n] - fitted.residual[s][n];
+            cubed.slices[s].values[n] = field * std::norm(field);
         }
     }
-    const std::vector<double> left =
-        inverse::solved(cubed, inverse::without_readings(fitted.model), backend).residual_energy;
-    const double gain = square(along.real()) / std::reduce(left.begin(), left.end()) / fitted.unexplained();
+    inverse::Readings rest = cubed.readings();
+    inverse::add_to(
+        rest,
+        inverse::Solver(cubed, backend).field(inverse::solved(cubed, inverse::without_readings(fitted.model), backend)),
+        -1);
+    double along = 0;
+    double rest_energy = 0;
+    for (std::size_t s = 0; s < rest.size(); ++s) {
+        rest_energy += energy(rest[s]);
+        for (std::size_t n = 0; n < rest[s].size(); ++n)
+            along += (std::conj(rest[s][n]) * fitted.residual[s][n]).real();
+    }
+    const double gain = square(along) / rest_energy / fitted.unexplained();
     // On solved enclosures, compression accounts for under a tenth of this share of the residual.
-    return along.real() < 0 && gain > std::max(dark_share * static_cast<double>(cubed.total_rows()),
-                                               numerics::chance_threshold(1, square(false_alarms)));
+    return along < 0 && gain > std::max(dark_share * static_cast<double>(cubed.total_rows()),
+                                        numerics::chance_threshold(1, square(false_alarms)));
 }
 
 }  // namespace emilens::findings

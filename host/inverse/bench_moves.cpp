@@ -3,19 +3,11 @@
 namespace emilens::inverse {
 namespace {
 
-/// The evidence of a solved model, with the penalties of its terms.
-double total_with_terms(const Solution& solution, const Model& model) {
-    double sum = solution.evidence.total(model);
-    for (const Term term : model.terms)
-        sum += solution.evidence.penalty(term, term_parameters(term, model, solution.problem).size());
-    return sum;
-}
-
 bool toggle_crosstalk(const Solution& solution, Block& block) {
     Model other = block.model;
     switch_term(other, Term::crosstalk, !other.terms.contains(Term::crosstalk), solution.problem);
     solution.solver.solve(other, block.target);
-    if (!(total_with_terms(solution, other) < total_with_terms(solution, block.model))) return false;
+    if (!(solution.total(other) < solution.total(block.model))) return false;
     block.model = std::move(other);
     return true;
 }
@@ -106,6 +98,7 @@ bool choose_terms(Solution& solution, const std::set<Term>& allowed) {
         if (block.model.sources.empty()) return;
         const std::set<Term> chosen = TermTrials(solution, block, allowed).best(allowed);
         if (chosen == block.model.terms) return;
+        solution.tried_terms.insert(chosen.begin(), chosen.end());
         Block trial = block;
         for (const Term term : allowed) {
             if (chosen.contains(term) != block.model.terms.contains(term))
@@ -114,7 +107,7 @@ bool choose_terms(Solution& solution, const std::set<Term>& allowed) {
         solution.solver.solve(trial.model, trial.target);
         solution.refine(trial, most_passes / 2, 1);
         drop_impossible_terms(solution, trial);
-        if (!(total_with_terms(solution, trial.model) < total_with_terms(solution, block.model))) return;
+        if (!(solution.total(trial.model) < solution.total(block.model))) return;
         changed = changed || trial.model.terms != block.model.terms;
         block = std::move(trial);
     });

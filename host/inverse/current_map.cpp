@@ -1,255 +1,254 @@
 #include "host/inverse/current_map.hpp"
 
+#include <map>
 #include <numeric>
-#include <queue>
 
-#include "host/imaging/geometry.hpp"
-#include "host/imaging/imager.hpp"
+#include "host/inverse/clusters.hpp"
+#include "host/inverse/fields.hpp"
+#include "host/inverse/sparse_solve.hpp"
 #include "host/scan/scans.hpp"
 
 namespace emilens::inverse {
 namespace {
 
-/// A full grid over the part of the scan that sees the box. It is just fine enough that no ghost falls within the box.
-std::vector<Point> ideal_grid(const Problem& problem, const Region& box, double z) {
+/// The readings of all sites, in all slices, are held in memory. This many take 32 MB.
+constexpr double most_entries = 4e6;
+
+/// The stations nearest to a grid that is just fine enough for no ghost to fall within the box.
+std::vector<Index> stations_to_read(const Problem& problem, const Region& box, double z) {
     const Sampling& sampling = problem.geometry->sampling;
     const double height = std::max(sampling.distance - z, sampling.distance / 2);
-    const double wave = wavelength(problem.highest_hz());
     const double size = std::max(box.x_max - box.x_min, box.y_max - box.y_min);
-    const double pitch = std::min(wave * std::hypot(height / size, 0.5), height / 2) / std::numbers::sqrt2;
-    const auto axis = [&](double low, double high, double scan_low, double scan_high) {
-        const double first = std::clamp(low - 2 * height, scan_low, scan_high);
-        const double span = std::max(pitch, std::clamp(high + 2 * height, scan_low, scan_high) - first);
-        const auto count = static_cast<Index>(std::ceil(span / pitch));
-        const double step = span / static_cast<double>(count);
-        return PixelAxis{first + step / 2, step, count};
-    };
-    return grid_points(axis(box.x_min, box.x_max, sampling.extent.x_min, sampling.extent.x_max),
-                       axis(box.y_min, box.y_max, sampling.extent.y_min, sampling.extent.y_max), z + height);
-}
-
-std::vector<model::Channel> tangential_channels(const Slice& slice) {
-    std::vector<model::Channel> channels = slice.channels;
-    std::erase_if(channels, [](const model::Channel& channel) { return channel.is_normal(); });
-    if (channels.empty()) return {{slice.channels[0].magnetic, 0}, {slice.channels[0].magnetic, 1}};
-    return channels;
-}
-
-template <class Use>
-void for_each_neighbour(const Raster& map, Index pixel, const Use& use) {
-    const Index column = pixel % map.x.count;
-    const Index row = pixel / map.x.count;
-    for (Index j = std::max<Index>(0, row - 1); j < std::min(map.y.count, row + 2); ++j) {
-        for (Index i = std::max<Index>(0, column - 1); i < std::min(map.x.count, column + 2); ++i)
-            use(j * map.x.count + i, i != column && j != row ? std::numbers::sqrt2 : 1);
+    const double pitch = std::min(wavelength(problem.highest_hz()) * std::hypot(height / size, 0.5), height / 3);
+    const Region seen{box.x_min - 2 * height, box.x_max + 2 * height, box.y_min - 2 * height, box.y_max + 2 * height};
+    const std::vector<Point>& positions = problem.geometry->positions();
+    std::map<std::pair<long, long>, std::pair<double, Index>> nearest;
+    for (Index n = 0; n < std::ssize(positions); ++n) {
+        if (!contains(seen, positions[n], 0)) continue;
+        const double column = (positions[n].x - sampling.extent.x_min) / pitch;
+        const double row = (positions[n].y - sampling.extent.y_min) / pitch;
+        const std::pair own(std::hypot(column - std::round(column), row - std::round(row)), n);
+        auto& held = nearest.try_emplace({std::lround(row), std::lround(column)}, own).first->second;
+        held = std::min(held, own);
     }
+    std::vector<Index> stations;
+    for (const auto& node : nearest) stations.push_back(node.second.second);
+    return stations.empty() ? spread_indices(std::ssize(positions), enough_points) : stations;
+}
+
+/// Those within `margin` of a seed.
+std::vector<Index> pixels_near(const Raster& map, std::span<const Point> seeds, double margin) {
+    std::vector<bool> near(map.values.size());
+    for (const Point& seed : seeds) {
+        for (Index j = nearest_pixel(map.y, seed.y - margin); j <= nearest_pixel(map.y, seed.y + margin); ++j) {
+            for (Index i = nearest_pixel(map.x, seed.x - margin); i <= nearest_pixel(map.x, seed.x + margin); ++i) {
+                if (square(map.x.at(i) - seed.x) + square(map.y.at(j) - seed.y) <= square(margin))
+                    near[j * map.x.count + i] = true;
+            }
+        }
+    }
+    std::vector<Index> pixels;
+    for (Index pixel = 0; pixel < std::ssize(near); ++pixel) {
+        if (near[pixel]) pixels.push_back(pixel);
+    }
+    return pixels;
+}
+
+/// Some slices at some stations, with the readings that the piece is to explain as their values.
+std::pair<Problem, Model> piece_alone(const Problem& problem, Model piece, const Readings& residual,
+                                      std::span<const Index> stations, std::span<const Index> slices,
+                                      kernels::Backend& backend) {
+    const auto in_slices = [&](const auto& all) { return model::at_stations(all, std::ssize(all), slices); };
+    Problem some = problem.subset(stations);
+    some.slices = in_slices(some.slices);
+    piece.variance = in_slices(piece.variance);
+    for (Source& source : piece.sources) source.shares = in_slices(source.shares);
+    // The images in a floor or an echo come from too far away to show on the piece.
+    std::erase_if(piece.setup.environment,
+                  [](const model::Mirror& m) { return m.kind != model::Mirror::Kind::ground; });
+    Readings target = source_field(some, piece, piece.setup, true, backend);
+    for (std::size_t s = 0; s < slices.size(); ++s) {
+        if (!residual.empty()) {
+            const auto rest = model::at_stations(residual[slices[s]], problem.geometry->stations->size(), stations);
+            std::ranges::transform(target[s], rest, target[s].begin(), std::plus{});
+        }
+        some.slices[s].values = std::move(target[s]);
+    }
+    return {std::move(some), std::move(piece)};
+}
+
+/// By 1, 2, 1 along each axis, twice.
+Raster smoothed_copy(Raster map) {
+    for (const bool along_x : {true, false, true, false}) {
+        const Raster was = map;
+        for (Index j = 0; j < map.y.count; ++j) {
+            for (Index i = 0; i < map.x.count; ++i) {
+                const auto beside = [&](Index step) {
+                    return along_x ? was.at(std::clamp<Index>(i + step, 0, map.x.count - 1), j)
+                                   : was.at(i, std::clamp<Index>(j + step, 0, map.y.count - 1));
+                };
+                map.values[j * map.x.count + i] = (beside(-1) + 2 * beside(0) + beside(1)) / 4;
+            }
+        }
+    }
+    return map;
 }
 
 }  // namespace
 
-std::vector<Point> lit_places(const Source& source, const Problem& problem) {
-    if (source.is_point()) return source.primitive.vertices;
-    const std::vector<double> power = power_along(source, problem);
-    const std::vector<Point> outline = source.primitive.outline();
-    const double least = 2 * dark_share * std::reduce(power.begin(), power.end()) / static_cast<double>(power.size());
-    std::vector<Point> places;
-    // A path's outline holds the ends of its pieces, and a trace's vias follow those.
-    const bool path = source.primitive.is_path();
-    for (std::size_t i = 0; i + (path ? 1 : 0) < outline.size(); ++i) {
-        if (power[i] >= least) places.push_back(path ? 0.5 * (outline[i] + outline[i + 1]) : outline[i]);
-    }
-    return places.empty() ? outline : places;
+bool CurrentMap::is_affordable(const Problem& problem, double area) {
+    return area / square(line_width * problem.cell()) * enough_points < most_entries;
 }
 
-std::vector<std::vector<Point>> lit_stretches(const Source& path, const Problem& problem) {
-    const double piece = path.primitive.path_length() / static_cast<double>(path.primitive.pieces[0]);
-    const double gap = piece + std::max(wavelength(problem.middle_hz()), problem.cell()) / 2;
-    std::vector<std::vector<Point>> stretches;
-    for (const Point& p : lit_places(path, problem)) {
-        if (stretches.empty() || lateral_distance(stretches.back().back(), p) > gap) stretches.emplace_back();
-        stretches.back().push_back(p);
-    }
-    return stretches;
+CurrentMap CurrentMap::around(const Problem& problem, const Model& piece, const Readings& residual, const Source& level,
+                              kernels::Backend& backend) {
+    std::vector<Point> seeds;
+    for (const Source& source : piece.sources)
+        std::ranges::copy(lit_places(source, problem), std::back_inserter(seeds));
+    return {problem, piece, residual, std::move(seeds), level, backend};
 }
 
-double patch_fill(const Problem& problem, const std::vector<Source>& sources, double z, kernels::Backend& backend) {
-    // Several frequencies together would fill in the nulls.
-    std::vector<double> fills;
-    for (const Index slice : spread_indices(std::ssize(problem.slices), most_passes / 2)) {
-        const CurrentMap map(problem, sources, z, backend, slice);
-        const Spread spread = spread_of(map.lit_pixels(dark_share));
-        const double cell = imaging::finest_detail(problem.geometry->sampling, problem.slices[slice].frequency_hz);
-        // A point's own spread is under half a cell, and a slot that is out of focus is long.
-        const bool wide = spread.along * spread.across > square(cell / 2) && 2 * spread.across > spread.along;
-        fills.push_back(wide ? map.fill() : 0);
-    }
-    return median(fills);
-}
-
-bool focuses_in_front(const Problem& problem, const std::vector<Source>& sources, double z, kernels::Backend& backend) {
-    const auto blur_at = [&](double height) { return CurrentMap(problem, sources, height, backend).blur(); };
-    const double step = line_width * problem.focal_depth();
-    return std::min(blur_at(z + step), blur_at(z + 2 * step)) < (1 - dark_share) * blur_at(z);
-}
-
-CurrentMap::CurrentMap(const Problem& problem, const std::vector<Source>& sources, double z, kernels::Backend& backend,
-                       std::optional<std::size_t> only_slice)
-    : cell_(problem.cell()) {
-    const Sampling& scanned = problem.geometry->sampling;
-    double spread = 0;
-    for (const Source& source : sources) {
-        std::ranges::copy(lit_places(source, problem), std::back_inserter(seeds_));
-        spread = std::max(spread, std::abs(source.primitive.vertices[0].z - z));
-    }
-    // A source off the plane lights a cone, as far as the scan can see.
-    const double margin = 2 * cell_ + std::min(spread, scanned.distance / 2) * wavelength(problem.middle_hz()) /
-                                          (2 * cell_) * (cell_ < scanned.distance ? 1 : 0);
+CurrentMap::CurrentMap(const Problem& problem, const Model& piece, const Readings& residual, std::vector<Point> seeds,
+                       const Source& level, kernels::Backend& backend)
+    : cell_(problem.cell()), seeds_(std::move(seeds)) {
+    const double distance = problem.geometry->sampling.distance;
+    double off_level = 0;
+    for (const Source& source : piece.sources)
+        off_level = std::max(off_level, std::abs(piece.height_of(source) - piece.height_of(level)));
+    // A source off the level lights a cone, as far as the scan can see.
+    const double margin = neighbourhood * cell_ + std::min(off_level, distance / 2) *
+                                                      std::min(1.0, wavelength(problem.middle_hz()) / (2 * cell_));
     const Region own = bounds(seeds_);
     const Region box{own.x_min - margin, own.x_max + margin, own.y_min - margin, own.y_max + margin};
     power_.x = axis_over(box.x_min, box.x_max, line_width * cell_);
     power_.y = axis_over(box.y_min, box.y_max, line_width * cell_);
     power_.values.resize(power_.x.count * power_.y.count);
 
-    const auto grid = model::stations_at(ideal_grid(problem, box, z));
-    std::vector<Point> positions = grid->positions();
-    for (Point& p : positions) p.z -= z;
-    const Sampling sampling = describe_sampling(positions);
-    const std::vector<model::Channel> channels = tangential_channels(problem.slices[0]);
-    imaging::Imager imager({positions, &sampling, power_.x, power_.y, problem.highest_hz(), 1, std::ssize(channels),
-                            Method::focus, map_tolerance});
-    std::vector<cfloat> image(channels.size() * power_.values.size());
-    // A few slices fill in each other's nulls, and more add nothing.
-    for (const Index s : only_slice ? std::vector{static_cast<Index>(*only_slice)}
-                                    : spread_indices(std::ssize(problem.slices), 2 * most_passes)) {
-        const Slice& slice = problem.slices[s];
-        const model::GreensFunction green(grid, channels, slice.frequency_hz, {}, {}, slice.scale);
-        std::vector<Radiator> radiators;
-        for (const Source& source : sources)
-            std::ranges::copy(source.primitive.radiators(green.k(), source.shares[s].amplitude),
-                              std::back_inserter(radiators));
-        imager.run(backend, std::array{green.k()}, std::ssize(channels), green.forward(radiators, backend), image);
-        for (std::size_t i = 0; i < image.size(); ++i) power_.values[i % power_.values.size()] += std::norm(image[i]);
+    const std::vector<Index> sites = pixels_near(power_, seeds_, margin);
+    std::vector<Radiator> dipoles;
+    for (const Index pixel : sites) {
+        Source site{{.vertices = {power_.place_of(pixel)}, .moments = plain_moments(problem)}, level.layer, level.lift};
+        piece.put_on_surface(site, problem.geometry->surface);
+        for (const model::Element& element : site.primitive.elements(0))
+            dipoles.push_back(model::radiator_of(element, 1));
     }
+    // A few slices fill in each other's nulls. A large piece gives up slices first, and then stations.
+    const double rows = most_entries / static_cast<double>(sites.size() * problem.slices[0].channels.size());
+    const std::vector<Index> wanted = stations_to_read(problem, box, level.primitive.vertices[0].z);
+    const std::vector<Index> stations =
+        model::at_stations(wanted, std::ssize(wanted),
+                           spread_indices(std::ssize(wanted), std::max(enough_points, static_cast<Index>(rows / 2))));
+    const std::vector<Index> slices = spread_indices(
+        std::ssize(problem.slices), std::clamp<Index>(static_cast<Index>(rows) / std::ssize(stations), 2, most_passes));
+    const auto [some, alone] = piece_alone(problem, piece, residual, stations, slices, backend);
+
+    std::vector<model::CurrentOperator> operators;
+    for (const model::GreensFunction& green : greens_functions(some, alone.setup, true))
+        operators.emplace_back(green, dipoles, backend);
+    const double noise = residual.empty() ? 0 : std::reduce(alone.variance.begin(), alone.variance.end());
+    const std::vector<float> power =
+        sparse_power(operators, some.readings(), std::ssize(dipoles) / std::ssize(sites), noise);
+    for (std::size_t i = 0; i < sites.size(); ++i) power_.values[sites[i]] = power[i];
+    smoothed_ = smoothed_copy(power_);
 }
 
-Index CurrentMap::pixel_at(Point p) const {
-    return nearest_pixel(power_.y, p.y) * power_.x.count + nearest_pixel(power_.x, p.x);
+std::vector<CurrentMap::Patch> CurrentMap::patches() const {
+    std::vector<Patch> patches;
+    std::vector<bool> seen(smoothed_.values.size());
+    for (const Point& spot : spots()) {
+        const Index peak = smoothed_.pixel_at(spot);
+        if (seen[peak]) continue;
+        seen[peak] = true;
+        Patch& patch = patches.emplace_back(1, peak);
+        const auto reach = [&](Index pixel, double /*step*/) {
+            if (seen[pixel] || !(smoothed_.values[pixel] > linking_share * smoothed_.values[peak])) return;
+            seen[pixel] = true;
+            patch.push_back(pixel);
+        };
+        // NOLINTNEXTLINE(modernize-loop-convert): it grows
+        for (std::size_t n = 0; n < patch.size(); ++n) smoothed_.for_each_neighbour(patch[n], reach);
+    }
+    return patches;
 }
 
-Point CurrentMap::place_of(Index pixel) const {
-    return {power_.x.at(pixel % power_.x.count), power_.y.at(pixel / power_.x.count), 0};
+CurrentMap::Patch CurrentMap::seeded_patch() const {
+    std::set<Index> seeded;
+    for (const Point& seed : seeds_) seeded.insert(smoothed_.pixel_at(seed));
+    Patch all;
+    for (const Patch& patch : patches()) {
+        if (all.empty() || std::ranges::any_of(patch, [&](Index pixel) { return seeded.contains(pixel); }))
+            all.insert(all.end(), patch.begin(), patch.end());
+    }
+    return all;
 }
 
-std::vector<Point> CurrentMap::lit_pixels(double share) const {
-    const double least = share * std::ranges::max(power_.values);
-    std::vector<bool> seen(power_.values.size());
-    std::vector<Index> pixels;
-    const auto reach = [&](Index pixel, double /*step*/) {
-        if (seen[pixel] || power_.values[pixel] < least) return;
-        seen[pixel] = true;
-        pixels.push_back(pixel);
-    };
-    reach(std::ranges::max_element(power_.values) - power_.values.begin(), 0);
-    for (const Point& seed : seeds_) reach(pixel_at(seed), 0);
+std::vector<Point> CurrentMap::lit_sites(const Patch& patch, double share) const {
+    double mean = 0;
+    for (const Index pixel : patch) mean += power_.values[pixel] / static_cast<double>(patch.size());
     std::vector<Point> lit;
-    for (std::size_t n = 0; n < pixels.size(); ++n) {  // NOLINT(modernize-loop-convert): it grows
-        lit.push_back(place_of(pixels[n]));
-        for_each_neighbour(power_, pixels[n], reach);
+    for (const Index pixel : patch) {
+        if (power_.values[pixel] > share * mean) lit.push_back(power_.place_of(pixel));
     }
     return lit;
 }
 
-double CurrentMap::fill() const {
-    const std::vector<Point> lit = lit_pixels(dark_share);
-    const Spread spread = spread_of(lit);
+bool CurrentMap::is_filled(const Patch& patch) const {
+    std::vector<Point> places;
+    std::vector<double> amplitudes;
+    for (const Index pixel : patch) {
+        places.push_back(power_.place_of(pixel));
+        amplitudes.push_back(std::sqrt(power_.values[pixel]));
+    }
+    if (places.empty() || spread_of(places, amplitudes).across < line_width * cell_) return false;
+    const Spread spread = spread_of(places);
     // A disc's radius is twice its standard deviation.
-    return static_cast<double>(lit.size()) * power_.x.step * power_.y.step /
-           (pi * 2 * spread.along * 2 * spread.across);
+    return static_cast<double>(patch.size()) * power_.x.step * power_.y.step >
+           (1 - most_unexplained) * pi * 2 * spread.along * 2 * spread.across;
 }
 
 double CurrentMap::blur() const {
-    double sum = 0;
-    double squares = 0;
+    double amplitude = 0;
+    double power = 0;
     for (const double value : power_.values) {
-        sum += value;
-        squares += square(value);
+        amplitude += std::sqrt(value);
+        power += value;
     }
-    return square(sum) / squares;
+    return square(amplitude) / power;
 }
 
-std::vector<Point> CurrentMap::unbroken(const std::vector<Point>& way) const {
-    std::vector<double> power;
-    for (const Point& p : way) power.push_back(power_.values[pixel_at(p)]);
-    // A place is dark against what lies within a few cells on both of its sides. The nodes of a standing wave are too
-    // narrow to make a gap.
+std::vector<Point> CurrentMap::spots() const {
+    std::vector<Point> places;
+    for (const RasterPeak& peak : find_peaks(smoothed_, square(dark_share) * std::ranges::max(smoothed_.values)))
+        places.push_back(peak.position);
+    return places;
+}
+
+Index CurrentMap::gaps_along(std::span<const Point> path, double node) const {
+    std::vector<float> along;
+    for (const Point& p : path) along.push_back(smoothed_.values[smoothed_.pixel_at(p)]);
     const auto reach = static_cast<Index>(2 / line_width);
-    const auto is_dark = [&](Index i) {
-        const auto here = power.begin() + i;
-        return *here < dark_share * std::min(*std::max_element(here - std::min(i, reach), here + 1),
-                                             *std::max_element(here, here + std::min(std::ssize(power) - i, reach)));
+    Index gaps = 0;
+    std::optional<Point> last_lit;
+    for (Index i = 0; i < std::ssize(path); ++i) {
+        const auto here = along.begin() + i;
+        const float near = std::min(*std::max_element(here - std::min(i, reach), here + 1),
+                                    *std::max_element(here, here + std::min(std::ssize(along) - i, reach)));
+        if (!(*here > near / 4)) continue;
+        if (last_lit && lateral_distance(*last_lit, path[i]) > node) ++gaps;
+        last_lit = path[i];
+    }
+    return gaps;
+}
+
+bool focuses_in_front(const Problem& problem, const Model& model, const Source& area, kernels::Backend& backend) {
+    const Model alone{.sources = {area}, .plane = model.plane};
+    const auto blur_at = [&](double rise) {
+        return CurrentMap::around(problem, alone, {}, {area.primitive, area.layer, area.lift + rise}, backend).blur();
     };
-    const auto is_gap = [&](Index i) { return i + 1 < std::ssize(power) && is_dark(i) && is_dark(i + 1); };
-    Index first = std::ranges::max_element(power) - power.begin();
-    Index end = first + 1;
-    while (first > 0 && !is_gap(first - 1)) --first;
-    while (end < std::ssize(power) && !is_gap(end)) ++end;
-    return {way.begin() + first, way.begin() + end};
-}
-
-std::vector<Index> CurrentMap::ways_from(Index start, const std::vector<bool>& barred) const {
-    // Dijkstra's search, where a step costs its length over the power there.
-    const double floor = form_error * std::ranges::max(power_.values);
-    std::vector<Index> before(power_.values.size(), -1);
-    std::priority_queue<std::tuple<double, Index, Index>> open;
-    open.emplace(0, start, start);
-    while (!open.empty()) {
-        const auto [merit, pixel, from] = open.top();
-        open.pop();
-        if (before[pixel] >= 0) continue;
-        before[pixel] = from;
-        for_each_neighbour(power_, pixel, [&, so_far = merit, here = pixel](Index next, double step) {
-            if (before[next] < 0 && (barred.empty() || !barred[next]))
-                open.emplace(so_far - step / (power_.values[next] + floor), next, here);
-        });
-    }
-    return before;
-}
-
-std::vector<Point> CurrentMap::way_to(Index end, const std::vector<Index>& ways) const {
-    if (ways[end] < 0) return {};
-    std::vector<Point> way{place_of(end)};
-    for (; ways[end] != end; end = ways[end]) way.push_back(place_of(ways[end]));
-    return way;
-}
-
-std::vector<Point> CurrentMap::longest_ridge(std::span<const Point> places, bool over_gaps) const {
-    std::vector<Point> ridge{places[0]};
-    // The place that is farthest from any start is an end, and the one that is farthest from that is the other.
-    for (int sweep = 0; sweep < 2; ++sweep) {
-        const std::vector<Index> ways = ways_from(pixel_at(ridge[0]), {});
-        ridge.resize(1);
-        for (const Point& place : places) {
-            if (std::vector<Point> way = way_to(pixel_at(place), ways); way.size() > ridge.size())
-                ridge = std::move(way);
-        }
-    }
-    return over_gaps ? ridge : unbroken(ridge);
-}
-
-std::vector<Point> CurrentMap::way_back(std::span<const Point> ridge, bool over_gaps) const {
-    std::vector<bool> barred(power_.values.size());
-    // The middle half of the ridge is barred, as wide as a point looks.
-    for (Index pixel = 0; pixel < std::ssize(barred); ++pixel) {
-        barred[pixel] = std::ranges::any_of(ridge.subspan(ridge.size() / 4, ridge.size() / 2),
-                                            [&](Point p) { return lateral_distance(p, place_of(pixel)) < cell_; });
-    }
-    const std::vector<Point> way = way_to(pixel_at(ridge.back()), ways_from(pixel_at(ridge.front()), barred));
-    const auto is_seed = [&](Point p) {
-        return std::ranges::any_of(seeds_,
-                                   [&](Point seed) { return lateral_distance(p, seed) < (over_gaps ? 2 : 1) * cell_; });
-    };
-    const bool follows_sources = !way.empty() && std::ranges::all_of(way, is_seed);
-    return follows_sources && (over_gaps || unbroken(way).size() == way.size()) ? way : std::vector<Point>();
+    const double step = line_width * problem.focal_depth();
+    const double sharpest = (1 + dark_share) * blur_at(0);
+    return std::ranges::any_of(std::array{step / 2, step, 2 * step},
+                               [&](double rise) { return blur_at(rise) < sharpest; });
 }
 
 }  // namespace emilens::inverse

@@ -11,11 +11,14 @@ namespace {
 /// any one term of the bench, can take up to this share of it without being real.
 constexpr double gathered_error = 0.08;
 
-double geometric_numbers(const Primitive& primitive) {
+double geometric_numbers(const Source& source) {
+    const Primitive& primitive = source.primitive;
     const auto vertices = static_cast<double>(primitive.vertices.size());
-    // An area counts as a seam round its four corners does.
-    if (primitive.shape == Primitive::Shape::area) return 2 * 4;
-    return primitive.curved ? vertices + 2 : 2 * vertices + (primitive.spread_m2 > 0 ? 1 : 0);
+    // Its centre, its sides and its angle.
+    if (source.is_area()) return 2 + 2 + 1;
+    // Each gap makes one more slot.
+    return static_cast<double>(4 * source.gaps) +
+           (primitive.curved ? vertices + 2 : 2 * vertices + (primitive.spread_m2 > 0 ? 1 : 0));
 }
 
 }  // namespace
@@ -34,10 +37,11 @@ double allowance_of(double error, double strongest) {
 }
 
 double Evidence::penalty(const Source& source, const Model& model) const {
-    const double numbers = geometric_numbers(source.primitive);
+    const double numbers = geometric_numbers(source);
     // Each two numbers of a form beyond a point's let it take half as much again.
     const double points = (numbers + 2) / 4;
-    double sum = numbers / 2 * (place_penalty + std::log1p(strength_of(source, model)));
+    // A stronger source must be placed more exactly, but for an area, whose field follows what it covers.
+    double sum = numbers / 2 * (place_penalty + (source.is_area() ? 0 : std::log1p(strength_of(source, model))));
     for (std::size_t s = 0; s < allowance.size(); ++s)
         sum += std::min(source.shares[s].energy, points * allowance[s]) / model.variance[s];
     return sum;

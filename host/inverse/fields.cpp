@@ -2,6 +2,7 @@
 
 #include <map>
 
+#include "host/scan/scans.hpp"
 #include "kernels/common/parallel.hpp"
 
 namespace emilens::inverse {
@@ -65,6 +66,12 @@ Readings drift_derivative(const Problem& problem, Readings field, const Paramete
 }
 
 }  // namespace
+
+double energy_of(const Readings& readings) {
+    double sum = 0;
+    for (const std::vector<cfloat>& values : readings) sum += energy(values);
+    return sum;
+}
 
 void add_to(Readings& target, const Readings& values, float factor) {
     for (std::size_t s = 0; s < target.size(); ++s) {

@@ -5,6 +5,7 @@
 // The readings that a solved model gives, and how they change with the set-up.
 namespace emilens::inverse {
 
+double energy_of(const Readings& readings);
 /// target += factor·values
 void add_to(Readings& target, const Readings& values, float factor);
 

@@ -1,5 +1,7 @@
 #include "host/inverse/model.hpp"
 
+#include <numeric>
+
 namespace emilens::inverse {
 namespace {
 
@@ -35,6 +37,12 @@ int Model::unused_layer() const {
     int highest = 0;
     for (const Source& source : sources) highest = std::max(highest, source.layer);
     return highest + 1;
+}
+
+Model Model::piece(std::span<const Index> members) const {
+    Model some{{}, setup, terms, plane, plane_freedom, widest_probe_m, variance, usual_error};
+    for (const Index s : members) some.sources.push_back(sources[s]);
+    return some;
 }
 
 double Model::freedom(std::size_t slice) const {
@@ -83,6 +91,31 @@ std::vector<double> power_along(const Source& source, const Problem& problem) {
         for (std::size_t i = 0; i < power.size(); ++i) power[i] += share.unit_energy * radiators[i].squared_moment();
     }
     return power;
+}
+
+std::vector<Point> lit_places(const Source& source, const Problem& problem) {
+    if (source.is_point()) return source.primitive.vertices;
+    const std::vector<double> power = power_along(source, problem);
+    const std::vector<Point> outline = source.primitive.outline();
+    const double least = 2 * dark_share * std::reduce(power.begin(), power.end()) / static_cast<double>(power.size());
+    std::vector<Point> places;
+    // A path's outline holds the ends of its pieces, and a trace's vias follow those.
+    const bool path = source.primitive.is_path();
+    for (std::size_t i = 0; i + (path ? 1 : 0) < outline.size(); ++i) {
+        if (power[i] >= least) places.push_back(path ? 0.5 * (outline[i] + outline[i + 1]) : outline[i]);
+    }
+    return places.empty() ? outline : places;
+}
+
+std::vector<std::vector<Point>> lit_stretches(const Source& path, const Problem& problem) {
+    const double piece = path.primitive.path_length() / static_cast<double>(path.primitive.pieces[0]);
+    const double gap = piece + std::max(wavelength(problem.middle_hz()), problem.cell()) / 2;
+    std::vector<std::vector<Point>> stretches;
+    for (const Point& p : lit_places(path, problem)) {
+        if (stretches.empty() || lateral_distance(stretches.back().back(), p) > gap) stretches.emplace_back();
+        stretches.back().push_back(p);
+    }
+    return stretches;
 }
 
 model::Moments plain_moments(const Problem& problem) {

@@ -13,8 +13,8 @@ using model::Primitive;
 /// What a source does in one slice. Energies are on the slice's scale.
 struct Share {
     std::vector<cdouble> amplitude;  ///< Of each mode, on the scan's scale times m².
-    /// Γ: the mean squared amplitude of the modes of each of the four `Moments`; 0 where it is not known yet.
-    std::array<double, 4> power{};
+    /// Γ: the mean squared amplitude in each of the `groups_of_modes`; empty where it is not known yet.
+    std::vector<double> power;
     double energy = 0;
     double loss = 0;             ///< What the misfit would gain without the source,
     double log_determinant = 0;  ///< and what the covariance would lose.
@@ -32,6 +32,8 @@ struct Source {
     Point pull;                 ///< How far it would move, with its height set free.
     /// For each slice, the energy beyond noise that one more point near it would explain, on average.
     std::vector<double> clutter;
+    /// Of a path: how often the current map is dark along it, for longer than at the node of a standing wave.
+    Index gaps = 0;
 
     [[nodiscard]] bool is_point() const { return primitive.shape == Primitive::Shape::point; }
     [[nodiscard]] bool is_area() const { return primitive.shape == Primitive::Shape::area; }
@@ -42,6 +44,11 @@ struct Source {
 /// The parts of the set-up that a fit may estimate.
 enum class Term { probe, crosstalk, drift, gain_drift, bending, backlash, floor, echo };
 constexpr bool is_mirror(Term term) { return term == Term::floor || term == Term::echo; }
+
+/// These are counted along the scanner's route, and so depend on the order of a scan's points.
+constexpr bool follows_route(Term term) {
+    return term == Term::drift || term == Term::gain_drift || term == Term::bending || term == Term::backlash;
+}
 
 struct Model {
     std::vector<Source> sources;
@@ -65,6 +72,8 @@ struct Model {
     /// Gives a source the height and the normal that the surface and its layer prescribe.
     void put_on_surface(Source& source, const geometry::Surface& surface) const;
     [[nodiscard]] int unused_layer() const;
+    /// With only some of its sources.
+    [[nodiscard]] Model piece(std::span<const Index> members) const;
     /// How many numbers the sources take from one slice's readings.
     [[nodiscard]] double freedom(std::size_t slice) const;
 };
@@ -75,6 +84,10 @@ model::Mirror& mirror_of(model::Setup& setup, Term term);
 
 /// The power of each of a source's dipoles, with every slice counting alike.
 std::vector<double> power_along(const Source& source, const Problem& problem);
+/// Where a solved source carries current.
+std::vector<Point> lit_places(const Source& source, const Problem& problem);
+/// The stretches of a solved path that carry current, between gaps that are wider than the nodes of a standing wave.
+std::vector<std::vector<Point>> lit_stretches(const Source& path, const Problem& problem);
 /// The dipoles that the scan's channels see best.
 model::Moments plain_moments(const Problem& problem);
 /// Sets how finely a path or an area is cut, and how many modes a path has, from its size as it is now.

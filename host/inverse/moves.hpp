@@ -37,7 +37,7 @@ private:
     };
     /// Remembers it too.
     bool is_new(const Model& model, const std::vector<Index>& piece, const Problem& problem);
-    [[nodiscard]] Exchange try_proposal(const Solution& solution, const Proposal& proposal) const;
+    [[nodiscard]] Exchange try_proposal(PieceMaps& maps, const Proposal& proposal) const;
 
     std::optional<double> ground_z_;
     std::vector<Look> tried_;

@@ -35,7 +35,8 @@ double misfit_with(const Eigen::MatrixXcd& gram, const Eigen::VectorXcd& product
         modes.push_back(mode);
         groups.push_back(std::ranges::find(kinds, kinds[mode]) - kinds.begin());
     }
-    Posterior posterior(gram(modes, modes), products(modes), 0, groups, std::vector<double>(kinds.size()), variance);
+    Posterior posterior(gram(modes, modes), products(modes), 0, groups, std::vector<Posterior::Group>(kinds.size()),
+                        variance);
     posterior.learn_powers();
     return posterior.misfit();
 }

@@ -7,40 +7,43 @@
 namespace emilens::inverse {
 
 Posterior::Posterior(Eigen::MatrixXcd gram, Eigen::VectorXcd products, double energy,
-                     std::vector<Index> group_of_column, std::vector<double> power, double variance)
+                     std::vector<Index> group_of_column, std::vector<Group> groups, double variance)
     : gram_(std::move(gram)),
       products_(std::move(products)),
       energy_(energy),
       variance_(variance),
       group_(std::move(group_of_column)),
-      power_(std::move(power)),
-      mean_energy_(power_.size()) {
-    std::vector<double> count(power_.size());
-    std::vector<double> focused(power_.size());
+      groups_(std::move(groups)) {
+    std::vector<double> count(groups_.size());
+    std::vector<double> own(groups_.size());
+    std::vector<double> focused(groups_.size());
     for (Index i = 0; i < gram_.rows(); ++i) {
         ++count[group_[i]];
-        mean_energy_[group_[i]] += gram_(i, i).real();
+        own[group_[i]] += gram_(i, i).real();
         focused[group_[i]] += std::norm(products_[i]);
     }
-    for (std::size_t g = 0; g < power_.size(); ++g) {
+    for (std::size_t g = 0; g < groups_.size(); ++g) {
         if (count[g] == 0) continue;
-        mean_energy_[g] /= count[g];
-        if (!(power_[g] > 0)) power_[g] = focused[g] / count[g] / square(mean_energy_[g]);
+        Group& group = groups_[g];
+        if (group.mode_energy == 0) group.mode_energy = own[g] / count[g];
+        if (!(group.power > 0)) group.power = focused[g] / count[g] / square(group.mode_energy);
     }
     factorise();
 }
 
 double Posterior::held_in_range(double power, Index group) const {
     // A mode that is there at all holds as much as the noise does. That is what a dark frequency costs a source.
-    const double least = variance_ / mean_energy_[group];
+    const double least = variance_ / groups_[group].mode_energy;
     return power > least ? std::min(power, least / rounding_share) : least;
 }
 
 void Posterior::factorise() {
     const Index size = gram_.rows();
     ridge_.resize(size);
-    for (Index i = 0; i < size; ++i)
-        ridge_[i] = variance_ / (power_[group_[i]] = held_in_range(power_[group_[i]], group_[i]));
+    for (Index i = 0; i < size; ++i) {
+        double& power = groups_[group_[i]].power;
+        ridge_[i] = variance_ / (power = held_in_range(power, group_[i]));
+    }
     // Rounding can leave the Gram matrix of close columns short of positive.
     for (double least = rounding_share;; least *= 2) {
         ridge_ = ridge_.cwiseMax(least * gram_.diagonal().real());
@@ -65,22 +68,23 @@ const Eigen::MatrixXcd& Posterior::inverse_factor() {
 }
 
 bool Posterior::learn_powers() {
-    std::vector<double> squares(power_.size());
-    std::vector<double> decided(power_.size());
+    std::vector<double> squares(groups_.size());
+    std::vector<double> decided(groups_.size());
     for (Index i = 0; i < gram_.rows(); ++i) {
         squares[group_[i]] += std::norm(amplitudes_[i]);
         decided[group_[i]] += freedom(i, 1);
     }
-    std::vector<double> learnt = power_;
+    std::vector<Group> learnt = groups_;
     double gain = 0;
-    for (Index g = 0; g < std::ssize(power_); ++g) {
+    for (Index g = 0; g < std::ssize(groups_); ++g) {
         if (!(decided[g] > 0)) continue;
+        const double was = groups_[g].power;
         // MacKay's fixed point.
-        learnt[g] = held_in_range(squares[g] / decided[g], g);
-        gain += squares[g] * (1 / power_[g] - 1 / learnt[g]) + decided[g] * std::log(power_[g] / learnt[g]);
+        const double is = learnt[g].power = held_in_range(squares[g] / decided[g], g);
+        gain += squares[g] * (1 / was - 1 / is) + decided[g] * std::log(was / is);
     }
     if (!(gain > 0.5)) return false;
-    power_ = std::move(learnt);
+    groups_ = std::move(learnt);
     factorise();
     return true;
 }
@@ -117,7 +121,7 @@ std::pair<double, double> Posterior::cost_of_dropping(Index first, Index count) 
             rest.push_back(i);
             groups.push_back(group_[i]);
         }
-        const Posterior without(gram_(rest, rest), products_(rest), energy_, groups, power_, variance_);
+        const Posterior without(gram_(rest, rest), products_(rest), energy_, groups, groups_, variance_);
         return {explained_ - without.explained_, log_determinant() - without.log_determinant()};
     }
     // The other columns make up for all but aᴴ·(this block of the inverse)⁻¹·a.

@@ -13,16 +13,21 @@ constexpr double rounding_share = 5e-7;
 /// All follows from the Gram matrix BᴴB, the products Bᴴy and the energy yᴴy.
 class Posterior {
 public:
-    /// A power of 0 is guessed from the products. Each column must have some energy.
+    /// Columns that share their power.
+    struct Group {
+        double power = 0;        ///< 0 is guessed from the products.
+        double mode_energy = 0;  ///< Of a typical column. 0 stands for the mean of its own, which must not be 0.
+    };
+
     Posterior(Eigen::MatrixXcd gram, Eigen::VectorXcd products, double energy, std::vector<Index> group_of_column,
-              std::vector<double> power, double variance);
+              std::vector<Group> groups, double variance);
 
     /// Moves the powers toward those that the evidence prefers, unless that would gain under half a nat. It says
     /// whether it has.
     bool learn_powers();
     void set_variance(double variance);
 
-    [[nodiscard]] const std::vector<double>& power() const { return power_; }
+    [[nodiscard]] double power(Index group) const { return groups_[group].power; }
     [[nodiscard]] const Eigen::VectorXcd& amplitudes() const { return amplitudes_; }
     /// yᴴC⁻¹y + ln det(C/σ²)
     [[nodiscard]] double misfit() const;
@@ -44,7 +49,7 @@ private:
     Eigen::VectorXcd products_;
     double energy_, variance_;
     std::vector<Index> group_;
-    std::vector<double> power_, mean_energy_;  ///< For each group.
+    std::vector<Group> groups_;
     /// BᴴB + σ²Γ⁻¹ is scaled to a unit diagonal, on which `ridge_` is the second term, and factorised.
     Eigen::VectorXd scale_, ridge_;
     Eigen::MatrixXcd lower_, inverse_;

@@ -1,9 +1,9 @@
 #include "host/inverse/projection.hpp"
 
-#include <bit>
 #include <numeric>
 
 #include "host/inverse/posterior.hpp"
+#include "host/inverse/prior.hpp"
 #include "kernels/common/parallel.hpp"
 
 namespace emilens::inverse {
@@ -13,7 +13,7 @@ using Eigen::MatrixXcd;
 using Eigen::VectorXcd;
 using model::Columns;
 using model::Element;
-using Gram = Eigen::Map<const Eigen::Matrix<cdouble, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>>;
+using Gram = Eigen::Map<Eigen::Matrix<cdouble, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>>;
 
 /// One slice's matrix: the modes of each source, then further dipole columns, then the crosstalk and other values.
 struct Layout {
@@ -37,40 +37,75 @@ Layout lay_out(const Model& model, const Slice& slice, Columns& matrix) {
     return layout;
 }
 
-constexpr Index kinds_of_dipole = std::tuple_size_v<decltype(Share::power)>;
+/// For each source, `polynomials_over` it. They are empty but for areas.
+using Bases = std::vector<Eigen::MatrixXd>;
+
+Bases bases_of(const Model& model) {
+    Bases bases;
+    for (const Source& source : model.sources)
+        bases.push_back(source.is_area() ? polynomials_over(source.primitive) : Eigen::MatrixXd());
+    return bases;
+}
+
+/// With the polynomials of each area in the place of its nodes.
+Gram in_prior_basis(std::vector<cdouble>& sums, Index size, const Layout& layout, const Bases& bases) {
+    Gram gram(sums.data(), size, size);
+    for (std::size_t s = 0; s < bases.size(); ++s) {
+        if (bases[s].size() == 0) continue;
+        const Index first = layout.first_mode[s];
+        const Index count = bases[s].rows();
+        // The basis is real, so it turns real and imaginary parts alike.
+        Eigen::Map<Eigen::MatrixXd> rows(reinterpret_cast<double*>(&gram(first, 0)), 2 * size, count);
+        rows = rows * bases[s];
+        gram.block(first, first, count, count).adjointInPlace();
+        auto own = rows.middleRows(2 * first, 2 * count);
+        own = own * bases[s];
+        gram.middleCols(first, count) = MatrixXcd(gram.middleRows(first, count).adjoint());
+    }
+    return gram;
+}
 
 /// The modes that the scan can see, and then the crosstalk, as the columns of one slice's covariance.
 struct Seen {
     std::vector<Index> columns, group;
-    std::vector<Index> first{0};  ///< For each source, and for the crosstalk, its first place among the columns.
-    std::vector<double> power;    ///< [source][kind of dipole], and the crosstalk's
+    /// For each source, and for the crosstalk, its first place among the columns and among the groups.
+    std::vector<Index> first{0}, first_group{0};
+    std::vector<Posterior::Group> groups;
 
     Seen(const Gram& gram, const Model& model, std::size_t slice, const Layout& layout, const Columns& matrix,
          const model::GreensFunction& green) {
         for (std::size_t s = 0; s < model.sources.size(); ++s) {
             const Source& source = model.sources[s];
             Index mode = layout.first_mode[s];
-            for (const unsigned kind : source.primitive.kinds_of_modes(green.k())) {
-                if (gram(mode, mode).real() > 0) {
+            double energy = 0;
+            for (const Index own : groups_of_modes(source.primitive, green.k())) {
+                if (own >= 0 && gram(mode, mode).real() > 0) {
                     columns.push_back(mode);
-                    group.push_back(std::ssize(power) + std::countr_zero(kind));
+                    group.push_back(first_group.back() + own);
+                    energy += gram(mode, mode).real();
                 }
                 ++mode;
             }
+            // An area's finest polynomials hardly radiate, and may not make up for that by their amplitudes.
+            const double mode_energy =
+                source.is_area() ? energy / static_cast<double>(std::ssize(columns) - first.back()) : 0;
+            std::vector<double> known = source.shares[slice].power;
+            known.resize(group_count(source.primitive));
+            for (const double power : known) groups.push_back({power / square(green.unit_moment()), mode_energy});
             first.push_back(std::ssize(columns));
-            for (const double known : source.shares[slice].power) power.push_back(known / square(green.unit_moment()));
+            first_group.push_back(std::ssize(groups));
         }
         for (Index c = matrix.dipole_columns(); c < matrix.dipole_columns() + std::ssize(layout.constants); ++c) {
             if (!(gram(c, c).real() > 0)) continue;
             columns.push_back(c);
-            group.push_back(std::ssize(power));
+            group.push_back(std::ssize(groups));
         }
-        power.push_back(0);
+        groups.emplace_back();
     }
 
     [[nodiscard]] Posterior posterior(const Gram& gram, double variance) const {
         const Index target = gram.rows() - 1;
-        return {gram(columns, columns), gram(columns, target), gram(target, target).real(), group, power, variance};
+        return {gram(columns, columns), gram(columns, target), gram(target, target).real(), group, groups, variance};
     }
 };
 
@@ -100,8 +135,8 @@ Posterior learnt_posterior(const Gram& gram, const Seen& seen, const Model& mode
     return posterior;
 }
 
-void share_out(const Gram& gram, const Layout& layout, const Columns& matrix, const model::GreensFunction& green,
-               const Problem& problem, std::size_t slice, Model& model) {
+void share_out(const Gram& gram, const Layout& layout, const Bases& bases, const Columns& matrix,
+               const model::GreensFunction& green, const Problem& problem, std::size_t slice, Model& model) {
     const Index target = gram.rows() - 1;
     const double unit = green.unit_moment();
     const Seen seen(gram, model, slice, layout, matrix, green);
@@ -119,14 +154,15 @@ void share_out(const Gram& gram, const Layout& layout, const Columns& matrix, co
         const Index count = layout.first_mode[s + 1] - first;
         const VectorXcd own = amplitudes.segment(first, count);
         const std::vector<model::Moments> kinds = source.primitive.kinds_of_modes(green.k());
+        const VectorXcd of_nodes = source.is_area() ? VectorXcd(bases[s] * own) : own;
         Share share;
         for (Index mode = 0; mode < count; ++mode) {
-            share.amplitude.push_back(unit * own[mode]);
+            share.amplitude.push_back(unit * of_nodes[mode]);
             if (kinds[mode] == plain_moments(problem))
                 share.unit_energy = std::max(share.unit_energy, gram(first + mode, first + mode).real());
         }
-        for (Index kind = 0; kind < kinds_of_dipole; ++kind)
-            share.power[kind] = square(unit) * posterior.power()[s * kinds_of_dipole + kind];
+        for (Index group = seen.first_group[s]; group < seen.first_group[s + 1]; ++group)
+            share.power.push_back(square(unit) * posterior.power(group));
         if (!has_plain_dipoles(source, problem)) share.unit_energy = gram.diagonal()[reference++].real();
         share.unit_energy /= square(unit);
         share.energy = std::max(0.0, own.dot(gram.block(first, first, count, count) * own).real());
@@ -190,15 +226,16 @@ void Solver::solve(Model& model, const Readings& target) const {
                                 plain_dipole(source.primitive.centre(), problem_.slices[s].channels[0]), unit);
         }
     });
-    const auto grams = gram_matrices(matrices, target);
+    auto grams = gram_matrices(matrices, target);
+    const Bases bases = bases_of(model);
     model.target_energy.resize(slices);
     model.residual_energy.resize(slices);
     model.misfit.resize(slices);
     model.crosstalk.assign(model.terms.contains(Term::crosstalk) ? slices : 0, {});
     for (Source& source : model.sources) source.shares.resize(slices);
     kernels::parallel_for(std::ssize(greens), [&](Index s, Index) {
-        const Index size = matrices[s].columns();
-        share_out(Gram(grams[s].data(), size, size), layouts[s], matrices[s], greens[s], problem_, s, model);
+        share_out(in_prior_basis(grams[s], matrices[s].columns(), layouts[s], bases), layouts[s], bases, matrices[s],
+                  greens[s], problem_, s, model);
     });
 }
 
@@ -245,11 +282,12 @@ numerics::NormalEquations Solver::linearise(const Model& model, const Readings& 
         }
         for (const Readings& derivative : given) matrices[s].give(derivative[s]);
     });
-    const auto grams = gram_matrices(matrices, target);
+    auto grams = gram_matrices(matrices, target);
+    const Bases bases = bases_of(model);
     std::vector<Eigen::MatrixXd> parts(greens.size());
     kernels::parallel_for(std::ssize(greens), [&](Index s, Index) {
         const Index size = matrices[s].columns();
-        const Gram gram(grams[s].data(), size, size);
+        const Gram gram = in_prior_basis(grams[s], size, layouts[s], bases);
         std::vector<Index> others;
         Index next_geometric = layouts[s].modes();
         Index next_given = size - 1 - std::ssize(given);

@@ -1,8 +1,9 @@
 #include "host/inverse/proposals.hpp"
 
+#include <numeric>
+
 #include "host/geometry/paths.hpp"
-#include "host/inverse/current_map.hpp"
-#include "host/inverse/solution.hpp"
+#include "host/inverse/ridges.hpp"
 #include "host/scan/scans.hpp"
 
 namespace emilens::inverse {
@@ -14,15 +15,12 @@ using Shape = Primitive::Shape;
 /// An area of more nodes than this takes too long to solve, so its field is made coarser.
 constexpr double most_nodes = 200;
 
+/// A sharp rim lies at half the mean power, and a soft one far under that.
+constexpr std::array rim_shares{0.5, dark_share};
+
 bool holds(const std::vector<Index>& members, Index s) { return std::ranges::find(members, s) != members.end(); }
 
 Point place_of(const Model& model, Index s) { return model.sources[s].primitive.vertices[0]; }
-
-std::vector<Source> sources_of(const Model& model, const std::vector<Index>& members) {
-    std::vector<Source> sources;
-    for (const Index s : members) sources.push_back(model.sources[s]);
-    return sources;
-}
 
 /// The height of some sources over the surface, by their energies.
 double mean_height(const Model& model, const std::vector<Index>& members) {
@@ -35,16 +33,10 @@ double mean_height(const Model& model, const std::vector<Index>& members) {
     return weight > 0 ? sum / weight : 0;
 }
 
-/// A path lies in the plane if its members are in focus there, and else with the strongest of them.
 Source seam_through(const Model& model, const Problem& problem, const std::vector<Index>& members, Path vertices,
                     bool closed, bool curved) {
-    const Source& strongest =
-        model.sources[std::ranges::max(members, {}, [&](Index s) { return model.sources[s].energy(); })];
-    const bool flat = std::abs(mean_height(model, members) - model.plane_at(vertices[0])) <
-                      line_width * line_width * problem.focal_depth();
-    Source seam{{.shape = Shape::seam, .vertices = std::move(vertices), .closed = closed, .curved = curved},
-                flat ? 0 : strongest.layer,
-                flat ? 0 : strongest.lift};
+    Source seam = level_of(model, problem, members);
+    seam.primitive = {.shape = Shape::seam, .vertices = std::move(vertices), .closed = closed, .curved = curved};
     model.put_on_surface(seam, problem.geometry->surface);
     discretise(seam.primitive, problem);
     return seam;
@@ -82,16 +74,24 @@ void outline_area(const Path& places, double margin, double spacing, Primitive& 
         area.vertices = {(box.x_min + box.x_max) / 2 * axis + (box.y_min + box.y_max) / 2 * Point{-axis.y, axis.x, 0}};
     }
     spacing = std::max(spacing, std::sqrt(least / most_nodes));
-    for (std::size_t i = 0; i < 2; ++i)
-        area.nodes[i] = std::max<Index>(2, static_cast<Index>(std::ceil(area.sides[i] / spacing)));
+    for (std::size_t i = 0; i < 2; ++i) area.nodes[i] = 1 + static_cast<Index>(std::ceil(area.sides[i] / spacing));
 }
 
-Source area_over(const CurrentMap& map, double share, Source area, const Model& model, const Problem& problem) {
-    outline_area(map.lit_pixels(share), line_width * problem.cell(),
+Source area_over(const Path& sites, Source area, const Model& model, const Problem& problem) {
+    outline_area(sites, line_width * problem.cell() / 2,
                  std::min(problem.resolution(), problem.cell()) / std::numbers::sqrt2, area.primitive);
     model.put_on_surface(area, problem.geometry->surface);
     discretise(area.primitive, problem);
     return area;
+}
+
+std::vector<Source> holes_at(const Path& places, const Source& level, const Model& model, const Problem& problem) {
+    std::vector<Source> holes;
+    for (const Point& place : places) {
+        holes.push_back({{.vertices = {place}, .moments = plain_moments(problem)}, level.layer, level.lift});
+        model.put_on_surface(holes.back(), problem.geometry->surface);
+    }
+    return holes;
 }
 
 /// The sources that lie on a form: points anywhere near it, and others for most of their length.
@@ -161,20 +161,42 @@ std::vector<std::vector<Source>> seams_along(const Model& model, const Problem& 
 
 }  // namespace
 
-std::optional<Proposal> propose_area(const Model& model, const Problem& problem, const std::vector<Index>& piece,
-                                     kernels::Backend& backend) {
+PieceMaps::PieceMaps(const Solution& whole, std::vector<Index> piece) : solution(whole), members(std::move(piece)) {}
+
+const CurrentMap& PieceMaps::at(const Source& level) {
+    const auto key = std::pair(level.layer == 0, level.lift);
+    if (!maps_.contains(key))
+        maps_.emplace(key, CurrentMap::around(solution.problem, solution.model.piece(members), solution.residual, level,
+                                              solution.solver.backend()));
+    return maps_.at(key);
+}
+
+Source level_of(const Model& model, const Problem& problem, const std::vector<Index>& members) {
+    const Source& strongest =
+        model.sources[std::ranges::max(members, {}, [&](Index s) { return model.sources[s].energy(); })];
+    const Point centre = strongest.primitive.centre();
+    const bool flat = std::abs(mean_height(model, members) - model.plane_at(centre)) <
+                      line_width * line_width * problem.focal_depth();
+    Source level{{.vertices = {centre}}, flat ? 0 : strongest.layer, flat ? 0 : strongest.lift};
+    model.put_on_surface(level, problem.geometry->surface);
+    return level;
+}
+
+std::optional<Proposal> propose_area(PieceMaps& maps) {
+    const Model& model = maps.solution.model;
+    const Problem& problem = maps.solution.problem;
+    const std::vector<Index>& piece = maps.members;
     const Source start = area_at_known_height(model, problem, piece);
-    const CurrentMap map(problem, sources_of(model, piece), start.primitive.vertices[0].z, backend);
-    // A piece that lights little of its outline is a seam, or holes that lie apart.
-    if (!(map.fill() > 1 - most_unexplained)) return std::nullopt;
-    // One that is long, and hardly wider than a point looks, is a slot.
-    const Spread spread = spread_of(map.lit_pixels(square(0.5)));
-    if (2 * spread.across < std::min(problem.cell(), spread.along)) return std::nullopt;
+    const CurrentMap& map = maps.at(start);
+    const CurrentMap::Patch patch = map.seeded_patch();
+    if (!map.is_filled(patch)) return std::nullopt;
     Proposal proposal{piece};
-    // A sharp rim lies at half the amplitude, and a soft one far under that.
-    for (const double share : {square(0.5), dark_share})
-        proposal.choices.push_back({area_over(map, share, start, model, problem)});
-    const Primitive& middle = proposal.choices[1][0].primitive;
+    for (const double share : rim_shares) {
+        Source area = area_over(map.lit_sites(patch, share), start, model, problem);
+        if (proposal.choices.empty() || area.primitive.sides != proposal.choices[0][0].primitive.sides)
+            proposal.choices.push_back({std::move(area)});
+    }
+    const Primitive& middle = proposal.choices.back()[0].primitive;
     proposal.members = sources_on(model, problem, middle);
     // Points off the surface light the area from beside it.
     for (const Index s : piece) {
@@ -184,40 +206,57 @@ std::optional<Proposal> propose_area(const Model& model, const Problem& problem,
     return proposal.members.empty() ? std::nullopt : std::optional(proposal);
 }
 
-std::optional<Source> propose_aperture(const Model& model, const Problem& problem, kernels::Backend& backend) {
-    // Closer than this, the map of any source is a smooth patch.
-    const double distance = problem.geometry->sampling.distance;
-    if (model.sources.empty() || wavenumber(problem.middle_hz()) * distance < pi / 2) return std::nullopt;
-    const double depth = std::max(0.0, -mean_height(model, by_strength(model)));
-    const std::vector<Index> piece = clusters_of(model, 2 * problem.cell() * (1 + depth / distance), 0)[0];
-    double inside = 0;
-    double all = 0;
-    for (const Index s : piece) inside += model.sources[s].energy();
-    for (const Source& source : model.sources) all += source.energy();
-    const Source& strongest = model.sources[piece[0]];
-    const bool one_hole = strongest.is_point() &&
-                          2 * std::sqrt(2 * strongest.primitive.spread_m2) < wavelength(problem.middle_hz()) &&
-                          inside < (1 + linking_share) * strongest.energy();
-    if (one_hole || inside < (1 - most_unexplained) * all) return std::nullopt;
-
-    Source area{{.shape = Shape::area, .vertices = {strongest.primitive.centre()}, .moments = plain_moments(problem)}};
-    const Model stated;
-    stated.put_on_surface(area, problem.geometry->surface);
-    const double z = area.primitive.vertices[0].z;
-    if (!(patch_fill(problem, sources_of(model, piece), z, backend) > 1 - most_unexplained)) return std::nullopt;
-    const CurrentMap map(problem, sources_of(model, piece), z, backend);
-    return area_over(map, linking_share / 2, area, stated, problem);
+std::optional<Proposal> propose_holes(PieceMaps& maps) {
+    const Model& model = maps.solution.model;
+    const Source& strongest = model.sources[maps.members[0]];
+    const Problem& problem = maps.solution.problem;
+    std::vector<Source> holes = holes_at(maps.at(strongest).spots(), strongest, model, problem);
+    if (holes.empty()) return std::nullopt;
+    std::vector<Source> wide = holes;
+    for (Source& hole : wide) hole.primitive.spread_m2 = size_parameter(0, problem).reach / 4;
+    return Proposal{maps.members, {std::move(holes), std::move(wide)}};
 }
 
-std::vector<Proposal> propose_ridges(const Model& model, const Problem& problem, const std::vector<Index>& piece,
-                                     kernels::Backend& backend) {
-    Path places;
-    for (const Index s : piece) std::ranges::copy(lit_places(model.sources[s], problem), std::back_inserter(places));
-    const Source level = seam_through(model, problem, piece, {places[0], places.back()}, false, false);
-    const CurrentMap map(problem, sources_of(model, piece), level.primitive.vertices[0].z, backend);
-    // The sides of a door are one seam, also where it is tight between them.
-    const bool over_gaps = model.sources[piece[0]].primitive.is_path();
-    const Path path = map.longest_ridge(places, over_gaps);
+std::vector<Model> propose_models(const Problem& problem, const Model& stated, std::vector<Point> seeds,
+                                  kernels::Backend& backend) {
+    Source level{{.vertices = {seeds[0]}}};
+    stated.put_on_surface(level, problem.geometry->surface);
+    const CurrentMap map(problem, stated, problem.readings(), std::move(seeds), level, backend);
+    const std::vector<Point> spots = map.spots();
+    std::vector<Model> models(1 + rim_shares.size(), stated);
+    models[0].sources = holes_at(spots, level, stated, problem);
+    for (const CurrentMap::Patch& patch : map.patches()) {
+        std::vector<Point> own;
+        std::ranges::copy_if(spots, std::back_inserter(own),
+                             [&](Point spot) { return holds(patch, map.power().pixel_at(spot)); });
+        for (std::size_t rim = 0; rim < rim_shares.size(); ++rim) {
+            const Source area{{.shape = Shape::area, .moments = plain_moments(problem)}};
+            std::ranges::move(map.is_filled(patch)
+                                  ? std::vector{area_over(map.lit_sites(patch, rim_shares[rim]), area, stated, problem)}
+                                  : holes_at(own, level, stated, problem),
+                              std::back_inserter(models[1 + rim].sources));
+        }
+    }
+    // Several large areas are holes that lie off the surface, and take long to solve.
+    std::erase_if(models, [](const Model& model) {
+        std::vector<Index> nodes;
+        for (const Source& source : model.sources)
+            nodes.push_back(source.primitive.nodes[0] * source.primitive.nodes[1]);
+        return !nodes.empty() && std::reduce(nodes.begin(), nodes.end()) - std::ranges::max(nodes) > most_nodes / 2;
+    });
+    const auto same_form = [](const Source& a, const Source& b) { return a.primitive.sides == b.primitive.sides; };
+    const auto repeats = std::ranges::unique(
+        models, [&](const Model& a, const Model& b) { return std::ranges::equal(a.sources, b.sources, same_form); });
+    models.erase(repeats.begin(), repeats.end());
+    return models;
+}
+
+std::vector<Proposal> propose_ridges(PieceMaps& maps) {
+    const Model& model = maps.solution.model;
+    const Problem& problem = maps.solution.problem;
+    const std::vector<Index>& piece = maps.members;
+    const CurrentMap& map = maps.at(level_of(model, problem, piece));
+    const Path path = longest_ridge(map);
     if (path.size() <= 2) return {};
     std::vector<Proposal> proposals;
     const auto propose = [&](const Path& way, bool closed) {
@@ -226,12 +265,19 @@ std::vector<Proposal> propose_ridges(const Model& model, const Problem& problem,
         if (!proposal.members.empty()) proposal.choices = seams_along(model, problem, proposal.members, way, closed);
         if (!proposal.choices.empty()) proposals.push_back(std::move(proposal));
     };
-    if (const Path back = map.way_back(path, over_gaps); back.size() > 2) {
+    if (const Path back = way_back(map, path); back.size() > 2) {
         Path loop = path;
         loop.insert(loop.end(), back.begin() + 1, back.end() - 1);
         propose(loop, true);
     }
-    if (!model.sources[piece[0]].primitive.closed) propose(path, false);
+    if (model.sources[piece[0]].primitive.closed) return proposals;
+    const Path bright = unbroken(map, path);
+    // The sides of a door are one seam, also where it is tight between them.
+    if (model.sources[piece[0]].primitive.is_path() || bright.size() == path.size()) {
+        propose(path, false);
+    } else if (bright.size() > 2) {
+        propose(bright, false);
+    }
     return proposals;
 }
 

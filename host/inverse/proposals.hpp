@@ -1,6 +1,10 @@
 #pragma once
 
+#include <map>
+
 #include "host/inverse/clusters.hpp"
+#include "host/inverse/current_map.hpp"
+#include "host/inverse/solution.hpp"
 
 // The seams and areas that a model's connected pieces suggest. None of this decides.
 namespace emilens::inverse {
@@ -11,16 +15,31 @@ struct Proposal {
     std::vector<std::vector<Source>> choices;  ///< The likeliest first.
 };
 
+/// Some sources that lie together, strongest first, and their current map at each height that is asked for.
+class PieceMaps {
+public:
+    PieceMaps(const Solution& whole, std::vector<Index> piece);
+    const CurrentMap& at(const Source& level);
+
+    const Solution& solution;
+    const std::vector<Index> members;
+
+private:
+    std::map<std::pair<bool, double>, CurrentMap> maps_;
+};
+
+/// A point in the plane, if some sources are in focus there, and else at the height of the strongest of them.
+Source level_of(const Model& model, const Problem& problem, const std::vector<Index>& members);
 /// An area over a piece's current map.
-std::optional<Proposal> propose_area(const Model& model, const Problem& problem, const std::vector<Index>& piece,
-                                     kernels::Backend& backend);
-/// A horn or a lens can be copied closely by a few points behind it, and more cheaply than by an area. Yet sources that
-/// the scan cannot tell apart, and that light one smooth patch of the stated surface, are far likelier one opening than
-/// holes that happen to add up so. This is that opening, where they make up most of the scan.
-std::optional<Source> propose_aperture(const Model& model, const Problem& problem, kernels::Backend& backend);
+std::optional<Proposal> propose_area(PieceMaps& maps);
+/// A hole at each spot of a piece's current map, as for an array.
+std::optional<Proposal> propose_holes(PieceMaps& maps);
+/// Whole models from one current map of all the readings, round some seeds on the `stated` surface: a hole at each
+/// spot, and then the same with an area over each filled patch.
+std::vector<Model> propose_models(const Problem& problem, const Model& stated, std::vector<Point> seeds,
+                                  kernels::Backend& backend);
 /// A path along the longest ridge of a piece's current map; before it, a closed one where the ridge has a way back.
-std::vector<Proposal> propose_ridges(const Model& model, const Problem& problem, const std::vector<Index>& piece,
-                                     kernels::Backend& backend);
+std::vector<Proposal> propose_ridges(PieceMaps& maps);
 /// Straight slots along the rows of points in a piece.
 std::vector<Proposal> propose_rows(const Model& model, const Problem& problem, const std::vector<Index>& piece);
 /// A path or an area as it is, in the place of itself and the points that lie on it; or only its lit stretches.

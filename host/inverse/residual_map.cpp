@@ -155,6 +155,17 @@ std::vector<Index> ResidualMap::pixels_around(const Region& box, double margin) 
     return pixels;
 }
 
+std::vector<Point> ResidualMap::lit_places(double share) const {
+    std::vector<float> sum(in_plane_[0].size());
+    for (const std::vector<float>& gains : in_plane_) std::ranges::transform(sum, gains, sum.begin(), std::plus{});
+    const double least = share * std::ranges::max(sum);
+    std::vector<Point> places;
+    for (Index pixel = 0; pixel < std::ssize(sum); ++pixel) {
+        if (sum[pixel] > least) places.push_back(place_of(pixel));
+    }
+    return places;
+}
+
 std::set<Index> ResidualMap::planes_to_search(const Model& model, bool all_heights) const {
     std::set<Index> planes;
     for (Index plane = lowest_plane_; plane <= highest_plane_ && all_heights; ++plane) planes.insert(plane);

@@ -32,6 +32,9 @@ public:
     void focus(const Problem& problem, const Model& model, const Readings& residual);
     [[nodiscard]] const Gains& in_plane() const { return in_plane_; }
     [[nodiscard]] Point place_of(Index pixel) const { return {x_.at(pixel % x_.count), y_.at(pixel / x_.count), 0}; }
+    [[nodiscard]] double pixel_area() const { return x_.step * y_.step; }
+    /// Where the plane holds `share` of its highest energy, over all slices.
+    [[nodiscard]] std::vector<Point> lit_places(double share) const;
     /// Those within a margin of a box; at least one.
     [[nodiscard]] std::vector<Index> pixels_around(const Region& box, double margin) const;
     /// The peaks over all slices, strongest first. Without `all_heights`, it looks only where sources already lie.

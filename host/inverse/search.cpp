@@ -2,7 +2,6 @@
 
 #include <numeric>
 
-#include "host/inverse/current_map.hpp"
 #include "host/inverse/outliers.hpp"
 #include "host/scan/scans.hpp"
 
@@ -21,12 +20,6 @@ constexpr double widest_probe = 5;
 std::optional<double> ground_of(const Model& model) {
     const auto ground = std::ranges::find(model.setup.environment, model::Mirror::Kind::ground, &model::Mirror::kind);
     return ground == model.setup.environment.end() ? std::nullopt : std::optional(ground->place_m);
-}
-
-double energy_of(const Readings& readings) {
-    double sum = 0;
-    for (const std::vector<cfloat>& values : readings) sum += energy(values);
-    return sum;
 }
 
 /// How many groups of sources that are not dark lie further apart than `gap`.
@@ -75,7 +68,7 @@ Stop Search::run() {
         if (stop_ == Stop::converged) stop_ = Stop::explains_little;
     } else {
         // Seams and areas would take over the pairs that plain points can part, so those come first where they can.
-        if (try_aperture()) {
+        if (try_whole_map()) {
             grow();
             prune();
         }
@@ -236,7 +229,7 @@ bool Search::grow() {
         // Many points that gain little may be tiling a seam or an area, which a shape does better.
         if (std::ssize(solution_.model.sources) > first_in_a_round / 2 && unexplained() < dark_share) {
             const bool stalling = std::numbers::sqrt2 * unexplained() > least_left;
-            if (!try_aperture() && stalling && !is_nearly_exact()) reshape();
+            if (!try_whole_map() && stalling && !is_nearly_exact()) reshape();
         }
         stalled = unexplained() < stalled_share * least_left ? 0 : stalled + 1;
         all_heights = stalled > 0 || round % 2 == 1;
@@ -263,7 +256,6 @@ void Search::prune() {
 }
 
 bool Search::reshape() {
-    if (try_aperture()) return true;
     bool changed = false;
     for (int pass = 0; freedom_.shapes && pass < most_passes && shapes_.improve(solution_); ++pass) {
         changed = true;
@@ -273,35 +265,57 @@ bool Search::reshape() {
     return changed;
 }
 
-bool Search::try_aperture() {
-    if (!freedom_.shapes || !may_be_aperture_ || noise_.imperfection == 0 ||
-        !std::ranges::all_of(solution_.model.sources, &Source::is_point) || ground_of(solution_.model))
+std::vector<Model> Search::models_from_map() {
+    const Problem& problem = solution_.problem;
+    // The set-up that was fitted with some points may be a part of their copy of a wide source.
+    Model stated{.setup = solution_.model.setup, .terms = solution_.model.terms, .variance = solution_.model.variance};
+    for (const Term term : solution_.model.terms) switch_term(stated, term, false, problem);
+    const Readings readings = problem.readings();
+    map_.focus(problem, stated, readings);
+    std::vector<Point> seeds = map_.lit_places(linking_share);
+    const double lit_area = static_cast<double>(seeds.size()) * map_.pixel_area();
+    map_.focus(problem, solution_.model, solution_.residual);
+    if (seeds.empty() || !CurrentMap::is_affordable(problem, lit_area)) return {};
+    return propose_models(problem, stated, std::move(seeds), *context_.backend);
+}
+
+bool Search::try_whole_map() {
+    const Model& model = solution_.model;
+    if (!freedom_.shapes || mapped_ || ground_of(model)) return false;
+    // The map would only show again points that stand apart on the stated surface.
+    if (clusters_of(model, tiling_step(solution_.problem), 0).size() == model.sources.size() &&
+        std::ranges::all_of(model.sources, [&](const Source& source) { return model.height_of(source) == 0; }))
         return false;
-    std::optional<Source> area = propose_aperture(solution_.model, solution_.problem, *context_.backend);
-    if (!area) return false;
-    // Its field can take any pattern, so it leaves nothing for the probe or the bench to explain.
-    Model wide{.sources = {std::move(*area)},
-               .setup = solution_.model.setup,
-               .terms = solution_.model.terms,
-               .variance = solution_.model.variance};
-    for (const Term term : solution_.model.terms) switch_term(wide, term, false, solution_.problem);
-    wide = solved(solution_.problem, std::move(wide), *context_.backend);
-    const double residual = std::reduce(wide.residual_energy.begin(), wide.residual_energy.end());
-    if (residual >
-        energy_of(solution_.residual) + most_unexplained * static_cast<double>(solution_.problem.total_rows()))
-        return false;
-    if (patch_fill(solution_.problem, wide.sources, wide.sources[0].primitive.vertices[0].z, *context_.backend) <
-        smooth_fill) {
-        may_be_aperture_ = false;
-        return false;
+    mapped_ = true;
+    // Holes and areas cannot be refined into seams, which the map leaves to later moves.
+    const double promising = unexplained() + dark_share;
+    bool changed = false;
+    for (Model& start : models_from_map()) {
+        Context silent = context_.silent();
+        Search other(solution_.problem, map_.region(), {.depth = freedom_.depth}, std::move(start), silent);
+        if (other.unexplained() > promising) continue;
+        for (const Index steps : {0, 2, 2}) {
+            other.estimate();
+            other.refine(steps, 0);
+        }
+        other.estimate();
+        if (!(advantage(other.solution_, solution_) > 0)) continue;
+        adopt(std::move(other.solution_.model));
+        changed = true;
     }
-    solution_.model = std::move(wide);
+    // An area's field can take any pattern, so alone it leaves nothing for the probe or the bench to explain.
+    if (changed && model.sources.size() == 1 && model.sources[0].is_area()) {
+        freedom_.terms.clear();
+        freedom_.shapes = false;
+    }
+    return changed;
+}
+
+void Search::adopt(Model model) {
+    solution_.model = std::move(model);
     solution_.renew_residual();
-    freedom_.shapes = false;
-    freedom_.terms.clear();
     stop_ = Stop::converged;
     estimate();
-    return true;
 }
 
 bool Search::is_nearly_exact() const { return noise_.structured_share * unexplained() < 4 * form_error; }
@@ -328,16 +342,9 @@ bool Search::try_plain_points() {
     other.grow();
     other.prune();
     other.improve();
-    const auto total = [&](Model tried) {
-        tried.variance = model.variance;
-        tried = solved(solution_.problem, std::move(tried), *context_.backend);
-        return solution_.evidence.total(tried) + solution_.evidence.height_penalty() * tried.unused_layer();
-    };
-    if (!(total(other.solution_.model) < total(model))) return false;
-    solution_.model = std::move(other.solution_.model);
-    solution_.residual = std::move(other.solution_.residual);
-    stop_ = Stop::converged;
-    estimate();
+    solution_.tried_terms.merge(other.solution_.tried_terms);
+    if (!(advantage(other.solution_, solution_) > 0)) return false;
+    adopt(std::move(other.solution_.model));
     // Points that stand apart and leave only noise are the whole answer, though a seam through them would cost less.
     if (noise_.imperfection == 0) freedom_.shapes = false;
     return true;

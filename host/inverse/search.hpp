@@ -47,8 +47,9 @@ public:
     bool revise(bool mirrors, bool moments);
     /// Tries seams and areas.
     bool reshape();
-    /// Takes one wide opening in the place of all sources, where `propose_aperture` finds one that fits as well.
-    bool try_aperture();
+    /// Starts again from a current map of the whole surface. Points that are added one by one can copy a horn from
+    /// behind it, or miss an array whose radiators lie close.
+    bool try_whole_map();
     /// Tries plain points alone, since one point with further dipoles can stand for two that are close.
     bool try_plain_points();
 
@@ -62,6 +63,9 @@ public:
 private:
     [[nodiscard]] Index room() const;
     [[nodiscard]] double unexplained() const;
+    std::vector<Model> models_from_map();
+
+    void adopt(Model model);
     /// Real openings leave more than this.
     [[nodiscard]] bool is_nearly_exact() const;
     Index add_candidates(const std::vector<Candidate>& candidates);
@@ -74,12 +78,13 @@ private:
     ResidualMap map_;
     ShapeMoves shapes_;
     Noise noise_;
+
     std::vector<Point> refused_;
     Index outliers_ = 0;
     int rounds_ = 0;
     double unexplained_without_mirror_ = INFINITY;  ///< When a mirror was last sought in vain.
     Stop stop_ = Stop::converged;
-    bool may_thin_ = true, may_be_aperture_ = true;
+    bool may_thin_ = true, mapped_ = false;
 };
 
 /// As `Sources::doubt`, for a frequency with these energies.

@@ -1,5 +1,5 @@
 #include "host/geometry/paths.hpp"
-#include "host/inverse/current_map.hpp"
+
 #include "host/inverse/moves.hpp"
 
 namespace emilens::inverse {
@@ -50,10 +50,19 @@ bool ShapeMoves::is_new(const Model& model, const std::vector<Index>& piece, con
     return true;
 }
 
-Exchange ShapeMoves::try_proposal(const Solution& solution, const Proposal& proposal) const {
+Exchange ShapeMoves::try_proposal(PieceMaps& maps, const Proposal& proposal) const {
+    const Solution& solution = maps.solution;
+    const Problem& problem = solution.problem;
     Exchange best{.gain = -INFINITY};
     const auto try_instead = [&](std::vector<Source> sources, int turns) {
         for (Source& source : sources) {
+            if (!source.primitive.is_path()) continue;
+            const Primitive& path = source.primitive;
+            // A door or a gasket is one seam, also where it is tight.
+            source.gaps =
+                maps.at(level_of(solution.model, problem, maps.members))
+                    .gaps_along(path.path(std::lround(path.path_length() / (line_width * problem.cell())) + 1),
+                                path.vertices.size() > 2 ? tiling_step(problem) : wavelength(problem.middle_hz()) / 2);
             if (!ground_z_) continue;
             // A trace's current has at least a mean and a slope.
             source.primitive.shape = Shape::trace;
@@ -65,10 +74,6 @@ Exchange ShapeMoves::try_proposal(const Solution& solution, const Proposal& prop
         for (const Source& source : tried.added) {
             const Primitive& form = source.primitive;
             if (form.is_path() && geometry::doubles_back(form.outline(), form.closed, solution.problem.cell() / 2))
-                tried.gain = -INFINITY;
-            // A standing wave can leave a stretch of a slot dark, but a line with several gaps is a row of holes.
-            if (form.shape == Shape::seam && form.vertices.size() == 2 &&
-                lit_stretches(source, solution.problem).size() > 2)
                 tried.gain = -INFINITY;
         }
         if (best.added.empty() || tried.gain > best.gain) best = std::move(tried);
@@ -94,9 +99,9 @@ bool ShapeMoves::improve(Solution& solution) {
     // The sources of a closed seam that gains are not tried again in smaller pieces.
     std::set<Index> enclosed;
     // Returns how many sources it would replace with a gain.
-    const auto consider = [&](const std::optional<Proposal>& proposal) -> std::size_t {
+    const auto consider = [&](PieceMaps& maps, const std::optional<Proposal>& proposal) -> std::size_t {
         if (!proposal) return 0;
-        Exchange tried = try_proposal(solution, *proposal);
+        Exchange tried = try_proposal(maps, *proposal);
         // A form that only takes its own place must gain as much as a new one.
         if (!(tried.gain > (proposal->members.size() == 1 ? solution.evidence.place_penalty : 0))) return 0;
         if (tried.added[0].primitive.closed) enclosed.insert(tried.removed.begin(), tried.removed.end());
@@ -112,27 +117,29 @@ bool ShapeMoves::improve(Solution& solution) {
             std::ranges::all_of(piece, [&](Index s) { return enclosed.contains(s); }) || !is_new(model, piece, problem))
             continue;
         const bool pair = piece.size() == 2 && model.sources[piece[0]].is_point() && model.sources[piece[1]].is_point();
-        kernels::Backend& backend = solution.solver.backend();
+        PieceMaps maps(solution, piece);
         std::size_t replaced = 0;
-        if (!pair && !ground_z_) replaced = consider(propose_area(model, problem, piece, backend));
-        for (const Proposal& ridge : pair ? std::vector<Proposal>() : propose_ridges(model, problem, piece, backend)) {
-            const std::size_t on_ridge = consider(ridge);
+        if (!pair && !ground_z_) replaced = consider(maps, propose_area(maps));
+        for (const Proposal& ridge : pair ? std::vector<Proposal>() : propose_ridges(maps)) {
+            const std::size_t on_ridge = consider(maps, ridge);
             replaced = std::max(replaced, on_ridge);
             if (on_ridge >= piece.size()) break;
         }
         for (const Proposal& row :
              replaced < piece.size() ? propose_rows(model, problem, piece) : std::vector<Proposal>())
-            consider(row);
+            consider(maps, row);
+        if (!ground_z_ && !model.sources[piece[0]].is_point()) consider(maps, propose_holes(maps));
         for (const Index s : piece) {
             if (model.sources[s].is_point() || !trimmed.insert(s).second) continue;
-            for (const Proposal& trim : propose_trims(model, problem, s)) consider(trim);
+            for (const Proposal& trim : propose_trims(model, problem, s)) consider(maps, trim);
         }
     }
     // A standing wave can leave a slot so dark between its points that they make no piece.
     for (const std::vector<Index>& loose : clusters_of(model, neighbourhood * tiling_step(problem))) {
         if (!exchanges.empty() || loose.size() <= 2 || !is_new(model, loose, problem)) continue;
+        PieceMaps maps(solution, loose);
         for (const Proposal& row : propose_rows(model, problem, loose)) {
-            if (row.members.size() > 2) consider(row);
+            if (row.members.size() > 2) consider(maps, row);
         }
     }
     return solution.make_exchanges(std::move(exchanges)) > 0;

@@ -87,6 +87,15 @@ Model solved(Problem& problem, Model model, kernels::Backend& backend) {
     return std::move(solution.model);
 }
 
+double advantage(const Solution& first, const Solution& second) {
+    const Solution& judge = energy_of(first.residual) < energy_of(second.residual) ? first : second;
+    const auto total = [&](Model model) {
+        model.variance = judge.model.variance;
+        return judge.total(solved(judge.problem, std::move(model), judge.solver.backend()));
+    };
+    return total(second.model) - total(first.model);
+}
+
 Model without_readings(Model model) {
     model.variance.clear();
     for (Source& source : model.sources) source.shares.clear();
@@ -101,6 +110,15 @@ void Solution::renew_residual() {
 double Solution::misfit() const {
     double sum = 0;
     for (std::size_t s = 0; s < residual.size(); ++s) sum += energy(residual[s]) / model.variance[s];
+    return sum;
+}
+
+double Solution::total(const Model& solved) const {
+    std::set<int> layers{0};
+    for (const Source& source : solved.sources) layers.insert(source.layer);
+    double sum = evidence.total(solved) +
+                 evidence.height_penalty() * static_cast<double>(solved.plane_freedom + std::ssize(layers) - 1);
+    for (const Term term : solved.terms) sum += evidence.penalty(term, term_parameters(term, solved, problem).size());
     return sum;
 }
 
@@ -161,26 +179,14 @@ std::vector<std::vector<Index>> Solution::partition() const {
 }
 
 Block Solution::block_of(const std::vector<Index>& members, bool shared, bool echoes) const {
-    Block block{{{},
-                 model.setup,
-                 model.terms,
-                 model.plane,
-                 model.plane_freedom,
-                 model.widest_probe_m,
-                 model.variance,
-                 model.usual_error},
-                {},
-                shared};
+    Block block{model.piece(members), {}, shared};
     if (shared) block.model.crosstalk = model.crosstalk;
     if (!shared) block.model.terms.clear();
     if (!echoes)
         std::erase_if(block.model.setup.environment,
                       [](const model::Mirror& m) { return m.kind != model::Mirror::Kind::ground; });
     std::vector<bool> inside(model.sources.size());
-    for (const Index s : members) {
-        block.model.sources.push_back(model.sources[s]);
-        inside[s] = true;
-    }
+    for (const Index s : members) inside[s] = true;
     for (std::size_t s = 0; s < inside.size(); ++s) {
         if (!inside[s]) block.other_layers.insert(model.sources[s].layer);
     }

@@ -30,11 +30,14 @@ public:
     Model model;
     Readings residual;
     Evidence evidence;
+    std::set<Term> tried_terms;  ///< Those that a move has proposed, whether or not they were kept.
 
     /// After a change of the set-up, or of the readings that count.
     void renew_residual();
     /// The residual's energy, over the variance.
     [[nodiscard]] double misfit() const;
+    /// The whole evidence of a solved model: `Evidence::total`, with the penalties of its terms and its heights.
+    [[nodiscard]] double total(const Model& solved) const;
 
     /// Hands over each block in turn, solved. `work` may change its sources, and leaves them solved.
     void for_each_block(const std::function<void(Block&)>& work);
@@ -57,6 +60,10 @@ private:
     [[nodiscard]] double columns_of(const Source& source) const;
     [[nodiscard]] Block block_of(const std::vector<Index>& members, bool shared, bool echoes = true) const;
 };
+
+/// By how much the evidence prefers the first of two solutions of one problem. Both are held against the noise and the
+/// error of the one that leaves less.
+double advantage(const Solution& first, const Solution& second);
 
 /// A model with its amplitudes solved for these data, and with the energies of all of them.
 Model solved(Problem& problem, Model model, kernels::Backend& backend);

@@ -51,9 +51,7 @@ ListGuide::Listed ListGuide::fit_scan(const Scan& scan, std::optional<inverse::M
     Job job(runtime_);
     findings::FitOptions options = fit_options({.probe = goal_.probe}, scan);
     // These are fitted along the path, so they say nothing of points that it has not reached.
-    for (const inverse::Term term :
-         {inverse::Term::drift, inverse::Term::gain_drift, inverse::Term::bending, inverse::Term::backlash})
-        options.freedom.terms.erase(term);
+    std::erase_if(options.freedom.terms, inverse::follows_route);
     options.start = std::move(start);
     findings::LeakList list = findings::find_leaks(scan, describe_sampling(scan.position), goal_.area,
                                                    inverse::energies(scan), job.context, std::move(options));

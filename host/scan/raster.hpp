@@ -10,6 +10,19 @@ struct Raster {
     std::vector<float> values;
 
     [[nodiscard]] float at(Index column, Index row) const { return values[row * x.count + column]; }
+    [[nodiscard]] Index pixel_at(Point p) const { return nearest_pixel(y, p.y) * x.count + nearest_pixel(x, p.x); }
+    [[nodiscard]] Point place_of(Index pixel) const { return {x.at(pixel % x.count), y.at(pixel / x.count), 0}; }
+
+    /// Calls use(pixel, its distance in pixels) for the eight round one, and for that one itself.
+    template <class Use>
+    void for_each_neighbour(Index pixel, const Use& use) const {
+        const Index column = pixel % x.count;
+        const Index row = pixel / x.count;
+        for (Index j = std::max<Index>(0, row - 1); j < std::min(y.count, row + 2); ++j) {
+            for (Index i = std::max<Index>(0, column - 1); i < std::min(x.count, column + 2); ++i)
+                use(j * x.count + i, i != column && j != row ? std::numbers::sqrt2 : 1);
+        }
+    }
 };
 
 /// The axis whose pixels each cover `pool` of these.

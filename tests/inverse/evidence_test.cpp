@@ -4,6 +4,7 @@
 
 #include "host/inverse/evidence.hpp"
 #include "host/inverse/posterior.hpp"
+#include "host/inverse/prior.hpp"
 #include "tests/support.hpp"
 
 namespace emilens::inverse {
@@ -19,13 +20,10 @@ protected:
         return Eigen::Map<const Eigen::MatrixXcf>(values.data(), rows, count).cast<cdouble>();
     }
 
-    [[nodiscard]] Posterior posterior(std::vector<double> power) const {
-        return {columns.adjoint() * columns,
-                columns.adjoint() * readings,
-                readings.squaredNorm(),
-                groups,
-                std::move(power),
-                variance};
+    [[nodiscard]] Posterior posterior(const std::vector<double>& power) const {
+        return {columns.adjoint() * columns, columns.adjoint() * readings,
+                readings.squaredNorm(),      groups,
+                {{power[0]}, {power[1]}},    variance};
     }
 
     /// yᴴC⁻¹y + ln det(C/σ²)
@@ -64,6 +62,17 @@ TEST_F(Covariance, LearntPowersAreWithinANatOfTheBest) {
         for (const double second : {0.1, 0.3, 1.0, 3.0, 10.0})
             EXPECT_LT(learnt.misfit(), direct_misfit({first, second}) + 1);
     }
+}
+
+TEST(Evidence, AnAreasPolynomialsAreOrthonormalAndStartWithAnEvenField) {
+    const Primitive area{.shape = Primitive::Shape::area, .vertices = {{}}, .nodes = {14, 5}};
+    const Eigen::MatrixXd basis = polynomials_over(area);
+    EXPECT_LT((basis.transpose() * basis - Eigen::MatrixXd::Identity(140, 140)).norm(), 1e-9);
+    EXPECT_NEAR(basis.col(0).sum(), std::sqrt(70), 1e-9);
+    std::vector<double> power(group_count(area));
+    power[0] = 1;
+    EXPECT_EQ(roughness(area, power), 0);
+    EXPECT_GT(roughness(area, std::vector<double>(power.size(), 1)), 0.4);
 }
 
 TEST(Evidence, APointBreaksEvenWhereItsGainMeetsItsPenalty) {

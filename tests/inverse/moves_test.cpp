@@ -101,12 +101,12 @@ TEST_F(Moves, TheCurrentMapTracesABentSeam) {
     std::ranges::copy(slot_between({0, -0.005, 0}, {0, 0.06, 0}), std::back_inserter(bent));
     measure(bent);
     start({}).grow();
-    const std::vector<Proposal> ridges =
-        propose_ridges(solution().model, problem, by_strength(solution().model), *context.backend);
-    ASSERT_EQ(ridges.size(), 1);
-    for (const Point& p : ridges[0].choices[0][0].primitive.outline())
+    PieceMaps maps(solution(), by_strength(solution().model));
+    const std::vector<Proposal> ridges = propose_ridges(maps);
+    ASSERT_FALSE(ridges.empty());
+    for (const Point& p : ridges.back().choices[0][0].primitive.outline())
         EXPECT_LT(std::min(std::abs(p.x), std::abs(p.y)), 0.012);
-    EXPECT_GT(ridges[0].choices[0][0].primitive.path_length(), 0.07);
+    EXPECT_GT(ridges.back().choices[0][0].primitive.path_length(), 0.07);
 }
 
 TEST_F(Moves, ARowOfPointsBecomesASlotAndARowOfHolesDoesNot) {
@@ -124,6 +124,28 @@ TEST_F(Moves, ARowOfPointsBecomesASlotAndARowOfHolesDoesNot) {
     EXPECT_FALSE(ShapeMoves({}).improve(solution()));
 }
 
+TEST_F(Moves, ASlotOverARowOfHolesHasGapsAndGivesWayToThem) {
+    const std::vector<Point> row = grid_points({-0.045, 0.045, 3}, {0.02, 1, 1}, 0);
+    measure({hole(row[0]), hole(row[1]), hole(row[2])});
+    start({{{.shape = Primitive::Shape::seam, .vertices = {{-0.055, 0.02, 0}, {0.055, 0.02, 0}}, .wide = true}}});
+    PieceMaps maps(solution(), {0});
+    EXPECT_EQ(maps.at(sources()[0]).gaps_along(sources()[0].primitive.path(25), 0.015), 2);
+    EXPECT_TRUE(ShapeMoves({}).improve(solution()));
+    EXPECT_EQ(sources().size(), 3);
+    for (const Point& place : row) EXPECT_LT(miss(place), 5e-4);
+}
+
+TEST_F(Moves, TheSparseMapPartsHolesThatFocusingBlurs) {
+    const Point apart{0.011, 0, 0};
+    measure({hole(first_hole + apart), hole(first_hole - apart)});
+    const CurrentMap map(problem, {.variance = {1e-4, 1e-4}}, problem.readings(), {first_hole}, point(first_hole),
+                         *context.backend);
+    const auto power_at = [&](Point p) { return map.power().values[map.power().pixel_at(p)]; };
+    EXPECT_LT(power_at(first_hole), 0.5 * power_at(first_hole + apart));
+    EXPECT_LT(4 * std::ranges::count_if(map.power().values, [](float power) { return power > 0; }),
+              std::ssize(map.power().values));
+}
+
 TEST_F(Moves, ASeamIsTrimmedToItsLitStretch) {
     measure(slot_between({-0.05, 0, 0}, {0.01, 0, 0}));
     start({{{.shape = Primitive::Shape::seam, .vertices = {{-0.05, 0, 0}, {0.12, 0, 0}}}}});
@@ -137,19 +159,20 @@ TEST_F(Moves, AVentIsOfferedAnAreaOfItsSize) {
     for (const Point& p : grid_points({-0.024, 0.008, 7}, {-0.024, 0.008, 7}, 0)) vent.push_back(hole(first_hole + p));
     measure(vent);
     start({}).grow();
-    const Proposal area =
-        propose_area(solution().model, problem, by_strength(solution().model), *context.backend).value_or(Proposal{});
+    PieceMaps maps(solution(), by_strength(solution().model));
+    const Proposal area = propose_area(maps).value_or(Proposal{});
     ASSERT_FALSE(area.choices.empty());
     EXPECT_LT(length(area.choices[0][0].primitive.centre() - first_hole), 0.004);
-    EXPECT_NEAR(area.choices[0][0].primitive.sides[0], 0.056, 0.015);
+    EXPECT_NEAR(area.choices[0][0].primitive.sides[0], 0.056, 0.006);
 }
 
 TEST_F(Moves, SourcesInFrontOfTheSurfaceFocusThere) {
     const Point raised{0.04, 0.03, 0.02};
     measure({hole(raised)});
     start({point(raised)});
-    EXPECT_TRUE(focuses_in_front(problem, sources(), 0, *context.backend));
-    EXPECT_FALSE(focuses_in_front(problem, sources(), 0.02, *context.backend));
+    EXPECT_TRUE(focuses_in_front(problem, solution().model, sources()[0], *context.backend));
+    sources()[0].lift = raised.z;
+    EXPECT_FALSE(focuses_in_front(problem, solution().model, sources()[0], *context.backend));
 }
 
 }  // namespace

@@ -1,5 +1,6 @@
 // ⟨A·x, y⟩ = ⟨x, Aᴴ·y⟩ for each operator of the problem.
 #include "host/inverse/orientation.hpp"
+#include "host/model/current_operator.hpp"
 #include "tests/inverse/scene.hpp"
 
 namespace emilens::inverse {
@@ -63,6 +64,21 @@ TEST_F(Operators, EachSourceThroughEachPartOfTheSetUpHasItsAdjoint) {
         for (const model::Setup& setup : setups)
             EXPECT_LT(adjoint_error(problem, setup, primitive, random, *context.backend), 1e-3);
     }
+}
+
+TEST_F(Operators, TheCurrentOperatorHasItsAdjointAndTheFieldOfItsDipoles) {
+    measure({hole({})});
+    const model::GreensFunction green =
+        greens_functions(problem, {.probe = model::aperture_probe(0.023, 0.01)}, true)[0];
+    std::vector<Radiator> dipoles;
+    for (const Point& site : grid_points({-0.05, 0.005, 20}, {0, 0.005, 10}, 0))
+        dipoles.insert(dipoles.end(), {{site, {}, {1, 0, 0}}, {site, {0, 0, 1}}});
+    const model::CurrentOperator currents(green, dipoles, *context.backend);
+    const std::vector<cfloat> x = testing::noise(std::ssize(dipoles), random);
+    const std::vector<cfloat> y = testing::noise(green.rows(), random);
+    EXPECT_LT(std::abs(product_of(currents.forward(x), y) / product_of(x, currents.adjoint(y)) - 1.0), 1e-3);
+    const std::vector<cfloat> field = green.forward(std::span(&dipoles[301], 1), *context.backend);
+    EXPECT_NEAR(currents.adjoint(field)[301].real() / std::sqrt(energy(field)), 1, 1e-4);
 }
 
 TEST_F(Operators, TheResidualMapIsTheAdjointOfAPlainPoint) {

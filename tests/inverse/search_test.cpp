@@ -71,10 +71,22 @@ TEST_F(Steps, AHornIsOneApertureOnTheSurface) {
         mouth.push_back(hole(p, std::polar(std::cos(pi * p.x / 0.08), -700 * dot(p, p))));
     measure(mouth);
     start({}, {.plane = true, .heights = true, .shapes = true}).grow();
-    search->try_aperture();
+    search->try_whole_map();
     ASSERT_FALSE(sources().empty());
     EXPECT_TRUE(sources()[0].is_area());
     EXPECT_LT(miss({}), 0.004);
+}
+
+TEST_F(Steps, TheWholeMapFindsAnArrayThatPointsBehindItCopy) {
+    const std::vector<Point> array = grid_points({-0.03, 0.03, 3}, {-0.03, 0.03, 3}, 0);
+    std::vector<Radiator> holes;
+    for (const Point& place : array) holes.push_back(hole(place));
+    measure(holes);
+    Source behind{point({}).primitive, 1, -0.05};
+    Model().put_on_surface(behind, problem.geometry->surface);
+    EXPECT_TRUE(start({behind}, {.shapes = true}).try_whole_map());
+    EXPECT_EQ(sources().size(), array.size());
+    for (const Point& place : array) EXPECT_LT(miss(place), 5e-4);
 }
 
 TEST_F(Steps, PlainPointsPartPairsThatRicherOnesStoodFor) {
