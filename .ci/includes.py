@@ -7,13 +7,13 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 # Each part may include those after it. docs/architecture.md says what they are.
 ORDER = (
-    "cli present jobs prepare findings dipoles aperture inverse acquire planning simulate records cleanliness imaging "
-    "model geometry io scan runtime base"
+    "cli options present jobs prepare findings dipoles aperture inverse acquire planning simulate records cleanliness "
+    "imaging model geometry io scan runtime base"
 )
 RANK = {f"host/{part}": rank for rank, part in enumerate(ORDER.split())}
 # Methods open no file, and the program knows only the public headers, its settings and its terminal.
-FILE_USERS = {"host/cli", "host/present", "host/jobs", "host/io"}
-PROGRAM_USES = {"host/cli", "host/io", "host/scan", "host/runtime", "host/base"}
+FILE_USERS = {"host/cli", "host/options", "host/present", "host/jobs", "host/io"}
+PROGRAM_USES = {"host/cli", "host/options", "host/io", "host/scan", "host/runtime", "host/base"}
 
 
 def part_of(path: str) -> str:

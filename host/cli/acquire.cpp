@@ -25,19 +25,12 @@ void run_acquire(const Invocation& run) {
         run.report({}, save_in_output(run, so_far) + "\n");
         std::fflush(stdout);
     };
-    const AcquireOptions options{.simulated = run["virtual"].flag(),
-                                 .resume = run["resume"].flag(),
-                                 .dry_run = run["dry-run"].flag(),
-                                 .homed = run["homed"].flag(),
-                                 .length_unit = run["length-unit"].text(""),
-                                 .keyboard = &std::cin,
-                                 .prompts = &std::cerr,
-                                 .asks = isatty(STDIN_FILENO) != 0,
-                                 .spell = spell_as_flags,
-                                 .scanner_script = {run["scanner-script"].text("")},
-                                 .instrument_script = {run["instrument-script"].text("")},
-                                 .on_batch = show_batch,
-                                 .zero_restored = run["zero-restored"].flag()};
+    auto options = run.read<AcquireOptions>();
+    options.keyboard = &std::cin;
+    options.prompts = &std::cerr;
+    options.asks = isatty(STDIN_FILENO) != 0;
+    options.spell = spell_as_flags;
+    options.on_batch = show_batch;
     if (options.dry_run) {
         return run.save_to(holds_acquisition(run.output()) ? run.output() / "dry-run" : run.output(),
                            acquire(run.inputs[0], run.output(), options, run.runtime()));
@@ -58,23 +51,15 @@ void run_acquire(const Invocation& run) {
 }  // namespace
 
 Command acquire_command() {
-    return {
-        "acquire",
-        "Drive a scanner and an instrument, and save the scan",
-        "emilens acquire configs/acquire-vna.yaml --virtual -o scan",
-        "BENCH",
-        1,
-        1,
-        "The folder for the journal and the scan",
-        {{"virtual", "", "Measure the file's simulated scene on a virtual bench"},
-         {"resume", "", "Go on from the journal"},
-         {"dry-run", "", "Check and show the path and the time, and connect to nothing"},
-         {"homed", "", "You have homed the scanner yourself, or it stands at its zero. A later reset overrules this"},
-         {"zero-restored", "",
-          "You have put the zero right since a reset, so the scan may go on. Its first move is slow"},
-         {"scanner-script", "FILE", "The program that drives a scanner of 'kind: script'"},
-         {"instrument-script", "FILE", "The program that drives an instrument of 'kind: script'"}},
-        run_acquire};
+    return {"acquire",
+            "Drive a scanner and an instrument, and save the scan",
+            "emilens acquire configs/acquire-vna.yaml --virtual -o scan",
+            "BENCH",
+            1,
+            1,
+            "The folder for the journal and the scan",
+            flags_of<AcquireOptions>(),
+            run_acquire};
 }
 
 }  // namespace emilens::cli

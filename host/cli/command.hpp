@@ -1,17 +1,10 @@
 #pragma once
 
-#include "emilens/save.hpp"
-#include "host/base/config.hpp"
+#include "host/cli/flags.hpp"
 #include "host/io/text.hpp"
 #include "host/runtime/team.hpp"
 
 namespace emilens::cli {
-
-struct Option {
-    std::string name;
-    std::string value;  ///< An example of its value; empty for a switch.
-    std::string help;
-};
 
 /// One run of one command.
 struct Invocation {
@@ -23,11 +16,13 @@ struct Invocation {
 
     Config operator[](std::string_view key) const { return settings[key]; }
     [[nodiscard]] io::Path output() const;
-    /// Empty where the option is not given.
-    [[nodiscard]] std::optional<double> length(std::string_view key) const;
+    template <class Options>
+    [[nodiscard]] Options read() const {
+        return read_flags<Options>(settings);
+    }
     /// From --device, --threads, --memory, --seed and --quiet.
     [[nodiscard]] Runtime runtime() const;
-    [[nodiscard]] ReadOptions read_options() const;
+
     [[nodiscard]] ScanFiles scan_files() const;
     [[nodiscard]] SceneFile scene_file() const;
 
@@ -60,15 +55,11 @@ struct Command {
     std::string input_name;
     int least_inputs = 1, most_inputs = 1;
     std::string output_help;  ///< Empty where the command writes nothing.
-    std::vector<Option> options;
+    Flags flags;
     void (*run)(const Invocation&) = nullptr;
     bool output_required = true;
 };
 
-/// The options of every command that reads users' tables, followed by `more`.
-std::vector<Option> with_reading_options(std::vector<Option> more);
-/// Writes each option that a message of the library names as its flag.
-std::string spell_as_flags(const std::string& message);
 /// Where this installation or build keeps its examples.
 io::Path examples_folder();
 

@@ -4,7 +4,7 @@ namespace emilens::cli {
 namespace {
 
 void run_convert(const Invocation& run) {
-    const Conversion conversion = convert(run.scan_files(), {run.length("distance")}, run.runtime());
+    const Conversion conversion = convert(run.scan_files(), run.read<ConvertOptions>(), run.runtime());
     run.report(conversion.record, save(conversion, run.output()));
 }
 
@@ -18,10 +18,8 @@ Command convert_command() {
             1,
             1,
             "The file to write: .h5, .csv or .xml",
-            with_reading_options(
-                {{"distance", "150mm", "The scan plane's height, over the file's own"},
-                 {"calibration", "FILE.csv", "Probe factor, cable loss and gain against frequency, to apply"},
-                 {"background", "FILE", "A scan with the device off, to subtract"}}),
+            joined({flags_of<ConvertOptions>(), flags_of<ScanFiles>({"calibration", "background"}),
+                    flags_of<ReadOptions>()}),
             run_convert};
 }
 

@@ -5,7 +5,7 @@ namespace emilens::cli {
 namespace {
 
 void run_info(const Invocation& run) {
-    for (const Fact& fact : info(run.inputs[0], run.read_options()))
+    for (const Fact& fact : info(run.inputs[0], run.read<ReadOptions>()))
         fmt::print("{:<13}{}\n", fact.name + ":", spell_as_flags(fact.value));
 }
 
@@ -19,7 +19,7 @@ Command info_command() {
             1,
             1,
             "",
-            with_reading_options({}),
+            flags_of<ReadOptions>(),
             run_info};
 }
 

@@ -8,31 +8,19 @@
 namespace emilens::cli {
 namespace {
 
-const std::vector<Option>& common_options() {
-    static const std::vector<Option> options{
-        {"device", "auto|cpu|cuda", "Where the heavy steps run"},
-        {"threads", "N", "CPU threads; all cores by default"},
-        {"memory", "2GB", "The budget for large arrays; 2 GB by default"},
-        {"seed", "N", "Seeds everything random; the input file's own seed, or 1, by default"},
-        {"length-unit", "mm", "For input whose lengths state no unit"},
-        {"config", "FILE.yaml", "Reads these options from YAML keys of the same names; flags win"},
-        {"quiet", "", "Prints only warnings and errors"}};
-    return options;
+using options::Flag;
+
+Flags all_flags(const Command& command) {
+    const bool reports = !command.output_help.empty() && command.name != "simulate" && command.name != "convert";
+    return joined({command.flags,
+                   reports ? flags_of<ReportHeading>() : Flags(),
+                   flags_of<Runtime>(),
+                   flags_of<ReadOptions>({"length-unit"}),
+                   {{"FILE.yaml", "Reads these options from YAML keys of the same names; flags win", "config"},
+                    {"", "Prints only warnings and errors", "quiet"}}});
 }
 
-std::vector<Option> all_options(const Command& command) {
-    std::vector<Option> options = command.options;
-    if (!command.output_help.empty() && command.name != "simulate" && command.name != "convert") {
-        options.insert(options.end(), {{"title", "TEXT", "The report's title"},
-                                       {"device-name", "TEXT", "The device under test, for the report"},
-                                       {"operator", "TEXT", "Who made the measurement, for the report"},
-                                       {"note", "TEXT", "A remark for the report"}});
-    }
-    options.insert(options.end(), common_options().begin(), common_options().end());
-    return options;
-}
-
-void declare(CLI::App& app, const Command& command) {
+void add_command(CLI::App& app, const Command& command) {
     CLI::App& sub = *app.add_subcommand(command.name, command.summary);
     sub.footer("Example:\n  " + command.example);
     if (command.most_inputs > 0)
@@ -42,9 +30,10 @@ void declare(CLI::App& app, const Command& command) {
             ->allow_extra_args(command.most_inputs > 2);
     if (!command.output_help.empty())
         sub.add_option("-o,--output")->description(command.output_help)->type_name("PATH");
-    for (const Option& option : all_options(command)) {
-        CLI::Option* const added = option.value.empty() ? sub.add_flag("--" + option.name)
-                                                        : sub.add_option("--" + option.name)->type_name(option.value);
+    for (const Flag& option : all_flags(command)) {
+        CLI::Option* const added = option.example.empty()
+                                       ? sub.add_flag("--" + option.name)
+                                       : sub.add_option("--" + option.name)->type_name(option.example);
         added->description(option.help);
     }
 }
@@ -52,19 +41,18 @@ void declare(CLI::App& app, const Command& command) {
 /// Keys may be written with dashes or underscores. Paths in the file count from its folder.
 Config settings_from_file(const io::Path& path, const Command& command) {
     const Config file = io::read_yaml(path);
-    const std::vector<Option> options = all_options(command);
+    const Flags flags = all_flags(command);
     Config settings(Config::Shape::map, "");
     std::vector<std::string_view> names{"output"};
-    for (const Option& option : options) names.emplace_back(option.name);
+    for (const Flag& option : flags) names.emplace_back(option.name);
     for (const std::string& key : file.keys()) {
         std::string name = key;
         std::ranges::replace(name, '_', '-');
         if (name.ends_with("-script")) file[key].fail("a script is a program, so it is named only on the command line");
-        const auto option = std::ranges::find(options, name, &Option::name);
+        const auto option = std::ranges::find(flags, name, &Flag::name);
         const bool is_path =
-            option != options.end() &&
-            (option->value.starts_with("FILE") ||
-             ((name == "surface" || name == "probe") && std::filesystem::exists(io::beside(path, file[key]))));
+            option != flags.end() && (option->example.starts_with("FILE") ||
+                                      (option->may_be_file && std::filesystem::exists(io::beside(path, file[key]))));
         settings.set(
             name, is_path ? Config(Config::Shape::scalar, file[key].place(), io::beside(path, file[key])) : file[key]);
     }
@@ -77,9 +65,9 @@ Invocation collect(const CLI::App& sub, const Command& command) {
     Invocation invocation{command.name, {}, Config(Config::Shape::map, "")};
     if (sub.count("--config") > 0)
         invocation.settings = settings_from_file(sub.get_option("--config")->results()[0], command);
-    std::vector<Option> options = all_options(command);
-    if (!command.output_help.empty()) options.push_back({"output", "PATH", ""});
-    for (const Option& option : options) {
+    Flags flags = all_flags(command);
+    if (!command.output_help.empty()) flags.push_back({"PATH", "", "output"});
+    for (const Flag& option : flags) {
         const auto& results = sub.get_option("--" + option.name)->results();
         if (!results.empty())
             invocation.settings.set(option.name, {Config::Shape::scalar, "--" + option.name, results.back()});
@@ -88,8 +76,8 @@ Invocation collect(const CLI::App& sub, const Command& command) {
         for (const std::string& input : sub.get_option(command.input_name)->results())
             invocation.inputs.emplace_back(input);
     }
-    for (const Option& option : options) {
-        if (option.value.starts_with("FILE") && option.name != "truth" && invocation[option.name])
+    for (const Flag& option : flags) {
+        if (option.example.starts_with("FILE") && option.name != "truth" && invocation[option.name])
             invocation.named_files.emplace_back(invocation[option.name].text());
     }
     if (!command.output_help.empty() && command.output_required) static_cast<void>(invocation.output());
@@ -105,7 +93,7 @@ int run(int count, char** arguments, Team* team) {
     app.set_version_flag("--version", "emilens " EMILENS_VERSION);
     app.require_subcommand(0, 1);
     app.get_formatter()->column_width(34);
-    for (const Command& command : commands) declare(app, command);
+    for (const Command& command : commands) add_command(app, command);
     app.footer(fmt::format(
         "A first result, from a scan of an enclosure with twelve holes:\n  emilens image {0}/holes.h5 -o out\n"
         "Then open out/report.html. More examples are in {0}, and each command has its own --help.",

@@ -17,9 +17,7 @@ Command simulate_command() {
             1,
             1,
             "The file to write: .h5, .csv or .xml",
-            {{"points", "FILE.csv", "Probe positions, such as those of `plan`, in place of the scene's"},
-             {"component", "Hx", "The components, in place of the scene's"},
-             {"truth", "FILE.json", "Also write the true sources"}},
+            joined({flags_of<SceneFile>(), {{"FILE.json", "Also write the true sources", "truth"}}}),
             run_simulate};
 }
 

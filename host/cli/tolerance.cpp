@@ -4,8 +4,7 @@ namespace emilens::cli {
 namespace {
 
 void run_tolerance(const Invocation& run) {
-    ToleranceOptions options{.accuracy_m = run.length("accuracy")};
-    if (run["trials"]) options.trials = run["trials"].integer(1, 10'000);
+    const auto options = run.read<ToleranceOptions>();
     run.work_in(run.output(), {"tolerance.csv"}, [&] { return tolerance(run.scene_file(), options, run.runtime()); });
 }
 
@@ -19,9 +18,7 @@ Command tolerance_command() {
             1,
             1,
             "The result folder",
-            {{"trials", "4", "Monte Carlo trials for each value; 4 by default"},
-             {"accuracy", "10mm", "The position error that still holds; half the resolution by default"},
-             {"points", "FILE.csv", "Probe positions, such as those of `plan`, in place of the scene's"}},
+            joined({flags_of<ToleranceOptions>(), flags_of<SceneFile>({"points"})}),
             run_tolerance};
 }
 

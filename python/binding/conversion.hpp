@@ -13,10 +13,7 @@ namespace emilens::python {
 
 namespace nb = nanobind;
 
-template <class T, template <class...> class Template>
-constexpr bool is_a = false;
-template <template <class...> class Template, class... Parts>
-constexpr bool is_a<Template<Parts...>, Template> = true;
+using options::is_a;
 
 template <class T>
 concept Described = requires {
@@ -118,6 +115,9 @@ T from_python(nb::handle value, const char* name) {
     }
 }
 
+/// For each structure of options, its keywords as (name, type, default, flag, meaning).
+nb::dict declared_keywords();
+
 /// The keywords of a call. Each structure of options takes its own, and None leaves the library's default.
 class Keywords {
 public:
@@ -129,11 +129,16 @@ public:
         if (!value.is_none()) target = from_python<T>(value, name);
     }
 
-    template <Described T>
+    template <class T>
     T take() {
-        T options;
-        std::apply([&](const auto&... field) { (take(field.first, options.*field.second), ...); }, Record<T>::fields);
-        return options;
+        T taken;
+        if constexpr (Described<T>) {
+            std::apply([&](const auto&... field) { (take(field.first, taken.*field.second), ...); }, Record<T>::fields);
+        } else {
+            options::for_each_option(
+                taken, [this](const char* keyword, auto& member, const auto&...) { take(keyword, member); });
+        }
+        return taken;
     }
 
     /// Refuses a keyword that nothing has taken.

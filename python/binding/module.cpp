@@ -57,6 +57,7 @@ void define_job(nb::module_& module, const char* name, const char* job, Prepare 
 
 ScanFiles take_scan_files(Keywords& keywords) {
     auto files = keywords.take<ScanFiles>();
+    keywords.take("scans", files.scans);
     files.reading = keywords.take<ReadOptions>();
     return files;
 }
@@ -65,6 +66,12 @@ Path take_path(Keywords& keywords, const char* name = "path") {
     Path path;
     keywords.take(name, path);
     return path;
+}
+
+SceneFile take_scene_file(Keywords& keywords) {
+    auto scene = keywords.take<SceneFile>();
+    scene.path = take_path(keywords);
+    return scene;
 }
 
 template <class T>
@@ -137,8 +144,6 @@ auto prepare_acquire(const nb::list& /*inputs*/, Keywords& keywords) {
     auto options = keywords.take<AcquireOptions>();
     options.keyboard = &std::cin;
     options.prompts = &std::cerr;
-    options.scanner_script.program = take_path(keywords, "scanner_script");
-    options.instrument_script.program = take_path(keywords, "instrument_script");
     keywords.take("scanner_socket", options.scanner_script.socket);
     keywords.take("instrument_socket", options.instrument_script.socket);
     const Path bench = take_path(keywords);
@@ -202,9 +207,9 @@ void define_other_jobs(nb::module_& module) {
         return std::bind_front(correlate, records, k.take<CorrelateOptions>());
     });
     define_job(module, "simulate", "simulate",
-               [](const nb::list&, Keywords& k) { return std::bind_front(simulate, k.take<SceneFile>()); });
+               [](const nb::list&, Keywords& k) { return std::bind_front(simulate, take_scene_file(k)); });
     define_job(module, "tolerance", "tolerance", [](const nb::list&, Keywords& k) {
-        return std::bind_front(tolerance, k.take<SceneFile>(), k.take<ToleranceOptions>());
+        return std::bind_front(tolerance, take_scene_file(k), k.take<ToleranceOptions>());
     });
     define_job(module, "plan", "plan",
                [](const nb::list&, Keywords& k) { return std::bind_front(plan, k.take<PlanOptions>()); });
@@ -250,6 +255,7 @@ void define_work_on_scans(nb::module_& module) {
 void define_module(nb::module_& module) {
     const nb::exception<InputError> input_error(module, "InputError", PyExc_ValueError);
     module.attr("version") = EMILENS_VERSION;
+    module.def("declared_keywords", declared_keywords);
     nb::class_<Run>(module, "Run")
         .def(nb::init<>())
         .def("cancel", [](Run& run) { run.cancelled = true; })

@@ -2,9 +2,9 @@
 
 #include "emilens/doctor.hpp"
 #include "emilens/info.hpp"
-#include "emilens/save.hpp"
+#include "host/options/declarations.hpp"
 
-// Which members Python sees, under the names that they have here.
+// Which members of results Python sees, under the names that they have here.
 namespace emilens::python {
 
 template <class T>
@@ -19,60 +19,19 @@ struct Record {};
     }
 #define FIELD(member) std::make_pair(#member, &Own::member)
 
-// In the order of each enumeration, and as flags and result.json spell them.
-using Names = std::vector<std::string>;
-inline Names names_of(Device /*kind*/) { return {"auto", "cpu", "cuda"}; }
-inline Names names_of(Method /*kind*/) { return {"auto", "spectrum", "focus", "visibility", "hologram"}; }
-inline Names names_of(VisibilityForm /*kind*/) { return {"exact", "one-point", "far-field"}; }
+// In the order of each enumeration, and as result.json spells them.
+using options::Names;
+using options::names_of;
 inline Names names_of(ScanKind /*kind*/) { return {"field", "power", "covariance"}; }
-inline Names names_of(PatchPhase /*kind*/) { return {"auto", "common", "separate"}; }
 inline Names names_of(LeakKind /*kind*/) { return {"point", "slot"}; }
 inline Names names_of(LeakShape /*kind*/) { return {"hole", "slot", "seam", "area"}; }
 inline Names names_of(Trust /*kind*/) { return {"good", "doubtful", "bad"}; }
 inline Names names_of(LeakStatus /*kind*/) { return {"remains", "vanished", "new", "not_scanned", "under_noise"}; }
-inline Names names_of(PredictFrom /*kind*/) { return {"auto", "sources", "map"}; }
-inline Names names_of(Site /*kind*/) { return {"unstated", "free-space", "metal-floor"}; }
 inline Names names_of(Drive /*kind*/) { return {"unknown", "emission", "network-analyser"}; }
 inline Names names_of(Verdict /*kind*/) { return {"undecided", "pass", "fail"}; }
 inline Names names_of(DipoleShape /*kind*/) { return {"current", "loop", "via", "trace"}; }
-inline Names names_of(PlaceObjective /*kind*/) { return {"volume", "centre", "as-built"}; }
-inline Names names_of(Window /*kind*/) { return {"hann", "blackman-harris", "flat-top", "rectangular"}; }
-inline Names names_of(LayoutShape /*kind*/) { return {"free", "plus", "y", "hash"}; }
-inline Names names_of(LayoutObjective /*kind*/) { return {"side-lobes", "baselines"}; }
 inline Names names_of(Zero /*kind*/) { return {"assumed", "declared", "homed"}; }
 inline Names names_of(Ending /*kind*/) { return {"unfinished", "certain", "quiet", "noise", "most"}; }
-
-// Options
-EMILENS_RECORD(Runtime, FIELD(device), FIELD(threads), FIELD(memory_bytes), FIELD(seed));
-EMILENS_RECORD(ReadOptions, FIELD(columns), FIELD(header_lines), FIELD(length_unit), FIELD(frequency_unit),
-               FIELD(phase_unit), FIELD(level_unit), FIELD(frequency_hz), FIELD(components), FIELD(parameter),
-               FIELD(conjugate), FIELD(average_repeats), FIELD(plane), FIELD(grid), FIELD(axes), FIELD(variables),
-               FIELD(trace));
-EMILENS_RECORD(ScanFiles, FIELD(scans), FIELD(calibration), FIELD(background), FIELD(patch_phase),
-               FIELD(reference_dbm));
-EMILENS_RECORD(SceneFile, FIELD(path), FIELD(points), FIELD(components), FIELD(length_unit));
-EMILENS_RECORD(ImageOptions, FIELD(method), FIELD(visibility_form), FIELD(distance_m), FIELD(autofocus),
-               FIELD(source_height_m), FIELD(region_m), FIELD(pixel_m), FIELD(tolerance), FIELD(evanescent_gain_db),
-               FIELD(fit_leaks), FIELD(keep_cube), FIELD(probe), FIELD(surface), FIELD(surface_unit), FIELD(find_floor),
-               FIELD(floor_m), FIELD(corrections));
-EMILENS_RECORD(PredictOptions, FIELD(range_m), FIELD(limit), FIELD(without), std::make_pair("from_", &Own::from),
-               FIELD(distance_m), FIELD(pixel_m), FIELD(region_m), FIELD(limit_distance_m), FIELD(site_height_m),
-               FIELD(lowest_antenna_m), FIELD(highest_antenna_m), FIELD(site), FIELD(source_power_dbm));
-EMILENS_RECORD(DipoleOptions, std::make_pair("lambda_", &Own::lambda), FIELD(distance_m), FIELD(source_height_m),
-               FIELD(ground_plane_m));
-EMILENS_RECORD(ApertureOptions, FIELD(region_m), FIELD(pixel_m), FIELD(outline));
-EMILENS_RECORD(PlaceOptions, FIELD(objective), FIELD(evaluate), FIELD(induction), FIELD(effort));
-EMILENS_RECORD(CorrelateOptions, FIELD(frequency_hz), FIELD(band_hz), FIELD(window), FIELD(segment), FIELD(skew_s),
-               FIELD(components), FIELD(distance_m), FIELD(length_unit));
-EMILENS_RECORD(ToleranceOptions, FIELD(trials), FIELD(accuracy_m));
-EMILENS_RECORD(ConvertOptions, FIELD(distance_m));
-EMILENS_RECORD(PlanOptions, FIELD(size_m), FIELD(height_m), FIELD(distance_m), FIELD(frequency_hz), FIELD(points),
-               FIELD(share), FIELD(leaks), FIELD(shape), FIELD(objective), FIELD(region_size_m), FIELD(pitch_m),
-               FIELD(spacing_m), FIELD(keep_out), FIELD(speed), FIELD(dwell_s), FIELD(particles), FIELD(steps),
-               FIELD(restarts), FIELD(polish));
-EMILENS_RECORD(AcquireOptions, FIELD(simulated), FIELD(resume), FIELD(dry_run), FIELD(homed), FIELD(length_unit),
-               FIELD(zero_restored));
-EMILENS_RECORD(ReportHeading, FIELD(title), FIELD(device_name), FIELD(operator_name), FIELD(note));
 
 // The parts of results
 EMILENS_RECORD(Provenance, FIELD(drive), FIELD(detector), FIELD(bandwidth_hz), FIELD(left_out_hz), FIELD(crest_db),

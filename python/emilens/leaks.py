@@ -2,11 +2,12 @@
 
 import os
 from collections.abc import Sequence
-from typing import Any, Literal, Unpack
+from typing import Any, Unpack
 
-from . import _core
+from . import _core, options
+from .declared import declared
 from .errors import InputError
-from .options import PatchPhase, PathLike, ReadingAndRunning, Region, Running
+from .options import PathLike, Running
 from .preparation import calibrate, join_scans, read_scan, subtract_background
 from .results import ApertureList, Comparison, DipoleList, Image, Prediction
 from .running import R, keywords_of, run_job, watch
@@ -28,65 +29,39 @@ def run_on_scans(kind: type[R], job: str, given: Scans, keywords: dict[str, Any]
     return run_job(kind, job, [scan if table is None else calibrate(scan, table)], keywords)
 
 
-def image(
-    scan: Scans,
-    *,
-    distance_m: float | None = None,
-    autofocus: bool = False,
-    region_m: Region | None = None,
-    pixel_m: float | None = None,
-    probe: PathLike = "auto",
-    surface: PathLike = "auto",
-    surface_unit: str = "mm",
-    source_height_m: float = 0,
-    find_floor: bool = True,
-    floor_m: float | None = None,
-    corrections: bool = True,
-    calibration: PathLike | None = None,
-    background: Scan | PathLike | None = None,
-    patch_phase: PatchPhase = "auto",
-    reference_dbm: float | None = None,
-    method: Literal["auto", "spectrum", "focus", "visibility", "hologram"] = "auto",
-    visibility_form: Literal["exact", "one-point", "far-field"] = "exact",
-    tolerance: float = 1e-3,
-    evanescent_gain_db: float = 0,
-    fit_leaks: bool = True,
-    keep_cube: bool = True,
-    **more: Unpack[ReadingAndRunning],
-) -> Image:
+class ImageKeywords(options.ImageOptions, options.ScanFiles, options.ReadingAndRunning, total=False):
+    pass
+
+
+@declared("ImageOptions", "ScanFiles")
+def image(scan: Scans, **more: Unpack[ImageKeywords]) -> Image:
     """Maps the surface at every frequency, and lists its leaks. Several scans are joined.
 
     With a CAD model, scans that are given as paths may face several sides of it.
 
     `distance_m` replaces the scan's own height, and `autofocus` finds it. `probe` is a name such as "WR90", or a
     pattern's table. `surface` is "auto", "flat" or a CAD model. Without `keep_cube`, only the maps over the whole sweep
-    are kept. `emilens image --help` explains the rest.
+    are kept.
     """
     return run_on_scans(Image, "image", scan, keywords_of(locals(), "scan"))
 
 
-def dipoles(
-    scan: Scans,
-    *,
-    distance_m: float | None = None,
-    source_height_m: float = 0,
-    ground_plane_m: float | None = None,
-    lambda_: float | None = None,
-    calibration: PathLike | None = None,
-    **more: Unpack[ReadingAndRunning],
-) -> DipoleList:
+class DipoleKeywords(options.DipoleOptions, options.ScanFiles, options.ReadingAndRunning, total=False):
+    pass
+
+
+@declared("DipoleOptions", "ScanFiles")
+def dipoles(scan: Scans, **more: Unpack[DipoleKeywords]) -> DipoleList:
     """Reduces a close scan of a board's Hx, Hy or Hz to a few sources. `ground_plane_m` is the z of its metal plane."""
     return run_on_scans(DipoleList, "dipoles", scan, keywords_of(locals(), "scan"))
 
 
-def aperture(
-    path: PathLike,
-    *,
-    region_m: Region | None = None,
-    pixel_m: float | None = None,
-    outline: PathLike | None = None,
-    **more: Unpack[ReadingAndRunning],
-) -> ApertureList:
+class ApertureKeywords(options.ApertureOptions, options.ReadingAndRunning, total=False):
+    pass
+
+
+@declared("ApertureOptions")
+def aperture(path: PathLike, **more: Unpack[ApertureKeywords]) -> ApertureList:
     """Finds the holes of a closed shield from a table of plane-wave couplings."""
     return run_job(ApertureList, "aperture", [], keywords_of(locals()))
 
@@ -104,24 +79,12 @@ def compare(before: Image | PathLike, after: Image | PathLike, **running: Unpack
     return run_job(Comparison, "compare", images, running)
 
 
-def predict(
-    found: Image | DipoleList | PathLike,
-    *,
-    range_m: float = 3,
-    limit: PathLike | None = None,
-    limit_distance_m: float | None = None,
-    without: Sequence[int] = (),
-    site: Literal["free-space", "metal-floor"] | None = None,
-    source_power_dbm: float | None = None,
-    site_height_m: float | None = None,
-    lowest_antenna_m: float = 1,
-    highest_antenna_m: float = 4,
-    distance_m: float | None = None,
-    region_m: Region | None = None,
-    pixel_m: float | None = None,
-    from_: Literal["auto", "sources", "map"] = "auto",
-    **more: Unpack[Running],
-) -> Prediction:
+class PredictKeywords(options.PredictOptions, options.Running, total=False):
+    pass
+
+
+@declared("PredictOptions")
+def predict(found: Image | DipoleList | PathLike, **more: Unpack[PredictKeywords]) -> Prediction:
     """Gives the level at `range_m`, and a verdict against the table `limit`.
 
     `without` numbers the leaks to leave out, from 1. With `site_height_m`, the level is that of a test site with a

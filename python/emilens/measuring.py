@@ -2,12 +2,13 @@
 
 import os
 from collections.abc import Sequence
-from typing import Literal, Unpack
+from typing import Unpack
 
-from . import _core
+from . import _core, options
+from .declared import declared
 from .devices import Instrument, Scanner, served
 from .errors import spell
-from .options import Frequencies, PathLike, Running
+from .options import PathLike
 from .results import Acquisition, Correlation
 from .running import keywords_of, run_job, warn_of, watch, wrap
 
@@ -20,21 +21,18 @@ class ScanStopped(RuntimeError):
         self.result = result
 
 
+class AcquireKeywords(options.AcquireOptions, options.Running, total=False):
+    pass
+
+
+@declared("AcquireOptions")
 def acquire(
     path: PathLike,
     folder: PathLike,
     *,
     scanner: Scanner | None = None,
     instrument: Instrument | None = None,
-    scanner_script: PathLike | None = None,
-    instrument_script: PathLike | None = None,
-    simulated: bool = False,
-    resume: bool = False,
-    dry_run: bool = False,
-    homed: bool = False,
-    length_unit: str = "",
-    zero_restored: bool = False,
-    **more: Unpack[Running],
+    **more: Unpack[AcquireKeywords],
 ) -> Acquisition:
     """Drives the bench that a YAML file describes, and keeps the journal, the scan and the report in `folder`.
 
@@ -59,19 +57,12 @@ def acquire(
     return result
 
 
-def correlate(
-    records: PathLike | Sequence[PathLike],
-    *,
-    frequency_hz: Frequencies = (),
-    band_hz: tuple[float, float] | None = None,
-    window: Literal["hann", "blackman-harris", "flat-top", "rectangular"] = "hann",
-    segment: int = 0,
-    skew_s: float = 0,
-    components: Sequence[str] = (),
-    distance_m: float | None = None,
-    length_unit: str = "",
-    **more: Unpack[Running],
-) -> Correlation:
+class CorrelateKeywords(options.CorrelateOptions, options.Running, total=False):
+    pass
+
+
+@declared("CorrelateOptions")
+def correlate(records: PathLike | Sequence[PathLike], **more: Unpack[CorrelateKeywords]) -> Correlation:
     """Turns an oscilloscope's records into a scan with a stable phase. By default it finds the clock lines."""
     records = [records] if isinstance(records, str | os.PathLike) else list(records)
     return run_job(Correlation, "correlate", [], keywords_of(locals()))

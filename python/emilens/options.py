@@ -1,11 +1,16 @@
-"""The keywords that several functions share. Each means what the flag of the same name does."""
+"""The types of the keywords. tests/program/keyword_types.py makes this file from host/options."""
+
+from __future__ import annotations
 
 import os
 from collections.abc import Callable, Sequence
-from typing import Literal, TypedDict
+from typing import TYPE_CHECKING, Literal, Required, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from .scan import Scan
 
 PathLike = str | os.PathLike[str]
 Frequencies = float | Sequence[float] | NDArray[np.floating]
@@ -15,45 +20,165 @@ PatchPhase = Literal["auto", "common", "separate"]
 Progress = Callable[[str, float], None]
 
 
-class Running(TypedDict, total=False):
-    """What a job may use. `progress` is a function of the task and its fraction, or whether to show a bar."""
-
-    device: Literal["auto", "cpu", "cuda"]
-    threads: int
-    memory_bytes: float
-    seed: int
+class Watching(TypedDict, total=False):
     progress: bool | Progress
+    """A function of the task and its fraction, or whether to show a bar."""
 
 
-class Reading(TypedDict, total=False):
-    """What a file may leave unsaid. Units, `plane` and `grid` are text, as on the command line."""
-
-    columns: Sequence[str]
-    header_lines: int
-    length_unit: str
-    frequency_unit: str
-    phase_unit: str
-    level_unit: str
-    frequency_hz: Frequencies
-    components: Sequence[str]
-    parameter: str
-    conjugate: bool
-    average_repeats: bool
-    plane: str
-    grid: str
-    axes: Sequence[str]
-    variables: Sequence[str]
-    trace: int
-
-
-class ReadingAndRunning(Reading, Running, total=False):
-    """Both kinds together."""
+class Running(Watching, total=False):
+    device: Literal["auto", "cpu", "cuda"] | None
+    threads: int | None
+    memory_bytes: float | None
+    seed: int | None
 
 
 class Heading(TypedDict, total=False):
-    """What a report says of itself."""
+    title: str | None
+    device_name: str | None
+    operator_name: str | None
+    note: str | None
 
-    title: str
-    device_name: str
-    operator_name: str
-    note: str
+
+class Reading(TypedDict, total=False):
+    frequency_hz: Frequencies | None
+    components: Sequence[str] | None
+    columns: Sequence[str] | None
+    header_lines: int | None
+    length_unit: str | None
+    frequency_unit: str | None
+    phase_unit: str | None
+    level_unit: str | None
+    parameter: str | None
+    trace: int | None
+    plane: str | None
+    grid: str | None
+    axes: Sequence[str] | None
+    variables: Sequence[str] | None
+    conjugate: bool | None
+    average_repeats: bool | None
+
+
+class ScanFiles(TypedDict, total=False):
+    reference_dbm: float | None
+    patch_phase: Literal["auto", "common", "separate"] | None
+    calibration: PathLike | None
+    background: Scan | PathLike | None
+
+
+class SceneFile(TypedDict, total=False):
+    points: PathLike | None
+    components: Sequence[str] | None
+    length_unit: str | None
+
+
+class ImageOptions(TypedDict, total=False):
+    method: Literal["auto", "spectrum", "focus", "visibility", "hologram"] | None
+    distance_m: float | None
+    autofocus: bool | None
+    region_m: Region | None
+    pixel_m: float | None
+    source_height_m: float | None
+    probe: PathLike | None
+    surface: PathLike | None
+    surface_unit: str | None
+    floor_m: float | None
+    find_floor: bool | None
+    corrections: bool | None
+    keep_cube: bool | None
+    fit_leaks: bool | None
+    tolerance: float | None
+    evanescent_gain_db: float | None
+    visibility_form: Literal["exact", "one-point", "far-field"] | None
+
+
+class DipoleOptions(TypedDict, total=False):
+    source_height_m: float | None
+    distance_m: float | None
+    ground_plane_m: float | None
+    lambda_: float | None
+
+
+class PredictOptions(TypedDict, total=False):
+    distance_m: float | None
+    region_m: Region | None
+    pixel_m: float | None
+    range_m: float | None
+    limit: PathLike | None
+    limit_distance_m: float | None
+    site: Literal["unstated", "free-space", "metal-floor"] | None
+    source_power_dbm: float | None
+    site_height_m: float | None
+    lowest_antenna_m: float | None
+    highest_antenna_m: float | None
+    without: Sequence[int] | None
+    from_: Literal["auto", "sources", "map"] | None
+
+
+class ApertureOptions(TypedDict, total=False):
+    region_m: Region | None
+    pixel_m: float | None
+    outline: PathLike | None
+
+
+class PlaceOptions(TypedDict, total=False):
+    objective: Literal["volume", "centre", "as-built"] | None
+    evaluate: bool | None
+    induction: bool | None
+    effort: float | None
+
+
+class CorrelateOptions(TypedDict, total=False):
+    frequency_hz: Frequencies | None
+    band_hz: tuple[float, float] | None
+    window: Literal["hann", "blackman-harris", "flat-top", "rectangular"] | None
+    segment: int | None
+    skew_s: float | None
+    components: Sequence[str] | None
+    distance_m: float | None
+    length_unit: str | None
+
+
+class ToleranceOptions(TypedDict, total=False):
+    trials: int | None
+    accuracy_m: float | None
+
+
+class ConvertOptions(TypedDict, total=False):
+    distance_m: float | None
+
+
+class PlanOptions(TypedDict, total=False):
+    size_m: Required[float]
+    height_m: float | None
+    distance_m: Required[float]
+    frequency_hz: Required[Frequencies]
+    points: int | None
+    share: float | None
+    leaks: int | None
+    shape: Literal["free", "plus", "y", "hash"] | None
+    objective: Literal["side-lobes", "baselines"] | None
+    region_size_m: float | None
+    pitch_m: float | None
+    spacing_m: float | None
+    keep_out: Sequence[Region] | None
+    speed: float | None
+    dwell_s: float | None
+    particles: int | None
+    steps: int | None
+    restarts: int | None
+    polish: int | None
+
+
+class AcquireOptions(TypedDict, total=False):
+    simulated: bool | None
+    resume: bool | None
+    dry_run: bool | None
+    homed: bool | None
+    zero_restored: bool | None
+    scanner_script: PathLike | None
+    instrument_script: PathLike | None
+    length_unit: str | None
+
+
+class ReadingAndRunning(Reading, Running, total=False):
+    pass

@@ -3,9 +3,10 @@
 from collections.abc import Iterable
 from typing import Unpack
 
-from . import _core
+from . import _core, options
+from .declared import declared
 from .errors import in_own_words, spell
-from .options import PatchPhase, PathLike, Reading, ReadingAndRunning, Running
+from .options import PatchPhase, PathLike, Reading, Running
 from .parts import Fact
 from .results import Conversion
 from .running import keywords_of, run_job, warn_of, watch
@@ -18,14 +19,12 @@ def info(path: PathLike, **reading: Unpack[Reading]) -> list[Fact]:
         return [Fact(fact.name, spell(fact.value)) for fact in _core.info(path, dict(reading))]
 
 
-def convert(
-    path: PathLike,
-    *,
-    distance_m: float | None = None,
-    calibration: PathLike | None = None,
-    background: PathLike | None = None,
-    **more: Unpack[ReadingAndRunning],
-) -> Conversion:
+class ConvertKeywords(options.ConvertOptions, options.ScanFiles, options.ReadingAndRunning, total=False):
+    pass
+
+
+@declared("ConvertOptions", "ScanFiles")
+def convert(path: PathLike, **more: Unpack[ConvertKeywords]) -> Conversion:
     """Reads and corrects a scan, or reads time records, for `save` to write in another format."""
     return run_job(Conversion, "convert", [], keywords_of(locals(), "path") | {"scans": [path]})
 

@@ -28,7 +28,7 @@ STUDIES = {
         100,
         {key: (0, 0) for key in ["good_and_wrong", *(f"differs_{way}" for way in list_trials.WAYS)]},
     ),
-    "flawless": (list_trials.flawless_scan, 100, {"with_a_flaw": (0, 0), "good_and_wrong": (0, 4)}),
+    "flawless": (list_trials.flawless_scan, 100, {"with_a_flaw": (0, 0), "good_and_wrong": (0, 0)}),
     "resonant": (list_trials.resonant_sweep, 40, {"missed": (0, 0), "false": (0, 2), "resonant_due": (40, 160)}),
     "patches": (list_trials.patches_on_a_turntable, 40, {"good_and_wrong": (0, 0)}),
     "hard": (trials.hard_scan, 200, {"good_and_wrong": (0, 2)}),

@@ -7,6 +7,7 @@ import subprocess
 from pathlib import Path
 
 import flag_page
+import keyword_types
 import pytest
 from support import (
     BUILD,
@@ -61,6 +62,10 @@ def test_every_flag_is_documented_and_every_command_has_an_example():
         text = run(command, "--help").stdout
         assert f"Example:\n  emilens {command}" in text
         assert [flag for flag in re.findall(r"^  (--[a-z-]+)", text, re.MULTILINE) if flag not in page] == []
+
+
+def test_pythons_keywords_follow_their_declarations():
+    assert (ROOT / "python/emilens/options.py").read_text() == keyword_types.source()
 
 
 def test_every_warning_code_has_its_cure():

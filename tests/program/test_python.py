@@ -2,6 +2,7 @@
 
 import _thread
 import dataclasses
+import inspect
 import json
 import os
 import re
@@ -150,6 +151,12 @@ def test_the_functions_that_write_one_file_equal_their_commands():
 def test_bad_arrays_are_refused(change, words):
     with pytest.raises(emilens.InputError, match=words):
         emilens.image(dataclasses.replace(one_hole(), **change))
+
+
+def test_a_function_shows_its_declared_keywords():
+    parameters = inspect.signature(emilens.image).parameters
+    assert [parameters[name].default for name in ("probe", "tolerance", "pixel_m")] == ["auto", 1e-3, None]
+    assert "pixel_m (--pixel): The pixel size" in emilens.image.__doc__
 
 
 @pytest.mark.parametrize(
