@@ -22,8 +22,6 @@ constexpr double like_error_db = 0.4;
 constexpr double unlike_error_db = 1.5;
 /// Noise moves a leak's amplitude by up to about this share of the detection limit's.
 constexpr double noise_share_of_limit = 0.6;
-/// Two or more leaks have changed alike if their changes lie within this of each other.
-constexpr double alike_change_db = 1;
 
 double highest_db(const std::vector<double>& spectrum) { return power_db(std::ranges::max(spectrum)); }
 
@@ -293,12 +291,18 @@ private:
 
     void remark_on_common_change() {
         std::vector<double> changes;
+        // Leaks have changed alike if one change lies within the uncertainty of each.
+        double least = -INFINITY;
+        double most = INFINITY;
         for (const LeakChange& change : result_.leaks) {
             if (change.status == LeakStatus::vanished || change.status == LeakStatus::appeared) return;
             if (change.reduction_db && std::abs(*change.reduction_db) <= change.uncertainty_db) return;
-            if (change.reduction_db) changes.push_back(*change.reduction_db);
+            if (!change.reduction_db) continue;
+            changes.push_back(*change.reduction_db);
+            least = std::max(least, changes.back() - change.uncertainty_db.value_or(0));
+            most = std::min(most, changes.back() + change.uncertainty_db.value_or(0));
         }
-        if (changes.size() < 2 || std::ranges::max(changes) - std::ranges::min(changes) > 2 * alike_change_db) return;
+        if (changes.size() < 2 || least > most) return;
         context_.warn(
             "common_change",
             "All {} leaks {} alike, by {:.1f} dB. A change of the source's level, a cable or the receiver's gain "

@@ -7,9 +7,8 @@ namespace {
 
 /// Heights are rounded to this share of the focal depth, which blurs nothing that the eye can see.
 constexpr double height_step = 0.1;
-/// In resolution cells: the standard deviation of a leak's spot, and how many of those are drawn.
+/// In resolution cells: the width of a leak's spot.
 constexpr double spot_width = 0.3;
-constexpr double spot_reach = 4;
 /// The height is looked up on a grid of at most this many cells a side.
 constexpr Index height_cells = 128;
 
@@ -98,6 +97,8 @@ Raster corrected_map(const LeakList& list, const PixelAxis& x, const PixelAxis& 
 Raster clean_map(const LeakList& list, const PixelAxis& x, const PixelAxis& y, float peak) {
     const Sources& sources = list.sources;
     const double width = std::max({spot_width * list.fitted->problem.resolution(), x.step / 2, y.step / 2});
+    // Beyond so many widths, a spot is lost in the rounding of its peak.
+    const double spot_reach = std::sqrt(-std::log(std::numeric_limits<float>::epsilon()));
     // Each leak's level is shared out among its dipoles by their strength over the sweep.
     std::vector<double> strength(sources.position.size());
     std::vector<double> whole(list.leaks.size() + 1);

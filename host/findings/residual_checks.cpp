@@ -37,6 +37,21 @@ double smoothness(const inverse::Problem& problem, const inverse::Readings& read
     return tests > 0 && gain > numerics::chance_threshold(tests, square(false_alarms)) ? gain / pairs : 0;
 }
 
+bool has_smooth_size(const Fitted& fitted) {
+    inverse::Readings sizes = fitted.residual;
+    const std::size_t points = fitted.problem.geometry->positions().size();
+    for (std::size_t s = 0; s < sizes.size(); ++s) {
+        for (std::size_t first = 0; first < sizes[s].size(); first += points) {
+            float mean = 0;
+            for (std::size_t row = first; row < first + points; ++row)
+                mean += std::abs(sizes[s][row]) / static_cast<float>(points);
+            for (std::size_t row = first; row < first + points; ++row)
+                sizes[s][row] = fitted.problem.slices[s].counts(row) ? std::abs(sizes[s][row]) - mean : 0;
+        }
+    }
+    return smoothness(fitted.problem, sizes) > 0;
+}
+
 bool receiver_compresses(const Fitted& fitted, kernels::Backend& backend) {
     // An area can copy a compressed field as well as a true one.
     if (std::ranges::all_of(fitted.model.sources, &inverse::Source::is_area) ||

@@ -75,12 +75,19 @@ void warn_of_unexplained(const LeakList& list, Context& context) {
             "look like noise, so some may be missing. Check the distance, or scan more points.",
             percent);
     }
-    if (!(fitted.noise.structured_share > 0) && list.total_unexplained > most_unexplained &&
-        2 * smoothness(fitted.problem, fitted.residual) > dark_share) {
+    const bool much_like_noise = !(fitted.noise.structured_share > 0) && list.total_unexplained > most_unexplained;
+    if (much_like_noise && 2 * smoothness(fitted.problem, fitted.residual) > dark_share) {
         context.warn("unexplained",
                      "{:.0f}% of the scan's power comes from no source in front of it, and yet varies smoothly from "
                      "point to point, so it is not noise. Check the units of the positions and the frequencies.",
                      percent);
+    } else if (much_like_noise && has_smooth_size(fitted)) {
+        context.warn(
+            "unexplained",
+            "{:.0f}% of the scan's power focuses nowhere, and yet its size varies smoothly from point to point, so it "
+            "is "
+            "not noise. Check that the phase is locked to the source, and that the probe was where the scan says.",
+            percent);
     }
     if (receiver_compresses(fitted, *context.backend)) {
         context.warn("compressed",

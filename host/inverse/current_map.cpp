@@ -11,7 +11,8 @@
 namespace emilens::inverse {
 namespace {
 
-/// The readings of all sites, in all slices, are held in memory. This many take 32 MB.
+/// The readings of all sites are held in memory. A map aims at this many, which take 32 MB, and takes at most so many
+/// for each slice and channel.
 constexpr double most_entries = 4e6;
 
 /// The stations nearest to a grid that is just fine enough for no ghost to fall within the box.
@@ -77,6 +78,35 @@ std::pair<Problem, Model> piece_alone(const Problem& problem, Model piece, const
     return {std::move(some), std::move(piece)};
 }
 
+/// Fills some pixels of a map, which covers the box.
+void solve_on(std::span<const Index> sites, const Region& box, const Problem& problem, const Model& piece,
+              const Readings& residual, const Source& level, kernels::Backend& backend, Raster& map) {
+    std::vector<Radiator> dipoles;
+    for (const Index pixel : sites) {
+        Source site{{.vertices = {map.place_of(pixel)}, .moments = plain_moments(problem)}, level.layer, level.lift};
+        piece.put_on_surface(site, problem.geometry->surface);
+        for (const model::Element& element : site.primitive.elements(0))
+            dipoles.push_back(model::radiator_of(element, 1));
+    }
+    // A few slices fill in each other's nulls. A large piece gives up slices first, and then stations.
+    const double rows = most_entries / static_cast<double>(sites.size() * problem.slices[0].channels.size());
+    const std::vector<Index> wanted = stations_to_read(problem, box, level.primitive.vertices[0].z);
+    const std::vector<Index> stations =
+        model::at_stations(wanted, std::ssize(wanted),
+                           spread_indices(std::ssize(wanted), std::max(enough_points, static_cast<Index>(rows / 2))));
+    const std::vector<Index> slices = spread_indices(
+        std::ssize(problem.slices), std::clamp<Index>(static_cast<Index>(rows) / std::ssize(stations), 2, most_passes));
+    const auto [some, alone] = piece_alone(problem, piece, residual, stations, slices, backend);
+
+    std::vector<model::CurrentOperator> operators;
+    for (const model::GreensFunction& green : greens_functions(some, alone.setup, true))
+        operators.emplace_back(green, dipoles, backend);
+    const double noise = residual.empty() ? 0 : std::reduce(alone.variance.begin(), alone.variance.end());
+    const std::vector<float> power =
+        sparse_power(operators, some.readings(), std::ssize(dipoles) / std::ssize(sites), noise);
+    for (std::size_t i = 0; i < sites.size(); ++i) map.values[sites[i]] = power[i];
+}
+
 /// By 1, 2, 1 along each axis, twice.
 Raster smoothed_copy(Raster map) {
     for (const bool along_x : {true, false, true, false}) {
@@ -125,30 +155,16 @@ CurrentMap::CurrentMap(const Problem& problem, const Model& piece, const Reading
     power_.values.resize(power_.x.count * power_.y.count);
 
     const std::vector<Index> sites = pixels_near(power_, seeds_, margin);
-    std::vector<Radiator> dipoles;
-    for (const Index pixel : sites) {
-        Source site{{.vertices = {power_.place_of(pixel)}, .moments = plain_moments(problem)}, level.layer, level.lift};
-        piece.put_on_surface(site, problem.geometry->surface);
-        for (const model::Element& element : site.primitive.elements(0))
-            dipoles.push_back(model::radiator_of(element, 1));
+    if (is_affordable(problem, static_cast<double>(sites.size()) * square(power_.x.step)) || piece.sources.empty()) {
+        solve_on(sites, box, problem, piece, residual, level, backend, power_);
+    } else {
+        // On so large a piece, the sources themselves outline its seams well enough.
+        for (const Source& source : piece.sources) {
+            const std::vector<Point> places = lit_places(source, problem);
+            for (const Index pixel : pixels_near(power_, places, cell_ / 2))
+                power_.values[pixel] += static_cast<float>(source.energy() / static_cast<double>(places.size()));
+        }
     }
-    // A few slices fill in each other's nulls. A large piece gives up slices first, and then stations.
-    const double rows = most_entries / static_cast<double>(sites.size() * problem.slices[0].channels.size());
-    const std::vector<Index> wanted = stations_to_read(problem, box, level.primitive.vertices[0].z);
-    const std::vector<Index> stations =
-        model::at_stations(wanted, std::ssize(wanted),
-                           spread_indices(std::ssize(wanted), std::max(enough_points, static_cast<Index>(rows / 2))));
-    const std::vector<Index> slices = spread_indices(
-        std::ssize(problem.slices), std::clamp<Index>(static_cast<Index>(rows) / std::ssize(stations), 2, most_passes));
-    const auto [some, alone] = piece_alone(problem, piece, residual, stations, slices, backend);
-
-    std::vector<model::CurrentOperator> operators;
-    for (const model::GreensFunction& green : greens_functions(some, alone.setup, true))
-        operators.emplace_back(green, dipoles, backend);
-    const double noise = residual.empty() ? 0 : std::reduce(alone.variance.begin(), alone.variance.end());
-    const std::vector<float> power =
-        sparse_power(operators, some.readings(), std::ssize(dipoles) / std::ssize(sites), noise);
-    for (std::size_t i = 0; i < sites.size(); ++i) power_.values[sites[i]] = power[i];
     smoothed_ = smoothed_copy(power_);
 }
 

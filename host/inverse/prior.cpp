@@ -1,5 +1,6 @@
 #include "host/inverse/prior.hpp"
 
+#include <Eigen/Core>
 #include <bit>
 
 namespace emilens::inverse {
@@ -20,24 +21,23 @@ Eigen::MatrixXd polynomials_on(Index nodes) {
     return polynomials;
 }
 
+/// Modes run as [row][column][dipole]. Both matrices are real, so they turn real and imaginary parts alike.
+void turn(const Eigen::MatrixXd& along, const Eigen::MatrixXd& across, std::span<cdouble> values) {
+    auto* const reals = reinterpret_cast<double*>(values.data());
+    Eigen::Map<Eigen::MatrixXd> rows(reals, 2 * std::ssize(values) / across.rows(), across.rows());
+    rows *= across;
+    for (Index row = 0; row < rows.cols(); ++row)
+        Eigen::Map<Eigen::MatrixXd>(rows.col(row).data(), rows.rows() / along.rows(), along.rows()) *= along;
+}
+
 }  // namespace
 
-Eigen::MatrixXd polynomials_over(const Primitive& area) {
-    const auto [columns, rows] = area.nodes;
-    const Eigen::MatrixXd along = polynomials_on(columns);
-    const Eigen::MatrixXd across = polynomials_on(rows);
-    const Index modes = area.modes(0);
-    const Index dipoles = modes / (columns * rows);
-    Eigen::MatrixXd basis = Eigen::MatrixXd::Zero(modes, modes);
-    for (Index polynomial = 0; polynomial < columns * rows; ++polynomial) {
-        for (Index node = 0; node < columns * rows; ++node) {
-            basis.block(node * dipoles, polynomial * dipoles, dipoles, dipoles)
-                .diagonal()
-                .setConstant(along(node % columns, polynomial % columns) *
-                             across(node / columns, polynomial / columns));
-        }
-    }
-    return basis;
+void to_polynomials(const Primitive& area, std::span<cdouble> values) {
+    turn(polynomials_on(area.nodes[0]), polynomials_on(area.nodes[1]), values);
+}
+
+void to_nodes(const Primitive& area, std::span<cdouble> values) {
+    turn(polynomials_on(area.nodes[0]).transpose(), polynomials_on(area.nodes[1]).transpose(), values);
 }
 
 std::vector<Index> groups_of_modes(const Primitive& primitive, double k) {

@@ -1,15 +1,14 @@
 #pragma once
 
-#include <Eigen/Core>
-
 #include "host/model/primitive.hpp"
 
 // Which amplitudes of a source are expected to be alike: the form of Γ.
 namespace emilens::inverse {
 
-/// An area's field is expected to be smooth, so its prior is on polynomials over it, and not on its nodes. This
-/// orthogonal matrix turns the amplitudes of those polynomials into the amplitudes of the nodes.
-Eigen::MatrixXd polynomials_over(const model::Primitive& area);
+/// An area's field is expected to be smooth, so its prior is on orthonormal polynomials over it, and not on its nodes.
+/// Each turns `values` [mode][any] from the one into the other.
+void to_polynomials(const model::Primitive& area, std::span<cdouble> values);
+void to_nodes(const model::Primitive& area, std::span<cdouble> values);
 
 /// For each mode, the group whose power it shares: its kind of dipole, or on an area the order of its polynomial.
 /// It is −1 for a polynomial that is too fine, along both sides at once, to reach the probe.

@@ -37,31 +37,20 @@ Layout lay_out(const Model& model, const Slice& slice, Columns& matrix) {
     return layout;
 }
 
-/// For each source, `polynomials_over` it. They are empty but for areas.
-using Bases = std::vector<Eigen::MatrixXd>;
-
-Bases bases_of(const Model& model) {
-    Bases bases;
-    for (const Source& source : model.sources)
-        bases.push_back(source.is_area() ? polynomials_over(source.primitive) : Eigen::MatrixXd());
-    return bases;
-}
-
 /// With the polynomials of each area in the place of its nodes.
-Gram in_prior_basis(std::vector<cdouble>& sums, Index size, const Layout& layout, const Bases& bases) {
+Gram in_prior_basis(std::vector<cdouble>& sums, Index size, const Layout& layout, const Model& model) {
     Gram gram(sums.data(), size, size);
-    for (std::size_t s = 0; s < bases.size(); ++s) {
-        if (bases[s].size() == 0) continue;
-        const Index first = layout.first_mode[s];
-        const Index count = bases[s].rows();
-        // The basis is real, so it turns real and imaginary parts alike.
-        Eigen::Map<Eigen::MatrixXd> rows(reinterpret_cast<double*>(&gram(first, 0)), 2 * size, count);
-        rows = rows * bases[s];
-        gram.block(first, first, count, count).adjointInPlace();
-        auto own = rows.middleRows(2 * first, 2 * count);
-        own = own * bases[s];
-        gram.middleCols(first, count) = MatrixXcd(gram.middleRows(first, count).adjoint());
-    }
+    const auto turn_rows = [&] {
+        for (std::size_t s = 0; s < model.sources.size(); ++s) {
+            if (!model.sources[s].is_area()) continue;
+            to_polynomials(model.sources[s].primitive,
+                           std::span(sums).first(layout.first_mode[s + 1] * size).subspan(layout.first_mode[s] * size));
+        }
+    };
+    if (std::ranges::none_of(model.sources, &Source::is_area)) return gram;
+    turn_rows();
+    gram.adjointInPlace();
+    turn_rows();
     return gram;
 }
 
@@ -135,8 +124,8 @@ Posterior learnt_posterior(const Gram& gram, const Seen& seen, const Model& mode
     return posterior;
 }
 
-void share_out(const Gram& gram, const Layout& layout, const Bases& bases, const Columns& matrix,
-               const model::GreensFunction& green, const Problem& problem, std::size_t slice, Model& model) {
+void share_out(const Gram& gram, const Layout& layout, const Columns& matrix, const model::GreensFunction& green,
+               const Problem& problem, std::size_t slice, Model& model) {
     const Index target = gram.rows() - 1;
     const double unit = green.unit_moment();
     const Seen seen(gram, model, slice, layout, matrix, green);
@@ -154,13 +143,13 @@ void share_out(const Gram& gram, const Layout& layout, const Bases& bases, const
         const Index count = layout.first_mode[s + 1] - first;
         const VectorXcd own = amplitudes.segment(first, count);
         const std::vector<model::Moments> kinds = source.primitive.kinds_of_modes(green.k());
-        const VectorXcd of_nodes = source.is_area() ? VectorXcd(bases[s] * own) : own;
         Share share;
         for (Index mode = 0; mode < count; ++mode) {
-            share.amplitude.push_back(unit * of_nodes[mode]);
+            share.amplitude.push_back(unit * own[mode]);
             if (kinds[mode] == plain_moments(problem))
                 share.unit_energy = std::max(share.unit_energy, gram(first + mode, first + mode).real());
         }
+        if (source.is_area()) to_nodes(source.primitive, share.amplitude);
         for (Index group = seen.first_group[s]; group < seen.first_group[s + 1]; ++group)
             share.power.push_back(square(unit) * posterior.power(group));
         if (!has_plain_dipoles(source, problem)) share.unit_energy = gram.diagonal()[reference++].real();
@@ -227,14 +216,13 @@ void Solver::solve(Model& model, const Readings& target) const {
         }
     });
     auto grams = gram_matrices(matrices, target);
-    const Bases bases = bases_of(model);
     model.target_energy.resize(slices);
     model.residual_energy.resize(slices);
     model.misfit.resize(slices);
     model.crosstalk.assign(model.terms.contains(Term::crosstalk) ? slices : 0, {});
     for (Source& source : model.sources) source.shares.resize(slices);
     kernels::parallel_for(std::ssize(greens), [&](Index s, Index) {
-        share_out(in_prior_basis(grams[s], matrices[s].columns(), layouts[s], bases), layouts[s], bases, matrices[s],
+        share_out(in_prior_basis(grams[s], matrices[s].columns(), layouts[s], model), layouts[s], matrices[s],
                   greens[s], problem_, s, model);
     });
 }
@@ -283,11 +271,10 @@ numerics::NormalEquations Solver::linearise(const Model& model, const Readings& 
         for (const Readings& derivative : given) matrices[s].give(derivative[s]);
     });
     auto grams = gram_matrices(matrices, target);
-    const Bases bases = bases_of(model);
     std::vector<Eigen::MatrixXd> parts(greens.size());
     kernels::parallel_for(std::ssize(greens), [&](Index s, Index) {
         const Index size = matrices[s].columns();
-        const Gram gram = in_prior_basis(grams[s], size, layouts[s], bases);
+        const Gram gram = in_prior_basis(grams[s], size, layouts[s], model);
         std::vector<Index> others;
         Index next_geometric = layouts[s].modes();
         Index next_given = size - 1 - std::ssize(given);

@@ -28,6 +28,7 @@ CurrentOperator::CurrentOperator(const GreensFunction& green, std::span<const Ra
             for (Index c = 0; c < green.channels(); ++c) {
                 if (!(energies[c] > 0)) continue;
                 Block& block = blocks_[c];
+                if (block.dipoles.empty()) block.readings.reserve(dipoles_ * stations_);
                 block.dipoles.push_back(first + d);
                 block.readings.resize(block.dipoles.size() * stations_);
                 Vector(&block.readings[block.readings.size() - stations_], stations_) =
@@ -42,8 +43,14 @@ std::vector<cfloat> CurrentOperator::forward(std::span<const cfloat> currents) c
     for (std::size_t c = 0; c < blocks_.size(); ++c) {
         const Block& block = blocks_[c];
         const Eigen::VectorXcf seen = ConstVector(currents.data(), dipoles_)(block.dipoles);
-        Vector(&readings[c * stations_], stations_).noalias() =
-            ConstMatrix(block.readings.data(), stations_, seen.size()) * seen;
+        const ConstMatrix columns(block.readings.data(), stations_, seen.size());
+        // Sparse currents come in short runs.
+        for (Index first = 0, end = 0; first < seen.size(); first = ++end) {
+            while (end < seen.size() && seen[end] != cfloat()) ++end;
+            if (end > first)
+                Vector(&readings[c * stations_], stations_).noalias() +=
+                    columns.middleCols(first, end - first) * seen.segment(first, end - first);
+        }
     }
     return readings;
 }

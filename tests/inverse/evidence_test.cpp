@@ -66,9 +66,15 @@ TEST_F(Covariance, LearntPowersAreWithinANatOfTheBest) {
 
 TEST(Evidence, AnAreasPolynomialsAreOrthonormalAndStartWithAnEvenField) {
     const Primitive area{.shape = Primitive::Shape::area, .vertices = {{}}, .nodes = {14, 5}};
-    const Eigen::MatrixXd basis = polynomials_over(area);
-    EXPECT_LT((basis.transpose() * basis - Eigen::MatrixXd::Identity(140, 140)).norm(), 1e-9);
-    EXPECT_NEAR(basis.col(0).sum(), std::sqrt(70), 1e-9);
+    std::vector<cdouble> even(140, 1);
+    to_polynomials(area, even);
+    EXPECT_NEAR(even[0].real() + even[1].real(), 2 * std::sqrt(70), 1e-9);
+    Random random(1);
+    const std::vector<cfloat> drawn = testing::noise(140, random);
+    std::vector<cdouble> values(drawn.begin(), drawn.end());
+    to_polynomials(area, values);
+    to_nodes(area, values);
+    for (std::size_t i = 0; i < drawn.size(); ++i) EXPECT_LT(std::abs(values[i] - cdouble(drawn[i])), 1e-9);
     std::vector<double> power(group_count(area));
     power[0] = 1;
     EXPECT_EQ(roughness(area, power), 0);

@@ -110,6 +110,14 @@ def test_a_fit_that_explains_little_stops_and_says_so():
     assert found["trust"] == "bad"
 
 
+def test_a_field_with_a_scrambled_phase_is_no_quiet_wall():
+    positions, random = grid(27, 0.014, 0.2), np.random.default_rng(0)
+    field = kernel(positions, TWO_HOLES, 1e10).sum(1) * np.exp(2j * np.pi * random.random(len(positions)))
+    found = result("image", write_scan("scan.h5", positions, [1e10], noisy(field, 20, random)))
+    assert found["trust"] == "bad"
+    assert "phase is locked" in found["warnings"][found["warning_codes"].index("unexplained")]
+
+
 def test_the_evidence_chooses_the_axis_of_an_unnamed_loop():
     found = result("image", LISTS / "hx_named_s21.csv", "--calibration", FAULTS / "verdicts/amperes_per_metre.csv")
     assert places(found["leaks"]) == pytest.approx(np.array([[0.02, 0.01]]), abs=5e-4)
