@@ -39,7 +39,8 @@ void describe_path(const Source& source, const inverse::Problem& problem, double
     const double back = inset(end - 1, end);
     kept.front() = path[first] + front * (path[first + 1] - path[first]);
     kept.back() = path[end] + back * (path[end - 1] - path[end]);
-    const Spread spread = spread_of(kept);
+    // A closed path holds its first point twice.
+    const Spread spread = spread_of(std::span(kept).subspan(primitive.closed ? 1 : 0));
     const Point shift = (kept.front() - path[first]) + (kept.back() - path[end]);
     // Each end moves the middle by half as much, and the mean of the points has followed only a little.
     place_at(leak, spread.centre + (0.5 - 1 / static_cast<double>(kept.size())) * shift);

@@ -81,8 +81,10 @@ std::vector<Point> way_back(const CurrentMap& map, std::span<const Point> ridge)
     const auto is_seed = [&](Point p) {
         return std::ranges::any_of(map.seeds(), [&](Point seed) { return lateral_distance(p, seed) < 2 * map.cell(); });
     };
-    const bool follows_sources = !way.empty() && std::ranges::all_of(way, is_seed);
-    return follows_sources ? way : std::vector<Point>();
+    const auto is_lit = [&](Point p) { return map.power().values[power.pixel_at(p)] > 0; };
+    // A way that is mostly dark would only wrap a loop round one line.
+    const bool is_seam = 2 * std::ranges::count_if(way, is_lit) > std::ssize(way) && std::ranges::all_of(way, is_seed);
+    return is_seam ? way : std::vector<Point>();
 }
 
 }  // namespace emilens::inverse
