@@ -16,8 +16,6 @@ public:
     /// The same, round the sources themselves.
     static CurrentMap around(const Problem& problem, const Model& piece, const Readings& residual, const Source& level,
                              kernels::Backend& backend);
-    /// Whether a map over this area, in m², fits the memory that is set aside for one.
-    static bool is_affordable(const Problem& problem, double area);
 
     [[nodiscard]] const Raster& power() const { return power_; }
     /// As wide as a point looks to the scan, which closes the nodes of a standing wave.
@@ -39,8 +37,8 @@ public:
     [[nodiscard]] double blur() const;
     /// The peaks that are not dark, strongest first.
     [[nodiscard]] std::vector<Point> spots() const;
-    /// How many stretches of a path, between lit ones, are dark for longer than `node`.
-    [[nodiscard]] Index gaps_along(std::span<const Point> path, double node) const;
+    /// How many stretches of a seam, between lit ones, are dark for longer than `node`.
+    [[nodiscard]] Index gaps_along(const Primitive& seam, double node) const;
 
 private:
     double cell_;

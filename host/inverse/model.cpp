@@ -74,6 +74,11 @@ void switch_term(Model& model, Term term, bool on, const Problem& problem) {
     }
 }
 
+std::optional<double> ground_of(const Model& model) {
+    const auto ground = std::ranges::find(model.setup.environment, model::Mirror::Kind::ground, &model::Mirror::kind);
+    return ground == model.setup.environment.end() ? std::nullopt : std::optional(ground->place_m);
+}
+
 Mirror& mirror_of(model::Setup& setup, Term term) {
     return *std::ranges::find(setup.environment, mirror_kind(term), &Mirror::kind);
 }

@@ -81,6 +81,8 @@ struct Model {
 /// Makes room for a term's numbers, or clears them.
 void switch_term(Model& model, Term term, bool on, const Problem& problem);
 model::Mirror& mirror_of(model::Setup& setup, Term term);
+/// The z of a metal plane under the sources, if there is one.
+std::optional<double> ground_of(const Model& model);
 
 /// The power of each of a source's dipoles, with every slice counting alike.
 std::vector<double> power_along(const Source& source, const Problem& problem);

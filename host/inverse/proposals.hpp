@@ -1,12 +1,8 @@
 #pragma once
 
-#include <map>
+#include "host/inverse/pieces.hpp"
 
-#include "host/inverse/clusters.hpp"
-#include "host/inverse/current_map.hpp"
-#include "host/inverse/solution.hpp"
-
-// The seams and areas that a model's connected pieces suggest. None of this decides.
+// The holes, seams and areas that a model's connected pieces suggest. None of this decides.
 namespace emilens::inverse {
 
 /// What might take the place of some sources.
@@ -15,21 +11,6 @@ struct Proposal {
     std::vector<std::vector<Source>> choices;  ///< The likeliest first.
 };
 
-/// Some sources that lie together, strongest first, and their current map at each height that is asked for.
-class PieceMaps {
-public:
-    PieceMaps(const Solution& whole, std::vector<Index> piece);
-    const CurrentMap& at(const Source& level);
-
-    const Solution& solution;
-    const std::vector<Index> members;
-
-private:
-    std::map<std::pair<bool, double>, CurrentMap> maps_;
-};
-
-/// A point in the plane, if some sources are in focus there, and else at the height of the strongest of them.
-Source level_of(const Model& model, const Problem& problem, const std::vector<Index>& members);
 /// An area over a piece's current map.
 std::optional<Proposal> propose_area(PieceMaps& maps);
 /// A hole at each spot of a piece's current map, as for an array.

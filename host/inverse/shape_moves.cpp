@@ -57,12 +57,10 @@ Exchange ShapeMoves::try_proposal(PieceMaps& maps, const Proposal& proposal) con
     const auto try_instead = [&](std::vector<Source> sources, int turns) {
         for (Source& source : sources) {
             if (!source.primitive.is_path()) continue;
-            const Primitive& path = source.primitive;
-            // A door or a gasket is one seam, also where it is tight.
-            source.gaps =
-                maps.at(level_of(solution.model, problem, maps.members))
-                    .gaps_along(path.path(std::lround(path.path_length() / (line_width * problem.cell())) + 1),
-                                path.vertices.size() > 2 ? tiling_step(problem) : wavelength(problem.middle_hz()) / 2);
+            // A door or a gasket is one seam also where it is tight, so only a longer gap counts on a bent one.
+            const double node =
+                source.primitive.vertices.size() > 2 ? tiling_step(problem) : wavelength(problem.middle_hz()) / 2;
+            source.gaps = maps.at(level_of(solution.model, problem, maps.members)).gaps_along(source.primitive, node);
             if (!ground_z_) continue;
             // A trace's current has at least a mean and a slope.
             source.primitive.shape = Shape::trace;

@@ -129,7 +129,7 @@ TEST_F(Moves, ASlotOverARowOfHolesHasGapsAndGivesWayToThem) {
     measure({hole(row[0]), hole(row[1]), hole(row[2])});
     start({{{.shape = Primitive::Shape::seam, .vertices = {{-0.055, 0.02, 0}, {0.055, 0.02, 0}}, .wide = true}}});
     PieceMaps maps(solution(), {0});
-    EXPECT_EQ(maps.at(sources()[0]).gaps_along(sources()[0].primitive.path(25), 0.015), 2);
+    EXPECT_EQ(maps.at(sources()[0]).gaps_along(sources()[0].primitive, 0.015), 2);
     EXPECT_TRUE(ShapeMoves({}).improve(solution()));
     EXPECT_EQ(sources().size(), 3);
     for (const Point& place : row) EXPECT_LT(miss(place), 5e-4);
