@@ -48,7 +48,8 @@ CurrentMap CurrentMap::around(const Problem& problem, const Model& piece, const 
                               kernels::Backend& backend) {
     std::vector<Point> seeds;
     for (const Source& source : piece.sources)
-        std::ranges::copy(lit_places(source, problem), std::back_inserter(seeds));
+        std::ranges::copy(source.is_area() ? source.primitive.outline() : lit_places(source, problem),
+                          std::back_inserter(seeds));
     return {problem, piece, residual, std::move(seeds), level, backend};
 }
 
@@ -104,15 +105,9 @@ std::vector<CurrentMap::Patch> CurrentMap::patches() const {
     return patches;
 }
 
-CurrentMap::Patch CurrentMap::seeded_patch() const {
-    std::set<Index> seeded;
-    for (const Point& seed : seeds_) seeded.insert(smoothed_.pixel_at(seed));
-    Patch all;
-    for (const Patch& patch : patches()) {
-        if (all.empty() || std::ranges::any_of(patch, [&](Index pixel) { return seeded.contains(pixel); }))
-            all.insert(all.end(), patch.begin(), patch.end());
-    }
-    return all;
+CurrentMap::Patch CurrentMap::largest_patch() const {
+    const std::vector<Patch> all = patches();
+    return all.empty() ? Patch() : std::ranges::max(all, {}, &Patch::size);
 }
 
 std::vector<Point> CurrentMap::lit_sites(const Patch& patch, double share) const {
@@ -127,12 +122,15 @@ std::vector<Point> CurrentMap::lit_sites(const Patch& patch, double share) const
 
 bool CurrentMap::is_filled(const Patch& patch) const {
     std::vector<Point> places;
-    std::vector<double> amplitudes;
+    std::vector<double> powers;
     for (const Index pixel : patch) {
         places.push_back(power_.place_of(pixel));
-        amplitudes.push_back(std::sqrt(power_.values[pixel]));
+        powers.push_back(power_.values[pixel]);
     }
-    if (places.empty() || spread_of(places, amplitudes).across < line_width * cell_) return false;
+    if (places.empty()) return false;
+    // One that is long, and hardly wider than a point looks to the scan, is a slot or a row of holes.
+    const Spread lit = spread_of(places, powers);
+    if (lit.across < line_width * cell_ || lit.across < std::min(cell_ / 2, lit.along / 3)) return false;
     const Spread spread = spread_of(places);
     // A disc's radius is twice its standard deviation.
     return static_cast<double>(patch.size()) * power_.x.step * power_.y.step >

@@ -27,8 +27,7 @@ public:
     using Patch = std::vector<Index>;
     /// The connected pieces of the smoothed map that are not dark, strongest first.
     [[nodiscard]] std::vector<Patch> patches() const;
-    /// Those that hold the highest peak or a seed, as one.
-    [[nodiscard]] Patch seeded_patch() const;
+    [[nodiscard]] Patch largest_patch() const;
     /// The places in a patch that have `share` of its mean power.
     [[nodiscard]] std::vector<Point> lit_sites(const Patch& patch, double share) const;
     /// Whether a patch is wider than a line looks, and fills most of the ellipse that has its spread.

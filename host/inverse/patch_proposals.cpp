@@ -77,7 +77,7 @@ std::optional<Proposal> propose_area(PieceMaps& maps) {
     const std::vector<Index>& piece = maps.members;
     const Source start = area_at_known_height(model, problem, piece);
     const CurrentMap& map = maps.at(start);
-    const CurrentMap::Patch patch = map.seeded_patch();
+    const CurrentMap::Patch patch = map.largest_patch();
     if (!map.is_filled(patch)) return std::nullopt;
     Proposal proposal{piece};
     for (const double share : rim_shares) {

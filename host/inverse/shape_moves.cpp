@@ -33,6 +33,16 @@ std::vector<std::vector<Index>> pieces_of(const Model& model, const Problem& pro
     return pieces;
 }
 
+Index gaps_in(const Primitive& seam, PieceMaps& maps) {
+    const Problem& problem = maps.solution.problem;
+    const CurrentMap& map = maps.at(level_of(maps.solution.model, problem, maps.members));
+    // A door or a gasket is one seam also where it is tight, so only a long gap counts.
+    if (seam.vertices.size() > 2) return map.gaps_along(seam, tiling_step(problem));
+    // Two waves that beat along a slot leave one wider node.
+    return std::max<Index>(0,
+                           map.gaps_along(seam, wavelength(problem.middle_hz()) / 2 + line_width * problem.cell()) - 1);
+}
+
 }  // namespace
 
 bool ShapeMoves::is_new(const Model& model, const std::vector<Index>& piece, const Problem& problem) {
@@ -52,15 +62,11 @@ bool ShapeMoves::is_new(const Model& model, const std::vector<Index>& piece, con
 
 Exchange ShapeMoves::try_proposal(PieceMaps& maps, const Proposal& proposal) const {
     const Solution& solution = maps.solution;
-    const Problem& problem = solution.problem;
     Exchange best{.gain = -INFINITY};
     const auto try_instead = [&](std::vector<Source> sources, int turns) {
         for (Source& source : sources) {
             if (!source.primitive.is_path()) continue;
-            // A door or a gasket is one seam also where it is tight, so only a longer gap counts on a bent one.
-            const double node =
-                source.primitive.vertices.size() > 2 ? tiling_step(problem) : wavelength(problem.middle_hz()) / 2;
-            source.gaps = maps.at(level_of(solution.model, problem, maps.members)).gaps_along(source.primitive, node);
+            source.gaps = gaps_in(source.primitive, maps);
             if (!ground_z_) continue;
             // A trace's current has at least a mean and a slope.
             source.primitive.shape = Shape::trace;
