@@ -134,9 +134,10 @@ std::vector<Model> propose_models(const Problem& problem, const Model& stated, s
         return !nodes.empty() && std::reduce(nodes.begin(), nodes.end()) - std::ranges::max(nodes) > most_nodes / 2;
     });
     const auto same_form = [](const Source& a, const Source& b) { return a.primitive.sides == b.primitive.sides; };
-    const auto repeats = std::ranges::unique(
-        models, [&](const Model& a, const Model& b) { return std::ranges::equal(a.sources, b.sources, same_form); });
-    models.erase(repeats.begin(), repeats.end());
+    const auto same_forms = [&](const Model& a, const Model& b) {
+        return std::ranges::equal(a.sources, b.sources, same_form);
+    };
+    models.erase(std::unique(models.begin(), models.end(), same_forms), models.end());
     return models;
 }
 
