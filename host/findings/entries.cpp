@@ -36,6 +36,20 @@ double blur_of(const Fitted& fitted) {
                     std::sqrt(std::max(0.0, fitted.model.setup.probe.broad_m2)));
 }
 
+/// The clutter round a source that the fit has taken up with others, which are not listed.
+std::vector<double> clutter_of_unlisted(const Source& source, std::span<const Source* const> unlisted,
+                                        double resolution) {
+    const Region box = bounds(source.primitive.outline());
+    const double cells = ((box.x_max - box.x_min) / resolution + 2 * inverse::error_reach) *
+                         ((box.y_max - box.y_min) / resolution + 2 * inverse::error_reach);
+    std::vector<double> clutter(source.shares.size());
+    for (const Source* other : unlisted) {
+        if (inverse::gap_between(source.primitive, other->primitive) > inverse::error_reach * resolution) continue;
+        for (std::size_t s = 0; s < clutter.size(); ++s) clutter[s] += other->shares[s].energy / cells;
+    }
+    return clutter;
+}
+
 }  // namespace
 
 inverse::Model grouped(Fitted& fitted, kernels::Backend& backend) {
@@ -136,19 +150,23 @@ Listing::Listing(const Fitted& fitted) {
     // From the faintest up, since each source that is not listed adds to the error.
     std::reverse(order.begin(), order.end());
     std::vector<Entry> standing;
+    std::vector<const Source*> unlisted;
     for (const Index i : order) {
         const Source& source = sources[i];
         // A path or an area takes up much of the clutter around it.
         std::vector<double> clutter = source.clutter;
         for (double& level : clutter) level *= is_form(source) ? 2 * significant_deviations : 1;
+        std::vector<double> all_clutter = clutter_of_unlisted(source, unlisted, fitted.problem.resolution());
+        std::ranges::transform(all_clutter, clutter, all_clutter.begin(), std::plus{});
         bool stands = source.energy() >= needed(clutter, 0, slices);
-        double contrast = source.energy() / error_energy(clutter, 0, slices);
+        double contrast = source.energy() / error_energy(all_clutter, 0, slices);
         for (std::size_t s = 0; s < slices; ++s) {
             if (source.shares[s].loss < fitted.evidence.place_penalty * model.variance[s]) continue;
             stands = stands || source.shares[s].energy >= needed(clutter, s, s + 1);
-            contrast = std::max(contrast, source.shares[s].energy / error_energy(clutter, s, s + 1));
+            contrast = std::max(contrast, source.shares[s].energy / error_energy(all_clutter, s, s + 1));
         }
         if (stands) standing.insert(standing.begin(), {i, {}, contrast});
+        if (!stands) unlisted.push_back(&source);
         for (std::size_t s = 0; s < slices && !stands; ++s) error_[s] += source.shares[s].energy;
     }
     // What lies on a seam or an area is a part of it, however strong.

@@ -9,7 +9,7 @@ namespace emilens::findings {
 struct Entry {
     Index source = 0;
     std::vector<Index> companions;  ///< Faint ones beside it, which only mend its pattern.
-    /// Its energy, over what the error around it could put there. Under 1, it is listed for its strength alone.
+    /// Its energy, over what the error and the unlisted sources around it could put there. Under 1, it is not sure.
     double contrast = 0;
     /// Other forms would fit it and its neighbour as well: one is a seam or an area, and the model errs; or it is so
     /// faint that it may only mend that neighbour's pattern.

@@ -10,8 +10,6 @@
 namespace emilens::inverse {
 namespace {
 
-/// In resolution cells: the model's own error gathers within this of its sources.
-constexpr double error_reach = 2.5;
 /// The map's scale is known to about this share, so a smaller excess may be noise.
 constexpr double least_excess = 0.2;
 

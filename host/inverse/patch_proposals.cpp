@@ -14,8 +14,12 @@ using Shape = Primitive::Shape;
 /// An area of more nodes than this takes too long to solve, so its field is made coarser.
 constexpr double most_nodes = 200;
 
-/// A sharp rim lies at half the mean power, and a soft one far under that.
-constexpr std::array rim_shares{0.5, dark_share};
+/// Where a patch ends: at a share of its mean power, and so many resolution cells further out.
+struct Rim {
+    double share, margin;
+};
+/// A sharp rim lies at half the mean power. A soft one lies far under that, where a sparse map has already gone dark.
+constexpr std::array rims{Rim{0.5, line_width / 2}, Rim{dark_share, line_width}};
 
 /// An area's own field cannot tell its height. It takes the nearest one that the other sources, or the scan, state.
 Source area_at_known_height(const Model& model, const Problem& problem, const std::vector<Index>& piece) {
@@ -52,8 +56,9 @@ void outline_area(const Path& places, double margin, double spacing, Primitive& 
     for (std::size_t i = 0; i < 2; ++i) area.nodes[i] = 1 + static_cast<Index>(std::ceil(area.sides[i] / spacing));
 }
 
-Source area_over(const Path& sites, Source area, const Model& model, const Problem& problem) {
-    outline_area(sites, line_width * problem.cell() / 2,
+Source area_over(const CurrentMap& map, const CurrentMap::Patch& patch, Rim rim, Source area, const Model& model,
+                 const Problem& problem) {
+    outline_area(map.lit_sites(patch, rim.share), rim.margin * problem.cell(),
                  std::min(problem.resolution(), problem.cell()) / std::numbers::sqrt2, area.primitive);
     model.put_on_surface(area, problem.geometry->surface);
     discretise(area.primitive, problem);
@@ -80,8 +85,8 @@ std::optional<Proposal> propose_area(PieceMaps& maps) {
     const CurrentMap::Patch patch = map.largest_patch();
     if (!map.is_filled(patch)) return std::nullopt;
     Proposal proposal{piece};
-    for (const double share : rim_shares) {
-        Source area = area_over(map.lit_sites(patch, share), start, model, problem);
+    for (const Rim rim : rims) {
+        Source area = area_over(map, patch, rim, start, model, problem);
         if (proposal.choices.empty() || area.primitive.sides != proposal.choices[0][0].primitive.sides)
             proposal.choices.push_back({std::move(area)});
     }
@@ -112,16 +117,16 @@ std::vector<Model> propose_models(const Problem& problem, const Model& stated, s
     stated.put_on_surface(level, problem.geometry->surface);
     const CurrentMap map(problem, stated, problem.readings(), std::move(seeds), level, backend);
     const std::vector<Point> spots = map.spots();
-    std::vector<Model> models(1 + rim_shares.size(), stated);
+    std::vector<Model> models(1 + rims.size(), stated);
     models[0].sources = holes_at(spots, level, stated, problem);
     for (const CurrentMap::Patch& patch : map.patches()) {
         std::vector<Point> own;
         std::ranges::copy_if(spots, std::back_inserter(own),
                              [&](Point spot) { return holds(patch, map.power().pixel_at(spot)); });
-        for (std::size_t rim = 0; rim < rim_shares.size(); ++rim) {
+        for (std::size_t rim = 0; rim < rims.size(); ++rim) {
             const Source area{{.shape = Shape::area, .moments = plain_moments(problem)}};
             std::ranges::move(map.is_filled(patch)
-                                  ? std::vector{area_over(map.lit_sites(patch, rim_shares[rim]), area, stated, problem)}
+                                  ? std::vector{area_over(map, patch, rims[rim], area, stated, problem)}
                                   : holes_at(own, level, stated, problem),
                               std::back_inserter(models[1 + rim].sources));
         }

@@ -18,18 +18,25 @@ std::vector<Model> Search::models_from_map() {
     return propose_models(problem, stated, std::move(seeds), *context_.backend);
 }
 
-bool Search::try_whole_map() {
+bool Search::try_whole_map(bool points_are_spent) {
     const Model& model = solution_.model;
-    if (!freedom_.shapes || mapped_ || ground_of(model)) return false;
-    // The map would only show again points that stand apart on the stated surface.
-    if (clusters_of(model, tiling_step(solution_.problem), 0).size() == model.sources.size() &&
-        std::ranges::all_of(model.sources, [&](const Source& source) { return model.height_of(source) == 0; }))
-        return false;
-    mapped_ = true;
+    if (!freedom_.shapes || ground_of(model)) return false;
+    if (!untried_models_) {
+        // The map would only show again points that stand apart on the stated surface.
+        if (clusters_of(model, tiling_step(solution_.problem), 0).size() == model.sources.size() &&
+            std::ranges::all_of(model.sources, [&](const Source& source) { return model.height_of(source) == 0; }))
+            return false;
+        untried_models_ = models_from_map();
+    }
     // Holes and areas cannot be refined into seams, which the map leaves to later moves.
     const double promising = unexplained() + dark_share;
     bool changed = false;
-    for (Model& start : models_from_map()) {
+    for (Model& start : std::exchange(*untried_models_, {})) {
+        // A crowd of holes fills a patch of the map too, and its area would beat points that have yet to part them.
+        if (!points_are_spent && start.sources.size() > 1 && std::ranges::any_of(start.sources, &Source::is_area)) {
+            untried_models_->push_back(std::move(start));
+            continue;
+        }
         if (std::ssize(start.sources) > freedom_.most_sources) continue;
         Context silent = context_.silent();
         Search other(solution_.problem, map_.region(), {.depth = freedom_.depth}, std::move(start), silent);

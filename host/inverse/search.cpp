@@ -63,11 +63,13 @@ Stop Search::run() {
         if (stop_ == Stop::converged) stop_ = Stop::explains_little;
     } else {
         // Seams and areas would take over the pairs that plain points can part, so those come first where they can.
-        if (try_whole_map()) {
-            grow();
-            prune();
+        for (const bool points_are_spent : {false, true}) {
+            if (try_whole_map(points_are_spent)) {
+                grow();
+                prune();
+            }
+            if (!points_are_spent) try_plain_points();
         }
-        try_plain_points();
         improve();
     }
     may_thin_ = false;
@@ -223,8 +225,8 @@ bool Search::grow() {
         revise(start > 0 ? round == 1 : round % 2 == 1, round > 1 && slowing);
         // Many points that gain little may be tiling a seam or an area, which a shape does better.
         if (std::ssize(solution_.model.sources) > first_in_a_round / 2 && unexplained() < dark_share) {
-            const bool stalling = std::numbers::sqrt2 * unexplained() > least_left;
-            if (!try_whole_map() && stalling && !is_nearly_exact()) reshape();
+            const bool spent = std::numbers::sqrt2 * unexplained() > least_left && !is_nearly_exact();
+            if (!try_whole_map(spent) && spent) reshape();
         }
         stalled = unexplained() < stalled_share * least_left ? 0 : stalled + 1;
         all_heights = stalled > 0 || round % 2 == 1;

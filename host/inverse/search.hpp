@@ -48,8 +48,9 @@ public:
     /// Tries seams and areas.
     bool reshape();
     /// Starts again from a current map of the whole surface. Points that are added one by one can copy a horn from
-    /// behind it, or miss an array whose radiators lie close.
-    bool try_whole_map();
+    /// behind it, or miss an array whose radiators lie close. Models that mix areas with other sources wait until
+    /// further points gain little.
+    bool try_whole_map(bool points_are_spent = true);
     /// Tries plain points alone, since one point with further dipoles can stand for two that are close.
     bool try_plain_points();
 
@@ -80,11 +81,12 @@ private:
     Noise noise_;
 
     std::vector<Point> refused_;
+    std::optional<std::vector<Model>> untried_models_;  ///< From the whole map, once it has been solved.
     Index outliers_ = 0;
     int rounds_ = 0;
     double unexplained_without_mirror_ = INFINITY;  ///< When a mirror was last sought in vain.
     Stop stop_ = Stop::converged;
-    bool may_thin_ = true, mapped_ = false;
+    bool may_thin_ = true;
 };
 
 /// As `Sources::doubt`, for a frequency with these energies.

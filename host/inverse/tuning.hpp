@@ -18,6 +18,8 @@ constexpr double most_unexplained = 0.25;
 constexpr double dark_share = 0.07;
 /// In resolution cells: sources within this can stand in for each other.
 constexpr double neighbourhood = 1.4;
+/// In resolution cells: the model's own error gathers within this of its sources.
+constexpr double error_reach = 2.5;
 /// In resolution cells: places within this of a point or a line lie on it.
 constexpr double line_width = 0.25;
 /// The relative error of a map that only proposes, or is only looked at.
