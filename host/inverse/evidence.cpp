@@ -38,8 +38,8 @@ double allowance_of(double error, double strongest) {
 
 double Evidence::penalty(const Source& source, const Model& model) const {
     const double numbers = geometric_numbers(source);
-    // Each two numbers of a form beyond a point's let it take half as much again.
-    const double points = (numbers + 2) / 4;
+    // Each two numbers of a form beyond a point's let it take half as much again, and a path's waves as much again.
+    const double points = (numbers + 2) / 4 + (source.primitive.is_path() ? 1 : 0);
     // A stronger source must be placed more exactly, but for an area, whose field follows what it covers.
     double sum = numbers / 2 * (place_penalty + (source.is_area() ? 0 : std::log1p(strength_of(source, model))));
     for (std::size_t s = 0; s < allowance.size(); ++s)
