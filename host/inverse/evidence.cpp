@@ -21,6 +21,12 @@ double geometric_numbers(const Source& source) {
            (primitive.curved ? vertices + 2 : 2 * vertices + (primitive.spread_m2 > 0 ? 1 : 0));
 }
 
+/// Along each of these, a form has modes that can follow the model's error. A straight slot has none to spare.
+double spare_dimensions(const Source& source) {
+    if (source.is_area()) return 2;
+    return source.primitive.is_path() && source.primitive.vertices.size() > 2 ? 1 : 0;
+}
+
 }  // namespace
 
 double misfit_of(const Model& model) { return std::reduce(model.misfit.begin(), model.misfit.end()); }
@@ -38,8 +44,8 @@ double allowance_of(double error, double strongest) {
 
 double Evidence::penalty(const Source& source, const Model& model) const {
     const double numbers = geometric_numbers(source);
-    // Each two numbers of a form beyond a point's let it take half as much again, and a path's waves as much again.
-    const double points = (numbers + 2) / 4 + (source.primitive.is_path() ? 1 : 0);
+    // Each two numbers of a form beyond a point's let it take half as much again.
+    const double points = (numbers + 2) / 4 + spare_dimensions(source);
     // A stronger source must be placed more exactly, but for an area, whose field follows what it covers.
     double sum = numbers / 2 * (place_penalty + (source.is_area() ? 0 : std::log1p(strength_of(source, model))));
     for (std::size_t s = 0; s < allowance.size(); ++s)
