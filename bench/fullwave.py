@@ -118,7 +118,8 @@ def score_panel(panel: str, condition: Condition) -> Counter[str]:
             found = json.loads(Path("out/result.json").read_text())
             tally = judge(found["leaks"], PANELS[panel])
             total.update(tally, cases=1, moved="wrong_distance" in found["warning_codes"], flawed=bool(found["bench"]))
-            is_wrong = tally["holes named"] + tally["slots named"] - tally["false"] - tally["faint"] < len(PANELS[panel])
+            named = tally["holes named"] + tally["slots named"]
+            is_wrong = named < len(PANELS[panel]) or tally["false"] or tally["faint"]
             if is_wrong and "--verbose" in sys.argv:
                 print(f"    {name}: {dict(+tally)}, {found['trust']}", flush=True)
     return total
