@@ -32,7 +32,7 @@ bool Search::try_whole_map(bool points_are_spent) {
     const double promising = unexplained() + dark_share;
     bool changed = false;
     for (Model& start : std::exchange(*untried_models_, {})) {
-        // A crowd of holes fills a patch of the map too, and its area would beat points that have yet to part them.
+        // A cluster of holes fills a patch of the map too, and its area would beat points that have yet to part them.
         if (!points_are_spent && start.sources.size() > 1 && std::ranges::any_of(start.sources, &Source::is_area)) {
             untried_models_->push_back(std::move(start));
             continue;
