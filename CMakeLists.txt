@@ -40,7 +40,7 @@ add_subdirectory(host)
 
 # The program, and the modules that it loads when it runs.
 add_custom_target(emilens_runtime)
-foreach(target emilens_program emilens_cuda emilens_mpi)
+foreach(target emilens_program emilens_cuda emilens_mpi emilens_step)
   if(TARGET ${target})
     add_dependencies(emilens_runtime ${target})
   endif()

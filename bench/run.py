@@ -6,6 +6,7 @@ import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 
+import bodies
 import commands
 import gpu
 import imaging
@@ -17,7 +18,8 @@ BENCHMARKS = [
     *(imaging.sweep, imaging.panel, imaging.direct, imaging.gridding, imaging.choice),
     *(commands.whole_sweep, commands.from_python, commands.scaling, commands.correlation, commands.dipole_map),
     *(commands.tables, commands.oscilloscope, searches.layouts, searches.placements),
-    *(lists.fifty_holes, lists.thousand_holes, lists.enclosures, lists.apertures, lists.busy_machine, gpu.gpu),
+    *(lists.fifty_holes, lists.thousand_holes, lists.enclosures, lists.apertures, lists.busy_machine),
+    *(bodies.bodies, bodies.body_fill, gpu.gpu),
 ]
 
 

@@ -53,3 +53,9 @@ endif()
 if(EMILENS_MPI AND NOT EMILENS_FUZZ)
   find_package(MPI COMPONENTS C QUIET)
 endif()
+
+# Optional: Open CASCADE reads STEP. Its reader changed its library in version 7.8.
+if(NOT EMILENS_FUZZ)
+  find_path(OCCT_INCLUDE_DIR STEPControl_Reader.hxx PATH_SUFFIXES opencascade)
+  find_library(OCCT_STEP_LIBRARY NAMES TKDESTEP TKSTEP)
+endif()

@@ -15,7 +15,7 @@ if(CMAKE_CUDA_COMPILER_LOADED)
   file(GLOB cuda_sources CONFIGURE_DEPENDS cuda/*.cu)
   add_library(emilens_cuda MODULE ${cuda_sources} $<TARGET_OBJECTS:emilens_kernels_common>)
   target_include_directories(emilens_cuda PRIVATE ${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/include)
-  target_link_libraries(emilens_cuda PRIVATE CUDA::cufft PkgConfig::FFTW)
+  target_link_libraries(emilens_cuda PRIVATE CUDA::cufft CUDA::cublas CUDA::cusolver PkgConfig::FFTW)
   target_compile_options(emilens_cuda PRIVATE --threads=0 -Xptxas=--warn-on-spills $<$<BOOL:${EMILENS_WERROR}>:--Werror=all-warnings>)
   # Its ranges are far from zero, and guarding against subnormal ones costs instructions.
   set_source_files_properties(cuda/focus.cu PROPERTIES COMPILE_OPTIONS --ftz=true)

@@ -10,6 +10,7 @@
 #include "kernels/common/layouts.hpp"
 #include "kernels/common/placement.hpp"
 #include "kernels/common/propagation.hpp"
+#include "kernels/common/reactions.hpp"
 #include "kernels/common/spectra.hpp"
 
 namespace emilens::kernels {
@@ -42,6 +43,9 @@ public:
     virtual std::vector<std::vector<cdouble>> dipole_gram(std::span<const DipoleProblem> problems) = 0;
     /// For each problem, its dipoles' columns as [column][row].
     virtual std::vector<std::vector<cfloat>> dipole_fields(std::span<const DipoleProblem> problems) = 0;
+    virtual void element_reactions(const ReactionProblem& problem, std::span<cdouble> blocks) = 0;
+    /// Factors a matrix in place. It returns false, having done nothing, where the host's BLAS should do that.
+    virtual bool factor_symmetric(Panels /*panels*/, std::span<cfloat> /*values*/) { return false; }
     virtual void score_layouts(const LayoutProblem& problem, std::span<double> scores) = 0;
     virtual void add_cross_spectra(const SpectraProblem& problem, std::span<cdouble> sums) = 0;
     virtual void score_placements(std::span<const PlacementJob> jobs) = 0;

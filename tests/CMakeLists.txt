@@ -34,7 +34,7 @@ endfunction()
 
 add_executable(emilens_standin_tests kernels/backends_test.cpp kernels/standin_test.cpp)
 build_on_standin(emilens_standin_tests -O1 -fsanitize=address)
-target_link_libraries(emilens_standin_tests PRIVATE GTest::gtest_main)
+target_link_libraries(emilens_standin_tests PRIVATE Eigen3::Eigen GTest::gtest_main)
 gtest_discover_tests(emilens_standin_tests DISCOVERY_MODE PRE_TEST NO_PRETTY_VALUES TEST_PREFIX standin.
   PROPERTIES TIMEOUT 300 ENVIRONMENT ASAN_OPTIONS=detect_leaks=0)
 

@@ -28,6 +28,8 @@ public:
     /// A list's items, or a scalar's parts between commas.
     [[nodiscard]] std::vector<Config> items() const;
     [[nodiscard]] std::vector<Config> items(Index count) const;
+    /// A list's items, or a scalar as it is, since a path may hold a comma.
+    [[nodiscard]] std::vector<Config> each() const { return shape_ == Shape::scalar ? std::vector{*this} : items(); }
 
     /// Refuses any other key, and suggests the nearest.
     void allow(const std::vector<std::string_view>& known) const;

@@ -46,7 +46,7 @@ void Invocation::describe_to(Folder& folder, std::initializer_list<const char*> 
     describe_settings_to(folder);
     for (const io::Path& path : inputs) folder.add_input(path);
     for (const char* key : listed) {
-        if (settings[key]) folder.add_input(settings[key].text());
+        for (const Config& name : settings[key].each()) folder.add_input(name.text());
     }
 }
 

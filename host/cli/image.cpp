@@ -28,7 +28,7 @@ void run_image(const Invocation& run) {
     Folder folder(run.output(), run.command);
     options.image_file = [&] { return folder.file("image.h5"); };
     const bool leads = run.team == nullptr || run.team->rank() == 0;
-    if (leads) run.describe_to(folder, {"calibration", "background", "photo"});
+    if (leads) run.describe_to(folder, {"calibration", "background", "photo", "cable"});
     const Image found = image_of_files(run.scan_files(), options, run.runtime());
     if (leads) run.report(found.record, save(found, folder, photo));
 }

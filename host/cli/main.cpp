@@ -35,6 +35,7 @@ void add_command(CLI::App& app, const Command& command) {
                                        ? sub.add_flag("--" + option.name)
                                        : sub.add_option("--" + option.name)->type_name(option.example);
         added->description(option.help);
+        if (option.repeats) added->take_all();
     }
 }
 
@@ -53,8 +54,16 @@ Config settings_from_file(const io::Path& path, const Command& command) {
         const bool is_path =
             option != flags.end() && (option->example.starts_with("FILE") ||
                                       (option->may_be_file && std::filesystem::exists(io::beside(path, file[key]))));
-        settings.set(
-            name, is_path ? Config(Config::Shape::scalar, file[key].place(), io::beside(path, file[key])) : file[key]);
+        const auto placed = [&](const Config& item) {
+            return Config(Config::Shape::scalar, item.place(), io::beside(path, item));
+        };
+        if (is_path && option->repeats) {
+            Config paths(Config::Shape::list, file[key].place());
+            for (const Config& item : file[key].each()) paths.append(placed(item));
+            settings.set(name, paths);
+        } else {
+            settings.set(name, is_path ? placed(file[key]) : file[key]);
+        }
     }
     std::erase(names, "config");
     settings.allow(names);
@@ -69,16 +78,18 @@ Invocation collect(const CLI::App& sub, const Command& command) {
     if (!command.output_help.empty()) flags.push_back({"PATH", "", "output"});
     for (const Flag& option : flags) {
         const auto& results = sub.get_option("--" + option.name)->results();
-        if (!results.empty())
-            invocation.settings.set(option.name, {Config::Shape::scalar, "--" + option.name, results.back()});
+        if (results.empty()) continue;
+        Config all(Config::Shape::list, "--" + option.name);
+        for (const std::string& text : results) all.append({Config::Shape::scalar, all.place(), text});
+        invocation.settings.set(option.name, option.repeats ? all : all.items().back());
     }
     if (command.most_inputs > 0) {
         for (const std::string& input : sub.get_option(command.input_name)->results())
             invocation.inputs.emplace_back(input);
     }
     for (const Flag& option : flags) {
-        if (option.example.starts_with("FILE") && option.name != "truth" && invocation[option.name])
-            invocation.named_files.emplace_back(invocation[option.name].text());
+        if (!option.example.starts_with("FILE") || option.name == "truth") continue;
+        for (const Config& name : invocation[option.name].each()) invocation.named_files.emplace_back(name.text());
     }
     if (!command.output_help.empty() && command.output_required) static_cast<void>(invocation.output());
     return invocation;

@@ -34,38 +34,13 @@ BenchFlaw flaw_of(Term term, const Fitted& fitted) {
     const auto flaw = [](const char* name, double size, const char* unit, std::string text) {
         return BenchFlaw{name, size, unit, std::move(text)};
     };
-    const std::string order =
-        route.sorted ? " The points are sorted, so their order was taken for that of the visits." : "";
-    const std::string at = show_frequency(setup.bench.reference_hz);
-    if (term == Term::crosstalk) {
-        const double db = crosstalk_db(fitted);
-        return flaw(
-            "crosstalk", db, "dB",
-            fmt::format("A constant signal, at {:.0f} dB against the scan's own, reaches the receiver past the probe: "
-                        "shield the cables and the source, or subtract a scan with the probe terminated.",
-                        db));
-    }
-    if (term == Term::drift) {
-        const double turn = span_of(route.over_time, setup.bench.drift) / degree;
-        return flaw("drift", turn, "deg",
-                    fmt::format("The phase wanders by {:.0f}° at {} during the scan: let the "
-                                "bench warm up, or scan faster.{}",
-                                turn, at, order));
-    }
-    if (term == Term::gain_drift) {
-        const double db = amplitude_db(std::exp(span_of(route.over_time, setup.bench.gain_drift)));
-        return flaw(
-            "gain_drift", db, "dB",
-            fmt::format("The level wanders by {:.1f} dB during the scan: let the source and the receiver warm up.{}",
-                        db, order));
-    }
-    if (term == Term::bending) {
-        const double turn = span_of(route.over_place, setup.bench.bending) / degree;
-        return flaw("cable_bending", turn, "deg",
-                    fmt::format("The phase changes by {:.0f}° at {} with the probe's place: use a phase-stable cable, "
-                                "and give it a wide, free loop.",
-                                turn, at));
-    }
+    if (term == Term::crosstalk) return crosstalk_flaw(crosstalk_db(fitted));
+    const auto smooth = [&](const auto& shapes, const std::vector<double>& amounts) {
+        return smooth_flaw(term, span_of(shapes, amounts), setup.bench.reference_hz, route.sorted);
+    };
+    if (term == Term::drift) return smooth(route.over_time, setup.bench.drift);
+    if (term == Term::gain_drift) return smooth(route.over_time, setup.bench.gain_drift);
+    if (term == Term::bending) return smooth(route.over_place, setup.bench.bending);
     if (term == Term::backlash) {
         const double size = std::abs(setup.bench.backlash_m);
         return flaw(
@@ -118,6 +93,38 @@ double energy_of_term(const Fitted& fitted, Term term, kernels::Backend& backend
 
 }  // namespace
 
+BenchFlaw crosstalk_flaw(double db) {
+    return {"crosstalk", db, "dB",
+            fmt::format("A constant signal, at {:.0f} dB against the scan's own, reaches the receiver past the probe: "
+                        "shield the cables and the source, or subtract a scan with the probe terminated.",
+                        db)};
+}
+
+BenchFlaw smooth_flaw(Term term, double span, double frequency_hz, bool sorted) {
+    const char* const order = sorted ? " The points are sorted, so their order was taken for that of the visits." : "";
+    if (term == Term::gain_drift) {
+        const double db = amplitude_db(std::exp(span));
+        return {"gain_drift", db, "dB",
+            fmt::format("The level wanders by {:.1f} dB during the scan: let the source and the receiver warm up.{}", db, order)};
+    }
+    const double turn = span / degree;
+    if (term == Term::drift)
+        return {"drift", turn, "deg",
+                    fmt::format("The phase wanders by {:.0f}° at {} during the scan: let the bench warm up, or scan faster.{}",
+                                turn, show_frequency(frequency_hz), order)};
+    return {"cable_bending", turn, "deg",
+                    fmt::format("The phase changes by {:.0f}° at {} with the probe's place: use a phase-stable cable, "
+                                "and give it a wide, free loop.",
+                                turn, show_frequency(frequency_hz))};
+}
+
+BenchFlaw outliers_flaw(double share) {
+    return {"outliers", share, "share",
+            fmt::format("{:.2g}% of the readings stand alone, far over their neighbours, and were left "
+                        "out: look for another transmitter, or a loose connector.",
+                        100 * share)};
+}
+
 bool is_told_from_sources(const Fitted& fitted, Term term, kernels::Backend& backend) {
     const double loss = energy_of_term(fitted, term, backend);
     const double error = std::reduce(fitted.noise.error.begin(), fitted.noise.error.end());
@@ -130,13 +137,8 @@ std::vector<BenchFlaw> bench_flaws(const Fitted& fitted, kernels::Backend& backe
     for (const Term term : fitted.model.terms) {
         if (term != Term::probe && is_told_from_sources(fitted, term, backend)) flaws.push_back(flaw_of(term, fitted));
     }
-    if (fitted.outliers > 0) {
-        const double share = static_cast<double>(fitted.outliers) / static_cast<double>(fitted.problem.total_rows());
-        flaws.push_back({"outliers", share, "share",
-                         fmt::format("{:.2g}% of the readings stand alone, far over their neighbours, and were left "
-                                     "out: look for another transmitter, or a loose connector.",
-                                     100 * share)});
-    }
+    if (fitted.outliers > 0)
+        flaws.push_back(outliers_flaw(static_cast<double>(fitted.outliers) / static_cast<double>(fitted.problem.total_rows())));
     return flaws;
 }
 

@@ -1,5 +1,6 @@
 #include "host/geometry/surface.hpp"
 
+#include "host/geometry/mesh.hpp"
 #include "host/scan/scans.hpp"
 
 namespace emilens::geometry {
@@ -10,6 +11,7 @@ constexpr double edge_on = 0.05;
 /// In shares of a triangle: closes the cracks that rounding leaves between neighbours.
 constexpr double overlap = 1e-6;
 constexpr Index most_cells_a_side = 256;
+constexpr Index cells_for_a_triangle = 16;
 
 Point upward_normal(const Triangle& t) {
     const Point normal = cross(t[1] - t[0], t[2] - t[0]);
@@ -25,17 +27,28 @@ Surface::Surface(std::vector<Triangle> triangles) : triangles_(std::move(triangl
         refuse("No face of the model looks toward the probe. Turn it so that the probe lies along +z.");
     box_ = bounds(corners);
     side_ = std::clamp<Index>(std::lround(std::sqrt(triangles_.size())), 1, most_cells_a_side);
-    cells_.resize(side_ * side_);
-    for (Index t = 0; t < std::ssize(triangles_); ++t) {
+    // Long thin triangles cross many cells, and then fewer cells must do.
+    while (!sort_into_cells()) side_ /= 2;
+}
+
+bool Surface::sort_into_cells() {
+    cells_.assign(side_ * side_, {});
+    const double step = (box_.y_max - box_.y_min) / static_cast<double>(side_);
+    Index room = cells_for_a_triangle * std::ssize(triangles_) + most_cells_a_side * most_cells_a_side;
+    for (Index t = 0; t < std::ssize(triangles_) && room > 0; ++t) {
         if (upward_normal(triangles_[t]).z <= edge_on) continue;
         const Region own = bounds(triangles_[t]);
         for (Index j = cell_along(own.y_min, box_.y_min, box_.y_max);
              j <= cell_along(own.y_max, box_.y_min, box_.y_max); ++j) {
-            for (Index i = cell_along(own.x_min, box_.x_min, box_.x_max);
-                 i <= cell_along(own.x_max, box_.x_min, box_.x_max); ++i)
+            const double bottom = box_.y_min + step * static_cast<double>(j);
+            const auto range = x_range(triangles_[t], bottom - overlap * step, bottom + (1 + overlap) * step);
+            if (!range) continue;
+            for (Index i = cell_along(range->first, box_.x_min, box_.x_max);
+                 i <= cell_along(range->second, box_.x_min, box_.x_max); ++i, --room)
                 cells_[j * side_ + i].push_back(t);
         }
     }
+    return room > 0;
 }
 
 Index Surface::cell_along(double value, double low, double high) const {

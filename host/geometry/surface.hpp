@@ -23,6 +23,8 @@ public:
     [[nodiscard]] SurfacePoint at(double x, double y) const;
 
 private:
+    /// Returns false if that takes too much memory.
+    bool sort_into_cells();
     [[nodiscard]] Index cell_along(double value, double low, double high) const;
     [[nodiscard]] SurfacePoint nearest_edge(double x, double y) const;
 

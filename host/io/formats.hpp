@@ -122,7 +122,9 @@ Calibration read_calibration(const Path& path);
 /// `stated_m` is the distance at which the user says that it holds. That, or else the range, chooses among columns.
 LimitLine read_limit_line(const Path& path, double range_m = 3, std::optional<double> stated_m = {});
 std::vector<PatternCut> read_pattern(const Path& path);
-/// In the file's own unit.
+/// A STEP file states its own unit.
+bool is_step(const Path& path);
+/// In the file's own unit, or in millimetres for STEP.
 std::vector<Triangle> read_mesh(const Path& path);
 
 }  // namespace emilens::io

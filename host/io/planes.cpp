@@ -58,13 +58,15 @@ void Plane::pick(Scan& scan, const std::string& name) const {
     }
     if (scan.kind == ScanKind::covariance) refuse("{}: a covariance cannot be cut to a plane.", name);
     std::vector<std::size_t> kept;
-    std::vector<Point> positions;
     for (std::size_t n = 0; n < scan.position.size(); ++n) {
-        const Point& p = scan.position[n];
-        if (std::abs(along(p, axis_) - nearest) > same_place_m) continue;
-        kept.push_back(n);
-        positions.push_back(from_file(p, height()));
+        if (std::abs(along(scan.position[n], axis_) - nearest) <= same_place_m) kept.push_back(n);
     }
+    scan = turned(scan, kept);
+}
+
+Scan Plane::turned(const Scan& scan, std::span<const std::size_t> kept) const {
+    std::vector<Point> positions;
+    for (const std::size_t n : kept) positions.push_back(from_file(scan.position[n], height()));
     std::vector<float> signs(scan.component.size(), 1);
     std::vector<std::string> components = scan.component;
     for (std::size_t c = 0; c < components.size(); ++c) {
@@ -90,8 +92,10 @@ void Plane::pick(Scan& scan, const std::string& name) const {
             }
         }
     }
-    scan = {scan.kind, std::move(positions), scan.frequency_hz,   components, std::move(values),
+    Scan own{scan.kind, std::move(positions), scan.frequency_hz,   components, std::move(values),
             scan.unit, std::move(coherence), scan.reference_power};
+    own.provenance = scan.provenance;
+    return own;
 }
 
 Point Plane::in_file(Point p, double distance_m) const {

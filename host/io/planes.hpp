@@ -13,6 +13,8 @@ public:
 
     /// Keeps the positions in this plane, and turns them with their components.
     void pick(Scan& scan, const std::string& name) const;
+    /// Some of a scan's positions, wherever they lie, turned with their components.
+    [[nodiscard]] Scan turned(const Scan& scan, std::span<const std::size_t> kept) const;
     /// The point of the file that is `p` for a scan at this distance.
     [[nodiscard]] Point in_file(Point p, double distance_m) const;
     /// The other way.

@@ -153,6 +153,8 @@ void write_sources(const Sources& sources, const KernelMoments& moments, const P
                  {std::ssize(sources.frequency_hz), std::ssize(sources.part), count, Sources::values_in_a_dipole})
             .write(Stored::complex64, sources.dipole.data());
         file.add("/doubt", sources.doubt);
+        if (sources.standing != Sources::Standing::free)
+            file.set_attribute("body", sources.standing == Sources::Standing::whole_body ? "whole" : "part");
         if (sources.ground_z) file.add("/ground_z", std::vector{*sources.ground_z});
     }
     file.flush();
@@ -192,6 +194,8 @@ Sources read_sources(const Path& path, KernelMoments& moments) {
         sources.doubt = file.dataset("/doubt").numbers();
         for (const double z : file.has("/ground_z") ? file.dataset("/ground_z").numbers() : std::vector<double>())
             sources.ground_z = z;
+        if (const std::string body = file.text_attribute("body"); !body.empty())
+            sources.standing = body == "whole" ? Sources::Standing::whole_body : Sources::Standing::part_of_body;
         return sources;
     }
     moments.moment = read("/moment", {frequencies, std::ssize(sources.component), count},

@@ -5,7 +5,9 @@
 #include "host/aperture/holes.hpp"
 #include "host/cleanliness/search.hpp"
 #include "host/dipoles/dipoles.hpp"
+#include "host/findings/body_list.hpp"
 #include "host/imaging/sweep.hpp"
+#include "host/planning/faces.hpp"
 #include "host/planning/plan.hpp"
 #include "host/records/correlate.hpp"
 
@@ -29,11 +31,14 @@ struct ImageDrawing {
     bool corrected = false;       ///< The corrected map differs from the max-hold.
     std::vector<Triangle> model;  ///< The CAD surface.
     std::vector<SideDrawing> sides;
+    std::vector<findings::LitFace> faces;  ///< Of a body that was solved.
 };
 
 struct PlanDrawing {
     planning::PlanOptions options;
     planning::Plan plan;
+    std::vector<planning::FaceScan> faces;  ///< Of a model, in place of the above.
+    geometry::Box model;
 };
 
 struct AcquisitionDrawing {

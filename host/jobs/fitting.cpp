@@ -1,6 +1,7 @@
 #include "host/jobs/fitting.hpp"
 
 #include "host/base/units.hpp"
+#include "host/geometry/cuts.hpp"
 #include "host/io/formats.hpp"
 #include "host/io/planes.hpp"
 #include "host/scan/scans.hpp"
@@ -11,10 +12,12 @@ namespace {
 /// A model that is this many times smaller or larger than the scan is in another unit.
 constexpr double unlike_size = 30;
 
+}  // namespace
+
 geometry::Surface read_surface(const ImageOptions& options, const Scan& scan, std::string_view plane) {
     const io::Plane turn(plane.empty() ? "z=0m" : plane);
     const double distance = plane.empty() ? 0 : options.distance_m.value_or(turn.height());
-    std::vector<Triangle> triangles = read_model(options);
+    std::vector<Triangle> triangles = read_closed_model(options);
     std::vector<Point> corners;
     for (Triangle& triangle : triangles) {
         for (Point& corner : triangle)
@@ -47,15 +50,18 @@ geometry::Surface read_surface(const ImageOptions& options, const Scan& scan, st
     return surface;
 }
 
-}  // namespace
-
 std::vector<Triangle> read_model(const ImageOptions& options) {
-    const double unit = parse_quantity("1 " + options.surface_unit, Dimension::length, "‹surface_unit›");
+    const double unit = parse_quantity("1 " + (io::is_step(options.surface) ? "mm" : options.surface_unit), Dimension::length, "‹surface_unit›");
     std::vector<Triangle> triangles = io::read_mesh(options.surface);
     for (Triangle& triangle : triangles) {
         for (Point& corner : triangle) corner = unit * corner;
     }
     return triangles;
+}
+
+std::vector<Triangle> read_closed_model(const ImageOptions& options) {
+    const std::vector<Triangle> model = read_model(options);
+    return geometry::closed_over(model, geometry::cuts_of(model));
 }
 
 std::optional<model::Probe> probe_named(const std::string& name, std::string_view place) {

@@ -12,6 +12,10 @@ inline bool names_a_model(const ImageOptions& options) {
 }
 /// In metres.
 std::vector<Triangle> read_model(const ImageOptions& options);
+/// The same, with the openings that are cut in it closed.
+std::vector<Triangle> read_closed_model(const ImageOptions& options);
+/// As a placed scan sees it. It refuses a model that is in another unit or frame.
+geometry::Surface read_surface(const ImageOptions& options, const Scan& scan, std::string_view plane);
 /// Empty for "auto".
 std::optional<model::Probe> probe_named(const std::string& name, std::string_view place);
 

@@ -3,7 +3,9 @@
 #include "host/base/limits.hpp"
 #include "host/io/planes.hpp"
 #include "host/io/results_hdf5.hpp"
+#include "host/jobs/body.hpp"
 #include "host/jobs/drawings.hpp"
+#include "host/jobs/fitting.hpp"
 #include "host/jobs/inputs.hpp"
 #include "host/jobs/sides.hpp"
 #include "host/jobs/survey.hpp"
@@ -134,25 +136,55 @@ Image image_placed(Scan scan, const ImageOptions& options, const ReadOptions& re
         std::move(survey.sweep.max_hold), std::move(survey.sweep.previews),
         raster_of_samples(survey.positions, survey.sampling, survey.sweep.scan_max_hold), survey.positions.size(),
         static_cast<bool>(options.image_file), survey.x, survey.y, survey.corrected.has_value(),
-        survey.list.fitted ? survey.list.fitted->problem.geometry->surface.triangles() : std::vector<Triangle>()});
+        std::move(survey.model)});
     return result;
 }
 
-Image image_one_side(const ScanFiles& files, const ImageOptions& options, jobs::Job& job) {
-    auto [scan, over_background_db] = jobs::prepare_scan(files, options, jobs::Use::imaging, job.context);
+/// With a body where there is one. A helping rank returns an empty image.
+Image image_one_side(Scan scan, ImageOptions options, const ReadOptions& reading, jobs::Job& job) {
+    if (!jobs::names_a_model(options)) return image_placed(std::move(scan), options, reading, job);
+    jobs::BodyTrial body(std::array{jobs::PlacedSide{&scan, {}, options.source_height_m}}, options, reading.plane, job.context);
+    options.fit_leaks = options.fit_leaks && !body.is_decided();
+    Image result = image_placed(view_of(scan), options, reading, job);
+    body.settle(result, job.context);
+    result.record = job.record();
+    return result;
+}
+
+jobs::PreparedScan prepared_for_imaging(const ScanFiles& files, const ImageOptions& options, Context& context) {
+    jobs::PreparedScan prepared = jobs::prepare_scan(files, options, jobs::Use::imaging, context);
+    Scan& scan = prepared.scan;
     // A scan that fits the budget is read once, and not again for the fit.
     const double bytes =
         sizeof(cfloat) * static_cast<double>(values_per_frequency(scan) * std::ssize(scan.frequency_hz));
-    if (bytes < std::min(job.context.memory_bytes / 8, 64e6)) load_values(scan);
-    Image result = image_placed(std::move(scan), options, files.reading, job);
-    for (std::size_t f = 0; f < std::min(over_background_db.size(), result.frequencies.size()); ++f)
-        result.frequencies[f].over_background_db = over_background_db[f];
-    for (Leak& leak : result.leaks) {
-        if (!files.reading.plane.empty())
-            leak.file_position_m =
-                io::Plane(files.reading.plane).in_file({leak.x_m, leak.y_m, leak.z_m}, result.distance_m);
+    if (bytes < std::min(context.memory_bytes / 8, 64e6)) load_values(scan);
+    return prepared;
+}
+
+/// Leads the warnings that a step gives with the side that they concern.
+void for_side(const jobs::Side& side, Context& context, const std::function<void()>& step) {
+    const std::size_t earlier = context.warnings.size();
+    step();
+    for (std::string& warning : std::span(context.warnings).subspan(earlier)) warning.insert(0, side.heading());
+}
+
+Image image_sides(std::vector<jobs::Side> sides, const ImageOptions& options, jobs::Job& job) {
+    std::vector<jobs::PlacedSide> placed;
+    for (jobs::Side& side : sides) {
+        if (!side.scan) for_side(side, job.context, [&] { side.scan = prepared_for_imaging(side.files, side.options, job.context).scan; });
+        placed.push_back({&*side.scan, side.pose(), side.options.source_height_m});
     }
-    return result;
+    jobs::BodyTrial body(placed, options, {}, job.context);
+    std::vector<Image> images;
+    for (jobs::Side& side : sides) {
+        side.options.fit_leaks = options.fit_leaks && !body.is_decided();
+        for_side(side, job.context, [&] { images.push_back(image_placed(view_of(*side.scan), side.options, side.files.reading, job)); });
+    }
+    if (!images[0].drawing) return {};  // A helping rank
+    Image joined = jobs::join_sides(sides, std::move(images), job.context);
+    body.settle(joined, job.context);
+    joined.record = job.record();
+    return joined;
 }
 
 }  // namespace
@@ -165,6 +197,10 @@ void ImageOptions::check() const {
     jobs::require(std::isfinite(floor_m.value_or(0)), "floor_m", "this must be finite");
     jobs::require_positive(pixel_m, "pixel_m");
     jobs::require_region(region_m, "region_m");
+    jobs::require(jobs::names_a_model(*this) || body == Body::automatic || body == Body::none, "body",
+                  "this needs a model, as in ‹surface› MODEL.stl");
+    jobs::require(cable.empty() || (jobs::names_a_model(*this) && body != Body::none && body != Body::optics && fit_leaks), "cable",
+                  "a cable is solved with its model, by the method of moments. Give ‹surface› MODEL.stl, and leave out ‹body›");
 }
 
 Image image_with(const Runtime& runtime, const Scan& scan, const ImageOptions& options) {
@@ -173,7 +209,8 @@ Image image_with(const Runtime& runtime, const Scan& scan, const ImageOptions& o
     jobs::Job job(on_device(runtime, options));
     Scan placed = view_of(scan);
     prepare::place_scan(placed, options.distance_m, options.source_height_m);
-    return image_placed(std::move(placed), options, {}, job);
+    std::vector<jobs::Side> sides = jobs::sides_round(scan, options);
+    return sides.empty() ? image_one_side(std::move(placed), options, {}, job) : image_sides(std::move(sides), options, job);
 }
 
 Image image(const Scan& scan, const ImageOptions& options) { return image_with({}, scan, options); }
@@ -181,18 +218,18 @@ Image image(const Scan& scan, const ImageOptions& options) { return image_with({
 Image image_of_files(const ScanFiles& files, const ImageOptions& options, const Runtime& runtime) {
     options.check();
     jobs::Job job(on_device(runtime, options));
-    const std::vector<jobs::Side> sides = jobs::sides_of(files, options);
-    if (sides.empty()) return image_one_side(files, options, job);
-    std::vector<Image> images;
-    for (const jobs::Side& side : sides) {
-        const std::size_t earlier = job.context.warnings.size();
-        images.push_back(image_one_side(side.files, side.options, job));
-        for (std::string& warning : std::span(job.context.warnings).subspan(earlier)) warning.insert(0, side.heading());
+    if (std::vector<jobs::Side> sides = jobs::sides_of(files, options, job.context); !sides.empty())
+        return image_sides(std::move(sides), options, job);
+    auto [scan, over_background_db] = prepared_for_imaging(files, options, job.context);
+    Image result = image_one_side(std::move(scan), options, files.reading, job);
+    for (std::size_t f = 0; f < std::min(over_background_db.size(), result.frequencies.size()); ++f)
+        result.frequencies[f].over_background_db = over_background_db[f];
+    for (Leak& leak : result.leaks) {
+        if (!files.reading.plane.empty())
+            leak.file_position_m =
+                io::Plane(files.reading.plane).in_file({leak.x_m, leak.y_m, leak.z_m}, result.distance_m);
     }
-    if (!images[0].drawing) return {};  // A helping rank
-    Image joined = jobs::join_sides(sides, std::move(images), job.context);
-    joined.record = job.record();
-    return joined;
+    return result;
 }
 
 }  // namespace emilens

@@ -41,7 +41,7 @@ jobs::PreparedScan jobs::prepare_scan(const ScanFiles& files, const ImageOptions
     return prepared;
 }
 
-simulation::Scene jobs::read_scene(const SceneFile& scene, Config file, std::uint64_t seed,
+simulation::Scene jobs::read_scene(const SceneFile& scene, Config file, const Context& context,
                                    std::vector<io::Path>& files_read) {
     if (!scene.points.empty()) {
         Config probe = file["probe"] ? file["probe"] : Config(Config::Shape::map, file["probe"].place());
@@ -54,17 +54,22 @@ simulation::Scene jobs::read_scene(const SceneFile& scene, Config file, std::uin
     }
     if (!scene.components.empty())
         file.set("components", {Config::Shape::scalar, "‹components›", join(scene.components, ",")});
-    geometry::Surface surface;
+    std::vector<Triangle> model;
     if (const Config name = file["surface"]) {
         const std::vector<std::string> units{"mm", "cm", "m", "in"};
-        surface = geometry::Surface(read_model({.surface = files_read.emplace_back(io::beside(scene.path, name)),
-                                                .surface_unit = units[file["surface_unit"].choice(units)]}));
+        model = read_closed_model({.surface = files_read.emplace_back(io::beside(scene.path, name)),
+                            .surface_unit = units[file["surface_unit"].choice(units)]});
     }
     const auto read_points = [&](const Config& name) {
         return io::read_points(files_read.emplace_back(io::beside(scene.path, name)),
                                {.length_unit = scene.length_unit});
     };
-    return simulation::parse_scene(file, seed, read_points, std::move(surface));
+    if (!simulation::has_body(file))
+        return simulation::parse_scene(file, context.seed, read_points, model.empty() ? geometry::Surface() : geometry::Surface(std::move(model)));
+    simulation::Scene parsed = simulation::parse_scene(file, context.seed, read_points);
+    const auto [lowest, highest] = std::ranges::minmax(parsed.frequency_hz);
+    parsed.metal = simulation::solve_metal(file, {std::move(model), {}, simulation::recorded_positions(parsed, context.seed), lowest, highest}, parsed.emitters, context);
+    return parsed;
 }
 
 Scan join_scans(std::vector<Scan> scans, PatchPhase phase, const Runtime& runtime, RunRecord* record) {

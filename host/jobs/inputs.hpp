@@ -18,7 +18,7 @@ enum class Use { imaging, conversion };
 PreparedScan prepare_scan(const ScanFiles& files, const ImageOptions& geometry, Use use, Context& context);
 
 /// `file` is the scene's YAML. A table of positions that it names is added to `files_read`.
-simulation::Scene read_scene(const SceneFile& scene, Config file, std::uint64_t seed,
+simulation::Scene read_scene(const SceneFile& scene, Config file, const Context& context,
                              std::vector<std::filesystem::path>& files_read);
 
 }  // namespace emilens::jobs

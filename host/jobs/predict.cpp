@@ -1,5 +1,6 @@
 #include "emilens/predict.hpp"
 
+#include "host/geometry/mesh.hpp"
 #include "host/io/formats.hpp"
 #include "host/jobs/coverage.hpp"
 #include "host/jobs/drawings.hpp"
@@ -22,7 +23,11 @@ constexpr double one_volt_dbm = 10;
 constexpr double most_source_power_dbm = 200;
 
 /// Ranges count from the origin, unless that lies beside the scan, as a machine's zero may.
-Point centre_of(const ScanArea& area) {
+Point centre_of(const ScanArea& area, const Sources& sources) {
+    if (sources.standing == Sources::Standing::whole_body) {
+        const geometry::Box round = geometry::box_round(sources.position);
+        return length(round.centre()) < round.diagonal() ? Point() : round.centre();
+    }
     const Region& box = area.region_m;
     if (contains(box, {}, -std::max(area.pitch_x_m, area.pitch_y_m))) return {};
     return {(box.x_min + box.x_max) / 2, (box.y_min + box.y_max) / 2, 0};
@@ -134,7 +139,7 @@ private:
     }
 
     [[nodiscard]] model::FarField in_free_space(const Sources& sources, Index f, double range_m) const {
-        return model::far_field(sources, f, centre_of(found_.scan), range_m, *context_.backend);
+        return model::far_field(sources, f, centre_of(found_.scan, sources), range_m, *context_.backend);
     }
 
     [[nodiscard]] std::optional<model::SiteField> on_site(const Sources& sources, Index f, double range_m) const {
@@ -344,7 +349,11 @@ Prediction predict(const FoundSources& sources, const PredictOptions& options, c
                       .distance_m = options.distance_m.value_or(sources.distance_m),
                       .drawing = drawing,
                       .site = options.site_height_m ? Site::metal_floor : options.site};
-    jobs::require(result.distance_m > std::ranges::max(all->position, {}, &Point::z).z, "distance_m",
+    // A body may reach past its scan, by a cable or a mast.
+    const double top = std::ranges::max(all->position, {}, &Point::z).z;
+    if (all->standing != Sources::Standing::free && !options.distance_m && result.distance_m <= top)
+        result.distance_m = top + sources.scan.pitch_x_m;
+    jobs::require(result.distance_m > top, "distance_m",
                   "the plane must lie above the sources");
     const Region region = options.region_m.value_or(sources.scan.region_m);
     drawing->plane = {axis_over(region.x_min, region.x_max, options.pixel_m.value_or(sources.scan.pitch_x_m)),

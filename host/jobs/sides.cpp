@@ -2,10 +2,13 @@
 
 #include "host/findings/leak_list.hpp"
 #include "host/findings/sightings.hpp"
+#include "host/geometry/mesh.hpp"
 #include "host/io/formats.hpp"
 #include "host/jobs/drawings.hpp"
 #include "host/jobs/fitting.hpp"
+#include "host/jobs/inputs.hpp"
 #include "host/jobs/job.hpp"
+#include "host/prepare/correction.hpp"
 #include "host/runtime/trust.hpp"
 #include "host/scan/scans.hpp"
 
@@ -14,6 +17,10 @@ namespace {
 
 /// As a share of the first side's field. A greater doubt says no more.
 constexpr double most_unseen_share = 1000;
+
+constexpr std::array side_names{"+z", "+x", "-x", "+y", "-y", "-z"};
+/// A scan with a smaller share of its points beside the model or under it faces its top.
+constexpr double least_share_beside = 0.1;
 
 Point place_of(const Leak& leak) { return {leak.x_m, leak.y_m, leak.z_m}; }
 
@@ -34,17 +41,48 @@ void face_model(Side& side, std::vector<Triangle> model) {
     if (!heights.empty()) side.options.source_height_m = quantile(heights, 0.5);
 }
 
+void face_sides(std::vector<Side>& sides, const std::vector<Triangle>& model, const ImageOptions& options) {
+    const char* const placed = "the scans face several sides of the model, which says how far they are. Leave this out";
+    require(!options.distance_m && !options.autofocus, "distance_m", placed);
+    require(options.source_height_m == 0, "source_height_m", placed);
+    for (Side& side : sides) {
+        face_model(side, model);
+        if (&side == sides.data()) continue;
+        side.options.region_m.reset();
+        side.options.floor_m.reset();
+        side.options.image_file = nullptr;
+        side.options.keep_cube = false;
+    }
+}
+
+/// For each of `side_names`, the points that lie farthest out from the box on that side. It is empty where they all
+/// lie in one plane or over the box, so that one side serves.
+std::vector<std::vector<std::size_t>> groups_round(std::span<const Point> positions, const geometry::Box& box) {
+    if (io::plane_through(positions, {})) return {};
+    std::vector<std::vector<std::size_t>> groups(side_names.size());
+    std::size_t beside = 0;
+    for (std::size_t n = 0; n < positions.size(); ++n) {
+        const auto [over, under] = std::pair(positions[n] - box.high, box.low - positions[n]);
+        const std::array out{over.z, over.x, under.x, over.y, under.y, under.z};
+        const auto farthest = std::ranges::max_element(out) - out.begin();
+        groups[out[farthest] > 0 ? farthest : 0].push_back(n);
+        beside += static_cast<std::size_t>(over.z < 0 && out[farthest] > 0);
+    }
+    if (static_cast<double>(beside) < least_share_beside * static_cast<double>(positions.size())) return {};
+    return groups;
+}
+
 void require_alike(const std::vector<Side>& sides, const std::vector<Image>& images) {
     for (std::size_t s = 1; s < images.size(); ++s) {
         const auto same = [](const FrequencyLevels& a, const FrequencyLevels& b) {
             return find_frequency({a.frequency_hz}, b.frequency_hz).has_value();
         };
         if (!std::ranges::equal(images[0].frequencies, images[s].frequencies, same))
-            refuse("{}: the sides differ in their frequencies. Choose the ones that they share with ‹frequency_hz›.",
-                   io::shown(sides[s].files.scans[0]));
+            refuse("{}the sides differ in their frequencies. Choose the ones that they share with ‹frequency_hz›.",
+                   sides[s].heading());
         if (images[s].level_unit != images[0].level_unit || images[s].fitted != images[0].fitted)
-            refuse("{}: this side cannot join the first. They must all be fields or all be powers, in the same unit.",
-                   io::shown(sides[s].files.scans[0]));
+            refuse("{}this side cannot join the first. They must all be fields or all be powers, in the same unit.",
+                   sides[s].heading());
     }
 }
 
@@ -140,17 +178,37 @@ std::optional<double> limit_on_scale(const Image& image, std::optional<double> l
 
 }  // namespace
 
-std::vector<Side> sides_of(const ScanFiles& files, const ImageOptions& options) {
-    if (files.scans.size() < 2 || !names_a_model(options) || !files.reading.plane.empty()) return {};
-    const std::vector<Triangle> model = read_model(options);
-    std::vector<Point> corners;
-    for (const Triangle& triangle : model) corners.insert(corners.end(), triangle.begin(), triangle.end());
-    const Point middle = centroid(corners);
+std::vector<Side> sides_round(const Scan& scan, const ImageOptions& options) {
+    if (!names_a_model(options) || options.distance_m || options.autofocus || scan.kind == ScanKind::covariance) return {};
+    const std::vector<Triangle> model = read_closed_model(options);
+    const std::vector<std::vector<std::size_t>> groups = groups_round(scan.position, geometry::box_round(model));
+    std::vector<Side> sides;
+    for (std::size_t g = 0; g < groups.size(); ++g) {
+        if (groups[g].empty()) continue;
+        Side& side = sides.emplace_back(Side{io::Plane(std::string(side_names[g]) + "=0m"), {}, options});
+        side.files.reading.plane = std::string(side_names[g]) + "=0m";
+        for (const std::size_t n : groups[g]) side.positions.push_back(scan.position[n]);
+        side.scan = side.plane.turned(scan, groups[g]);
+    }
+    if (sides.size() < 2) return {};
+    face_sides(sides, model, options);
+    for (Side& side : sides) prepare::place_scan(*side.scan, std::nullopt, side.options.source_height_m);
+    return sides;
+}
+
+std::vector<Side> sides_of(const ScanFiles& files, const ImageOptions& options, Context& context) {
+    if (files.scans.empty() || !names_a_model(options) || !files.reading.plane.empty()) return {};
+    if (files.scans.size() == 1 && (options.distance_m || options.autofocus)) return {};
+    const std::vector<Triangle> model = read_closed_model(options);
+    const geometry::Box box = geometry::box_round(model);
+    const Point middle = box.centre();
     ReadOptions reading = files.reading;
     reading.keep_on_disk = true;
     std::vector<Side> sides;
     for (const io::Path& path : files.scans) {
         const std::vector<Point> positions = io::read_scan_file(path, reading, io::Height::unneeded).scan.position;
+        if (files.scans.size() == 1 && !groups_round(positions, box).empty())
+            return sides_round(prepare_scan(files, {}, Use::conversion, context).scan, options);
         const std::string words = io::plane_through(positions, middle).value_or("+z=0m");
         const io::Plane plane(words);
         auto side = std::ranges::find(sides, plane.side(), [](const Side& other) { return other.plane.side(); });
@@ -163,19 +221,9 @@ std::vector<Side> sides_of(const ScanFiles& files, const ImageOptions& options) 
         side->positions.insert(side->positions.end(), positions.begin(), positions.end());
     }
     if (sides.size() == 1) return {};
-    const char* const placed = "the scans face several sides of the model, which says how far they are. Leave this out";
-    require(!options.distance_m && !options.autofocus, "distance_m", placed);
-    require(options.source_height_m == 0, "source_height_m", placed);
     require(files.background.empty(), "background",
             "one background cannot serve several sides. Subtract each side's own with `emilens convert` first");
-    for (Side& side : sides) {
-        face_model(side, model);
-        if (&side == sides.data()) continue;
-        side.options.region_m.reset();
-        side.options.floor_m.reset();
-        side.options.image_file = nullptr;
-        side.options.keep_cube = false;
-    }
+    face_sides(sides, model, options);
     return sides;
 }
 

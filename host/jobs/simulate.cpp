@@ -32,7 +32,7 @@ Simulation simulate(const SceneFile& scene, const Runtime& runtime) {
         result.description = counted(std::ssize(others->couplings), "coupling");
         return result;
     }
-    const simulation::Scene parsed = jobs::read_scene(scene, file, seed, result.files_read);
+    const simulation::Scene parsed = jobs::read_scene(scene, file, job.context, result.files_read);
     if (std::ranges::count_if(std::array{"records", "covariance", "hologram"},
                               [&](const char* key) { return static_cast<bool>(file[key]); }) > 1)
         file.fail("a scene gives only one of 'records', 'covariance' and 'hologram'");
@@ -49,7 +49,7 @@ Simulation simulate(const SceneFile& scene, const Runtime& runtime) {
     result.description += " from " + counted(std::ssize(parsed.emitters), "source");
     for (const simulation::Emitter& emitter : parsed.emitters) {
         result.sources.push_back(
-            {std::array{"hole", "slot", "dipole", "seam", "vent"}[static_cast<std::size_t>(emitter.kind)],
+            {std::array{"hole", "slot", "dipole", "seam", "vent", "cable"}[static_cast<std::size_t>(emitter.kind)],
              emitter.position, amplitude_db(std::abs(emitter.amplitude)), emitter.angle / degree, emitter.length});
     }
     return result;

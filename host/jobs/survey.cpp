@@ -303,6 +303,10 @@ private:
         if (!result_.fitted && image.assessment.trust == Trust::good)
             image.assessment = {Trust::doubtful,
                                 {"No sources were fitted, so a peak may be a side lobe, or several leaks."}};
+        result_.model = fitting_.surface.triangles();
+        for (Triangle& triangle : result_.model) {
+            for (Point& corner : triangle) corner.z += options_.source_height_m;
+        }
         result_.positions = std::move(scan_.position);
         return std::move(result_);
     }

@@ -22,6 +22,7 @@ struct Survey {
     /// Added to the decibels of a squared value, and of its integral over the scan, to give the units named.
     double level_offset_db = 0, power_offset_db = 0;
     std::string level_unit, power_unit;
+    std::vector<Triangle> model;  ///< In the frame of the leaks.
 };
 
 /// From a scan that `place_scan` has placed, to its maps and its leaks. `reading` says how its file was read.

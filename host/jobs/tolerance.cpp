@@ -15,7 +15,7 @@ ToleranceStudy tolerance(const SceneFile& scene, const ToleranceOptions& options
     const Config file = io::read_yaml(scene.path);
     jobs::Job job(runtime, file);
     std::vector<io::Path> files_read;
-    const simulation::Scene parsed = jobs::read_scene(scene, file, job.context.seed, files_read);
+    const simulation::Scene parsed = jobs::read_scene(scene, file, job.context, files_read);
     Config settings = file["tolerance"] ? file["tolerance"] : Config(Config::Shape::map, file.place());
     if (options.trials) settings.set("trials", {Config::Shape::scalar, "‹trials›", std::to_string(*options.trials)});
     if (options.accuracy_m)

@@ -1,5 +1,7 @@
 #include "host/jobs/verdict.hpp"
 
+#include <cfloat>
+
 #include "host/base/units.hpp"
 #include "host/model/audit.hpp"
 #include "host/scan/scans.hpp"
@@ -84,6 +86,8 @@ Blindness warn_of_blindness(const FoundSources& found, const Sources& sources, C
             "both Ex and Ey, or both Hx and Hy.",
             sources.measured[0].empty() ? "one component" : printable(join(sources.measured, " and ")));
     }
+    // What a whole body could hide is in its audit.
+    if (sources.standing == Sources::Standing::whole_body) return {one_polarisation};
     const double angle =
         narrowest_angle(found, found.fitted && !found.fitted->position.empty() ? *found.fitted : sources);
     if (angle < least_half_angle) {
@@ -112,20 +116,28 @@ double LevelBounds::below_db(double field) const {
 LevelBounds level_bounds(const FoundSources& found, const Blindness& blindness, const Sources& sources, Index frequency,
                          const model::FarField& field, double measured, double range_m, bool over_floor) {
     const double doubted = sources.doubt.empty() ? 0 : sources.doubt[frequency] * measured;
-    LevelBounds bounds{doubted, doubted, unseen_gain_db(found, sources, field)};
+    const bool whole_body = sources.standing == Sources::Standing::whole_body;
+    LevelBounds bounds{doubted, doubted, whole_body ? 0 : unseen_gain_db(found, sources, field)};
     if (sources.audit.empty()) return bounds;
     const Audit& audit = sources.audit[frequency];
     const double k = wavenumber(sources.frequency_hz[frequency]);
     const double with_image = over_floor ? 2 : 1;
     const double hidden = std::max(
         doubted, with_image * model::strongest_field(audit.hidden_electric, audit.hidden_magnetic, k, range_m));
+    bounds.unaccounted = audit.unaccounted > most_unaccounted;
+    if (whole_body) {
+        // A leak in a hidden face adds to the level in its own direction, and hardly takes from the highest.
+        bounds.missed = hidden + (over_floor ? 0 : measured * (field.with_radial / std::max(field.highest, DBL_MIN) - 1));
+        bounds.current_leaves = hidden > measured || audit.deep_share > most_deep_share;
+        if (audit.deep_share > most_deep_share) bounds.spurious = INFINITY;
+        return bounds;
+    }
     // A wire that gives the field H at the distance d carries 2π·d·H, and if it resonates, radiates η·d·H/r.
     const double leaving = with_image * audit.leaving / range_m;
     bounds.missed = hidden + leaving;
     // Only in a close scan can sources stand in for a current that in truth closes beyond the edge. If strong ones
     // lie at the edge, the whole level may be theirs.
     bounds.spurious = hidden + std::max(leaving, blindness.narrow ? measured : 0) / (1 + square(k * found.distance_m));
-    bounds.unaccounted = audit.unaccounted > most_unaccounted;
     bounds.current_leaves = (leaving > leaving_share_of_level * measured && audit.edge_share > least_edge_share) ||
                             audit.deep_share > most_deep_share;
     return bounds;

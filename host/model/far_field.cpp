@@ -18,17 +18,20 @@ constexpr double heights_in_a_lobe = 16;
 constexpr Index least_heights = 60;
 constexpr Index most_heights = 6000;
 
+bool is_whole_body(const Sources& sources) { return sources.standing == Sources::Standing::whole_body; }
+
 Index directions_each_way(const Sources& sources, double k) {
     const Region box = bounds(sources.position);
     const auto [low, high] = std::ranges::minmax(sources.position, {}, &Point::z);
     const double size = std::max({box.x_max - box.x_min, box.y_max - box.y_min, 2 * (high.z - low.z)});
-    return std::clamp(static_cast<Index>(std::min(directions_per_radian * k * size, 1e6)), least_directions,
+    // A body has thousands of dipoles, and one that is small has no narrow lobes.
+    return std::clamp(static_cast<Index>(std::min(directions_per_radian * k * size, 1e6)), least_directions / (is_whole_body(sources) ? 2 : 1),
                       most_directions);
 }
 
 double reach_of(const Sources& sources, Point centre) {
     double reach = 0;
-    for (const Point& p : sources.position) reach = std::max(reach, lateral_distance(p, centre));
+    for (const Point& p : sources.position) reach = std::max(reach, is_whole_body(sources) ? length(p - centre) : lateral_distance(p, centre));
     return reach;
 }
 
@@ -57,8 +60,11 @@ std::vector<cdouble> readings_at(const std::shared_ptr<const Stations>& stations
 std::vector<Radiator> own_radiators(const Sources& sources, Index frequency, Index part) {
     std::vector<Radiator> radiators;
     for (Index s = 0; s < std::ssize(sources.position); ++s) {
-        if (const Radiator radiator = sources.radiator(frequency, part, s); radiator.squared_moment() > 0)
-            radiators.push_back(radiator);
+        const Radiator radiator = sources.radiator(frequency, part, s);
+        if (!(radiator.squared_moment() > 0)) continue;
+        // The leaks of a body share their places.
+        if (radiators.empty() || length(radiators.back().position - radiator.position) > 0) radiators.push_back({radiator.position});
+        radiators.back().add(radiator, 1);
     }
     return radiators;
 }
@@ -129,17 +135,30 @@ FarField far_field(const Sources& sources, Index frequency, Point centre, double
     // The model takes its scale from the first point, which must stand clear of the plane.
     std::swap(points.front(), points[points.size() / 2]);
     std::swap(pixel.front(), pixel[pixel.size() / 2]);
-    std::vector<double> power(points.size());
+    if (is_whole_body(sources)) {
+        const double lowest = result.from_outline ? std::ranges::min(sources.position, {}, &Point::z).z : centre.z;
+        for (std::size_t n = 0; n < pixel.size(); ++n) points.push_back({points[n].x, points[n].y, lowest + centre.z - points[n].z});
+    }
+    const std::size_t count = points.size();
+    std::vector<double> power(count);
+    std::vector<double> radial(count);
     for (Index part = 0; part < std::ssize(sources.part); ++part) {
         const std::vector<cdouble> e = readings_at(stations_at(points), channels_of({"Ex", "Ey", "Ez"}, ""),
                                                    radiators_of(sources, frequency, part), hertz, {}, {}, backend);
-        for (std::size_t i = 0; i < e.size(); ++i) power[i % power.size()] += std::norm(e[i]);
+        for (std::size_t i = 0; i < e.size(); ++i) power[i % count] += std::norm(e[i]);
+        for (std::size_t n = 0; n < count && is_whole_body(sources) && !result.from_outline; ++n) {
+            const Point way = unit_vector(points[n] - centre);
+            radial[n] += std::norm(way.x * e[n] + way.y * e[count + n] + way.z * e[2 * count + n]);
+        }
     }
+    result.with_radial = std::sqrt(std::ranges::max(power));
+    for (std::size_t n = 0; n < count; ++n) power[n] = std::max(0.0, power[n] - radial[n]);
     result.highest = std::sqrt(std::ranges::max(power));
     Point loudest{0, 0, -1};
     for (std::size_t n = 0; n < power.size(); ++n) {
         const Point way = points[n] - centre;
-        result.pattern.values[pixel[n]] = static_cast<float>(std::sqrt(power[n]));
+        float& shown = result.pattern.values[pixel[n % pixel.size()]];
+        shown = std::max(shown, static_cast<float>(std::sqrt(power[n])));
         result.samples.emplace_back(points[n], std::sqrt(power[n]));
         if (power[n] >= equally_loud * square(result.highest) && way.z / length(way) > loudest.z)
             loudest = 1 / length(way) * way;
@@ -167,8 +186,10 @@ SiteField site_field(const Sources& sources, Index frequency, const TestSite& si
                                             least_heights, most_heights)
                                : 1);
     const std::vector<Channel> channels = channels_of({"Ex", "Ey", "Ez"}, "");
+    const Index turns = is_whole_body(sources) ? 2 : 1;
+    const double farthest = pi / 2 * static_cast<double>(turns);
     const std::vector<double> azimuths =
-        evenly_spaced(-pi / 2, pi / 2, 2 * directions_each_way(sources, wavenumber(hertz)) + 1);
+        evenly_spaced(-farthest, farthest, 2 * turns * directions_each_way(sources, wavenumber(hertz)) + 1);
     const double reach = reach_of(sources, {});
     const double radius = site.range_m + (reach > largest_point_like * site.range_m ? reach : 0);
     std::vector<Point> points;

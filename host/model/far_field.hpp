@@ -31,9 +31,12 @@ struct FarField {
     double highest = 0, theta = 0, phi = 0;
     std::vector<std::pair<Point, double>> samples;
     bool from_outline = false;  ///< The range counts from the box round the sources, which is too large for a point.
+    /// Of a whole body, `highest` is across the ray, as an antenna reads it, and this has the part along the ray too.
+    double with_radial = 0;
 };
 
-/// On the half of the sphere about `centre` that lies in front.
+/// On the half of the sphere about `centre` that lies in front, or on all of it for a whole body. Its pattern then
+/// holds the higher of the two halves.
 FarField far_field(const Sources& sources, Index frequency, Point centre, double range_m, kernels::Backend& backend);
 
 /// The most E that either of two dipoles, in V·m, gives at a distance.

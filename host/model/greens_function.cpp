@@ -3,6 +3,14 @@
 namespace emilens::model {
 namespace {
 
+std::vector<kernels::DipoleProblem> problems_of(std::span<Columns> matrices) {
+    std::vector<kernels::DipoleProblem> problems;
+    for (Columns& matrix : matrices) std::ranges::move(matrix.problems(), std::back_inserter(problems));
+    return problems;
+}
+
+}  // namespace
+
 kernels::DipoleTerm term_of(const Radiator& radiator, cdouble factor, Index column) {
     kernels::DipoleTerm term{radiator.position, {}, {}, column};
     const auto narrowed = [&](cdouble moment) {
@@ -28,14 +36,6 @@ kernels::DipoleTerm seen_from(const geometry::Pose& pose, kernels::DipoleTerm te
     }
     return term;
 }
-
-std::vector<kernels::DipoleProblem> problems_of(std::span<Columns> matrices) {
-    std::vector<kernels::DipoleProblem> problems;
-    for (Columns& matrix : matrices) std::ranges::move(matrix.problems(), std::back_inserter(problems));
-    return problems;
-}
-
-}  // namespace
 
 GreensFunction::GreensFunction(std::shared_ptr<const Stations> stations, std::span<const Channel> channels,
                                double frequency_hz, const Probe& probe, Environment environment, double value_scale,

@@ -75,6 +75,10 @@ private:
     Index columns_ = 0;
 };
 
+kernels::DipoleTerm term_of(const Radiator& radiator, cdouble factor, Index column);
+/// The same dipole in a probe's own frame.
+kernels::DipoleTerm seen_from(const geometry::Pose& pose, kernels::DipoleTerm term);
+
 /// For each, [i][j] is Σ conj(column i)·column j.
 std::vector<std::vector<cdouble>> gram_matrices(std::span<Columns> matrices, kernels::Backend& backend);
 /// For each, its dipoles' columns as [column][row].

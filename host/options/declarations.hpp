@@ -29,10 +29,20 @@ void declare(ImageOptions& o, auto& option) {
     option(
         "surface", o.surface,
         {.example = "auto|flat|MODEL.stl",
-         .help = "Where leaks lie: each at its own height, in one plane, or on an STL, OBJ or PLY model. With a model, "
-                 "the scans may face several of its sides",
+         .help = "Where leaks lie: each at its own height, in one plane, or on an STL, OBJ, PLY or STEP model. With a "
+                 "model, the scans may face several of its sides",
          .may_be_file = true});
     option("surface_unit", o.surface_unit, {"mm", "The unit of the model; mm by default"});
+    option("body", o.body,
+           {"", "How the model's metal is solved. auto chooses by its size, and keeps it only if it fits the scan"});
+    option("cable", o.cable,
+           {.example = "FILE.csv",
+            .help = "A cable's route, as rows of x_m,y_m,z_m from its root on the model. Give it once for each cable",
+            .repeats = true});
+    option("body_cache", o.body_cache,
+           {.example = "auto|none|FOLDER",
+            .help = "Where solved bodies are kept for the next scan. auto is ~/.cache/emilens",
+            .may_be_file = true});
     option("floor_m", o.floor_m, {"auto|none|-260mm", "The y of a metal floor. auto looks for one"},
            [&](const Config& floor) {
                o.find_floor = floor.text() == "auto";
@@ -162,7 +172,7 @@ inline std::vector<Region> areas_of(const Config& setting) {
 
 void declare(PlanOptions& o, auto& option) {
     option("size_m", o.size_m,
-           {.example = "1m[,0.5m]", .help = "The side of a square scan, or a width and a height", .required = true},
+           {.example = "1m[,0.5m]", .help = "The side of a square scan, or a width and a height. A model needs none"},
            [&](const Config& size) {
                o.height_m = size.extent().second;
                return size.extent().first;
@@ -186,7 +196,7 @@ void declare(PlanOptions& o, auto& option) {
     option("objective", o.objective, {"", "What the search lowers"});
     option("region_size_m", o.region_size_m, {"1m", "The side of the square to be imaged; that of the scan by default"},
            positive_length);
-    option("pitch_m", o.pitch_m, {"7.5mm", "Of the grid that points are chosen from; half a wavelength by default"},
+    option("pitch_m", o.pitch_m, {"7.5mm", "Of the grid that points are chosen from; half a wavelength by default, or two thirds of the distance if that is less"},
            positive_length);
     option("spacing_m", o.spacing_m, {"20mm", "The least distance between points; 0 by default"},
            non_negative(Dimension::length));
@@ -194,6 +204,9 @@ void declare(PlanOptions& o, auto& option) {
            areas_of);
     option("speed", o.speed, {"100mm/s", "The scanner's speed; 100 mm/s by default"}, positive(Dimension::speed));
     option("dwell_s", o.dwell_s, {"0.25s", "The time at each point; 0.25 s by default"}, non_negative(Dimension::time));
+    option("surface", o.surface, {"FILE.stl", "A CAD model, to plan a grid in front of each of its sides"});
+    option("surface_unit", o.surface_unit, {"mm", "The unit of the model; mm by default"});
+    option("faces", o.faces, {"+z,+x,-x", "The sides of the model to scan; all but -z by default"});
     option("particles", o.particles, {"64", "The size of the swarm; 64 by default"}, whole(2, 10'000));
     option("steps", o.steps, {"200", "Steps in each restart; 200 by default"}, whole(1, 1'000'000));
     option("restarts", o.restarts, {"3", "Independent searches; 3 by default"}, whole(1, 1000));

@@ -18,6 +18,7 @@ struct Flag {
     bool required = false;
     bool may_be_file = false;  ///< Although its example does not start with FILE.
     bool may_be_scan = false;  ///< In a front end that holds scans in memory.
+    bool repeats = false;      ///< It is given once for each of its values.
 };
 
 inline Flag set_by(std::string flag, std::string help) { return {{}, std::move(help), std::move(flag), true}; }
@@ -36,6 +37,7 @@ using Names = std::vector<std::string>;
 inline Names names_of(Device /*kind*/) { return {"auto", "cpu", "cuda"}; }
 inline Names names_of(Method /*kind*/) { return {"auto", "spectrum", "focus", "visibility", "hologram"}; }
 inline Names names_of(VisibilityForm /*kind*/) { return {"exact", "one-point", "far-field"}; }
+inline Names names_of(Body /*kind*/) { return {"auto", "moments", "optics", "none"}; }
 inline Names names_of(PatchPhase /*kind*/) { return {"auto", "common", "separate"}; }
 inline Names names_of(PredictFrom /*kind*/) { return {"auto", "sources", "map"}; }
 inline Names names_of(Site /*kind*/) { return {"unstated", "free-space", "metal-floor"}; }
@@ -66,6 +68,10 @@ T value_of(const Config& setting) {
         return setting.frequencies();
     } else if constexpr (std::is_same_v<T, std::vector<std::string>>) {
         return setting.texts();
+    } else if constexpr (std::is_same_v<T, std::vector<std::filesystem::path>>) {
+        T paths;
+        for (const Config& item : setting.each()) paths.emplace_back(item.text());
+        return paths;
     } else {
         return T(setting.text());
     }

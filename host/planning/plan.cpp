@@ -1,5 +1,6 @@
 #include "host/planning/plan.hpp"
 
+#include "host/planning/faces.hpp"
 #include "host/base/units.hpp"
 #include "host/planning/tour.hpp"
 #include "kernels/common/fftw.hpp"
@@ -94,7 +95,9 @@ void compare_with_random(const LayoutSpace& space, SideLobes& lobes, Plan& plan,
 
 Point resolution_of(const PlanOptions& options, double frequency_hz) {
     const auto along = [&](double side) {
-        return Sampling{{0, side, 0, side}, options.view.distance}.resolution(frequency_hz);
+        // A close probe resolves about its own distance, however long the wave.
+        const double of_wave = Sampling{{0, side, 0, side}, options.view.distance}.resolution(frequency_hz);
+        return 2 * options.view.distance < wavelength(frequency_hz) ? std::min(of_wave, options.view.distance) : of_wave;
     };
     return {along(options.width), along(options.height), 0};
 }
@@ -102,7 +105,7 @@ Point resolution_of(const PlanOptions& options, double frequency_hz) {
 Plan plan_scan(const PlanOptions& options, Context& context) {
     const View& view = options.view;
     Plan plan{axis_over(0, std::max(options.width, options.height),
-                        options.pitch > 0 ? options.pitch : wavelength(view.frequency_hz) / 2)};
+                        options.pitch > 0 ? options.pitch : usual_pitch(view.frequency_hz, view.distance))};
     plan.grid.first = -plan.grid.last() / 2;
     const Index side = plan.grid.count;
     // Both sides are centred on one axis, so the shorter one leaves out as many cells at each end.

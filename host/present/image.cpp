@@ -1,6 +1,7 @@
 #include "host/io/results_hdf5.hpp"
 #include "host/jobs/drawings.hpp"
 #include "host/jobs/job.hpp"
+#include "host/present/body.hpp"
 #include "host/present/leaks.hpp"
 #include "host/present/report/viewer.hpp"
 #include "host/present/sources.hpp"
@@ -33,6 +34,8 @@ void record_image(const Image& image, Json& json) {
                  {"leaks", leaks_json(image.leaks, image.fitted)}});
     if (image.fitted) json["unexplained_fraction"] = image.unexplained_fraction;
     if (!image.sides.empty()) json["sides"] = image.sides;
+    json["body"] = image.body == Body::moments ? "moments" : image.body == Body::optics ? "optics" : "none";
+    if (image.model_offset_m) json["model_offset_m"] = point_json(*image.model_offset_m);
     put_optional(json, "detection_limit_db", image.detection_limit_db);
     put_optional(json, "broadband_limit_db", image.broadband_limit_db);
     json["bench"] = Json::array();
@@ -131,6 +134,9 @@ std::vector<std::vector<std::string>> tabulate_image(const Image& image, Results
 
 /// The CAD model; or, for leaks at several heights, the datum.
 std::vector<Triangle> model_to_turn(const Image& image) {
+    std::vector<Triangle> solved;
+    for (const findings::LitFace& face : image.drawing->faces) solved.push_back(face.corners);
+    if (!solved.empty()) return solved;
     if (!image.drawing->model.empty() || image.leaks.empty()) return image.drawing->model;
     const auto [low, high] = std::ranges::minmax_element(image.leaks, {}, &Leak::z_m);
     if (high->z_m - low->z_m < image.resolution_m / 2) return {};
@@ -193,6 +199,7 @@ void present_image(const Image& image, const std::optional<report::Photo>& photo
     summarise_image(image, results);
     report_bench(image, results);
     const auto rows = tabulate_image(image, results);
+    present_body(image, results);
 
     const Raster max_hold = image.drawing->corrected ? Raster{image.drawing->x, image.drawing->y, image.corrected}
                                                      : image.drawing->max_hold;
@@ -211,7 +218,8 @@ void present_image(const Image& image, const std::optional<report::Photo>& photo
                           unit,
                           photo,
                           rows,
-                          model_to_turn(image)};
+                          model_to_turn(image),
+ face_shades(image)};
     auto viewer_done = std::async(std::launch::async, [&] {
         report::Page part;
         report::add_viewer(viewer, part);

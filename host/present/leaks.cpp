@@ -8,11 +8,14 @@ namespace {
 const char* kind_name(const Leak& leak) { return leak.kind == LeakKind::slot ? "slot" : "point"; }
 
 const char* shape_name(const Leak& leak) {
-    return std::array{"hole", "slot", "seam", "area"}[static_cast<std::size_t>(leak.shape)];
+    return std::array{"hole", "slot", "seam", "area", "cable"}[static_cast<std::size_t>(leak.shape)];
 }
 
+/// An angle about z says nothing of a slot in a side face.
+bool faces_up(const Leak& leak) { return !leak.normal || std::abs(leak.normal->z) > 0.5; }
+
 std::string describe_shape(const Leak& leak) {
-    if (leak.shape == LeakShape::slot)
+    if (leak.shape == LeakShape::slot && faces_up(leak))
         return fmt::format("slot, {:.0f} mm at {}°", 1e3 * leak.length_m, std::lround(leak.angle_deg));
     if (leak.shape == LeakShape::hole) return shape_name(leak);
     return fmt::format("{}, {:.0f} mm", shape_name(leak), 1e3 * std::max(leak.length_m, leak.width_m));
@@ -42,6 +45,9 @@ Json leaks_json(const std::vector<Leak>& leaks, bool fitted) {
         if (!leak.path_m.empty()) entry["path_level_db"] = leak.path_level_db;
         if (leak.file_position_m) entry["file_position_m"] = point_json(*leak.file_position_m);
         if (!leak.side.empty()) entry["side"] = leak.side;
+        if (leak.normal) entry["normal"] = point_json(*leak.normal);
+        if (!leak.current_a.empty()) entry["current_a"] = leak.current_a;
+        if (leak.cut > 0) entry["cut"] = leak.cut;
         entry["spectrum_db"] = leak.spectrum_db;
         list.push_back(entry);
     }
@@ -59,7 +65,7 @@ report::Table tabulate_leaks(const std::vector<Leak>& leaks, std::span<const dou
         const double strongest_hz = frequency_hz[std::ranges::max_element(leak.spectrum_db) - leak.spectrum_db.begin()];
         const bool slot = leak.kind == LeakKind::slot;
         std::vector<std::string> cells = place_cells(leak, fitted);
-        cells.insert(cells.begin(), describe_shape(leak) + (fitted && !leak.sure ? ", not sure" : ""));
+        cells.insert(cells.begin(), describe_shape(leak) + (leak.cut > 0 ? fmt::format(" in cut {}", leak.cut) : "") + (fitted && !leak.sure ? ", not sure" : ""));
         cells.insert(cells.end(), {decibels(leak.level_db), show_frequency(strongest_hz)});
         cells.insert(cells.begin(), rank);
         shown.rows.push_back(cells);

@@ -50,12 +50,31 @@ void draw_plan(const planning::Plan& plan, const planning::PlanOptions& options,
     results.draw("convergence.png", "The best layout of each restart, and the one that was kept.", {convergence});
 }
 
+/// Each side has a file of its own, since the probe must be turned between them, and a straight move from one to the
+/// next could cross the device.
+void present_faces(const Plan& plan, Results& results) {
+    report::Table table{"Sides", {"Side", "Points", "File"}};
+    for (const planning::FaceScan& face : plan.drawing->faces) {
+        const std::string name = "points" + face.name + ".csv";
+        io::write_points(face.points, results.file(name));
+        table.rows.push_back({face.name, std::to_string(face.points.size()), name});
+        results.json["faces"].push_back({{"side", face.name}, {"points", face.points.size()}, {"file", name}});
+    }
+    const auto [low, high] = plan.drawing->model;
+    results.json["model_box_m"] = {point_json(low), point_json(high)};
+    results.say("{} points on {} take {}", plan.points.size(), counted(std::ssize(table.rows), "side"), show_time(plan.scan_time_s));
+    results.say("Pitch: {}, at {} from the model. Resolution: {}", show_length(plan.pitch_m), show_length(plan.distance_m), show_length(plan.resolution_m));
+    results.say("Scan one file at a time, and give the scanner a keep-out box round the model: x from {} to {}, y from {} to {} and z from {} to {} mm",
+                millimetres(low.x), millimetres(high.x), millimetres(low.y), millimetres(high.y), millimetres(low.z), millimetres(high.z));
+    results.show(table);
+}
+
 }  // namespace
 
 std::string save(const Plan& plan, Folder& folder) {
     Results& results = results_of(folder, "Scan plan", plan.drawing);
     const planning::PlanOptions& options = plan.drawing->options;
-    io::write_points(plan.points, results.file("points.csv"));
+    if (plan.drawing->faces.empty()) io::write_points(plan.points, results.file("points.csv"));
     results.json.update({{"points", plan.points.size()},
                          {"grid_points", plan.grid_points},
                          {"pitch_m", plan.pitch_m},
@@ -75,6 +94,11 @@ std::string save(const Plan& plan, Folder& folder) {
                          {"random_side_lobe_db", plan.random_side_lobe_db},
                          {"far_field_side_lobe_db", plan.far_field_side_lobe_db},
                          {"random_far_field_side_lobe_db", plan.random_far_field_side_lobe_db}});
+    if (!plan.drawing->faces.empty()) {
+        for (const char* key : {"objective", "side_lobe_db", "random_side_lobe_db", "far_field_side_lobe_db", "random_far_field_side_lobe_db"}) results.json.erase(key);
+        present_faces(plan, results);
+        return results.finish(plan.record);
+    }
     results.say("{} points take {}, which saves {:.1f}% of the full scan's {}", plan.points.size(),
                 show_time(plan.scan_time_s), 100 * plan.time_saved_fraction, show_time(plan.full_scan_time_s));
     results.say("Full grid: {} × {} points at a pitch of {}", plan.drawing->plan.columns, plan.drawing->plan.rows,

@@ -43,6 +43,12 @@ Assessment assessment_of(const Json& json) {
             json.value("trust_reasons", std::vector<std::string>())};
 }
 
+std::optional<Point> point_in(const Json& json, const char* key) {
+    if (!json.contains(key)) return std::nullopt;
+    const auto p = json[key].get<std::array<double, 3>>();
+    return Point{p[0], p[1], p[2]};
+}
+
 Leak leak_of(const Json& entry) {
     Leak leak{.kind = entry.at("kind") == "slot" ? LeakKind::slot : LeakKind::point,
               .x_m = entry.at("x_m"),
@@ -63,11 +69,12 @@ Leak leak_of(const Json& entry) {
     if (leak.width_m > 0) leak.shape = LeakShape::area;
     if (leak.kind == LeakKind::slot)
         leak.shape = entry.value("shape", "") == "seam" ? LeakShape::seam : LeakShape::slot;
+    if (entry.value("shape", "") == "cable") leak.shape = LeakShape::cable;
+    leak.current_a = entry.value("current_a", std::vector<double>());
+    leak.cut = entry.value("cut", Index{0});
+    leak.normal = point_in(entry, "normal");
     leak.side = entry.value("side", "");
-    if (entry.contains("file_position_m")) {
-        const auto p = entry["file_position_m"].get<std::array<double, 3>>();
-        leak.file_position_m = Point{p[0], p[1], p[2]};
-    }
+    leak.file_position_m = point_in(entry, "file_position_m");
     return leak;
 }
 
@@ -94,6 +101,9 @@ Image read_image(const io::Path& folder) {
         image.unexplained_fraction = json.value("unexplained_fraction", 1.0);
         image.assessment = assessment_of(json);
         image.sides = json.value("sides", std::vector<std::string>());
+        const std::string body = json.value("body", "none");
+        image.body = body == "moments" ? Body::moments : body == "optics" ? Body::optics : Body::none;
+        image.model_offset_m = point_in(json, "model_offset_m");
         if (json.contains("detection_limit_db")) image.detection_limit_db = json["detection_limit_db"];
         if (json.contains("broadband_limit_db")) image.broadband_limit_db = json["broadband_limit_db"];
         for (const Json& flaw : json.value("bench", Json::array()))

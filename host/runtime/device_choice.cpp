@@ -76,6 +76,14 @@ std::vector<std::vector<cfloat>> DeviceChoice::dipole_fields(std::span<const ker
     return route(workload_of(problems, false), [&](Backend& backend) { return backend.dipole_fields(problems); });
 }
 
+void DeviceChoice::element_reactions(const kernels::ReactionProblem& problem, std::span<cdouble> blocks) {
+    route(workload_of(problem), [&](Backend& backend) { backend.element_reactions(problem, blocks); });
+}
+
+bool DeviceChoice::factor_symmetric(kernels::Panels panels, std::span<cfloat> values) {
+    return route(workload_of(panels), [&](Backend& backend) { return backend.factor_symmetric(panels, values); });
+}
+
 void DeviceChoice::score_layouts(const kernels::LayoutProblem& problem, std::span<double> scores) {
     route(workload_of(problem), [&](Backend& backend) { backend.score_layouts(problem, scores); });
 }

@@ -26,6 +26,8 @@ public:
     void focus(const kernels::FocusProblem& problem, std::span<cfloat> image) override;
     std::vector<std::vector<cdouble>> dipole_gram(std::span<const kernels::DipoleProblem> problems) override;
     std::vector<std::vector<cfloat>> dipole_fields(std::span<const kernels::DipoleProblem> problems) override;
+    void element_reactions(const kernels::ReactionProblem& problem, std::span<cdouble> blocks) override;
+    bool factor_symmetric(kernels::Panels panels, std::span<cfloat> values) override;
     void score_layouts(const kernels::LayoutProblem& problem, std::span<double> scores) override;
     void add_cross_spectra(const kernels::SpectraProblem& problem, std::span<cdouble> sums) override;
     /// These stay on the CPU: they need double precision, in which most GPUs are no faster.

@@ -9,16 +9,6 @@
 namespace emilens {
 namespace {
 
-void* module_function(const std::string& module, const char* name, std::string_view missing) {
-    const std::string path = companion_file(module);
-    if (path.empty()) throw std::runtime_error(std::string(missing));
-    // Open MPI's plug-ins look for its symbols everywhere. Other libraries' must not meet those of a host program.
-    void* const handle = dlopen(path.c_str(), RTLD_NOW | (module.ends_with("mpi.so") ? RTLD_GLOBAL : RTLD_LOCAL));
-    void* const function = handle == nullptr ? nullptr : dlsym(handle, name);
-    if (function == nullptr) throw std::runtime_error(fmt::format("{} does not load: {}", module, dlerror()));
-    return function;
-}
-
 void require_self_check(kernels::Backend& gpu) {
     for (const KernelCheck& check : self_check(gpu, *kernels::make_cpu_backend())) {
         if (!check.passed())
@@ -58,6 +48,16 @@ std::string companion_file(const std::string& name) {
         if (std::filesystem::exists(path)) return path;
     }
     return "";
+}
+
+void* module_function(const std::string& module, const char* name, std::string_view missing) {
+    const std::string path = companion_file(module);
+    if (path.empty()) throw std::runtime_error(std::string(missing));
+    // Open MPI's plug-ins look for its symbols everywhere. Other libraries' must not meet those of a host program.
+    void* const handle = dlopen(path.c_str(), RTLD_NOW | (module.ends_with("mpi.so") ? RTLD_GLOBAL : RTLD_LOCAL));
+    void* const function = handle == nullptr ? nullptr : dlsym(handle, name);
+    if (function == nullptr) throw std::runtime_error(fmt::format("{} does not load: {}", module, dlerror()));
+    return function;
 }
 
 std::unique_ptr<kernels::Backend> open_gpu(int index) {

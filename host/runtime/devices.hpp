@@ -1,10 +1,13 @@
 #pragma once
 
 #include "emilens/doctor.hpp"
+#include "host/base/random.hpp"
 #include "host/runtime/context.hpp"
 
 namespace emilens {
 
+/// Some centimetres apart, to check a back end with.
+std::vector<kernels::CurrentElement> random_elements(Index count, Random& random);
 /// Runs a tiny problem of each kind on both back ends.
 std::vector<KernelCheck> self_check(kernels::Backend& tested, kernels::Backend& trusted);
 
@@ -28,5 +31,7 @@ std::string device_note(const kernels::Backend& backend);
 
 /// A file beside this library in a build tree, or in a folder next to it once installed; empty where there is none.
 std::string companion_file(const std::string& name);
+/// A function of such a module. It throws `missing` where this build has none.
+void* module_function(const std::string& module, const char* name, std::string_view missing);
 
 }  // namespace emilens

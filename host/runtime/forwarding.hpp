@@ -22,6 +22,9 @@ public:
     void focus(const kernels::FocusProblem& problem, std::span<kernels::cfloat> image) override {
         forward([&] { next_.focus(problem, image); });
     }
+    void element_reactions(const kernels::ReactionProblem& problem, std::span<kernels::cdouble> blocks) override {
+        forward([&] { next_.element_reactions(problem, blocks); });
+    }
     void score_layouts(const kernels::LayoutProblem& problem, std::span<double> scores) override {
         forward([&] { next_.score_layouts(problem, scores); });
     }

@@ -40,7 +40,36 @@ void hold_highest_power(Backend& backend, const kernels::PropagationProblem& pro
         highest[i % highest.size()] = std::max(highest[i % highest.size()], std::norm(image[i]));
 }
 
+/// The last block of the factors is that of the inverse, which for I + u·uᵀ has a closed form.
+std::optional<KernelCheck> check_factoring(Backend& tested, Random& random) {
+    const kernels::Panels panels{kernels::Panels::width + 1};
+    std::vector<cfloat> u(panels.size);
+    std::ranges::generate(u, [&] { return cfloat(0.1 + 0.05 * random.complex_normal()); });
+    u.back() = 1;
+    std::vector<cfloat> values(panels.values());
+    for (Index column = 0; column < panels.size; ++column) {
+        for (Index row = column - column % kernels::Panels::width; row < panels.size; ++row)
+            values[panels.at(row, column)] = u[row] * u[column] + cfloat(row == column ? 1 : 0);
+    }
+    if (!tested.factor_symmetric(panels, values)) return std::nullopt;
+    const cfloat expected = u.back() * u.back() / std::inner_product(u.begin(), u.end(), u.begin(), cfloat(1));
+    return KernelCheck{"body, factors", std::abs(1.0F - values.back() - expected) / std::abs(expected)};
+}
+
 }  // namespace
+
+std::vector<kernels::CurrentElement> random_elements(Index count, Random& random) {
+    std::vector<kernels::CurrentElement> elements(count);
+    for (kernels::CurrentElement& element : elements) {
+        for (Point& point : element.point) point = 0.03 * random.normal_point();
+        for (auto& at_point : element.value) {
+            for (auto& part : at_point) std::ranges::generate(part, [&] { return random.normal(); });
+            // A divergence is a current over a length.
+            for (double& divergence : at_point[3]) divergence /= 0.005;
+        }
+    }
+    return elements;
+}
 
 std::vector<KernelCheck> self_check(Backend& tested, Backend& trusted) {
     constexpr Index width = 13;
@@ -101,6 +130,12 @@ std::vector<KernelCheck> self_check(Backend& tested, Backend& trusted) {
     checks.push_back(compare_backends<cfloat>(
         "source field", tested, trusted, 4 * samples,
         [&](Backend& backend, auto out) { std::ranges::copy(backend.dipole_fields(matrices)[0], out.begin()); }));
+    const std::vector<kernels::CurrentElement> elements = random_elements(3, random);
+    const kernels::ReactionProblem reactions{elements, k[0], 1, 2};
+    checks.push_back(
+        compare_backends<cdouble>("body", tested, trusted, reactions.values(),
+                                  [&](Backend& backend, auto out) { backend.element_reactions(reactions, out); }));
+    if (const auto factoring = check_factoring(tested, random)) checks.push_back(*factoring);
     checks.push_back(compare_backends<double>("layouts", tested, trusted, 3, [&](Backend& backend, auto out) {
         backend.score_layouts({8, 32, 10, cells, weights, 1}, out);
     }));

@@ -8,6 +8,7 @@ constexpr double butterfly_seconds = 0.2e-9;
 constexpr double focus_term_seconds = 0.3e-9;
 constexpr double dipole_term_seconds = 0.8e-9;
 constexpr double gram_product_seconds = 0.1e-9;
+constexpr double reaction_block_seconds = 0.5e-6;
 
 template <class... Counts>
 double product(Counts... counts) {
@@ -44,6 +45,16 @@ Workload workload_of(std::span<const kernels::DipoleProblem> problems, bool gram
                            : product(problem.dipole_columns, problem.rows(), sizeof(cfloat)));
     }
     return sum;
+}
+
+Workload workload_of(const kernels::ReactionProblem& problem) {
+    return {product(reaction_block_seconds, problem.count, problem.sources()),
+            product(problem.values(), sizeof(cdouble))};
+}
+
+Workload workload_of(kernels::Panels panels) {
+    return {product(gram_product_seconds / 3, panels.size, panels.values()),
+            product(2, panels.values(), sizeof(cfloat))};
 }
 
 Workload workload_of(const kernels::LayoutProblem& problem) {

@@ -14,6 +14,9 @@ struct Workload {
 Workload workload_of(const kernels::PropagationProblem& problem, bool returns_image);
 Workload workload_of(const kernels::FocusProblem& problem);
 Workload workload_of(std::span<const kernels::DipoleProblem> problems, bool gram);
+Workload workload_of(const kernels::ReactionProblem& problem);
+/// Of factoring the matrix.
+Workload workload_of(kernels::Panels panels);
 Workload workload_of(const kernels::LayoutProblem& problem);
 Workload workload_of(const kernels::SpectraProblem& problem);
 

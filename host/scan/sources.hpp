@@ -58,6 +58,9 @@ struct Sources {
     std::vector<Point> scanned;         ///< Its points. Results of earlier releases lack these and what follows.
     std::vector<Audit> audit;           ///< For each frequency of a calibrated scan.
     Provenance provenance;
+    /// What they are. The currents of a body give the field that it lets out, and those of a whole one on all sides.
+    enum class Standing { free, part_of_body, whole_body };
+    Standing standing = Standing::free;
 
     static constexpr Index values_in_a_dipole = 6;
 

@@ -107,6 +107,7 @@ std::vector<Radiator> standing_wave(const Emitter& seam, std::vector<Point> corn
 
 /// A vector after the least turn that takes +z to `normal`.
 ComplexVector tilted(const ComplexVector& v, Point normal) {
+    if (normal.z < -1 + 1e-9) return {v[0], -v[1], -v[2]};
     const cdouble sideways = normal.x * v[0] + normal.y * v[1];
     const cdouble lean = v[2] - sideways / (1 + normal.z);
     return {v[0] + normal.x * lean, v[1] + normal.y * lean, normal.z * v[2] - sideways};
@@ -114,9 +115,14 @@ ComplexVector tilted(const ComplexVector& v, Point normal) {
 
 }  // namespace
 
+cdouble Emitter::drive(double frequency_hz) const {
+    if (!only_at_hz.empty() && !find_frequency(only_at_hz, frequency_hz)) return 0;
+    return amplitude * std::polar(1.0, -two_pi * frequency_hz * delay_s);
+}
+
 std::vector<Radiator> Emitter::radiators(double frequency_hz) const {
-    if (!only_at_hz.empty() && !find_frequency(only_at_hz, frequency_hz)) return {};
-    const cdouble moment = unit_moment * amplitude * std::polar(1.0, -two_pi * frequency_hz * delay_s);
+    const cdouble moment = unit_moment * drive(frequency_hz);
+    if (moment == 0.0) return {};
     const Point axis{std::cos(angle), std::sin(angle), 0};
     const auto hole = [&](Point place, cdouble own) {
         return model::hole_radiator(place, own * axis.x, own * axis.y, electric * own);
@@ -124,6 +130,7 @@ std::vector<Radiator> Emitter::radiators(double frequency_hz) const {
     std::vector<Radiator> result;
     switch (kind) {
         case Kind::dipole: result = {model::current_radiator(position, {moment * axis.x, moment * axis.y, 0})}; break;
+        case Kind::cable: break;
         case Kind::hole: result = {hole(position, moment)}; break;
         case Kind::vent:
             for (const Point& part : parts)
@@ -134,6 +141,11 @@ std::vector<Radiator> Emitter::radiators(double frequency_hz) const {
             result =
                 standing_wave(*this, kind == Kind::seam ? parts : std::vector{-length / 2 * axis, length / 2 * axis},
                               moment, wavenumber(frequency_hz));
+    }
+    for (Radiator& radiator : std::span(result).first(normal ? result.size() : 0)) {
+        const Point way = radiator.position - position;
+        const ComplexVector turned = tilted({way.x, way.y, 0}, *normal);
+        radiator = {position + Point{turned[0].real(), turned[1].real(), turned[2].real()}, tilted(radiator.electric, *normal), tilted(radiator.magnetic, *normal)};
     }
     if (!surface) return result;
     const double own_height = surface->at(position.x, position.y).z;

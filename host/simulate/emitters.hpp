@@ -9,7 +9,7 @@ namespace emilens::simulation {
 
 /// One source of a scene.
 struct Emitter {
-    enum class Kind { hole, slot, dipole, seam, vent };
+    enum class Kind { hole, slot, dipole, seam, vent, cable };
     Kind kind = Kind::hole;
     Point position;
     cdouble amplitude = 1;
@@ -20,7 +20,11 @@ struct Emitter {
     Index lobes = 0;           ///< Of a slot's standing wave; 0 for one in each wavelength, as a cavity drives it.
     std::vector<Point> parts;  ///< A seam's corners or a vent's holes, counted from `position`.
     std::shared_ptr<const geometry::Surface> surface;  ///< What it lies on; empty for a plane.
+    std::optional<Point> normal;  ///< Of the face of a solved body that it lies in, with which it is turned.
+    Index cable = 0;              ///< Among that body's.
 
+    /// Its amplitude at one frequency, with its delay.
+    [[nodiscard]] cdouble drive(double frequency_hz) const;
     [[nodiscard]] std::vector<Radiator> radiators(double frequency_hz) const;
 };
 

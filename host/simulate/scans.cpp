@@ -20,7 +20,8 @@ double noise_amplitude(const Scene& scene, double mean_power) {
 std::vector<cdouble> field_at(const Scene& scene, std::span<const Emitter> emitters, std::span<const Point> points,
                               double frequency_hz) {
     std::vector<Radiator> radiators;
-    for (const Emitter& emitter : emitters)
+    if (scene.metal) radiators = scene.metal(emitters, frequency_hz);
+    for (const Emitter& emitter : emitters.first(scene.metal ? 0 : emitters.size()))
         std::ranges::copy(emitter.radiators(frequency_hz), std::back_inserter(radiators));
     return model::field_at(radiators, points, model::channels_of(scene.component, ""), scene.probe.pattern,
                            frequency_hz);

@@ -8,14 +8,14 @@ namespace {
 
 enum Stream : std::uint64_t { keep_stream = 3, error_stream };  // The first two are the emitters'.
 
-Probe parse_probe(const Config& config, const PointsReader& read_points) {
+Probe parse_probe(const Config& config, const PointsReader& read_points, bool round_a_body) {
     config.allow({"size", "centre", "distance", "pitch", "keep", "points", "tilt", "range_error", "lateral_error",
                   "longitudinal_error", "phase", "kind"});
     Probe probe;
     if (config["points"]) {
         probe.points = read_points(config["points"]);
         for (Point& p : probe.points) p.z = config["distance"].positive(Dimension::length, p.z);
-        if (std::ranges::min(probe.points, {}, &Point::z).z <= 0)
+        if (!round_a_body && std::ranges::min(probe.points, {}, &Point::z).z <= 0)
             config["points"].fail("these points are not above the surface. Give 'distance'");
     } else {
         std::tie(probe.width, probe.height) = config["size"].extent();
@@ -48,10 +48,17 @@ model::Probe parse_pattern(const Config& name, double distance) {
     return *probe;
 }
 
+bool has_body(const Config& scene) {
+    const bool solved = scene["body"].choice({"none", "moments"}) == 1;
+    if (solved && (!scene["surface"] || scene["records"])) scene["body"].fail("this needs a model under 'surface', and makes no 'records'");
+    if (!solved && scene["cables"]) scene["cables"].fail("a cable needs 'body: moments'");
+    return solved;
+}
+
 Scene parse_scene(const Config& config, std::uint64_t seed, const PointsReader& read_points,
                   geometry::Surface surface) {
     std::vector<std::string_view> keys{"frequency",  "components", "probe",     "snr",     "seed",        "hologram",
-                                       "covariance", "records",    "tolerance", "surface", "surface_unit"};
+                                       "covariance", "records",    "tolerance", "surface", "surface_unit", "body", "cables"};
     keys.insert(keys.end(), emitter_keys().begin(), emitter_keys().end());
     config.allow(keys);
     Scene scene{config["frequency"].frequencies()};
@@ -68,13 +75,13 @@ Scene parse_scene(const Config& config, std::uint64_t seed, const PointsReader& 
         }
         if (scene.component.empty()) config["components"].fail("name at least one component");
     }
-    scene.probe = parse_probe(config["probe"], read_points);
+    scene.probe = parse_probe(config["probe"], read_points, has_body(config));
     if (scene.frequency_hz.empty() && scene.probe.pitch == 0 && scene.probe.points.empty())
         config["probe"]["pitch"].fail("records need the pitch");
     scene.emitters = parse_emitters(config, seed);
     if (surface.is_mesh()) lay_on(std::move(surface), scene.emitters, config["surface"]);
     if (config["snr"]) scene.snr_db = config["snr"].quantity(Dimension::decibel);
-    if (scene.emitters.empty() && !scene.snr_db)
+    if (scene.emitters.empty() && !scene.snr_db && !config["cables"])
         config.fail("the scene is empty. Add holes, slots or dipoles, or 'snr' for noise alone");
     return scene;
 }

@@ -2,7 +2,7 @@
 
 #include <functional>
 
-#include "host/simulate/emitters.hpp"
+#include "host/simulate/metal.hpp"
 
 namespace emilens::simulation {
 
@@ -24,6 +24,7 @@ struct Scene {
     Probe probe;
     std::vector<Emitter> emitters;
     std::optional<double> snr_db;
+    Metal metal;  ///< Empty in free space.
 };
 
 /// Reads the table of positions that a scene names.
@@ -31,6 +32,8 @@ using PointsReader = std::function<std::vector<Point>(const Config& name)>;
 
 /// A probe by its name, such as WR42, at this distance from the sources. It is ideal where none is named.
 model::Probe parse_pattern(const Config& name, double distance);
+/// Whether a scene asks that the metal of its model be solved.
+bool has_body(const Config& scene);
 /// Leaves the keys of other outputs than a plain scan to their own modules. `surface` is the model that it names.
 Scene parse_scene(const Config& config, std::uint64_t seed, const PointsReader& read_points,
                   geometry::Surface surface = {});

@@ -11,6 +11,8 @@ namespace emilens {
 
 enum class Method { automatic, spectrum, focus, visibility, hologram };
 enum class VisibilityForm { exact, one_point, far_field };
+/// How the metal of a CAD model enters the fit: by the method of moments, by physical optics, or not at all.
+enum class Body { automatic, moments, optics, none };
 
 /// Whatever is left unset comes from the scan.
 struct ImageOptions {
@@ -37,13 +39,18 @@ struct ImageOptions {
     bool find_floor = true;
     std::optional<double> floor_m;  ///< The y of a metal floor that is known.
     bool corrections = true;        ///< Finds the flaws of the bench, and allows for them.
+    Body body = Body::automatic;
+    /// For each cable, a table of its corners from its root on the model.
+    std::vector<std::filesystem::path> cable;
+    /// The folder that keeps solved bodies for the next scan: "auto" for the user's cache, or "none".
+    std::string body_cache = "auto";
 
     void check() const;
 };
 
 enum class LeakKind { point, slot };
-/// A seam is a bent or closed slot, and an area is a wide point.
-enum class LeakShape { hole, slot, seam, area };
+/// A seam is a bent or closed slot, and an area is a wide point. A cable's kind is `slot`.
+enum class LeakShape { hole, slot, seam, area, cable };
 
 struct Leak {
     LeakKind kind = LeakKind::point;
@@ -64,6 +71,9 @@ struct Leak {
     /// It stands clear of the model's own error, and stays in its place when half of the scan is left out. A leak that
     /// is not sure may be an edge or a reflection, or lie elsewhere.
     bool sure = false;
+    std::optional<Point> normal;    ///< Of the face that it lies in, where the fit has a body.
+    std::vector<double> current_a;  ///< Of a cable: the highest peak current along it, for each frequency.
+    std::int64_t cut = 0;           ///< The cut of the model in which it lies, counted from 1; 0 for none.
 };
 
 /// Something that is wrong with the bench, and has been allowed for.
@@ -124,6 +134,9 @@ struct Image {
     /// As `detection_limit_db`, which holds even for a leak at one frequency alone, but for one that radiates alike at
     /// all.
     std::optional<double> broadband_limit_db;
+    Body body = Body::none;  ///< The one that was used.
+    /// Where the fit found the model, against the place that its file gives it. The leaks are where the fit found them.
+    std::optional<Point> model_offset_m;
 };
 
 /// Maps the surface at every frequency, and lists its leaks.

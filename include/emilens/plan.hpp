@@ -23,6 +23,10 @@ struct PlanOptions {
     double speed = 0.1, dwell_s = 0.25;
     std::int64_t particles = 64, steps = 200, restarts = 3, polish = 600;
     std::optional<double> height_m;
+    /// A CAD model. With it, the plan is a full grid at `distance_m` from each of its `faces`, and needs no size.
+    std::filesystem::path surface;
+    std::string surface_unit = "mm";
+    std::vector<std::string> faces;  ///< Such as "+z" or "-x"; all but "-z" where empty.
 
     void check() const;
 };

@@ -18,6 +18,9 @@ public:
     std::vector<std::vector<cfloat>> dipole_fields(std::span<const DipoleProblem> problems) override {
         return cpu::dipole_fields(problems);
     }
+    void element_reactions(const ReactionProblem& problem, std::span<cdouble> blocks) override {
+        cpu::element_reactions(problem, blocks);
+    }
     void score_layouts(const LayoutProblem& problem, std::span<double> scores) override {
         cpu::score_layouts(problem, scores);
     }

@@ -9,6 +9,7 @@ void propagate(const PropagationProblem& problem, std::span<cfloat> image);
 void focus(const FocusProblem& problem, std::span<cfloat> image);
 std::vector<std::vector<cdouble>> dipole_gram(std::span<const DipoleProblem> problems);
 std::vector<std::vector<cfloat>> dipole_fields(std::span<const DipoleProblem> problems);
+void element_reactions(const ReactionProblem& problem, std::span<cdouble> blocks);
 void score_layouts(const LayoutProblem& problem, std::span<double> scores);
 void add_cross_spectra(const SpectraProblem& problem, std::span<cdouble> sums);
 /// The same sums, sooner, for the problems that it suits.

@@ -36,6 +36,12 @@ public:
     std::vector<std::vector<cfloat>> dipole_fields(std::span<const DipoleProblem> problems) override {
         return cuda::dipole_fields(pipeline(), problems);
     }
+    void element_reactions(const ReactionProblem& problem, std::span<cdouble> blocks) override {
+        cuda::element_reactions(pipeline(), problem, blocks);
+    }
+    bool factor_symmetric(Panels panels, std::span<cfloat> values) override {
+        return cuda::factor_symmetric(pipeline(), panels, values);
+    }
     void score_layouts(const LayoutProblem& problem, std::span<double> scores) override {
         cuda::score_layouts(pipeline(), problem, scores);
     }

@@ -189,6 +189,8 @@ void summarise(Pipeline& pipeline, const PropagationProblem& problem, const Imag
 void focus(Pipeline& pipeline, const FocusProblem& problem, std::span<cfloat> image);
 std::vector<std::vector<cdouble>> dipole_gram(Pipeline& pipeline, std::span<const DipoleProblem> problems);
 std::vector<std::vector<cfloat>> dipole_fields(Pipeline& pipeline, std::span<const DipoleProblem> problems);
+void element_reactions(Pipeline& pipeline, const ReactionProblem& problem, std::span<cdouble> blocks);
+bool factor_symmetric(Pipeline& pipeline, Panels panels, std::span<cfloat> values);
 void score_layouts(Pipeline& pipeline, const LayoutProblem& problem, std::span<double> scores);
 void add_cross_spectra(Pipeline& pipeline, const SpectraProblem& problem, std::span<cdouble> sums);
 void score_placements(Pipeline& pipeline, std::span<const PlacementJob> jobs);

@@ -171,6 +171,19 @@ public:
         return fields;
     }
 
+    void element_reactions(const ReactionProblem& problem, std::span<cdouble> blocks) override {
+        auto out = blocks.begin();
+        for (const CurrentElement& tested : problem.elements.subspan(problem.first, problem.count)) {
+            for (const CurrentElement& source : problem.elements.first(problem.sources())) {
+                for (int function = 0; function < CurrentElement::functions; ++function) {
+                    Phasor<double> row[CurrentElement::functions];
+                    reaction_row<double>(tested, function, source, problem.wavenumber, row);
+                    for (const Phasor<double> value : row) *out++ = to_complex(value);
+                }
+            }
+        }
+    }
+
     void score_layouts(const LayoutProblem& problem, std::span<double> scores) override {
         const Index padded = problem.padded;
         for (Index layout = 0; layout < problem.layouts(); ++layout) {

@@ -24,7 +24,7 @@ using options::Names;
 using options::names_of;
 inline Names names_of(ScanKind /*kind*/) { return {"field", "power", "covariance"}; }
 inline Names names_of(LeakKind /*kind*/) { return {"point", "slot"}; }
-inline Names names_of(LeakShape /*kind*/) { return {"hole", "slot", "seam", "area"}; }
+inline Names names_of(LeakShape /*kind*/) { return {"hole", "slot", "seam", "area", "cable"}; }
 inline Names names_of(Trust /*kind*/) { return {"good", "doubtful", "bad"}; }
 inline Names names_of(LeakStatus /*kind*/) { return {"remains", "vanished", "new", "not_scanned", "under_noise"}; }
 inline Names names_of(Drive /*kind*/) { return {"unknown", "emission", "network-analyser"}; }
@@ -41,7 +41,7 @@ EMILENS_RECORD(RunRecord, FIELD(warnings), FIELD(warning_codes), FIELD(backend),
 EMILENS_RECORD(Assessment, FIELD(trust), FIELD(reasons));
 EMILENS_RECORD(Leak, FIELD(kind), FIELD(x_m), FIELD(y_m), FIELD(sigma_x_m), FIELD(sigma_y_m), FIELD(level_db),
                FIELD(spectrum_db), FIELD(length_m), FIELD(angle_deg), FIELD(width_m), FIELD(shape), FIELD(z_m),
-               FIELD(sigma_z_m), FIELD(path_m), FIELD(path_level_db), FIELD(file_position_m), FIELD(side), FIELD(sure));
+               FIELD(sigma_z_m), FIELD(path_m), FIELD(path_level_db), FIELD(file_position_m), FIELD(side), FIELD(sure), FIELD(normal), FIELD(current_a), FIELD(cut));
 EMILENS_RECORD(BenchFlaw, FIELD(flaw), FIELD(size), FIELD(unit), FIELD(advice));
 EMILENS_RECORD(FrequencyLevels, FIELD(frequency_hz), FIELD(peak_db), FIELD(radiated_power_db), FIELD(unexplained_db),
                FIELD(over_background_db));
@@ -83,7 +83,7 @@ EMILENS_RECORD(Image, FIELD(component), FIELD(frequencies), FIELD(leaks), FIELD(
                FIELD(tilt_y_deg), FIELD(resolution_m), FIELD(method), FIELD(algorithm), FIELD(backend), FIELD(sampling),
                FIELD(level_unit), FIELD(power_unit), FIELD(level_offset_db), FIELD(fitted), FIELD(leak_reference_db),
                FIELD(unexplained_fraction), FIELD(record), FIELD(assessment), FIELD(detection_limit_db), FIELD(bench),
-               FIELD(sides), FIELD(broadband_limit_db));
+               FIELD(sides), FIELD(broadband_limit_db), FIELD(body), FIELD(model_offset_m));
 EMILENS_RECORD(Comparison, FIELD(peak_reduction_db), FIELD(radiated_power_reduction_db), FIELD(leaks),
                FIELD(frequencies), FIELD(record), FIELD(comparable), FIELD(differences), FIELD(shift_m),
                FIELD(largest_change));

@@ -58,7 +58,7 @@ class Leak:
     length_m: float
     angle_deg: float
     width_m: float
-    shape: Literal["hole", "slot", "seam", "area"]
+    shape: Literal["hole", "slot", "seam", "area", "cable"]
     z_m: float
     sigma_z_m: float
     path_m: list[Point]
@@ -66,6 +66,9 @@ class Leak:
     file_position_m: Point | None
     side: str
     sure: bool = False
+    normal: Point | None = None
+    current_a: list[float] = field(default_factory=list)
+    cut: int = 0
 
 
 @dataclass(frozen=True)

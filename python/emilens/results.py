@@ -106,6 +106,8 @@ class Image(Report):
     power: Array | None = field(repr=False)
     field: Array | None = field(repr=False)
     broadband_limit_db: float | None = None
+    body: Literal["moments", "optics", "none"] = "none"
+    model_offset_m: Point | None = None
 
     @property
     def trust(self) -> Literal["good", "doubtful", "bad"]:

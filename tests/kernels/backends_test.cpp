@@ -1,4 +1,5 @@
 // Holds each fast back end to the reference, at sizes around the vector, warp and tile boundaries.
+#include "host/body/symmetric_matrix.hpp"
 #include "host/imaging/imager.hpp"
 #include "host/planning/objectives.hpp"
 #include "host/scan/sampling.hpp"
@@ -211,6 +212,29 @@ TEST_P(Backends, Placements) {
                                               {}}});
                 }),
             1e-10);
+    }
+}
+
+TEST_P(Backends, ReactionsOfAnyRunOfElements) {
+    const std::vector<kernels::CurrentElement> elements = random_elements(40, random);
+    for (const auto& [first, count] : {std::pair<Index, Index>{0, 1}, {0, 3}, {31, 2}, {35, 5}}) {
+        const kernels::ReactionProblem problem{elements, 210, first, count};
+        EXPECT_LT(error_of<cdouble>(problem.values(), [&](Backend& b, auto out) { b.element_reactions(problem, out); }), 1e-5) << first;
+    }
+}
+
+TEST_P(Backends, ASymmetricMatrixIsSolvedAroundThePanelsWidth) {
+    for (const Index size : {1, 255, 256, 257, 530}) {
+        Eigen::MatrixXcf whole = Eigen::MatrixXcf::Map(noise(size * size, random).data(), size, size);
+        whole += Eigen::MatrixXcf(whole.transpose()) + 60 * Eigen::MatrixXcf::Identity(size, size);
+        body::SymmetricMatrix<cfloat> matrix(size);
+        for (Index i = 0; i < size * size; ++i) {
+            if (i % size >= i / size) matrix.at(i % size, i / size) = whole(i);
+        }
+        matrix.factor(*backend, [](double) {});
+        Eigen::MatrixXcf rows = whole.topRows(1);
+        matrix.solve(rows);
+        EXPECT_LT((rows - Eigen::RowVectorXcf::Unit(size, 0)).norm(), 1e-4) << size;
     }
 }
 

@@ -47,7 +47,7 @@ def model():
     faces = ["1 2 4 3", "5 7 8 6", "1 5 6 2", "3 4 8 7", "1 3 7 5", "2 6 8 4"]
     lines = [f"v {x} {y} {z}" for x, y, z in corners] + [f"f {face}" for face in faces]
     Path("box.obj").write_text("\n".join(lines) + "\n")
-    return "--surface", "box.obj"
+    return "--surface", "box.obj", "--body", "none"
 
 
 @pytest.mark.parametrize("first", range(2))
@@ -102,7 +102,7 @@ def test_simulated_seams_vents_and_boxes_are_named():
         [hole[key] for key in ("x_m", "y_m", "z_m")] for hole in json.loads(Path("truth.json").read_text())["sources"]
     ]
     assert [hole[2] for hole in truth[:2]] == [pytest.approx(0.05), 0]
-    for flags in ([], ["--surface", CONFIGS / "box-and-drum.obj"]):
+    for flags in ([], ["--surface", CONFIGS / "box-and-drum.obj", "--body", "none"]):
         leaks = result("image", "box.h5", *flags)["leaks"]
         assert len(leaks) == 4
         assert distances(truth, [[leak["x_m"], leak["y_m"], leak["z_m"]] for leak in leaks]).min(1).max() < 0.002

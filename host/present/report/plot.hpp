@@ -33,6 +33,8 @@ struct Heatmap {
     double low = 0, high = 1;
     std::string label;
     bool diverging = false, smooth = true;
+    /// Of a picture of a solid: for each pixel, the light on it. A value that is NaN is then left white.
+    std::vector<float> lighting;
 };
 
 struct Plot {

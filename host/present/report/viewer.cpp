@@ -76,6 +76,7 @@ void add_viewer(const Viewer& viewer, Page& page) {
     }
     data["model"] = viewer.model.empty() ? nlohmann::json() : nlohmann::json::array();
     for (const Index t : spread_indices(std::ssize(viewer.model), most_faces)) {
+        if (!viewer.shades.empty()) data["shades"].push_back(hundredths(viewer.shades[t]));
         for (const Point& corner : viewer.model[t]) {
             for (const double part : {corner.x, corner.y, corner.z}) data["model"].push_back(hundredths(1e3 * part));
         }

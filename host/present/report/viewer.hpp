@@ -25,6 +25,8 @@ struct Viewer {
     std::optional<Photo> photo;
     std::vector<std::vector<std::string>> cells;  ///< Of each leak's row in the table, after its number.
     std::vector<Triangle> model;  ///< Where it is not empty, the leaks are shown on it in a view that turns.
+    /// For each face of a solved body: its current from 0 to 1, or −1 where the probe could hardly see it.
+    std::vector<double> shades;
 };
 
 /// Empty for bytes that no browser shows.

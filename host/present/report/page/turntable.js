@@ -2,11 +2,17 @@
 "use strict";
 
 (() => {
-    /** @type {{leaks: {x: number, y: number, z: number, path: number[][], level_db: number}[], model: ?number[]}} */
+    /** @type {{leaks: {x: number, y: number, z: number, path: number[][], level_db: number}[], model: ?number[], shades?: number[], colours: number[][]}} */
     const scene = JSON.parse(/** @type {HTMLElement} */ (document.getElementById("data")).textContent || "");
     const section = /** @type {HTMLElement} */ (document.getElementById("turntable"));
     if (!scene.model) return;
     section.hidden = false;
+    const shades = scene.shades;
+    if (shades) {
+        document.querySelector("section.viewer")?.before(section);
+        /** @type {HTMLElement} */ (section.querySelector(".hint")).textContent =
+            "Drag to turn the view, or use the arrow keys. Colour is the surface current, over 40 dB. Where it is grey, the probe could hardly see a leak.";
+    }
     const canvas = /** @type {HTMLCanvasElement} */ (section.querySelector("canvas"));
     const c = /** @type {CanvasRenderingContext2D} */ (canvas.getContext("2d"));
     /** @type {number[][]} */
@@ -35,15 +41,18 @@
 
     function drawModel() {
         const faces = [];
-        for (let i = 0; i < corners.length; i += 3) faces.push(corners.slice(i, i + 3).map(project));
-        // Each face is a little clear, so one that is drawn out of order hides nothing.
+        for (let i = 0; i < corners.length; i += 3) faces.push([...corners.slice(i, i + 3).map(project), [shades ? shades[i / 3] : -1]]);
+        // Without a solved body, whose faces are small, each is a little clear, so one out of order hides nothing.
         for (const face of faces.sort((a, b) => a[0][2] + a[1][2] + a[2][2] - b[0][2] - b[1][2] - b[2][2])) {
             const [u, v] = [1, 2].map((corner) => face[corner].map((value, axis) => value - face[0][axis]));
             const normal = [u[1] * v[2] - u[2] * v[1], u[2] * v[0] - u[0] * v[2], u[0] * v[1] - u[1] * v[0]];
             const light = Math.abs(normal[2] - 0.5 * normal[0]) / (Math.hypot(...normal) || 1);
-            c.fillStyle = `hsl(210 15% ${45 + 35 * light}% / 55%)`;
-            trace(face);
+            const colour = scene.colours[Math.round(255 * face[3][0])]?.slice(0, 3).map((part) => part * (0.7 + 0.3 * light));
+            c.fillStyle = c.strokeStyle = colour ? `rgb(${colour.join(" ")})` : `hsl(210 15% ${45 + 35 * light}% / ${shades ? 100 : 55}%)`;
+            c.lineWidth = 1;
+            trace(face.slice(0, 3));
             c.fill();
+            if (shades) c.stroke();
         }
     }
 
@@ -54,7 +63,7 @@
         scene.leaks.forEach((leak, index) => {
             const [x, y] = project([leak.x, leak.y, leak.z]);
             Object.assign(c, { lineWidth: 1.5, fillStyle: "#d55e00" });
-            trace([project([leak.x, leak.y, 0]), [x, y]]);
+            trace(shades ? [] : [project([leak.x, leak.y, 0]), [x, y]]);
             c.stroke();
             c.lineWidth = 5;
             trace(leak.path.map(project));
@@ -63,14 +72,19 @@
             c.arc(x, y, leak.path.length > 0 ? 3 : Math.max(4, 12 + leak.level_db / 3), 0, 2 * Math.PI);
             c.fill();
             c.fillStyle = "#21262e";
-            if (index < 30) c.fillText(String(index + 1), x + 14, y - 10);
+            if (index >= 30) return;
+            c.save();
+            Object.assign(c, { strokeStyle: "#fff", lineWidth: 4 });
+            c.strokeText(String(index + 1), x + 14, y - 10);
+            c.restore();
+            c.fillText(String(index + 1), x + 14, y - 10);
         });
     }
 
     /** @type {(around: number, down: number) => void} */
     function rotate(around, down) {
         turn.around += around;
-        turn.down = Math.min(Math.PI / 2, Math.max(0, turn.down + down));
+        turn.down = Math.min(shades ? Math.PI : Math.PI / 2, Math.max(0, turn.down + down));
         drawScene();
     }
 

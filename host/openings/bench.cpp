@@ -1,0 +1,58 @@
+#include "host/openings/bench.hpp"
+
+namespace emilens::openings {
+
+Eigen::VectorXcf Knob::shape_at(const Problem& problem, Index slice) const {
+    const bool is_delay = term == Term::drift || term == Term::bending;
+    return static_cast<float>(is_delay ? problem.slices[slice].frequency_hz / problem.highest_hz() : 1) *
+           shape->col(slice % shape->cols());
+}
+
+Knob knob_of(Term term, Eigen::MatrixXcf shape, const Problem& problem) {
+    return {term, std::make_shared<const Eigen::MatrixXcf>(std::move(shape)), Eigen::VectorXd::Zero(problem.size())};
+}
+
+std::vector<Knob> knobs_of(Term term, const Problem& problem) {
+    constexpr cfloat turn(0, 1);
+    std::vector<Knob> knobs;
+    Index first = 0;
+    for (std::size_t v = 0; v < problem.receiver.views.size(); first += problem.receiver.views[v++].rows()) {
+        const Index channels = std::ssize(problem.receiver.views[v].channels);
+        if (term == Term::phases) {
+            if (v > 0) knobs.push_back(knob_of(term, turn * problem.rows_of(v), problem));
+        } else if (term == Term::crosstalk) {
+            for (Index i = 0; i < 2 * channels; ++i)
+                knobs.push_back(knob_of(term, (i % 2 == 0 ? 1 : turn) * problem.rows_of(v, i / 2), problem));
+        } else {
+            for (const std::vector<float>& values : term == Term::bending ? problem.routes[v].over_place : problem.routes[v].over_time) {
+                Eigen::VectorXcf shape = Eigen::VectorXcf::Zero(problem.rows());
+                for (Index row = 0; row < channels * std::ssize(values); ++row)
+                    shape[first + row] = (term == Term::gain_drift ? 1 : turn) * values[row % values.size()];
+                knobs.push_back(knob_of(term, shape, problem));
+            }
+        }
+    }
+    return knobs;
+}
+
+Eigen::VectorXcf effect_of(Term term, const Problem& problem, Index slice, std::span<const Knob> knobs) {
+    Eigen::VectorXcf sum = Eigen::VectorXcf::Zero(problem.rows());
+    for (const Knob& knob : knobs) {
+        if (knob.term == term) sum += static_cast<float>(knob.amount[slice]) * knob.shape_at(problem, slice);
+    }
+    return sum;
+}
+
+Target target_of(const Problem& problem, Index slice, std::span<const Knob> knobs) {
+    const auto effect = [&](Term term) { return effect_of(term, problem, slice, knobs); };
+    Target target;
+    target.inverse_gain =
+        (-effect(Term::phases) - effect(Term::drift) - effect(Term::bending) - effect(Term::gain_drift)).array().exp();
+    target.rows = (problem.slices[slice].values - effect(Term::crosstalk)).cwiseProduct(target.inverse_gain) -
+                  effect(Term::offset) - effect(Term::probe);
+    target.ways = problem.slices[slice].in_ways(target.rows);
+    target.outside = (target.rows - problem.slices[slice].in_rows(target.ways)).squaredNorm();
+    return target;
+}
+
+}  // namespace emilens::openings

@@ -1,0 +1,99 @@
+#include "host/openings/evidence.hpp"
+
+#include "host/inverse/tuning.hpp"
+#include "host/openings/refine.hpp"
+#include "host/openings/shapes.hpp"
+
+namespace emilens::openings {
+namespace {
+
+/// As a share of the scan's energy. What is left beyond this is mostly leaks that are still to be found, and counts
+/// only by `unfound_weight`.
+constexpr double largest_error = 0.02;
+constexpr double largest_optical_error = 0.15;
+constexpr double unfound_weight = 0.3;
+/// A term of the bench mends the model's own error too, by up to this share of it.
+constexpr double mended_by_any_term = 0.3;
+
+/// How much each row is like the next, from 0 for noise to 1.
+double smoothness_of(const Eigen::VectorXcf& rows) {
+    const Index count = rows.size() - 1;
+    return rows.squaredNorm() > 0 ? std::abs(rows.head(count).dot(rows.tail(count))) / rows.squaredNorm() : 0;
+}
+
+/// On a dense scan, an error is at least half as smooth as the field. On a sparse one, nothing is known to be noise.
+double noise_share(const Eigen::VectorXcf& residual, const Eigen::VectorXcf& field) {
+    const double of_field = smoothness_of(field);
+    return of_field > 0.5 ? std::max(0.0, 1 - 2 * smoothness_of(residual) / of_field) : 0;
+}
+
+}  // namespace
+
+Residual residual_of(const Problem& problem, const Model& model, Index slice) {
+    const auto rows = static_cast<double>(problem.rows());
+    const auto spare_rows = static_cast<double>(problem.rows() - problem.slices[slice].ways());
+    const double total = model.residual_energy(slice);
+    // Only noise reaches the rows that no current on the body can.
+    const double noise = spare_rows > 0 ? std::min((*model.targets)[slice].outside / spare_rows, total / rows)
+                                        : noise_share(model.residual[slice], (*model.targets)[slice].ways) * total / rows;
+    return {total, noise, total - noise * rows};
+}
+
+void renew_variance(const Problem& problem, Model& model) {
+    const auto rows = static_cast<double>(problem.rows());
+    for (Index f = 0; f < problem.size(); ++f) {
+        const Residual left = residual_of(problem, model, f);
+        const double error = std::max({std::min(left.error, (problem.skin->is_optical ? largest_optical_error : largest_error) * rows), unfound_weight * left.error, least_error * rows});
+        model.variance[f] = std::max(left.noise + error / std::min(patterns_of_error, rows), left.total / rows);
+    }
+    solve(problem, model);
+}
+
+Evidence::Evidence(const Problem& problem, const Sites& sites)
+    : problem_(&problem), sites_(&sites), place_penalty_(std::log(static_cast<double>(sites.count()) / inverse::false_alarms)) {}
+
+double Evidence::penalty(const Opening& opening) const {
+    if (opening.shape == Opening::Shape::cable) return 0;
+    // A face that the probe hardly sees needs a large voltage, which is that much less likely at each frequency.
+    const double hidden = -std::log(std::min(1.0, sites_->visibility(opening.face)));
+    return static_cast<double>(numbers_of(opening) - 1) / 2 * place_penalty_ + hidden * static_cast<double>(problem_->size());
+}
+
+double Evidence::least_gain(const Model& model) const {
+    double sum = place_penalty_;
+    const double least = inverse::form_error * static_cast<double>(problem_->rows());
+    for (Index f = 0; f < problem_->size(); ++f) sum += mended_by_any_term * std::max(least, residual_of(*problem_, model, f).error) / model.variance[f];
+    return sum;
+}
+
+double Evidence::penalty(Term term, const Model& model) const {
+    double sum = least_gain(model);
+    for (const Knob& knob : model.knobs) sum += knob.term != term ? 0 : knob.varies() ? static_cast<double>(problem_->size()) : 1;
+    return sum;
+}
+
+double Evidence::of(const Model& model) const {
+    double sum = model.misfit;
+    for (const Source& source : model.sources) {
+        sum += penalty(source.opening);
+        // No form copies a real opening exactly, and no route a real cable, so a source beside one must explain more
+        // than that error.
+        for (const Source& other : model.sources) {
+            if (source.is_cable() || &other == &source) continue;
+            if (!other.is_cable() && (other.energy() <= source.energy() ||
+                                      distance_to(other.opening, source.opening.centre) > inverse::error_reach * problem_->cell()))
+                continue;
+            for (Index f = 0; f < problem_->size(); ++f) sum += inverse::form_error * other.shares[f].energy / model.variance[f];
+        }
+    }
+    return sum;
+}
+
+double Evidence::break_even_energy(Index slices) const {
+    constexpr double modes = 3;
+    double energy = modes;
+    for (int pass = 0; pass < 20; ++pass) energy = place_penalty_ / static_cast<double>(slices) + modes * (1 + std::log(energy / modes));
+    return energy;
+}
+
+}  // namespace emilens::openings

@@ -1,0 +1,22 @@
+#pragma once
+
+#include "host/openings/evidence.hpp"
+
+namespace emilens::openings {
+
+struct SearchOptions {
+    bool corrections = true;  ///< Of the bench.
+    bool estimate_probe = false;
+    std::size_t declared_cables = 0;  ///< The routes of any further ones are guesses, whose ends are not open.
+};
+
+struct Found {
+    Model model;
+    std::shared_ptr<const Sites> sites;
+    bool complete = true;  ///< Otherwise it stopped at its limit of sources.
+};
+
+/// Proposes changes, and keeps those that the evidence prefers. It may move the problem's receiver.
+Found search(Problem& problem, body::Solver& solver, const SearchOptions& options);
+
+}  // namespace emilens::openings

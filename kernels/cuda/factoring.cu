@@ -1,0 +1,115 @@
+// L·D·Lᵀ of a complex symmetric matrix in `Panels`: cuSOLVER inverts each square of D, and cuBLAS does the rest.
+#include <cublas_v2.h>
+#include <cusolverDn.h>
+
+#include "kernels/cuda/runtime.cuh"
+
+namespace emilens::kernels::cuda {
+namespace {
+
+void check_algebra(bool succeeded, const std::string& action) {
+    if (!succeeded) throw std::runtime_error("cuBLAS or cuSOLVER could not " + action);
+}
+
+cuComplex* matrix_at(Out<Complex> values) { return values.as<cuComplex>().address(); }
+
+/// Copies a block between two matrices that are stored column by column. With no source, it writes the identity.
+struct CopyBlock {
+    In<Complex> from;
+    Out<Complex> to;
+    Index rows, from_stride, to_stride;
+    __device__ void operator()(Index i) const {
+        const Index row = i % rows;
+        const Index column = i / rows;
+        to[column * to_stride + row] = from ? from[column * from_stride + row] : Complex{row == column ? 1.0F : 0, 0};
+    }
+};
+
+class DenseAlgebra {
+public:
+    explicit DenseAlgebra(Lane& lane) : lane_(lane) {
+        cublasHandle_t blas = nullptr;
+        check_algebra(cublasCreate(&blas) == CUBLAS_STATUS_SUCCESS, "start");
+        blas_.reset(blas);
+        cusolverDnHandle_t solver = nullptr;
+        check_algebra(cusolverDnCreate(&solver) == CUSOLVER_STATUS_SUCCESS, "start");
+        solver_.reset(solver);
+        check_algebra(cublasSetStream(blas, lane.queue().stream) == CUBLAS_STATUS_SUCCESS &&
+                          cusolverDnSetStream(solver, lane.queue().stream) == CUSOLVER_STATUS_SUCCESS,
+                      "take a stream");
+    }
+
+    /// In place. A singular block leaves values that are not finite, which the caller finds.
+    void invert(Out<Complex> block, int size, int stride) {
+        const auto factors = lane_.scratch<Complex>(Index{size} * size);
+        const auto pivots = lane_.scratch<int>(size + 1);
+        launch_each(Index{size} * size, lane_.queue(), CopyBlock{block, factors, size, stride, size});
+        launch_each(Index{size} * size, lane_.queue(), CopyBlock{{}, block, size, 0, stride});
+        int work = 0;
+        check_algebra(cusolverDnCgetrf_bufferSize(solver_.get(), size, size, matrix_at(factors), size, &work) ==
+                          CUSOLVER_STATUS_SUCCESS,
+                      "size its work");
+        int* const status = (pivots + size).address();
+        check_algebra(
+            cusolverDnCgetrf(solver_.get(), size, size, matrix_at(factors), size,
+                             matrix_at(lane_.scratch<Complex>(work + 1)), pivots.address(),
+                             status) == CUSOLVER_STATUS_SUCCESS &&
+                cusolverDnCgetrs(solver_.get(), CUBLAS_OP_N, size, size, matrix_at(factors), size, pivots.address(),
+                                 matrix_at(block), stride, status) == CUSOLVER_STATUS_SUCCESS,
+            "invert a block");
+    }
+
+    struct Block {
+        Out<Complex> values;
+        Index stride;
+    };
+
+    /// c = kept·c + factor·a·bᵀ
+    void multiply(Index rows, Index columns, Index depth, float factor, Block a, Block b, float kept, Block c) {
+        const cuComplex alpha{factor, 0};
+        const cuComplex beta{kept, 0};
+        const auto narrow = [](Index value) { return static_cast<int>(value); };
+        check_algebra(cublasCgemm(blas_.get(), CUBLAS_OP_N, CUBLAS_OP_T, narrow(rows), narrow(columns), narrow(depth),
+                                  &alpha, matrix_at(a.values), narrow(a.stride), matrix_at(b.values), narrow(b.stride),
+                                  &beta, matrix_at(c.values), narrow(c.stride)) == CUBLAS_STATUS_SUCCESS,
+                      "multiply");
+    }
+
+private:
+    Lane& lane_;
+    std::unique_ptr<cublasContext, decltype(&cublasDestroy)> blas_{nullptr, cublasDestroy};
+    std::unique_ptr<cusolverDnContext, decltype(&cusolverDnDestroy)> solver_{nullptr, cusolverDnDestroy};
+};
+
+}  // namespace
+
+bool factor_symmetric(Pipeline& pipeline, Panels panels, std::span<cfloat> values) {
+    if (2 * static_cast<Index>(values.size_bytes()) > pipeline.budget_bytes()) return false;
+    // It must outlive the work that it has queued.
+    std::unique_ptr<DenseAlgebra> algebra;
+    pipeline.run(1, 1, [&](Lane& lane, Index, Index) {
+        algebra = std::make_unique<DenseAlgebra>(lane);
+        const auto matrix = lane.scratch<Complex>(std::ssize(values));
+        const auto before = lane.scratch<Complex>(panels.size * Panels::width);
+        lane.copy_to(matrix, std::span<const cfloat>(values));
+        for (Index p = 0; p < panels.count(); ++p) {
+            const Index stride = panels.rows(p);
+            const Index width = panels.columns(p);
+            const Index below = stride - width;
+            const Out<Complex> square = matrix + panels.start(p);
+            algebra->invert(square, static_cast<int>(width), static_cast<int>(stride));
+            if (below == 0) break;
+            launch_each(below * width, lane.queue(), CopyBlock{square + width, before, below, stride, below});
+            algebra->multiply(below, width, width, 1, {before, below}, {square, stride}, 0, {square + width, stride});
+            for (Index q = p + 1; q < panels.count(); ++q) {
+                const Index skipped = below - panels.rows(q);
+                algebra->multiply(panels.rows(q), panels.columns(q), width, -1, {square + (width + skipped), stride},
+                                  {before + skipped, below}, 1, {matrix + panels.start(q), panels.rows(q)});
+            }
+        }
+        lane.download_to(matrix, values);
+    });
+    return true;
+}
+
+}  // namespace emilens::kernels::cuda
