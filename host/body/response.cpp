@@ -187,6 +187,17 @@ std::vector<Radiator> radiators_of(const Basis& basis, const Eigen::RowVectorXcf
     return radiators;
 }
 
+MatrixXcf field_outside(const Skin& skin, const Eigen::RowVectorXcf& currents, std::span<const Opening> places, double frequency_hz,
+                        kernels::Backend& backend) {
+    // Nearer than this share of a side, the points of a face would show.
+    constexpr double lift = 0.3;
+    View view{{}, {}, model::channels_of({"Ex", "Ey", "Ez", "Hx", "Hy", "Hz"}, "")};
+    for (const Opening& place : places) view.positions.push_back(place.centre + lift * skin.side * place.normal);
+    std::vector<kernels::DipoleTerm> terms;
+    for (const Radiator& radiator : radiators_of(skin.basis, currents)) terms.push_back(model::term_of(radiator, 1, 0));
+    return MatrixXcf::Map(Receiver{{view}}.read(terms, 1, frequency_hz, backend).data(), std::ssize(places), 6).transpose();
+}
+
 Eigen::RowVectorXcf voltages_of(const Basis& basis, std::span<const Radiator> radiators, double frequency_hz) {
     std::vector<Point> points;
     for (const CurrentElement& element : basis.elements) std::ranges::copy(element.point, std::back_inserter(points));

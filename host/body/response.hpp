@@ -38,6 +38,10 @@ private:
 
 /// The dipoles of some currents, one at each point of each element.
 std::vector<Radiator> radiators_of(const Basis& basis, const Eigen::RowVectorXcf& currents);
+/// E and η·H just outside some places of the skin, as [Ex to Hz][place]. The currents themselves would not do, since
+/// they carry the field of the hollow inside too.
+Eigen::MatrixXcf field_outside(const Skin& skin, const Eigen::RowVectorXcf& currents, std::span<const Opening> places, double frequency_hz,
+                               kernels::Backend& backend);
 /// The voltages that dipoles near the body impress on it.
 Eigen::RowVectorXcf voltages_of(const Basis& basis, std::span<const Radiator> radiators, double frequency_hz);
 

@@ -23,7 +23,11 @@ constexpr double cells_in_a_side = 8;
 /// Physical optics tries one hole in each face, and needs no finer shape than its shadows do.
 constexpr double optical_side_in_wavelengths = 0.7;
 constexpr double cells_in_an_optical_side = 5;
-constexpr double tolerance_in_sides = 0.04;
+/// How far the mesh may stray from the model. The first holds a curve to some 17° a face, and the others give up
+/// fillets and screws where keeping them would take too many faces.
+constexpr std::array tolerances_in_sides{0.004, 0.04, 0.12};
+constexpr double spare_faces_share = 1.2;
+constexpr double cheap_faces = 1000;
 constexpr double most_grid_nodes = 2e8;
 /// Five unknowns to an equilateral face.
 constexpr double unknowns_in_a_squared_side = 5 * 4 / std::numbers::sqrt3;
@@ -127,6 +131,16 @@ std::vector<Point> absorbers_in(std::span<const Triangle> faces, std::vector<Poi
     return absorbers;
 }
 
+Mesh affordable_mesh(const geometry::Wrapping& fine, double side, std::span<const geometry::Edge> kept) {
+    const double plain_faces = unknowns_in_a_squared_side / 5 * area_of(fine.mesh.triangles()) / square(side);
+    Mesh mesh;
+    for (const double tolerance : tolerances_in_sides) {
+        mesh = geometry::coarsened(fine, side, tolerance * side, kept);
+        if (static_cast<double>(mesh.size()) <= std::max(cheap_faces, spare_faces_share * plain_faces)) break;
+    }
+    return mesh;
+}
+
 double side_for(const SkinRequest& request, const geometry::Box& box, double area) {
     const double of_wave = std::min(side_in_wavelengths * wavelength(request.highest_hz), side_in_diagonals * box.diagonal());
     const double of_probe = side_in_clearances * clearance_of(request);
@@ -156,7 +170,7 @@ Meshing mesh_skin(const SkinRequest& request) {
     if (fine.mesh.faces.empty()) refuse("The model has no face that is large enough to solve. Pass ‹body› none.");
     std::vector<geometry::Edge> roots;
     for (const std::vector<Point>& route : request.routes) roots.push_back(root_edge(fine.mesh, route, side / 2));
-    Mesh mesh = geometry::coarsened(fine, side, tolerance_in_sides * side, roots);
+    Mesh mesh = affordable_mesh(fine, side, roots);
     const std::vector<Point> absorbers = absorbers_in(mesh.triangles(), fine.inside, side);
     const bool cut_short = 5 * static_cast<double>(mesh.size()) > most_unknowns_of_whole && request.routes.empty() &&
                            leave_out_shadow(mesh, request.stations, creep_in_wavelengths * wavelength(request.lowest_hz));
@@ -176,7 +190,7 @@ std::optional<Skin> optical_skin(const SkinRequest& request) {
     const double cell = side / cells_in_an_optical_side;
     const double faces = unknowns_in_a_squared_side / 5 * outer_area(request.model, box) / square(side);
     if (!(faces <= most_optical_faces) || geometry::nodes_to_wrap(box, cell) > most_grid_nodes) return std::nullopt;
-    Mesh mesh = geometry::coarsened(geometry::wrap(request.model, cell, geometry::box_round(request.stations).centre()), side, tolerance_in_sides * side);
+    Mesh mesh = affordable_mesh(geometry::wrap(request.model, cell, geometry::box_round(request.stations).centre()), side, {});
     leave_out_shadow(mesh, request.stations, side);
     if (mesh.faces.empty() || mesh.size() > most_optical_faces) return std::nullopt;
     std::vector<bool> may_leak = thick_faces(mesh.triangles(), side / 2);

@@ -44,16 +44,14 @@ Audit audit_at(const BodyFit& fit, Index f, bool lacks_a_route) {
             .deep_share = lacks_a_route ? 1.0 : 0.0};
 }
 
-void light_faces(const body::Skin& skin, const std::vector<Radiator>& radiators, std::vector<LitFace>& faces) {
-    for (Index face = 0; face < skin.basis.mesh.size(); ++face) {
-        double sum = 0;
-        for (const Radiator& radiator : std::span(radiators).subspan(face * body::CurrentElement::points, body::CurrentElement::points))
-            sum += std::sqrt(radiator.squared_moment());
-        faces[face].current = std::max(faces[face].current, sum / length(geometry::area_vector(faces[face].corners)));
-    }
+void light_faces(const body::Skin& skin, const Eigen::RowVectorXcf& currents, double frequency_hz, kernels::Backend& backend, std::vector<LitFace>& faces) {
+    std::vector<body::Opening> places;
+    for (const Triangle& t : skin.basis.mesh.triangles()) places.push_back({.centre = geometry::centre_of(t), .normal = geometry::normal_of(t)});
+    const Eigen::VectorXf magnetic = body::field_outside(skin, currents, places, frequency_hz, backend).bottomRows(3).colwise().norm();
+    for (Index face = 0; face < magnetic.size(); ++face) faces[face].current = std::max<double>(faces[face].current, magnetic[face]);
 }
 
-void add_solved_currents(const BodyFit& fit, std::span<const Index> owners, std::span<const Eigen::MatrixXcf> of_slices, BodyList& list) {
+void add_solved_currents(const BodyFit& fit, std::span<const Index> owners, std::span<const Eigen::MatrixXcf> of_slices, kernels::Backend& backend, BodyList& list) {
     const body::Skin& skin = *fit.problem.skin;
     const openings::Model& model = fit.found.model;
     const Index count = std::ssize(model.sources);
@@ -68,7 +66,7 @@ void add_solved_currents(const BodyFit& fit, std::span<const Index> owners, std:
     sources.clear_dipoles();
     for (Index f = 0; f < fit.problem.size(); ++f) {
         const Eigen::MatrixXcf currents = static_cast<float>(fit.problem.slices[f].scale) * of_slices[f];
-        light_faces(skin, body::radiators_of(skin.basis, currents.colwise().sum()), list.faces);
+        light_faces(skin, currents.colwise().sum(), fit.scans.frequency_hz[f], backend, list.faces);
         for (Index s = 0; s < count; ++s) {
             const std::vector<Radiator> radiators = body::radiators_of(skin.basis, currents.row(s));
             for (Index n = 0; n < std::ssize(radiators); ++n) sources.add(f, 0, n * count + s, radiators[n]);
@@ -105,7 +103,7 @@ void add_own_dipoles(const BodyFit& fit, std::span<const Index> owners, BodyList
 
 }  // namespace
 
-void add_currents(const BodyFit& fit, std::span<const Index> owners, std::span<const Eigen::MatrixXcf> of_slices, BodyList& list) {
+void add_currents(const BodyFit& fit, std::span<const Index> owners, std::span<const Eigen::MatrixXcf> of_slices, kernels::Backend& backend, BodyList& list) {
     const body::Skin& skin = *fit.problem.skin;
     for (Index face = 0; face < skin.basis.mesh.size(); ++face) {
         LitFace& lit = list.faces.emplace_back(LitFace{skin.basis.mesh.triangle(face)});
@@ -118,7 +116,7 @@ void add_currents(const BodyFit& fit, std::span<const Index> owners, std::span<c
     if (skin.is_optical) {
         add_own_dipoles(fit, owners, list);
     } else {
-        add_solved_currents(fit, owners, of_slices, list);
+        add_solved_currents(fit, owners, of_slices, backend, list);
     }
     for (Index f = 0; f < fit.problem.size() && fit.scans.calibrated; ++f) sources.audit.push_back(audit_at(fit, f, list.lacks_a_route));
     const double highest = std::ranges::max(list.faces, {}, &LitFace::current).current;

@@ -2,6 +2,7 @@
 
 #include "host/base/units.hpp"
 #include "host/findings/body_report.hpp"
+#include "host/inverse/tuning.hpp"
 #include "host/openings/stray_cable.hpp"
 
 namespace emilens::findings {
@@ -53,7 +54,10 @@ BodyList find_on_body(const BodyScans& scans, const body::Skin& skin, const Body
     const body::Meshing meshing = body::mesh_skin(with_cable.request);
     if (!meshing.skin) return std::move(plain.list);
     BodyList cabled = attempt(scans, *meshing.skin, with_cable, skin.cables.size(), context).list;
-    return cabled.lacks_a_route ? std::move(cabled) : std::move(plain.list);
+    // A cable that is all of the scan need not fit better than the hole that copies it, since its route is a guess.
+    const bool leads = cabled.lacks_a_route && skin.cables.empty() && cabled.leaks[0].shape == LeakShape::cable;
+    const bool gains = cabled.lacks_a_route && cabled.error < plain.list.error - inverse::form_error;
+    return leads || gains ? std::move(cabled) : std::move(plain.list);
 }
 
 double list_cost(double unexplained, std::span<const Leak> leaks, double cell_m) {

@@ -22,6 +22,7 @@ constexpr double limit_margin = 2.5;
 constexpr double usual_body_error = 0.02;
 /// In cells of the scan: how far the true metal may stand off the solved one. That is 1.5 mm at 12 GHz.
 constexpr double unmodelled_height = 0.12;
+constexpr double most_in_errors = 2;
 /// An area that is no wider than either of these is one hole, whose form a close scan has resolved.
 constexpr double hole_in_wavelengths = 0.6;
 constexpr double hole_in_cells = 2.5;
@@ -31,7 +32,7 @@ constexpr Index points_on_a_path = 12;
 
 class BodyReporter {
 public:
-    explicit BodyReporter(const BodyFit& fit) : fit_(fit), problem_(fit.problem), model_(fit.found.model), evidence_(problem_, *fit.found.sites) {}
+    BodyReporter(const BodyFit& fit, kernels::Backend& backend) : backend_(backend), fit_(fit), problem_(fit.problem), model_(fit.found.model), evidence_(problem_, *fit.found.sites) {}
 
     BodyList run(body::Solver& solver) {
         list_.offset = problem_.receiver.offset;
@@ -39,7 +40,7 @@ public:
         for (Index f = 0; f < problem_.size() && !problem_.skin->is_optical; ++f) currents_.push_back(openings::currents_of(problem_, model_, f, solver));
         const std::vector<Index> owners = list_leaks();
         measure_residual(owners);
-        add_currents(fit_, owners, currents_, list_);
+        add_currents(fit_, owners, currents_, backend_, list_);
         list_flaws();
         warn_of_cables(owners);
         warn_of_fit();
@@ -62,7 +63,6 @@ private:
     [[nodiscard]] double contrast_of(Index s, std::span<const Index> members) const {
         const openings::Source& source = model_.sources[s];
         if (source.is_cable() || currents_.empty()) return INFINITY;
-        const body::Footprint& footprint = source.columns->footprint;
         const double cell = problem_.cell();
         const double volume = unmodelled_height * cell * std::max(cell, source.opening.length) * std::max(cell, source.opening.width);
         double own = 0;
@@ -71,11 +71,10 @@ private:
             const double k = wavenumber(problem_.slices[f].frequency_hz);
             Eigen::RowVectorXcf others = currents_[f].colwise().sum();
             for (const Index member : members) others -= currents_[f].row(member);
-            const Eigen::RowVectorXcf passing = others(footprint.unknowns) * footprint.voltages.cast<cfloat>();
-            for (Index m = 0; m < passing.size(); ++m) {
-                const double moment = volume * std::abs(passing[m]) * (footprint.modes[m].electric ? 1 : k);
-                scattered += square(moment / source.columns->weight[f][m]) * source.columns->of_slice[f].col(m).squaredNorm() / model_.variance[f];
-            }
+            const Eigen::VectorXcf passing = body::field_outside(*problem_.skin, others, std::array{source.opening}, problem_.slices[f].frequency_hz, backend_);
+            // A device with such features leaves a like error elsewhere, so a fit that leaves little has none.
+            scattered += std::min(square(k * volume) * passing.squaredNorm() * fit_.found.sites->sensitivity(source.opening.face, f),
+                                  most_in_errors * openings::residual_of(problem_, model_, f).error) / model_.variance[f];
             own += source.shares[f].energy / model_.variance[f];
         }
         return own / scattered;
@@ -93,8 +92,10 @@ private:
             const double weight = square(problem_.slices[f].scale);
             list_.unexplained.push_back(total > 0 ? std::min(1.0, left.total / total) : 0);
             sums = {sums[0] + weight * total, sums[1] + weight * left.total, sums[2] + weight * left.error};
+            noise_ += weight * left.noise * static_cast<double>(problem_.rows());
         }
         list_.total_unexplained = std::min(1.0, sums[1] / sums[0]);
+        noise_ /= sums[0];
         list_.error = std::min(1.0, sums[2] / sums[0]);
     }
 
@@ -199,7 +200,7 @@ private:
             }
             if (members.empty()) continue;
             const openings::Source& source = model_.sources[s];
-            const double needed = fit_.is_guessed(source) ? evidence_.least_gain(model_) : std::max(evidence_.penalty(source.opening), evidence_.place_penalty());
+            const double needed = std::max(evidence_.penalty(source.opening), evidence_.place_penalty());
             const double worth = worth_of(s, members);
             const double contrast = contrast_of(s, members);
             if (!is_inside(source) || contrast < 1 || (source.is_cable() && worth < needed)) continue;
@@ -288,8 +289,8 @@ private:
         if (problem_.skin->is_optical)
             warn("physical_optics", "The body is too large to solve, so its shadows and reflections were traced. That misplaces leaks between close "
                  "walls, and a strong edge can be listed as a leak. Scan a lower frequency too, at which the body is smaller.");
-        if (list_.error > (problem_.skin->is_optical ? inverse::most_unexplained : usual_body_error))
-            warn(list_.error > inverse::most_unexplained ? "unexplained" : "partly_unexplained",
+        if (const double left = list_.total_unexplained - noise_; left > (problem_.skin->is_optical ? inverse::most_unexplained : usual_body_error))
+            warn(left > inverse::most_unexplained ? "unexplained" : "partly_unexplained",
                  "The body leaves {:.0f}% of the scan's power unexplained, and it is not noise. Check that the model is "
                  "all of the device's metal, that it is in the scan's frame, and that every cable is declared.",
                  100 * list_.total_unexplained);
@@ -299,16 +300,18 @@ private:
             warn("shallow", "A leak at {:.0f} dB against the strongest could have been missed. Lower the noise, or scan more points.", list_.broadband_limit_db);
     }
 
+    kernels::Backend& backend_;
     const BodyFit& fit_;
     const openings::Problem& problem_;
     const openings::Model& model_;
     openings::Evidence evidence_;
     std::vector<Eigen::MatrixXcf> currents_;
     BodyList list_;
+    double noise_ = 0;  ///< As a share of the scan.
 };
 
 }  // namespace
 
-BodyList report_body(const BodyFit& fit, body::Solver& solver) { return BodyReporter(fit).run(solver); }
+BodyList report_body(const BodyFit& fit, body::Solver& solver) { return BodyReporter(fit, *solver.context().backend).run(solver); }
 
 }  // namespace emilens::findings

@@ -16,6 +16,10 @@ const double flat_cosine = std::cos(25 * degree);
 /// No move leaves a triangle with less than this share of an equilateral one's area for its sides, unless it had less.
 constexpr double least_quality = 0.15;
 
+/// Of the depth at which a vertex's neighbours lie under it. An equilateral face sags by 1/4 of that on average, and
+/// the planes have already lifted its corners by 5/36.
+constexpr double sag_share = 1.0 / 9;
+
 double quality_of(const Triangle& t) {
     double squares = 0;
     for (std::size_t i = 0; i < 3; ++i) squares += square(length(t[i] - t[(i + 1) % 3]));
@@ -38,6 +42,7 @@ public:
             even_out();
         }
         turn_diagonals();
+        straddle_curves();
         return std::move(mesh_);
     }
 
@@ -197,6 +202,22 @@ private:
                 may_move(vertex, to, -1, INFINITY))
                 mesh_.vertices[vertex] = to;
         }
+    }
+
+    /// Flat faces cut inside a curved surface, so their corners must stand outside it.
+    void straddle_curves() {
+        list_faces_at_vertices();
+        std::vector<Point> moved = mesh_.vertices;
+        for (Index vertex = 0; vertex < std::ssize(faces_at_); ++vertex) {
+            Point normal;
+            for (const Index face : faces_at_[vertex]) normal = normal + area_vector(mesh_.triangle(face));
+            const std::vector<Index> ring = neighbours_of(vertex);
+            const auto is_smooth = [&](Index face) { return dot(normal_of(mesh_.triangle(face)), unit_vector(normal)) > flat_cosine; };
+            if (held_[vertex] || ring.size() != faces_at_[vertex].size() || !std::ranges::all_of(faces_at_[vertex], is_smooth)) continue;
+            for (const Index other : ring)
+                moved[vertex] = moved[vertex] + sag_share / static_cast<double>(ring.size()) * dot(mesh_.vertices[vertex] - mesh_.vertices[other], normal) / dot(normal, normal) * normal;
+        }
+        mesh_.vertices = std::move(moved);
     }
 
     Mesh mesh_;

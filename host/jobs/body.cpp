@@ -23,6 +23,20 @@ constexpr Index most_corners = 1000;
 
 bool is_chosen(const ImageOptions& options) { return options.body != Body::automatic || !options.cable.empty(); }
 
+/// An area can copy any field, so a strong one proves nothing of the metal.
+bool is_decisive(const findings::BodyList& list) {
+    const auto is_strong_area = [](const Leak& leak) { return leak.shape == LeakShape::area && leak.level_db > -findings::peak_range_db; };
+    return !list.leaks.empty() && list.error < decisive_error && std::ranges::none_of(list.leaks, is_strong_area);
+}
+
+bool is_flat(std::span<const Triangle> model) {
+    const Triangle largest = std::ranges::max(model, {}, [](const Triangle& t) { return length(geometry::area_vector(t)); });
+    const Point normal = geometry::normal_of(largest);
+    // Corners come in single precision.
+    const double rounding = 1e-4 * geometry::box_round(model).diagonal();
+    return std::ranges::none_of(model, [&](const Triangle& t) { return std::abs(dot(geometry::centre_of(t) - largest[0], normal)) > rounding; });
+}
+
 /// Why these scans cannot be fitted to a body, if they cannot.
 std::optional<std::string> obstacle(std::span<const PlacedSide> sides, const ImageOptions& options) {
     if (options.autofocus) return "the distance must be known, and not found by ‹autofocus›";
@@ -161,6 +175,8 @@ BodyTrial::BodyTrial(std::span<const PlacedSide> sides, const ImageOptions& opti
     const auto place = [&](Point& p) { p = turn.from_file(p, plane.empty() ? 0 : options.distance_m.value_or(turn.height())); };
     for (Triangle& triangle : request.model) std::ranges::for_each(triangle, place);
     for (std::vector<Point>& route : request.routes) std::ranges::for_each(route, place);
+    // A flat sheet casts no shadow on its own leaks, and says nothing of what lies behind it.
+    if (!is_chosen(options) && is_flat(request.model)) return;
     fitting.cuts = geometry::cuts_of(request.model);
     request.model = geometry::closed_over(std::move(request.model), fitting.cuts);
     Index rows = 0;
@@ -188,7 +204,7 @@ BodyTrial::BodyTrial(std::span<const PlacedSide> sides, const ImageOptions& opti
         return;
     }
     list_ = findings::find_on_body(scans_of(sides, options), *meshing.skin, fitting, context);
-    decided_ = is_chosen(options) || (!list_->leaks.empty() && list_->error < decisive_error);
+    decided_ = is_chosen(options) || is_decisive(*list_);
     if (context.team != nullptr) context.team->broadcast(std::as_writable_bytes(std::span(&decided_, 1)));
 }
 

@@ -8,6 +8,15 @@ Eigen::VectorXcf Knob::shape_at(const Problem& problem, Index slice) const {
            shape->col(slice % shape->cols());
 }
 
+// On a dense scan each reading is much like the next. An error is at least half as much so, and noise not at all.
+std::optional<double> noise_share(const Eigen::VectorXcf& left, const Eigen::VectorXcf& field) {
+    const auto likeness = [](const Eigen::VectorXcf& rows) {
+        return rows.squaredNorm() > 0 ? rows.head(rows.size() - 1).dot(rows.tail(rows.size() - 1)) / rows.squaredNorm() : cfloat();
+    };
+    if (!(std::abs(likeness(field)) > 0.5)) return std::nullopt;
+    return std::clamp(1.0 - 2 * (likeness(left) / likeness(field)).real(), 0.0, 1.0);
+}
+
 Knob knob_of(Term term, Eigen::MatrixXcf shape, const Problem& problem) {
     return {term, std::make_shared<const Eigen::MatrixXcf>(std::move(shape)), Eigen::VectorXd::Zero(problem.size())};
 }
@@ -51,7 +60,9 @@ Target target_of(const Problem& problem, Index slice, std::span<const Knob> knob
     target.rows = (problem.slices[slice].values - effect(Term::crosstalk)).cwiseProduct(target.inverse_gain) -
                   effect(Term::offset) - effect(Term::probe);
     target.ways = problem.slices[slice].in_ways(target.rows);
-    target.outside = (target.rows - problem.slices[slice].in_rows(target.ways)).squaredNorm();
+    const Eigen::VectorXcf outside = target.rows - problem.slices[slice].in_rows(target.ways);
+    target.outside = outside.squaredNorm();
+    target.outside_noise = target.outside * noise_share(outside, target.rows).value_or(1);
     return target;
 }
 

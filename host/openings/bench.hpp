@@ -23,9 +23,12 @@ struct Knob {
 /// A slice's readings without the bench.
 struct Target {
     Eigen::VectorXcf rows, ways, inverse_gain;
-    double outside = 0;  ///< The energy that lies in none of the ways.
+    double outside = 0;        ///< The energy that lies in none of the ways,
+    double outside_noise = 0;  ///< and how much of that is noise.
 };
 
+/// How much of what a fit leaves is noise. It is empty for a scan that is too sparse to tell.
+std::optional<double> noise_share(const Eigen::VectorXcf& left, const Eigen::VectorXcf& field);
 Knob knob_of(Term term, Eigen::MatrixXcf shape, const Problem& problem);
 /// For the terms that need no model.
 std::vector<Knob> knobs_of(Term term, const Problem& problem);

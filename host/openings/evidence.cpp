@@ -15,18 +15,6 @@ constexpr double unfound_weight = 0.3;
 /// A term of the bench mends the model's own error too, by up to this share of it.
 constexpr double mended_by_any_term = 0.3;
 
-/// How much each row is like the next, from 0 for noise to 1.
-double smoothness_of(const Eigen::VectorXcf& rows) {
-    const Index count = rows.size() - 1;
-    return rows.squaredNorm() > 0 ? std::abs(rows.head(count).dot(rows.tail(count))) / rows.squaredNorm() : 0;
-}
-
-/// On a dense scan, an error is at least half as smooth as the field. On a sparse one, nothing is known to be noise.
-double noise_share(const Eigen::VectorXcf& residual, const Eigen::VectorXcf& field) {
-    const double of_field = smoothness_of(field);
-    return of_field > 0.5 ? std::max(0.0, 1 - 2 * smoothness_of(residual) / of_field) : 0;
-}
-
 }  // namespace
 
 Residual residual_of(const Problem& problem, const Model& model, Index slice) {
@@ -34,8 +22,9 @@ Residual residual_of(const Problem& problem, const Model& model, Index slice) {
     const auto spare_rows = static_cast<double>(problem.rows() - problem.slices[slice].ways());
     const double total = model.residual_energy(slice);
     // Only noise reaches the rows that no current on the body can.
-    const double noise = spare_rows > 0 ? std::min((*model.targets)[slice].outside / spare_rows, total / rows)
-                                        : noise_share(model.residual[slice], (*model.targets)[slice].ways) * total / rows;
+    const Target& target = (*model.targets)[slice];
+    const double noise = spare_rows > 0 ? std::min(target.outside_noise / spare_rows, total / rows)
+                                        : noise_share(model.residual[slice], target.rows).value_or(0) * total / rows;
     return {total, noise, total - noise * rows};
 }
 
@@ -79,11 +68,10 @@ double Evidence::of(const Model& model) const {
         // No form copies a real opening exactly, and no route a real cable, so a source beside one must explain more
         // than that error.
         for (const Source& other : model.sources) {
-            if (source.is_cable() || &other == &source) continue;
-            if (!other.is_cable() && (other.energy() <= source.energy() ||
-                                      distance_to(other.opening, source.opening.centre) > inverse::error_reach * problem_->cell()))
-                continue;
-            for (Index f = 0; f < problem_->size(); ++f) sum += inverse::form_error * other.shares[f].energy / model.variance[f];
+            if (source.is_cable() || (!other.is_cable() && other.energy() <= source.energy())) continue;
+            const double cells = other.is_cable() ? 0 : distance_to(other.opening, source.opening.centre) / problem_->cell();
+            for (Index f = 0; f < problem_->size(); ++f)
+                sum += inverse::form_error / (1 + square(square(cells / inverse::neighbourhood))) * other.shares[f].energy / model.variance[f];
         }
     }
     return sum;

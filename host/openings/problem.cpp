@@ -10,6 +10,8 @@ namespace {
 constexpr double burst_contrast = 30;
 /// It must also have this share of the highest such power, since a burst spills onto its neighbours.
 constexpr double burst_spill = 0.2;
+/// And this many times the scan's mean power, which no flaw of the model or of the phases reaches.
+constexpr double least_burst = 10;
 constexpr int mending_passes = 40;
 
 void send_sized(Team& team, std::span<const std::byte> bytes) {
@@ -30,7 +32,7 @@ Index mend_outliers(Slice& slice) {
         const Eigen::VectorXcf stray = slice.values - slice.in_rows(slice.in_ways(slice.values));
         const Eigen::VectorXf power = stray.cwiseAbs2();
         const double least = std::max({burst_contrast * median(std::vector(power.begin(), power.end())),
-                                       burst_spill * power.maxCoeff(), static_cast<double>(slice.values.cwiseAbs2().mean())});
+                                       burst_spill * power.maxCoeff(), least_burst * slice.values.cwiseAbs2().mean()});
         for (Index row = 0; row < power.size(); ++row) {
             if (power[row] > least && std::ranges::count(bursts, row) == 0) bursts.push_back(row);
         }

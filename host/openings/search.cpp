@@ -13,6 +13,8 @@ constexpr int holes_in_a_round = 4;
 constexpr Index tried_holes = 4;
 constexpr int most_alignments = 5;
 constexpr int trial_steps = 5;
+/// In nats. Two forms that are nearer than this would take turns for ever, as each one's variance favours the other.
+constexpr double least_gain_of_a_move = 4;
 /// In radians or nepers, rms. No bench drifts farther.
 constexpr double largest_drift = 1;
 /// A start that is worse than the present model by over this share of its source's energy will not catch up.
@@ -97,8 +99,13 @@ private:
     }
 
     bool adopt(std::optional<Model> trial, const char* move) {
-        if (!trial || !(score(*trial) < score(model_) - 1)) return false;
+        if (!trial || !(score(*trial) < score(model_) - least_gain_of_a_move)) return false;
         model_ = std::move(*trial);
+        if (model_.has(Term::phases)) {
+            start_phases(model_);
+            renew_targets(problem_, model_);
+            solve(problem_, model_);
+        }
         polish(model_.has(Term::phases));
         return true;
     }
@@ -118,6 +125,8 @@ private:
 
     bool add_hole() {
         if (std::ssize(model_.sources) >= most_sources || !adopt(with_a_hole(model_), "add")) return false;
+        // Sides with phases of their own would make any form look wrong.
+        if (!model_.has(Term::phases) && std::ssize(model_.sources) <= holes_in_a_round / 2) switch_term(Term::phases);
         reshape(std::ssize(model_.sources) - 1, false);
         return true;
     }

@@ -64,35 +64,31 @@ body::Skin meshed_sphere(double radius, double k) {
 
 TEST(Moments, ASphereScattersAsTheMieSeriesSays) {
     const body::Skin skin = meshed_sphere(0.1, 30);
-    // The first is so low that single precision would not do.
-    for (const double k : {0.3, 10.0, 30.0}) {
+    // The first is so low that single precision would not do, and the last is an inner resonance.
+    for (const double k : {0.3, 10.0, 27.44}) {
         const double error = relative_error(scattered_by(skin.basis, k), mie_series(0.1, k));
         EXPECT_LT(error, 0.01) << k;
         RecordProperty(fmt::format("error_at_{}", k), fmt::format("{:.4f}", error));
     }
 }
 
-TEST(Moments, TheCurrentsStaySmoothAcrossAnInnerResonance) {
-    // A hollow sphere first rings at k·a = 2.744.
-    const body::Skin skin = meshed_sphere(0.1, 27.44);
-    const body::Basis hollow(skin.basis.mesh);
-    const auto roughness = [](const body::Basis& basis, Index unknowns, double k) {
-        const auto at = [&](double own) { return Eigen::RowVectorXcf(under_plane_wave(basis, own).head(unknowns)); };
-        return (at(k) - (at(k - 0.25) + at(k + 0.25)) / 2).norm() / at(k - 0.25).norm();
-    };
-    double ringing = 0;
-    double where = 0;
-    // The mesh's own resonance lies where a voltage on one unknown drives most.
-    for (const double k : evenly_spaced(27.44, 27.64, 11)) {
+TEST(Moments, AnInnerResonanceIsDampedAndLeavesTheOutsideAlone) {
+    // A hollow sphere first rings at k·a = 2.744, and this rough one a little higher.
+    const geometry::Mesh rough = geometry::welded(sphere_of(0.1, 2));
+    const body::Basis hollow(rough);
+    const body::Basis damped(rough, std::array<Point, 2>{{{0.02, 0.01, 0}, {-0.02, 0, 0.03}}}, 0.005);
+    const auto driven = [](const body::Basis& basis, double k) {
         Context context(kernels::make_cpu_backend());
-        Eigen::MatrixXcf currents = Eigen::RowVectorXcf::Unit(hollow.unknowns, 0);
-        body::Solver(hollow, {}, context).at(k * speed_of_light / two_pi)->solve(currents);
-        if (currents.norm() > ringing) std::tie(ringing, where) = std::pair(currents.norm(), k);
-    }
-    EXPECT_GT(where, 27.44);
-    EXPECT_LT(where, 27.64);
-    EXPECT_LT(roughness(skin.basis, hollow.unknowns, where), 0.005);
-    EXPECT_LT(relative_error(scattered_by(skin.basis, where), mie_series(0.1, where)), 0.01);
+        Eigen::MatrixXcf currents = Eigen::RowVectorXcf::Unit(basis.unknowns, 0);
+        body::Solver(basis, {}, context).at(k * speed_of_light / two_pi)->solve(currents);
+        return currents.leftCols(5 * basis.mesh.size()).norm();
+    };
+    const double ringing = std::ranges::max(evenly_spaced(28, 28.6, 21), {}, [&](double k) { return driven(hollow, k); });
+    EXPECT_GT(driven(hollow, ringing), 3 * driven(hollow, 27));
+    EXPECT_NEAR(driven(damped, ringing) / driven(damped, 27), 1, 0.15);
+    std::vector<cdouble> beside = scattered_by(damped, ringing - 0.3);
+    std::ranges::transform(beside, scattered_by(damped, ringing + 0.3), beside.begin(), [](cdouble a, cdouble b) { return (a + b) / 2.0; });
+    EXPECT_LT(relative_error(scattered_by(damped, ringing), beside), 0.003);
 }
 
 /// The middle of each segment in metres, and its current.

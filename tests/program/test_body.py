@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from body_trials import FACES, H, cable_flags, level_errors, score, sphere_scan, truth_of, wall_model
+from body_trials import FACES, H, cable_flags, level_errors, score, sphere_scan, spoiled, truth_of, wall_model
 from list_trials import REGION
 from spheres import hole_in_sphere, round_points, solid, sphere, write_stl
 from support import (
@@ -26,10 +26,10 @@ def spots(leaks):
     return np.array([[leak[key] for key in ("x_m", "y_m", "z_m")] for leak in leaks])
 
 
-def small_sphere(levels=(0, 0, -30)):
+def small_sphere():
     """Its second hole lies on the equator, where the scan sees it edge on."""
     normals = [[0.3, 0.2, 1], [-1, 0.3, 0], [-0.4, -0.6, 1]]
-    return sphere_scan(0.06, normals, levels, grid(25, 0.02, 0.12), [5e9, 6e9], np.random.default_rng(1))
+    return sphere_scan(0.06, normals, (0, 0, -30), grid(25, 0.02, 0.12), [5e9, 6e9], np.random.default_rng(1))
 
 
 def test_a_curved_body_shows_a_hole_on_its_horizon_and_one_30_db_down():
@@ -52,18 +52,14 @@ def test_a_curved_body_shows_a_hole_on_its_horizon_and_one_30_db_down():
 
 
 def test_the_models_offset_and_the_benchs_flaws_are_fitted_with_the_body():
-    holes = small_sphere((0, 0, -10))
-    positions, values = read("scan.h5", "position"), read("scan.h5", "field")
-    time, rms = np.linspace(0, 1, len(positions)), np.sqrt(np.mean(abs(values) ** 2))
-    values = values * np.exp(0.3j * np.outer([5 / 6, 1], np.cos(9 * (time - 0.5))))[:, None] + 0.4 * rms
-    values[0, 0, 77] += 30 * rms
-    write_scan("scan.h5", positions, [5e9, 6e9], values, ("Ex", "Ey"))
-    write_stl("sphere.stl", sphere(0.06, (0.004, 0, -0.063)))
-    found = result("image", *SPHERE)
-    assert {flaw["flaw"] for flaw in found["bench"]} >= {"crosstalk", "drift"}
-    assert found["model_offset_m"] == pytest.approx([-0.004, 0, 0.003], abs=0.0015)
-    assert len(found["leaks"]) == 3
-    assert distances(holes, spots(found["leaks"])).min(1).max() < 0.003
+    positions, values = read(HARDWARE / "sides.h5", "position"), read(HARDWARE / "sides.h5", "field")[:1]
+    values = spoiled(values, positions, np.array([8e9]), np.random.default_rng(1))
+    values[0, 0, 77] += 30 * np.sqrt(np.mean(abs(values) ** 2))
+    write_scan("scan.h5", positions, [8e9], values, ("Ex", "Ey"))
+    found = result("image", "scan.h5", REGION, "--surface", wall_model("sides", (0.002, 0, -0.002)), "--probe", "WR90")
+    assert {flaw["flaw"] for flaw in found["bench"]} >= {"crosstalk", "drift", "outliers"}
+    assert found["model_offset_m"] == pytest.approx([-0.002, 0, 0.002], abs=0.0015)
+    assert score(truth_of(HARDWARE, "sides")["openings"], found["leaks"]) in [(6, 0), (7, 0)]
 
 
 def test_a_plastic_housing_is_not_kept_as_metal():
