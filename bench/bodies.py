@@ -47,7 +47,12 @@ def time_scene(name: str, flags: list[Any], most: float, unit: float) -> None:
         found = json.loads(Path("out/result.json").read_text())
         each = (sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before) / unit / len(found["frequencies"])
         met = each <= target and (cost.megabytes or 0) <= MOST_MEGABYTES and found["body"] == "moments"
-        row(f"Body: {case}", "emilens", cost, note=f"{each:.1f} yardsticks a frequency; target {target:g}{'' if met else ', MISSED'}")
+        row(
+            f"Body: {case}",
+            "emilens",
+            cost,
+            note=f"{each:.1f} yardsticks a frequency; target {target:g}{'' if met else ', MISSED'}",
+        )
 
 
 def bodies() -> None:
@@ -80,7 +85,9 @@ def body_fill() -> None:
 
         def fill(device: str = device) -> None:
             operator = bempp.operators.boundary.maxwell.electric_field
-            operator(current, current, test, 2 * np.pi * hertz / LIGHT, device_interface=device, precision="single").weak_form()
+            operator(
+                current, current, test, 2 * np.pi * hertz / LIGHT, device_interface=device, precision="single"
+            ).weak_form()
 
         # The first call compiles, and the best counts.
         peers[f"bempp-cl, {device}"] = timed(fill, 2)

@@ -6,7 +6,8 @@ namespace emilens {
 
 /// Meshes a model as `image` would for a far probe. Returns how many faces it wrote, of at most `room`.
 extern "C" double mesh_body(const Triangle* model, Index count, double frequency_hz, Triangle* faces, Index room) {
-    const body::Meshing meshing = body::mesh_skin({{model, model + count}, {}, {{0, 0, 100}}, frequency_hz, frequency_hz});
+    const body::Meshing meshing =
+        body::mesh_skin({{model, model + count}, {}, {{0, 0, 100}}, frequency_hz, frequency_hz});
     if (!meshing.skin || meshing.skin->basis.mesh.size() > room) return 0;
     return static_cast<double>(std::ranges::copy(meshing.skin->basis.mesh.triangles(), faces).out - faces);
 }

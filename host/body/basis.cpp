@@ -44,7 +44,8 @@ CurrentElement element_of(const Triangle& triangle, const Polynomials& polynomia
         Products amounts = products_at(rule.at);
         for (double& amount : amounts) amount *= rule.weight * length(geometry::area_vector(triangle));
         const Values values = values_of(polynomials, amounts);
-        for (int part = 0; part < CurrentElement::parts; ++part) std::ranges::copy(values[part], element.value[p][part]);
+        for (int part = 0; part < CurrentElement::parts; ++part)
+            std::ranges::copy(values[part], element.value[p][part]);
     }
     return element;
 }
@@ -122,7 +123,9 @@ Basis::Basis(geometry::Mesh surface, std::span<const Point> absorbers, double ab
         elements.push_back(element_of(mesh.triangle(face), polynomials.back()));
         // Current flows from an edge's first face into each of the others.
         for (const geometry::Edge& edge : led_by[face]) {
-            const auto corner = [&](Index of) { return geometry::corner_opposite(mesh.faces[of], edge.first, edge.second); };
+            const auto corner = [&](Index of) {
+                return geometry::corner_opposite(mesh.faces[of], edge.first, edge.second);
+            };
             for (const Index other : std::span(edge.faces).subspan(1)) {
                 for (const int first : {0, 3}) {
                     shares[face].push_back({unknowns, first + corner(face), 1});

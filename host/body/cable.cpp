@@ -40,9 +40,10 @@ geometry::Edge root_edge(const geometry::Mesh& mesh, std::span<const Point> rout
         best = edge;
     }
     if (!best)
-        refuse("‹cable›: a route starts at ({}, {}, {}), which is not on the model. Its first row is the cable's root, in "
-               "the model's frame.",
-               show_length(route[0].x), show_length(route[0].y), show_length(route[0].z));
+        refuse(
+            "‹cable›: a route starts at ({}, {}, {}), which is not on the model. Its first row is the cable's root, in "
+            "the model's frame.",
+            show_length(route[0].x), show_length(route[0].y), show_length(route[0].z));
     return *best;
 }
 
@@ -55,7 +56,8 @@ Cable add_ribbon(geometry::Mesh& mesh, const geometry::Edge& root, std::vector<P
     for (std::size_t i = 1; i < points.size(); ++i) {
         const Point arriving = unit_vector(points[i] - points[i - 1]);
         const Point leaving = i + 1 < points.size() ? unit_vector(points[i + 1] - points[i]) : arriving;
-        if (!(length(arriving + leaving) > 0.1)) refuse("‹cable›: a route turns straight back on itself. Round that corner.");
+        if (!(length(arriving + leaving) > 0.1))
+            refuse("‹cable›: a route turns straight back on itself. Round that corner.");
         const Point middle = unit_vector(arriving + leaving);
         across = unit_vector(geometry::without_part_along(across, arriving));
         const Point rung = ribbon_width_m / 2 * unit_vector(geometry::without_part_along(across, middle));

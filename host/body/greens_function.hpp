@@ -12,7 +12,8 @@ public:
     /// [row][way]: an orthonormal basis that holds all that the body can send. It is empty where each row is a way.
     [[nodiscard]] virtual Eigen::Map<const Eigen::MatrixXcf> ways() const { return {nullptr, 0, 0}; }
     /// [way][column], for sums of an opening's modes: `mixture` is [mode][column].
-    [[nodiscard]] virtual Eigen::MatrixXcf readings_of(const Footprint& footprint, const Eigen::MatrixXcf& mixture) const = 0;
+    [[nodiscard]] virtual Eigen::MatrixXcf readings_of(const Footprint& footprint,
+                                                       const Eigen::MatrixXcf& mixture) const = 0;
 
     /// The places in each face at which `focus` tries a hole.
     [[nodiscard]] virtual std::vector<Barycentric> sites() const = 0;

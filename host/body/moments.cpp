@@ -24,7 +24,8 @@ bool needs_double_precision(const Basis& basis, double k) {
 /// A short dipole's own radiation, and a load as large.
 void match_absorber(double length_m, double k, std::span<cdouble> block) {
     std::ranges::fill(block, 0);
-    for (int axis = 0; axis < 3; ++axis) block[axis * (CurrentElement::functions + 1)] = 2 * square(k * length_m) / (6 * pi);
+    for (int axis = 0; axis < 3; ++axis)
+        block[axis * (CurrentElement::functions + 1)] = 2 * square(k * length_m) / (6 * pi);
 }
 
 template <class Matrix>
@@ -52,8 +53,9 @@ Impedance::Impedance(const Basis& basis, double frequency_hz)
 }
 
 double Impedance::bytes_of(const Basis& basis, double frequency_hz) {
-    return static_cast<double>(kernels::Panels{basis.unknowns}.values() *
-                               (needs_double_precision(basis, wavenumber(frequency_hz)) ? sizeof(cdouble) : sizeof(cfloat)));
+    return static_cast<double>(
+        kernels::Panels{basis.unknowns}.values() *
+        (needs_double_precision(basis, wavenumber(frequency_hz)) ? sizeof(cdouble) : sizeof(cfloat)));
 }
 
 void Impedance::fill(const std::vector<std::vector<NearPair>>& near, kernels::Backend& backend) {
@@ -65,8 +67,9 @@ void Impedance::fill(const std::vector<std::vector<NearPair>>& near, kernels::Ba
                                                std::min(elements_in_a_batch, std::ssize(basis.elements) - first)};
         backend.element_reactions(problem, std::span(blocks).first(problem.values()));
         const auto block = [&](Index tested, Index source) {
-            return std::span(blocks).subspan(((tested - first) * problem.sources() + source) * kernels::reactions_in_a_block,
-                                             kernels::reactions_in_a_block);
+            return std::span(blocks).subspan(
+                ((tested - first) * problem.sources() + source) * kernels::reactions_in_a_block,
+                kernels::reactions_in_a_block);
         };
         kernels::parallel_for(problem.count, [&](Index task, Index) {
             const Index tested = first + task;
@@ -117,7 +120,9 @@ std::shared_ptr<Impedance> Solver::at(double frequency_hz) {
         if (hertz == frequency_hz) return solved;
     }
     auto solved = std::make_shared<Impedance>(basis_, frequency_hz);
-    const auto room = [&](std::size_t size) { return solved->bytes().first(size == solved->bytes().size() ? size : 0); };
+    const auto room = [&](std::size_t size) {
+        return solved->bytes().first(size == solved->bytes().size() ? size : 0);
+    };
     if (!store_.load(key(frequency_hz), room)) {
         std::ranges::fill(solved->bytes(), std::byte{});
         {

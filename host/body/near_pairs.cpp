@@ -19,7 +19,8 @@ const std::vector<RulePoint>& fine_rule() {
             line.emplace_back((1 + (i % 2 == 0 ? 1 : -1) * nodes[i / 2]) / 2, weights[i / 2] / 2);
         std::vector<RulePoint> points;
         for (const auto& [u, along] : line) {
-            for (const auto& [v, across] : line) points.push_back({{1 - u, u * v, u * (1 - v)}, 2 * u * along * across});
+            for (const auto& [v, across] : line)
+                points.push_back({{1 - u, u * v, u * (1 - v)}, 2 * u * along * across});
         }
         return points;
     }();
@@ -29,9 +30,9 @@ const std::vector<RulePoint>& fine_rule() {
 /// One side of a triangle, seen from a point whose foot in the triangle's plane is the origin.
 struct Side {
     Point along, outward;
-    double distance = 0;              ///< From the origin, along `outward`.
-    std::array<double, 3> line{};     ///< ∫ Rⁿ along it, for n = −1, 1 and 3.
-    std::array<double, 2> ends{};     ///< ∫ l·Rⁿ, for n = 1 and 3.
+    double distance = 0;           ///< From the origin, along `outward`.
+    std::array<double, 3> line{};  ///< ∫ Rⁿ along it, for n = −1, 1 and 3.
+    std::array<double, 2> ends{};  ///< ∫ l·Rⁿ, for n = 1 and 3.
 };
 
 Side side_of(Point from, Point to, Point normal, double height) {
@@ -70,7 +71,8 @@ NearPair missed_by_rule(const Triangle& tested, const Triangle& source) {
     const double tested_area = length(geometry::area_vector(tested));
     const double source_area = length(geometry::area_vector(source));
     for (const RulePoint& p : fine_rule())
-        add_outer_product(pair, p.weight * tested_area, products_at(p.at), potentials_of(source, point_at(tested, p.at)));
+        add_outer_product(pair, p.weight * tested_area, products_at(p.at),
+                          potentials_of(source, point_at(tested, p.at)));
     for (const RulePoint& p : seven_point_rule()) {
         std::array<Products, 2> by_rule{};
         for (const RulePoint& q : seven_point_rule()) {
@@ -149,7 +151,8 @@ void correct_reactions(const NearPair& pair, const Polynomials& tested, const Po
                        std::span<cdouble> block) {
     for (int a = 0; a < products; ++a) {
         Products kernel{};
-        for (int b = 0; b < products; ++b) kernel[b] = (pair.missed[0][a][b] - square(k) / 2 * pair.missed[1][a][b]) / (4 * pi);
+        for (int b = 0; b < products; ++b)
+            kernel[b] = (pair.missed[0][a][b] - square(k) / 2 * pair.missed[1][a][b]) / (4 * pi);
         const Values potential = values_of(source, kernel);
         for (int i = 0; i < kernels::reactions_in_a_block; ++i) {
             const auto term = [&](int part) {

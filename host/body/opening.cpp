@@ -65,7 +65,8 @@ Footprint gathered(const std::map<Index, Eigen::RowVectorXd>& rows, std::vector<
     return footprint;
 }
 
-/// A cable is driven at its root, or a little way out, as by a pigtail. A gap near its far end stands for any load there.
+/// A cable is driven at its root, or a little way out, as by a pigtail. A gap near its far end stands for any load
+/// there.
 Footprint cable_footprint(const Skin& skin, const Opening& opening) {
     const std::vector<Rung>& rungs = skin.cables[opening.cable].rungs;
     const std::array gaps{rungs[0], rungs[2], rungs[rungs.size() - 2]};
@@ -108,7 +109,9 @@ Footprint footprint_of(const Skin& skin, const Opening& opening) {
     for (Index face = 0; face < std::ssize(skin.may_leak); ++face) {
         const Triangle triangle = skin.basis.mesh.triangle(face);
         const Point way = geometry::centre_of(triangle) - opening.centre;
-        if (!skin.may_leak[face] || dot(way, way) > square(opening.length + opening.width + 2 * skin.side + reach_in_blurs * opening.blur)) continue;
+        if (!skin.may_leak[face] ||
+            dot(way, way) > square(opening.length + opening.width + 2 * skin.side + reach_in_blurs * opening.blur))
+            continue;
         const Point normal = geometry::normal_of(triangle);
         if (dot(normal, opening.normal) < same_side_cosine ||
             std::abs(dot(way, opening.normal)) > 2 * least_blur(skin) + most_sag * length(way) ||
@@ -121,12 +124,14 @@ Footprint footprint_of(const Skin& skin, const Opening& opening) {
             if (beyond(place) > reach_in_blurs * opening.blur) continue;
             on_metal += weight * densities_at(opening, dot(place, opening.axis), dot(place, across), densities);
             if (skin.is_optical) {
-                const std::array axes{geometry::without_part_along(opening.axis, normal), geometry::without_part_along(across, normal)};
+                const std::array axes{geometry::without_part_along(opening.axis, normal),
+                                      geometry::without_part_along(across, normal)};
                 if (densities.norm() > 0) spots.push_back({place + opening.centre, normal, axes, weight * densities});
                 continue;
             }
             const Products values = products_at(sample);
-            for (Index i = 0; i < patterns * products; ++i) moments[i / products][i % products] += weight * densities[i / products] * values[i % products];
+            for (Index i = 0; i < patterns * products; ++i)
+                moments[i / products][i % products] += weight * densities[i / products] * values[i % products];
         }
         if (skin.is_optical) continue;
         // A magnetic current m in the wall is a field n × m across the opening.
@@ -135,9 +140,12 @@ Footprint footprint_of(const Skin& skin, const Opening& opening) {
             const Values values = values_of(skin.basis.polynomials[face], moments[pattern]);
             for (const Share& share : skin.basis.shares[face]) {
                 const int f = share.function;
-                Eigen::RowVectorXd& row = rows.try_emplace(share.unknown, Eigen::RowVectorXd::Zero(patterns * dipoles)).first->second;
+                Eigen::RowVectorXd& row =
+                    rows.try_emplace(share.unknown, Eigen::RowVectorXd::Zero(patterns * dipoles)).first->second;
                 for (Index d = 0; d < dipoles; ++d)
-                    row[pattern * dipoles + d] += share.sign * (d == 2 ? values[3][f] : dot(fields[d], {values[0][f], values[1][f], values[2][f]}));
+                    row[pattern * dipoles + d] +=
+                        share.sign *
+                        (d == 2 ? values[3][f] : dot(fields[d], {values[0][f], values[1][f], values[2][f]}));
             }
         }
     }
@@ -154,10 +162,12 @@ std::optional<Opening> laid_on(const Skin& skin, Opening opening, bool same_side
     double least = INFINITY;
     for (Index face = 0; face < std::ssize(skin.may_leak); ++face) {
         const Triangle triangle = skin.basis.mesh.triangle(face);
-        if (!skin.may_leak[face] || length(geometry::centre_of(triangle) - before.centre) > least + 2 * skin.side) continue;
+        if (!skin.may_leak[face] || length(geometry::centre_of(triangle) - before.centre) > least + 2 * skin.side)
+            continue;
         const Point normal = geometry::normal_of(triangle);
         const Point nearest = geometry::nearest_on_triangle(before.centre, triangle);
-        if ((same_side && dot(normal, before.normal) < same_side_cosine) || length(nearest - before.centre) >= least) continue;
+        if ((same_side && dot(normal, before.normal) < same_side_cosine) || length(nearest - before.centre) >= least)
+            continue;
         least = length(nearest - before.centre);
         opening.centre = nearest;
         opening.normal = normal;
@@ -174,7 +184,8 @@ std::vector<cdouble> cable_currents(const Skin& skin, const Cable& cable, const 
     for (const Rung& rung : cable.rungs) {
         cdouble& sum = amperes.emplace_back();
         for (const Share& share : skin.basis.shares[rung.face]) {
-            if (share.function == rung.function) sum -= share.sign * cdouble(currents[share.unknown]) / free_space_impedance;
+            if (share.function == rung.function)
+                sum -= share.sign * cdouble(currents[share.unknown]) / free_space_impedance;
         }
     }
     return amperes;

@@ -19,7 +19,8 @@ constexpr double plane_step = 0.02;
 void mirror_moment(kernels::Phasor<float>* moment, const SightLines::Mirror& mirror, double sign) {
     for (const auto part : {&kernels::Phasor<float>::re, &kernels::Phasor<float>::im}) {
         const Point turned = sign * mirror.turned({moment[0].*part, moment[1].*part, moment[2].*part});
-        for (int axis = 0; axis < 3; ++axis) moment[axis].*part = static_cast<float>(geometry::coordinate(turned, axis));
+        for (int axis = 0; axis < 3; ++axis)
+            moment[axis].*part = static_cast<float>(geometry::coordinate(turned, axis));
     }
 }
 
@@ -37,7 +38,8 @@ SightLines::SightLines(const Skin& skin) : skin_(skin), tree_(skin.basis.mesh.tr
     for (const Triangle& t : skin.basis.mesh.triangles()) {
         const Mirror plane{geometry::normal_of(t), dot(geometry::normal_of(t), t[0])};
         const auto steps = [](double value) { return std::lround(value / plane_step); };
-        auto& [area, mirror] = planes[{steps(plane.normal.x), steps(plane.normal.y), steps(plane.normal.z), steps(plane.height / skin.side)}];
+        auto& [area, mirror] = planes[{steps(plane.normal.x), steps(plane.normal.y), steps(plane.normal.z),
+                                       steps(plane.height / skin.side)}];
         area += length(geometry::area_vector(t));
         mirror = plane;
     }
@@ -65,23 +67,28 @@ Eigen::VectorXf SightLines::lit_rows(const Receiver& receiver, Point place, Poin
     Index first = 0;
     for (const View& view : receiver.views) {
         const Index count = std::ssize(view.positions);
-        for (Index n = 0; n < count; ++n) lit(Eigen::seqN(first + n, view.channels.size(), count)).setConstant(arrives(view.positions[n]) ? 1 : 0);
+        for (Index n = 0; n < count; ++n)
+            lit(Eigen::seqN(first + n, view.channels.size(), count)).setConstant(arrives(view.positions[n]) ? 1 : 0);
         first += view.rows();
     }
     return lit;
 }
 
-Eigen::MatrixXcf SightLines::read(const Receiver& receiver, std::vector<kernels::DipoleTerm> terms, Index columns, Point place,
-                                  Point normal, double frequency_hz, kernels::Backend& backend) const {
+Eigen::MatrixXcf SightLines::read(const Receiver& receiver, std::vector<kernels::DipoleTerm> terms, Index columns,
+                                  Point place, Point normal, double frequency_hz, kernels::Backend& backend) const {
     Eigen::MatrixXcf readings = Eigen::MatrixXcf::Zero(receiver.rows(), columns);
     const auto add = [&](std::span<const kernels::DipoleTerm> own, const Mirror* mirror) {
         const Eigen::VectorXf lit = lit_rows(receiver, place, normal, mirror);
         if (lit.sum() > 0)
-            readings += lit.asDiagonal() * Eigen::MatrixXcf::Map(receiver.read(own, columns, frequency_hz, backend).data(), lit.size(), columns);
+            readings +=
+                lit.asDiagonal() *
+                Eigen::MatrixXcf::Map(receiver.read(own, columns, frequency_hz, backend).data(), lit.size(), columns);
     };
     add(terms, nullptr);
     for (const Mirror& mirror : mirrors_) {
-        if (dot(place, mirror.normal) - mirror.height < ray_lift * skin_.side || dot(normal, mirror.normal) > 1 - plane_step) continue;
+        if (dot(place, mirror.normal) - mirror.height < ray_lift * skin_.side ||
+            dot(normal, mirror.normal) > 1 - plane_step)
+            continue;
         std::vector<kernels::DipoleTerm> images = terms;
         for (kernels::DipoleTerm& image : images) {
             image.position = mirror.image_of(image.position);
@@ -99,7 +106,8 @@ Optics::Optics(std::shared_ptr<const SightLines> lines, Receiver receiver, doubl
     Index first = 0;
     for (View& view : few.views) {
         const Index count = std::ssize(view.positions);
-        const std::vector<Index> kept = spread_indices(count, kernels::ceil_div(count * focused_rows, receiver_.rows()));
+        const std::vector<Index> kept =
+            spread_indices(count, kernels::ceil_div(count * focused_rows, receiver_.rows()));
         for (std::size_t c = 0; c < view.channels.size(); ++c, first += count) {
             for (const Index n : kept) focused_.push_back(first + n);
         }
@@ -112,29 +120,36 @@ Optics::Optics(std::shared_ptr<const SightLines> lines, Receiver receiver, doubl
         const Point place = geometry::centre_of(mesh.triangle(face));
         const geometry::Pose pose = geometry::Pose::facing(geometry::normal_of(mesh.triangle(face)));
         std::vector<kernels::DipoleTerm> terms;
-        for (Index d = 0; d < 3; ++d) terms.push_back(model::term_of(doubled(place, pose.z, d == 0 ? pose.x : pose.y, d == 2, to_all_rows), 1, d));
+        for (Index d = 0; d < 3; ++d)
+            terms.push_back(
+                model::term_of(doubled(place, pose.z, d == 0 ? pose.x : pose.y, d == 2, to_all_rows), 1, d));
         of_sites_.middleCols(3 * face, 3) = lines_->read(few, terms, 3, place, pose.z, frequency_hz, *backend_);
     });
 }
 
 Eigen::MatrixXcf Optics::readings_of(const Footprint& footprint, const Eigen::MatrixXcf& mixture) const {
     std::vector<std::vector<Radiator>> of_columns;
-    for (const auto& amplitudes : mixture.colwise()) of_columns.push_back(doubled_dipoles(footprint, amplitudes.cast<cdouble>()));
+    for (const auto& amplitudes : mixture.colwise())
+        of_columns.push_back(doubled_dipoles(footprint, amplitudes.cast<cdouble>()));
     std::vector<kernels::DipoleTerm> terms;
     for (std::size_t s = 0; s < footprint.spots.size(); ++s) {
-        for (Index column = 0; column < mixture.cols(); ++column) terms.push_back(model::term_of(of_columns[column][s], 1, column));
+        for (Index column = 0; column < mixture.cols(); ++column)
+            terms.push_back(model::term_of(of_columns[column][s], 1, column));
     }
-    return lines_->read(receiver_, std::move(terms), mixture.cols(), footprint.seen_from, footprint.normal, frequency_hz_, *backend_);
+    return lines_->read(receiver_, std::move(terms), mixture.cols(), footprint.seen_from, footprint.normal,
+                        frequency_hz_, *backend_);
 }
 
 std::vector<Eigen::Matrix3cf> Optics::site_grams() const {
     std::vector<Eigen::Matrix3cf> grams;
-    for (Index first = 0; first < of_sites_.cols(); first += 3) grams.emplace_back(of_sites_.middleCols(first, 3).adjoint() * of_sites_.middleCols(first, 3));
+    for (Index first = 0; first < of_sites_.cols(); first += 3)
+        grams.emplace_back(of_sites_.middleCols(first, 3).adjoint() * of_sites_.middleCols(first, 3));
     return grams;
 }
 
 Eigen::Matrix3Xcf Optics::focus(const Eigen::VectorXcf& ways) const {
-    const Eigen::VectorXcf few = std::sqrt(static_cast<float>(ways.size()) / static_cast<float>(focused_.size())) * ways(focused_);
+    const Eigen::VectorXcf few =
+        std::sqrt(static_cast<float>(ways.size()) / static_cast<float>(focused_.size())) * ways(focused_);
     return Eigen::VectorXcf(of_sites_.adjoint() * few).reshaped(3, of_sites_.cols() / 3);
 }
 
@@ -144,7 +159,9 @@ std::vector<Radiator> doubled_dipoles(const Footprint& footprint, const Eigen::V
         Radiator& sum = radiators.emplace_back(Radiator{spot.place});
         const Index dipoles = amplitudes.size() / spot.amounts.size();
         for (Index mode = 0; mode < amplitudes.size(); ++mode)
-            sum.add(doubled(spot.place, spot.normal, spot.axes[mode % dipoles % 2], footprint.modes[mode].electric, amplitudes[mode]), spot.amounts[mode / dipoles]);
+            sum.add(doubled(spot.place, spot.normal, spot.axes[mode % dipoles % 2], footprint.modes[mode].electric,
+                            amplitudes[mode]),
+                    spot.amounts[mode / dipoles]);
     }
     return radiators;
 }

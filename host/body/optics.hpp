@@ -23,12 +23,14 @@ public:
 
     [[nodiscard]] const Skin& skin() const { return skin_; }
     /// The readings [row][column] of dipoles that lie about one place in a wall.
-    [[nodiscard]] Eigen::MatrixXcf read(const Receiver& receiver, std::vector<kernels::DipoleTerm> terms, Index columns, Point place,
-                                        Point normal, double frequency_hz, kernels::Backend& backend) const;
+    [[nodiscard]] Eigen::MatrixXcf read(const Receiver& receiver, std::vector<kernels::DipoleTerm> terms, Index columns,
+                                        Point place, Point normal, double frequency_hz,
+                                        kernels::Backend& backend) const;
 
 private:
     /// For each row, 1 where the wave arrives.
-    [[nodiscard]] Eigen::VectorXf lit_rows(const Receiver& receiver, Point place, Point normal, const Mirror* mirror) const;
+    [[nodiscard]] Eigen::VectorXf lit_rows(const Receiver& receiver, Point place, Point normal,
+                                           const Mirror* mirror) const;
 
     const Skin& skin_;
     geometry::RayTree tree_;
@@ -39,7 +41,8 @@ class Optics final : public GreensFunction {
 public:
     Optics(std::shared_ptr<const SightLines> lines, Receiver receiver, double frequency_hz);
 
-    [[nodiscard]] Eigen::MatrixXcf readings_of(const Footprint& footprint, const Eigen::MatrixXcf& mixture) const override;
+    [[nodiscard]] Eigen::MatrixXcf readings_of(const Footprint& footprint,
+                                               const Eigen::MatrixXcf& mixture) const override;
     [[nodiscard]] std::vector<Barycentric> sites() const override { return even_samples(1); }
     [[nodiscard]] std::vector<Eigen::Matrix3cf> site_grams() const override;
     [[nodiscard]] Eigen::Matrix3Xcf focus(const Eigen::VectorXcf& ways) const override;

@@ -43,7 +43,8 @@ std::vector<Point> Receiver::positions() const {
 std::vector<cfloat> Receiver::read(std::span<const kernels::DipoleTerm> terms, Index columns, double frequency_hz,
                                    kernels::Backend& backend) const {
     const double k = wavenumber(frequency_hz);
-    const kernels::PatternSeries pattern = probe.loop_diameter_m > 0 ? kernels::PatternSeries() : probe.series(frequency_hz);
+    const kernels::PatternSeries pattern =
+        probe.loop_diameter_m > 0 ? kernels::PatternSeries() : probe.series(frequency_hz);
     const Index all_rows = rows();
     std::vector<cfloat> values(all_rows * columns);
     Index first_row = 0;

@@ -26,8 +26,8 @@ struct Receiver {
     [[nodiscard]] Index rows() const;
     [[nodiscard]] std::vector<Point> positions() const;
     /// [column][row]
-    [[nodiscard]] std::vector<cfloat> read(std::span<const kernels::DipoleTerm> terms, Index columns, double frequency_hz,
-                                           kernels::Backend& backend) const;
+    [[nodiscard]] std::vector<cfloat> read(std::span<const kernels::DipoleTerm> terms, Index columns,
+                                           double frequency_hz, kernels::Backend& backend) const;
     /// All that its readings depend on, as bytes.
     [[nodiscard]] std::string key(double frequency_hz) const;
 };

@@ -38,13 +38,15 @@ MatrixXcf free_readings(const Basis& basis, const Receiver& receiver, double fre
                     kernels::DipoleTerm& term = terms.emplace_back(kernels::DipoleTerm{basis.elements[e].point[p]});
                     term.column = std::ranges::lower_bound(unknowns, share.unknown) - unknowns.begin();
                     for (int axis = 0; axis < 3; ++axis)
-                        term.electric[axis].re = static_cast<float>(share.sign * basis.elements[e].value[p][axis][share.function]);
+                        term.electric[axis].re =
+                            static_cast<float>(share.sign * basis.elements[e].value[p][axis][share.function]);
                 }
             }
         }
         const std::vector<cfloat> own = receiver.read(terms, std::ssize(unknowns), frequency_hz, backend);
         for (Index column = 0; column < std::ssize(unknowns); ++column)
-            readings.col(unknowns[column]) += Eigen::Map<const Eigen::VectorXcf>(&own[column * readings.rows()], readings.rows());
+            readings.col(unknowns[column]) +=
+                Eigen::Map<const Eigen::VectorXcf>(&own[column * readings.rows()], readings.rows());
     }
     return readings;
 }
@@ -66,7 +68,8 @@ MatrixXcf ways_of(const MatrixXcf& readings) {
     std::vector<MatrixXcf> sketches(steps_at_once);
     for (Index rank = 0, step = 0; rank + ways_in_a_step <= most; rank += ways_in_a_step, ++step) {
         if (step % steps_at_once == 0)
-            kernels::parallel_for(steps_at_once, [&](Index i, Index) { sketches[i] = sketch_of(readings, Random(1, step + i)); });
+            kernels::parallel_for(steps_at_once,
+                                  [&](Index i, Index) { sketches[i] = sketch_of(readings, Random(1, step + i)); });
         MatrixXcf& sketch = sketches[step % steps_at_once];
         const double whole = sketch.squaredNorm();
         // The second pass takes out what the first one's rounding has left.
@@ -85,7 +88,8 @@ MatrixXcf ways_of(const MatrixXcf& readings) {
 
 }  // namespace
 
-Response::Response(Solver& solver, const Receiver& receiver, double frequency_hz) : Response(solver.basis(), receiver.rows(), frequency_hz) {
+Response::Response(Solver& solver, const Receiver& receiver, double frequency_hz)
+    : Response(solver.basis(), receiver.rows(), frequency_hz) {
     const std::string key = solver.key(frequency_hz) + receiver.key(frequency_hz);
     if (solver.store().load(key, [&](std::size_t size) { return make_room(size); })) return;
     const std::shared_ptr<const Impedance> impedance = solver.at(frequency_hz);
@@ -119,7 +123,8 @@ Eigen::Map<const MatrixXcf> Response::readings() const {
 MatrixXcf Response::readings_of(const Footprint& footprint, const MatrixXcf& mixture) const {
     const MatrixXcf gathered = readings()(Eigen::all, footprint.unknowns);
     MatrixXcf scaled = mixture;
-    for (Index mode = 0; mode < mixture.rows(); ++mode) scaled.row(mode) /= static_cast<float>(footprint.modes[mode].electric ? k_ : 1);
+    for (Index mode = 0; mode < mixture.rows(); ++mode)
+        scaled.row(mode) /= static_cast<float>(footprint.modes[mode].electric ? k_ : 1);
     const MatrixXcf voltages = footprint.voltages.cast<cfloat>() * scaled;
     if (mixture.cols() == 1) return gathered * voltages.col(0);
     return gathered * voltages;
@@ -162,7 +167,8 @@ Eigen::Matrix3Xcf Response::focus(const Eigen::VectorXcf& ways) const {
     for (Index site = 0; site < dipoles.cols(); ++site) {
         const Index face = site / std::ssize(places);
         const Eigen::MatrixXf voltages = site_voltages(face, places[site % places.size()]);
-        for (Index i = 0; i < voltages.rows(); ++i) dipoles.col(site) += focused[basis_.shares[face][i].unknown] * voltages.row(i).transpose();
+        for (Index i = 0; i < voltages.rows(); ++i)
+            dipoles.col(site) += focused[basis_.shares[face][i].unknown] * voltages.row(i).transpose();
     }
     return dipoles;
 }
@@ -187,15 +193,16 @@ std::vector<Radiator> radiators_of(const Basis& basis, const Eigen::RowVectorXcf
     return radiators;
 }
 
-MatrixXcf field_outside(const Skin& skin, const Eigen::RowVectorXcf& currents, std::span<const Opening> places, double frequency_hz,
-                        kernels::Backend& backend) {
+MatrixXcf field_outside(const Skin& skin, const Eigen::RowVectorXcf& currents, std::span<const Opening> places,
+                        double frequency_hz, kernels::Backend& backend) {
     // Nearer than this share of a side, the points of a face would show.
     constexpr double lift = 0.3;
     View view{{}, {}, model::channels_of({"Ex", "Ey", "Ez", "Hx", "Hy", "Hz"}, "")};
     for (const Opening& place : places) view.positions.push_back(place.centre + lift * skin.side * place.normal);
     std::vector<kernels::DipoleTerm> terms;
     for (const Radiator& radiator : radiators_of(skin.basis, currents)) terms.push_back(model::term_of(radiator, 1, 0));
-    return MatrixXcf::Map(Receiver{{view}}.read(terms, 1, frequency_hz, backend).data(), std::ssize(places), 6).transpose();
+    return MatrixXcf::Map(Receiver{{view}}.read(terms, 1, frequency_hz, backend).data(), std::ssize(places), 6)
+        .transpose();
 }
 
 Eigen::RowVectorXcf voltages_of(const Basis& basis, std::span<const Radiator> radiators, double frequency_hz) {

@@ -11,11 +11,13 @@ namespace emilens::body {
 class Response final : public GreensFunction {
 public:
     /// Empty, until it is given room and filled.
-    Response(const Basis& basis, Index rows, double frequency_hz) : basis_(basis), rows_(rows), k_(wavenumber(frequency_hz)) {}
+    Response(const Basis& basis, Index rows, double frequency_hz)
+        : basis_(basis), rows_(rows), k_(wavenumber(frequency_hz)) {}
     Response(Solver& solver, const Receiver& receiver, double frequency_hz);
 
     [[nodiscard]] Eigen::Map<const Eigen::MatrixXcf> ways() const override;
-    [[nodiscard]] Eigen::MatrixXcf readings_of(const Footprint& footprint, const Eigen::MatrixXcf& mixture) const override;
+    [[nodiscard]] Eigen::MatrixXcf readings_of(const Footprint& footprint,
+                                               const Eigen::MatrixXcf& mixture) const override;
     [[nodiscard]] std::vector<Barycentric> sites() const override { return even_samples(2); }
     [[nodiscard]] std::vector<Eigen::Matrix3cf> site_grams() const override;
     [[nodiscard]] Eigen::Matrix3Xcf focus(const Eigen::VectorXcf& ways) const override;
@@ -40,8 +42,8 @@ private:
 std::vector<Radiator> radiators_of(const Basis& basis, const Eigen::RowVectorXcf& currents);
 /// E and η·H just outside some places of the skin, as [Ex to Hz][place]. The currents themselves would not do, since
 /// they carry the field of the hollow inside too.
-Eigen::MatrixXcf field_outside(const Skin& skin, const Eigen::RowVectorXcf& currents, std::span<const Opening> places, double frequency_hz,
-                               kernels::Backend& backend);
+Eigen::MatrixXcf field_outside(const Skin& skin, const Eigen::RowVectorXcf& currents, std::span<const Opening> places,
+                               double frequency_hz, kernels::Backend& backend);
 /// The voltages that dipoles near the body impress on it.
 Eigen::RowVectorXcf voltages_of(const Basis& basis, std::span<const Radiator> radiators, double frequency_hz);
 

@@ -19,13 +19,14 @@ constexpr double side_in_diagonals = 0.1;
 /// A body that is large for a close scan may have faces up to this many times as wide.
 constexpr double most_coarsening = 1.7;
 
+constexpr double fineness_in_gaps = 0.7;
 constexpr double cells_in_a_side = 8;
 /// Physical optics tries one hole in each face, and needs no finer shape than its shadows do.
 constexpr double optical_side_in_wavelengths = 0.7;
 constexpr double cells_in_an_optical_side = 5;
-/// How far the mesh may stray from the model. The first holds a curve to some 17° a face, and the others give up
-/// fillets and screws where keeping them would take too many faces.
-constexpr std::array tolerances_in_sides{0.004, 0.04, 0.12};
+/// How far the mesh may stray from the model. The first follows a tight curve with smaller faces, and the others give
+/// up fillets and screws where keeping them would take too many faces.
+constexpr std::array tolerances_in_sides{0.015, 0.04, 0.12};
 constexpr double spare_faces_share = 1.2;
 constexpr double cheap_faces = 1000;
 constexpr double most_grid_nodes = 2e8;
@@ -35,7 +36,7 @@ constexpr double unknowns_in_a_squared_side = 5 * 4 / std::numbers::sqrt3;
 constexpr double comfortable_unknowns = 6000;
 /// A larger body is solved only where the probe can reach. Its openings then leak into the hollow behind them too,
 /// which about doubles the error.
-constexpr double most_unknowns_of_whole = 11'000;
+constexpr double most_unknowns_of_whole = 11'500;
 /// A skin is not coarsened if even a third of it would be too much.
 constexpr double least_lit_share = 1.0 / 3;
 /// A wave that has crept this many wavelengths into the shadow is too weak to come back.
@@ -90,8 +91,8 @@ std::vector<double> depths_in_shadow(const Mesh& mesh, std::span<const Point> st
         for (const geometry::Edge& edge : edges) {
             const Index nearest = std::ranges::min(edge.faces, {}, [&](Index face) { return depths[face]; });
             for (const Index face : edge.faces) {
-                const double depth =
-                    depths[nearest] + length(geometry::centre_of(triangles[face]) - geometry::centre_of(triangles[nearest]));
+                const double depth = depths[nearest] + length(geometry::centre_of(triangles[face]) -
+                                                              geometry::centre_of(triangles[nearest]));
                 changed = changed || depth < depths[face];
                 depths[face] = std::min(depths[face], depth);
             }
@@ -114,7 +115,8 @@ std::vector<bool> thick_faces(std::span<const Triangle> faces, double least_thic
     const geometry::RayTree tree({faces.begin(), faces.end()});
     std::vector<char> thick(faces.size());
     kernels::parallel_for(std::ssize(faces), [&](Index face, Index) {
-        thick[face] = static_cast<char>(!is_blocked(tree, faces[face], -least_thickness * geometry::normal_of(faces[face])));
+        thick[face] =
+            static_cast<char>(!is_blocked(tree, faces[face], -least_thickness * geometry::normal_of(faces[face])));
     });
     // A model that is mostly thin is a wall.
     if (2 * std::ranges::count(thick, 0) > std::ssize(thick)) std::ranges::fill(thick, 1);
@@ -131,8 +133,32 @@ std::vector<Point> absorbers_in(std::span<const Triangle> faces, std::vector<Poi
     return absorbers;
 }
 
+double unknowns_of(const geometry::Wrapping& fine, double side) {
+    double sum = 0;
+    for (Index face = 0; face < fine.mesh.size(); ++face)
+        sum += length(geometry::area_vector(fine.mesh.triangle(face))) /
+               square(side * fine.fineness[fine.mesh.faces[face][0]]);
+    return unknowns_in_a_squared_side * sum;
+}
+
+/// Walls that are about half a wavelength apart guide a wave near its cut-off, which a small error changes much.
+void refine_gaps(geometry::Wrapping& fine, const SkinRequest& request, double side) {
+    const geometry::RayTree tree(request.model);
+    const double wave = wavelength(request.highest_hz);
+    std::vector<double> fineness = fine.fineness;
+    for (Index face = 0; face < fine.mesh.size(); ++face) {
+        const Triangle t = fine.mesh.triangle(face);
+        if (!(length(geometry::area_vector(t)) > 0)) continue;
+        const auto out = [&](double way) { return geometry::centre_of(t) + way * geometry::normal_of(t); };
+        if (tree.blocks(out(fine.cell), out(wave / 4)) || !tree.blocks(out(wave / 4), out(wave))) continue;
+        for (const Index vertex : fine.mesh.faces[face]) fineness[vertex] = fineness_in_gaps;
+    }
+    std::swap(fineness, fine.fineness);
+    if (unknowns_of(fine, side) > most_unknowns_of_whole) fine.fineness = std::move(fineness);
+}
+
 Mesh affordable_mesh(const geometry::Wrapping& fine, double side, std::span<const geometry::Edge> kept) {
-    const double plain_faces = unknowns_in_a_squared_side / 5 * area_of(fine.mesh.triangles()) / square(side);
+    const double plain_faces = unknowns_of(fine, side) / 5;
     Mesh mesh;
     for (const double tolerance : tolerances_in_sides) {
         mesh = geometry::coarsened(fine, side, tolerance * side, kept);
@@ -142,7 +168,8 @@ Mesh affordable_mesh(const geometry::Wrapping& fine, double side, std::span<cons
 }
 
 double side_for(const SkinRequest& request, const geometry::Box& box, double area) {
-    const double of_wave = std::min(side_in_wavelengths * wavelength(request.highest_hz), side_in_diagonals * box.diagonal());
+    const double of_wave =
+        std::min(side_in_wavelengths * wavelength(request.highest_hz), side_in_diagonals * box.diagonal());
     const double of_probe = side_in_clearances * clearance_of(request);
     const double affordable = std::sqrt(unknowns_in_a_squared_side * area / comfortable_unknowns);
     return std::min(of_wave, std::clamp(affordable, of_probe, most_coarsening * of_probe));
@@ -153,7 +180,9 @@ double side_for(const SkinRequest& request, const geometry::Box& box, double are
 double clearance_of(const SkinRequest& request) {
     const std::vector<Index> tried = spread_indices(std::ssize(request.stations), tried_stations);
     std::vector<double> distances(tried.size());
-    kernels::parallel_for(std::ssize(tried), [&](Index i, Index) { distances[i] = distance_to(request.model, request.stations[tried[i]]); });
+    kernels::parallel_for(std::ssize(tried), [&](Index i, Index) {
+        distances[i] = distance_to(request.model, request.stations[tried[i]]);
+    });
     return quantile(distances, 0.1);
 }
 
@@ -166,18 +195,22 @@ Meshing mesh_skin(const SkinRequest& request) {
     if (!(least_lit_share * result.unknowns <= most_unknowns) || geometry::nodes_to_wrap(box, cell) > most_grid_nodes)
         return result;
 
-    const geometry::Wrapping fine = geometry::wrap(request.model, cell, geometry::box_round(request.stations).centre());
+    geometry::Wrapping fine = geometry::wrap(request.model, cell, geometry::box_round(request.stations).centre());
     if (fine.mesh.faces.empty()) refuse("The model has no face that is large enough to solve. Pass ‹body› none.");
+    if (side > side_in_wavelengths * wavelength(request.highest_hz) / 2) refine_gaps(fine, request, side);
     std::vector<geometry::Edge> roots;
     for (const std::vector<Point>& route : request.routes) roots.push_back(root_edge(fine.mesh, route, side / 2));
     Mesh mesh = affordable_mesh(fine, side, roots);
     const std::vector<Point> absorbers = absorbers_in(mesh.triangles(), fine.inside, side);
-    const bool cut_short = 5 * static_cast<double>(mesh.size()) > most_unknowns_of_whole && request.routes.empty() &&
-                           leave_out_shadow(mesh, request.stations, creep_in_wavelengths * wavelength(request.lowest_hz));
+    const bool cut_short =
+        5 * static_cast<double>(mesh.size()) > most_unknowns_of_whole && request.routes.empty() &&
+        leave_out_shadow(mesh, request.stations, creep_in_wavelengths * wavelength(request.lowest_hz));
     std::vector<bool> may_leak = thick_faces(mesh.triangles(), side / 2);
     std::vector<Cable> cables;
-    const double step = std::min(side_in_wavelengths * wavelength(request.highest_hz) / 2, longest_piece_in_radii * cable_radius_m);
-    for (std::size_t c = 0; c < roots.size(); ++c) cables.push_back(add_ribbon(mesh, roots[c], request.routes[c], step));
+    const double step =
+        std::min(side_in_wavelengths * wavelength(request.highest_hz) / 2, longest_piece_in_radii * cable_radius_m);
+    for (std::size_t c = 0; c < roots.size(); ++c)
+        cables.push_back(add_ribbon(mesh, roots[c], request.routes[c], step));
     Skin skin{Basis(std::move(mesh), absorbers, cell), side, !cut_short, std::move(may_leak), std::move(cables)};
     result.unknowns = static_cast<double>(skin.basis.unknowns);
     if (skin.basis.unknowns <= most_unknowns) result.skin = std::move(skin);
@@ -186,11 +219,13 @@ Meshing mesh_skin(const SkinRequest& request) {
 
 std::optional<Skin> optical_skin(const SkinRequest& request) {
     const geometry::Box box = geometry::box_round(request.model);
-    const double side = std::min(optical_side_in_wavelengths * wavelength(request.highest_hz), side_in_diagonals * box.diagonal());
+    const double side =
+        std::min(optical_side_in_wavelengths * wavelength(request.highest_hz), side_in_diagonals * box.diagonal());
     const double cell = side / cells_in_an_optical_side;
     const double faces = unknowns_in_a_squared_side / 5 * outer_area(request.model, box) / square(side);
     if (!(faces <= most_optical_faces) || geometry::nodes_to_wrap(box, cell) > most_grid_nodes) return std::nullopt;
-    Mesh mesh = affordable_mesh(geometry::wrap(request.model, cell, geometry::box_round(request.stations).centre()), side, {});
+    Mesh mesh =
+        affordable_mesh(geometry::wrap(request.model, cell, geometry::box_round(request.stations).centre()), side, {});
     leave_out_shadow(mesh, request.stations, side);
     if (mesh.faces.empty() || mesh.size() > most_optical_faces) return std::nullopt;
     std::vector<bool> may_leak = thick_faces(mesh.triangles(), side / 2);

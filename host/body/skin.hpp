@@ -29,9 +29,9 @@ struct Cable {
 /// The metal, as it is solved.
 struct Skin {
     Basis basis;
-    double side = 0;            ///< Of its faces, where the shape allows.
-    bool whole = true;          ///< Otherwise faces that lie deep in the probe's shadow are left out.
-    std::vector<bool> may_leak; ///< For each face that is no cable's. A part as thin as a fin holds no opening.
+    double side = 0;             ///< Of its faces, where the shape allows.
+    bool whole = true;           ///< Otherwise faces that lie deep in the probe's shadow are left out.
+    std::vector<bool> may_leak;  ///< For each face that is no cable's. A part as thin as a fin holds no opening.
     std::vector<Cable> cables;
     bool is_optical = false;  ///< Its faces are only for physical optics, and carry no solve.
 };

@@ -23,7 +23,8 @@ void SymmetricMatrix<Scalar>::factor(kernels::Backend& backend, const std::funct
         panel(p).topRows(width) = (inverse + inverse.transpose()) / 2;
         const Matrix before = panel(p).bottomRows(below);
         for_each_piece(below, 2 * Panels::width, [&](Index first, Index count) {
-            panel(p).middleRows(width + first, count).noalias() = before.middleRows(first, count) * panel(p).topRows(width);
+            panel(p).middleRows(width + first, count).noalias() =
+                before.middleRows(first, count) * panel(p).topRows(width);
         });
         const Index later = panels_.count() - p - 1;
         kernels::parallel_for(later, [&](Index task, Index) {

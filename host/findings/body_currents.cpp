@@ -19,13 +19,18 @@ double doubt_at(const BodyFit& fit, Index f) {
     double if_seen_well = 0;
     double errors = 0;
     for (const openings::Source& source : model.sources) {
-        const double seen = source.is_cable() ? 1 : std::min(1.0, fit.found.sites->sensitivity(source.opening.face, f) / fit.found.sites->best_sensitivity(f));
+        const double seen = source.is_cable() ? 1
+                                              : std::min(1.0, fit.found.sites->sensitivity(source.opening.face, f) /
+                                                                  fit.found.sites->best_sensitivity(f));
         on_scan += source.shares[f].energy;
         if_seen_well += source.shares[f].energy / seen;
-        errors += std::min(source.shares[f].energy, model.variance[f] * static_cast<double>(source.shares[f].amplitude.size())) / seen;
+        errors += std::min(source.shares[f].energy,
+                           model.variance[f] * static_cast<double>(source.shares[f].amplitude.size())) /
+                  seen;
     }
     if (!(on_scan > 0)) return 1;
-    return std::max({least_doubt, 2 * std::sqrt(errors / if_seen_well), std::sqrt(openings::residual_of(fit.problem, model, f).error / on_scan)});
+    return std::max({least_doubt, 2 * std::sqrt(errors / if_seen_well),
+                     std::sqrt(openings::residual_of(fit.problem, model, f).error / on_scan)});
 }
 
 Audit audit_at(const BodyFit& fit, Index f, bool lacks_a_route) {
@@ -35,7 +40,8 @@ Audit audit_at(const BodyFit& fit, Index f, bool lacks_a_route) {
     double faintest = sites.best_sensitivity(f);
     for (Index face = 0; face < std::ssize(problem.skin->may_leak); ++face) {
         // Of a body that is not whole, only the front is predicted, and a hidden face sends as little there.
-        if (problem.skin->whole && problem.skin->may_leak[face]) faintest = std::min(faintest, sites.sensitivity(face, f));
+        if (problem.skin->whole && problem.skin->may_leak[face])
+            faintest = std::min(faintest, sites.sensitivity(face, f));
     }
     const double unnoticed = model.variance[f] * openings::Evidence(problem, sites).break_even_energy(1);
     // The wall doubles a hole's dipole.
@@ -44,14 +50,19 @@ Audit audit_at(const BodyFit& fit, Index f, bool lacks_a_route) {
             .deep_share = lacks_a_route ? 1.0 : 0.0};
 }
 
-void light_faces(const body::Skin& skin, const Eigen::RowVectorXcf& currents, double frequency_hz, kernels::Backend& backend, std::vector<LitFace>& faces) {
+void light_faces(const body::Skin& skin, const Eigen::RowVectorXcf& currents, double frequency_hz,
+                 kernels::Backend& backend, std::vector<LitFace>& faces) {
     std::vector<body::Opening> places;
-    for (const Triangle& t : skin.basis.mesh.triangles()) places.push_back({.centre = geometry::centre_of(t), .normal = geometry::normal_of(t)});
-    const Eigen::VectorXf magnetic = body::field_outside(skin, currents, places, frequency_hz, backend).bottomRows(3).colwise().norm();
-    for (Index face = 0; face < magnetic.size(); ++face) faces[face].current = std::max<double>(faces[face].current, magnetic[face]);
+    for (const Triangle& t : skin.basis.mesh.triangles())
+        places.push_back({.centre = geometry::centre_of(t), .normal = geometry::normal_of(t)});
+    const Eigen::VectorXf magnetic =
+        body::field_outside(skin, currents, places, frequency_hz, backend).bottomRows(3).colwise().norm();
+    for (Index face = 0; face < magnetic.size(); ++face)
+        faces[face].current = std::max<double>(faces[face].current, magnetic[face]);
 }
 
-void add_solved_currents(const BodyFit& fit, std::span<const Index> owners, std::span<const Eigen::MatrixXcf> of_slices, kernels::Backend& backend, BodyList& list) {
+void add_solved_currents(const BodyFit& fit, std::span<const Index> owners, std::span<const Eigen::MatrixXcf> of_slices,
+                         kernels::Backend& backend, BodyList& list) {
     const body::Skin& skin = *fit.problem.skin;
     const openings::Model& model = fit.found.model;
     const Index count = std::ssize(model.sources);
@@ -71,10 +82,12 @@ void add_solved_currents(const BodyFit& fit, std::span<const Index> owners, std:
             const std::vector<Radiator> radiators = body::radiators_of(skin.basis, currents.row(s));
             for (Index n = 0; n < std::ssize(radiators); ++n) sources.add(f, 0, n * count + s, radiators[n]);
             if (owners[s] == 0 || !model.sources[s].is_cable()) continue;
-            const std::vector<cdouble> amperes = body::cable_currents(skin, skin.cables[model.sources[s].opening.cable], currents.colwise().sum());
+            const std::vector<cdouble> amperes =
+                body::cable_currents(skin, skin.cables[model.sources[s].opening.cable], currents.colwise().sum());
             // Of a guessed route, only the root is real.
             const auto known = std::span(amperes).first(fit.is_guessed(model.sources[s]) ? 1 : amperes.size());
-            list.leaks[owners[s] - 1].current_a.push_back(std::abs(std::ranges::max(known, {}, [](cdouble value) { return std::abs(value); })));
+            list.leaks[owners[s] - 1].current_a.push_back(
+                std::abs(std::ranges::max(known, {}, [](cdouble value) { return std::abs(value); })));
         }
         sources.doubt.push_back(doubt_at(fit, f));
     }
@@ -92,9 +105,11 @@ void add_own_dipoles(const BodyFit& fit, std::span<const Index> owners, BodyList
     for (Index f = 0; f < fit.problem.size(); ++f) {
         Index n = 0;
         for (const openings::Source& source : fitted) {
-            for (const Radiator& radiator : body::doubled_dipoles(source.columns->footprint, fit.problem.slices[f].scale * source.amplitudes(f))) {
+            for (const Radiator& radiator :
+                 body::doubled_dipoles(source.columns->footprint, fit.problem.slices[f].scale * source.amplitudes(f))) {
                 sources.add(f, 0, n++, radiator);
-                list.faces[source.opening.face].current = std::max(list.faces[source.opening.face].current, std::sqrt(radiator.squared_moment()));
+                list.faces[source.opening.face].current =
+                    std::max(list.faces[source.opening.face].current, std::sqrt(radiator.squared_moment()));
             }
         }
         sources.doubt.push_back(1);
@@ -103,7 +118,8 @@ void add_own_dipoles(const BodyFit& fit, std::span<const Index> owners, BodyList
 
 }  // namespace
 
-void add_currents(const BodyFit& fit, std::span<const Index> owners, std::span<const Eigen::MatrixXcf> of_slices, kernels::Backend& backend, BodyList& list) {
+void add_currents(const BodyFit& fit, std::span<const Index> owners, std::span<const Eigen::MatrixXcf> of_slices,
+                  kernels::Backend& backend, BodyList& list) {
     const body::Skin& skin = *fit.problem.skin;
     for (Index face = 0; face < skin.basis.mesh.size(); ++face) {
         LitFace& lit = list.faces.emplace_back(LitFace{skin.basis.mesh.triangle(face)});
@@ -118,7 +134,8 @@ void add_currents(const BodyFit& fit, std::span<const Index> owners, std::span<c
     } else {
         add_solved_currents(fit, owners, of_slices, backend, list);
     }
-    for (Index f = 0; f < fit.problem.size() && fit.scans.calibrated; ++f) sources.audit.push_back(audit_at(fit, f, list.lacks_a_route));
+    for (Index f = 0; f < fit.problem.size() && fit.scans.calibrated; ++f)
+        sources.audit.push_back(audit_at(fit, f, list.lacks_a_route));
     const double highest = std::ranges::max(list.faces, {}, &LitFace::current).current;
     for (LitFace& face : list.faces) face.current /= highest > 0 ? highest : 1;
 }

@@ -14,7 +14,8 @@ constexpr double error_without_cable = 0.005;
 openings::Problem problem_of(const BodyScans& scans, const body::Skin& skin, const BodyOptions& options) {
     openings::Problem problem{&skin, scans.receiver, scans.routes, {}, body::clearance_of(options.request)};
     for (std::size_t f = 0; f < scans.frequency_hz.size(); ++f) {
-        const Eigen::VectorXcd values = Eigen::VectorXcf::Map(scans.values[f].data(), scans.receiver.rows()).cast<cdouble>();
+        const Eigen::VectorXcd values =
+            Eigen::VectorXcf::Map(scans.values[f].data(), scans.receiver.rows()).cast<cdouble>();
         const double rms = std::sqrt(values.cwiseAbs2().mean());
         problem.slices.push_back({scans.frequency_hz[f], (values / (rms > 0 ? rms : 1)).cast<cfloat>(), rms});
     }
@@ -27,14 +28,16 @@ struct Attempt {
 };
 
 /// The skin's cables from `declared` on are guesses.
-Attempt attempt(const BodyScans& scans, const body::Skin& skin, const BodyOptions& options, std::size_t declared, Context& context) {
+Attempt attempt(const BodyScans& scans, const body::Skin& skin, const BodyOptions& options, std::size_t declared,
+                Context& context) {
     body::Solver solver(skin.basis, options.store, context);
     openings::Problem problem = problem_of(scans, skin, options);
     Team* const team = declared == skin.cables.size() && !skin.is_optical ? context.team : nullptr;
     openings::solve_responses(problem, solver, team);
     if (team != nullptr && team->rank() != 0) return {};
     const Index outliers = options.corrections ? openings::mend_outliers(problem) : 0;
-    const openings::Found found = openings::search(problem, solver, {options.corrections, options.estimate_probe, declared});
+    const openings::Found found =
+        openings::search(problem, solver, {options.corrections, options.estimate_probe, declared});
     const Stage stage(context, "body_list");
     Attempt result{report_body({scans, options, problem, found, declared, outliers}, solver)};
     // Within a wavelength, a hole at an edge of the body can copy the root of a cable.
@@ -68,7 +71,8 @@ double list_cost(double unexplained, std::span<const Leak> leaks, double cell_m)
     const auto slices = static_cast<double>(leaks[0].spectrum_db.size());
     double cost = openings::patterns_of_error * slices * std::log(std::max(unexplained, openings::least_error));
     for (const Leak& leak : leaks) {
-        const double cells = leak.shape == LeakShape::cable ? 0 : leak.length_m / cell_m + square(leak.width_m / cell_m);
+        const double cells =
+            leak.shape == LeakShape::cable ? 0 : leak.length_m / cell_m + square(leak.width_m / cell_m);
         cost += of_a_place + of_amplitudes * slices * (1 + cells / 4);
     }
     return cost;

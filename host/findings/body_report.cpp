@@ -5,6 +5,7 @@
 #include "host/base/units.hpp"
 #include "host/findings/flaws.hpp"
 #include "host/findings/leak_list.hpp"
+#include "host/openings/alignment.hpp"
 #include "host/openings/refine.hpp"
 #include "host/openings/shapes.hpp"
 #include "host/scan/scans.hpp"
@@ -16,6 +17,8 @@ using OpeningShape = body::Opening::Shape;
 
 /// A leak is sure only if the evidence would lose this many times its penalty without it.
 constexpr double sure_margin = 2;
+/// In nats: and only if its form is some 20 times as probable as any other.
+constexpr double sure_lead = 3;
 /// The detection limit has this factor to spare in energy, since what lies near another leak is partly taken by it.
 constexpr double limit_margin = 2.5;
 /// A body that is right leaves less than this share of a scan, beyond its noise.
@@ -32,12 +35,18 @@ constexpr Index points_on_a_path = 12;
 
 class BodyReporter {
 public:
-    BodyReporter(const BodyFit& fit, kernels::Backend& backend) : backend_(backend), fit_(fit), problem_(fit.problem), model_(fit.found.model), evidence_(problem_, *fit.found.sites) {}
+    BodyReporter(const BodyFit& fit, kernels::Backend& backend)
+        : backend_(backend),
+          fit_(fit),
+          problem_(fit.problem),
+          model_(fit.found.model),
+          evidence_(problem_, *fit.found.sites) {}
 
     BodyList run(body::Solver& solver) {
         list_.offset = problem_.receiver.offset;
         list_.resolution_m = problem_.cell();
-        for (Index f = 0; f < problem_.size() && !problem_.skin->is_optical; ++f) currents_.push_back(openings::currents_of(problem_, model_, f, solver));
+        for (Index f = 0; f < problem_.size() && !problem_.skin->is_optical; ++f)
+            currents_.push_back(openings::currents_of(problem_, model_, f, solver));
         const std::vector<Index> owners = list_leaks();
         measure_residual(owners);
         add_currents(fit_, owners, currents_, backend_, list_);
@@ -64,17 +73,21 @@ private:
         const openings::Source& source = model_.sources[s];
         if (source.is_cable() || currents_.empty()) return INFINITY;
         const double cell = problem_.cell();
-        const double volume = unmodelled_height * cell * std::max(cell, source.opening.length) * std::max(cell, source.opening.width);
+        const double volume =
+            unmodelled_height * cell * std::max(cell, source.opening.length) * std::max(cell, source.opening.width);
         double own = 0;
         double scattered = 0;
         for (Index f = 0; f < problem_.size(); ++f) {
             const double k = wavenumber(problem_.slices[f].frequency_hz);
             Eigen::RowVectorXcf others = currents_[f].colwise().sum();
             for (const Index member : members) others -= currents_[f].row(member);
-            const Eigen::VectorXcf passing = body::field_outside(*problem_.skin, others, std::array{source.opening}, problem_.slices[f].frequency_hz, backend_);
+            const Eigen::VectorXcf passing = body::field_outside(*problem_.skin, others, std::array{source.opening},
+                                                                 problem_.slices[f].frequency_hz, backend_);
             // A device with such features leaves a like error elsewhere, so a fit that leaves little has none.
-            scattered += std::min(square(k * volume) * passing.squaredNorm() * fit_.found.sites->sensitivity(source.opening.face, f),
-                                  most_in_errors * openings::residual_of(problem_, model_, f).error) / model_.variance[f];
+            scattered += std::min(square(k * volume) * passing.squaredNorm() *
+                                      fit_.found.sites->sensitivity(source.opening.face, f),
+                                  most_in_errors * openings::residual_of(problem_, model_, f).error) /
+                         model_.variance[f];
             own += source.shares[f].energy / model_.variance[f];
         }
         return own / scattered;
@@ -85,7 +98,8 @@ private:
         for (Index f = 0; f < problem_.size(); ++f) {
             openings::Residual left = openings::residual_of(problem_, model_, f);
             for (std::size_t s = 0; s < owners.size(); ++s) {
-                const double unlisted = owners[s] == 0 && is_inside(model_.sources[s]) ? model_.sources[s].shares[f].energy : 0;
+                const double unlisted =
+                    owners[s] == 0 && is_inside(model_.sources[s]) ? model_.sources[s].shares[f].energy : 0;
                 left.total += unlisted;
             }
             const double total = (*model_.targets)[f].rows.squaredNorm();
@@ -99,7 +113,9 @@ private:
         list_.error = std::min(1.0, sums[2] / sums[0]);
     }
 
-    [[nodiscard]] double energy_db(double energy, Index f) const { return power_db(energy * square(problem_.slices[f].scale)); }
+    [[nodiscard]] double energy_db(double energy, Index f) const {
+        return power_db(energy * square(problem_.slices[f].scale));
+    }
 
     /// What the evidence would lose without a source, if the others could move to make up for it.
     [[nodiscard]] double worth_of(Index s, std::span<const Index> members) const {
@@ -108,7 +124,8 @@ private:
         openings::solve(problem_, without);
         openings::Freedom freedom{.steps = 3};
         for (Index other = 0; other < std::ssize(without.sources); ++other) {
-            if (openings::distance_to(model_.sources[s].opening, without.sources[other].opening.centre) < inverse::error_reach * problem_.cell())
+            if (openings::distance_to(model_.sources[s].opening, without.sources[other].opening.centre) <
+                inverse::error_reach * problem_.cell())
                 freedom.sources.push_back(other);
         }
         openings::refine(problem_, without, freedom);
@@ -126,20 +143,44 @@ private:
             for (Index f = 0; f < problem_.size(); ++f) {
                 const Eigen::VectorXcd amplitudes = problem_.slices[f].scale * source.amplitudes(f);
                 cdouble field = 0;
-                for (Index m = 0; m < amplitudes.size(); ++m) field += amplitudes[m] * std::sin(pi * static_cast<double>(m + 1) * share);
+                for (Index m = 0; m < amplitudes.size(); ++m)
+                    field += amplitudes[m] * std::sin(pi * static_cast<double>(m + 1) * share);
                 sum += std::norm(field);
             }
         }
         const double highest = std::ranges::max(power);
-        for (const double value : power) leak.path_level_db.push_back(power_db(std::max(value / highest, inverse::form_error)));
+        for (const double value : power)
+            leak.path_level_db.push_back(power_db(std::max(value / highest, inverse::form_error)));
+    }
+
+    /// From the least to the most that a smooth term does to the highest frequency, in radians or nepers.
+    [[nodiscard]] double span_of(openings::Term term) const {
+        const Eigen::VectorXcf effect = openings::effect_of(term, problem_, problem_.highest_slice(), model_.knobs);
+        const Eigen::VectorXf values = effect.real() + effect.imag();
+        return values.maxCoeff() - values.minCoeff();
+    }
+
+    /// How far the model and all its leaks may lie from where they seem. A small offset is not fitted, and a phase that
+    /// turns evenly across the scan looks like one.
+    [[nodiscard]] double unknown_shift() const {
+        const double turn = span_of(openings::Term::drift) + span_of(openings::Term::bending);
+        return std::hypot(openings::least_offset(problem_) / 2,
+                          std::min(problem_.cell(), turn / (2 * wavenumber(problem_.highest_hz()))));
     }
 
     [[nodiscard]] Leak described(const openings::Source& source) const {
         const body::Opening& opening = source.opening;
         const Point place = opening.centre + list_.offset;
-        Leak leak{.x_m = place.x, .y_m = place.y, .sigma_x_m = source.sigma.x, .sigma_y_m = source.sigma.y, .z_m = place.z, .sigma_z_m = source.sigma.z};
+        const double shift = unknown_shift();
+        Leak leak{.x_m = place.x,
+                  .y_m = place.y,
+                  .sigma_x_m = std::hypot(source.sigma.x, shift),
+                  .sigma_y_m = std::hypot(source.sigma.y, shift),
+                  .z_m = place.z,
+                  .sigma_z_m = std::hypot(source.sigma.z, shift)};
         if (opening.shape == OpeningShape::slot || source.is_cable()) leak.kind = LeakKind::slot;
-        leak.shape = std::array{LeakShape::hole, LeakShape::slot, LeakShape::area, LeakShape::cable}[static_cast<std::size_t>(opening.shape)];
+        leak.shape = std::array{LeakShape::hole, LeakShape::slot, LeakShape::area,
+                                LeakShape::cable}[static_cast<std::size_t>(opening.shape)];
         if (source.is_cable()) {
             for (const Point& corner : problem_.skin->cables[opening.cable].route) {
                 leak.length_m += leak.path_m.empty() ? 0 : length(corner + list_.offset - leak.path_m.back());
@@ -149,15 +190,18 @@ private:
             return leak;
         }
         leak.normal = opening.normal;
-        const double widest_hole = std::min(hole_in_wavelengths * wavelength(problem_.highest_hz()), hole_in_cells * problem_.cell());
-        if (leak.shape == LeakShape::area && std::max(opening.length, opening.width) <= widest_hole) leak.shape = LeakShape::hole;
+        const double widest_hole =
+            std::min(hole_in_wavelengths * wavelength(problem_.highest_hz()), hole_in_cells * problem_.cell());
+        if (leak.shape == LeakShape::area && std::max(opening.length, opening.width) <= widest_hole)
+            leak.shape = LeakShape::hole;
         if (leak.shape == LeakShape::area) leak.width_m = std::sqrt(opening.length * opening.width);
         if (opening.shape == OpeningShape::slot) {
             leak.length_m = opening.length;
             trace_path(source, leak);
         }
         for (Index cut = 0; cut < std::ssize(fit_.options.cuts) && leak.cut == 0; ++cut) {
-            if (fit_.options.cuts[cut].distance_to(opening.centre) < inverse::line_width * problem_.cell()) leak.cut = cut + 1;
+            if (fit_.options.cuts[cut].distance_to(opening.centre) < inverse::line_width * problem_.cell())
+                leak.cut = cut + 1;
         }
         return leak;
     }
@@ -184,7 +228,8 @@ private:
         std::vector<double> spectrum_db;
         for (Index f = 0; f < problem_.size(); ++f) {
             Eigen::VectorXcf sum = Eigen::VectorXcf::Zero(problem_.slices[f].ways());
-            for (const Index s : members) sum += model_.sources[s].columns->of_slice[f] * model_.sources[s].shares[f].amplitude;
+            for (const Index s : members)
+                sum += model_.sources[s].columns->of_slice[f] * model_.sources[s].shares[f].amplitude;
             spectrum_db.push_back(energy_db(sum.squaredNorm(), f));
         }
         return spectrum_db;
@@ -206,10 +251,11 @@ private:
             if (!is_inside(source) || contrast < 1 || (source.is_cable() && worth < needed)) continue;
             named.emplace_back(described(source), s);
             named.back().first.spectrum_db = spectrum_of(members);
-            named.back().first.sure = std::min(worth / needed, contrast) > sure_margin;
+            named.back().first.sure = std::min(worth / needed, contrast) > sure_margin && source.lead > sure_lead;
             list_.lacks_a_route = list_.lacks_a_route || fit_.is_guessed(source);
         }
-        std::ranges::stable_sort(named, std::greater{}, [](const auto& one) { return std::ranges::max(one.first.spectrum_db); });
+        std::ranges::stable_sort(named, std::greater{},
+                                 [](const auto& one) { return std::ranges::max(one.first.spectrum_db); });
         std::vector<Index> owners(model_.sources.size());
         for (auto& [leak, s] : named) {
             // An opening may only mend a route that was guessed.
@@ -219,43 +265,49 @@ private:
                 if (leader[other] == s) owners[other] = std::ssize(list_.leaks);
             }
         }
-        Index loudest = std::ranges::max_element(problem_.slices, {}, &openings::Slice::frequency_hz) - problem_.slices.begin();
-        if (!list_.leaks.empty()) loudest = std::ranges::max_element(list_.leaks[0].spectrum_db) - list_.leaks[0].spectrum_db.begin();
+        Index loudest = problem_.highest_slice();
+        if (!list_.leaks.empty())
+            loudest = std::ranges::max_element(list_.leaks[0].spectrum_db) - list_.leaks[0].spectrum_db.begin();
         // A hole in a wall is a magnetic dipole whose moment is its field integrated over its area.
-        const double of_unit_moment = power_db(fit_.found.sites->best_sensitivity(loudest) * square(fit_.scans.magnetic ? free_space_impedance : 1));
+        const double of_unit_moment = power_db(fit_.found.sites->best_sensitivity(loudest) *
+                                               square(fit_.scans.magnetic ? free_space_impedance : 1));
         const double zero_db = list_.leaks.empty() ? of_unit_moment : rank_leaks(list_.leaks);
         if (!list_.leaks.empty()) list_.reference_db = zero_db - of_unit_moment;
         std::vector<double> variance_db;
-        for (Index f = 0; f < problem_.size(); ++f) variance_db.push_back(energy_db(limit_margin * model_.variance[f], f));
+        for (Index f = 0; f < problem_.size(); ++f)
+            variance_db.push_back(energy_db(limit_margin * model_.variance[f], f));
         list_.detection_limit_db = std::ranges::max(variance_db) + power_db(evidence_.break_even_energy(1)) - zero_db;
-        list_.broadband_limit_db = std::min(list_.detection_limit_db, median(variance_db) + power_db(evidence_.break_even_energy(problem_.size())) - zero_db);
+        list_.broadband_limit_db =
+            std::min(list_.detection_limit_db,
+                     median(variance_db) + power_db(evidence_.break_even_energy(problem_.size())) - zero_db);
         return owners;
     }
 
     void list_flaws() {
         using openings::Term;
-        const Index highest = std::ranges::max_element(problem_.slices, {}, &openings::Slice::frequency_hz) - problem_.slices.begin();
-        const auto span_of = [&](Term term) {
-            const Eigen::VectorXcf effect = openings::effect_of(term, problem_, highest, model_.knobs);
-            const Eigen::VectorXf values = effect.real() + effect.imag();
-            return values.maxCoeff() - values.minCoeff();
-        };
+        const Index highest = problem_.highest_slice();
         const bool sorted = std::ranges::any_of(problem_.routes, &model::Route::sorted);
         if (model_.has(Term::crosstalk)) {
             const double power = openings::effect_of(Term::crosstalk, problem_, highest, model_.knobs).squaredNorm();
             list_.bench.push_back(crosstalk_flaw(power_db(power / (*model_.targets)[highest].rows.squaredNorm())));
         }
-        for (const auto& [own, term] : {std::pair{Term::drift, inverse::Term::drift}, {Term::gain_drift, inverse::Term::gain_drift}, {Term::bending, inverse::Term::bending}}) {
+        for (const auto& [own, term] : {std::pair{Term::drift, inverse::Term::drift},
+                                        {Term::gain_drift, inverse::Term::gain_drift},
+                                        {Term::bending, inverse::Term::bending}}) {
             if (model_.has(own)) list_.bench.push_back(smooth_flaw(term, span_of(own), problem_.highest_hz(), sorted));
         }
-        if (fit_.outliers > 0) list_.bench.push_back(outliers_flaw(static_cast<double>(fit_.outliers) / static_cast<double>(problem_.rows() * problem_.size())));
+        if (fit_.outliers > 0)
+            list_.bench.push_back(outliers_flaw(static_cast<double>(fit_.outliers) /
+                                                static_cast<double>(problem_.rows() * problem_.size())));
         if (model_.has(Term::phases))
-            warn("patch_phase", "The sides share no phase reference. Their phases were found from the leaks, and removed.");
+            warn("patch_phase",
+                 "The sides share no phase reference. Their phases were found from the leaks, and removed.");
         if (length(list_.offset) > 0)
-            warn("model_offset",
-                 "The scan puts the model ({:.1f}, {:.1f}, {:.1f}) mm from where its file does, and the leaks are given "
-                 "where the scan puts them. A probe's phase centre or an even drift would look the same.",
-                 1e3 * list_.offset.x, 1e3 * list_.offset.y, 1e3 * list_.offset.z);
+            warn(
+                "model_offset",
+                "The scan puts the model ({:.1f}, {:.1f}, {:.1f}) mm from where its file does, and the leaks are given "
+                "where the scan puts them. A probe's phase centre or an even drift would look the same.",
+                1e3 * list_.offset.x, 1e3 * list_.offset.y, 1e3 * list_.offset.z);
     }
 
     void warn_of_cables(std::span<const Index> owners) {
@@ -266,7 +318,8 @@ private:
             if (fit_.is_guessed(source)) {
                 warn("undeclared_cable",
                      "Leak {} is a current that leaves the model near ({:.0f}, {:.0f}, {:.0f}) mm, as on a cable. Its "
-                     "course and length decide what it radiates, and this scan does not show them. Give its route with ‹cable›.",
+                     "course and length decide what it radiates, and this scan does not show them. Give its route with "
+                     "‹cable›.",
                      owners[s], 1e3 * leak.x_m, 1e3 * leak.y_m, 1e3 * leak.z_m);
             } else if (source.opening.orders[0] > 1) {
                 warn("cable_end",
@@ -281,23 +334,35 @@ private:
     void warn_of_fit() {
         std::vector<std::string> unsure;
         for (std::size_t i = 0; i < list_.leaks.size(); ++i) {
-            if (!list_.leaks[i].sure && list_.leaks[i].shape != LeakShape::cable) unsure.push_back(std::to_string(i + 1));
+            if (!list_.leaks[i].sure && list_.leaks[i].shape != LeakShape::cable)
+                unsure.push_back(std::to_string(i + 1));
         }
         if (!unsure.empty())
-            warn("unsure_leaks", "{} {} {} not sure: the model's own error could be as strong. Scan that part closer, or from another side.",
+            warn("unsure_leaks",
+                 "{} {} {} not sure: another form fits about as well, or the model's own error could be as strong. "
+                 "Scan that part closer, or from another side.",
                  unsure.size() == 1 ? "Leak" : "Leaks", join(unsure, ", "), unsure.size() == 1 ? "is" : "are");
         if (problem_.skin->is_optical)
-            warn("physical_optics", "The body is too large to solve, so its shadows and reflections were traced. That misplaces leaks between close "
-                 "walls, and a strong edge can be listed as a leak. Scan a lower frequency too, at which the body is smaller.");
-        if (const double left = list_.total_unexplained - noise_; left > (problem_.skin->is_optical ? inverse::most_unexplained : usual_body_error))
-            warn(left > inverse::most_unexplained ? "unexplained" : "partly_unexplained",
-                 "The body leaves {:.0f}% of the scan's power unexplained, and it is not noise. Check that the model is "
-                 "all of the device's metal, that it is in the scan's frame, and that every cable is declared.",
-                 100 * list_.total_unexplained);
+            warn("physical_optics",
+                 "The body is too large to solve, so its shadows and reflections were traced. That misplaces leaks "
+                 "between close "
+                 "walls, and a strong edge can be listed as a leak. Scan a lower frequency too, at which the body is "
+                 "smaller.");
+        if (const double left = list_.total_unexplained - noise_;
+            left > (problem_.skin->is_optical ? inverse::most_unexplained : usual_body_error))
+            warn(
+                left > inverse::most_unexplained ? "unexplained" : "partly_unexplained",
+                "The body leaves {:.0f}% of the scan's power unexplained, and it is not noise. Check that the model is "
+                "all of the device's metal, that it is in the scan's frame, and that every cable is declared.",
+                100 * list_.total_unexplained);
         if (!fit_.found.complete)
-            warn("source_limit", "The fit stopped at {} openings, so weaker ones may be missing.", model_.sources.size());
+            warn("source_limit", "The fit stopped at {} openings, so weaker ones may be missing.",
+                 model_.sources.size());
         if (!list_.leaks.empty() && list_.broadband_limit_db > amplitude_db(0.5))
-            warn("shallow", "A leak at {:.0f} dB against the strongest could have been missed. Lower the noise, or scan more points.", list_.broadband_limit_db);
+            warn("shallow",
+                 "A leak at {:.0f} dB against the strongest could have been missed. Lower the noise, or scan more "
+                 "points.",
+                 list_.broadband_limit_db);
     }
 
     kernels::Backend& backend_;
@@ -312,6 +377,8 @@ private:
 
 }  // namespace
 
-BodyList report_body(const BodyFit& fit, body::Solver& solver) { return BodyReporter(fit, *solver.context().backend).run(solver); }
+BodyList report_body(const BodyFit& fit, body::Solver& solver) {
+    return BodyReporter(fit, *solver.context().backend).run(solver);
+}
 
 }  // namespace emilens::findings

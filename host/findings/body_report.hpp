@@ -22,6 +22,7 @@ struct BodyFit {
 BodyList report_body(const BodyFit& fit, body::Solver& solver);
 /// Fills the list's sources and faces, and its cables' currents. `owners` has each source's leak from 1, or 0, and
 /// `of_slices` has `currents_of` each slice.
-void add_currents(const BodyFit& fit, std::span<const Index> owners, std::span<const Eigen::MatrixXcf> of_slices, kernels::Backend& backend, BodyList& list);
+void add_currents(const BodyFit& fit, std::span<const Index> owners, std::span<const Eigen::MatrixXcf> of_slices,
+                  kernels::Backend& backend, BodyList& list);
 
 }  // namespace emilens::findings

@@ -104,18 +104,21 @@ BenchFlaw smooth_flaw(Term term, double span, double frequency_hz, bool sorted) 
     const char* const order = sorted ? " The points are sorted, so their order was taken for that of the visits." : "";
     if (term == Term::gain_drift) {
         const double db = amplitude_db(std::exp(span));
-        return {"gain_drift", db, "dB",
-            fmt::format("The level wanders by {:.1f} dB during the scan: let the source and the receiver warm up.{}", db, order)};
+        return {
+            "gain_drift", db, "dB",
+            fmt::format("The level wanders by {:.1f} dB during the scan: let the source and the receiver warm up.{}",
+                        db, order)};
     }
     const double turn = span / degree;
     if (term == Term::drift)
-        return {"drift", turn, "deg",
-                    fmt::format("The phase wanders by {:.0f}° at {} during the scan: let the bench warm up, or scan faster.{}",
-                                turn, show_frequency(frequency_hz), order)};
+        return {
+            "drift", turn, "deg",
+            fmt::format("The phase wanders by {:.0f}° at {} during the scan: let the bench warm up, or scan faster.{}",
+                        turn, show_frequency(frequency_hz), order)};
     return {"cable_bending", turn, "deg",
-                    fmt::format("The phase changes by {:.0f}° at {} with the probe's place: use a phase-stable cable, "
-                                "and give it a wide, free loop.",
-                                turn, show_frequency(frequency_hz))};
+            fmt::format("The phase changes by {:.0f}° at {} with the probe's place: use a phase-stable cable, "
+                        "and give it a wide, free loop.",
+                        turn, show_frequency(frequency_hz))};
 }
 
 BenchFlaw outliers_flaw(double share) {
@@ -138,7 +141,8 @@ std::vector<BenchFlaw> bench_flaws(const Fitted& fitted, kernels::Backend& backe
         if (term != Term::probe && is_told_from_sources(fitted, term, backend)) flaws.push_back(flaw_of(term, fitted));
     }
     if (fitted.outliers > 0)
-        flaws.push_back(outliers_flaw(static_cast<double>(fitted.outliers) / static_cast<double>(fitted.problem.total_rows())));
+        flaws.push_back(
+            outliers_flaw(static_cast<double>(fitted.outliers) / static_cast<double>(fitted.problem.total_rows())));
     return flaws;
 }
 

@@ -29,7 +29,12 @@ double quality_of(const Triangle& t) {
 class Coarsener {
 public:
     Coarsener(const Wrapping& skin, double tolerance, std::span<const Edge> kept)
-        : mesh_(skin.mesh), planes_(skin.planes), cell_(skin.cell), tolerance_(tolerance), held_(planes_.size()) {
+        : mesh_(skin.mesh),
+          planes_(skin.planes),
+          fineness_(skin.fineness),
+          cell_(skin.cell),
+          tolerance_(tolerance),
+          held_(planes_.size()) {
         for (const Edge& edge : kept) held_[edge.first] = held_[edge.second] = true;
     }
 
@@ -83,7 +88,9 @@ private:
         });
     }
 
-    [[nodiscard]] bool is_tangled(Index vertex) const { return faces_at_[vertex].size() > neighbours_of(vertex).size(); }
+    [[nodiscard]] bool is_tangled(Index vertex) const {
+        return faces_at_[vertex].size() > neighbours_of(vertex).size();
+    }
 
     /// Contracting an edge pinches the surface if its ends share a neighbour that is in none of its faces.
     [[nodiscard]] bool pinches(Index a, Index b) const {
@@ -113,8 +120,9 @@ private:
         for (const Index face : std::vector(faces_at_[kept])) {
             std::array<Index, 3> sharing{};
             for (std::size_t i = 0; i < 3; ++i)
-                sharing[i] = std::ranges::count_if(faces_at_[mesh_.faces[face][i]],
-                                                   [&](Index other) { return has(other, mesh_.faces[face][(i + 1) % 3]); });
+                sharing[i] = std::ranges::count_if(faces_at_[mesh_.faces[face][i]], [&](Index other) {
+                    return has(other, mesh_.faces[face][(i + 1) % 3]);
+                });
             if (std::ranges::count(sharing, 1) > 0 && std::ranges::count(sharing, 2) == 0) remove(face);
         }
     }
@@ -124,7 +132,8 @@ private:
         std::vector<std::tuple<float, Index, Index>> ranked;
         for (const Edge& edge : edges_of(mesh_)) {
             const double size = length(mesh_.vertices[edge.first] - mesh_.vertices[edge.second]);
-            if (size < shortest) ranked.emplace_back(size, edge.first, edge.second);
+            if (size < shortest * (fineness_[edge.first] + fineness_[edge.second]) / 2)
+                ranked.emplace_back(size, edge.first, edge.second);
         }
         std::ranges::sort(ranked);
         std::vector<bool> moved(mesh_.vertices.size());
@@ -140,10 +149,12 @@ private:
             if (both.rms_distance(to) > (untangles ? std::max(cell_, tolerance_) : tolerance_) ||
                 (!untangles && pinches(a, b)))
                 continue;
-            if (length(to - middle) > size + cell_ || !may_move(a, to, b, longest) || !may_move(b, to, a, longest)) continue;
+            if (length(to - middle) > size + cell_ || !may_move(a, to, b, longest) || !may_move(b, to, a, longest))
+                continue;
             contract(a, b);
             mesh_.vertices[a] = to;
             planes_[a] = both;
+            fineness_[a] = (fineness_[a] + fineness_[b]) / 2;
             moved[a] = moved[b] = true;
         }
         std::erase_if(mesh_.faces, is_gone);
@@ -161,7 +172,8 @@ private:
             const Index a = mesh_.faces[f][(corner + 1) % 3];
             const Index b = mesh_.faces[f][(corner + 2) % 3];
             const Index d = mesh_.faces[g][corner_opposite(mesh_.faces[g], a, b)];
-            if (std::ranges::any_of(faces_at_[c], [&](Index face) { return has(face, d); }) || !gains_by_turning(a, b, c, d))
+            if (std::ranges::any_of(faces_at_[c], [&](Index face) { return has(face, d); }) ||
+                !gains_by_turning(a, b, c, d))
                 continue;
             mesh_.faces[f] = {c, a, d};
             mesh_.faces[g] = {c, d, b};
@@ -212,16 +224,23 @@ private:
             Point normal;
             for (const Index face : faces_at_[vertex]) normal = normal + area_vector(mesh_.triangle(face));
             const std::vector<Index> ring = neighbours_of(vertex);
-            const auto is_smooth = [&](Index face) { return dot(normal_of(mesh_.triangle(face)), unit_vector(normal)) > flat_cosine; };
-            if (held_[vertex] || ring.size() != faces_at_[vertex].size() || !std::ranges::all_of(faces_at_[vertex], is_smooth)) continue;
+            const auto is_smooth = [&](Index face) {
+                return dot(normal_of(mesh_.triangle(face)), unit_vector(normal)) > flat_cosine;
+            };
+            if (held_[vertex] || ring.size() != faces_at_[vertex].size() ||
+                !std::ranges::all_of(faces_at_[vertex], is_smooth))
+                continue;
             for (const Index other : ring)
-                moved[vertex] = moved[vertex] + sag_share / static_cast<double>(ring.size()) * dot(mesh_.vertices[vertex] - mesh_.vertices[other], normal) / dot(normal, normal) * normal;
+                moved[vertex] = moved[vertex] + sag_share / static_cast<double>(ring.size()) *
+                                                    dot(mesh_.vertices[vertex] - mesh_.vertices[other], normal) /
+                                                    dot(normal, normal) * normal;
         }
         mesh_.vertices = std::move(moved);
     }
 
     Mesh mesh_;
     std::vector<Quadric> planes_;
+    std::vector<double> fineness_;
     double cell_, tolerance_;
     std::vector<bool> held_;
     std::vector<std::vector<Index>> faces_at_;

@@ -22,7 +22,8 @@ class CutFinder {
 public:
     explicit CutFinder(std::span<const Triangle> model) : mesh_(welded(model)), edges_(edges_of(mesh_)) {
         for (const Edge& edge : edges_) {
-            if (edge.faces.size() == 2 && -dot(inward(edge, edge.faces[0]), inward(edge, edge.faces[1])) > smooth_cosine)
+            if (edge.faces.size() == 2 &&
+                -dot(inward(edge, edge.faces[0]), inward(edge, edge.faces[1])) > smooth_cosine)
                 pieces_.join(edge.faces[0], edge.faces[1]);
         }
         for (Index face = 0; face < mesh_.size(); ++face) members_[pieces_.of(face)].push_back(face);
@@ -33,7 +34,8 @@ public:
         std::map<Index, std::size_t> cut_of_bore;
         for (const std::vector<RimEdge>& rim : rims()) {
             Point centre;
-            for (const RimEdge& side : rim) centre = centre + (1 / static_cast<double>(rim.size())) * middle(*side.edge);
+            for (const RimEdge& side : rim)
+                centre = centre + (1 / static_cast<double>(rim.size())) * middle(*side.edge);
             if (!surrounds_a_hole(rim, centre) || !leads_through(rim)) continue;
             const std::vector<Index> bore = pieces_beside(rim);
             const std::size_t known =
@@ -60,7 +62,8 @@ private:
     }
     /// Across an edge, into one of its faces.
     [[nodiscard]] Point inward(const Edge& edge, Index face) const {
-        const Point corner = mesh_.vertices[mesh_.faces[face][corner_opposite(mesh_.faces[face], edge.first, edge.second)]];
+        const Point corner =
+            mesh_.vertices[mesh_.faces[face][corner_opposite(mesh_.faces[face], edge.first, edge.second)]];
         return unit_vector(without_part_along(corner - middle(edge), unit_vector(course(edge))));
     }
 
@@ -69,7 +72,8 @@ private:
         std::vector<RimEdge> sides;
         for (const Edge& edge : edges_) {
             for (const Index face : edge.faces) {
-                if (std::ranges::count_if(edge.faces, [&](Index other) { return pieces_.of(other) == pieces_.of(face); }) == 1)
+                if (std::ranges::count_if(edge.faces,
+                                          [&](Index other) { return pieces_.of(other) == pieces_.of(face); }) == 1)
                     sides.push_back({&edge, face});
             }
         }
@@ -91,10 +95,12 @@ private:
         double enclosed = 0;
         double perimeter = 0;
         for (const RimEdge& side : rim) {
-            if (dot(normal_of(mesh_.triangle(side.face)), first_normal) * dot(normal_of(mesh_.triangle(side.face)), first_normal) <
+            if (dot(normal_of(mesh_.triangle(side.face)), first_normal) *
+                    dot(normal_of(mesh_.triangle(side.face)), first_normal) <
                 square(smooth_cosine) / 2)
                 return false;
-            enclosed += length(course(*side.edge)) * dot(inward(*side.edge, side.face), middle(*side.edge) - centre) / 2;
+            enclosed +=
+                length(course(*side.edge)) * dot(inward(*side.edge, side.face), middle(*side.edge) - centre) / 2;
             perimeter += length(course(*side.edge));
         }
         return enclosed > least_enclosure * square(perimeter);

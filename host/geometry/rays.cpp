@@ -32,7 +32,8 @@ void RayTree::build(Index first, Index count) {
     if (count > triangles_in_a_leaf) {
         const Point size = nodes_[node].box.high - nodes_[node].box.low;
         const int axis = std::ranges::max({0, 1, 2}, {}, [&](int a) { return coordinate(size, a); });
-        std::ranges::nth_element(own, own.begin() + count / 2, {}, [&](const Triangle& t) { return coordinate(centre_of(t), axis); });
+        std::ranges::nth_element(own, own.begin() + count / 2, {},
+                                 [&](const Triangle& t) { return coordinate(centre_of(t), axis); });
         build(first, count / 2);
         build(first + count / 2, count - count / 2);
     }

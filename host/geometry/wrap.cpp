@@ -128,11 +128,13 @@ private:
             const auto y = static_cast<double>(row);
             const auto range = x_range(in_cells, y, y);
             if (!range) continue;
-            for (auto column = static_cast<Index>(range->first); column <= static_cast<Index>(range->second) + 1; ++column) {
+            for (auto column = static_cast<Index>(range->first); column <= static_cast<Index>(range->second) + 1;
+                 ++column) {
                 const auto height = crossing({static_cast<double>(column), y, 0}, {0, 0, 1}, in_cells);
                 if (!height) continue;
                 const double z = std::clamp(*height, own.low.z, own.high.z);
-                const Index node = column * strides_[axes[0]] + row * strides_[axes[1]] + static_cast<Index>(z) * strides_[axis];
+                const Index node =
+                    column * strides_[axes[0]] + row * strides_[axes[1]] + static_cast<Index>(z) * strides_[axis];
                 flags_[node] |= 1U << axis;
                 const Crossing found{coordinate(origin_, axis) + cell_ * z, normal};
                 CrossedEdge& edge = crossed_.try_emplace(3 * node + axis, CrossedEdge{found, found}).first->second;
@@ -161,11 +163,13 @@ Wrapping wrap(std::span<const Triangle> model, double cell, Point viewpoint) {
     for (const Triangle& triangle : model) grid.add(triangle);
     grid.flood_from_outside();
     Wrapping skin = grid.contour(viewpoint);
+    skin.fineness.assign(skin.planes.size(), 1);
     skin.inside = grid.inner_points();
     // The rim of a sheet holds its vertices too.
     for (const Edge& edge : edges_of(skin.mesh)) {
         const Point from = skin.mesh.vertices[edge.first];
-        const Point across = cross(skin.mesh.vertices[edge.second] - from, area_vector(skin.mesh.triangle(edge.faces[0])));
+        const Point across =
+            cross(skin.mesh.vertices[edge.second] - from, area_vector(skin.mesh.triangle(edge.faces[0])));
         if (edge.faces.size() % 2 == 0 || !(length(across) > 0)) continue;
         for (const Index vertex : {edge.first, edge.second}) {
             for (int i = 0; i < 4; ++i) skin.planes[vertex].add_plane(from, unit_vector(across));

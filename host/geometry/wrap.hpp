@@ -11,6 +11,7 @@ struct Wrapping {
     std::vector<Quadric> planes;  ///< For each vertex, the model's own planes near it.
     std::vector<Point> inside;    ///< Points that the skin encloses, spread evenly.
     double cell = 0;
+    std::vector<double> fineness;  ///< For each vertex, the share of the usual side that its faces should have.
 };
 
 /// How many nodes the grid of `wrap` would have.

@@ -18,20 +18,27 @@ std::vector<Triangle> read_step(const Path& path) {
     const std::string text = read_bytes(path, most_step_bytes);
     decltype(&emilens_read_step) read = nullptr;
     try {
-        read = reinterpret_cast<decltype(read)>(module_function("libemilens_step.so", "emilens_read_step", "this build has no Open CASCADE"));
+        read = reinterpret_cast<decltype(read)>(
+            module_function("libemilens_step.so", "emilens_read_step", "this build has no Open CASCADE"));
     } catch (const std::runtime_error& failure) {
-        refuse("{}: STEP cannot be read, since {}. Install libocct-data-exchange-dev and build again, or export the model as STL.", shown(path), failure.what());
+        refuse(
+            "{}: STEP cannot be read, since {}. Install libocct-data-exchange-dev and build again, or export the model "
+            "as STL.",
+            shown(path), failure.what());
     }
     std::vector<Triangle> triangles;
     std::string fault;
     read(&text, &triangles, &fault);
-    if (!fault.empty() || triangles.empty()) refuse("{}: this model cannot be read: {}.", shown(path), fault.empty() ? "it has no faces" : fault);
+    if (!fault.empty() || triangles.empty())
+        refuse("{}: this model cannot be read: {}.", shown(path), fault.empty() ? "it has no faces" : fault);
     return triangles;
 }
 
 }  // namespace
 
-bool is_step(const Path& path) { return lowercase(path.extension().string()) == ".step" || lowercase(path.extension().string()) == ".stp"; }
+bool is_step(const Path& path) {
+    return lowercase(path.extension().string()) == ".step" || lowercase(path.extension().string()) == ".stp";
+}
 
 std::vector<Triangle> read_mesh(const Path& path) {
     if (is_step(path)) return read_step(path);

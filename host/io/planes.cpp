@@ -93,7 +93,7 @@ Scan Plane::turned(const Scan& scan, std::span<const std::size_t> kept) const {
         }
     }
     Scan own{scan.kind, std::move(positions), scan.frequency_hz,   components, std::move(values),
-            scan.unit, std::move(coherence), scan.reference_power};
+             scan.unit, std::move(coherence), scan.reference_power};
     own.provenance = scan.provenance;
     return own;
 }

@@ -25,16 +25,21 @@ bool is_chosen(const ImageOptions& options) { return options.body != Body::autom
 
 /// An area can copy any field, so a strong one proves nothing of the metal.
 bool is_decisive(const findings::BodyList& list) {
-    const auto is_strong_area = [](const Leak& leak) { return leak.shape == LeakShape::area && leak.level_db > -findings::peak_range_db; };
+    const auto is_strong_area = [](const Leak& leak) {
+        return leak.shape == LeakShape::area && leak.level_db > -findings::peak_range_db;
+    };
     return !list.leaks.empty() && list.error < decisive_error && std::ranges::none_of(list.leaks, is_strong_area);
 }
 
 bool is_flat(std::span<const Triangle> model) {
-    const Triangle largest = std::ranges::max(model, {}, [](const Triangle& t) { return length(geometry::area_vector(t)); });
+    const Triangle largest =
+        std::ranges::max(model, {}, [](const Triangle& t) { return length(geometry::area_vector(t)); });
     const Point normal = geometry::normal_of(largest);
     // Corners come in single precision.
     const double rounding = 1e-4 * geometry::box_round(model).diagonal();
-    return std::ranges::none_of(model, [&](const Triangle& t) { return std::abs(dot(geometry::centre_of(t) - largest[0], normal)) > rounding; });
+    return std::ranges::none_of(model, [&](const Triangle& t) {
+        return std::abs(dot(geometry::centre_of(t) - largest[0], normal)) > rounding;
+    });
 }
 
 /// Why these scans cannot be fitted to a body, if they cannot.
@@ -48,7 +53,8 @@ std::optional<std::string> obstacle(std::span<const PlacedSide> sides, const Ima
             if (!channel.part.empty()) return "the scan must have one coherent part";
         }
         const auto same = [](double a, double b) { return find_frequency({a}, b).has_value(); };
-        if (!std::ranges::equal(scan.frequency_hz, sides[0].scan->frequency_hz, same) || scan.unit != sides[0].scan->unit)
+        if (!std::ranges::equal(scan.frequency_hz, sides[0].scan->frequency_hz, same) ||
+            scan.unit != sides[0].scan->unit)
             return "the sides must share their frequencies and their unit";
     }
     return std::nullopt;
@@ -57,7 +63,9 @@ std::optional<std::string> obstacle(std::span<const PlacedSide> sides, const Ima
 findings::BodyScans scans_of(std::span<const PlacedSide> given, const ImageOptions& options) {
     // In an order of their own, so that the result does not depend on that of the files.
     std::vector<PlacedSide> sides(given.begin(), given.end());
-    std::ranges::sort(sides, std::greater{}, [](const PlacedSide& side) { return std::array{side.pose.z.z, side.pose.z.y, side.pose.z.x}; });
+    std::ranges::sort(sides, std::greater{}, [](const PlacedSide& side) {
+        return std::array{side.pose.z.z, side.pose.z.y, side.pose.z.x};
+    });
     const Scan& first = *sides[0].scan;
     findings::BodyScans scans{.frequency_hz = first.frequency_hz, .calibrated = !first.unit.empty()};
     scans.magnetic = model::channel_of(first.component[0], first.unit).magnetic;
@@ -67,13 +75,17 @@ findings::BodyScans scans_of(std::span<const PlacedSide> given, const ImageOptio
     std::vector<cfloat> scratch;
     for (const PlacedSide& side : sides) {
         const Scan& scan = *side.scan;
-        body::View& view = scans.receiver.views.emplace_back(body::View{side.pose, {}, model::channels_of(scan.component, scan.unit)});
-        for (const Point& p : scan.position) view.positions.push_back(side.pose.to_common(p + Point{0, 0, side.source_height_m}));
+        body::View& view =
+            scans.receiver.views.emplace_back(body::View{side.pose, {}, model::channels_of(scan.component, scan.unit)});
+        for (const Point& p : scan.position)
+            view.positions.push_back(side.pose.to_common(p + Point{0, 0, side.source_height_m}));
         scans.routes.emplace_back(scan.position, describe_sampling(scan.position));
         for (std::size_t f = 0; f < scans.values.size(); ++f) {
             const std::span<const cfloat> values = frequency_block(scan, static_cast<Index>(f), 1, scratch);
             for (std::size_t i = 0; i < values.size(); ++i)
-                scans.values[f].push_back(values[i] * static_cast<float>(view.channels[i / scan.position.size()].magnetic ? free_space_impedance : 1));
+                scans.values[f].push_back(
+                    values[i] *
+                    static_cast<float>(view.channels[i / scan.position.size()].magnetic ? free_space_impedance : 1));
         }
     }
     return scans;
@@ -82,15 +94,21 @@ findings::BodyScans scans_of(std::span<const PlacedSide> given, const ImageOptio
 /// Why a body is too large, if it is.
 std::optional<std::string> excess(const body::Meshing& meshing, Index rows, Index frequencies, bool chosen) {
     if (!meshing.skin)
-        return fmt::format("the method of moments would need about {:.0f} unknowns, and takes at most {}", meshing.unknowns, body::most_unknowns);
+        return fmt::format("the method of moments would need about {:.0f} unknowns, and takes at most {}",
+                           meshing.unknowns, body::most_unknowns);
     const double ways = std::min(static_cast<double>(rows), meshing.unknowns / 4);
-    const double bytes = 8 * meshing.unknowns * (static_cast<double>(frequencies) * ways + static_cast<double>(rows) + meshing.unknowns);
+    const double bytes =
+        8 * meshing.unknowns * (static_cast<double>(frequencies) * ways + static_cast<double>(rows) + meshing.unknowns);
     if (bytes > limits::machine_bytes() / 2)
-        return fmt::format("the method of moments would need about {:.0f} GB. Choose fewer frequencies with ‹frequency_hz›", bytes / 1e9);
-    const double operations = static_cast<double>(frequencies) * square(meshing.unknowns) * (4 * meshing.unknowns / 3 + 8 * ways);
+        return fmt::format(
+            "the method of moments would need about {:.0f} GB. Choose fewer frequencies with ‹frequency_hz›",
+            bytes / 1e9);
+    const double operations =
+        static_cast<double>(frequencies) * square(meshing.unknowns) * (4 * meshing.unknowns / 3 + 8 * ways);
     if (!chosen && operations > most_automatic_operations)
-        return fmt::format("{:.0f} unknowns at {} would take long. Pass ‹body› moments to wait, or choose fewer with ‹frequency_hz›",
-                           meshing.unknowns, counted(frequencies, "frequency", "frequencies"));
+        return fmt::format(
+            "{:.0f} unknowns at {} would take long. Pass ‹body› moments to wait, or choose fewer with ‹frequency_hz›",
+            meshing.unknowns, counted(frequencies, "frequency", "frequencies"));
     return std::nullopt;
 }
 
@@ -103,7 +121,8 @@ Leak in_frame(Leak leak, const geometry::Pose& frame) {
     const Point place = frame.to_own({leak.x_m, leak.y_m, leak.z_m});
     const Point sigma = frame.to_own({leak.sigma_x_m, leak.sigma_y_m, leak.sigma_z_m});
     std::tie(leak.x_m, leak.y_m, leak.z_m) = std::tie(place.x, place.y, place.z);
-    std::tie(leak.sigma_x_m, leak.sigma_y_m, leak.sigma_z_m) = std::tuple(std::abs(sigma.x), std::abs(sigma.y), std::abs(sigma.z));
+    std::tie(leak.sigma_x_m, leak.sigma_y_m, leak.sigma_z_m) =
+        std::tuple(std::abs(sigma.x), std::abs(sigma.y), std::abs(sigma.z));
     for (Point& p : leak.path_m) p = frame.to_own(p);
     if (leak.normal) leak.normal = frame.to_own(*leak.normal);
     if (!leak.path_m.empty()) {
@@ -119,7 +138,8 @@ void turn_sources(Sources& sources, const geometry::Pose& frame) {
         cfloat* const v = &sources.dipole[i];
         const Point re = frame.to_own({v[0].real(), v[1].real(), v[2].real()});
         const Point im = frame.to_own({v[0].imag(), v[1].imag(), v[2].imag()});
-        std::ranges::copy(std::array{cfloat(cdouble(re.x, im.x)), cfloat(cdouble(re.y, im.y)), cfloat(cdouble(re.z, im.z))}, v);
+        std::ranges::copy(
+            std::array{cfloat(cdouble(re.x, im.x)), cfloat(cdouble(re.y, im.y)), cfloat(cdouble(re.z, im.z))}, v);
     }
 }
 
@@ -139,7 +159,9 @@ std::vector<std::vector<Point>> read_routes(std::span<const std::filesystem::pat
     for (const io::Path& path : paths) {
         bool has_height = false;
         std::vector<Point> corners = io::read_points(path, {}, &has_height);
-        corners.erase(std::unique(corners.begin(), corners.end(), [](Point a, Point b) { return length(a - b) < body::cable_radius_m; }), corners.end());
+        corners.erase(std::unique(corners.begin(), corners.end(),
+                                  [](Point a, Point b) { return length(a - b) < body::cable_radius_m; }),
+                      corners.end());
         if (!has_height || corners.size() < 2 || std::ssize(corners) > most_corners)
             refuse("{}: a cable's route has the columns x_m,y_m,z_m, and from 2 to {} rows that lie {} or more apart.",
                    io::shown(path), most_corners, show_length(body::cable_radius_m));
@@ -156,8 +178,12 @@ body::Store store_named(const std::string& name) {
             [cache](const std::string& key, std::span<const std::byte> bytes) { cache.save(key, bytes); }};
 }
 
-BodyTrial::BodyTrial(std::span<const PlacedSide> sides, const ImageOptions& options, std::string_view plane, Context& context)
-    : sides_(sides.begin(), sides.end()), options_(options), frame_(sides[0].pose), provenance_(sides[0].scan->provenance) {
+BodyTrial::BodyTrial(std::span<const PlacedSide> sides, const ImageOptions& options, std::string_view plane,
+                     Context& context)
+    : sides_(sides.begin(), sides.end()),
+      options_(options),
+      frame_(sides[0].pose),
+      provenance_(sides[0].scan->provenance) {
     if (!names_a_model(options) || options.body == Body::none || !options.fit_leaks) return;
     if (const auto why = obstacle(sides, options)) {
         give_up(*why, context);
@@ -169,10 +195,13 @@ BodyTrial::BodyTrial(std::span<const PlacedSide> sides, const ImageOptions& opti
         poses_.push_back(side.pose);
         provenance_ = joined(provenance_, side.scan->provenance);
     }
-    findings::BodyOptions& fitting = fitting_ = {{read_model(options), read_routes(options.cable)}, {}, store_named(options.body_cache), options.corrections};
+    findings::BodyOptions& fitting = fitting_ = {
+        {read_model(options), read_routes(options.cable)}, {}, store_named(options.body_cache), options.corrections};
     if (sides.size() == 1) fitting.region = options.region_m;
     body::SkinRequest& request = fitting.request;
-    const auto place = [&](Point& p) { p = turn.from_file(p, plane.empty() ? 0 : options.distance_m.value_or(turn.height())); };
+    const auto place = [&](Point& p) {
+        p = turn.from_file(p, plane.empty() ? 0 : options.distance_m.value_or(turn.height()));
+    };
     for (Triangle& triangle : request.model) std::ranges::for_each(triangle, place);
     for (std::vector<Point>& route : request.routes) std::ranges::for_each(route, place);
     // A flat sheet casts no shadow on its own leaks, and says nothing of what lies behind it.
@@ -181,13 +210,15 @@ BodyTrial::BodyTrial(std::span<const PlacedSide> sides, const ImageOptions& opti
     request.model = geometry::closed_over(std::move(request.model), fitting.cuts);
     Index rows = 0;
     for (const PlacedSide& side : sides) {
-        for (const Point& p : side.scan->position) request.stations.push_back(side.pose.to_common(p + Point{0, 0, side.source_height_m}));
+        for (const Point& p : side.scan->position)
+            request.stations.push_back(side.pose.to_common(p + Point{0, 0, side.source_height_m}));
         rows += values_per_frequency(*side.scan);
     }
     std::ranges::sort(request.stations, {}, [](Point p) { return std::array{p.z, p.y, p.x}; });
     const auto [lowest, highest] = std::ranges::minmax(sides[0].scan->frequency_hz);
     std::tie(request.lowest_hz, request.highest_hz) = std::tie(lowest, highest);
-    fitting.estimate_probe = !probe_named(options.probe, "‹probe›") && body::clearance_of(request) > wavelength(highest);
+    fitting.estimate_probe =
+        !probe_named(options.probe, "‹probe›") && body::clearance_of(request) > wavelength(highest);
     earlier_warnings_ = context.warnings.size();
     if (options.body == Body::optics) {
         trace_optics(context);
@@ -217,7 +248,8 @@ void BodyTrial::trace_optics(Context& context) {
     const auto frequencies = static_cast<double>(sides_[0].scan->frequency_hz.size());
     const bool is_far = body::clearance_of(fitting_.request) > wavelength(fitting_.request.lowest_hz);
     const std::optional<body::Skin> skin = is_far ? body::optical_skin(fitting_.request) : std::nullopt;
-    const double bytes = skin ? frequencies * 3 * sizeof(cfloat) * static_cast<double>(body::focused_rows * skin->basis.mesh.size()) : 0;
+    const double bytes =
+        skin ? frequencies * 3 * sizeof(cfloat) * static_cast<double>(body::focused_rows * skin->basis.mesh.size()) : 0;
     if (!skin || bytes > (is_chosen(options_) ? limits::machine_bytes() / 2 : context.memory_bytes)) {
         give_up(fmt::format("{}{}physical optics {}", too_large_, too_large_.empty() ? "" : "; and ",
                             !is_far ? "needs the probe a wavelength or more away"
@@ -227,7 +259,8 @@ void BodyTrial::trace_optics(Context& context) {
         return;
     }
     method_ = Body::optics;
-    if (context.team == nullptr || context.team->rank() == 0) list_ = findings::find_on_body(scans_of(sides_, options_), *skin, fitting_, context);
+    if (context.team == nullptr || context.team->rank() == 0)
+        list_ = findings::find_on_body(scans_of(sides_, options_), *skin, fitting_, context);
 }
 
 void BodyTrial::settle(Image& image, Context& context) {
@@ -242,10 +275,11 @@ void BodyTrial::settle(Image& image, Context& context) {
                                          findings::list_cost(image.unexplained_fraction, image.leaks, cell))) {
         adopt(image, context);
     } else {
-        context.warn("body_rejected",
-                     "The scan fits better without the model's metal, which leaves {:.2g}% unexplained with {}. The housing "
-                     "may be plastic, or the model may lack parts, so it only says where leaks may lie.",
-                     std::min(99.0, 100 * list_->total_unexplained), counted(std::ssize(list_->leaks), "leak"));
+        context.warn(
+            "body_rejected",
+            "The scan fits better without the model's metal, which leaves {:.2g}% unexplained with {}. The housing "
+            "may be plastic, or the model may lack parts, so it only says where leaks may lie.",
+            std::min(99.0, 100 * list_->total_unexplained), counted(std::ssize(list_->leaks), "leak"));
     }
     image.warnings = context.warnings;
 }
@@ -263,7 +297,8 @@ void BodyTrial::adopt(Image& image, Context& context) {
         const Point place{found.x_m, found.y_m, found.z_m};
         if (poses_.size() == 1) continue;
         leak.file_position_m = place;
-        leak.side = side_facing(found.normal.value_or(found.path_m.empty() ? Point() : found.path_m[1] - found.path_m[0]), poses_);
+        leak.side = side_facing(
+            found.normal.value_or(found.path_m.empty() ? Point() : found.path_m[1] - found.path_m[0]), poses_);
         const auto side = std::ranges::find(drawing->sides, leak.side, &detail::SideDrawing::name);
         side->leaks.push_back(in_frame(found, poses_[side - drawing->sides.begin()]));
         side->numbers.push_back(image.leaks.size());
@@ -279,7 +314,8 @@ void BodyTrial::adopt(Image& image, Context& context) {
     sources.component = sources.measured = image.component;
     std::tie(sources.unit, sources.scanned, sources.provenance) = std::tie(of_scan.unit, of_scan.scanned, provenance_);
     image.sources.fitted = std::make_shared<Sources>(std::move(sources));
-    for (std::size_t f = 0; f < list.unexplained.size(); ++f) image.frequencies[f].unexplained_db = power_db(list.unexplained[f]);
+    for (std::size_t f = 0; f < list.unexplained.size(); ++f)
+        image.frequencies[f].unexplained_db = power_db(list.unexplained[f]);
     image.fitted = true;
     image.body = method_;
     image.model_offset_m = frame_.to_own(list.offset);

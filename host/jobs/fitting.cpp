@@ -51,7 +51,8 @@ geometry::Surface read_surface(const ImageOptions& options, const Scan& scan, st
 }
 
 std::vector<Triangle> read_model(const ImageOptions& options) {
-    const double unit = parse_quantity("1 " + (io::is_step(options.surface) ? "mm" : options.surface_unit), Dimension::length, "‹surface_unit›");
+    const double unit = parse_quantity("1 " + (io::is_step(options.surface) ? "mm" : options.surface_unit),
+                                       Dimension::length, "‹surface_unit›");
     std::vector<Triangle> triangles = io::read_mesh(options.surface);
     for (Triangle& triangle : triangles) {
         for (Point& corner : triangle) corner = unit * corner;

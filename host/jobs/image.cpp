@@ -132,18 +132,19 @@ Image image_placed(Scan scan, const ImageOptions& options, const ReadOptions& re
                       result.distance_m,
                       result.assessment};
     result.record = job.record();
-    result.drawing = std::make_shared<detail::ImageDrawing>(detail::ImageDrawing{
-        std::move(survey.sweep.max_hold), std::move(survey.sweep.previews),
-        raster_of_samples(survey.positions, survey.sampling, survey.sweep.scan_max_hold), survey.positions.size(),
-        static_cast<bool>(options.image_file), survey.x, survey.y, survey.corrected.has_value(),
-        std::move(survey.model)});
+    result.drawing = std::make_shared<detail::ImageDrawing>(
+        detail::ImageDrawing{std::move(survey.sweep.max_hold), std::move(survey.sweep.previews),
+                             raster_of_samples(survey.positions, survey.sampling, survey.sweep.scan_max_hold),
+                             survey.positions.size(), static_cast<bool>(options.image_file), survey.x, survey.y,
+                             survey.corrected.has_value(), std::move(survey.model)});
     return result;
 }
 
 /// With a body where there is one. A helping rank returns an empty image.
 Image image_one_side(Scan scan, ImageOptions options, const ReadOptions& reading, jobs::Job& job) {
     if (!jobs::names_a_model(options)) return image_placed(std::move(scan), options, reading, job);
-    jobs::BodyTrial body(std::array{jobs::PlacedSide{&scan, {}, options.source_height_m}}, options, reading.plane, job.context);
+    jobs::BodyTrial body(std::array{jobs::PlacedSide{&scan, {}, options.source_height_m}}, options, reading.plane,
+                         job.context);
     options.fit_leaks = options.fit_leaks && !body.is_decided();
     Image result = image_placed(view_of(scan), options, reading, job);
     body.settle(result, job.context);
@@ -171,14 +172,17 @@ void for_side(const jobs::Side& side, Context& context, const std::function<void
 Image image_sides(std::vector<jobs::Side> sides, const ImageOptions& options, jobs::Job& job) {
     std::vector<jobs::PlacedSide> placed;
     for (jobs::Side& side : sides) {
-        if (!side.scan) for_side(side, job.context, [&] { side.scan = prepared_for_imaging(side.files, side.options, job.context).scan; });
+        if (!side.scan)
+            for_side(side, job.context,
+                     [&] { side.scan = prepared_for_imaging(side.files, side.options, job.context).scan; });
         placed.push_back({&*side.scan, side.pose(), side.options.source_height_m});
     }
     jobs::BodyTrial body(placed, options, {}, job.context);
     std::vector<Image> images;
     for (jobs::Side& side : sides) {
         side.options.fit_leaks = options.fit_leaks && !body.is_decided();
-        for_side(side, job.context, [&] { images.push_back(image_placed(view_of(*side.scan), side.options, side.files.reading, job)); });
+        for_side(side, job.context,
+                 [&] { images.push_back(image_placed(view_of(*side.scan), side.options, side.files.reading, job)); });
     }
     if (!images[0].drawing) return {};  // A helping rank
     Image joined = jobs::join_sides(sides, std::move(images), job.context);
@@ -199,8 +203,10 @@ void ImageOptions::check() const {
     jobs::require_region(region_m, "region_m");
     jobs::require(jobs::names_a_model(*this) || body == Body::automatic || body == Body::none, "body",
                   "this needs a model, as in ‹surface› MODEL.stl");
-    jobs::require(cable.empty() || (jobs::names_a_model(*this) && body != Body::none && body != Body::optics && fit_leaks), "cable",
-                  "a cable is solved with its model, by the method of moments. Give ‹surface› MODEL.stl, and leave out ‹body›");
+    jobs::require(
+        cable.empty() || (jobs::names_a_model(*this) && body != Body::none && body != Body::optics && fit_leaks),
+        "cable",
+        "a cable is solved with its model, by the method of moments. Give ‹surface› MODEL.stl, and leave out ‹body›");
 }
 
 Image image_with(const Runtime& runtime, const Scan& scan, const ImageOptions& options) {
@@ -210,7 +216,8 @@ Image image_with(const Runtime& runtime, const Scan& scan, const ImageOptions& o
     Scan placed = view_of(scan);
     prepare::place_scan(placed, options.distance_m, options.source_height_m);
     std::vector<jobs::Side> sides = jobs::sides_round(scan, options);
-    return sides.empty() ? image_one_side(std::move(placed), options, {}, job) : image_sides(std::move(sides), options, job);
+    return sides.empty() ? image_one_side(std::move(placed), options, {}, job)
+                         : image_sides(std::move(sides), options, job);
 }
 
 Image image(const Scan& scan, const ImageOptions& options) { return image_with({}, scan, options); }

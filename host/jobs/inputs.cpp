@@ -58,17 +58,20 @@ simulation::Scene jobs::read_scene(const SceneFile& scene, Config file, const Co
     if (const Config name = file["surface"]) {
         const std::vector<std::string> units{"mm", "cm", "m", "in"};
         model = read_closed_model({.surface = files_read.emplace_back(io::beside(scene.path, name)),
-                            .surface_unit = units[file["surface_unit"].choice(units)]});
+                                   .surface_unit = units[file["surface_unit"].choice(units)]});
     }
     const auto read_points = [&](const Config& name) {
         return io::read_points(files_read.emplace_back(io::beside(scene.path, name)),
                                {.length_unit = scene.length_unit});
     };
     if (!simulation::has_body(file))
-        return simulation::parse_scene(file, context.seed, read_points, model.empty() ? geometry::Surface() : geometry::Surface(std::move(model)));
+        return simulation::parse_scene(file, context.seed, read_points,
+                                       model.empty() ? geometry::Surface() : geometry::Surface(std::move(model)));
     simulation::Scene parsed = simulation::parse_scene(file, context.seed, read_points);
     const auto [lowest, highest] = std::ranges::minmax(parsed.frequency_hz);
-    parsed.metal = simulation::solve_metal(file, {std::move(model), {}, simulation::recorded_positions(parsed, context.seed), lowest, highest}, parsed.emitters, context);
+    parsed.metal = simulation::solve_metal(
+        file, {std::move(model), {}, simulation::recorded_positions(parsed, context.seed), lowest, highest},
+        parsed.emitters, context);
     return parsed;
 }
 

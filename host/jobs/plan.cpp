@@ -10,20 +10,24 @@ namespace {
 
 Plan plan_faces(const PlanOptions& options, const jobs::Job& job) {
     const auto drawing = std::make_shared<detail::PlanDrawing>();
-    drawing->model = geometry::box_round(jobs::read_model({.surface = options.surface, .surface_unit = options.surface_unit}));
+    drawing->model =
+        geometry::box_round(jobs::read_model({.surface = options.surface, .surface_unit = options.surface_unit}));
     const double highest = std::ranges::max(options.frequency_hz);
     Plan plan{.pitch_m = options.pitch_m.value_or(planning::usual_pitch(highest, options.distance_m)),
               .resolution_m = std::min(wavelength(highest) / 2, options.distance_m),
               .distance_m = options.distance_m,
               .record = job.record(),
               .drawing = drawing};
-    for (const std::string& name : options.faces.empty() ? std::vector<std::string>{"+z", "+x", "-x", "+y", "-y"} : options.faces) {
-        const planning::FaceScan& face = drawing->faces.emplace_back(planning::scan_of_face(drawing->model, name, options.distance_m, plan.pitch_m));
+    for (const std::string& name :
+         options.faces.empty() ? std::vector<std::string>{"+z", "+x", "-x", "+y", "-y"} : options.faces) {
+        const planning::FaceScan& face =
+            drawing->faces.emplace_back(planning::scan_of_face(drawing->model, name, options.distance_m, plan.pitch_m));
         plan.points.insert(plan.points.end(), face.points.begin(), face.points.end());
         plan.path_m += planning::path_length(face.points);
     }
     plan.grid_points = plan.advised_points = std::ssize(plan.points);
-    plan.scan_time_s = plan.full_scan_time_s = plan.path_m / options.speed + options.dwell_s * static_cast<double>(plan.points.size());
+    plan.scan_time_s = plan.full_scan_time_s =
+        plan.path_m / options.speed + options.dwell_s * static_cast<double>(plan.points.size());
     const double coarsest = std::min(wavelength(std::ranges::min(options.frequency_hz)) / 2, options.distance_m);
     plan.resolution_at_lowest_m = {coarsest, coarsest, 0};
     plan.resolution_at_highest_m = {plan.resolution_m, plan.resolution_m, 0};
@@ -34,13 +38,14 @@ Plan plan_faces(const PlanOptions& options, const jobs::Job& job) {
 
 void PlanOptions::check() const {
     using namespace jobs;
-    require(size_m != 0 || !surface.empty(), "size_m", "this setting is missing. Give the scan's side, such as 1m, or a model as ‹surface›");
+    require(size_m != 0 || !surface.empty(), "size_m",
+            "this setting is missing. Give the scan's side, such as 1m, or a model as ‹surface›");
     if (surface.empty()) require_positive(size_m, "size_m");
     require(surface.empty() || (size_m == 0 && !points && !share && keep_out.empty()), "surface",
             "a model's sides are scanned on full grids. Leave out ‹size_m›, ‹points› and ‹keep_out›");
     for (const std::string& face : faces) {
-        require(!surface.empty() && face.size() == 2 && (face[0] == '+' || face[0] == '-') && face[1] >= 'x' && face[1] <= 'z' &&
-                    std::ranges::count(faces, face) == 1,
+        require(!surface.empty() && face.size() == 2 && (face[0] == '+' || face[0] == '-') && face[1] >= 'x' &&
+                    face[1] <= 'z' && std::ranges::count(faces, face) == 1,
                 "faces", "give a model as ‹surface›, and each of its sides once, from +x, -x, +y, -y, +z and -z");
     }
     require_positive(height_m, "height_m");

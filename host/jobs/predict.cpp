@@ -353,8 +353,7 @@ Prediction predict(const FoundSources& sources, const PredictOptions& options, c
     const double top = std::ranges::max(all->position, {}, &Point::z).z;
     if (all->standing != Sources::Standing::free && !options.distance_m && result.distance_m <= top)
         result.distance_m = top + sources.scan.pitch_x_m;
-    jobs::require(result.distance_m > top, "distance_m",
-                  "the plane must lie above the sources");
+    jobs::require(result.distance_m > top, "distance_m", "the plane must lie above the sources");
     const Region region = options.region_m.value_or(sources.scan.region_m);
     drawing->plane = {axis_over(region.x_min, region.x_max, options.pixel_m.value_or(sources.scan.pitch_x_m)),
                       axis_over(region.y_min, region.y_max, options.pixel_m.value_or(sources.scan.pitch_y_m))};

@@ -179,7 +179,8 @@ std::optional<double> limit_on_scale(const Image& image, std::optional<double> l
 }  // namespace
 
 std::vector<Side> sides_round(const Scan& scan, const ImageOptions& options) {
-    if (!names_a_model(options) || options.distance_m || options.autofocus || scan.kind == ScanKind::covariance) return {};
+    if (!names_a_model(options) || options.distance_m || options.autofocus || scan.kind == ScanKind::covariance)
+        return {};
     const std::vector<Triangle> model = read_closed_model(options);
     const std::vector<std::vector<std::size_t>> groups = groups_round(scan.position, geometry::box_round(model));
     std::vector<Side> sides;

@@ -21,7 +21,9 @@ struct Side {
 
     [[nodiscard]] Point in_model(Point p) const { return plane.in_file(p, plane.height()); }
     [[nodiscard]] Point from_model(Point p) const { return plane.from_file(p, plane.height()); }
-    [[nodiscard]] geometry::Pose pose() const { return {in_model({1, 0, 0}), in_model({0, 1, 0}), in_model({0, 0, 1})}; }
+    [[nodiscard]] geometry::Pose pose() const {
+        return {in_model({1, 0, 0}), in_model({0, 1, 0}), in_model({0, 0, 1})};
+    }
     /// Leads a message that concerns this side alone.
     [[nodiscard]] std::string heading() const { return "Seen from " + plane.side() + ": "; }
 };

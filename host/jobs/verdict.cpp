@@ -127,7 +127,8 @@ LevelBounds level_bounds(const FoundSources& found, const Blindness& blindness, 
     bounds.unaccounted = audit.unaccounted > most_unaccounted;
     if (whole_body) {
         // A leak in a hidden face adds to the level in its own direction, and hardly takes from the highest.
-        bounds.missed = hidden + (over_floor ? 0 : measured * (field.with_radial / std::max(field.highest, DBL_MIN) - 1));
+        bounds.missed =
+            hidden + (over_floor ? 0 : measured * (field.with_radial / std::max(field.highest, DBL_MIN) - 1));
         bounds.current_leaves = hidden > measured || audit.deep_share > most_deep_share;
         if (audit.deep_share > most_deep_share) bounds.spurious = INFINITY;
         return bounds;

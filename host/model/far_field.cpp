@@ -25,13 +25,14 @@ Index directions_each_way(const Sources& sources, double k) {
     const auto [low, high] = std::ranges::minmax(sources.position, {}, &Point::z);
     const double size = std::max({box.x_max - box.x_min, box.y_max - box.y_min, 2 * (high.z - low.z)});
     // A body has thousands of dipoles, and one that is small has no narrow lobes.
-    return std::clamp(static_cast<Index>(std::min(directions_per_radian * k * size, 1e6)), least_directions / (is_whole_body(sources) ? 2 : 1),
-                      most_directions);
+    return std::clamp(static_cast<Index>(std::min(directions_per_radian * k * size, 1e6)),
+                      least_directions / (is_whole_body(sources) ? 2 : 1), most_directions);
 }
 
 double reach_of(const Sources& sources, Point centre) {
     double reach = 0;
-    for (const Point& p : sources.position) reach = std::max(reach, is_whole_body(sources) ? length(p - centre) : lateral_distance(p, centre));
+    for (const Point& p : sources.position)
+        reach = std::max(reach, is_whole_body(sources) ? length(p - centre) : lateral_distance(p, centre));
     return reach;
 }
 
@@ -63,7 +64,8 @@ std::vector<Radiator> own_radiators(const Sources& sources, Index frequency, Ind
         const Radiator radiator = sources.radiator(frequency, part, s);
         if (!(radiator.squared_moment() > 0)) continue;
         // The leaks of a body share their places.
-        if (radiators.empty() || length(radiators.back().position - radiator.position) > 0) radiators.push_back({radiator.position});
+        if (radiators.empty() || length(radiators.back().position - radiator.position) > 0)
+            radiators.push_back({radiator.position});
         radiators.back().add(radiator, 1);
     }
     return radiators;
@@ -137,7 +139,8 @@ FarField far_field(const Sources& sources, Index frequency, Point centre, double
     std::swap(pixel.front(), pixel[pixel.size() / 2]);
     if (is_whole_body(sources)) {
         const double lowest = result.from_outline ? std::ranges::min(sources.position, {}, &Point::z).z : centre.z;
-        for (std::size_t n = 0; n < pixel.size(); ++n) points.push_back({points[n].x, points[n].y, lowest + centre.z - points[n].z});
+        for (std::size_t n = 0; n < pixel.size(); ++n)
+            points.push_back({points[n].x, points[n].y, lowest + centre.z - points[n].z});
     }
     const std::size_t count = points.size();
     std::vector<double> power(count);

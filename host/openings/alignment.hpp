@@ -6,8 +6,10 @@
 // the currents of the present sources, and the body is then asked again.
 namespace emilens::openings {
 
-/// The receiver that the readings prefer, if they clearly prefer another. `terms` holds `offset`, `probe` or both.
+/// A smaller offset is left alone.
+double least_offset(const Problem& problem);
+/// The receiver that the readings prefer, if they clearly prefer another.
 std::optional<body::Receiver> better_receiver(const Problem& problem, const Model& model, const Evidence& evidence,
-                                              std::span<const Term> terms, body::Solver& solver);
+                                              bool with_probe, body::Solver& solver);
 
 }  // namespace emilens::openings

@@ -11,7 +11,8 @@ Eigen::VectorXcf Knob::shape_at(const Problem& problem, Index slice) const {
 // On a dense scan each reading is much like the next. An error is at least half as much so, and noise not at all.
 std::optional<double> noise_share(const Eigen::VectorXcf& left, const Eigen::VectorXcf& field) {
     const auto likeness = [](const Eigen::VectorXcf& rows) {
-        return rows.squaredNorm() > 0 ? rows.head(rows.size() - 1).dot(rows.tail(rows.size() - 1)) / rows.squaredNorm() : cfloat();
+        return rows.squaredNorm() > 0 ? rows.head(rows.size() - 1).dot(rows.tail(rows.size() - 1)) / rows.squaredNorm()
+                                      : cfloat();
     };
     if (!(std::abs(likeness(field)) > 0.5)) return std::nullopt;
     return std::clamp(1.0 - 2 * (likeness(left) / likeness(field)).real(), 0.0, 1.0);
@@ -33,7 +34,8 @@ std::vector<Knob> knobs_of(Term term, const Problem& problem) {
             for (Index i = 0; i < 2 * channels; ++i)
                 knobs.push_back(knob_of(term, (i % 2 == 0 ? 1 : turn) * problem.rows_of(v, i / 2), problem));
         } else {
-            for (const std::vector<float>& values : term == Term::bending ? problem.routes[v].over_place : problem.routes[v].over_time) {
+            for (const std::vector<float>& values :
+                 term == Term::bending ? problem.routes[v].over_place : problem.routes[v].over_time) {
                 Eigen::VectorXcf shape = Eigen::VectorXcf::Zero(problem.rows());
                 for (Index row = 0; row < channels * std::ssize(values); ++row)
                     shape[first + row] = (term == Term::gain_drift ? 1 : turn) * values[row % values.size()];

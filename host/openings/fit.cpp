@@ -38,14 +38,17 @@ double solve_slice(Model& model, Index f) {
             prior.segment(first, count).setConstant(share.power);
         });
         // Rounding in the Gram matrix must not outweigh the prior.
-        factors.compute(gram + Eigen::MatrixXcd((prior.cwiseInverse().cast<cdouble>() + 1e-6 * gram.diagonal()).asDiagonal()));
+        factors.compute(gram +
+                        Eigen::MatrixXcd((prior.cwiseInverse().cast<cdouble>() + 1e-6 * gram.diagonal()).asDiagonal()));
         amplitudes = factors.solve(projected);
         if (update == power_updates) break;
-        const Eigen::VectorXd spread = factors.matrixL().solve(Eigen::MatrixXcd::Identity(size, size)).colwise().squaredNorm();
+        const Eigen::VectorXd spread =
+            factors.matrixL().solve(Eigen::MatrixXcd::Identity(size, size)).colwise().squaredNorm();
         // MacKay's step: the amplitudes' energy, over how many of them the readings decide.
         for_each_source([&](Share& share, Index first, Index count) {
             const double decided = static_cast<double>(count) - spread.segment(first, count).sum() / share.power;
-            share.power = std::max(least_power * variance, amplitudes.segment(first, count).squaredNorm() / std::max(decided, least_power));
+            share.power = std::max(least_power * variance,
+                                   amplitudes.segment(first, count).squaredNorm() / std::max(decided, least_power));
         });
     }
     model.residual[f] = target.ways;
@@ -76,7 +79,8 @@ Eigen::VectorXcd Source::amplitudes(Index slice) const {
 std::optional<Source> source_of(const Problem& problem, const Opening& opening) {
     const auto columns = std::make_shared<Columns>(Columns{body::footprint_of(*problem.skin, opening)});
     const body::Footprint& footprint = columns->footprint;
-    if (footprint.on_metal < (opening.shape == Opening::Shape::area ? least_area_on_metal : least_on_metal)) return std::nullopt;
+    if (footprint.on_metal < (opening.shape == Opening::Shape::area ? least_area_on_metal : least_on_metal))
+        return std::nullopt;
     columns->of_slice.resize(problem.size());
     columns->weight.resize(problem.size());
     kernels::parallel_for(problem.size(), [&](Index f, Index) {
@@ -87,7 +91,8 @@ std::optional<Source> source_of(const Problem& problem, const Opening& opening) 
             const double expected = k + (opening.length > 0 ? ripple_of_rim / opening.length : 0);
             weight[m] = static_cast<float>(1 / std::hypot(1, footprint.modes[m].ripple / expected));
         }
-        Eigen::MatrixXcf& own = columns->of_slice[f] = problem.slices[f].response->readings_of(footprint, weight.cast<cfloat>().asDiagonal());
+        Eigen::MatrixXcf& own = columns->of_slice[f] =
+            problem.slices[f].response->readings_of(footprint, weight.cast<cfloat>().asDiagonal());
         const float size = std::max(own.colwise().norm().maxCoeff(), 1e-12F);
         own /= size;
         weight /= size;
@@ -130,7 +135,8 @@ Eigen::MatrixXcf currents_of(const Problem& problem, const Model& model, Index s
     const double hertz = problem.slices[slice].frequency_hz;
     Eigen::MatrixXcf currents(model.sources.size(), solver.basis().unknowns);
     for (Index s = 0; s < currents.rows(); ++s)
-        currents.row(s) = model.sources[s].columns->footprint.impressed(model.sources[s].amplitudes(slice), currents.cols(), wavenumber(hertz));
+        currents.row(s) = model.sources[s].columns->footprint.impressed(model.sources[s].amplitudes(slice),
+                                                                        currents.cols(), wavenumber(hertz));
     if (currents.rows() > 0) solver.at(hertz)->solve(currents);
     return currents;
 }

@@ -7,7 +7,8 @@ namespace emilens::openings {
 /// The readings of an opening's modes, which a scan's order and scale do not touch.
 struct Columns {
     body::Footprint footprint;
-    /// For each slice, [way][mode]. Each mode is weighted by how much of it is expected, and the strongest has a norm of 1.
+    /// For each slice, [way][mode]. Each mode is weighted by how much of it is expected, and the strongest has a norm
+    /// of 1.
     std::vector<Eigen::MatrixXcf> of_slice;
     std::vector<Eigen::VectorXf> weight;
 };
@@ -24,6 +25,7 @@ struct Source {
     std::shared_ptr<const Columns> columns;
     std::vector<Share> shares;
     Point sigma;
+    double lead = INFINITY;  ///< In nats: over the best other form that was last tried in its place.
 
     [[nodiscard]] bool is_cable() const { return opening.shape == Opening::Shape::cable; }
     [[nodiscard]] double energy() const;
@@ -39,7 +41,9 @@ struct Model {
     std::vector<Eigen::VectorXcf> residual;  ///< In the ways.
     double misfit = 0;                       ///< Σ yᴴC⁻¹y + ln det(C/σ²)
 
-    [[nodiscard]] double residual_energy(Index slice) const { return residual[slice].squaredNorm() + (*targets)[slice].outside; }
+    [[nodiscard]] double residual_energy(Index slice) const {
+        return residual[slice].squaredNorm() + (*targets)[slice].outside;
+    }
     [[nodiscard]] bool has(Term term) const { return std::ranges::count(knobs, term, &Knob::term) > 0; }
 };
 

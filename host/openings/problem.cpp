@@ -78,7 +78,8 @@ void solve_responses(Problem& problem, body::Solver& solver, Team* team) {
         const auto rank = static_cast<int>(f % ranks);
         slice.response = nullptr;
         if (lines) {
-            solver.context().progress("Tracing the body's shadows", static_cast<double>(f) / static_cast<double>(problem.size()));
+            solver.context().progress("Tracing the body's shadows",
+                                      static_cast<double>(f) / static_cast<double>(problem.size()));
             slice.response = std::make_shared<body::Optics>(lines, problem.receiver, slice.frequency_hz);
         } else if (rank == own_rank && rank == 0) {
             slice.response = std::make_shared<body::Response>(solver, problem.receiver, slice.frequency_hz);

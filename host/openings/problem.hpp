@@ -30,7 +30,10 @@ struct Problem {
 
     [[nodiscard]] Index size() const { return std::ssize(slices); }
     [[nodiscard]] Index rows() const { return slices[0].values.size(); }
-    [[nodiscard]] double highest_hz() const { return std::ranges::max(slices, {}, &Slice::frequency_hz).frequency_hz; }
+    [[nodiscard]] Index highest_slice() const {
+        return std::ranges::max_element(slices, {}, &Slice::frequency_hz) - slices.begin();
+    }
+    [[nodiscard]] double highest_hz() const { return slices[highest_slice()].frequency_hz; }
     /// The finest detail that the scan holds: half a wavelength, or the probe's distance if that is less.
     [[nodiscard]] double cell() const { return std::min(wavelength(highest_hz()) / 2, clearance); }
     /// For each view, 1 on the rows of one of its channels, or of all.

@@ -25,7 +25,8 @@ enum Number { along, across, size, turn, second_size };
 Opening changed(Opening opening, const VectorXd& steps) {
     opening.centre = opening.centre + steps[along] * opening.axis + steps[across] * opening.across();
     (opening.shape == Shape::hole ? opening.blur : opening.length) += steps[size];
-    if (steps.size() > turn) opening.axis = unit_vector(opening.length / 2 * opening.axis + steps[turn] * opening.across());
+    if (steps.size() > turn)
+        opening.axis = unit_vector(opening.length / 2 * opening.axis + steps[turn] * opening.across());
     if (steps.size() > second_size) opening.width += steps[second_size];
     return opening;
 }
@@ -45,7 +46,8 @@ public:
             of_sources_ += numbers_of(model.sources[s].opening);
         }
         for (Index k = 0; freedom.knobs && k < std::ssize(model.knobs); ++k) knobs_.push_back(k);
-        const auto own = std::stable_partition(knobs_.begin(), knobs_.end(), [&](Index k) { return !model.knobs[k].varies(); });
+        const auto own =
+            std::stable_partition(knobs_.begin(), knobs_.end(), [&](Index k) { return !model.knobs[k].varies(); });
         shared_ = of_sources_ + (own - knobs_.begin());
     }
 
@@ -72,12 +74,15 @@ private:
         kernels::parallel_for(of_sources_, [&](Index i, Index) {
             const Source& source = model_.sources[numbers[i].first];
             body::Footprint moved = body::footprint_of(
-                *problem_.skin, changed(source.opening, step * VectorXd::Unit(numbers_of(source.opening), numbers[i].second)));
+                *problem_.skin,
+                changed(source.opening, step * VectorXd::Unit(numbers_of(source.opening), numbers[i].second)));
             // A shadow's edge has no derivative.
             moved.seen_from = source.opening.centre;
             for (Index f = 0; f < problem_.size(); ++f) {
-                changes[f].col(i) = (problem_.slices[f].response->readings_of(moved, source.amplitudes(f).cast<cfloat>()) -
-                                     source.columns->of_slice[f] * source.shares[f].amplitude) / step;
+                changes[f].col(i) =
+                    (problem_.slices[f].response->readings_of(moved, source.amplitudes(f).cast<cfloat>()) -
+                     source.columns->of_slice[f] * source.shares[f].amplitude) /
+                    step;
             }
         });
         of_slices_.resize(problem_.size());
@@ -101,7 +106,8 @@ private:
         for (Index i = 0; i < std::ssize(knobs_); ++i) {
             const Knob& knob = model_.knobs[knobs_[i]];
             rows.col(i) = knob.shape_at(problem_, f);
-            if (!knob.adds() || knob.term == Term::crosstalk) rows.col(i).array() *= (knob.adds() ? target.inverse_gain : fitted).array();
+            if (!knob.adds() || knob.term == Term::crosstalk)
+                rows.col(i).array() *= (knob.adds() ? target.inverse_gain : fitted).array();
         }
         rows.rightCols(1) = target.rows - fitted;
         return rows;
@@ -128,10 +134,13 @@ private:
         gram.diagonal() *= 1 + 1e-6;
         const Index numbers = of_sources_ + last - 1;
         const auto mixed = gram.block(0, modes, modes, numbers);
-        const MatrixXd matrix = 2 * (gram.block(modes, modes, numbers, numbers) - mixed.adjoint() * gram.topLeftCorner(modes, modes).llt().solve(mixed)).real();
+        const MatrixXd matrix = 2 * (gram.block(modes, modes, numbers, numbers) -
+                                     mixed.adjoint() * gram.topLeftCorner(modes, modes).llt().solve(mixed))
+                                        .real();
         const VectorXd slope = 2 * gram.rightCols(1).middleRows(modes, numbers).real();
         const Index own = numbers - shared_;
-        Equations equations{matrix.topLeftCorner(shared_, shared_), MatrixXd(own, shared_), slope.head(shared_), VectorXd(own)};
+        Equations equations{matrix.topLeftCorner(shared_, shared_), MatrixXd(own, shared_), slope.head(shared_),
+                            VectorXd(own)};
         if (own == 0) return equations;
         const Eigen::LLT<MatrixXd> of_own(matrix.bottomRightCorner(own, own) + MatrixXd::Identity(own, own));
         equations.own_by_shared = of_own.solve(matrix.bottomLeftCorner(own, shared_));
@@ -153,8 +162,10 @@ private:
         for (const Index s : sources_) {
             const Opening& opening = model_.sources[s].opening;
             const auto deviation = [&](int axis) {
-                const Eigen::Vector2d way(geometry::coordinate(opening.axis, axis), geometry::coordinate(opening.across(), axis));
-                return std::min(problem_.cell(), std::sqrt(std::abs(way.dot(covariance.block<2, 2>(first, first) * way))));
+                const Eigen::Vector2d way(geometry::coordinate(opening.axis, axis),
+                                          geometry::coordinate(opening.across(), axis));
+                return std::min(problem_.cell(),
+                                std::sqrt(std::abs(way.dot(covariance.block<2, 2>(first, first) * way))));
             };
             model_.sources[s].sigma = {deviation(0), deviation(1), deviation(2)};
             first += numbers_of(opening);
@@ -183,7 +194,8 @@ private:
             const Equations& own = of_slices_[f];
             VectorXd amounts(knobs_.size());
             amounts.head(shared_ - of_sources_) = step.tail(shared_ - of_sources_);
-            if (own.own_step.size() > 0) amounts.tail(own.own_step.size()) = own.own_step / (1 + damping) - own.own_by_shared.lazyProduct(step);
+            if (own.own_step.size() > 0)
+                amounts.tail(own.own_step.size()) = own.own_step / (1 + damping) - own.own_by_shared.lazyProduct(step);
             for (Index i = 0; i < amounts.size(); ++i) trial.knobs[knobs_[i]].amount[f] += amounts[i];
         }
         if (!knobs_.empty()) renew_targets(problem_, trial);

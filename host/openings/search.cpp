@@ -22,7 +22,8 @@ constexpr double hopeless_share = 0.3;
 
 class Search {
 public:
-    Search(Problem& problem, body::Solver& solver, const SearchOptions& options) : problem_(problem), solver_(solver), options_(options) {}
+    Search(Problem& problem, body::Solver& solver, const SearchOptions& options)
+        : problem_(problem), solver_(solver), options_(options) {}
 
     Found run() {
         start();
@@ -49,8 +50,10 @@ private:
     void start() {
         model_.variance.assign(problem_.size(), 1);
         for (Index c = 0; c < std::ssize(problem_.skin->cables); ++c) {
-            const Opening cable{.shape = Opening::Shape::cable, .centre = problem_.skin->cables[c].route[0],
-                                .orders = {c < static_cast<Index>(options_.declared_cables) ? 1 : 2, 1}, .cable = c};
+            const Opening cable{.shape = Opening::Shape::cable,
+                                .centre = problem_.skin->cables[c].route[0],
+                                .orders = {c < static_cast<Index>(options_.declared_cables) ? 1 : 2, 1},
+                                .cable = c};
             model_.sources.push_back(*source_of(problem_, cable));
         }
         renew_targets(problem_, model_);
@@ -89,7 +92,8 @@ private:
     [[nodiscard]] Freedom near(const Model& model, const Opening& opening) const {
         Freedom freedom{.steps = trial_steps};
         for (Index s = 0; s < std::ssize(model.sources); ++s) {
-            if (distance_to(opening, model.sources[s].opening.centre) < 2 * problem_.cell()) freedom.sources.push_back(s);
+            if (distance_to(opening, model.sources[s].opening.centre) < 2 * problem_.cell())
+                freedom.sources.push_back(s);
         }
         return freedom;
     }
@@ -98,7 +102,7 @@ private:
         if (trial && (!best || score(*trial) < score(*best))) best = std::move(trial);
     }
 
-    bool adopt(std::optional<Model> trial, const char* move) {
+    bool adopt(std::optional<Model> trial) {
         if (!trial || !(score(*trial) < score(model_) - least_gain_of_a_move)) return false;
         model_ = std::move(*trial);
         if (model_.has(Term::phases)) {
@@ -124,7 +128,16 @@ private:
     }
 
     bool add_hole() {
-        if (std::ssize(model_.sources) >= most_sources || !adopt(with_a_hole(model_), "add")) return false;
+        std::optional<Model> trial = std::ssize(model_.sources) < most_sources ? with_a_hole(model_) : std::nullopt;
+        if (!trial) return false;
+        // A leak that is not found yet counts as error and so hides itself. It is judged by what is left with it.
+        renew_variance(problem_, *trial);
+        model_.variance = trial->variance;
+        solve(problem_, model_);
+        if (!adopt(std::move(trial))) {
+            renew_variance(problem_, model_);
+            return false;
+        }
         // Sides with phases of their own would make any form look wrong.
         if (!model_.has(Term::phases) && std::ssize(model_.sources) <= holes_in_a_round / 2) switch_term(Term::phases);
         reshape(std::ssize(model_.sources) - 1, false);
@@ -143,7 +156,9 @@ private:
             trial = std::move(*more);
             refine(problem_, trial, near(trial, opening));
         }
-        return adopt(std::move(trial), "split");
+        if (trial.sources.size() > model_.sources.size())
+            model_.sources[s].lead = std::min(model_.sources[s].lead, score(trial) - score(model_));
+        return adopt(std::move(trial));
     }
 
     /// A load at a cable's end mends the model's own error as a term of the bench does, and must gain as much.
@@ -155,7 +170,8 @@ private:
         trial.sources[s] = *source_of(problem_, cable);
         solve(problem_, trial);
         const Model& loaded = was_loaded ? model_ : trial;
-        if (((was_loaded ? trial : model_).misfit - loaded.misfit > evidence_.least_gain(loaded)) == was_loaded) return false;
+        if (((was_loaded ? trial : model_).misfit - loaded.misfit > evidence_.least_gain(loaded)) == was_loaded)
+            return false;
         model_ = std::move(trial);
         polish();
         return true;
@@ -163,6 +179,7 @@ private:
 
     bool reshape(Index s, bool areas) {
         if (model_.sources[s].is_cable()) return switch_load(s);
+        double lead = INFINITY;
         double energy = 0;
         for (Index f = 0; f < problem_.size(); ++f) energy += model_.sources[s].shares[f].energy / model_.variance[f];
         std::optional<Model> best;
@@ -172,15 +189,20 @@ private:
             for (const Reshaping& start : family) keep_better(trial, with(start.opening, start.replaced));
             if (!trial || trial->misfit > model_.misfit + hopeless_share * energy) continue;
             refine(problem_, *trial, near(*trial, trial->sources.back().opening));
+            if (trial->sources.back().opening.shape != model_.sources[s].opening.shape ||
+                trial->sources.size() != model_.sources.size())
+                lead = std::min(lead, score(*trial) - score(model_));
             keep_better(best, std::move(trial));
         }
-        return adopt(std::move(best), "reshape");
+        model_.sources[s].lead = lead;
+        return adopt(std::move(best));
     }
 
     /// From the last to the first, since a source that changes goes to the end of the list.
     bool for_each_source(const std::function<bool(Index)>& move) {
         bool changed = false;
-        for (Index s = std::ssize(model_.sources) - 1; s >= 0; --s) changed = (s < std::ssize(model_.sources) && move(s)) || changed;
+        for (Index s = std::ssize(model_.sources) - 1; s >= 0; --s)
+            changed = (s < std::ssize(model_.sources) && move(s)) || changed;
         return changed;
     }
 
@@ -189,23 +211,25 @@ private:
         Model trial = without({s});
         solve(problem_, trial);
         refine(problem_, trial, near(trial, model_.sources[s].opening));
-        return adopt(std::move(trial), "drop");
+        return adopt(std::move(trial));
     }
 
     [[nodiscard]] bool is_in_range(Term term, const Model& model) const {
         if (term == Term::crosstalk || term == Term::phases) return true;
-        const Index highest = std::ranges::max_element(problem_.slices, {}, &Slice::frequency_hz) - problem_.slices.begin();
-        return effect_of(term, problem_, highest, model.knobs).cwiseAbs2().mean() < square(largest_drift);
+        return effect_of(term, problem_, problem_.highest_slice(), model.knobs).cwiseAbs2().mean() <
+               square(largest_drift);
     }
 
     /// Each view starts at the phase that suits the present sources, since that may lie anywhere.
     void start_phases(Model& model) const {
         for (Index f = 0; f < problem_.size(); ++f) {
             const Target& target = (*model.targets)[f];
-            const Eigen::VectorXcf products = problem_.slices[f].in_rows(target.ways - model.residual[f]).conjugate().cwiseProduct(target.rows);
+            const Eigen::VectorXcf products =
+                problem_.slices[f].in_rows(target.ways - model.residual[f]).conjugate().cwiseProduct(target.rows);
             const double of_first = std::arg(problem_.rows_of(0).dot(products));
             for (Knob& knob : model.knobs) {
-                if (knob.term == Term::phases) knob.amount[f] += std::arg(knob.shape->col(0).cwiseAbs().cast<cfloat>().dot(products)) - of_first;
+                if (knob.term == Term::phases)
+                    knob.amount[f] += std::arg(knob.shape->col(0).cwiseAbs().cast<cfloat>().dot(products)) - of_first;
             }
         }
     }
@@ -241,10 +265,9 @@ private:
     }
 
     bool align() {
-        std::vector<Term> terms{Term::offset};
-        if (options_.estimate_probe) terms.push_back(Term::probe);
         if (++alignments_ > most_alignments || problem_.skin->is_optical) return false;
-        const std::optional<body::Receiver> receiver = better_receiver(problem_, model_, evidence_, terms, solver_);
+        const std::optional<body::Receiver> receiver =
+            better_receiver(problem_, model_, evidence_, options_.estimate_probe, solver_);
         if (!receiver) return false;
         // The leaks stay where the scan has them, as far as the faces let them.
         const Point shift = receiver->offset - std::exchange(problem_.receiver, *receiver).offset;

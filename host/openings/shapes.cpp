@@ -29,30 +29,34 @@ bool share_a_wall(const Opening& a, const Opening& b, double cell) {
     return b.shape != Shape::cable && dot(a.normal, b.normal) > 0.5 && std::abs(dot(way, a.normal + b.normal)) < cell;
 }
 
-double gap_between(const Opening& a, const Opening& b) {
-    double least = INFINITY;
-    for (const Point& corner : corners_of(a)) least = std::min(least, distance_to(b, corner));
-    for (const Point& corner : corners_of(b)) least = std::min(least, distance_to(a, corner));
-    return least;
-}
-
 class Proposer {
 public:
     Proposer(const Problem& problem, const Model& model, Index source)
-        : problem_(problem), model_(model), source_(source), own_(model.sources[source].opening), cell_(problem.cell()) {}
+        : problem_(problem),
+          model_(model),
+          source_(source),
+          own_(model.sources[source].opening),
+          cell_(problem.cell()) {}
 
     std::vector<std::vector<Reshaping>> run() {
         const Point axis = current_axis(model_.sources[source_]);
         std::vector<std::vector<Reshaping>> families(3);
-        if (own_.shape != Shape::hole) add(families[0], {.centre = own_.centre, .normal = own_.normal, .axis = axis, .blur = cell_ / 4});
+        if (own_.shape != Shape::hole)
+            add(families[0], {.centre = own_.centre, .normal = own_.normal, .axis = axis, .blur = cell_ / 4});
         for (const double cells : tried_lengths) {
             const double size = std::max(cells * cell_, own_.length + (cells - tried_lengths[0]) * cell_);
             for (const double side : {-1, 0, 1}) {
                 const Point centre = own_.centre + side * (size - std::max(own_.length, cell_)) / 2 * axis;
-                add(families[1], {.shape = Shape::slot, .centre = centre, .normal = own_.normal, .axis = axis, .length = size});
+                add(families[1],
+                    {.shape = Shape::slot, .centre = centre, .normal = own_.normal, .axis = axis, .length = size});
             }
             for (const Point way : {axis, cross(own_.normal, axis)})
-                add(families[2], {.shape = Shape::area, .centre = own_.centre, .normal = own_.normal, .axis = way, .length = cells * cell_, .width = 2 * cell_});
+                add(families[2], {.shape = Shape::area,
+                                  .centre = own_.centre,
+                                  .normal = own_.normal,
+                                  .axis = way,
+                                  .length = cells * cell_,
+                                  .width = 2 * cell_});
         }
         for (const Shape shape : {Shape::slot, Shape::area}) families.push_back(with_neighbours(shape, axis));
         std::erase_if(families, [](const auto& family) { return family.empty(); });
@@ -67,7 +71,8 @@ private:
         if (!laid) return;
         for (Index s = 0; s < std::ssize(model_.sources); ++s) {
             const Opening& other = model_.sources[s].opening;
-            const bool covered = share_a_wall(*laid, other, cell_) && other.length <= laid->length && distance_to(*laid, other.centre) < cell_ / 2;
+            const bool covered = share_a_wall(*laid, other, cell_) && other.length <= laid->length &&
+                                 distance_to(*laid, other.centre) < cell_ / 2;
             if ((s == source_ || covered) && std::ranges::count(replaced, s) == 0) replaced.push_back(s);
         }
         family.push_back({*laid, std::move(replaced)});
@@ -78,7 +83,8 @@ private:
         std::vector<Reshaping> family;
         std::vector<Index> group{source_};
         std::vector<Point> corners = corners_of(own_);
-        while (const std::optional<Index> next = nearest_to(group, shape == Shape::slot ? std::optional(axis) : std::nullopt)) {
+        while (const std::optional<Index> next =
+                   nearest_to(group, shape == Shape::slot ? std::optional(axis) : std::nullopt)) {
             group.push_back(*next);
             std::ranges::copy(corners_of(model_.sources[*next].opening), std::back_inserter(corners));
             const Point farthest = std::ranges::max(corners, {}, [&](Point p) { return length(p - corners[0]); });
@@ -86,7 +92,8 @@ private:
             if (shape == Shape::slot && length(line) > 0) add(family, round(corners, shape, unit_vector(line)), group);
             for (int i = 0; i < tried_angles && shape == Shape::area; ++i) {
                 const double angle = pi / 2 * i / tried_angles;
-                add(family, round(corners, shape, std::cos(angle) * axis + std::sin(angle) * cross(own_.normal, axis)), group);
+                add(family, round(corners, shape, std::cos(angle) * axis + std::sin(angle) * cross(own_.normal, axis)),
+                    group);
             }
         }
         return family;
@@ -117,8 +124,12 @@ private:
         for (const Point& corner : corners) turned.push_back(pose.to_own(corner));
         const geometry::Box box = geometry::box_round(turned);
         const Point size = box.high - box.low;
-        return {.shape = shape, .centre = pose.to_common(box.centre()), .normal = own_.normal, .axis = axis,
-                .length = size.x + cell_, .width = shape == Shape::area ? size.y + cell_ : 0};
+        return {.shape = shape,
+                .centre = pose.to_common(box.centre()),
+                .normal = own_.normal,
+                .axis = axis,
+                .length = size.x + cell_,
+                .width = shape == Shape::area ? size.y + cell_ : 0};
     }
 
     const Problem& problem_;
@@ -134,14 +145,23 @@ std::vector<Point> corners_of(const Opening& opening) {
     const Point along = opening.length / 2 * opening.axis;
     const Point across = opening.width / 2 * opening.across();
     const Point& c = opening.centre;
-    if (opening.shape == Shape::area) return {c - along - across, c + along - across, c + along + across, c - along + across};
+    if (opening.shape == Shape::area)
+        return {c - along - across, c + along - across, c + along + across, c - along + across};
     return opening.shape == Shape::slot ? std::vector{c - along, c + along} : std::vector{c};
 }
 
 double distance_to(const Opening& opening, Point p) {
     const Point way = p - opening.centre;
     return std::hypot(std::max(0.0, std::abs(dot(way, opening.axis)) - opening.length / 2),
-                      std::max(0.0, std::abs(dot(way, opening.across())) - opening.width / 2), dot(way, opening.normal));
+                      std::max(0.0, std::abs(dot(way, opening.across())) - opening.width / 2),
+                      dot(way, opening.normal));
+}
+
+double gap_between(const Opening& a, const Opening& b) {
+    double least = INFINITY;
+    for (const Point& corner : corners_of(a)) least = std::min(least, distance_to(b, corner));
+    for (const Point& corner : corners_of(b)) least = std::min(least, distance_to(a, corner));
+    return least;
 }
 
 std::vector<std::vector<Reshaping>> reshapings_of(const Problem& problem, const Model& model, Index source) {

@@ -17,5 +17,6 @@ std::vector<std::vector<Reshaping>> reshapings_of(const Problem& problem, const 
 std::vector<Point> corners_of(const Opening& opening);
 /// From a point to the nearest part of an opening.
 double distance_to(const Opening& opening, Point p);
+double gap_between(const Opening& a, const Opening& b);
 
 }  // namespace emilens::openings

@@ -22,17 +22,24 @@ Sites::Sites(const Problem& problem) : problem_(&problem), inverse_(problem.size
         const Triangle triangle = skin.basis.mesh.triangle(face);
         const geometry::Pose pose = geometry::Pose::facing(geometry::normal_of(triangle));
         for (const body::Barycentric& at : places)
-            holes_.push_back({.centre = body::point_at(triangle, at), .normal = pose.z, .axis = pose.x, .face = face, .blur = body::least_blur(skin)});
+            holes_.push_back({.centre = body::point_at(triangle, at),
+                              .normal = pose.z,
+                              .axis = pose.x,
+                              .face = face,
+                              .blur = body::least_blur(skin)});
     }
     sensitivity_ = Eigen::MatrixXd::Zero(faces, problem.size());
     kernels::parallel_for(problem.size(), [&](Index f, Index) {
         inverse_[f] = problem.slices[f].response->site_grams();
         for (Index site = 0; site < count(); ++site)
-            sensitivity_(holes_[site].face, f) += (inverse_[f][site](0, 0) + inverse_[f][site](1, 1)).real() / static_cast<double>(2 * places.size());
+            sensitivity_(holes_[site].face, f) +=
+                (inverse_[f][site](0, 0) + inverse_[f][site](1, 1)).real() / static_cast<double>(2 * places.size());
         best_[f] = quantile(std::vector(sensitivity_.col(f).begin(), sensitivity_.col(f).end()), well_seen_quantile);
         sensitivity_.col(f) = sensitivity_.col(f).cwiseMax(square(faintest_visibility) * best_[f]);
         for (Eigen::Matrix3cf& gram : inverse_[f])
-            gram = (gram.cast<cdouble>() + faintest_visibility * best_[f] * Eigen::Matrix3cd::Identity()).inverse().cast<cfloat>();
+            gram = (gram.cast<cdouble>() + faintest_visibility * best_[f] * Eigen::Matrix3cd::Identity())
+                       .inverse()
+                       .cast<cfloat>();
     });
 }
 
@@ -42,7 +49,8 @@ std::vector<Opening> Sites::best_holes(const Model& model, Index most) const {
         const Eigen::Matrix3Xcf dipoles = problem_->slices[f].response->focus(model.residual[f]);
         for (Index site = 0; site < count(); ++site) {
             if (problem_->skin->may_leak[holes_[site].face])
-                gains(site, f) = dipoles.col(site).dot(inverse_[f][site] * dipoles.col(site)).real() / model.variance[f];
+                gains(site, f) =
+                    dipoles.col(site).dot(inverse_[f][site] * dipoles.col(site)).real() / model.variance[f];
         }
     });
     Eigen::VectorXd gain = gains.rowwise().sum();
@@ -53,7 +61,9 @@ std::vector<Opening> Sites::best_holes(const Model& model, Index most) const {
         if (!source_of(*problem_, hole)) continue;
         holes.push_back(hole);
         for (Index site = 0; site < count(); ++site) {
-            if (length(holes_[site].centre - hole.centre) < problem_->cell() && dot(holes_[site].normal, hole.normal) > 0.5) gain[site] = 0;
+            if (length(holes_[site].centre - hole.centre) < problem_->cell() &&
+                dot(holes_[site].normal, hole.normal) > 0.5)
+                gain[site] = 0;
         }
     }
     return holes;

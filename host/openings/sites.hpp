@@ -17,7 +17,9 @@ public:
     /// That of a face which the probe sees well.
     [[nodiscard]] double best_sensitivity(Index slice) const { return best_[slice]; }
     /// A face's share of that, on average over the slices.
-    [[nodiscard]] double visibility(Index face) const { return sensitivity_.row(face).cwiseQuotient(best_.transpose()).mean(); }
+    [[nodiscard]] double visibility(Index face) const {
+        return sensitivity_.row(face).cwiseQuotient(best_.transpose()).mean();
+    }
 
 private:
     const Problem* problem_;

@@ -9,7 +9,8 @@ namespace {
 
 constexpr Index tried_roots = 300;
 constexpr Index tried_slices = 2;
-/// A filament is worth a solve if it explains this share of what the sources leave, or by itself this share of the scan.
+/// A filament is worth a solve if it explains this share of what the sources leave, or by itself this share of the
+/// scan.
 constexpr double least_share_of_residual = 0.08;
 constexpr double least_share_of_scan = 0.5;
 /// A route is followed this many of the body's diagonals, beyond which a scan of the body hardly sees it.
@@ -38,29 +39,37 @@ Eigen::VectorXcf impressed_by(const Filament& filament, const body::Basis& basis
     Eigen::VectorXcd voltages = Eigen::VectorXcd::Zero(basis.unknowns);
     for (std::size_t e = 0; e < basis.elements.size(); ++e) {
         for (int p = 0; p < body::CurrentElement::points; ++p) {
-            const auto kernel = [&](Point from) { return kernels::to_complex(kernels::reaction_kernel(length(basis.elements[e].point[p] - from), k)); };
+            const auto kernel = [&](Point from) {
+                return kernels::to_complex(kernels::reaction_kernel(length(basis.elements[e].point[p] - from), k));
+            };
             cdouble along = 0;
             for (const auto& [middle, piece] : filament.pieces) along += k * length(piece) * kernel(middle);
             const cdouble of_charges = (kernel(filament.start) - kernel(filament.end)) / k;
             const Point way = unit_vector(filament.end - filament.start);
             const auto& value = basis.elements[e].value[p];
             for (const auto& [unknown, f, sign] : basis.shares[e])
-                voltages[unknown] -= sign * (dot(way, {value[0][f], value[1][f], value[2][f]}) * along - value[3][f] * of_charges);
+                voltages[unknown] -=
+                    sign * (dot(way, {value[0][f], value[1][f], value[2][f]}) * along - value[3][f] * of_charges);
         }
     }
     return voltages.cast<cfloat>();
 }
 
 /// [row][filament], with the currents that each draws from the body.
-Eigen::MatrixXcf readings_of(const Problem& problem, const Slice& slice, std::span<const Filament> filaments, kernels::Backend& backend) {
+Eigen::MatrixXcf readings_of(const Problem& problem, const Slice& slice, std::span<const Filament> filaments,
+                             kernels::Backend& backend) {
     const Index count = std::ssize(filaments);
     std::vector<kernels::DipoleTerm> terms;
     for (Index i = 0; i < count; ++i) {
-        for (const auto& [middle, piece] : filaments[i].pieces) terms.push_back(model::term_of({middle, {piece.x, piece.y, piece.z}}, 1, i));
+        for (const auto& [middle, piece] : filaments[i].pieces)
+            terms.push_back(model::term_of({middle, {piece.x, piece.y, piece.z}}, 1, i));
     }
-    Eigen::MatrixXcf rows = Eigen::MatrixXcf::Map(problem.receiver.read(terms, count, slice.frequency_hz, backend).data(), problem.rows(), count);
+    Eigen::MatrixXcf rows = Eigen::MatrixXcf::Map(
+        problem.receiver.read(terms, count, slice.frequency_hz, backend).data(), problem.rows(), count);
     Eigen::MatrixXcf voltages(problem.skin->basis.unknowns, count);
-    kernels::parallel_for(count, [&](Index i, Index) { voltages.col(i) = impressed_by(filaments[i], problem.skin->basis, wavenumber(slice.frequency_hz)); });
+    kernels::parallel_for(count, [&](Index i, Index) {
+        voltages.col(i) = impressed_by(filaments[i], problem.skin->basis, wavenumber(slice.frequency_hz));
+    });
     return rows + slice.in_rows(dynamic_cast<const body::Response&>(*slice.response).readings() * voltages);
 }
 
@@ -69,14 +78,21 @@ Eigen::MatrixXcf readings_of(const Problem& problem, const Slice& slice, std::sp
 std::optional<std::vector<Point>> stray_cable(const Problem& problem, const Model& model, kernels::Backend& backend) {
     const body::Skin& skin = *problem.skin;
     const std::vector<Triangle> faces = skin.basis.mesh.triangles();
-    const double reach = reach_in_diagonals * geometry::box_round(std::span(faces).first(skin.may_leak.size())).diagonal();
+    const double reach =
+        reach_in_diagonals * geometry::box_round(std::span(faces).first(skin.may_leak.size())).diagonal();
     const std::vector<Point> stations = problem.receiver.positions();
     std::vector<Filament> filaments;
     for (const Index face : spread_indices(std::ssize(skin.may_leak), tried_roots)) {
         const Filament filament = filament_from(faces[face], skin.side, reach);
-        const auto is_hit = [&](const Triangle& other) { return geometry::crossing(filament.start, filament.end - filament.start, other).value_or(0) > skin.side / reach; };
-        const auto is_touched = [&](Point p) { return length(geometry::nearest_on_line(p, filament.start, filament.end) - p) < 2 * body::cable_radius_m; };
-        if (skin.may_leak[face] && std::ranges::none_of(faces, is_hit) && std::ranges::none_of(stations, is_touched)) filaments.push_back(filament);
+        const auto is_hit = [&](const Triangle& other) {
+            return geometry::crossing(filament.start, filament.end - filament.start, other).value_or(0) >
+                   skin.side / reach;
+        };
+        const auto is_touched = [&](Point p) {
+            return length(geometry::nearest_on_line(p, filament.start, filament.end) - p) < 2 * body::cable_radius_m;
+        };
+        if (skin.may_leak[face] && std::ranges::none_of(faces, is_hit) && std::ranges::none_of(stations, is_touched))
+            filaments.push_back(filament);
     }
     if (filaments.empty()) return std::nullopt;
     Eigen::VectorXd explained = Eigen::VectorXd::Zero(std::ssize(filaments));
@@ -93,7 +109,8 @@ std::optional<std::vector<Point>> stray_cable(const Problem& problem, const Mode
         if (columns.cols() > 0) {
             Eigen::MatrixXcd gram = gram_of(columns);
             gram.diagonal() *= 1 + 1e-4;
-            rows -= slice.in_rows(columns * gram.llt().solve((columns.adjoint() * slice.in_ways(rows)).cast<cdouble>()).cast<cfloat>());
+            rows -= slice.in_rows(
+                columns * gram.llt().solve((columns.adjoint() * slice.in_ways(rows)).cast<cdouble>()).cast<cfloat>());
             rows.colwise().normalize();
         }
         const Eigen::VectorXcf residual = target.rows - slice.in_rows(target.ways - model.residual[f]);

@@ -196,7 +196,10 @@ void declare(PlanOptions& o, auto& option) {
     option("objective", o.objective, {"", "What the search lowers"});
     option("region_size_m", o.region_size_m, {"1m", "The side of the square to be imaged; that of the scan by default"},
            positive_length);
-    option("pitch_m", o.pitch_m, {"7.5mm", "Of the grid that points are chosen from; half a wavelength by default, or two thirds of the distance if that is less"},
+    option("pitch_m", o.pitch_m,
+           {"7.5mm",
+            "Of the grid that points are chosen from; half a wavelength by default, or two thirds of the distance if "
+            "that is less"},
            positive_length);
     option("spacing_m", o.spacing_m, {"20mm", "The least distance between points; 0 by default"},
            non_negative(Dimension::length));

@@ -1,7 +1,7 @@
 #include "host/planning/plan.hpp"
 
-#include "host/planning/faces.hpp"
 #include "host/base/units.hpp"
+#include "host/planning/faces.hpp"
 #include "host/planning/tour.hpp"
 #include "kernels/common/fftw.hpp"
 
@@ -97,7 +97,8 @@ Point resolution_of(const PlanOptions& options, double frequency_hz) {
     const auto along = [&](double side) {
         // A close probe resolves about its own distance, however long the wave.
         const double of_wave = Sampling{{0, side, 0, side}, options.view.distance}.resolution(frequency_hz);
-        return 2 * options.view.distance < wavelength(frequency_hz) ? std::min(of_wave, options.view.distance) : of_wave;
+        return 2 * options.view.distance < wavelength(frequency_hz) ? std::min(of_wave, options.view.distance)
+                                                                    : of_wave;
     };
     return {along(options.width), along(options.height), 0};
 }

@@ -219,7 +219,7 @@ void present_image(const Image& image, const std::optional<report::Photo>& photo
                           photo,
                           rows,
                           model_to_turn(image),
- face_shades(image)};
+                          face_shades(image)};
     auto viewer_done = std::async(std::launch::async, [&] {
         report::Page part;
         report::add_viewer(viewer, part);

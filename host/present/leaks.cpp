@@ -65,7 +65,8 @@ report::Table tabulate_leaks(const std::vector<Leak>& leaks, std::span<const dou
         const double strongest_hz = frequency_hz[std::ranges::max_element(leak.spectrum_db) - leak.spectrum_db.begin()];
         const bool slot = leak.kind == LeakKind::slot;
         std::vector<std::string> cells = place_cells(leak, fitted);
-        cells.insert(cells.begin(), describe_shape(leak) + (leak.cut > 0 ? fmt::format(" in cut {}", leak.cut) : "") + (fitted && !leak.sure ? ", not sure" : ""));
+        cells.insert(cells.begin(), describe_shape(leak) + (leak.cut > 0 ? fmt::format(" in cut {}", leak.cut) : "") +
+                                        (fitted && !leak.sure ? ", not sure" : ""));
         cells.insert(cells.end(), {decibels(leak.level_db), show_frequency(strongest_hz)});
         cells.insert(cells.begin(), rank);
         shown.rows.push_back(cells);

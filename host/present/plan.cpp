@@ -62,10 +62,15 @@ void present_faces(const Plan& plan, Results& results) {
     }
     const auto [low, high] = plan.drawing->model;
     results.json["model_box_m"] = {point_json(low), point_json(high)};
-    results.say("{} points on {} take {}", plan.points.size(), counted(std::ssize(table.rows), "side"), show_time(plan.scan_time_s));
-    results.say("Pitch: {}, at {} from the model. Resolution: {}", show_length(plan.pitch_m), show_length(plan.distance_m), show_length(plan.resolution_m));
-    results.say("Scan one file at a time, and give the scanner a keep-out box round the model: x from {} to {}, y from {} to {} and z from {} to {} mm",
-                millimetres(low.x), millimetres(high.x), millimetres(low.y), millimetres(high.y), millimetres(low.z), millimetres(high.z));
+    results.say("{} points on {} take {}", plan.points.size(), counted(std::ssize(table.rows), "side"),
+                show_time(plan.scan_time_s));
+    results.say("Pitch: {}, at {} from the model. Resolution: {}", show_length(plan.pitch_m),
+                show_length(plan.distance_m), show_length(plan.resolution_m));
+    results.say(
+        "Scan one file at a time, and give the scanner a keep-out box round the model: x from {} to {}, y from {} to "
+        "{} and z from {} to {} mm",
+        millimetres(low.x), millimetres(high.x), millimetres(low.y), millimetres(high.y), millimetres(low.z),
+        millimetres(high.z));
     results.show(table);
 }
 
@@ -95,7 +100,9 @@ std::string save(const Plan& plan, Folder& folder) {
                          {"far_field_side_lobe_db", plan.far_field_side_lobe_db},
                          {"random_far_field_side_lobe_db", plan.random_far_field_side_lobe_db}});
     if (!plan.drawing->faces.empty()) {
-        for (const char* key : {"objective", "side_lobe_db", "random_side_lobe_db", "far_field_side_lobe_db", "random_far_field_side_lobe_db"}) results.json.erase(key);
+        for (const char* key : {"objective", "side_lobe_db", "random_side_lobe_db", "far_field_side_lobe_db",
+                                "random_far_field_side_lobe_db"})
+            results.json.erase(key);
         present_faces(plan, results);
         return results.finish(plan.record);
     }

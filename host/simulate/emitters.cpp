@@ -145,7 +145,8 @@ std::vector<Radiator> Emitter::radiators(double frequency_hz) const {
     for (Radiator& radiator : std::span(result).first(normal ? result.size() : 0)) {
         const Point way = radiator.position - position;
         const ComplexVector turned = tilted({way.x, way.y, 0}, *normal);
-        radiator = {position + Point{turned[0].real(), turned[1].real(), turned[2].real()}, tilted(radiator.electric, *normal), tilted(radiator.magnetic, *normal)};
+        radiator = {position + Point{turned[0].real(), turned[1].real(), turned[2].real()},
+                    tilted(radiator.electric, *normal), tilted(radiator.magnetic, *normal)};
     }
     if (!surface) return result;
     const double own_height = surface->at(position.x, position.y).z;

@@ -27,7 +27,8 @@ Eigen::RowVectorXcf impressed_by_hole(const body::Skin& skin, const Radiator& di
     const body::Opening wanted{.centre = dipoles.position, .normal = normal, .blur = body::least_blur(skin)};
     const body::Opening hole = body::laid_on(skin, wanted, true).value_or(wanted);
     const body::Footprint footprint = body::footprint_of(skin, hole);
-    const Eigen::Vector3cd amplitudes(part_along(dipoles.magnetic, hole.axis), part_along(dipoles.magnetic, hole.across()),
+    const Eigen::Vector3cd amplitudes(part_along(dipoles.magnetic, hole.axis),
+                                      part_along(dipoles.magnetic, hole.across()),
                                       cdouble(0, 1) * part_along(dipoles.electric, hole.normal));
     return footprint.impressed(amplitudes / (2 * footprint.on_metal), skin.basis.unknowns, k);
 }
@@ -39,12 +40,15 @@ std::vector<Radiator> radiate(SolvedMetal& metal, std::span<const Emitter> emitt
     std::vector<Radiator> free;
     for (const Emitter& emitter : emitters) {
         if (emitter.kind == Emitter::Kind::cable) {
-            const body::Footprint gaps = body::footprint_of(skin, {.shape = body::Opening::Shape::cable, .cable = emitter.cable});
-            currents += gaps.impressed(Eigen::Vector2cd(unit_volts * emitter.drive(frequency_hz), 0), skin.basis.unknowns, k);
+            const body::Footprint gaps =
+                body::footprint_of(skin, {.shape = body::Opening::Shape::cable, .cable = emitter.cable});
+            currents +=
+                gaps.impressed(Eigen::Vector2cd(unit_volts * emitter.drive(frequency_hz), 0), skin.basis.unknowns, k);
         } else if (emitter.kind == Emitter::Kind::dipole) {
             std::ranges::copy(emitter.radiators(frequency_hz), std::back_inserter(free));
         } else {
-            for (const Radiator& dipoles : emitter.radiators(frequency_hz)) currents += impressed_by_hole(skin, dipoles, *emitter.normal, k);
+            for (const Radiator& dipoles : emitter.radiators(frequency_hz))
+                currents += impressed_by_hole(skin, dipoles, *emitter.normal, k);
         }
     }
     if (!free.empty()) currents += body::voltages_of(skin.basis, free, frequency_hz);
@@ -68,7 +72,8 @@ std::vector<std::vector<Point>> parse_cables(const Config& cables, std::vector<E
         }
         if (route.size() < 2) item["route"].fail("give at least two corners, as in [[0mm, 0mm, 0mm], [0mm, 0mm, 1m]]");
         cable.position = route[0];
-        cable.amplitude = std::polar(amplitude_from_db(item["level"].quantity(Dimension::decibel, 0)), item["phase"].quantity(Dimension::angle, 0));
+        cable.amplitude = std::polar(amplitude_from_db(item["level"].quantity(Dimension::decibel, 0)),
+                                     item["phase"].quantity(Dimension::angle, 0));
         cable.only_at_hz = item["frequency"].frequencies();
         cable.cable = std::ssize(routes) - 1;
         emitters.push_back(cable);
@@ -78,18 +83,21 @@ std::vector<std::vector<Point>> parse_cables(const Config& cables, std::vector<E
 
 }  // namespace
 
-Metal solve_metal(const Config& scene, body::SkinRequest request, std::vector<Emitter>& emitters, const Context& context) {
+Metal solve_metal(const Config& scene, body::SkinRequest request, std::vector<Emitter>& emitters,
+                  const Context& context) {
     request.routes = parse_cables(scene["cables"], emitters);
     body::Meshing meshing = body::mesh_skin(request);
     if (!meshing.skin)
-        scene["body"].fail(fmt::format("the method of moments would need about {:.0f} unknowns, and takes at most {}", meshing.unknowns, body::most_unknowns));
+        scene["body"].fail(fmt::format("the method of moments would need about {:.0f} unknowns, and takes at most {}",
+                                       meshing.unknowns, body::most_unknowns));
     const auto metal = std::make_shared<SolvedMetal>(std::move(*meshing.skin), context);
     for (Emitter& emitter : emitters) {
         if (emitter.kind == Emitter::Kind::dipole || emitter.kind == Emitter::Kind::cable) continue;
         const auto laid = body::laid_on(metal->skin, {.centre = emitter.position}, false);
         if (!laid || length(laid->centre - emitter.position) > metal->skin.side)
-            scene["surface"].fail(fmt::format("the source at ({}, {}, {}) is not on this model. With a body, give its z too",
-                                              show_length(emitter.position.x), show_length(emitter.position.y), show_length(emitter.position.z)));
+            scene["surface"].fail(fmt::format(
+                "the source at ({}, {}, {}) is not on this model. With a body, give its z too",
+                show_length(emitter.position.x), show_length(emitter.position.y), show_length(emitter.position.z)));
         emitter.position = laid->centre;
         emitter.normal = laid->normal;
     }

@@ -11,6 +11,7 @@ using Metal = std::function<std::vector<Radiator>(std::span<const Emitter> emitt
 
 /// Adds the scene's `cables` to the emitters, and moves each opening to the nearest face of the model, whose cuts
 /// are closed. `request` lacks only its routes.
-Metal solve_metal(const Config& scene, body::SkinRequest request, std::vector<Emitter>& emitters, const Context& context);
+Metal solve_metal(const Config& scene, body::SkinRequest request, std::vector<Emitter>& emitters,
+                  const Context& context);
 
 }  // namespace emilens::simulation

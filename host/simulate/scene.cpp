@@ -50,15 +50,17 @@ model::Probe parse_pattern(const Config& name, double distance) {
 
 bool has_body(const Config& scene) {
     const bool solved = scene["body"].choice({"none", "moments"}) == 1;
-    if (solved && (!scene["surface"] || scene["records"])) scene["body"].fail("this needs a model under 'surface', and makes no 'records'");
+    if (solved && (!scene["surface"] || scene["records"]))
+        scene["body"].fail("this needs a model under 'surface', and makes no 'records'");
     if (!solved && scene["cables"]) scene["cables"].fail("a cable needs 'body: moments'");
     return solved;
 }
 
 Scene parse_scene(const Config& config, std::uint64_t seed, const PointsReader& read_points,
                   geometry::Surface surface) {
-    std::vector<std::string_view> keys{"frequency",  "components", "probe",     "snr",     "seed",        "hologram",
-                                       "covariance", "records",    "tolerance", "surface", "surface_unit", "body", "cables"};
+    std::vector<std::string_view> keys{"frequency",    "components", "probe",   "snr",       "seed",
+                                       "hologram",     "covariance", "records", "tolerance", "surface",
+                                       "surface_unit", "body",       "cables"};
     keys.insert(keys.end(), emitter_keys().begin(), emitter_keys().end());
     config.allow(keys);
     Scene scene{config["frequency"].frequencies()};

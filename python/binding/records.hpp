@@ -41,7 +41,8 @@ EMILENS_RECORD(RunRecord, FIELD(warnings), FIELD(warning_codes), FIELD(backend),
 EMILENS_RECORD(Assessment, FIELD(trust), FIELD(reasons));
 EMILENS_RECORD(Leak, FIELD(kind), FIELD(x_m), FIELD(y_m), FIELD(sigma_x_m), FIELD(sigma_y_m), FIELD(level_db),
                FIELD(spectrum_db), FIELD(length_m), FIELD(angle_deg), FIELD(width_m), FIELD(shape), FIELD(z_m),
-               FIELD(sigma_z_m), FIELD(path_m), FIELD(path_level_db), FIELD(file_position_m), FIELD(side), FIELD(sure), FIELD(normal), FIELD(current_a), FIELD(cut));
+               FIELD(sigma_z_m), FIELD(path_m), FIELD(path_level_db), FIELD(file_position_m), FIELD(side), FIELD(sure),
+               FIELD(normal), FIELD(current_a), FIELD(cut));
 EMILENS_RECORD(BenchFlaw, FIELD(flaw), FIELD(size), FIELD(unit), FIELD(advice));
 EMILENS_RECORD(FrequencyLevels, FIELD(frequency_hz), FIELD(peak_db), FIELD(radiated_power_db), FIELD(unexplained_db),
                FIELD(over_background_db));

@@ -19,7 +19,8 @@ Eigen::RowVectorXcf under_plane_wave(const body::Basis& basis, double k) {
     for (std::size_t e = 0; e < basis.elements.size(); ++e) {
         for (int p = 0; p < body::CurrentElement::points; ++p) {
             for (const body::Share& share : basis.shares[e])
-                currents(0, share.unknown) += cfloat(share.sign * basis.elements[e].value[p][0][share.function] * std::polar(1.0, -k * basis.elements[e].point[p].z));
+                currents(0, share.unknown) += cfloat(share.sign * basis.elements[e].value[p][0][share.function] *
+                                                     std::polar(1.0, -k * basis.elements[e].point[p].z));
         }
     }
     Context context(kernels::make_cpu_backend());
@@ -34,7 +35,8 @@ std::vector<cdouble> scattered_by(const body::Basis& basis, double k) {
     for (const double angle : evenly_spaced(0, pi, 19)) {
         cdouble& sum = fields.emplace_back();
         for (const Radiator& radiator : radiators)
-            sum += cdouble(0, -k / (4 * pi)) * radiator.electric[0] * std::polar(1.0, k * dot(radiator.position, {0, std::sin(angle), std::cos(angle)}));
+            sum += cdouble(0, -k / (4 * pi)) * radiator.electric[0] *
+                   std::polar(1.0, k * dot(radiator.position, {0, std::sin(angle), std::cos(angle)}));
     }
     return fields;
 }
@@ -47,10 +49,13 @@ std::vector<cdouble> mie_series(double radius, double k) {
         double lower = 0;
         double angular = 1;
         for (unsigned n = 1; n < 25; ++n) {
-            const auto hankel = [&](unsigned order) { return cdouble(std::sph_bessel(order, x), -std::sph_neumann(order, x)); };
+            const auto hankel = [&](unsigned order) {
+                return cdouble(std::sph_bessel(order, x), -std::sph_neumann(order, x));
+            };
             const cdouble slope = x * hankel(n - 1) - static_cast<double>(n) * hankel(n);
             const double turned = n * std::cos(angle) * angular - (n + 1) * lower;
-            sum += cdouble(0, -1 / k) * (2.0 * n + 1) / (n * (n + 1.0)) * (slope.real() / slope * angular + hankel(n).real() / hankel(n) * turned);
+            sum += cdouble(0, -1 / k) * (2.0 * n + 1) / (n * (n + 1.0)) *
+                   (slope.real() / slope * angular + hankel(n).real() / hankel(n) * turned);
             lower = std::exchange(angular, ((2 * n + 1) * std::cos(angle) * angular - (n + 1) * lower) / n);
         }
     }
@@ -83,11 +88,13 @@ TEST(Moments, AnInnerResonanceIsDampedAndLeavesTheOutsideAlone) {
         body::Solver(basis, {}, context).at(k * speed_of_light / two_pi)->solve(currents);
         return currents.leftCols(5 * basis.mesh.size()).norm();
     };
-    const double ringing = std::ranges::max(evenly_spaced(28, 28.6, 21), {}, [&](double k) { return driven(hollow, k); });
+    const double ringing =
+        std::ranges::max(evenly_spaced(28, 28.6, 21), {}, [&](double k) { return driven(hollow, k); });
     EXPECT_GT(driven(hollow, ringing), 3 * driven(hollow, 27));
     EXPECT_NEAR(driven(damped, ringing) / driven(damped, 27), 1, 0.15);
     std::vector<cdouble> beside = scattered_by(damped, ringing - 0.3);
-    std::ranges::transform(beside, scattered_by(damped, ringing + 0.3), beside.begin(), [](cdouble a, cdouble b) { return (a + b) / 2.0; });
+    std::ranges::transform(beside, scattered_by(damped, ringing + 0.3), beside.begin(),
+                           [](cdouble a, cdouble b) { return (a + b) / 2.0; });
     EXPECT_LT(relative_error(scattered_by(damped, ringing), beside), 0.003);
 }
 
@@ -99,7 +106,8 @@ std::vector<std::pair<Point, cdouble>> currents_by_nec2c(std::span<const Point> 
         deck << "CE\n";
         for (std::size_t i = 1; i < corners.size(); ++i) {
             const auto [a, b] = std::pair(corners[i - 1], corners[i]);
-            deck << fmt::format("GW {} {} {} {} {} {} {} {} {}\n", i, std::lround(length(b - a) / 0.02), a.x, a.y, a.z, b.x, b.y, b.z, body::cable_radius_m);
+            deck << fmt::format("GW {} {} {} {} {} {} {} {} {}\n", i, std::lround(length(b - a) / 0.02), a.x, a.y, a.z,
+                                b.x, b.y, b.z, body::cable_radius_m);
         }
         deck << fmt::format("GE 0\nEK\nFR 0 1 0 0 {}\nEX 1 1 1 0 180 0 0\nXQ\nEN\n", hertz / 1e6);
     }
@@ -111,7 +119,9 @@ std::vector<std::pair<Point, cdouble>> currents_by_nec2c(std::span<const Point> 
             in_table = in_table || line.find("CURRENTS AND LOCATION") != std::string::npos;
             const std::vector<std::string> cells = words(line);
             if (!in_table || cells.size() != 10 || std::isdigit(cells[0][0]) == 0) continue;
-            currents.emplace_back(wavelength(hertz) * Point{std::stod(cells[2]), std::stod(cells[3]), std::stod(cells[4])}, cdouble(std::stod(cells[6]), std::stod(cells[7])));
+            currents.emplace_back(
+                wavelength(hertz) * Point{std::stod(cells[2]), std::stod(cells[3]), std::stod(cells[4])},
+                cdouble(std::stod(cells[6]), std::stod(cells[7])));
         }
     }
     for (const char* ending : {".nec", ".out"}) std::filesystem::remove(stem + ending);
@@ -128,7 +138,8 @@ TEST(Moments, ABentWireCarriesTheCurrentThatNec2cFinds) {
     for (const double hertz : {30e6, 100e6, 150e6, 220e6, 400e6}) {
         const auto expected = currents_by_nec2c(corners, hertz);
         ASSERT_EQ(expected.size(), 50);
-        const std::vector<cdouble> found = body::cable_currents(skin, cable, under_plane_wave(skin.basis, wavenumber(hertz)));
+        const std::vector<cdouble> found =
+            body::cable_currents(skin, cable, under_plane_wave(skin.basis, wavenumber(hertz)));
         const auto size = [](const auto& entry) { return std::abs(entry.second); };
         const double peak = size(std::ranges::max(expected, {}, size));
         double worst_db = 0;
@@ -136,7 +147,8 @@ TEST(Moments, ABentWireCarriesTheCurrentThatNec2cFinds) {
             auto nearest = expected;
             const auto distance = [&](const auto& entry) { return length(entry.first - cable.rungs[r].place); };
             std::ranges::sort(nearest, {}, distance);
-            const double between = (size(nearest[0]) * distance(nearest[1]) + size(nearest[1]) * distance(nearest[0])) / (distance(nearest[0]) + distance(nearest[1]));
+            const double between = (size(nearest[0]) * distance(nearest[1]) + size(nearest[1]) * distance(nearest[0])) /
+                                   (distance(nearest[0]) + distance(nearest[1]));
             if (between > peak / 2) worst_db = std::max(worst_db, std::abs(amplitude_db(std::abs(found[r]) / between)));
         }
         EXPECT_GT(worst_db, 0);
@@ -156,12 +168,14 @@ TEST(Moments, PotentialsOfATriangleMatchAFineSum) {
         for (const body::Barycentric& sample : samples) {
             const double range = length(body::point_at(triangle, sample) - at);
             for (int p = 0; p < body::products; ++p) {
-                const double weight = body::products_at(sample)[p] * length(geometry::area_vector(triangle)) / static_cast<double>(samples.size());
+                const double weight = body::products_at(sample)[p] * length(geometry::area_vector(triangle)) /
+                                      static_cast<double>(samples.size());
                 sums[0][p] += weight / range;
                 sums[1][p] += weight * range;
             }
         }
-        for (const int which : {0, 1}) EXPECT_LT(relative_error(body::potentials_of(triangle, at)[which], sums[which]), 1e-4) << trial;
+        for (const int which : {0, 1})
+            EXPECT_LT(relative_error(body::potentials_of(triangle, at)[which], sums[which]), 1e-4) << trial;
     }
 }
 

@@ -35,7 +35,8 @@ TEST(Skin, OverlappingSolidsAndInnerWallsGiveTheirOutsideInAnyPose) {
     for (int trial = 0; trial < 4; ++trial) {
         std::vector<Triangle> model = solid_box({-50, -40, -40}, {50, 40, 0}, solid_box({-10, -10, -20}, {20, 20, 30}));
         model = solid_box({-45, -35, -35}, {-20, 0, -5}, model);
-        const geometry::Pose pose = trial == 0 ? geometry::Pose() : geometry::Pose::facing(unit_vector(random.normal_point()));
+        const geometry::Pose pose =
+            trial == 0 ? geometry::Pose() : geometry::Pose::facing(unit_vector(random.normal_point()));
         for (Triangle& triangle : model) {
             for (Point& corner : triangle) corner = pose.to_common(corner);
         }
@@ -69,7 +70,9 @@ TEST(Skin, TheTreeBlocksWhatTryingEachTriangleDoes) {
     for (int trial = 0; trial < 500; ++trial) {
         const Point from = random.normal_point();
         const Point way = trial % 5 == 0 ? Point{0, 0, 1} : random.normal_point();
-        const bool expected = std::ranges::any_of(model, [&](const Triangle& t) { return std::abs(geometry::crossing(from, way, t).value_or(2) - 0.5) < 0.5; });
+        const bool expected = std::ranges::any_of(model, [&](const Triangle& t) {
+            return std::abs(geometry::crossing(from, way, t).value_or(2) - 0.5) < 0.5;
+        });
         EXPECT_EQ(tree.blocks(from, from + way), expected) << trial;
         blocked += static_cast<Index>(expected);
     }

@@ -10,9 +10,11 @@ inline void add_quad(std::vector<Triangle>& triangles, Point a, Point b, Point c
 
 /// The four walls of a box. Its bottom and its top are the caller's.
 inline void add_walls(std::vector<Triangle>& triangles, Point low, Point high) {
-    const std::array<Point, 5> ring{{{low.x, low.y, 0}, {high.x, low.y, 0}, {high.x, high.y, 0}, {low.x, high.y, 0}, {low.x, low.y, 0}}};
+    const std::array<Point, 5> ring{
+        {{low.x, low.y, 0}, {high.x, low.y, 0}, {high.x, high.y, 0}, {low.x, high.y, 0}, {low.x, low.y, 0}}};
     const auto at = [&](std::size_t i, double z) { return ring[i] + Point{0, 0, z}; };
-    for (std::size_t i = 0; i < 4; ++i) add_quad(triangles, at(i, low.z), at(i + 1, low.z), at(i + 1, high.z), at(i, high.z));
+    for (std::size_t i = 0; i < 4; ++i)
+        add_quad(triangles, at(i, low.z), at(i + 1, low.z), at(i + 1, high.z), at(i, high.z));
 }
 
 inline void add_plate(std::vector<Triangle>& triangles, Point low, Point high, double z) {

@@ -219,7 +219,9 @@ TEST_P(Backends, ReactionsOfAnyRunOfElements) {
     const std::vector<kernels::CurrentElement> elements = random_elements(40, random);
     for (const auto& [first, count] : {std::pair<Index, Index>{0, 1}, {0, 3}, {31, 2}, {35, 5}}) {
         const kernels::ReactionProblem problem{elements, 210, first, count};
-        EXPECT_LT(error_of<cdouble>(problem.values(), [&](Backend& b, auto out) { b.element_reactions(problem, out); }), 1e-5) << first;
+        EXPECT_LT(error_of<cdouble>(problem.values(), [&](Backend& b, auto out) { b.element_reactions(problem, out); }),
+                  1e-5)
+            << first;
     }
 }
 

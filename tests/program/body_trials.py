@@ -51,12 +51,20 @@ def wall(seed):
     name, flawed, random = list(WALLS)[seed % 3], seed >= 3, np.random.default_rng(seed)
     positions, frequencies, values = (read(HARDWARE / f"{name}.h5", key) for key in ("position", "frequency", "field"))
     way = random.normal(size=3)
-    write_scan("scan.h5", positions, frequencies, spoiled(values, positions, frequencies, random) if flawed else values, ("Ex", "Ey"))
+    write_scan(
+        "scan.h5",
+        positions,
+        frequencies,
+        spoiled(values, positions, frequencies, random) if flawed else values,
+        ("Ex", "Ey"),
+    )
     model = wall_model(name, flawed * 0.002 * way / np.linalg.norm(way))
     found = result("image", "scan.h5", REGION, "--surface", model, "--probe", "WR90", "--body-cache", "none")
     named, false = score(truth_of(HARDWARE, name)["openings"], found["leaks"])
     due, most = WALLS[name]
-    print(f"  {name}{', flawed' * flawed}: {named} named, {false} false, {found['unexplained_fraction']:.2%}, {found['trust']}")
+    print(
+        f"  {name}{', flawed' * flawed}: {named} named, {false} false, {found['unexplained_fraction']:.2%}, {found['trust']}"
+    )
     return {
         "names_lost": max(0, due - flawed - named),
         "false": false,
@@ -73,7 +81,15 @@ def level_errors(name, kept=slice(None)):
 
 
 def box_from_five_faces(_seed):
-    found = result("image", *(PRODUCTS / f"box{face}.h5" for face in FACES), "--surface", PRODUCTS / "box.stl", *H, "--body-cache", "none")
+    found = result(
+        "image",
+        *(PRODUCTS / f"box{face}.h5" for face in FACES),
+        "--surface",
+        PRODUCTS / "box.stl",
+        *H,
+        "--body-cache",
+        "none",
+    )
     named, false = score(truth_of(PRODUCTS, "box")["openings"], found["leaks"])
     return {"named": named, "false": false, "flaws": len(found["bench"]), "worst_db": abs(level_errors("box")[0]).max()}
 
@@ -117,9 +133,18 @@ def large_sphere(seed):
     tilts, turns = np.radians([5, 25, 45, 60, 70]), random.uniform(0, 2 * np.pi, 5)
     normals = np.c_[np.sin(tilts) * np.cos(turns), np.sin(tilts) * np.sin(turns), np.cos(tilts)]
     holes = sphere_scan(0.45, normals, [-8, -4, 0, 0, 0], grid(81, 0.014, 0.3), [9e9, 10e9], random)
-    found = result("image", "scan.h5", "--surface", "sphere.stl", "--probe", "ideal", "--no-cube", *["--body", "optics"] * (seed % 2))
+    found = result(
+        "image",
+        "scan.h5",
+        "--surface",
+        "sphere.stl",
+        "--probe",
+        "ideal",
+        "--no-cube",
+        *["--body", "optics"] * (seed % 2),
+    )
     named, false = score([{"kind": "hole", "path_m": [hole], "width_m": 0.01} for hole in holes], found["leaks"])
-    print(f"  body {found['body']}: {named} named, {false} false, {found['unexplained_fraction']:.2%}, {found['trust']}")
+    print(
+        f"  body {found['body']}: {named} named, {false} false, {found['unexplained_fraction']:.2%}, {found['trust']}"
+    )
     return {"named": named, "false": false, "good_and_wrong": found["trust"] == "good" and (named < 5 or false > 0)}
-
-

@@ -27,14 +27,27 @@ def hole_in_sphere(positions, radius, normal, field, frequency, size=0.0):
     parts, lower, angular = np.zeros((3, len(r)), complex), 0, np.ones_like(r)
     for n in range(1, int(1.2 * k * radius) + 30):
         turned = n * cosine * angular - (n + 1) * lower
-        share = moment * (2 * n + 1) / (4 * np.pi * radius**2 * n * (n + 1)) * np.exp(-n * (n + 1) * size**2 / (2 * radius**2))
+        share = (
+            moment
+            * (2 * n + 1)
+            / (4 * np.pi * radius**2 * n * (n + 1))
+            * np.exp(-n * (n + 1) * size**2 / (2 * radius**2))
+        )
         (wave, slope), (on_wave, on_slope) = waves(n, k * r), waves(n, k * radius)
         te, tm = share * wave / on_wave, share * slope / on_slope
         radial = share * n * (n + 1) * sine * angular * wave / (k * r * on_slope)
-        parts += [np.cos(phi) * radial, np.cos(phi) * (te * angular + tm * turned), -np.sin(phi) * (te * turned + tm * angular)]
+        parts += [
+            np.cos(phi) * radial,
+            np.cos(phi) * (te * angular + tm * turned),
+            -np.sin(phi) * (te * turned + tm * angular),
+        ]
         lower, angular = angular, ((2 * n + 1) * cosine * angular - (n + 1) * lower) / n
     level = parts[0] * sine + parts[1] * cosine
-    return frame.T @ [level * np.cos(phi) - parts[2] * np.sin(phi), level * np.sin(phi) + parts[2] * np.cos(phi), parts[0] * cosine - parts[1] * sine]
+    return frame.T @ [
+        level * np.cos(phi) - parts[2] * np.sin(phi),
+        level * np.sin(phi) + parts[2] * np.cos(phi),
+        parts[0] * cosine - parts[1] * sine,
+    ]
 
 
 def round_points(count, radius):

@@ -34,7 +34,11 @@ STUDIES = {
     "patches": (list_trials.patches_on_a_turntable, 40, {"good_and_wrong": (0, 0)}),
     "hard": (trials.hard_scan, 200, {"good_and_wrong": (0, 2)}),
     "walls": (body_trials.wall, 6, {"names_lost": (0, 0), "false": (0, 0), "unexplained_too_much": (0, 0)}),
-    "box": (body_trials.box_from_five_faces, 1, {"named": (3, 3), "false": (0, 0), "flaws": (0, 0), "worst_db": (0, 2)}),
+    "box": (
+        body_trials.box_from_five_faces,
+        1,
+        {"named": (3, 3), "false": (0, 0), "flaws": (0, 0), "worst_db": (0, 2)},
+    ),
     "cables": (body_trials.cable, 2, {"current_off": (0, 0), "level_off": (0, 0), "other_leaks": (0, 0)}),
     "large": (body_trials.large_sphere, 4, {"named": (19, 20), "false": (0, 0), "good_and_wrong": (0, 0)}),
 }

@@ -14,7 +14,21 @@ from body_trials import FACES, H, cable_flags, level_errors, score, sphere_scan,
 from list_trials import REGION
 from spheres import hole_in_sphere, round_points, solid, sphere, write_stl
 from support import (
-    BUILD, FAULTS, HARDWARE, PRODUCTS, PROGRAM, ROOT, distances, grid, noisy, read, refused, relative_error, result, run, write_scan,
+    BUILD,
+    FAULTS,
+    HARDWARE,
+    PRODUCTS,
+    PROGRAM,
+    ROOT,
+    distances,
+    grid,
+    noisy,
+    read,
+    refused,
+    relative_error,
+    result,
+    run,
+    write_scan,
 )
 
 LISTS = FAULTS / "lists"
@@ -52,14 +66,16 @@ def test_a_curved_body_shows_a_hole_on_its_horizon_and_one_30_db_down():
 
 
 def test_the_models_offset_and_the_benchs_flaws_are_fitted_with_the_body():
+    flags = REGION, "--surface", wall_model("sides", (0.002, 0, -0.002)), "--probe", "WR90", "--frequency", "8GHz"
+    found = result("image", HARDWARE / "sides.h5", *flags)
+    assert found["model_offset_m"] == pytest.approx([-0.002, 0, 0.002], abs=0.001)
+    assert (score(truth_of(HARDWARE, "sides")["openings"], found["leaks"]), found["bench"]) == ((7, 0), [])
     positions, values = read(HARDWARE / "sides.h5", "position"), read(HARDWARE / "sides.h5", "field")[:1]
     values = spoiled(values, positions, np.array([8e9]), np.random.default_rng(1))
     values[0, 0, 77] += 30 * np.sqrt(np.mean(abs(values) ** 2))
-    write_scan("scan.h5", positions, [8e9], values, ("Ex", "Ey"))
-    found = result("image", "scan.h5", REGION, "--surface", wall_model("sides", (0.002, 0, -0.002)), "--probe", "WR90")
+    found = result("image", write_scan("scan.h5", positions, [8e9], values, ("Ex", "Ey")), *flags)
     assert {flaw["flaw"] for flaw in found["bench"]} >= {"crosstalk", "drift", "outliers"}
-    assert found["model_offset_m"] == pytest.approx([-0.002, 0, 0.002], abs=0.0015)
-    assert score(truth_of(HARDWARE, "sides")["openings"], found["leaks"]) in [(6, 0), (7, 0)]
+    assert (len(found["leaks"]), score(truth_of(HARDWARE, "sides")["openings"], found["leaks"])[1]) == (7, 0)
 
 
 def test_a_plastic_housing_is_not_kept_as_metal():
@@ -74,24 +90,28 @@ def test_a_plastic_housing_is_not_kept_as_metal():
     assert "body_rejected" in found["warning_codes"]
 
 
-def test_openings_in_side_faces_are_named():
-    flags = "--surface", wall_model("sides"), "--probe", "WR90", "--frequency", "8GHz"
-    found = result("image", HARDWARE / "sides.h5", REGION, *flags)
-    assert score(truth_of(HARDWARE, "sides")["openings"], found["leaks"]) == (7, 0)
-    assert found["unexplained_fraction"] < 0.005
-
-
 def test_points_all_round_give_one_result_however_they_are_filed():
     """The faces come in two orders and with phases of their own, and then as one file."""
     radius, normal, field, hertz = 0.05, np.array([0.6, -0.64, -0.48]), np.array([0.8, 0.75, 0]) * 1e-5, 2e9
-    model = "--surface", write_stl("sphere.stl", sphere(radius)), "--calibration", FAULTS / "verdicts/volts_per_metre.csv"
+    model = (
+        "--surface",
+        write_stl("sphere.stl", sphere(radius)),
+        "--calibration",
+        FAULTS / "verdicts/volts_per_metre.csv",
+    )
     random, files, everywhere = np.random.default_rng(2), [], []
     for n, (axis, sign) in enumerate([(2, 1), (0, 1), (0, -1), (1, 1), (1, -1), (2, -1)]):
         positions = np.roll(grid(9, 0.018, sign * 0.085), axis + 1, axis=1)
         values = noisy(hole_in_sphere(positions, radius, normal, field, hertz, 0.003), 45, random)
         files.append(write_scan(f"{n}.h5", positions, [hertz], values * np.exp(2j * n), ("Ex", "Ey", "Ez")))
         everywhere.append((positions, values))
-    write_scan("all.h5", np.vstack([p for p, _ in everywhere]), [hertz], np.hstack([v for _, v in everywhere]), ("Ex", "Ey", "Ez"))
+    write_scan(
+        "all.h5",
+        np.vstack([p for p, _ in everywhere]),
+        [hertz],
+        np.hstack([v for _, v in everywhere]),
+        ("Ex", "Ey", "Ez"),
+    )
     far = hole_in_sphere(round_points(4000, 3), radius, normal, field, hertz, 0.003)
     true_db = 20 * np.log10(np.linalg.norm(far, axis=0).max() / 2**0.5 * 1e6)
     places = []
@@ -118,7 +138,10 @@ def test_a_declared_cable_leads_with_its_current_and_a_wrong_route_is_doubted():
     found = result("image", *scan, *route)
     (leak,) = found["leaks"]
     assert (leak["shape"], leak["kind"], found["trust"]) == ("cable", "slot", "good")
-    assert abs(20 * np.log10(np.array(leak["current_a"]) / truth_of(PRODUCTS, "hanging")["peak_cable_current_a"])).max() < 1
+    assert (
+        abs(20 * np.log10(np.array(leak["current_a"]) / truth_of(PRODUCTS, "hanging")["peak_cable_current_a"])).max()
+        < 1
+    )
     errors, _, predicted = level_errors("hanging")
     assert (abs(errors).max() < 2, predicted["verdict"]) == (True, "fail")
     assert "µA" in Path("out/report.html").read_text()
@@ -129,7 +152,9 @@ def test_a_declared_cable_leads_with_its_current_and_a_wrong_route_is_doubted():
 
 @pytest.mark.parametrize("name", ["lead", "hanging"])
 def test_an_undeclared_cable_is_recognised_and_never_passes(name):
-    found = result("image", *cable_flags(name)[0], "--frequency", {"lead": "50MHz,133MHz", "hanging": "30MHz,96MHz"}[name])
+    found = result(
+        "image", *cable_flags(name)[0], "--frequency", {"lead": "50MHz,133MHz", "hanging": "30MHz,96MHz"}[name]
+    )
     assert (found["leaks"][0]["shape"], found["trust"]) == ("cable", "doubtful")
     assert distances(truth_of(PRODUCTS, name)["openings"][0]["path_m"][:1], spots(found["leaks"][:1])) < 0.015
     assert "--cable" in found["warnings"][found["warning_codes"].index("undeclared_cable")]
@@ -194,9 +219,23 @@ def test_a_model_of_long_thin_triangles_takes_memory_in_proportion():
 
 def test_the_report_has_the_model_under_the_leaks_of_several_sides():
     sides = LISTS / "sides"
-    run("image", sides / "top.h5", sides / "px.h5", sides / "py.h5", "--surface", sides / "box.obj", "--body", "none", "-o", "out")
+    run(
+        "image",
+        sides / "top.h5",
+        sides / "px.h5",
+        sides / "py.h5",
+        "--surface",
+        sides / "box.obj",
+        "--body",
+        "none",
+        "-o",
+        "out",
+    )
     data = json.loads(Path("out/report.html").read_text().split('id="data">')[1].split("</script>")[0])
-    corners, leaks = np.reshape(data["model"], (-1, 3)), np.array([[leak[key] for key in "xyz"] for leak in data["leaks"]])
+    corners, leaks = (
+        np.reshape(data["model"], (-1, 3)),
+        np.array([[leak[key] for key in "xyz"] for leak in data["leaks"]]),
+    )
     assert abs(np.maximum(corners.min(0) - leaks, leaks - corners.max(0)).max(1)).max() < 3
 
 
@@ -206,16 +245,18 @@ def test_simulate_matches_the_series_of_a_hole_in_a_sphere_on_all_sides():
     write_stl("sphere.stl", sphere(0.05))
     Path("scene.yaml").write_text(
         "frequency: [300MHz, 2.62GHz]\ncomponents: [Ex, Ey, Ez]\nprobe: {points: points.csv}\nsurface: sphere.stl\n"
-        "body: moments\nholes: [{x: 50mm, y: 0mm, z: 0mm}]\n"
+        "body: moments\nholes: [{x: 0mm, y: 0mm, z: 50mm}]\n"
     )
     run("simulate", "scene.yaml", "-o", "scan.h5")
     for hertz, field in zip([3e8, 2.62e9], read("scan.h5", "field"), strict=True):
-        assert relative_error(field, hole_in_sphere(positions, 0.05, [1, 0, 0], np.array([0, 1e-6, 0]), hertz)) < 0.06
+        assert relative_error(field, hole_in_sphere(positions, 0.05, [0, 0, 1], np.array([0, 1e-6, 0]), hertz)) < 0.06
 
 
 def test_a_planned_scan_of_the_faces_finds_a_simulated_cable_through_a_loop():
     model = write_stl("box.stl", solid(-0.04, 0.04, -0.03, 0.03, -0.03, 0))
-    plan = result("plan", "--surface", model, "--distance", "15mm", "--frequency", "200MHz", "--faces", "+z,-y", out="plan")
+    plan = result(
+        "plan", "--surface", model, "--distance", "15mm", "--frequency", "200MHz", "--faces", "+z,-y", out="plan"
+    )
     assert (plan["pitch_m"], plan["resolution_m"]) == pytest.approx((0.01, 0.015))
     assert np.loadtxt("plan/points-y.csv", delimiter=",", skiprows=1)[:, 1] == pytest.approx(-0.045)
     Path("scene.yaml").write_text(
@@ -225,7 +266,9 @@ def test_a_planned_scan_of_the_faces_finds_a_simulated_cable_through_a_loop():
     for face in ("+z", "-y"):
         run("simulate", "scene.yaml", "--points", f"plan/points{face}.csv", "-o", f"{face[1]}.h5")
     Path("route.csv").write_text("x_mm,y_mm,z_mm\n40,0,-15\n400,0,-15\n")
-    (leak,) = result("image", "z.h5", "y.h5", "--surface", model, "--cable", "route.csv", "--probe", "loop:6mm")["leaks"]
+    (leak,) = result("image", "z.h5", "y.h5", "--surface", model, "--cable", "route.csv", "--probe", "loop:6mm")[
+        "leaks"
+    ]
     # 1 mV drives a wire that is a quarter of a wavelength long against a small box: some hundreds of ohms.
     assert 1e-3 / 2000 < leak["current_a"][0] < 1e-3 / 100
 

@@ -66,7 +66,11 @@ def write_boxes(path, form):
 
 @pytest.mark.parametrize("surface", ["auto", "stl", "obj", "ply"])
 def test_holes_on_boxes_take_their_heights(surface):
-    flags = [] if surface == "auto" else ["--surface", write_boxes(f"units.{surface}", surface), "--probe", "WR90", "--body", "none"]
+    flags = (
+        []
+        if surface == "auto"
+        else ["--surface", write_boxes(f"units.{surface}", surface), "--probe", "WR90", "--body", "none"]
+    )
     found = result("image", HARDWARE / "units.h5", REGION, *flags)
     assert (len(found["leaks"]), found["trust"], found["bench"]) == (8, "good", [])
     assert_holes_named("units", found["leaks"])

@@ -49,7 +49,8 @@ std::string read_triangles(const std::string& text, std::vector<emilens::Triangl
 
 }  // namespace
 
-extern "C" void emilens_read_step(const std::string* text, std::vector<emilens::Triangle>* triangles, std::string* fault) {
+extern "C" void emilens_read_step(const std::string* text, std::vector<emilens::Triangle>* triangles,
+                                  std::string* fault) {
     // The library keeps its settings in globals.
     static std::mutex mutex;
     const std::scoped_lock lock(mutex);

@@ -190,9 +190,11 @@ private:
 
     void draw_heatmap(const Heatmap& map) {
         const Raster& raster = map.raster;
-        const Index pool = !map.lighting.empty() ? 1 :
-            std::max<Index>(1, std::min(kernels::ceil_div(raster.x.count, static_cast<Index>(x_.to - x_.from)),
-                                        kernels::ceil_div(raster.y.count, static_cast<Index>(y_.from - y_.to))));
+        const Index pool =
+            !map.lighting.empty()
+                ? 1
+                : std::max<Index>(1, std::min(kernels::ceil_div(raster.x.count, static_cast<Index>(x_.to - x_.from)),
+                                              kernels::ceil_div(raster.y.count, static_cast<Index>(y_.from - y_.to))));
         const Raster shown = map.lighting.empty() ? pooled(raster, pool) : raster;
         const Index width = shown.x.count;
         const Index height = shown.y.count;
@@ -211,7 +213,10 @@ private:
         for (std::size_t i = 0; i < map.lighting.size(); ++i) {
             const std::uint32_t own = std::exchange(pixels[i], 0);
             for (const unsigned shift : {0U, 8U, 16U})
-                pixels[i] |= static_cast<std::uint32_t>(map.lighting[i] * static_cast<float>(std::isnan(raster.values[i]) ? 255 : (own >> shift) & 255U)) << shift;
+                pixels[i] |= static_cast<std::uint32_t>(
+                                 map.lighting[i] *
+                                 static_cast<float>(std::isnan(raster.values[i]) ? 255 : (own >> shift) & 255U))
+                             << shift;
         }
         const Surface image(cairo_image_surface_create_for_data(reinterpret_cast<unsigned char*>(pixels.data()),
                                                                 CAIRO_FORMAT_RGB24, static_cast<int>(width),

@@ -15,7 +15,8 @@ constexpr int factoring_work = 64;
 
 bool holds_matrix(const cuComplex* values, int rows, int columns, int stride, cudaStream_t stream) {
     return stride >= rows &&
-           standin::is_on_gpu(values, sizeof(cuComplex) * (static_cast<std::size_t>(columns - 1) * stride + rows), stream);
+           standin::is_on_gpu(values, sizeof(cuComplex) * (static_cast<std::size_t>(columns - 1) * stride + rows),
+                              stream);
 }
 
 bool holds_integers(const int* values, int count, cudaStream_t stream) {

@@ -11,7 +11,7 @@
     if (shades) {
         document.querySelector("section.viewer")?.before(section);
         /** @type {HTMLElement} */ (section.querySelector(".hint")).textContent =
-            "Drag to turn the view, or use the arrow keys. Colour is the surface current, over 40 dB. Where it is grey, the probe could hardly see a leak.";
+            "Drag to turn the view, or use the arrow keys. Colour is the surface current, over 60 dB. Where it is grey, the probe could hardly see a leak.";
     }
     const canvas = /** @type {HTMLCanvasElement} */ (section.querySelector("canvas"));
     const c = /** @type {CanvasRenderingContext2D} */ (canvas.getContext("2d"));
