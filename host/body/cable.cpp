@@ -1,6 +1,7 @@
 #include "host/body/cable.hpp"
 
 #include "host/base/units.hpp"
+#include "host/geometry/rays.hpp"
 
 namespace emilens::body {
 namespace {
@@ -27,6 +28,25 @@ std::vector<Point> stations_along(std::span<const Point> route, double step) {
 }
 
 }  // namespace
+
+double unknowns_of_route(std::span<const Point> route, double step) {
+    constexpr double in_a_piece = 8;
+    double pieces = 0;
+    for (std::size_t leg = 1; leg < route.size(); ++leg)
+        pieces += std::ceil(length(route[leg] - route[leg - 1]) / step);
+    return in_a_piece * pieces;
+}
+
+void require_clear_route(std::span<const Point> route, std::vector<Triangle> model, double reach) {
+    const geometry::RayTree tree(std::move(model));
+    for (std::size_t leg = 1; leg < route.size(); ++leg) {
+        const Point way = route[leg] - route[leg - 1];
+        const Point from = route[leg - 1] + (leg == 1 ? std::min(1.0, reach / length(way)) : 0) * way;
+        if (tree.blocks(from, route[leg]))
+            refuse("‹cable›: a route runs through the model between its corners {} and {}. Give only its part outside.",
+                   leg, leg + 1);
+    }
+}
 
 geometry::Edge root_edge(const geometry::Mesh& mesh, std::span<const Point> route, double reach) {
     const Point leaving = unit_vector(route[1] - route[0]);

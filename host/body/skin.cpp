@@ -192,6 +192,9 @@ Meshing mesh_skin(const SkinRequest& request) {
     const double side = side_for(request, box, area);
     const double cell = side / cells_in_a_side;
     Meshing result{.unknowns = unknowns_in_a_squared_side * area / square(side)};
+    const double step =
+        std::min(side_in_wavelengths * wavelength(request.highest_hz) / 2, longest_piece_in_radii * cable_radius_m);
+    for (const std::vector<Point>& route : request.routes) result.unknowns += unknowns_of_route(route, step);
     if (!(least_lit_share * result.unknowns <= most_unknowns) || geometry::nodes_to_wrap(box, cell) > most_grid_nodes)
         return result;
 
@@ -199,7 +202,10 @@ Meshing mesh_skin(const SkinRequest& request) {
     if (fine.mesh.faces.empty()) refuse("The model has no face that is large enough to solve. Pass ‹body› none.");
     if (side > side_in_wavelengths * wavelength(request.highest_hz) / 2) refine_gaps(fine, request, side);
     std::vector<geometry::Edge> roots;
-    for (const std::vector<Point>& route : request.routes) roots.push_back(root_edge(fine.mesh, route, side / 2));
+    for (const std::vector<Point>& route : request.routes) {
+        roots.push_back(root_edge(fine.mesh, route, side / 2));
+        require_clear_route(route, request.model, side / 2);
+    }
     Mesh mesh = affordable_mesh(fine, side, roots);
     const std::vector<Point> absorbers = absorbers_in(mesh.triangles(), fine.inside, side);
     const bool cut_short =
@@ -207,8 +213,6 @@ Meshing mesh_skin(const SkinRequest& request) {
         leave_out_shadow(mesh, request.stations, creep_in_wavelengths * wavelength(request.lowest_hz));
     std::vector<bool> may_leak = thick_faces(mesh.triangles(), side / 2);
     std::vector<Cable> cables;
-    const double step =
-        std::min(side_in_wavelengths * wavelength(request.highest_hz) / 2, longest_piece_in_radii * cable_radius_m);
     for (std::size_t c = 0; c < roots.size(); ++c)
         cables.push_back(add_ribbon(mesh, roots[c], request.routes[c], step));
     Skin skin{Basis(std::move(mesh), absorbers, cell), side, !cut_short, std::move(may_leak), std::move(cables)};

@@ -230,6 +230,7 @@ private:
         const auto is_wide = [&](Index leak) { return images_[1 - finer]->leaks[leak].shape != LeakShape::hole; };
         // Holes that one scan could not part are measured together, since their shares would be a guess.
         const bool refit = first.size() + second.size() > 2 && images_[0]->fitted && !blind_ &&
+                           images_[finer]->body == Body::none &&
                            std::ranges::all_of(overlap.members[1 - finer], is_wide);
         const auto shares = refit ? view_.shared_out(overlap, finer, shift_) : std::vector<std::vector<double>>();
         for (std::size_t i = 0; i < overlap.members[finer].size(); ++i) {

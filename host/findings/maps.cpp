@@ -59,6 +59,28 @@ std::vector<float> focus_at(const inverse::Problem& problem, const inverse::Read
     return held;
 }
 
+/// Each spot has its place and its power.
+Raster map_of_spots(std::span<const std::pair<Point, double>> spots, double resolution, const PixelAxis& x,
+                    const PixelAxis& y, float peak) {
+    const double width = std::max({spot_width * resolution, x.step / 2, y.step / 2});
+    // Beyond so many widths, a spot is lost in the rounding of its peak.
+    const double spot_reach = std::sqrt(-std::log(std::numeric_limits<float>::epsilon()));
+    Raster map{x, y, std::vector<float>(x.count * y.count)};
+    for (const auto& [p, power] : spots) {
+        for (Index row = nearest_pixel(y, p.y - spot_reach * width); row <= nearest_pixel(y, p.y + spot_reach * width);
+             ++row) {
+            for (Index column = nearest_pixel(x, p.x - spot_reach * width);
+                 column <= nearest_pixel(x, p.x + spot_reach * width); ++column) {
+                map.values[row * x.count + column] += static_cast<float>(
+                    power * std::exp(-(square(x.at(column) - p.x) + square(y.at(row) - p.y)) / square(width)));
+            }
+        }
+    }
+    const float highest = std::ranges::max(map.values);
+    for (float& value : map.values) value = highest > 0 ? peak * std::sqrt(value / highest) : 0;
+    return map;
+}
+
 }  // namespace
 
 bool needs_correction(const LeakList& list) {
@@ -96,33 +118,31 @@ Raster corrected_map(const LeakList& list, const PixelAxis& x, const PixelAxis& 
 
 Raster clean_map(const LeakList& list, const PixelAxis& x, const PixelAxis& y, float peak) {
     const Sources& sources = list.sources;
-    const double width = std::max({spot_width * list.fitted->problem.resolution(), x.step / 2, y.step / 2});
-    // Beyond so many widths, a spot is lost in the rounding of its peak.
-    const double spot_reach = std::sqrt(-std::log(std::numeric_limits<float>::epsilon()));
     // Each leak's level is shared out among its dipoles by their strength over the sweep.
     std::vector<double> strength(sources.position.size());
     std::vector<double> whole(list.leaks.size() + 1);
     for (Index i = 0; i < std::ssize(sources.dipole); ++i)
         strength[i / Sources::values_in_a_dipole % std::ssize(strength)] += std::norm(cdouble(sources.dipole[i]));
     for (std::size_t i = 0; i < strength.size(); ++i) whole[static_cast<std::size_t>(sources.owner[i])] += strength[i];
-    Raster map{x, y, std::vector<float>(x.count * y.count)};
+    std::vector<std::pair<Point, double>> spots;
     for (std::size_t i = 0; i < strength.size(); ++i) {
         const auto owner = static_cast<std::size_t>(sources.owner[i]);
-        if (owner == 0 || !(strength[i] > 0)) continue;
-        const double power = power_from_db(list.leaks[owner - 1].level_db) * strength[i] / whole[owner];
-        const Point& p = sources.position[i];
-        for (Index row = nearest_pixel(y, p.y - spot_reach * width); row <= nearest_pixel(y, p.y + spot_reach * width);
-             ++row) {
-            for (Index column = nearest_pixel(x, p.x - spot_reach * width);
-                 column <= nearest_pixel(x, p.x + spot_reach * width); ++column) {
-                map.values[row * x.count + column] += static_cast<float>(
-                    power * std::exp(-(square(x.at(column) - p.x) + square(y.at(row) - p.y)) / square(width)));
-            }
-        }
+        if (owner > 0 && strength[i] > 0)
+            spots.emplace_back(sources.position[i],
+                               power_from_db(list.leaks[owner - 1].level_db) * strength[i] / whole[owner]);
     }
-    const float highest = std::ranges::max(map.values);
-    for (float& value : map.values) value = highest > 0 ? peak * std::sqrt(value / highest) : 0;
-    return map;
+    return map_of_spots(spots, list.fitted->problem.resolution(), x, y, peak);
+}
+
+Raster clean_map(std::span<const Leak> leaks, double resolution, const PixelAxis& x, const PixelAxis& y, float peak) {
+    std::vector<std::pair<Point, double>> spots;
+    for (const Leak& leak : leaks) {
+        const std::vector<Point> places =
+            leak.shape == LeakShape::slot ? leak.path_m : std::vector{Point{leak.x_m, leak.y_m, 0}};
+        for (const Point& place : places)
+            spots.emplace_back(place, power_from_db(leak.level_db) / static_cast<double>(places.size()));
+    }
+    return map_of_spots(spots, resolution, x, y, peak);
 }
 
 }  // namespace emilens::findings

@@ -14,5 +14,7 @@ Raster corrected_map(const LeakList& list, const PixelAxis& x, const PixelAxis& 
 
 /// The listed leaks alone, each blurred to the resolution, with its highest value at `peak`.
 Raster clean_map(const LeakList& list, const PixelAxis& x, const PixelAxis& y, float peak);
+/// The same from the leaks' places, for a fit whose sources are the currents of a whole body.
+Raster clean_map(std::span<const Leak> leaks, double resolution, const PixelAxis& x, const PixelAxis& y, float peak);
 
 }  // namespace emilens::findings

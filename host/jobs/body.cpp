@@ -2,12 +2,14 @@
 
 #include "host/base/limits.hpp"
 #include "host/base/units.hpp"
+#include "host/findings/maps.hpp"
 #include "host/io/cache.hpp"
 #include "host/io/formats.hpp"
 #include "host/io/planes.hpp"
 #include "host/jobs/drawings.hpp"
 #include "host/jobs/fitting.hpp"
 #include "host/jobs/job.hpp"
+#include "host/jobs/survey.hpp"
 #include "host/runtime/trust.hpp"
 #include "host/scan/provenance.hpp"
 #include "host/scan/scans.hpp"
@@ -324,8 +326,12 @@ void BodyTrial::adopt(Image& image, Context& context) {
     image.detection_limit_db = list.detection_limit_db;
     image.broadband_limit_db = list.broadband_limit_db;
     image.bench = list.bench;
-    image.clean.clear();
     image.resolution_m = std::min(image.resolution_m, body::clearance_of(fitting_.request));
+    const detail::ImageDrawing& maps = *image.drawing;
+    if (maps.x.count * maps.y.count <= most_corrected_pixels)
+        image.clean =
+            findings::clean_map(image.leaks, image.resolution_m, maps.x, maps.y, std::ranges::max(maps.max_hold.values))
+                .values;
     image.sources.assessment = image.assessment = assess(context);
 }
 

@@ -100,21 +100,30 @@ Runtime on_device(Runtime runtime, const ImageOptions& options) {
     return runtime;
 }
 
-/// A helping rank returns an empty image.
-Image image_placed(Scan scan, const ImageOptions& options, const ReadOptions& reading, jobs::Job& job) {
+/// An image whose list may still change, and whose file is therefore still open.
+struct Draft {
+    Image image;  ///< Empty on a helping rank.
+    std::unique_ptr<FileSink> file;
+
+    /// Takes this image, or one that was made from it.
+    [[nodiscard]] Image finish(Image result) const {
+        if (result.corrected.empty() && !result.clean.empty())
+            result.corrected = file ? file->max_hold : result.max_hold;
+        if (file) file->finish(result);
+        return result;
+    }
+};
+
+Draft image_placed(Scan scan, const ImageOptions& options, const ReadOptions& reading, jobs::Job& job) {
     MemorySink memory(options.keep_cube);
-    FileSink file(options.image_file, options.keep_cube);
+    auto file = options.image_file ? std::make_unique<FileSink>(options.image_file, options.keep_cube) : nullptr;
     Team* const team = job.context.team;
-    jobs::Survey survey =
-        jobs::survey(std::move(scan), options, reading,
-                     options.image_file ? static_cast<imaging::ImageSink&>(file) : memory, job.context);
+    jobs::Survey survey = jobs::survey(std::move(scan), options, reading,
+                                       file ? static_cast<imaging::ImageSink&>(*file) : memory, job.context);
     if (team != nullptr) team->wait_for_all();
     if (team != nullptr && team->rank() != 0) return {};
     Image result = std::move(survey.image);
     if (survey.corrected) result.corrected = survey.corrected->values;
-    if (!survey.corrected && !result.clean.empty())
-        result.corrected = options.image_file ? file.max_hold : memory.max_hold;
-    if (options.image_file) file.finish(result);
     result.field = std::move(memory.field);
     result.power = std::move(memory.power);
     result.max_hold = std::move(memory.max_hold);
@@ -137,19 +146,22 @@ Image image_placed(Scan scan, const ImageOptions& options, const ReadOptions& re
                              raster_of_samples(survey.positions, survey.sampling, survey.sweep.scan_max_hold),
                              survey.positions.size(), static_cast<bool>(options.image_file), survey.x, survey.y,
                              survey.corrected.has_value(), std::move(survey.model)});
-    return result;
+    return {std::move(result), std::move(file)};
 }
 
 /// With a body where there is one. A helping rank returns an empty image.
 Image image_one_side(Scan scan, ImageOptions options, const ReadOptions& reading, jobs::Job& job) {
-    if (!jobs::names_a_model(options)) return image_placed(std::move(scan), options, reading, job);
+    if (!jobs::names_a_model(options)) {
+        Draft draft = image_placed(std::move(scan), options, reading, job);
+        return draft.finish(std::move(draft.image));
+    }
     jobs::BodyTrial body(std::array{jobs::PlacedSide{&scan, {}, options.source_height_m}}, options, reading.plane,
                          job.context);
     options.fit_leaks = options.fit_leaks && !body.is_decided();
-    Image result = image_placed(view_of(scan), options, reading, job);
-    body.settle(result, job.context);
-    result.record = job.record();
-    return result;
+    Draft draft = image_placed(view_of(scan), options, reading, job);
+    body.settle(draft.image, job.context);
+    draft.image.record = job.record();
+    return draft.finish(std::move(draft.image));
 }
 
 jobs::PreparedScan prepared_for_imaging(const ScanFiles& files, const ImageOptions& options, Context& context) {
@@ -178,17 +190,19 @@ Image image_sides(std::vector<jobs::Side> sides, const ImageOptions& options, jo
         placed.push_back({&*side.scan, side.pose(), side.options.source_height_m});
     }
     jobs::BodyTrial body(placed, options, {}, job.context);
+    std::vector<Draft> drafts;
     std::vector<Image> images;
     for (jobs::Side& side : sides) {
         side.options.fit_leaks = options.fit_leaks && !body.is_decided();
         for_side(side, job.context,
-                 [&] { images.push_back(image_placed(view_of(*side.scan), side.options, side.files.reading, job)); });
+                 [&] { drafts.push_back(image_placed(view_of(*side.scan), side.options, side.files.reading, job)); });
+        images.push_back(std::move(drafts.back().image));
     }
     if (!images[0].drawing) return {};  // A helping rank
     Image joined = jobs::join_sides(sides, std::move(images), job.context);
     body.settle(joined, job.context);
     joined.record = job.record();
-    return joined;
+    return drafts[0].finish(std::move(joined));
 }
 
 }  // namespace

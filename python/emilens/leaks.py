@@ -37,7 +37,8 @@ class ImageKeywords(options.ImageOptions, options.ScanFiles, options.ReadingAndR
 def image(scan: Scans, **more: Unpack[ImageKeywords]) -> Image:
     """Maps the surface at every frequency, and lists its leaks. Several scans are joined.
 
-    With a CAD model, scans that are given as paths may face several sides of it.
+    With a CAD model, its metal is solved as `body` says, with each route of `cable`. Scans that are given as paths may
+    face several sides of it, and one scan may hold points all round it.
 
     `distance_m` replaces the scan's own height, and `autofocus` finds it. `probe` is a name such as "WR90", or a
     pattern's table. `surface` is "auto", "flat" or a CAD model. Without `keep_cube`, only the maps over the whole sweep

@@ -81,6 +81,9 @@ class ImageOptions(TypedDict, total=False):
     probe: PathLike | None
     surface: PathLike | None
     surface_unit: str | None
+    body: Literal["auto", "moments", "optics", "none"] | None
+    cable: Sequence[PathLike] | None
+    body_cache: PathLike | None
     floor_m: float | None
     find_floor: bool | None
     corrections: bool | None
@@ -148,7 +151,7 @@ class ConvertOptions(TypedDict, total=False):
 
 
 class PlanOptions(TypedDict, total=False):
-    size_m: Required[float]
+    size_m: float | None
     height_m: float | None
     distance_m: Required[float]
     frequency_hz: Required[Frequencies]
@@ -163,6 +166,9 @@ class PlanOptions(TypedDict, total=False):
     keep_out: Sequence[Region] | None
     speed: float | None
     dwell_s: float | None
+    surface: PathLike | None
+    surface_unit: str | None
+    faces: Sequence[str] | None
     particles: int | None
     steps: int | None
     restarts: int | None

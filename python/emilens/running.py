@@ -18,7 +18,7 @@ POLL_S = 0.1
 QUIET_S = 1
 """A job that ends sooner than this shows no bar."""
 BAR_WIDTH = 30
-FILE_KEYWORDS = ("path", "scans", "records", "calibration", "background", "limit", "outline", "points")
+FILE_KEYWORDS = ("path", "scans", "records", "calibration", "background", "limit", "outline", "points", "cable")
 
 T = TypeVar("T")
 R = TypeVar("R", bound=Result)

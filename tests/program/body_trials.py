@@ -63,7 +63,8 @@ def wall(seed):
     named, false = score(truth_of(HARDWARE, name)["openings"], found["leaks"])
     due, most = WALLS[name]
     print(
-        f"  {name}{', flawed' * flawed}: {named} named, {false} false, {found['unexplained_fraction']:.2%}, {found['trust']}"
+        f"  {name}{', flawed' * flawed}: {named} named, {false} false,",
+        f"{found['unexplained_fraction']:.2%} unexplained, {found['trust']}",
     )
     return {
         "names_lost": max(0, due - flawed - named),

@@ -2,7 +2,6 @@
 
 import json
 import os
-import resource
 import shutil
 import subprocess
 import sys
@@ -40,10 +39,10 @@ def spots(leaks):
     return np.array([[leak[key] for key in ("x_m", "y_m", "z_m")] for leak in leaks])
 
 
-def small_sphere():
+def small_sphere(levels=(0, 0, -30)):
     """Its second hole lies on the equator, where the scan sees it edge on."""
     normals = [[0.3, 0.2, 1], [-1, 0.3, 0], [-0.4, -0.6, 1]]
-    return sphere_scan(0.06, normals, (0, 0, -30), grid(25, 0.02, 0.12), [5e9, 6e9], np.random.default_rng(1))
+    return sphere_scan(0.06, normals, levels, grid(25, 0.02, 0.12), [5e9, 6e9], np.random.default_rng(1))
 
 
 def test_a_curved_body_shows_a_hole_on_its_horizon_and_one_30_db_down():
@@ -54,6 +53,7 @@ def test_a_curved_body_shows_a_hole_on_its_horizon_and_one_30_db_down():
     assert found["leaks"][1]["normal"] == pytest.approx([-0.96, 0.29, 0], abs=0.2)
     assert found["leaks"][2]["level_db"] == pytest.approx(-30, abs=2)
     assert Path("out/body.png").exists()
+    assert read("out/image.h5", "clean").shape == read("out/image.h5", "corrected").shape
     stages = result("image", *SPHERE, out="again")["stage_seconds"]
     assert "body_factor" in found["stage_seconds"]
     assert "body_factor" not in stages
@@ -63,6 +63,14 @@ def test_a_curved_body_shows_a_hole_on_its_horizon_and_one_30_db_down():
         damaged[len(damaged) // 2] ^= 0x40
         stored.write_bytes(damaged)
     assert result("image", *SPHERE)["leaks"] == found["leaks"]
+
+
+def test_compare_sees_a_hole_mended_on_a_body():
+    for name, levels in (("before", (0, 0, -10)), ("after", (0, -12, -10))):
+        small_sphere(levels)
+        run("image", *SPHERE, "-o", name)
+    changes = result("compare", "before", "after")["leaks"]
+    assert sorted(change["reduction_db"] for change in changes) == pytest.approx([0, 0, 12], abs=1)
 
 
 def test_the_models_offset_and_the_benchs_flaws_are_fitted_with_the_body():
@@ -168,6 +176,9 @@ def test_bad_bodies_and_routes_are_refused_with_their_cause():
     assert "--surface" in refused("image", scan[0], *route, "-o", "out")
     assert "--surface" in refused("image", scan[0], "--body", "moments", "-o", "out")
     assert "wavelength" in refused("image", *scan, "--body", "optics", "-o", "out")
+    for corners, cause in (("-0.3,0,-0.02", "through the model"), ("9000,0,-0.02", "unknowns")):
+        Path("route.csv").write_text(f"x_m,y_m,z_m\n0.08,0,-0.02\n{corners}\n")
+        assert cause in refused("image", *scan, *route, "-o", "out")
     Path("route.csv").write_text("x_m,y_m\n0.08,0\n0.5,0\n")
     assert "z_m" in refused("image", *scan, *route, "-o", "out")
     wall = write_stl("wall.stl", solid(-0.6, 0.6, -0.6, 0.6, -0.1, 0))
@@ -212,7 +223,8 @@ def test_a_model_of_long_thin_triangles_takes_memory_in_proportion():
     turns = np.linspace(0, 2 * np.pi, 60001)
     rim = 0.2 * np.c_[np.cos(turns), np.sin(turns), 0 * turns]
     write_stl("fan.stl", np.stack([0 * rim[1:], rim[:-1], rim[1:]], 1))
-    watch = f"import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); print(resource.getrusage({resource.RUSAGE_CHILDREN}).ru_maxrss)"
+    watch = "import resource as r, subprocess, sys; subprocess.run(sys.argv[1:], check=True);"
+    watch += "print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
     job = PROGRAM, "image", LISTS / "box_scan.csv", "--surface", "fan.stl", "--quiet", "-o", "out"
     assert int(subprocess.run([sys.executable, "-c", watch, *job], capture_output=True, check=True).stdout) < 250e3
 
@@ -260,8 +272,8 @@ def test_a_planned_scan_of_the_faces_finds_a_simulated_cable_through_a_loop():
     assert (plan["pitch_m"], plan["resolution_m"]) == pytest.approx((0.01, 0.015))
     assert np.loadtxt("plan/points-y.csv", delimiter=",", skiprows=1)[:, 1] == pytest.approx(-0.045)
     Path("scene.yaml").write_text(
-        "frequency: 200MHz\ncomponents: [Hx, Hy, Hz]\nprobe: {points: plan/points+z.csv}\nsurface: box.stl\nbody: moments\n"
-        "cables: [{route: [[40mm, 0mm, -15mm], [400mm, 0mm, -15mm]]}]\nsnr: 40dB\n"
+        "frequency: 200MHz\ncomponents: [Hx, Hy, Hz]\nprobe: {points: plan/points+z.csv}\nsurface: box.stl\n"
+        "body: moments\ncables: [{route: [[40mm, 0mm, -15mm], [400mm, 0mm, -15mm]]}]\nsnr: 40dB\n"
     )
     for face in ("+z", "-y"):
         run("simulate", "scene.yaml", "--points", f"plan/points{face}.csv", "-o", f"{face[1]}.h5")
