@@ -121,13 +121,21 @@ Eigen::Map<const MatrixXcf> Response::readings() const {
 }
 
 MatrixXcf Response::readings_of(const Footprint& footprint, const MatrixXcf& mixture) const {
-    const MatrixXcf gathered = readings()(Eigen::all, footprint.unknowns);
+    const Eigen::Map<const MatrixXcf> all = readings();
+    MatrixXcf gathered(all.rows(), footprint.unknowns.size());
+    for (Index i = 0; i < gathered.cols(); ++i) gathered.col(i) = all.col(footprint.unknowns[i]);
     MatrixXcf scaled = mixture;
     for (Index mode = 0; mode < mixture.rows(); ++mode)
         scaled.row(mode) /= static_cast<float>(footprint.modes[mode].electric ? k_ : 1);
     const MatrixXcf voltages = footprint.voltages.cast<cfloat>() * scaled;
     if (mixture.cols() == 1) return gathered * voltages.col(0);
-    return gathered * voltages;
+    if (!voltages.imag().isZero(0)) return gathered * voltages;
+    // With real voltages, both parts of the readings are rows of one real product, which is half the work.
+    MatrixXcf product(gathered.rows(), voltages.cols());
+    Eigen::MatrixXf::Map(reinterpret_cast<float*>(product.data()), 2 * product.rows(), product.cols()).noalias() =
+        Eigen::MatrixXf::Map(reinterpret_cast<const float*>(gathered.data()), 2 * gathered.rows(), gathered.cols()) *
+        Eigen::MatrixXf(voltages.real());
+    return product;
 }
 
 Eigen::MatrixXf Response::site_voltages(Index face, const Barycentric& site) const {

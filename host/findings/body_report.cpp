@@ -280,6 +280,12 @@ private:
         list_.broadband_limit_db =
             std::min(list_.detection_limit_db,
                      median(variance_db) + power_db(evidence_.break_even_energy(problem_.size())) - zero_db);
+        for (const Leak& leak : list_.leaks) {
+            if (leak.shape != LeakShape::cable) continue;
+            const double beside_cable_db = leak.level_db + power_db(limit_margin * inverse::form_error);
+            list_.detection_limit_db = std::max(list_.detection_limit_db, beside_cable_db);
+            list_.broadband_limit_db = std::max(list_.broadband_limit_db, beside_cable_db);
+        }
         return owners;
     }
 

@@ -31,7 +31,7 @@ void RayTree::build(Index first, Index count) {
     nodes_.push_back({box_round(own), 0, first, count > triangles_in_a_leaf ? 0 : count});
     if (count > triangles_in_a_leaf) {
         const Point size = nodes_[node].box.high - nodes_[node].box.low;
-        const int axis = std::ranges::max({0, 1, 2}, {}, [&](int a) { return coordinate(size, a); });
+        const int axis = std::ranges::max(std::array{0, 1, 2}, {}, [&](int a) { return coordinate(size, a); });
         std::ranges::nth_element(own, own.begin() + count / 2, {},
                                  [&](const Triangle& t) { return coordinate(centre_of(t), axis); });
         build(first, count / 2);

@@ -1,5 +1,7 @@
 #include "host/openings/search.hpp"
 
+#include <set>
+
 #include "host/openings/alignment.hpp"
 #include "host/openings/refine.hpp"
 #include "host/openings/shapes.hpp"
@@ -15,6 +17,8 @@ constexpr int most_alignments = 5;
 constexpr int trial_steps = 5;
 /// In nats. Two forms that are nearer than this would take turns for ever, as each one's variance favours the other.
 constexpr double least_gain_of_a_move = 4;
+/// Of its penalty: a term gains at least this much at once, if it is to pay for itself in the end.
+constexpr double promising_share = 0.25;
 /// In radians or nepers, rms. No bench drifts farther.
 constexpr double largest_drift = 1;
 /// A start that is worse than the present model by over this share of its source's energy will not catch up.
@@ -32,13 +36,18 @@ public:
             solver_.context().progress("Fitting openings to the body", static_cast<double>(round) / most_rounds);
             int added = 0;
             while (added < holes_in_a_round && add_hole()) ++added;
-            bool changed = switch_terms() || added > 0;
+            if (added > 0) in_vain_.clear();
+            bool changed = unless_tried(Step::terms, [&] { return switch_terms(); }) || added > 0;
             // Areas wait until holes gain little, since they copy whatever is still to be found.
             if (added == holes_in_a_round && std::ssize(model_.sources) < most_sources / 4) continue;
-            changed = for_each_source([&](Index s) { return reshape(s, true); }) || changed;
-            changed = for_each_source([&](Index s) { return split(s) || drop(s); }) || changed;
+            changed =
+                unless_tried(Step::forms, [&] { return for_each_source([&](Index s) { return reshape(s, true); }); }) ||
+                changed;
+            changed = unless_tried(Step::parts,
+                                   [&] { return for_each_source([&](Index s) { return split(s) || drop(s); }); }) ||
+                      changed;
             // The receiver is tried once the sources are roughly right, and again once they are steady.
-            const bool moved = (alignments_ == 0 || !changed) && align();
+            const bool moved = (alignments_ == 0 || !changed) && unless_tried(Step::receiver, [&] { return align(); });
             if (!moved && !changed) break;
         }
         polish(true);
@@ -47,6 +56,15 @@ public:
     }
 
 private:
+    enum class Step { terms, forms, parts, receiver };
+
+    /// A step that has failed on this very model would fail again.
+    bool unless_tried(Step step, const std::function<bool()>& take) {
+        if (!in_vain_.insert(step).second || !take()) return false;
+        in_vain_.clear();
+        return true;
+    }
+
     void start() {
         model_.variance.assign(problem_.size(), 1);
         for (Index c = 0; c < std::ssize(problem_.skin->cables); ++c) {
@@ -246,6 +264,11 @@ private:
         }
         renew_targets(problem_, trial);
         solve(problem_, trial);
+        if (!was_on) {
+            // Most benches have no such flaw, and one step without the sources shows that.
+            refine(problem_, trial, {{}, true, 1});
+            if (score(model_) - score(trial) < promising_share * evidence_.penalty(term, trial)) return false;
+        }
         refine(problem_, trial, {all_sources(trial).sources, true, trial_steps});
         const Model& with_it = was_on ? model_ : trial;
         const double gain = score(was_on ? trial : model_) - score(with_it);
@@ -294,6 +317,7 @@ private:
     Evidence evidence_{problem_, *sites_};
     Model model_;
     int alignments_ = 0;
+    std::set<Step> in_vain_;
 };
 
 }  // namespace

@@ -51,6 +51,7 @@ std::optional<KernelCheck> check_factoring(Backend& tested, Random& random) {
         for (Index row = column - column % kernels::Panels::width; row < panels.size; ++row)
             values[panels.at(row, column)] = u[row] * u[column] + cfloat(row == column ? 1 : 0);
     }
+    const kernels::Hold in_place = tested.hold(std::as_bytes(std::span(values)), kernels::Holding::in_place);
     if (!tested.factor_symmetric(panels, values)) return std::nullopt;
     const cfloat expected = u.back() * u.back() / std::inner_product(u.begin(), u.end(), u.begin(), cfloat(1));
     return KernelCheck{"body, factors", std::abs(1.0F - values.back() - expected) / std::abs(expected)};

@@ -190,8 +190,11 @@ def test_physical_optics_places_holes_in_side_faces():
     flags = "--surface", wall_model("sides"), "--probe", "WR90", "--body", "optics", "--frequency", "9.6GHz,11.2GHz"
     found = result("image", HARDWARE / "sides.h5", REGION, *flags)
     assert (found["body"], found["trust"]) == ("optics", "doubtful")
-    holes = [opening["path_m"][0] for opening in truth_of(HARDWARE, "sides")["openings"] if opening["kind"] == "hole"]
-    assert distances(holes, spots(found["leaks"])).min(1).max() < 0.006
+    holes = [opening for opening in truth_of(HARDWARE, "sides")["openings"] if opening["kind"] == "hole"]
+    for hole in holes:
+        # One at the foot of a wall is blurred with its own reflection, but is still located.
+        reach = 0.01 if hole["normal"] == "+z" else 0.003
+        assert distances(hole["path_m"], spots(found["leaks"])).min() < reach
 
 
 @pytest.mark.parametrize("model", ["slot_cut", "box_cut"])

@@ -9,7 +9,7 @@
     section.hidden = false;
     const shades = scene.shades;
     if (shades) {
-        document.querySelector("section.viewer")?.before(section);
+        /** @type {HTMLElement} */ (document.querySelector("section.viewer")).before(section);
         /** @type {HTMLElement} */ (section.querySelector(".hint")).textContent =
             "Drag to turn the view, or use the arrow keys. Colour is the surface current, over 60 dB. Where it is grey, the probe could hardly see a leak.";
     }
@@ -47,7 +47,7 @@
             const [u, v] = [1, 2].map((corner) => face[corner].map((value, axis) => value - face[0][axis]));
             const normal = [u[1] * v[2] - u[2] * v[1], u[2] * v[0] - u[0] * v[2], u[0] * v[1] - u[1] * v[0]];
             const light = Math.abs(normal[2] - 0.5 * normal[0]) / (Math.hypot(...normal) || 1);
-            const colour = scene.colours[Math.round(255 * face[3][0])]?.slice(0, 3).map((part) => part * (0.7 + 0.3 * light));
+            const colour = face[3][0] < 0 ? null : scene.colours[Math.round(255 * face[3][0])].slice(0, 3).map((part) => part * (0.7 + 0.3 * light));
             c.fillStyle = c.strokeStyle = colour ? `rgb(${colour.join(" ")})` : `hsl(210 15% ${45 + 35 * light}% / ${shades ? 100 : 55}%)`;
             c.lineWidth = 1;
             trace(face.slice(0, 3));
