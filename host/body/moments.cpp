@@ -28,15 +28,33 @@ void match_absorber(double length_m, double k, std::span<cdouble> block) {
         block[axis * (CurrentElement::functions + 1)] = 2 * square(k * length_m) / (6 * pi);
 }
 
-template <class Matrix>
-void add_block(Matrix& matrix, const Basis& basis, Index tested, Index source, std::span<const cdouble> block) {
-    using Scalar = std::remove_reference_t<decltype(matrix.at(0, 0))>;
-    for (const Share& s : basis.shares[source]) {
-        for (const Share& t : basis.shares[tested]) {
-            // The block of two elements stands for its transpose too, and that of one for itself.
-            const double weight = t.sign * s.sign * (tested == source ? 0.5 : 1) * (t.unknown == s.unknown ? 2 : 1);
-            matrix.at(std::max(t.unknown, s.unknown), std::min(t.unknown, s.unknown)) +=
-                Scalar(weight * block[t.function * CurrentElement::functions + s.function]);
+/// Adds the entries of a batch of blocks that lie in some columns, so that threads can share the batch.
+template <class Scalar>
+void add_blocks(SymmetricMatrix<Scalar>& matrix, const Basis& basis, const kernels::ReactionProblem& problem,
+                std::span<const cdouble> blocks, Index first_column, Index end_column) {
+    Index lowest_tested = basis.unknowns;
+    for (Index tested = problem.first; tested < problem.sources(); ++tested)
+        lowest_tested = std::min(lowest_tested, std::ranges::min(basis.shares[tested], {}, &Share::unknown).unknown);
+    for (Index source = 0; source < problem.sources(); ++source) {
+        for (const Share& s : basis.shares[source]) {
+            if (s.unknown < first_column || std::min(s.unknown, lowest_tested) >= end_column) continue;
+            // Most entries lie in the source's own column.
+            Scalar* const own = s.unknown < lowest_tested ? &matrix.at(s.unknown, s.unknown) : nullptr;
+            for (Index tested = std::max(problem.first, source); tested < problem.sources(); ++tested) {
+                const cdouble* const block =
+                    &blocks[((tested - problem.first) * problem.sources() + source) * kernels::reactions_in_a_block];
+                for (const Share& t : basis.shares[tested]) {
+                    const cdouble value = t.sign * s.sign * block[t.function * CurrentElement::functions + s.function];
+                    const auto [column, row] = std::minmax(s.unknown, t.unknown);
+                    if (own != nullptr) {
+                        own[row - column] += Scalar(value);
+                    } else if (column >= first_column && column < end_column) {
+                        // The block of two elements stands for its transpose too, and that of one for itself.
+                        matrix.at(row, column) +=
+                            Scalar((tested == source ? 0.5 : 1) * (row == column ? 2 : 1) * value);
+                    }
+                }
+            }
         }
     }
 }
@@ -78,14 +96,10 @@ void Impedance::fill(const std::vector<std::vector<NearPair>>& near, kernels::Ba
                 correct_reactions(pair, basis.polynomials[tested], basis.polynomials[pair.source], k_,
                                   block(tested, pair.source));
         });
-        std::visit(
-            [&](auto& matrix) {
-                for (Index source = 0; source < problem.sources(); ++source) {
-                    for (Index tested = std::max(first, source); tested < problem.sources(); ++tested)
-                        add_block(matrix, basis, tested, source, block(tested, source));
-                }
-            },
-            matrix_);
+        for_each_piece(basis.unknowns, 2 * kernels::Panels::width, [&](Index column, Index count) {
+            std::visit([&](auto& matrix) { add_blocks(matrix, basis, problem, blocks, column, column + count); },
+                       matrix_);
+        });
     }
 }
 
@@ -124,6 +138,7 @@ std::shared_ptr<Impedance> Solver::at(double frequency_hz) {
         return solved->bytes().first(size == solved->bytes().size() ? size : 0);
     };
     if (!store_.load(key(frequency_hz), room)) {
+        // A damaged file may have been read into it.
         std::ranges::fill(solved->bytes(), std::byte{});
         {
             const Stage stage(context_, "body_fill");

@@ -106,11 +106,8 @@ void renew_targets(const Problem& problem, Model& model) {
     model.targets = std::make_shared<const std::vector<Target>>(std::move(targets));
 }
 
-Eigen::MatrixXcd gram_of(const Eigen::MatrixXcf& columns) {
-    Eigen::MatrixXcf gram = Eigen::MatrixXcf::Zero(columns.cols(), columns.cols());
-    if (gram.size() > 0) gram.selfadjointView<Eigen::Lower>().rankUpdate(columns.adjoint());
-    return Eigen::MatrixXcf(gram.selfadjointView<Eigen::Lower>()).cast<cdouble>();
-}
+// Eigen hands the whole product to the BLAS, and would work out half of it far more slowly itself.
+Eigen::MatrixXcd gram_of(const Eigen::MatrixXcf& columns) { return (columns.adjoint() * columns).cast<cdouble>(); }
 
 Eigen::MatrixXcf all_columns(const Model& model, Index slice) {
     Index count = 0;
