@@ -6,7 +6,7 @@ namespace emilens::body {
 
 /// The method of moments takes no more. It then needs 0.6 GB a frequency, and a minute on one core.
 constexpr Index most_unknowns = 12'000;
-/// That is some 10,000 square wavelengths.
+/// That is some 8,000 square wavelengths.
 constexpr Index most_optical_faces = 40'000;
 /// Physical optics proposes holes from so many rows of a scan, which it holds for each face and frequency.
 constexpr Index focused_rows = 1200;

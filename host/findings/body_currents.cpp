@@ -10,6 +10,7 @@ namespace {
 const double least_seen = power_from_db(-20);
 /// As a share of the field: what the mesh's error and a cable's thickness may do to a level.
 constexpr double least_doubt = 0.05;
+constexpr std::size_t guessed_rungs = 4;
 
 /// The error of the fit, as a share of the field. A leak that the probe sees poorly radiates more than the scan shows,
 /// and its error grows with it.
@@ -84,8 +85,9 @@ void add_solved_currents(const BodyFit& fit, std::span<const Index> owners, std:
             if (owners[s] == 0 || !model.sources[s].is_cable()) continue;
             const std::vector<cdouble> amperes =
                 body::cable_currents(skin, skin.cables[model.sources[s].opening.cable], currents.colwise().sum());
-            // Of a guessed route, only the root is real.
-            const auto known = std::span(amperes).first(fit.is_guessed(model.sources[s]) ? 1 : amperes.size());
+            // Of a guessed route, only the first pieces are about where the cable is.
+            const auto known = std::span(amperes).first(
+                fit.is_guessed(model.sources[s]) ? std::min(guessed_rungs, amperes.size()) : amperes.size());
             list.leaks[owners[s] - 1].current_a.push_back(
                 std::abs(std::ranges::max(known, {}, [](cdouble value) { return std::abs(value); })));
         }

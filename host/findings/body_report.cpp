@@ -2,8 +2,6 @@
 
 #include <numeric>
 
-#include "host/base/units.hpp"
-#include "host/findings/flaws.hpp"
 #include "host/findings/leak_list.hpp"
 #include "host/openings/alignment.hpp"
 #include "host/openings/refine.hpp"
@@ -21,8 +19,6 @@ constexpr double sure_margin = 2;
 constexpr double sure_lead = 3;
 /// The detection limit has this factor to spare in energy, since what lies near another leak is partly taken by it.
 constexpr double limit_margin = 2.5;
-/// A body that is right leaves less than this share of a scan, beyond its noise.
-constexpr double usual_body_error = 0.02;
 /// In cells of the scan: how far the true metal may stand off the solved one. That is 1.5 mm at 12 GHz.
 constexpr double unmodelled_height = 0.12;
 constexpr double most_in_errors = 2;
@@ -50,18 +46,11 @@ public:
         const std::vector<Index> owners = list_leaks();
         measure_residual(owners);
         add_currents(fit_, owners, currents_, backend_, list_);
-        list_flaws();
-        warn_of_cables(owners);
-        warn_of_fit();
+        warn_of_body(fit_, owners, noise_, list_);
         return std::move(list_);
     }
 
 private:
-    template <class... Arguments>
-    void warn(const char* code, fmt::format_string<Arguments...> message, Arguments&&... arguments) {
-        list_.warnings.emplace_back(code, fmt::format(message, std::forward<Arguments>(arguments)...));
-    }
-
     [[nodiscard]] bool is_inside(const openings::Source& source) const {
         const std::optional<Region>& region = fit_.options.region;
         return source.is_cable() || !region || contains(*region, source.opening.centre, problem_.cell() / 2);
@@ -153,17 +142,11 @@ private:
             leak.path_level_db.push_back(power_db(std::max(value / highest, inverse::form_error)));
     }
 
-    /// From the least to the most that a smooth term does to the highest frequency, in radians or nepers.
-    [[nodiscard]] double span_of(openings::Term term) const {
-        const Eigen::VectorXcf effect = openings::effect_of(term, problem_, problem_.highest_slice(), model_.knobs);
-        const Eigen::VectorXf values = effect.real() + effect.imag();
-        return values.maxCoeff() - values.minCoeff();
-    }
-
     /// How far the model and all its leaks may lie from where they seem. A small offset is not fitted, and a phase that
     /// turns evenly across the scan looks like one.
     [[nodiscard]] double unknown_shift() const {
-        const double turn = span_of(openings::Term::drift) + span_of(openings::Term::bending);
+        const double turn = openings::span_of(openings::Term::drift, problem_, model_.knobs) +
+                            openings::span_of(openings::Term::bending, problem_, model_.knobs);
         return std::hypot(openings::least_offset(problem_) / 2,
                           std::min(problem_.cell(), turn / (2 * wavenumber(problem_.highest_hz()))));
     }
@@ -287,88 +270,6 @@ private:
             list_.broadband_limit_db = std::max(list_.broadband_limit_db, beside_cable_db);
         }
         return owners;
-    }
-
-    void list_flaws() {
-        using openings::Term;
-        const Index highest = problem_.highest_slice();
-        const bool sorted = std::ranges::any_of(problem_.routes, &model::Route::sorted);
-        if (model_.has(Term::crosstalk)) {
-            const double power = openings::effect_of(Term::crosstalk, problem_, highest, model_.knobs).squaredNorm();
-            list_.bench.push_back(crosstalk_flaw(power_db(power / (*model_.targets)[highest].rows.squaredNorm())));
-        }
-        for (const auto& [own, term] : {std::pair{Term::drift, inverse::Term::drift},
-                                        {Term::gain_drift, inverse::Term::gain_drift},
-                                        {Term::bending, inverse::Term::bending}}) {
-            if (model_.has(own)) list_.bench.push_back(smooth_flaw(term, span_of(own), problem_.highest_hz(), sorted));
-        }
-        if (fit_.outliers > 0)
-            list_.bench.push_back(outliers_flaw(static_cast<double>(fit_.outliers) /
-                                                static_cast<double>(problem_.rows() * problem_.size())));
-        if (model_.has(Term::phases))
-            warn("patch_phase",
-                 "The sides share no phase reference. Their phases were found from the leaks, and removed.");
-        if (length(list_.offset) > 0)
-            warn(
-                "model_offset",
-                "The scan puts the model ({:.1f}, {:.1f}, {:.1f}) mm from where its file does, and the leaks are given "
-                "where the scan puts them. A probe's phase centre or an even drift would look the same.",
-                1e3 * list_.offset.x, 1e3 * list_.offset.y, 1e3 * list_.offset.z);
-    }
-
-    void warn_of_cables(std::span<const Index> owners) {
-        for (std::size_t s = 0; s < owners.size(); ++s) {
-            const openings::Source& source = model_.sources[s];
-            if (!source.is_cable() || owners[s] == 0) continue;
-            const Leak& leak = list_.leaks[owners[s] - 1];
-            if (fit_.is_guessed(source)) {
-                warn("undeclared_cable",
-                     "Leak {} is a current that leaves the model near ({:.0f}, {:.0f}, {:.0f}) mm, as on a cable. Its "
-                     "course and length decide what it radiates, and this scan does not show them. Give its route with "
-                     "‹cable›.",
-                     owners[s], 1e3 * leak.x_m, 1e3 * leak.y_m, 1e3 * leak.z_m);
-            } else if (source.opening.orders[0] > 1) {
-                warn("cable_end",
-                     "The current on leak {} is not that of a cable of {} with an open end. Either its far end is "
-                     "loaded, which the fit has allowed for, or its route is wrong, and then so is what it radiates. "
-                     "Check the route's length.",
-                     owners[s], show_length(leak.length_m));
-            }
-        }
-    }
-
-    void warn_of_fit() {
-        std::vector<std::string> unsure;
-        for (std::size_t i = 0; i < list_.leaks.size(); ++i) {
-            if (!list_.leaks[i].sure && list_.leaks[i].shape != LeakShape::cable)
-                unsure.push_back(std::to_string(i + 1));
-        }
-        if (!unsure.empty())
-            warn("unsure_leaks",
-                 "{} {} {} not sure: another form fits about as well, or the model's own error could be as strong. "
-                 "Scan that part closer, or from another side.",
-                 unsure.size() == 1 ? "Leak" : "Leaks", join(unsure, ", "), unsure.size() == 1 ? "is" : "are");
-        if (problem_.skin->is_optical)
-            warn("physical_optics",
-                 "The body is too large to solve, so its shadows and reflections were traced. That misplaces leaks "
-                 "between close "
-                 "walls, and a strong edge can be listed as a leak. Scan a lower frequency too, at which the body is "
-                 "smaller.");
-        if (const double left = list_.total_unexplained - noise_;
-            left > (problem_.skin->is_optical ? inverse::most_unexplained : usual_body_error))
-            warn(
-                left > inverse::most_unexplained ? "unexplained" : "partly_unexplained",
-                "The body leaves {:.0f}% of the scan's power unexplained, and it is not noise. Check that the model is "
-                "all of the device's metal, that it is in the scan's frame, and that every cable is declared.",
-                100 * list_.total_unexplained);
-        if (!fit_.found.complete)
-            warn("source_limit", "The fit stopped at {} openings, so weaker ones may be missing.",
-                 model_.sources.size());
-        if (!list_.leaks.empty() && list_.broadband_limit_db > amplitude_db(0.5))
-            warn("shallow",
-                 "A leak at {:.0f} dB against the strongest could have been missed. Lower the noise, or scan more "
-                 "points.",
-                 list_.broadband_limit_db);
     }
 
     kernels::Backend& backend_;

@@ -24,5 +24,7 @@ BodyList report_body(const BodyFit& fit, body::Solver& solver);
 /// `of_slices` has `currents_of` each slice.
 void add_currents(const BodyFit& fit, std::span<const Index> owners, std::span<const Eigen::MatrixXcf> of_slices,
                   kernels::Backend& backend, BodyList& list);
+/// Fills the list's flaws and warnings. `noise` is its share of the scan.
+void warn_of_body(const BodyFit& fit, std::span<const Index> owners, double noise, BodyList& list);
 
 }  // namespace emilens::findings

@@ -154,8 +154,6 @@ void withdraw_warnings(Context& context, std::size_t first) {
     }
 }
 
-}  // namespace
-
 std::vector<std::vector<Point>> read_routes(std::span<const std::filesystem::path> paths) {
     std::vector<std::vector<Point>> routes;
     for (const io::Path& path : paths) {
@@ -179,6 +177,8 @@ body::Store store_named(const std::string& name) {
     return {[cache](const std::string& key, const body::Store::Room& room) { return cache.load(key, room); },
             [cache](const std::string& key, std::span<const std::byte> bytes) { cache.save(key, bytes); }};
 }
+
+}  // namespace
 
 BodyTrial::BodyTrial(std::span<const PlacedSide> sides, const ImageOptions& options, std::string_view plane,
                      Context& context)

@@ -44,8 +44,4 @@ private:
     std::size_t earlier_warnings_ = 0;
 };
 
-/// The routes of `ImageOptions::cable`.
-std::vector<std::vector<Point>> read_routes(std::span<const std::filesystem::path> paths);
-body::Store store_named(const std::string& name);
-
 }  // namespace emilens::jobs

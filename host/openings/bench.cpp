@@ -54,6 +54,12 @@ Eigen::VectorXcf effect_of(Term term, const Problem& problem, Index slice, std::
     return sum;
 }
 
+double span_of(Term term, const Problem& problem, std::span<const Knob> knobs) {
+    const Eigen::VectorXcf effect = effect_of(term, problem, problem.highest_slice(), knobs);
+    const Eigen::VectorXf values = effect.real() + effect.imag();
+    return values.maxCoeff() - values.minCoeff();
+}
+
 Target target_of(const Problem& problem, Index slice, std::span<const Knob> knobs) {
     const auto effect = [&](Term term) { return effect_of(term, problem, slice, knobs); };
     Target target;

@@ -35,5 +35,7 @@ std::vector<Knob> knobs_of(Term term, const Problem& problem);
 Target target_of(const Problem& problem, Index slice, std::span<const Knob> knobs);
 /// Σ amount·shape of one term.
 Eigen::VectorXcf effect_of(Term term, const Problem& problem, Index slice, std::span<const Knob> knobs);
+/// From the least to the most that a smooth term does to the highest frequency, in radians or nepers.
+double span_of(Term term, const Problem& problem, std::span<const Knob> knobs);
 
 }  // namespace emilens::openings

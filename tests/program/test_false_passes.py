@@ -95,6 +95,9 @@ def test_a_product_whose_currents_leave_the_scan_never_passes(command, scan, fla
     found = predicted(*CLASS_B, *FREE)
     assert found["verdict"] != "pass"
     assert found["trust"] != "good"
+    if product == "box":
+        assert found["verdict"] == "fail"
+        assert abs(column(found, "level_db") - true).max() < 5
     assert np.all(abs(column(found, "level_db") - true) <= column(found, "uncertainty_db"))
     assert np.all(column(found, "level_db") > 0)
     lax = predicted(*flat(120), *FREE)
