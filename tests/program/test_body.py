@@ -74,8 +74,8 @@ def test_compare_sees_a_hole_mended_on_a_body():
 
 
 def test_the_models_offset_and_the_benchs_flaws_are_fitted_with_the_body():
-    flags = REGION, "--surface", wall_model("sides", (0.002, 0, -0.002)), "--probe", "WR90", "--frequency", "8GHz"
-    found = result("image", HARDWARE / "sides.h5", *flags)
+    flags = REGION, "--surface", wall_model("sides", (0.002, 0, -0.002)), "--probe", "WR90"
+    found = result("image", HARDWARE / "sides.h5", *flags, "--frequency", "8GHz,9.6GHz")
     assert found["model_offset_m"] == pytest.approx([-0.002, 0, 0.002], abs=0.001)
     assert (score(truth_of(HARDWARE, "sides")["openings"], found["leaks"]), found["bench"]) == ((7, 0), [])
     positions, values = read(HARDWARE / "sides.h5", "position"), read(HARDWARE / "sides.h5", "field")[:1]
