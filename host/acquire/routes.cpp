@@ -1,5 +1,7 @@
 #include "host/acquire/routes.hpp"
 
+#include "host/geometry/mesh.hpp"
+
 namespace emilens::acquisition {
 namespace {
 
@@ -117,10 +119,7 @@ std::string hazard_of(const ScannerSetup& scanner, Point from, Point to) {
     return keep_out_met(scanner, from, to);
 }
 
-double distance_to_segment(Point p, Point from, Point to) {
-    const Point run = to - from;
-    return length(p - from - (dot(run, run) > 0 ? std::clamp(dot(p - from, run) / dot(run, run), 0.0, 1.0) : 0) * run);
-}
+double distance_to_segment(Point p, Point from, Point to) { return length(geometry::nearest_on_line(p, from, to) - p); }
 
 std::optional<std::vector<Point>> find_route(const Bench& bench, Point from, Point to) {
     const Point entry = nearest_in_travel(bench.scanner, from);

@@ -8,8 +8,8 @@ namespace {
 /// Faces are near while their centres are within this many times the sum of their radii.
 constexpr double near_reach = 1.3;
 
-/// Gauss's eight points on a square that is folded onto the triangle. They crowd toward its edges, where the potential
-/// of a neighbour is steep.
+/// Gauss's eight points on a square that is folded onto the triangle. They lie densest near its edges, where the
+/// potential of a neighbour is steep.
 const std::vector<RulePoint>& fine_rule() {
     static const auto rule = [] {
         constexpr std::array nodes{0.1834346424956498, 0.5255324099163290, 0.7966664774136267, 0.9602898564975363};

@@ -226,12 +226,12 @@ private:
             for (Index other = 0; other < std::ssize(leader); ++other) {
                 if (leader[other] == s) members.push_back(other);
             }
-            if (members.empty()) continue;
             const openings::Source& source = model_.sources[s];
+            if (members.empty() || !is_inside(source)) continue;
             const double needed = std::max(evidence_.penalty(source.opening), evidence_.place_penalty());
             const double worth = worth_of(s, members);
             const double contrast = contrast_of(s, members);
-            if (!is_inside(source) || contrast < 1 || (source.is_cable() && worth < needed)) continue;
+            if (contrast < 1 || (source.is_cable() && worth < needed)) continue;
             named.emplace_back(described(source), s);
             named.back().first.spectrum_db = spectrum_of(members);
             named.back().first.sure = std::min(worth / needed, contrast) > sure_margin && source.lead > sure_lead;

@@ -265,7 +265,7 @@ void BodyTrial::trace_optics(Context& context) {
         list_ = findings::find_on_body(scans_of(sides_, options_), *skin, fitting_, context);
 }
 
-void BodyTrial::settle(Image& image, Context& context) {
+void BodyTrial::adopt_if_better(Image& image, Context& context) {
     if (!image.drawing) return;
     // Physical optics is rough, so it is tried only where the fit without a body is in doubt.
     if (!too_large_.empty() && image.assessment.trust == Trust::good) give_up(too_large_, context);

@@ -23,7 +23,7 @@ public:
     /// Whether the body is kept whatever a fit without it would find.
     [[nodiscard]] bool is_decided() const { return decided_; }
     /// Puts the body's list in the place of the image's own, if the evidence prefers it.
-    void settle(Image& image, Context& context);
+    void adopt_if_better(Image& image, Context& context);
 
 private:
     void adopt(Image& image, Context& context);

@@ -159,7 +159,7 @@ Image image_one_side(Scan scan, ImageOptions options, const ReadOptions& reading
                          job.context);
     options.fit_leaks = options.fit_leaks && !body.is_decided();
     Draft draft = image_placed(view_of(scan), options, reading, job);
-    body.settle(draft.image, job.context);
+    body.adopt_if_better(draft.image, job.context);
     draft.image.record = job.record();
     return draft.finish(std::move(draft.image));
 }
@@ -200,7 +200,7 @@ Image image_sides(std::vector<jobs::Side> sides, const ImageOptions& options, jo
     }
     if (!images[0].drawing) return {};  // A helping rank
     Image joined = jobs::join_sides(sides, std::move(images), job.context);
-    body.settle(joined, job.context);
+    body.adopt_if_better(joined, job.context);
     joined.record = job.record();
     return drafts[0].finish(std::move(joined));
 }
