@@ -1,30 +1,16 @@
 """Whole commands on metal bodies, in yardsticks a frequency, and the fill against bempp-cl."""
 
 import json
-import os
-import resource
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from harness import LIGHT, PROGRAM, ROOT, Array, command, contest, native, row, timed
+from harness import LIGHT, PROGRAM, ROOT, Array, command, contest, native, row, timed, yardstick
 from scipy.spatial import ConvexHull
 
 HARDWARE, PRODUCTS = ROOT / "tests/data/hardware", ROOT / "tests/data/products"
 MOST_MEGABYTES = 3000
-
-
-def yardstick() -> float:
-    """The processor time of one complex64 product of 2048² on one thread."""
-    script = (
-        "import numpy as np, time, timeit; a = np.ones((2048, 2048), 'c8');"
-        "print(min(timeit.repeat(lambda: a @ a, timer=time.process_time, number=1, repeat=3)))"
-    )
-    alone = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
-    return float(subprocess.run([sys.executable, "-c", script], env=alone, capture_output=True, check=True).stdout)
 
 
 def triangles_of(boxes: list[list[float]]) -> Array:
@@ -42,10 +28,9 @@ def model_flags(boxes: list[list[float]]) -> list[str]:
 def time_scene(name: str, flags: list[Any], most: float, unit: float) -> None:
     shutil.rmtree("cache", ignore_errors=True)
     for case, target in ((name, most), (f"{name}, again", most / 5)):
-        before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
         cost = command(PROGRAM, "image", *flags, "--no-cube", "--body-cache", "cache", "-o", "out")
         found = json.loads(Path("out/result.json").read_text())
-        each = (sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before) / unit / len(found["frequencies"])
+        each = cost.processor_seconds / unit / len(found["frequencies"])
         met = each <= target and (cost.megabytes or 0) <= MOST_MEGABYTES and found["body"] == "moments"
         row(
             f"Body: {case}",

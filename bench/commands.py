@@ -1,27 +1,12 @@
 """Whole commands, on files in the current folder."""
 
-import json
 import os
 import sys
 from pathlib import Path
 
 import h5py
 import numpy as np
-from harness import PROGRAM, ROOT, TRIES, Cost, command, contest, native, relative_error, row, simulate_sweep, timed
-
-
-def whole_sweep() -> None:
-    simulate_sweep(401, "sweep.h5")
-    ours = command(PROGRAM, "image", "sweep.h5", "-o", "out", repeats=TRIES)
-    stages = json.loads(Path("out/result.json").read_text())["stage_seconds"]
-    script = command(sys.executable, ROOT / "bench/peers.py", "sweep.h5", "scipy.h5", repeats=TRIES)
-    small = command(PROGRAM, "image", "sweep.h5", "-o", "small", "--memory", "256MB")
-    with h5py.File("out/image.h5") as a, h5py.File("scipy.h5") as b, h5py.File("small/image.h5") as c:
-        script.error = relative_error(b["field"][::100], a["field"][::100, 0])
-        small.error = relative_error(c["field"][::100], a["field"][::100])
-    note = f"the fit takes {stages['fit'] / stages['image']:.2f} of the imaging (target 1)"
-    contest("`image`, whole command", ours, {"SciPy script": script}, note)
-    row("`image --memory 256MB`", "emilens", small, note="target 400 MB")
+from harness import PROGRAM, ROOT, TRIES, Cost, command, contest, native, row, simulate_sweep, timed
 
 
 def from_python() -> None:

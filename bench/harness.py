@@ -3,7 +3,9 @@
 import ctypes
 import functools
 import os
+import resource
 import subprocess
+import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -29,6 +31,7 @@ class Cost:
     megabytes: float | None = None
     error: float | None = None
     extrapolated: str = ""  # what part of the job was timed, where the whole was not
+    processor_seconds: float = 0
 
 
 @functools.cache
@@ -67,9 +70,9 @@ def timed(work: Callable[[], Any], repeats: int = TRIES) -> Cost:
 
 def command(*arguments: Any, repeats: int = 1) -> Cost:
     """The wall time and the peak resident memory of a whole process."""
-    best, peak = np.inf, 0.0
+    best, peak, least = np.inf, 0.0, np.inf
     for _ in range(repeats):
-        start = time.perf_counter()
+        start, used = time.perf_counter(), sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
         process = subprocess.Popen(list(map(str, arguments)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         while process.poll() is None:
             peak = max(peak, memory_field(process.pid, "VmHWM"))
@@ -77,7 +80,18 @@ def command(*arguments: Any, repeats: int = 1) -> Cost:
         if process.returncode != 0:
             raise RuntimeError(f"failed: {arguments}")
         best = min(best, time.perf_counter() - start)
-    return Cost(best, peak)
+        least = min(least, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - used)
+    return Cost(best, peak, processor_seconds=least)
+
+
+def yardstick() -> float:
+    """The processor time of one complex64 product of 2048² on one thread."""
+    script = (
+        "import numpy as np, time, timeit; a = np.ones((2048, 2048), 'c8');"
+        "print(min(timeit.repeat(lambda: a @ a, timer=time.process_time, number=1, repeat=3)))"
+    )
+    alone = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+    return float(subprocess.run([sys.executable, "-c", script], env=alone, capture_output=True, check=True).stdout)
 
 
 def simulate_sweep(frequencies: int, path: str) -> None:

@@ -9,31 +9,11 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pursuit
+import use_scenes
 from harness import LIGHT, PROGRAM, ROOT, TRIES, Array, Cost, command, contest, row, timed
 
-HERTZ, DISTANCE, APART = 2e10, 1.0, 0.04
+HERTZ = 2e10
 LOCATED_M = 0.01
-
-
-def write_wall(path: str, holes: int, size: float, points: int, seed: int = 1) -> Array:
-    """Holes of 0 to −10 dB, seen from random points at 30 dB. Returns their places."""
-    random, places = np.random.default_rng(seed), np.empty((0, 2))
-    while len(places) < holes:
-        place = random.uniform(-0.47, 0.47, 2) * size
-        if np.all(np.linalg.norm(places - place, axis=1) >= APART):
-            places = np.vstack([places, place])
-    positions = np.column_stack([random.uniform(-0.5, 0.5, (points, 2)) * size, np.full(points, DISTANCE)])
-    k, field = 2 * np.pi * HERTZ / LIGHT, np.zeros(points, complex)
-    for place in places:
-        r = np.linalg.norm(positions - [*place, 0], axis=1)
-        field += (
-            10 ** (-random.uniform(0, 0.5)) * (1j * k + 1 / r) * np.exp(-1j * (k * r + random.uniform(0, 7))) / r**2
-        )
-    field += np.sqrt(np.mean(abs(field) ** 2) / 2e3) * (random.normal(size=(points, 2)) @ [1, 1j])
-    with h5py.File(path, "w") as file:
-        file["position"], file["frequency"], file["component"] = positions, [HERTZ], ["Ey"]
-        file["field"] = field[None, None].astype("c8")
-    return places
 
 
 def judged(truth: Array, found: Array) -> str:
@@ -51,7 +31,7 @@ def listed(folder: str) -> Array:
 
 def fifty_holes() -> None:
     """Both sides are timed from the values in memory to the list. The peer is told the height and the noise."""
-    truth = write_wall("wall.h5", 51, 1, 900)
+    truth = use_scenes.wall("wall.h5", 51, 1, 900).places
     with h5py.File("wall.h5") as file:
         positions, field = file["position"][:], file["field"][0, 0]
     work = partial(pursuit.find_holes, positions, field, 2 * np.pi * HERTZ / LIGHT, 30)
@@ -69,20 +49,6 @@ def fifty_holes() -> None:
             f"{judged(truth, listed('out'))} (target 10×)",
         )
     row("", "SciPy matching pursuit", peer, note=judged(truth, work()))
-
-
-def thousand_holes() -> None:
-    costs = []
-    for holes in (100, 1000):
-        truth = write_wall("wall.h5", holes, 2, 20000)
-        costs.append(command(PROGRAM, "image", "wall.h5", "-o", "out"))
-        row(f"`image` of {holes} holes, 20,000 points", "emilens", costs[-1], note=judged(truth, listed("out")))
-    row(
-        "Ten times the holes",
-        "emilens",
-        costs[1],
-        note=f"{costs[1].seconds / costs[0].seconds:.1f}× the time (target 15)",
-    )
 
 
 def enclosures() -> None:

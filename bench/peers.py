@@ -1,16 +1,11 @@
-"""The best that one could use instead: single precision, all cores, pruned transforms and no needless copies.
-
-Run as a script, it is the SciPy program that only propagates a scan and saves it.
-"""
+"""The best that one could use instead: single precision, all cores, pruned transforms and no needless copies."""
 
 import os
-import sys
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-import h5py
 import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
@@ -169,12 +164,3 @@ def focus_acoular(positions: Array, values: Array, k: Array, pixels: Array) -> N
             beamformerFreq(
                 "true level", False, 1.0, (ranges[:, 0].copy(), ranges, wavenumber), (np.ones(1), vector[:, None])
             )
-
-
-if __name__ == "__main__":
-    with h5py.File(sys.argv[1]) as scan, h5py.File(sys.argv[2], "w") as image:
-        places, field = scan["position"][:2], scan["field"][:, 0]
-        field = field.reshape(len(field), *2 * [round(field.shape[1] ** 0.5)])
-        wavenumbers = 2 * np.pi * scan["frequency"][:] / 299792458.0
-        propagate(field, wavenumbers, places[1, 0] - places[0, 0], places[0, 2], scipy_transform, field)
-        image["field"] = field

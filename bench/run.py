@@ -12,13 +12,15 @@ import gpu
 import imaging
 import lists
 import searches
+import uses
 from harness import CORES, ROOT
 
 BENCHMARKS = [
+    *(uses.wide_sweep, uses.large_panel, uses.thousand_holes, uses.sparse_layout),
     *(imaging.sweep, imaging.panel, imaging.direct, imaging.gridding, imaging.choice),
-    *(commands.whole_sweep, commands.from_python, commands.scaling, commands.correlation, commands.dipole_map),
+    *(commands.from_python, commands.scaling, commands.correlation, commands.dipole_map),
     *(commands.tables, commands.oscilloscope, searches.layouts, searches.placements),
-    *(lists.fifty_holes, lists.thousand_holes, lists.enclosures, lists.apertures, lists.busy_machine),
+    *(lists.fifty_holes, lists.enclosures, lists.apertures, lists.busy_machine),
     *(bodies.bodies, bodies.body_fill, gpu.gpu),
 ]
 

@@ -27,6 +27,12 @@ find_library(OPENBLAS_LIBRARY NAMES openblas-openmp/libopenblas.so openblas REQU
 if(EMILENS_CUDA AND NOT EMILENS_FUZZ)
   find_program(CMAKE_CUDA_COMPILER nvcc HINTS ENV CUDA_HOME /usr/local/cuda PATH_SUFFIXES bin)
   if(CMAKE_CUDA_COMPILER)
+    execute_process(COMMAND ${CMAKE_CUDA_COMPILER} --version OUTPUT_VARIABLE nvcc_says ERROR_QUIET)
+    if(nvcc_says MATCHES "release ([0-9]+\\.[0-9]+)" AND CMAKE_MATCH_1 VERSION_LESS 12.0)
+      message(FATAL_ERROR "${CMAKE_CUDA_COMPILER} is from CUDA ${CMAKE_MATCH_1}, which cannot compile C++20. "
+        "Install CUDA 12.0 or later and name its nvcc with -DCMAKE_CUDA_COMPILER=, or build for the processor alone "
+        "with -DEMILENS_CUDA=OFF.")
+    endif()
     # The PTX of the oldest architecture runs on every later GPU. `./run package` builds for each.
     set(architectures 75)
     execute_process(COMMAND nvidia-smi --query-gpu=compute_cap --format=csv,noheader OUTPUT_VARIABLE present ERROR_QUIET)

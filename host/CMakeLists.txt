@@ -56,7 +56,7 @@ if(EMILENS_PROGRAM)
   file(GLOB cli_sources CONFIGURE_DEPENDS cli/*.cpp)
   add_executable(emilens_program ${cli_sources})
   set_target_properties(emilens_program PROPERTIES OUTPUT_NAME emilens)
-  target_link_libraries(emilens_program PRIVATE emilens emilens_settings CLI11::CLI11)
+  target_link_libraries(emilens_program PRIVATE emilens emilens_settings CLI11::CLI11 nlohmann_json::nlohmann_json)
   file(RELATIVE_PATH examples_from_program ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_DATADIR}/emilens/examples)
   target_compile_definitions(emilens_program PRIVATE EMILENS_VERSION="${PROJECT_VERSION}" EMILENS_EXAMPLES_FROM_PROGRAM="${examples_from_program}")
   # The commands only parse flags, so building them quickly matters more than running them quickly.

@@ -2,15 +2,18 @@
 
 #include <memory>
 #include <span>
+#include <stdexcept>
 #include <string>
 #include <vector>
 
 #include "kernels/common/dipoles.hpp"
+#include "kernels/common/exchanges.hpp"
 #include "kernels/common/focusing.hpp"
 #include "kernels/common/layouts.hpp"
 #include "kernels/common/placement.hpp"
 #include "kernels/common/propagation.hpp"
 #include "kernels/common/reactions.hpp"
+#include "kernels/common/relaxation.hpp"
 #include "kernels/common/spectra.hpp"
 
 namespace emilens::kernels {
@@ -23,6 +26,12 @@ enum class Holding {
 /// It must end before its array and its back end do.
 using Hold = std::shared_ptr<void>;
 
+/// A GPU has failed. The call has changed nothing that doing it again elsewhere would not put right.
+class DeviceError : public std::runtime_error {
+public:
+    using std::runtime_error::runtime_error;
+};
+
 /// The heavy steps. Each problem's header gives the layout of its arrays.
 class Backend {
 public:
@@ -31,6 +40,8 @@ public:
     /// Such a back end serves one thread at a time, and gains from few, large calls.
     [[nodiscard]] virtual bool is_gpu() const { return false; }
     [[nodiscard]] virtual Hold hold(std::span<const std::byte> /*array*/, Holding /*holding*/) { return nullptr; }
+    /// Makes a GPU send each item of a call through a stream by itself, as it does with those of a large call.
+    virtual void split_batches(bool /*split*/) {}
 
     virtual void propagate(const PropagationProblem& problem, std::span<cfloat> image) = 0;
     /// Whether `summarise` is worth asking.
@@ -43,10 +54,14 @@ public:
     virtual std::vector<std::vector<cdouble>> dipole_gram(std::span<const DipoleProblem> problems) = 0;
     /// For each problem, its dipoles' columns as [column][row].
     virtual std::vector<std::vector<cfloat>> dipole_fields(std::span<const DipoleProblem> problems) = 0;
+    /// For each shift.
+    virtual std::vector<SlidSums> slide_dipoles(const DipoleProblem& problem, std::span<const Point> shifts) = 0;
+    virtual void relax(const RelaxationProblem& problem) = 0;
     virtual void element_reactions(const ReactionProblem& problem, std::span<cdouble> blocks) = 0;
     /// Factors a matrix in place. It returns false, having done nothing, where the host's BLAS should do that.
     virtual bool factor_symmetric(Panels /*panels*/, std::span<cfloat> /*values*/) { return false; }
     virtual void score_layouts(const LayoutProblem& problem, std::span<double> scores) = 0;
+    virtual ExchangeResult exchange_points(const ExchangeProblem& problem) = 0;
     virtual void add_cross_spectra(const SpectraProblem& problem, std::span<cdouble> sums) = 0;
     virtual void score_placements(std::span<const PlacementJob> jobs) = 0;
 };

@@ -35,7 +35,7 @@ inline double power_db(double power) { return power > 0 ? std::max(silence_db, 1
 inline double amplitude_db(double amplitude) { return power_db(amplitude * amplitude); }
 inline double power_from_db(double db) { return std::pow(10.0, db / 10); }
 inline double amplitude_from_db(double db) { return std::pow(10.0, db / 20); }
-inline double lateral_distance(Point a, Point b) { return std::hypot(a.x - b.x, a.y - b.y); }
+inline double lateral_distance(Point a, Point b) { return std::sqrt(square(a.x - b.x) + square(a.y - b.y)); }
 /// As seen from above.
 inline Point nearest_on_segment(Point p, Point from, Point to) {
     const Point way = to - from;

@@ -3,9 +3,15 @@
 #include <unistd.h>
 
 #include "host/cli/progress_bar.hpp"
-#include "host/runtime/context.hpp"
+#include "host/present/folder.hpp"
 
 namespace emilens::cli {
+
+namespace {
+
+const Stopwatch since_start;
+
+}  // namespace
 
 io::Path Invocation::output() const {
     if (settings["output"].text("").empty()) refuse("emilens {}: say where the result goes, with -o.", command);
@@ -34,6 +40,7 @@ SceneFile Invocation::scene_file() const {
 }
 
 void Invocation::describe_settings_to(Folder& folder) const {
+    folder.results().count_from(since_start);
     folder.spell_with(spell_as_flags);
     folder.head_with(read<ReportHeading>());
     for (const std::string& key : settings.keys()) folder.add_setting(key, settings[key].summary());

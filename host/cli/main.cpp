@@ -1,3 +1,5 @@
+#include <malloc.h>
+
 #include <CLI/CLI.hpp>
 #include <csignal>
 
@@ -136,6 +138,12 @@ int main(int count, char** arguments) {
     // A closed link or a full quota is an error to report, not a reason to die.
     std::signal(SIGPIPE, SIG_IGN);
     std::signal(SIGXFSZ, SIG_IGN);
+#ifdef __GLIBC__
+    // A fit frees and takes arrays of megabytes all the time, and the system would clear their pages each time.
+    constexpr int reused_bytes = 32 << 20;
+    mallopt(M_MMAP_THRESHOLD, reused_bytes);
+    mallopt(M_TRIM_THRESHOLD, 2 * reused_bytes);
+#endif
     emilens::cli::clean_up_on_interrupt();
     std::unique_ptr<emilens::Team> team;
     const auto fail = [&](const char* message, int exit_code) {

@@ -51,6 +51,15 @@ bool all_are_kept(const Fitted& fitted, inverse::Model holes, std::size_t slice,
             return inverse::gap_between(other.primitive, hole.primitive) < fitted.problem.resolution();
         });
     });
+    // Sources that are corrected each on its own take nothing from a distant hole.
+    if (inverse::lone_groups(planted, both)) {
+        const double reach = 2 * inverse::error_reach * fitted.problem.cell();
+        std::erase_if(both.sources, [&](const Source& other) {
+            return std::ranges::none_of(holes.sources, [&](const Source& hole) {
+                return inverse::gap_between(other.primitive, hole.primitive) < reach;
+            });
+        });
+    }
     both.sources.insert(both.sources.end(), holes.sources.begin(), holes.sources.end());
     planted.slices[0].values = inverse::Solver(planted, backend).field(both)[0];
     both = inverse::solved(planted, std::move(both), backend);

@@ -25,9 +25,8 @@ Fitted search_turned(inverse::Problem problem, inverse::Orientation turn, const 
                   stop,
                   search.doubtful_share(),
                   search.solution().tried_terms};
-    fitted.model = inverse::solved(fitted.problem, turn.inverse()(search.solution().model), *context.backend);
-    fitted.residual = fitted.problem.readings();
-    inverse::add_to(fitted.residual, inverse::Solver(fitted.problem, *context.backend).field(fitted.model), -1);
+    fitted.model =
+        inverse::solved(fitted.problem, turn.inverse()(search.solution().model), *context.backend, &fitted.residual);
     return fitted;
 }
 

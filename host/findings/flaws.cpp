@@ -75,18 +75,19 @@ double energy_of_term(const Fitted& fitted, Term term, kernels::Backend& backend
     double loss = 0;
     solution.with_strongest([&](inverse::Block& block) {
         const auto least_misfit = [&](inverse::Model model) {
-            solution.solver.solve(model, block.target);
+            block.solver->solve(model, block.target);
             inverse::Parameters parameters;
             for (Index s = 0; s < std::ssize(model.sources); ++s)
                 std::ranges::copy(inverse::place_parameters(s, problem), std::back_inserter(parameters));
             if (model.terms.contains(Term::probe))
                 std::ranges::copy(term_parameters(Term::probe, model, problem), std::back_inserter(parameters));
-            solution.solver.refine(model, block.target, parameters, 2, 1);
+            block.solver->refine(model, block.target, parameters, 2, 1);
             return std::reduce(model.residual_energy.begin(), model.residual_energy.end());
         };
         inverse::Model without = block.model;
         inverse::switch_term(without, term, false, problem);
         loss = least_misfit(std::move(without)) - least_misfit(block.model);
+        return false;
     });
     return loss;
 }

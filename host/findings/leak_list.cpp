@@ -168,17 +168,21 @@ LeakList find_leaks(const Scan& scan, const Sampling& sampling, const Region& re
     }
     const Region sought = inverse::search_region(sampling, listed);
     std::optional<inverse::Orientation> orientation;
+    SpectraMeter meter(scan, sought, options.freedom, context);
     LeakList list{.searched = options.start.value_or(inverse::Model{.setup = options.setup})};
     for (std::size_t pass = 0, entries = 0;; ++pass) {
         Fitted fitted = fit(std::move(problem), sought, options.freedom, list.searched, context, &orientation);
         const kernels::Hold positions =
             context.backend->hold(std::as_bytes(std::span(geometry->positions())), kernels::Holding::unchanged);
         list.searched = std::exchange(fitted.model, grouped(fitted, *context.backend));
-        Spectra spectra = measure_spectra(scan, fitted, sought, options.freedom, context);
+        Spectra spectra = meter.measure(fitted);
         const Listing listing(fitted);
-        const std::vector<Index> suspects = suspect_frequencies(fitted, listing, spectra, searched);
+        std::vector<Index> suspects = suspect_frequencies(fitted, listing, spectra, searched);
         const bool gained = std::exchange(entries, listing.entries().size()) < listing.entries().size() || pass == 0;
-        if (!suspects.empty() && gained && fitted.stop == inverse::Stop::converged) {
+        const bool may_go_on = gained && fitted.stop == inverse::Stop::converged;
+        if ((suspects.empty() || !may_go_on) && meter.complete(fitted, spectra))
+            suspects = suspect_frequencies(fitted, listing, spectra, searched);
+        if (!suspects.empty() && may_go_on) {
             searched.insert(searched.end(), suspects.begin(), suspects.end());
             problem = inverse::problem_of(scan, geometry, searched);
             continue;

@@ -65,22 +65,23 @@ bool receiver_compresses(const Fitted& fitted, kernels::Backend& backend) {
             cubed.slices[s].values[n] = field * std::norm(field);
         }
     }
-    inverse::Readings rest = cubed.readings();
-    inverse::add_to(
-        rest,
-        inverse::Solver(cubed, backend).field(inverse::solved(cubed, inverse::without_readings(fitted.model), backend)),
-        -1);
-    double along = 0;
-    double rest_energy = 0;
-    for (std::size_t s = 0; s < rest.size(); ++s) {
-        rest_energy += energy(rest[s]);
-        for (std::size_t n = 0; n < rest[s].size(); ++n)
-            along += (std::conj(rest[s][n]) * fitted.residual[s][n]).real();
-    }
-    const double gain = square(along) / rest_energy / fitted.unexplained();
+    const auto gain_along = [&](const inverse::Readings& shape) {
+        double along = 0;
+        for (std::size_t s = 0; s < shape.size(); ++s) {
+            for (std::size_t n = 0; n < shape[s].size(); ++n)
+                along += (std::conj(shape[s][n]) * fitted.residual[s][n]).real();
+        }
+        return square(std::min(0.0, along)) / inverse::energy_of(shape) / fitted.unexplained();
+    };
     // On solved enclosures, compression accounts for under a tenth of this share of the residual.
-    return along < 0 && gain > std::max(dark_share * static_cast<double>(cubed.total_rows()),
-                                        numerics::chance_threshold(1, square(false_alarms)));
+    const double needed = std::max(dark_share * static_cast<double>(cubed.total_rows()),
+                                   numerics::chance_threshold(1, square(false_alarms)));
+    // The cube of many lone sources' field has about a third of its power elsewhere, so they cannot hide it.
+    if (inverse::lone_groups(fitted.problem, fitted.model) && gain_along(cubed.readings()) < dark_share * needed)
+        return false;
+    inverse::Readings rest;
+    inverse::solved(cubed, inverse::without_readings(fitted.model), backend, &rest);
+    return gain_along(rest) > needed;
 }
 
 }  // namespace emilens::findings

@@ -1,6 +1,7 @@
 #include "host/findings/spectra.hpp"
 
 #include <future>
+#include <numeric>
 
 #include "host/inverse/outliers.hpp"
 #include "host/scan/scans.hpp"
@@ -9,7 +10,7 @@ namespace emilens::findings {
 namespace {
 
 /// A block of frequencies that stays in the processor's cache while it is worked on.
-constexpr double block_bytes = 4e6;
+constexpr double block_bytes = 1 << 22;
 
 void record_slice(const inverse::Slice& slice, const inverse::Model& model, std::size_t s, Spectra& spectra) {
     const Index f = slice.frequency;
@@ -31,18 +32,46 @@ void record_slice(const inverse::Slice& slice, const inverse::Model& model, std:
     }
 }
 
-/// A leak may radiate only between the searched frequencies. It then shows in the focused residual there.
-void screen(const inverse::Problem& problem, const inverse::Model& model, const inverse::Solver& solver,
-            inverse::ResidualMap& map, Spectra& spectra) {
-    inverse::Readings residual = problem.readings();
-    inverse::add_to(residual, solver.field(model), -1);
-    map.focus(problem, model, residual);
-    std::vector<inverse::Candidate> peaks = map.peak_of_each_slice(model);
-    for (std::size_t s = 0; s < peaks.size(); ++s) {
-        inverse::Candidate& highest = spectra.peak[problem.slices[s].frequency];
-        peaks[s].gain *= square(problem.slices[s].scale);
-        if (peaks[s].gain > highest.gain) highest = peaks[s];
+/// Some slices, with what a model leaves of them.
+struct Unexplained {
+    inverse::Problem problem;
+    inverse::Model model;
+    inverse::Readings residual;
+
+    /// Keeps whole frequencies.
+    void keep(const std::function<bool(Index frequency)>& wanted) {
+        const auto sift = [&](auto& values) {
+            std::size_t s = 0;
+            std::erase_if(values, [&](const auto&) { return !wanted(problem.slices[s++].frequency); });
+        };
+        sift(residual);
+        sift(model.crosstalk);
+        for (inverse::Source& source : model.sources) sift(source.shares);
+        std::erase_if(problem.slices, [&](const inverse::Slice& slice) { return !wanted(slice.frequency); });
     }
+
+    /// A leak may radiate only between the searched frequencies. It then shows in the focused residual there.
+    void screen(inverse::ResidualMap& map, kernels::Backend& backend, Spectra& spectra) {
+        if (problem.slices.empty()) return;
+        if (residual.empty())
+            inverse::add_to(residual = problem.readings(), inverse::Solver(problem, backend).field(model), -1);
+        std::vector<inverse::Candidate> peaks = map.peak_of_each_slice(problem, model, residual);
+        for (std::size_t s = 0; s < peaks.size(); ++s) {
+            inverse::Candidate& highest = spectra.peak[problem.slices[s].frequency];
+            peaks[s].gain *= square(problem.slices[s].scale);
+            if (problem.slices[s].part == 0 || peaks[s].gain > highest.gain) highest = peaks[s];
+        }
+    }
+};
+
+void forget(Index frequency, Spectra& spectra) {
+    for (std::vector<double>* const sums : {&spectra.total, &spectra.residual, &spectra.variance})
+        (*sums)[frequency] = 0;
+    for (std::size_t i = 0; i < spectra.energy.size(); ++i)
+        spectra.energy[i][frequency] = spectra.moment[i][frequency] = 0;
+    std::vector<cfloat>& dipoles = spectra.dipoles.dipole;
+    const Index size = std::ssize(dipoles) / std::ssize(spectra.total);
+    std::fill_n(dipoles.begin() + frequency * size, size, cfloat());
 }
 
 Spectra empty_spectra(const Scan& scan, const inverse::Model& model) {
@@ -74,42 +103,109 @@ double level_factor(const model::Channel& channel) {
     return 1 / square(2 * (channel.magnetic ? free_space_impedance : 1));
 }
 
-Spectra measure_spectra(const Scan& scan, const Fitted& fitted, const Region& region, const inverse::Freedom& freedom,
-                        Context& context) {
-    Spectra spectra = empty_spectra(scan, fitted.model);
-    const Index count = std::ssize(scan.frequency_hz);
-    const Index size = values_per_frequency(scan);
-    const Index block = std::clamp<Index>(
-        static_cast<Index>(std::min(context.memory_bytes / 16, block_bytes)) / (size * Index{sizeof(cfloat)}), 1,
-        inverse::enough_points);
+void SpectraMeter::choose_sample(const Fitted& fitted) {
+    const Index all = std::ssize(scan_.position);
+    // Noise differs from one frequency to the next, and the sample must have many readings for each amplitude.
+    const double margin = fitted.model.usual_error / (std::numbers::sqrt2 * median(fitted.noise.white));
+    const double needed = std::max({static_cast<double>(all) / margin, double{inverse::many_stations},
+                                    inverse::columns_of(fitted.model, fitted.problem) / inverse::most_unexplained});
+    const bool repays = fitted.outliers == 0 && std::numbers::sqrt2 * needed < static_cast<double>(all);
+    const auto held = static_cast<double>(sample_.size());
+    if (repays && held >= std::floor(needed) && held < 2 * needed) return;
+    sample_ = spread_indices(all, repays ? static_cast<Index>(needed) : 0);
+    const auto bytes =
+        static_cast<double>(sample_.size() * scan_.component.size() * scan_.frequency_hz.size() * sizeof(cfloat));
+    sampled_values_.assign(bytes < context_.memory_bytes / 8 ? scan_.frequency_hz.size() : 0, {});
+}
+
+Spectra SpectraMeter::measure(const Fitted& fitted) {
+    Spectra spectra = empty_spectra(scan_, fitted.model);
+    too_noisy_.clear();
+    const std::vector<inverse::Slice>& searched = fitted.problem.slices;
+    if (searched.size() == spectra.total.size() * spectra.dipoles.part.size()) {
+        for (std::size_t s = 0; s < searched.size(); ++s) record_slice(searched[s], fitted.model, s, spectra);
+        return spectra;
+    }
+    choose_sample(fitted);
+    std::vector<Index> all(spectra.total.size());
+    std::iota(all.begin(), all.end(), 0);
+    std::ranges::copy(earlier_peaks_, spectra.peak.begin());
+    measure(fitted, all, !sample_.empty(), spectra);
+    earlier_peaks_ = spectra.peak;
+    return spectra;
+}
+
+bool SpectraMeter::complete(const Fitted& fitted, Spectra& spectra) {
+    const std::vector<Index> frequencies = std::exchange(too_noisy_, {});
+    if (frequencies.empty()) return false;
+    for (const Index f : frequencies) {
+        forget(f, spectra);
+        spectra.peak[f].gain = INFINITY;
+    }
+    measure(fitted, frequencies, false, spectra);
+    earlier_peaks_ = spectra.peak;
+    return true;
+}
+
+inverse::Problem SpectraMeter::read(std::shared_ptr<const inverse::Geometry> geometry,
+                                    std::span<const Index> frequencies, bool sampled) {
+    inverse::Problem problem{std::move(geometry)};
     std::vector<cfloat> scratch;
+    const Index all = std::ssize(scan_.position);
+    for (const Index f : frequencies) {
+        std::vector<cfloat> unkept;
+        std::vector<cfloat>& sample = sampled_values_.empty() ? unkept : sampled_values_[f];
+        if (sampled && sample.empty()) sample = model::at_stations(frequency_block(scan_, f, 1, scratch), all, sample_);
+        problem.add(scan_, f, sampled ? sample : frequency_block(scan_, f, 1, scratch));
+    }
+    if (sampled) problem.stand_for(all);
+    return problem;
+}
+
+void SpectraMeter::measure(const Fitted& fitted, std::span<const Index> frequencies, bool sampled, Spectra& spectra) {
+    kernels::Backend& backend = *context_.backend;
+    const Index count = std::ssize(frequencies);
+    const double bytes = std::min(context_.memory_bytes / 16, backend.is_gpu() ? INFINITY : block_bytes);
+    const Index block = std::clamp<Index>(
+        static_cast<Index>(bytes) / (values_per_frequency(scan_) * Index{sizeof(cfloat)}), 1, inverse::enough_points);
+    const auto geometry =
+        sampled ? inverse::Problem{fitted.problem.geometry}.subset(sample_).geometry : fitted.problem.geometry;
     const auto fetch = [&](Index first) {
-        inverse::Problem problem{fitted.problem.geometry};
-        const auto values = frequency_block(scan, first, std::min(block, count - first), scratch);
-        for (Index f = 0; f * size < std::ssize(values); ++f)
-            problem.add(scan, first + f, values.subspan(f * size, size));
-        return problem;
+        return read(geometry, frequencies.subspan(first, std::min(block, count - first)), sampled);
     };
     const inverse::Model start = inverse::without_readings(fitted.model);
-    const bool all_searched = std::ssize(fitted.problem.slices) == count * std::ssize(spectra.dipoles.part);
-    const inverse::Problem top{fitted.problem.geometry, {{.frequency_hz = std::ranges::max(scan.frequency_hz)}}};
-    std::optional<inverse::ResidualMap> map;
-    if (!all_searched) map.emplace(top, region, freedom.heights, *context.backend);
+    const inverse::Problem top{fitted.problem.geometry, {{.frequency_hz = std::ranges::max(scan_.frequency_hz)}}};
+    inverse::ResidualMap map(top, region_, free_heights_, backend);
+    // Most frequencies hold nothing new, which a quick map shows where noise is far under what a leak needs.
+    inverse::ResidualMap quick_map(top, region_, free_heights_, backend, sampled);
+    const kernels::Hold positions =
+        sampled ? backend.hold(std::as_bytes(std::span(geometry->positions())), kernels::Holding::unchanged) : nullptr;
+    const double break_even = fitted.evidence.break_even_energy(fitted.problem, 1);
     auto next = std::async(std::launch::deferred, fetch, 0);
     for (Index first = 0; first < count; first += block) {
         inverse::Problem problem = next.get();
         if (first + block < count) next = std::async(std::launch::async, fetch, first + block);
-        const inverse::Solver solver(problem, *context.backend);
         if (fitted.outliers > 0) inverse::leave_out_spikes(problem);
-        inverse::Model model = inverse::solved(problem, start, *context.backend);
-        if (fitted.outliers > 0 && inverse::leave_out_outliers(problem, solver.field(model, false)) > 0)
-            model = inverse::solved(problem, model, *context.backend);
+        inverse::Model model = inverse::solved(problem, start, backend);
+        if (fitted.outliers > 0 &&
+            inverse::leave_out_outliers(problem, inverse::Solver(problem, backend).field(model, false)) > 0)
+            model = inverse::solved(problem, model, backend);
         for (std::size_t s = 0; s < problem.slices.size(); ++s) record_slice(problem.slices[s], model, s, spectra);
-        if (map) screen(problem, model, solver, *map, spectra);
-        context.progress("Measuring spectra",
-                         static_cast<double>(std::min(count, first + block)) / static_cast<double>(count));
+        for (const inverse::Slice& slice : problem.slices) {
+            if (sampled && slice.part == 0 &&
+                spectra.variance[slice.frequency] > square(slice.scale) * model.usual_error)
+                too_noisy_.push_back(slice.frequency);
+        }
+        const auto is_suspect = [&](Index f) { return spectra.peak[f].gain > break_even * spectra.variance[f]; };
+        Unexplained rest{std::move(problem), std::move(model)};
+        if (earlier_peaks_.empty()) rest.screen(quick_map, backend, spectra);
+        if (!earlier_peaks_.empty() || quick_map.has_wrapped()) {
+            rest.keep(is_suspect);
+            rest.screen(map, backend, spectra);
+        }
+        context_.progress("Measuring spectra",
+                          static_cast<double>(std::min(count, first + block)) / static_cast<double>(count));
     }
-    return spectra;
 }
 
 }  // namespace emilens::findings

@@ -84,6 +84,10 @@ std::unique_ptr<Convolution> Convolution::plan(const ImagerRequest& request, con
     auto x = axis(result->lattice_x_, request.x);
     auto y = axis(result->lattice_y_, request.y);
     if (!x || !y) return nullptr;
+    for (kernels::LatticeAxis* const own : {&*x, &*y}) {
+        const Index nodes = std::max(own->samples, kernels::ceil_div(own->window, own->stride));
+        if (form.wrapped) own->padded = own->stride * kernels::fast_fft_length(std::max<Index>(16, nodes));
+    }
     plan.x = std::move(*x);
     plan.y = std::move(*y);
     return result;
@@ -179,7 +183,16 @@ std::span<const cfloat> Convolution::on_lattice(std::span<const cfloat> values) 
 }
 
 bool Convolution::summarise(kernels::Backend& backend, const ScanBlock& block, const kernels::ImageSummary& summary) {
-    return backend.summarise({&plan_, block.wavenumbers, block.components, on_lattice(block.values)}, summary);
+    const std::vector<double>& area = request_.sampling->area;
+    if (request_.held_positions.empty() || !std::ranges::all_of(area, [&](double own) { return own == area[0]; }))
+        return backend.summarise({&plan_, block.wavenumbers, block.components, on_lattice(block.values)}, summary);
+    const kernels::Spreading spreading{request_.held_positions,
+                                       lattice_x_,
+                                       lattice_y_,
+                                       static_cast<float>(area[0] / (lattice_x_.step * lattice_y_.step)),
+                                       spreader_ != nullptr ? spreader_->taps() : 1,
+                                       spreader_ != nullptr ? spreader_->table() : std::span<const float>()};
+    return backend.summarise({&plan_, block.wavenumbers, block.components, block.values, &spreading}, summary);
 }
 
 void Convolution::run(kernels::Backend& backend, const ScanBlock& block, std::span<cfloat> image) {

@@ -18,6 +18,7 @@ public:
         double distance = 0;
         bool analytic = false;   ///< The angular spectrum, in place of the transform of the sampled kernel.
         bool scattered = false;  ///< The samples are spread onto a lattice first.
+        bool wrapped = false;    ///< The lattice is not padded.
     };
 
     /// Null where the lattice would be absurdly long.

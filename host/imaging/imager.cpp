@@ -74,6 +74,10 @@ std::unique_ptr<Plan> plan(Algorithm algorithm, const ImagerRequest& request, co
 std::unique_ptr<Plan> plan_cheapest(const ImagerRequest& request, const Shape& shape) {
     std::unique_ptr<Plan> best = plan_direct_sum(request);
     if (request.tolerance == 0) return best;
+    if (request.may_wrap && shape.planar && shape.on_lattice &&
+        2 * request.sampling->pitch <= wavelength(request.highest_frequency_hz)) {
+        if (auto wrapped = Convolution::plan(request, {request.sampling->distance, true, false, true})) return wrapped;
+    }
     std::unique_ptr<Plan> spectrum;
     if (request.method == Method::automatic && (shape.short_range || shape.too_near_to_sum))
         spectrum = plan(Algorithm::angular_spectrum, request, shape, INFINITY);

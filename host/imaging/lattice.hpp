@@ -14,6 +14,7 @@ public:
     static const Interpolator& for_band(double band_times_pitch, double tolerance);
     static Index taps_for(double band_times_pitch, double tolerance);
     [[nodiscard]] Index taps() const { return taps_; }
+    [[nodiscard]] std::span<const float> table() const { return table_; }
     /// Writes the scaled weights for a position counted in nodes, and returns the first node that they apply to.
     Index weigh(double position, float scale, float* weights) const;
 

@@ -29,6 +29,10 @@ struct ImagerRequest {
     double evanescent_gain_db = 0;
     std::optional<Algorithm> forced;
     double frequency_step_hz = 0;  ///< The mean step of the sweep, which only the costs need.
+    /// The image may hold ghosts, of copies of the scan that lie side by side. It then needs no padding.
+    bool may_wrap = false;
+    /// Positions with the same x and y that a GPU may hold already; empty for none.
+    std::span<const Point> held_positions;
 
     [[nodiscard]] Index samples() const { return std::ssize(positions); }
     [[nodiscard]] Index pixels() const { return x.count * y.count; }

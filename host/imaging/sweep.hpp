@@ -43,9 +43,7 @@ struct Previews {
     std::vector<std::uint16_t> codes;  ///< [frequency][y][x]: the upper half of a float
     double power_scale = 1;
 
-    [[nodiscard]] double power(std::uint16_t code) const {
-        return power_scale * std::bit_cast<float>(std::uint32_t{code} << 16U);
-    }
+    [[nodiscard]] double power(std::uint16_t code) const { return power_scale * kernels::power_of_code(code); }
 };
 
 struct SweepResult {

@@ -6,7 +6,7 @@ namespace {
 bool toggle_crosstalk(const Solution& solution, Block& block) {
     Model other = block.model;
     switch_term(other, Term::crosstalk, !other.terms.contains(Term::crosstalk), solution.problem);
-    solution.solver.solve(other, block.target);
+    other = block.solved(std::move(other));
     if (!(solution.total(other) < solution.total(block.model))) return false;
     block.model = std::move(other);
     return true;
@@ -20,7 +20,7 @@ bool drop_impossible_terms(const Solution& solution, Block& block) {
         switch_term(block.model, term, false, solution.problem);
         dropped = true;
     }
-    if (dropped) solution.solver.solve(block.model, block.target);
+    if (dropped) block.solve();
     return dropped;
 }
 
@@ -35,7 +35,7 @@ public:
                 switch_term(open, term, true, solution.problem);
         }
         parameters_ = free_parameters(open, solution.problem, true);
-        equations_ = solution.solver.linearise(open, block.target, parameters_);
+        equations_ = block.solver->linearise(open, block.target, parameters_);
         // From here on, the quadratic is taken about the point where all terms are zero.
         for (Index j = 0; j < equations_.size(); ++j) {
             const Parameter& parameter = parameters_[j];
@@ -95,21 +95,22 @@ bool choose_terms(Solution& solution, const std::set<Term>& allowed) {
     solution.with_strongest([&](Block& block) {
         changed = drop_impossible_terms(solution, block);
         if (allowed.contains(Term::crosstalk)) changed = toggle_crosstalk(solution, block) || changed;
-        if (block.model.sources.empty()) return;
+        if (block.model.sources.empty()) return changed;
         const std::set<Term> chosen = TermTrials(solution, block, allowed).best(allowed);
-        if (chosen == block.model.terms) return;
+        if (chosen == block.model.terms) return changed;
         solution.tried_terms.insert(chosen.begin(), chosen.end());
         Block trial = block;
         for (const Term term : allowed) {
             if (chosen.contains(term) != block.model.terms.contains(term))
                 switch_term(trial.model, term, chosen.contains(term), solution.problem);
         }
-        solution.solver.solve(trial.model, trial.target);
-        solution.refine(trial, most_passes / 2, 1);
+        trial.solve();
+        trial.refine(most_passes / 2, 1);
         drop_impossible_terms(solution, trial);
-        if (!(solution.total(trial.model) < solution.total(block.model))) return;
+        if (!(solution.total(trial.model) < solution.total(block.model))) return changed;
         changed = changed || trial.model.terms != block.model.terms;
         block = std::move(trial);
+        return true;
     });
     return changed;
 }

@@ -2,6 +2,7 @@
 
 #include <map>
 
+#include "host/inverse/posterior.hpp"
 #include "host/scan/scans.hpp"
 #include "kernels/common/parallel.hpp"
 
@@ -9,9 +10,8 @@ namespace emilens::inverse {
 namespace {
 
 /// The field of the sources, or of their images in `mirror` alone.
-Readings field_of(const Problem& problem, const Model& model, const model::Setup& setup, bool masked,
-                  const model::Mirror* mirror, kernels::Backend& backend) {
-    const std::vector<model::GreensFunction> greens = greens_functions(problem, setup, masked);
+Readings field_of(std::span<const model::GreensFunction> greens, const Model& model, const model::Mirror* mirror,
+                  kernels::Backend& backend) {
     std::vector<model::Columns> matrices(greens.begin(), greens.end());
     kernels::parallel_for(std::ssize(greens), [&](Index s, Index) {
         matrices[s].open(1);
@@ -44,11 +44,11 @@ Readings mirror_derivative(const Problem& problem, const Model& model, const Par
     model::Mirror mirror = mirror_of(free_space, parameter.term);
     const cfloat strength(std::exchange(mirror.strength, 1));
     free_space.environment.clear();
-    if (images.empty()) images = field_of(problem, model, free_space, true, &mirror, backend);
+    const std::vector<model::GreensFunction> greens = greens_functions(problem, free_space, true);
+    if (images.empty()) images = field_of(greens, model, &mirror, backend);
     if (parameter.index < 2) return times(images, parameter.index == 0 ? cfloat(1) : cfloat(0, 1));
     mirror.place_m += parameter.step;
-    return times(difference(field_of(problem, model, free_space, true, &mirror, backend), images, parameter.step),
-                 strength);
+    return times(difference(field_of(greens, model, &mirror, backend), images, parameter.step), strength);
 }
 
 Readings drift_derivative(const Problem& problem, Readings field, const Parameter& parameter, double reference_hz) {
@@ -73,6 +73,11 @@ double energy_of(const Readings& readings) {
     return sum;
 }
 
+double variance_of(std::span<const cfloat> residual, double usual_error) {
+    const auto rows = static_cast<double>(residual.size());
+    return energy(residual) / rows + std::max(usual_error, rounding_share * rows);
+}
+
 void add_to(Readings& target, const Readings& values, float factor) {
     for (std::size_t s = 0; s < target.size(); ++s) {
         for (std::size_t row = 0; row < target[s].size(); ++row) target[s][row] += factor * values[s][row];
@@ -90,9 +95,9 @@ std::vector<model::GreensFunction> greens_functions(const Problem& problem, cons
         const std::vector<cfloat> drift = setup.bench.gain(geometry.route, slice.frequency_hz);
         std::vector<cfloat> gain;
         for (std::size_t c = 0; c < slice.channels.size(); ++c) gain.insert(gain.end(), drift.begin(), drift.end());
-        if (masked && !slice.left_out.empty()) {
+        if (masked && !(slice.left_out.empty() && slice.weights.empty())) {
             gain.resize(slice.rows(), 1);
-            for (Index row = 0; row < slice.rows(); ++row) gain[row] = slice.left_out[row] ? 0 : gain[row];
+            for (Index row = 0; row < slice.rows(); ++row) gain[row] *= slice.weight(row);
         }
         greens.emplace_back(stations, slice.channels, slice.frequency_hz, setup.probe, setup.environment, slice.scale,
                             std::move(gain));
@@ -100,9 +105,8 @@ std::vector<model::GreensFunction> greens_functions(const Problem& problem, cons
     return greens;
 }
 
-Readings source_field(const Problem& problem, const Model& model, const model::Setup& setup, bool masked,
-                      kernels::Backend& backend) {
-    return field_of(problem, model, setup, masked, nullptr, backend);
+Readings source_field(std::span<const model::GreensFunction> greens, const Model& model, kernels::Backend& backend) {
+    return field_of(greens, model, nullptr, backend);
 }
 
 std::vector<Readings> setup_derivatives(const Problem& problem, const Model& model, const Parameters& parameters,
@@ -117,14 +121,15 @@ std::vector<Readings> setup_derivatives(const Problem& problem, const Model& mod
             derivatives.push_back(mirror_derivative(problem, model, parameter, images[term], backend));
             continue;
         }
-        if (here.empty()) here = source_field(problem, model, model.setup, true, backend);
+        if (here.empty()) here = source_field(greens_functions(problem, model.setup, true), model, backend);
         if (term == Term::drift || term == Term::gain_drift || term == Term::bending) {
             derivatives.push_back(drift_derivative(problem, here, parameter, model.setup.bench.reference_hz));
             continue;
         }
         model::Setup moved = model.setup;
         setup_value(moved, parameter) += parameter.step;
-        derivatives.push_back(difference(source_field(problem, model, moved, true, backend), here, parameter.step));
+        derivatives.push_back(
+            difference(source_field(greens_functions(problem, moved, true), model, backend), here, parameter.step));
     }
     return derivatives;
 }

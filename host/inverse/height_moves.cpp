@@ -107,7 +107,7 @@ void measure_places(Solution& solution, bool heights) {
             std::ranges::copy(place_parameters(s, solution.problem), std::back_inserter(parameters));
             if (!heights) parameters.pop_back();
         }
-        const numerics::NormalEquations equations = solution.solver.linearise(model, block.target, parameters);
+        const numerics::NormalEquations equations = block.solver->linearise(model, block.target, parameters);
         const std::vector<double> inverse = equations.inverse();
         const std::vector<double> step = equations.step(0);
         const auto sigma = [&](std::size_t i) { return std::sqrt(inverse[i * (parameters.size() + 1)] / 2); };
@@ -145,11 +145,12 @@ bool choose_heights(Solution& solution, const Noise& noise, bool one_layer, bool
     for (const Lone& lone : lones) heights.push_back(lone.at.z);
     for (const int freedom : {1, 3}) {
         if (freedom == 3 && !may_tilt) continue;
-        const Layers moved(lones, penalty, {0, 0, median(heights)}, freedom, one_layer);
-        if (moved.cost() < best.cost()) best = moved;
+        const Layers other(lones, penalty, {0, 0, median(heights)}, freedom, one_layer);
+        if (other.cost() < best.cost()) best = other;
     }
     const Model before{.plane = model.plane};
     bool changed = best.freedom != model.plane_freedom;
+    bool moved = changed;
     model.plane = best.plane;
     model.plane_freedom = best.freedom;
     for (std::size_t s = 0; s < lones.size(); ++s) {
@@ -158,6 +159,7 @@ bool choose_heights(Solution& solution, const Noise& noise, bool one_layer, bool
         source.layer = best.layer[s];
         source.lift = source.layer == 0 ? 0 : best.heights[source.layer - 1];
         const double rise = model.height_of(source) - was;
+        moved = moved || rise != 0;
         changed = changed || std::abs(rise) > least_change;
         // It slides along its line of sight, and its phase follows, so that its field on the scan stays nearly the
         // same.
@@ -175,6 +177,7 @@ bool choose_heights(Solution& solution, const Noise& noise, bool one_layer, bool
             for (cdouble& amplitude : source.shares[slice].amplitude) amplitude *= turn;
         }
     }
+    if (!moved) return false;
     model = stepped(std::move(model), {}, {}, solution.problem);
     solution.renew_residual();
     return changed;

@@ -48,7 +48,7 @@ std::pair<Problem, Model> piece_alone(const Problem& problem, Model piece, const
     // The images in a floor or an echo come from too far away to show on the piece.
     std::erase_if(piece.setup.environment,
                   [](const model::Mirror& m) { return m.kind != model::Mirror::Kind::ground; });
-    Readings target = source_field(some, piece, piece.setup, true, backend);
+    Readings target = source_field(greens_functions(some, piece.setup, true), piece, backend);
     for (std::size_t s = 0; s < slices.size(); ++s) {
         if (!residual.empty()) {
             const auto rest = model::at_stations(residual[slices[s]], problem.geometry->stations->size(), stations);

@@ -66,20 +66,21 @@ std::pair<Mirror, double> slide_mirror(const Solution& solution, Term term) {
         const model::GreensFunction green(stations, slice.channels, slice.frequency_hz, solution.model.setup.probe, {},
                                           slice.scale);
         const std::vector<Radiator> radiators = strongest_radiators(solution.model, s, green.k(), most_dipoles);
-        model::Columns matrix(green);
-        for (const Mirror& mirror : mirrors) {
-            const Index column = matrix.open(1);
-            for (const Radiator& radiator : radiators) matrix.add(column, mirror.image_of(radiator));
-        }
-        const std::vector<cfloat> images =
-            std::move(model::fields_of(std::span(&matrix, 1), solution.solver.backend())[0]);
         const std::vector<cfloat> residual = model::at_stations(solution.residual[s], all.size(), some);
-        for (std::size_t m = 0; m < mirrors.size(); ++m) {
-            const auto image = std::span(images).subspan(m * residual.size(), residual.size());
-            cfloat sum = 0;
-            for (std::size_t row = 0; row < residual.size(); ++row) sum += std::conj(image[row]) * residual[row];
-            along[m] += cdouble(sum) / solution.model.variance[s];
-            own[m] += energy(image) / solution.model.variance[s];
+        // The images in all mirrors of one kind are one set of dipoles, moved as a whole.
+        for (std::size_t first = 0, end = 0; first < mirrors.size(); first = end) {
+            model::Columns images(green);
+            images.open(1);
+            for (const Radiator& radiator : radiators) images.add(0, mirrors[first].image_of(radiator));
+            images.give(residual);
+            std::vector<Point> shifts;
+            for (; end < mirrors.size() && mirrors[end].wall == mirrors[first].wall; ++end)
+                shifts.push_back(mirrors[end].image_of({}).position - mirrors[first].image_of({}).position);
+            std::size_t m = first;
+            for (const kernels::SlidSums& sums : model::slid_sums(images, shifts, solution.solver.backend())) {
+                along[m] += cdouble(to_complex(sums.along)) / solution.model.variance[s];
+                own[m++] += sums.own / solution.model.variance[s];
+            }
         }
     }
     std::pair<Mirror, double> best{mirrors[0], 0};
@@ -108,17 +109,18 @@ bool find_mirror(Solution& solution, Term term) {
     bool added = false;
     solution.with_strongest([&](Block& block) {
         Block trial = block;
-        solution.refine(trial, 1, 1);
+        trial.refine(1, 1);
         const double before = evidence.total(trial.model);
         switch_term(trial.model, term, true, solution.problem);
         trial.model.setup.environment.back() = found.first;
-        solution.solver.solve(trial.model, trial.target);
-        solution.solver.refine(trial.model, trial.target, term_parameters(term, trial.model, solution.problem), 2, 1);
-        if (before - evidence.total(trial.model) < promising) return;
-        solution.refine(trial, 2, 1);
+        trial.solve();
+        trial.solver->refine(trial.model, trial.target, term_parameters(term, trial.model, solution.problem), 2, 1);
+        if (before - evidence.total(trial.model) < promising) return false;
+        trial.refine(2, 1);
         added = before - evidence.total(trial.model) > penalty &&
                 share_of_range(term, trial.model.setup, solution.problem) < 1 - map_tolerance;
         if (added) block = std::move(trial);
+        return added;
     });
     return added;
 }

@@ -21,6 +21,25 @@ Point turned_axis(const model::Channel& channel, Orientation orientation) {
 
 int axis_of(Point direction) { return direction.x != 0 ? 0 : direction.y != 0 ? 1 : 2; }
 
+/// Those of a point whose place and normal have been turned. Any other source's are only solved again.
+void turn_amplitudes(Primitive before, const Orientation& turn, Source& source) {
+    Primitive after = source.primitive;
+    before.spread_m2 = after.spread_m2 = 0;
+    const std::vector<model::Element> old_modes = before.elements(0);
+    const std::vector<model::Element> new_modes = after.elements(0);
+    for (Share& share : source.shares) {
+        std::vector<cdouble> turned(share.amplitude.size());
+        for (const model::Element& from : old_modes) {
+            for (const model::Element& to : new_modes) {
+                turned[to.mode] +=
+                    share.amplitude[from.mode] * (dot(turn(from.electric), to.electric) +
+                                                  (turn.mirrors() ? -1 : 1) * dot(turn(from.magnetic), to.magnetic));
+            }
+        }
+        share.amplitude = std::move(turned);
+    }
+}
+
 }  // namespace
 
 Point Orientation::operator()(Point p) const {
@@ -42,11 +61,13 @@ Model Orientation::operator()(Model model) const {
     model.plane = turn(model.plane);
     for (Source& source : model.sources) {
         Primitive& primitive = source.primitive;
+        const Primitive before = primitive;
         for (Point& vertex : primitive.vertices) vertex = turn(vertex);
         primitive.normal = turn(primitive.normal);
         const Point side = turn(Point{std::cos(primitive.angle), std::sin(primitive.angle), 0});
         primitive.angle = std::atan2(side.y, side.x);
         if (swap) std::swap(source.sigma.x, source.sigma.y);
+        if (source.is_point()) turn_amplitudes(before, turn, source);
     }
     for (model::Mirror& mirror : model.setup.environment) {
         if (mirror.kind != model::Mirror::Kind::floor) continue;
@@ -95,7 +116,6 @@ TurnedProblem::TurnedProblem(const Problem& original, Orientation orientation)
     if (!triangles.empty()) turned->surface = geometry::Surface(std::move(triangles));
     problem.geometry = turned;
 
-    const bool mirrors = (orientation.reverse_x != orientation.reverse_y) != orientation.swap;
     for (const Slice& slice : original.slices) {
         Slice& own = problem.slices.emplace_back(Slice{.frequency_hz = slice.frequency_hz,
                                                        .frequency = slice.frequency,
@@ -106,7 +126,8 @@ TurnedProblem::TurnedProblem(const Problem& original, Orientation orientation)
             own.channels.push_back(slice.channels[c]);
             own.channels.back().axis = axis_of(axis);
             // A mirror reverses H once more.
-            const float sign = (axis.x + axis.y + axis.z < 0) != (mirrors && slice.channels[c].magnetic) ? -1 : 1;
+            const float sign =
+                (axis.x + axis.y + axis.z < 0) != (orientation.mirrors() && slice.channels[c].magnetic) ? -1 : 1;
             for (const std::size_t n : order_) {
                 own.values.push_back(sign * slice.values[c * order_.size() + n]);
                 if (!slice.left_out.empty()) own.left_out.push_back(slice.left_out[c * order_.size() + n]);

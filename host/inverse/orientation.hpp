@@ -14,8 +14,9 @@ struct Orientation {
     [[nodiscard]] Region operator()(const Region& region) const;
     /// The probe's own axes are reversed and swapped alike, as its channels are.
     [[nodiscard]] geometry::Pose operator()(const geometry::Pose& pose) const;
-    /// Its amplitudes must be solved again.
+    /// The amplitudes of all but its points must be solved again.
     [[nodiscard]] Model operator()(Model model) const;
+    [[nodiscard]] bool mirrors() const { return (reverse_x != reverse_y) != swap; }
     [[nodiscard]] Orientation inverse() const { return swap ? Orientation{reverse_y, reverse_x, true} : *this; }
 };
 

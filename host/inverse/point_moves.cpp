@@ -1,3 +1,4 @@
+#include <atomic>
 #include <numeric>
 
 #include "host/inverse/moves.hpp"
@@ -55,6 +56,10 @@ unsigned best_moments(const Solution& solution, const Source& source, std::span<
     costs[0] -= 1;
     const std::vector<Moments> kinds = with_all_moments(source.primitive).kinds_of_modes(0);
     const Index count = std::ssize(kinds);
+    double misfit = 0;
+    for (std::size_t s = 0; s < greens.size(); ++s) misfit += grams[s].back().real() / solution.model.variance[s];
+    // No other set can gain more than is left.
+    if (present == plain_moments(solution.problem) && misfit < choice) return present;
     for (std::size_t s = 0; s < greens.size(); ++s) {
         const Eigen::MatrixXcd whole =
             Eigen::Map<const Eigen::MatrixXcd>(grams[s].data(), count + 1, count + 1).transpose();
@@ -69,6 +74,29 @@ unsigned best_moments(const Solution& solution, const Source& source, std::span<
             costs[i] += misfit_with(gram, products, kinds, sets[i], solution.model.variance[s]);
     }
     return sets[std::ranges::min_element(costs) - costs.begin()];
+}
+
+std::vector<unsigned> best_moments_of(const Solution& solution, std::span<Source* const> points,
+                                      std::span<const model::GreensFunction> greens, const Readings& residual,
+                                      unsigned allowed, kernels::Backend& backend) {
+    std::vector<model::Columns> matrices;
+    for (const Source* point : points) {
+        const std::vector<model::Element> elements = with_all_moments(point->primitive).elements(0);
+        for (std::size_t s = 0; s < greens.size(); ++s) {
+            model::Columns& matrix = matrices.emplace_back(greens[s]);
+            matrix.open(elements.back().mode + 1);
+            for (const model::Element& element : elements)
+                matrix.add(element.mode, model::radiator_of(element, greens[s].unit_moment()));
+            matrix.give(residual[s]);
+        }
+    }
+    const auto grams = model::gram_matrices(matrices, backend);
+    std::vector<unsigned> best(points.size());
+    kernels::parallel_for(std::ssize(points), [&](Index p, Index) {
+        best[p] = best_moments(solution, *points[p], greens, std::span(grams).subspan(p * greens.size(), greens.size()),
+                               allowed);
+    });
+    return best;
 }
 
 }  // namespace
@@ -106,7 +134,7 @@ bool drop_sources(const Solution& solution, Block& block, const Region& region, 
             expected += evidence.worth(sources[s], block.model) + evidence.penalty(sources[s], block.model);
         std::size_t index = 0;
         std::erase_if(rest.sources, [&](const Source&) { return std::ranges::count(going, index++) > 0; });
-        solution.solver.solve(rest, block.target);
+        rest = block.solved(std::move(rest));
         if (going.size() > 1 && evidence.total(rest) - evidence.total(block.model) > expected) continue;
         block.model = std::move(rest);
         return true;
@@ -148,7 +176,7 @@ bool merge_close_points(Solution& solution, bool with_sizes) {
 }
 
 bool widen_points(Solution& solution) {
-    bool changed = false;
+    std::atomic<bool> changed = false;
     solution.for_each_block([&](Block& block) {
         Parameters sizes;
         for (Index s = 0; s < std::ssize(block.model.sources); ++s) {
@@ -157,7 +185,7 @@ bool widen_points(Solution& solution) {
                 sizes.push_back(size_parameter(s, solution.problem));
         }
         if (sizes.empty()) return;
-        const numerics::NormalEquations equations = solution.solver.linearise(block.model, block.target, sizes);
+        const numerics::NormalEquations equations = block.solver->linearise(block.model, block.target, sizes);
         std::vector<double> step(sizes.size());
         for (Index i = 0; i < equations.size(); ++i) {
             const numerics::NormalEquations own = equations.of(std::array{i});
@@ -171,8 +199,8 @@ bool widen_points(Solution& solution) {
         if (std::ranges::max(step) == 0) return;
         Block trial = block;
         trial.model = stepped(block.model, sizes, step, solution.problem);
-        solution.solver.solve(trial.model, trial.target);
-        solution.refine(trial, 2, 1);
+        trial.solve();
+        trial.refine(2, 1);
         if (!(solution.evidence.total(trial.model) < solution.evidence.total(block.model))) return;
         block = std::move(trial);
         changed = true;
@@ -181,28 +209,25 @@ bool widen_points(Solution& solution) {
 }
 
 bool choose_moments(Solution& solution, unsigned allowed) {
-    const std::vector<model::GreensFunction> greens = solution.solver.greens(solution.model.setup);
     std::vector<Source*> points;
-    std::vector<model::Columns> matrices;
     for (Source& source : solution.model.sources) {
-        if (!source.is_point()) continue;
-        points.push_back(&source);
-        const std::vector<model::Element> elements = with_all_moments(source.primitive).elements(0);
-        for (std::size_t s = 0; s < greens.size(); ++s) {
-            model::Columns& matrix = matrices.emplace_back(greens[s]);
-            matrix.open(elements.back().mode + 1);
-            for (const model::Element& element : elements)
-                matrix.add(element.mode, model::radiator_of(element, greens[s].unit_moment()));
-            matrix.give(solution.residual[s]);
-        }
+        if (source.is_point()) points.push_back(&source);
     }
     if (points.empty()) return false;
-    const auto grams = model::gram_matrices(matrices, solution.solver.backend());
     std::vector<unsigned> best(points.size());
-    kernels::parallel_for(std::ssize(points), [&](Index p, Index) {
-        best[p] = best_moments(solution, *points[p], greens, std::span(grams).subspan(p * greens.size(), greens.size()),
-                               allowed);
-    });
+    if (const std::optional<LoneGroups> lone = solution.lone()) {
+        const LocalPass pass = solution.local_pass(*lone);
+        std::vector<Point> places;
+        for (const Source* point : points) places.push_back(point->primitive.vertices[0]);
+        const std::vector<Readings> residuals = pass.residual_round(places, solution.residual);
+        kernels::parallel_for(std::ssize(points), [&](Index p, Index) {
+            best[p] = best_moments_of(solution, std::span(&points[p], 1), pass.greens(), residuals[p], allowed,
+                                      pass.near_backend())[0];
+        });
+    } else {
+        best = best_moments_of(solution, points, greens_functions(solution.problem, solution.model.setup, true),
+                               solution.residual, allowed, solution.solver.backend());
+    }
     bool changed = false;
     for (std::size_t p = 0; p < points.size(); ++p) {
         if (best[p] == points[p]->primitive.moments) continue;

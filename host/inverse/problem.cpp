@@ -6,13 +6,6 @@
 #include "host/scan/scans.hpp"
 
 namespace emilens::inverse {
-namespace {
-
-/// Past this many readings, further frequencies cost more time than they add in evidence. Those that are left out are
-/// still searched for leaks of their own.
-constexpr Index readings_to_search = 30'000;
-
-}  // namespace
 
 Geometry::Geometry(std::vector<Point> stated, Sampling described, geometry::Surface seen,
                    std::optional<geometry::Pose> pose)
@@ -35,7 +28,7 @@ std::vector<Part> parts_of(const Scan& scan) {
 }
 
 void Problem::add(const Scan& scan, Index frequency, std::span<const cfloat> values) {
-    const std::size_t points = scan.position.size();
+    const std::size_t points = values.size() / scan.component.size();
     // The parts share a scale, so that a part that holds only noise stays small.
     const double rms = std::sqrt(energy(values) / static_cast<double>(values.size()));
     Index number = 0;
@@ -69,16 +62,32 @@ Problem Problem::subset(std::span<const Index> stations) const {
     const auto kept = [&](const auto& values) {
         return model::at_stations(values, geometry->stations->size(), stations);
     };
-    model::Route route{geometry->route};
-    route.backward = kept(route.backward);
-    for (std::vector<float>& shape : route.over_time) shape = kept(shape);
-    for (std::vector<float>& shape : route.over_place) shape = kept(shape);
-    Problem some{std::make_shared<Geometry>(geometry->stations->subset(stations), std::move(route))};
+    const model::Route& whole = geometry->route;
+    model::Route route;
+    route.sorted = whole.sorted;
+    route.forward = whole.forward;
+    route.backward = kept(whole.backward);
+    for (const std::vector<float>& shape : whole.over_time) route.over_time.push_back(kept(shape));
+    for (const std::vector<float>& shape : whole.over_place) route.over_place.push_back(kept(shape));
+    const auto thinned = std::make_shared<Geometry>(geometry->stations->subset(stations), std::move(route));
+    thinned->sampling = geometry->sampling;
+    thinned->sampling.area = kept(thinned->sampling.area);
+    if (auto& grid = thinned->sampling.grid) grid->cell = kept(grid->cell);
+    Problem some{thinned};
     for (const Slice& slice : slices) {
         some.slices.push_back({slice.frequency_hz, slice.frequency, slice.part, slice.channels, kept(slice.values),
-                               slice.scale, kept(slice.left_out)});
+                               slice.scale, kept(slice.left_out), kept(slice.weights)});
     }
     return some;
+}
+
+void Problem::stand_for(Index all_stations) {
+    const float weight = std::sqrt(static_cast<float>(all_stations) / static_cast<float>(geometry->stations->size()));
+    for (Slice& slice : slices) {
+        slice.weights.resize(slice.rows(), 1);
+        for (float& own : slice.weights) own *= weight;
+        for (cfloat& value : slice.values) value *= weight;
+    }
 }
 
 Index Problem::total_rows() const {
@@ -89,9 +98,9 @@ Index Problem::total_rows() const {
 
 double Problem::highest_hz() const { return std::ranges::max_element(slices, {}, &Slice::frequency_hz)->frequency_hz; }
 
-double Problem::middle_hz() const {
-    return (highest_hz() + std::ranges::min_element(slices, {}, &Slice::frequency_hz)->frequency_hz) / 2;
-}
+double Problem::lowest_hz() const { return std::ranges::min_element(slices, {}, &Slice::frequency_hz)->frequency_hz; }
+
+double Problem::middle_hz() const { return (highest_hz() + lowest_hz()) / 2; }
 
 double Problem::resolution() const { return imaging::finest_detail(geometry->sampling, highest_hz()); }
 
@@ -137,6 +146,7 @@ std::vector<Index> frequencies_to_fit(const Scan& scan, std::span<const double> 
     std::erase_if(order, [&](Index f) { return strength[f] <= 0 && f > 0; });
     std::ranges::sort(order, {}, [&](Index f) { return scan.frequency_hz[f]; });
     const Index count = std::ssize(order);
+    // Those that are left out are still screened for leaks of their own.
     // One frequency alone cannot tell a leak's height from its phase, and each has a cost however few its readings.
     const Index bands = std::max<Index>(2, readings_to_search / std::max(values_per_frequency(scan), enough_points));
     if (count <= bands) return order;

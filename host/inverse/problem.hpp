@@ -18,11 +18,19 @@ struct Slice {
     std::vector<cfloat> values;  ///< [channel][point]
     double scale = 1;            ///< A scan's value is this times the slice's.
     std::vector<bool> left_out;  ///< Laid out as the values; empty where all count.
+    /// Of readings that each stand for many: what the model's field is multiplied by. Empty for 1.
+    std::vector<float> weights;
 
     [[nodiscard]] Index rows() const { return std::ssize(values); }
     [[nodiscard]] Index used_rows() const { return rows() - std::ranges::count(left_out, true); }
     [[nodiscard]] bool counts(std::size_t row) const { return left_out.empty() || !left_out[row]; }
+    [[nodiscard]] float weight(std::size_t row) const { return !counts(row) ? 0 : weights.empty() ? 1 : weights[row]; }
 };
+
+/// Past this many readings, further ones cost a search more time than they add in evidence.
+constexpr Index readings_to_search = 30'000;
+/// From so many stations on, a scan is large.
+constexpr Index many_stations = 10 * enough_points;
 
 /// One vector for each slice, laid out as its values.
 using Readings = std::vector<std::vector<cfloat>>;
@@ -59,10 +67,15 @@ struct Problem {
     void add(const Scan& scan, Index frequency, std::span<const cfloat> values);
     /// With zeros for the readings that are left out.
     [[nodiscard]] Readings readings() const;
-    /// The readings of some stations, with a geometry that serves only the Green's function.
+    /// The readings of some stations, with a geometry that has no surface.
     [[nodiscard]] Problem subset(std::span<const Index> stations) const;
+    /// Weighs the readings of a sample, so that sums over them stand for sums over the whole scan.
+    void stand_for(Index all_stations);
+    /// Whether its sums, and not their algebra, take the time of a fit.
+    [[nodiscard]] bool is_large() const { return geometry->stations->size() >= many_stations; }
     [[nodiscard]] Index total_rows() const;
     [[nodiscard]] double highest_hz() const;
+    [[nodiscard]] double lowest_hz() const;
     [[nodiscard]] double middle_hz() const;
     /// The finest detail that the scan holds, at its highest frequency.
     [[nodiscard]] double resolution() const;

@@ -31,7 +31,7 @@ Layout lay_out(const Model& model, const Slice& slice, Columns& matrix) {
     const Index points = slice.rows() / std::ssize(slice.channels);
     for (Index c = 0; c < std::ssize(slice.channels) && model.terms.contains(Term::crosstalk); ++c) {
         std::vector<cfloat>& constant = layout.constants.emplace_back(slice.rows());
-        for (Index row = c * points; row < (c + 1) * points; ++row) constant[row] = slice.counts(row) ? 1 : 0;
+        for (Index row = c * points; row < (c + 1) * points; ++row) constant[row] = slice.weight(row);
         matrix.give(constant);
     }
     return layout;
@@ -184,8 +184,10 @@ void add_with_derivatives(const Source& source, const Share& share, Index first_
 
 }  // namespace
 
-std::vector<model::GreensFunction> Solver::greens(const model::Setup& setup) const {
-    return greens_functions(problem_, setup, true);
+std::span<const model::GreensFunction> Solver::greens_of(const Model& model,
+                                                         std::vector<model::GreensFunction>& made) const {
+    if (!fixed_.empty()) return fixed_;
+    return made = greens_functions(summed(), model.setup, true);
 }
 
 std::vector<std::vector<cdouble>> Solver::gram_matrices(std::span<Columns> matrices, const Readings& target) const {
@@ -200,7 +202,8 @@ std::vector<std::vector<cdouble>> Solver::gram_matrices(std::span<Columns> matri
 
 void Solver::solve(Model& model, const Readings& target) const {
     const std::size_t slices = problem_.slices.size();
-    const std::vector<model::GreensFunction> greens = greens_functions(summed(), model.setup, true);
+    std::vector<model::GreensFunction> made;
+    const auto greens = greens_of(model, made);
     std::vector<Columns> matrices(greens.begin(), greens.end());
     std::vector<Layout> layouts(slices);
     kernels::parallel_for(std::ssize(greens), [&](Index s, Index) {
@@ -228,14 +231,13 @@ void Solver::solve(Model& model, const Readings& target) const {
 }
 
 Readings Solver::field(const Model& model, bool masked) const {
-    Readings values = source_field(problem_, model, model.setup, masked, backend_);
-    const std::size_t points = problem_.geometry->positions().size();
+    const Problem& problem = targeted();
+    Readings values = fixed_.empty() ? source_field(greens_functions(problem, model.setup, masked), model, backend_)
+                                     : source_field(fixed_, model, backend_);
+    const std::size_t points = problem.geometry->positions().size();
     for (std::size_t s = 0; s < model.crosstalk.size(); ++s) {
-        const std::vector<bool>& left_out = problem_.slices[s].left_out;
-        for (std::size_t row = 0; row < values[s].size(); ++row) {
-            if (!masked || left_out.empty() || !left_out[row])
-                values[s][row] += cfloat(model.crosstalk[s][row / points]);
-        }
+        for (std::size_t row = 0; row < values[s].size(); ++row)
+            values[s][row] += (masked ? problem.slices[s].weight(row) : 1) * cfloat(model.crosstalk[s][row / points]);
     }
     return values;
 }
@@ -256,7 +258,8 @@ numerics::NormalEquations Solver::linearise(const Model& model, const Readings& 
         }
         ++geometric;
     }
-    const std::vector<model::GreensFunction> greens = greens_functions(summed(), model.setup, true);
+    std::vector<model::GreensFunction> made;
+    const auto greens = greens_of(model, made);
     std::vector<Columns> matrices(greens.begin(), greens.end());
     std::vector<Layout> layouts(greens.size());
     kernels::parallel_for(std::ssize(greens), [&](Index s, Index) {

@@ -12,6 +12,11 @@ namespace emilens::inverse {
 class Solver {
 public:
     Solver(const Problem& problem, kernels::Backend& backend) : problem_(problem), backend_(backend) {}
+    /// Its targets and its fields are those of a smaller problem, which stands for the whole. With `fixed` Green's
+    /// functions of that problem, a model's set-up is not looked at.
+    Solver(const Problem& problem, kernels::Backend& backend, const Problem& compressed,
+           std::span<const model::GreensFunction> fixed = {})
+        : problem_(problem), backend_(backend), compressed_(&compressed), fixed_(fixed) {}
 
     [[nodiscard]] const Problem& data() const { return problem_; }
     [[nodiscard]] kernels::Backend& backend() const { return backend_; }
@@ -31,17 +36,20 @@ public:
     numerics::DescentSummary refine(Model& model, const Readings& target, const Parameters& parameters,
                                     Index most_steps, double enough) const;
 
-    /// One for each slice.
-    [[nodiscard]] std::vector<model::GreensFunction> greens(const model::Setup& setup) const;
-
 private:
-    [[nodiscard]] const Problem& summed() const { return thinning_ ? thinning_->data() : problem_; }
+    [[nodiscard]] const Problem& targeted() const { return compressed_ != nullptr ? *compressed_ : problem_; }
+    [[nodiscard]] const Problem& summed() const { return thinning_ ? thinning_->data() : targeted(); }
+    /// Of `summed`. Where they are not fixed, they are put into `made`.
+    [[nodiscard]] std::span<const model::GreensFunction> greens_of(const Model& model,
+                                                                   std::vector<model::GreensFunction>& made) const;
     /// Over `summed`, with each slice's target as the last column.
     [[nodiscard]] std::vector<std::vector<cdouble>> gram_matrices(std::span<model::Columns> matrices,
                                                                   const Readings& target) const;
 
     const Problem& problem_;
     kernels::Backend& backend_;
+    const Problem* compressed_ = nullptr;
+    std::span<const model::GreensFunction> fixed_;
     std::optional<Thinning> thinning_;
 };
 

@@ -1,8 +1,10 @@
 #include "host/inverse/search.hpp"
 
+#include <atomic>
 #include <numeric>
 
 #include "host/inverse/outliers.hpp"
+#include "host/inverse/posterior.hpp"
 #include "host/scan/scans.hpp"
 
 namespace emilens::inverse {
@@ -73,7 +75,7 @@ Stop Search::run() {
         improve();
     }
     may_thin_ = false;
-    if (solution_.solver.is_thinned()) {
+    if (solution_.solver.is_thinned() || solution_.lone()) {
         solution_.solver.thin(std::nullopt);
         solution_.polish(2, 1);
     }
@@ -90,12 +92,15 @@ double Search::unexplained() const {
 
 void Search::estimate() {
     if (freedom_.outliers && !solution_.model.sources.empty()) {
-        const Readings field = solution_.solver.field(solution_.model, false);
+        // The residual is zero where readings are left out, so there it does not give the field.
+        Readings field = outliers_ > 0 ? solution_.solver.field(solution_.model, false) : solution_.problem.readings();
+        if (outliers_ == 0) add_to(field, solution_.residual, -1);
         const Index before = std::exchange(outliers_, leave_out_outliers(solution_.problem, field));
         if (before + outliers_ > 0) solution_.renew_residual();
     }
     noise_ = estimate_noise(solution_, map_, freedom_.depth);
-    solution_.solver.thin(may_thin_ ? Thinning::of(solution_.problem, solution_.model, noise_.margin) : std::nullopt);
+    const bool thins = may_thin_ && !takes_all_peaks();
+    solution_.solver.thin(thins ? Thinning::of(solution_.problem, solution_.model, noise_.margin) : std::nullopt);
     ++rounds_;
     context_.progress("Fitting sources", rounds_ / (rounds_ + 2.0 * most_passes));
 }
@@ -103,6 +108,11 @@ void Search::estimate() {
 void Search::refine(Index most_steps, double discount) {
     solution_.polish(most_steps, form_error * solution_.misfit(),
                      [&](Block& block) { drop_sources(solution_, block, map_.region(), discount); });
+}
+
+bool Search::takes_all_peaks() const {
+    const std::optional<LoneGroups> lone = solution_.lone();
+    return lone && lone->others.empty();
 }
 
 Index Search::room() const {
@@ -113,8 +123,8 @@ Index Search::room() const {
         (1 - most_unexplained) * static_cast<double>(problem.slices[0].used_rows()) - solution_.model.freedom(0);
     const auto affordable = static_cast<Index>(free_rows / (static_cast<double>(problem.slices[0].channels.size()) +
                                                             1 / static_cast<double>(problem.slices.size())));
-    const Index at_once =
-        std::min(2 + problem.total_rows() / rows_for_a_new_source, std::max(first_in_a_round, 2 * count));
+    Index at_once = std::min(2 + problem.total_rows() / rows_for_a_new_source, std::max(first_in_a_round, 2 * count));
+    if (takes_all_peaks()) at_once = std::max(first_in_a_round, solution_.lone()->room);
     return std::min({freedom_.most_sources - count, static_cast<Index>(map_.cells()) - count, affordable, at_once});
 }
 
@@ -129,11 +139,15 @@ Index Search::add_candidates(const std::vector<Candidate>& candidates) {
     for (const Source& source : model.sources) {
         if (source.is_point()) known.push_back(source.primitive.vertices[0]);
     }
+    const bool all_peaks = takes_all_peaks();
     double highest = 0;
     int layer = model.unused_layer();
     for (const Candidate& candidate : candidates) {
-        // Peaks under half the highest amplitude may be its side lobes, so they wait for the next round.
-        if (std::ssize(chosen) >= most || candidate.gain < square(0.5) * highest) break;
+        if (std::ssize(chosen) >= most) break;
+        // Low peaks may be side lobes of the highest, so they wait for the next round. Those of lone sources do not add
+        // up as a seam's do, but a source's blur lies at all heights.
+        const bool stands_alone = all_peaks && candidate.in_plane && candidate.gain > solution_.evidence.place_penalty;
+        if (candidate.gain < (stands_alone ? dark_share : square(0.5)) * highest) continue;
         const auto within = [&](const std::vector<Point>& others, double reach) {
             return std::ranges::any_of(others, [&](const Point& other) {
                 return std::abs(other.x - candidate.position.x) < reach &&
@@ -161,12 +175,12 @@ Index Search::add_candidates(const std::vector<Candidate>& candidates) {
     return std::ssize(chosen);
 }
 
-bool Search::revise(bool mirrors, bool moments) {
+bool Search::revise_places_and_bench(bool moments) {
     bool changed = false;
     if (freedom_.plane || freedom_.heights) {
         measure_places(solution_);
         changed = choose_heights(solution_, noise_, !freedom_.heights, freedom_.tilt);
-        solution_.polish(changed ? 2 : 0, form_error * solution_.misfit());
+        if (changed || !solution_.lone()) solution_.polish(changed ? 2 : 0, form_error * solution_.misfit());
     }
     changed = (moments && choose_moments(solution_, freedom_.moments)) || changed;
     solution_.model.widest_probe_m = probe_bound(solution_.model, solution_.problem);
@@ -175,7 +189,11 @@ bool Search::revise(bool mirrors, bool moments) {
     if (!moments && unexplained() > most_unexplained) {
         for (const Term term : {Term::drift, Term::gain_drift, Term::bending}) terms.erase(term);
     }
-    changed = choose_terms(solution_, terms) || changed;
+    return choose_terms(solution_, terms) || changed;
+}
+
+bool Search::revise(bool mirrors, bool moments) {
+    bool changed = revise_places_and_bench(moments);
     // One source alone cannot tell its size from its height, so a size would let a point stand for a horn.
     const bool sizes = freedom_.shapes && unexplained() < most_unexplained && noise_.imperfection > 0 &&
                        standing_apart(solution_.model, solution_.problem.resolution()) > 1;
@@ -200,7 +218,8 @@ bool Search::grow() {
     refused_.clear();
     for (int round = 0, doubtful = 0, stalled = 0; 2 * stalled < most_passes; ++round) {
         estimate();
-        const bool hidden = sparse || noise_.structured_share * unexplained() > most_unexplained;
+        const bool nearly_all_found = unexplained() < dark_share && takes_all_peaks();
+        const bool hidden = (sparse && !nearly_all_found) || noise_.structured_share * unexplained() > most_unexplained;
         const double discount = hidden ? penalty - 2 : 0;
         // A peak loses some of its gain between the pixels.
         const double promising = penalty / std::numbers::sqrt2;
@@ -222,7 +241,12 @@ bool Search::grow() {
         if (solution_.model.sources.size() > before) refused_.clear();
         // While plain points still gain fast, further dipoles would only let one point stand for two.
         const bool slowing = unexplained() > square(0.5) * least_left && unexplained() < most_unexplained;
-        revise(start > 0 ? round == 1 : round % 2 == 1, round > 1 && slowing);
+        // Where lone sources halve the residual in each round, the next ones explain more than any mirror or size
+        // would.
+        const bool filling = 2 * unexplained() < least_left && solution_.lone();
+        if (filling && ((start == 0 && round < 2) || solution_.model.unused_layer() > 1))
+            revise_places_and_bench(false);
+        if (!filling) revise(start > 0 ? round == 1 : round % 2 == 1, round > 1 && slowing);
         // Many points that gain little may be tiling a seam or an area, which a shape does better.
         if (std::ssize(solution_.model.sources) > first_in_a_round / 2 && unexplained() < dark_share) {
             const bool spent = std::numbers::sqrt2 * unexplained() > least_left && !is_nearly_exact();
@@ -237,7 +261,8 @@ bool Search::grow() {
 
 void Search::prune() {
     for (std::size_t pass = 0, most = most_passes + solution_.model.sources.size(); pass < most; ++pass) {
-        bool dropped = false;
+        std::atomic<bool> dropped = false;
+        const double left = unexplained();
         solution_.polish(most_passes, std::max(dark_share, 2 * form_error * solution_.evidence.model_error),
                          [&](Block& block) {
                              while (drop_sources(solution_, block, map_.region(), 0)) dropped = true;
@@ -248,7 +273,10 @@ void Search::prune() {
         const bool steady = std::ranges::equal(before, solution_.model.variance, [](double was, double is) {
             return std::abs(std::log(was / is)) < most_unexplained;
         });
-        if (!dropped && steady && !merge_close_points(solution_, freedom_.shapes)) break;
+        // Lone sources take up each other's errors, and shed them only pass by pass.
+        const bool converged =
+            unexplained() > (1 - most_unexplained) * left || unexplained() < rounding_share || !solution_.lone();
+        if (!dropped && steady && converged && !merge_close_points(solution_, freedom_.shapes)) break;
     }
 }
 

@@ -62,6 +62,8 @@ public:
     [[nodiscard]] double doubtful_share() const;
 
 private:
+    /// It does once the first peaks have proved to be sources that stand apart.
+    [[nodiscard]] bool takes_all_peaks() const;
     [[nodiscard]] Index room() const;
     [[nodiscard]] double unexplained() const;
     std::vector<Model> models_from_map();
@@ -71,6 +73,7 @@ private:
     [[nodiscard]] bool is_nearly_exact() const;
     Index add_candidates(const std::vector<Candidate>& candidates);
     void refine(Index most_steps, double discount);
+    bool revise_places_and_bench(bool moments);
     void improve();
 
     Freedom freedom_;

@@ -1,7 +1,9 @@
 #include "host/inverse/solution.hpp"
 
+#include <atomic>
 #include <numeric>
 
+#include "host/inverse/clusters.hpp"
 #include "host/inverse/posterior.hpp"
 #include "host/scan/scans.hpp"
 
@@ -47,43 +49,59 @@ double gap_between(const Primitive& a, const Primitive& b) {
     return std::sqrt(least);
 }
 
-Solution::Solution(Problem& fitted, Model start, kernels::Backend& backend)
+Solution::Solution(Problem& fitted, Model start, kernels::Backend& backend, bool from_amplitudes)
     : problem(fitted), solver(fitted, backend), model(std::move(start)) {
-    for (Source& source : model.sources) source.shares.clear();
     model.crosstalk.clear();
     model.variance.clear();
-    residual = problem.readings();
-    for_each_block([](Block&) {});
-    for (const std::vector<cfloat>& values : residual) {
-        const auto rows = static_cast<double>(values.size());
-        model.variance.push_back(energy(values) / rows + std::max(model.usual_error, rounding_share * rows));
+    if (from_amplitudes) {
+        renew_residual();
+    } else {
+        for (Source& source : model.sources) source.shares.clear();
+        residual = problem.readings();
+        for_each_block([](Block&) {});
     }
+    for (const std::vector<cfloat>& values : residual) model.variance.push_back(variance_of(values, model.usual_error));
 }
 
-Model solved(Problem& problem, Model model, kernels::Backend& backend) {
+Model solved(Problem& problem, Model model, kernels::Backend& backend, Readings* residual) {
     double modes = 0;
     for (const Source& source : model.sources)
         modes += static_cast<double>(source.primitive.modes(wavenumber(problem.highest_hz())));
     const Readings readings = problem.readings();
-    if (2 * modes <= most_block_columns) {
-        Solver(problem, backend).solve(model, readings);
+    const bool locally =
+        square(modes) * static_cast<double>(problem.total_rows()) > 2 * block_products && lone_groups(problem, model);
+    if (!locally && 2 * modes <= most_block_columns) {
+        const Solver solver(problem, backend);
+        solver.solve(model, readings);
+        if (residual != nullptr) add_to(*residual = readings, solver.field(model), -1);
         return model;
     }
-    std::vector<double> stated = model.variance;
-    Solution solution(problem, std::move(model), backend);
-    solution.model.variance = std::move(stated);
-    for (int sweep = 0; 2 * sweep < most_passes; ++sweep) {
-        solution.with_strongest([](Block&) {});
+    const std::vector<double> stated = model.variance;
+    const bool has_amplitudes = std::ranges::all_of(
+        model.sources, [&](const Source& source) { return source.shares.size() == problem.slices.size(); });
+    Solution solution(problem, std::move(model), backend, has_amplitudes);
+    solution.model.variance = stated;
+    // It ends once a pass takes less from the residual than each amplitude takes from the noise.
+    const double steady = 1 + dark_share * modes / static_cast<double>(problem.slices[0].rows());
+    for (int pass = 0; pass < 2 * most_passes; ++pass) {
+        const double before = energy_of(solution.residual);
+        if (!locally || solution.model.terms.contains(Term::crosstalk))
+            solution.with_strongest([](Block&) { return true; });
         solution.for_each_block([](Block&) {});
+        if (before < steady * energy_of(solution.residual) + rounding_share * energy_of(readings)) break;
     }
+    for (auto* const energies :
+         {&solution.model.target_energy, &solution.model.residual_energy, &solution.model.misfit})
+        energies->resize(readings.size());
     for (std::size_t s = 0; s < readings.size(); ++s) {
         solution.model.target_energy[s] = energy(readings[s]);
         solution.model.residual_energy[s] = energy(solution.residual[s]);
-        if (solution.model.variance.empty()) continue;
-        double& misfit = solution.model.misfit[s] = solution.model.residual_energy[s] / solution.model.variance[s];
+        if (stated.empty()) continue;
+        double& misfit = solution.model.misfit[s] = solution.model.residual_energy[s] / stated[s];
         for (const Source& source : solution.model.sources)
             misfit += source.shares[s].freedom + source.shares[s].log_determinant;
     }
+    if (residual != nullptr) *residual = std::move(solution.residual);
     return std::move(solution.model);
 }
 
@@ -122,34 +140,25 @@ double Solution::total(const Model& solved) const {
     return sum;
 }
 
-double Solution::columns_of(const Source& source) const {
-    return static_cast<double>(source.primitive.modes(wavenumber(problem.middle_hz())) +
-                               2 * std::ssize(source.primitive.vertices));
-}
-
-double Solution::all_columns() const {
-    double sum = 0;
-    for (const Source& source : model.sources) sum += columns_of(source);
-    return sum;
-}
-
 double Solution::block_columns() const {
-    if (all_columns() > coupling_share * static_cast<double>(problem.slices[0].rows())) return most_block_columns;
+    if (columns_of(model, problem) > coupling_share * static_cast<double>(problem.slices[0].rows()))
+        return most_block_columns;
     return std::max(least_block_columns, std::sqrt(block_products / static_cast<double>(problem.total_rows())));
 }
 
-std::vector<std::vector<Index>> Solution::partition() const {
+std::vector<std::vector<Index>> Solution::partition(std::vector<Index> shared_out) const {
     std::vector<Point> centres;
     std::vector<double> columns;
     for (const Source& source : model.sources) {
         centres.push_back(source.primitive.centre());
-        columns.push_back(columns_of(source));
+        columns.push_back(columns_of(source, problem));
     }
     // Far from the other blocks, a source takes in their errors in the ratio of their numbers to the readings. Where
     // that is small, a sweep over small blocks does as much as one over large ones.
-    const bool loosely_coupled = all_columns() > 2 * block_columns() && block_columns() < most_block_columns;
+    const bool loosely_coupled =
+        columns_of(model, problem) > 2 * block_columns() && block_columns() < most_block_columns;
     const double most_columns = loosely_coupled ? least_block_columns : block_columns();
-    std::vector<std::vector<Index>> blocks{all_indices(centres.size())};
+    std::vector<std::vector<Index>> blocks{std::move(shared_out)};
     for (std::size_t b = 0; b < blocks.size();) {
         std::vector<Index>& members = blocks[b];
         double size = 0;
@@ -178,54 +187,108 @@ std::vector<std::vector<Index>> Solution::partition() const {
     return blocks;
 }
 
+std::set<int> Solution::layers_outside(const std::vector<Index>& members) const {
+    std::vector<bool> inside(model.sources.size());
+    for (const Index s : members) inside[s] = true;
+    std::set<int> layers;
+    for (std::size_t s = 0; s < inside.size(); ++s) {
+        if (!inside[s]) layers.insert(model.sources[s].layer);
+    }
+    return layers;
+}
+
 Block Solution::block_of(const std::vector<Index>& members, bool shared, bool echoes) const {
-    Block block{model.piece(members), {}, shared};
+    Block block{model.piece(members), &solver, {}, shared, layers_outside(members)};
     if (shared) block.model.crosstalk = model.crosstalk;
     if (!shared) block.model.terms.clear();
     if (!echoes)
         std::erase_if(block.model.setup.environment,
                       [](const model::Mirror& m) { return m.kind != model::Mirror::Kind::ground; });
-    std::vector<bool> inside(model.sources.size());
-    for (const Index s : members) inside[s] = true;
-    for (std::size_t s = 0; s < inside.size(); ++s) {
-        if (!inside[s]) block.other_layers.insert(model.sources[s].layer);
-    }
     const bool whole = shared && block.other_layers.empty();
     block.target = whole ? problem.readings() : residual;
     if (!whole) add_to(block.target, solver.field(block.model), 1);
-    solver.solve(block.model, block.target);
+    block.solve();
     return block;
 }
 
+Block Solution::sampled_block(const std::vector<Index>& members, const Solver& sampled,
+                              std::span<const Index> stations) const {
+    Block block{model.piece(members), &sampled, {}, true, layers_outside(members)};
+    block.model.crosstalk = model.crosstalk;
+    block.target = sampled.field(block.model);
+    const Index all = problem.geometry->stations->size();
+    const double factor = static_cast<double>(all) / static_cast<double>(stations.size());
+    Readings kept;
+    for (std::size_t s = 0; s < residual.size(); ++s) {
+        kept.push_back(model::at_stations(residual[s], all, stations));
+        // Each reading counts for many, and so does its noise.
+        if (block.model.variance.empty()) continue;
+        block.model.variance[s] =
+            std::max(model.variance[s], factor * energy(residual[s]) / static_cast<double>(residual[s].size()));
+    }
+    add_to(block.target, kept, static_cast<float>(std::sqrt(factor)));
+    block.solve();
+    return block;
+}
+
+std::optional<LoneGroups> Solution::lone() const { return groups_couple_ ? std::nullopt : lone_groups(problem, model); }
+
+LocalPass Solution::local_pass(const LoneGroups& groups) {
+    if (!tiles_ || tiles_->counts != groups.tiles) {
+        held_tiles_.reset();
+        tiles_.emplace(*problem.geometry, groups.tiles);
+        held_tiles_ = solver.backend().hold(std::as_bytes(std::span(tiles_->stations)), kernels::Holding::unchanged);
+    }
+    return {problem, model, *tiles_, solver.backend()};
+}
+
 void Solution::for_each_block(const std::function<void(Block&)>& work) {
-    const std::vector<std::vector<Index>> blocks = partition();
-    if (blocks.size() == 1) return with_strongest(work);
-    std::vector<Source> done;
+    const std::optional<LoneGroups> groups = lone();
+    std::optional<std::vector<Source>> done = groups ? local_pass(*groups).run(*groups, residual, work) : std::nullopt;
+    groups_couple_ = groups_couple_ || (groups && !done);
+    const std::vector<std::vector<Index>> blocks = partition(done ? groups->others : all_indices(model.sources.size()));
+    if (!done && blocks.size() == 1) {
+        return with_strongest([&](Block& block) {
+            work(block);
+            return true;
+        });
+    }
+    if (!done) done.emplace();
     for (const std::vector<Index>& members : blocks) {
+        if (members.empty()) continue;
         Block block = block_of(members, false);
         work(block);
         residual = std::move(block.target);
         add_to(residual, solver.field(block.model), -1);
-        std::ranges::move(block.model.sources, std::back_inserter(done));
+        std::ranges::move(block.model.sources, std::back_inserter(*done));
     }
-    model.sources = std::move(done);
+    model.sources = std::move(*done);
 }
 
-void Solution::with_strongest(const std::function<void(Block&)>& work) {
-    std::vector<Index> order = all_indices(model.sources.size());
-    std::vector<double> strength;
-    for (const Source& source : model.sources) strength.push_back(source.energy());
-    std::ranges::stable_sort(order, std::greater{}, [&](Index s) { return strength[s]; });
+void Solution::with_strongest(const std::function<bool(Block&)>& work) {
+    const bool sampled = lone().has_value();
+    const double most_columns = sampled ? least_block_columns : block_columns();
+    std::vector<Index> order = by_strength(model);
     std::size_t count = 0;
     for (double size = 0; count < order.size(); ++count) {
-        size += columns_of(model.sources[order[count]]);
-        if (count > 0 && size > block_columns()) break;
+        size += columns_of(model.sources[order[count]], problem);
+        if (count > 0 && size > most_columns) break;
     }
     const std::vector<Index> others(order.begin() + static_cast<Index>(count), order.end());
     order.resize(count);
     std::ranges::sort(order);
-    Block block = block_of(order, true);
-    work(block);
+
+    const Index all = problem.geometry->stations->size();
+    const std::vector<Index> stations =
+        spread_indices(sampled ? all : 0, std::max(enough_points, readings_to_search * all / problem.total_rows()));
+    Problem sample = sampled ? problem.subset(stations) : Problem();
+    if (sampled) sample.stand_for(all);
+    // A sample's sums are too small to repay its way to a GPU.
+    const std::unique_ptr<kernels::Backend> cpu = kernels::make_cpu_backend();
+    const Solver sample_solver(problem, *cpu, sample);
+    Block block = sampled ? sampled_block(order, sample_solver, stations) : block_of(order, true);
+    if (!work(block) && sampled) return;
+    block.model.variance = model.variance;
     for (const Index s : others) {
         Source source = std::move(model.sources[s]);
         const auto peer = std::ranges::find(block.model.sources, source.layer, &Source::layer);
@@ -237,21 +300,26 @@ void Solution::with_strongest(const std::function<void(Block&)>& work) {
     renew_residual();
 }
 
-void Solution::refine(Block& block, Index most_steps, double enough) const {
-    solver.refine(block.model, block.target, free_parameters(block.model, problem, block.shared, block.other_layers),
-                  most_steps, enough);
-}
-
 void Solution::polish(Index most_steps, double enough, const std::function<void(Block&)>& then) {
-    bool whole = false;
+    // The next block changes this one's target, so further steps would be wasted.
+    const bool locally = lone().has_value();
+    const Index few_steps = std::min<Index>(most_steps, 2);
+    const auto refine_shared = [&] {
+        if (model.terms.empty() && model.plane_freedom == 0 && model.unused_layer() == 1) return;
+        with_strongest([&](Block& block) {
+            block.refine(few_steps, enough);
+            return true;
+        });
+    };
+    std::atomic<bool> whole = false;
+    // A sample of the readings must not have the last word.
+    if (locally && most_steps > 0) refine_shared();
     for_each_block([&](Block& block) {
         whole = block.shared;
-        // The next block changes this one's target, so further steps would be wasted.
-        refine(block, whole ? most_steps : std::min<Index>(most_steps, 2), enough);
+        block.refine(block.shared ? most_steps : few_steps, enough);
         if (then) then(block);
     });
-    if (!whole && (!model.terms.empty() || model.plane_freedom > 0 || model.unused_layer() > 1))
-        with_strongest([&](Block& block) { refine(block, std::min<Index>(most_steps, 2), enough); });
+    if (!whole && !locally) refine_shared();
 }
 
 Exchange Solution::try_exchange(std::vector<Index> removed, std::vector<Source> added, int turns) const {

@@ -1,16 +1,8 @@
 #pragma once
 
-#include "host/inverse/projection.hpp"
+#include "host/inverse/local_pass.hpp"
 
 namespace emilens::inverse {
-
-/// Some sources of a model, and the readings that they are to explain while the others stay as they are.
-struct Block {
-    Model model;
-    Readings target;
-    bool shared = false;  ///< The plane and the set-up may change with it.
-    std::set<int> other_layers;
-};
 
 /// What would come of putting other sources in the place of some.
 struct Exchange {
@@ -23,7 +15,8 @@ struct Exchange {
 /// block, and the cost grows as the sources times the samples.
 class Solution {
 public:
-    Solution(Problem& fitted, Model start, kernels::Backend& backend);
+    /// With `from_amplitudes`, those of the start are near the right ones, and nothing is solved yet.
+    Solution(Problem& fitted, Model start, kernels::Backend& backend, bool from_amplitudes = false);
 
     Problem& problem;
     Solver solver;
@@ -39,11 +32,17 @@ public:
     /// The whole evidence of a solved model: `Evidence::total`, with the penalties of its terms and its heights.
     [[nodiscard]] double total(const Model& solved) const;
 
-    /// Hands over each block in turn, solved. `work` may change its sources, and leaves them solved.
+    /// The groups that are corrected each on its own, if any.
+    [[nodiscard]] std::optional<LoneGroups> lone() const;
+    /// It must end before the model changes.
+    [[nodiscard]] LocalPass local_pass(const LoneGroups& groups);
+
+    /// Hands over each block, solved, and lone groups on many threads. `work` may change its sources, and leaves them
+    /// solved.
     void for_each_block(const std::function<void(Block&)>& work);
-    /// The same for one block of the strongest sources, which may change what all share.
-    void with_strongest(const std::function<void(Block&)>& work);
-    void refine(Block& block, Index most_steps, double enough) const;
+    /// The same for one block of the strongest sources, which may change what all share, and says whether it has. Among
+    /// lone groups, the block has only a sample of the readings.
+    void with_strongest(const std::function<bool(Block&)>& work);
     /// Refines everything that is free. `then` is called on each refined block.
     void polish(Index most_steps, double enough, const std::function<void(Block&)>& then = {});
 
@@ -54,11 +53,17 @@ public:
     Index make_exchanges(std::vector<Exchange> exchanges);
 
 private:
-    [[nodiscard]] std::vector<std::vector<Index>> partition() const;
-    [[nodiscard]] double all_columns() const;
+    [[nodiscard]] std::vector<std::vector<Index>> partition(std::vector<Index> shared_out) const;
     [[nodiscard]] double block_columns() const;
-    [[nodiscard]] double columns_of(const Source& source) const;
     [[nodiscard]] Block block_of(const std::vector<Index>& members, bool shared, bool echoes = true) const;
+    /// With the readings of some stations, which are those of the solver.
+    [[nodiscard]] Block sampled_block(const std::vector<Index>& members, const Solver& sampled,
+                                      std::span<const Index> stations) const;
+    [[nodiscard]] std::set<int> layers_outside(const std::vector<Index>& members) const;
+
+    std::optional<ScanTiles> tiles_;
+    kernels::Hold held_tiles_;
+    bool groups_couple_ = false;
 };
 
 /// By how much the evidence prefers the first of two solutions of one problem. Both are held against the noise and the
@@ -66,7 +71,8 @@ private:
 double advantage(const Solution& first, const Solution& second);
 
 /// A model with its amplitudes solved for these data, and with the energies of all of them.
-Model solved(Problem& problem, Model model, kernels::Backend& backend);
+/// A large one starts from the amplitudes that it has.
+Model solved(Problem& problem, Model model, kernels::Backend& backend, Readings* residual = nullptr);
 
 /// A model that is ready to be solved for other readings.
 Model without_readings(Model model);

@@ -25,8 +25,7 @@ Job::Job(const Runtime& runtime, const Config& file) : context(nullptr), threads
     require_positive(runtime.memory_bytes, "memory_bytes");
     const int sharing = runtime.team != nullptr ? runtime.team->local_size() : 1;
     const int gpu = runtime.team != nullptr ? runtime.team->local_rank() : 0;
-    choose_backend(
-        runtime.device, [gpu] { return open_gpu(gpu); }, context);
+    choose_backend(runtime.device, GpuPool::of(gpu), context);
     context.memory_bytes = std::min(runtime.memory_bytes, limits::machine_bytes() / 2 / sharing);
     context.seed = runtime.seed.value_or(file["seed"].integer(0, Index{1} << 53, 1));
     context.team = runtime.team;
@@ -38,12 +37,14 @@ Job::Job(const Runtime& runtime, const Config& file) : context(nullptr), threads
 }
 
 RunRecord Job::record() const {
+    auto stages = context.stage_seconds;
+    stages.emplace_back("other", std::max(0.0, watch_.seconds() - total_of(stages)));
     return {context.warnings,
             context.warning_codes,
             context.backend->name(),
             context.seed,
             static_cast<int>(kernels::thread_count()),
-            context.stage_seconds,
+            std::move(stages),
             device_note(*context.backend)};
 }
 

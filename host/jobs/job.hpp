@@ -19,6 +19,7 @@ public:
 
 private:
     kernels::ThreadLimit threads_;
+    Stopwatch watch_;
 };
 
 /// Refuses an option unless it holds.

@@ -8,6 +8,10 @@
 namespace emilens {
 namespace {
 
+bool suits_exchanges(const PlanOptions& options) {
+    return options.shape == LayoutShape::free && options.objective == LayoutObjective::side_lobes;
+}
+
 Plan plan_faces(const PlanOptions& options, const jobs::Job& job) {
     const auto drawing = std::make_shared<detail::PlanDrawing>();
     drawing->model =
@@ -61,6 +65,8 @@ void PlanOptions::check() const {
     require(spacing_m >= 0, "spacing_m", "this cannot be negative");
     require(dwell_s >= 0, "dwell_s", "this cannot be negative");
     for (const Region& area : keep_out) require_region(area, "keep_out");
+    require(search != LayoutSearch::exchange || suits_exchanges(*this), "search",
+            "exchanges only lower the side lobes of free layouts. Leave this out, or ‹shape› and ‹objective›");
     require_count(points, 1, 100'000'000, "points");
     require_count(leaks, 1, 10'000, "leaks");
     require_count(particles, 2, 10'000, "particles");
@@ -94,7 +100,8 @@ Plan plan(const PlanOptions& options, const Runtime& runtime) {
         .restarts = options.restarts,
         .polish_moves = options.polish,
         .speed = options.speed,
-        .dwell_s = options.dwell_s};
+        .dwell_s = options.dwell_s,
+        .by_exchanges = options.search != LayoutSearch::swarm && suits_exchanges(options)};
     const planning::Plan& found = drawing->plan = planning::plan_scan(drawing->options, job.context);
     if (options.leaks && std::ssize(found.points) < found.advised_points)
         job.context.warn("too_few_points",

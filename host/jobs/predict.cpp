@@ -8,6 +8,7 @@
 #include "host/jobs/mending.hpp"
 #include "host/jobs/receiver.hpp"
 #include "host/jobs/verdict.hpp"
+#include "host/runtime/tasks.hpp"
 #include "host/scan/provenance.hpp"
 #include "host/scan/scans.hpp"
 
@@ -21,6 +22,8 @@ const double floor_gain_db = amplitude_db(2);
 /// A calibration takes a network analyser's ratios for peak volts, and 1 V peak is this power in 50 Ω.
 constexpr double one_volt_dbm = 10;
 constexpr double most_source_power_dbm = 200;
+/// Between two reports of progress.
+constexpr Index frequencies_at_once = 32;
 
 /// Ranges count from the origin, unless that lies beside the scan, as a machine's zero may.
 Point centre_of(const ScanArea& area, const Sources& sources) {
@@ -64,10 +67,7 @@ public:
         result_.level_unit = all_.unit.empty() && !limited ? "dB (relative)" : "dBµV/m";
         drawing_.offset_db = all_.unit.empty() && !limited ? 0 : 120 + power_db(0.5);
         weigh_scan(limited);
-        for (Index f = 0; f < std::ssize(all_.frequency_hz); ++f) {
-            predict_level(f);
-            context_.progress("Predicting", static_cast<double>(f + 1) / static_cast<double>(all_.frequency_hz.size()));
-        }
+        predict_levels();
         for (const std::string& reason : jobs::warn_of_audit(all_, bounds_, context_)) {
             result_.lower_bound = true;
             result_.assessment.trust = std::max(result_.assessment.trust, Trust::doubtful);
@@ -138,45 +138,80 @@ private:
         return field > 0 ? amplitude_db(field) + drawing_.offset_db : silence_db;
     }
 
-    [[nodiscard]] model::FarField in_free_space(const Sources& sources, Index f, double range_m) const {
-        return model::far_field(sources, f, centre_of(found_.scan, sources), range_m, *context_.backend);
-    }
-
-    [[nodiscard]] std::optional<model::SiteField> on_site(const Sources& sources, Index f, double range_m) const {
+    [[nodiscard]] std::optional<model::SiteField> on_site(const Sources& sources, Index f, double range_m,
+                                                          kernels::Backend& backend) const {
         if (!options_.site_height_m) return std::nullopt;
         return model::site_field(
             sources, f, {range_m, *options_.site_height_m, options_.lowest_antenna_m, options_.highest_antenna_m},
-            *context_.backend);
+            backend);
     }
 
-    [[nodiscard]] double highest_field(const Sources& sources, Index f, double range_m) const {
-        const auto site = on_site(sources, f, range_m);
-        return site ? site->highest : in_free_space(sources, f, range_m).highest;
+    [[nodiscard]] double highest_field(const Sources& sources, Index f, double range_m,
+                                       kernels::Backend& backend) const {
+        const auto site = on_site(sources, f, range_m, backend);
+        return site ? site->highest
+                    : model::far_field(sources, f, centre_of(found_.scan, sources), range_m, backend).highest;
     }
 
-    void predict_level(Index f) {
+    /// The highest fields of one frequency.
+    struct Fields {
+        model::FarField in_free_space;
+        std::optional<model::SiteField> site;
+        double highest = 0, unmended = 0, judged = 0;
+        jobs::LevelBounds bounds;
+    };
+
+    [[nodiscard]] Fields fields_at(Index f, const jobs::ScanView& view, kernels::Backend& backend) const {
         const double range = options_.range_m;
-        const model::FarField field = in_free_space(kept_, f, range);
-        const auto site = on_site(kept_, f, range);
-        const double highest = site ? site->highest : field.highest;
-        PredictedLevel& level = result_.frequencies.emplace_back(
-            PredictedLevel{all_.frequency_hz[f], highest, as_level(highest), field.theta / degree, field.phi / degree});
-        if (site) level.site = {site->antenna_height_m, site->azimuth / degree, site->vertical};
+        Fields fields{model::far_field(kept_, f, centre_of(found_.scan, kept_), range, backend,
+                                       [&](Point place) { return view.sees(place); }),
+                      on_site(kept_, f, range, backend)};
+        fields.highest = fields.site ? fields.site->highest : fields.in_free_space.highest;
         const bool mended = !options_.without.empty();
-        const double measured = mended ? highest_field(all_, f, range) : highest;
-        level.measured_db = as_level(measured);
-        if (mended) level.gain_db = level.measured_db - level.level_db;
-        if (f == 0 || highest > result_.frequencies[drawing_.loudest].peak_field) {
-            drawing_.loudest = f;
-            drawing_.pattern = field.pattern;
-            drawing_.from_outline = field.from_outline;
-        }
+        fields.unmended = mended ? highest_field(all_, f, range, backend) : fields.highest;
         // A near field does not fall as one over the distance, so it is judged where the limit holds.
         const bool elsewhere = judged_range_m_ != range;
-        const double judged = judged_.emplace_back(elsewhere ? highest_field(kept_, f, judged_range_m_) : highest);
-        const double whole = !mended ? judged : elsewhere ? highest_field(all_, f, judged_range_m_) : measured;
-        bounds_.push_back(
-            jobs::level_bounds(found_, blindness_, all_, f, field, whole, judged_range_m_, site.has_value()));
+        fields.judged = elsewhere ? highest_field(kept_, f, judged_range_m_, backend) : fields.highest;
+        const double whole = !mended     ? fields.judged
+                             : elsewhere ? highest_field(all_, f, judged_range_m_, backend)
+                                         : fields.unmended;
+        fields.bounds = jobs::level_bounds(view, blindness_, all_, f, fields.in_free_space, whole, judged_range_m_,
+                                           fields.site.has_value());
+        fields.in_free_space.samples = decltype(fields.in_free_space.samples)();
+        return fields;
+    }
+
+    void predict_levels() {
+        const Stage stage(context_, "levels");
+        const jobs::ScanView view(found_, all_);
+        const Index count = std::ssize(all_.frequency_hz);
+        for (Index first = 0; first < count; first += frequencies_at_once) {
+            std::vector<Fields> some(std::min(frequencies_at_once, count - first));
+            for_each_task(context_, std::ssize(some),
+                          [&](Index i, kernels::Backend& backend) { some[i] = fields_at(first + i, view, backend); });
+            for (Index i = 0; i < std::ssize(some); ++i) record_level(first + i, some[i]);
+            context_.progress("Predicting", static_cast<double>(first + std::ssize(some)) / static_cast<double>(count));
+        }
+        drawing_.pattern = model::far_pattern(kept_, drawing_.loudest, centre_of(found_.scan, kept_), options_.range_m,
+                                              *context_.backend);
+    }
+
+    void record_level(Index f, const Fields& fields) {
+        const double range = options_.range_m;
+        const model::FarField& field = fields.in_free_space;
+        const double highest = fields.highest;
+        PredictedLevel& level = result_.frequencies.emplace_back(
+            PredictedLevel{all_.frequency_hz[f], highest, as_level(highest), field.theta / degree, field.phi / degree});
+        if (const auto& site = fields.site)
+            level.site = {site->antenna_height_m, site->azimuth / degree, site->vertical};
+        level.measured_db = as_level(fields.unmended);
+        if (!options_.without.empty()) level.gain_db = level.measured_db - level.level_db;
+        if (f == 0 || highest > result_.frequencies[drawing_.loudest].peak_field) {
+            drawing_.loudest = f;
+            drawing_.from_outline = field.from_outline;
+        }
+        const double judged = judged_.emplace_back(fields.judged);
+        bounds_.push_back(fields.bounds);
         const auto limit_db = limit_.curve.at(level.frequency_hz);
         if (!options_.limit.empty() && !limit_db)
             context_.warn("limit_not_covering",
@@ -287,11 +322,13 @@ private:
         if (over) result_.verdict = Verdict::fail;
         if (margin > 0 && may_pass_ && !result_.lower_bound && !coverage.has_holes) result_.verdict = Verdict::pass;
         if (margin > 0 || result_.from_map) return;
-        const std::vector<Index> leaks = jobs::leaks_to_mend(
-            kept_, std::move(margins),
-            {[this](const Sources& left, Index f) { return highest_field(left, f, judged_range_m_); },
-             [this](Index f, double field) { return safe_margin(f, field); }},
-            context_);
+        const std::vector<Index> leaks =
+            jobs::leaks_to_mend(kept_, std::move(margins),
+                                {[this](const Sources& left, Index f) {
+                                     return highest_field(left, f, judged_range_m_, *context_.backend);
+                                 },
+                                 [this](Index f, double field) { return safe_margin(f, field); }},
+                                context_);
         result_.mend.assign(leaks.begin(), leaks.end());
     }
 
@@ -359,8 +396,9 @@ Prediction predict(const FoundSources& sources, const PredictOptions& options, c
                       axis_over(region.y_min, region.y_max, options.pixel_m.value_or(sources.scan.pitch_y_m))};
     jobs::Job job(runtime);
     Predictor(sources, *all, *kept, job.context, *drawing, result).run();
-    result.plane =
-        model::field_on(kept, grid_points(drawing->plane.x, drawing->plane.y, result.distance_m), job.context.backend);
+    // The plane is worked out after the job has ended, when there is no one left to warn of a GPU that fails.
+    result.plane = model::field_on(kept, grid_points(drawing->plane.x, drawing->plane.y, result.distance_m),
+                                   runtime.device == Device::cuda ? job.context.backend : kernels::make_cpu_backend());
     result.plane.provenance = all->provenance;
     if (options.source_power_dbm) result.plane.provenance.drive = Drive::emission;
     result.record = job.record();

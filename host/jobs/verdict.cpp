@@ -51,17 +51,15 @@ bool sees_both_polarisations(const Sources& sources) {
     return (seen[0][0] && seen[0][1]) || (seen[1][0] && seen[1][1]);
 }
 
-double unseen_gain_db(const FoundSources& found, const Sources& sources, const model::FarField& field) {
-    const Point centre = spread_of(sources.position, strengths_of(sources)).centre;
+double unseen_gain_db(const ScanView& view, const model::FarField& field) {
     double seen = 0;
     double highest = 0;
     for (const auto& [point, strength] : field.samples) {
         // A place that is only nearer to the sources gains nothing that is in doubt.
-        const Point way = point - centre;
+        const Point way = point - view.centre;
         const double pattern = strength * (field.from_outline ? 1 : length(way));
         highest = std::max(highest, pattern);
-        if (way.z > 0 && contains(found.scan.region_m, centre + (found.distance_m - centre.z) / way.z * way, 0))
-            seen = std::max(seen, pattern);
+        if (pattern > seen && view.sees(point)) seen = pattern;
     }
     if (highest <= 0) return 0;
     return seen > 0 ? std::min(amplitude_db(highest / seen), most_doubt_db) : most_doubt_db;
@@ -76,6 +74,16 @@ std::string frequencies_with(bool LevelBounds::*flaw, const Sources& sources, st
 }
 
 }  // namespace
+
+ScanView::ScanView(const FoundSources& found, const Sources& sources)
+    : centre(spread_of(sources.position, strengths_of(sources)).centre),
+      region(found.scan.region_m),
+      distance_m(found.distance_m) {}
+
+bool ScanView::sees(Point place) const {
+    const Point way = place - centre;
+    return way.z > 0 && contains(region, centre + (distance_m - centre.z) / way.z * way, 0);
+}
 
 Blindness warn_of_blindness(const FoundSources& found, const Sources& sources, Context& context) {
     const bool one_polarisation = !sees_both_polarisations(sources);
@@ -113,11 +121,11 @@ double LevelBounds::below_db(double field) const {
     return field > spurious ? model_error_db - amplitude_db(1 - spurious / field) + unseen_db : INFINITY;
 }
 
-LevelBounds level_bounds(const FoundSources& found, const Blindness& blindness, const Sources& sources, Index frequency,
+LevelBounds level_bounds(const ScanView& view, const Blindness& blindness, const Sources& sources, Index frequency,
                          const model::FarField& field, double measured, double range_m, bool over_floor) {
     const double doubted = sources.doubt.empty() ? 0 : sources.doubt[frequency] * measured;
     const bool whole_body = sources.standing == Sources::Standing::whole_body;
-    LevelBounds bounds{doubted, doubted, whole_body ? 0 : unseen_gain_db(found, sources, field)};
+    LevelBounds bounds{doubted, doubted, whole_body ? 0 : unseen_gain_db(view, field)};
     if (sources.audit.empty()) return bounds;
     const Audit& audit = sources.audit[frequency];
     const double k = wavenumber(sources.frequency_hz[frequency]);
@@ -138,7 +146,7 @@ LevelBounds level_bounds(const FoundSources& found, const Blindness& blindness, 
     bounds.missed = hidden + leaving;
     // Only in a close scan can sources stand in for a current that in truth closes beyond the edge. If strong ones
     // lie at the edge, the whole level may be theirs.
-    bounds.spurious = hidden + std::max(leaving, blindness.narrow ? measured : 0) / (1 + square(k * found.distance_m));
+    bounds.spurious = hidden + std::max(leaving, blindness.narrow ? measured : 0) / (1 + square(k * view.distance_m));
     bounds.current_leaves = (leaving > leaving_share_of_level * measured && audit.edge_share > least_edge_share) ||
                             audit.deep_share > most_deep_share;
     return bounds;

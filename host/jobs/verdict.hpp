@@ -7,6 +7,16 @@
 // What the data allow a prediction to say.
 namespace emilens::jobs {
 
+/// The directions in which a scan lay, from the middle of its sources.
+struct ScanView {
+    ScanView(const FoundSources& found, const Sources& sources);
+    [[nodiscard]] bool sees(Point place) const;
+
+    Point centre;
+    Region region;
+    double distance_m;
+};
+
 /// No doubt is given as more than this, which is as good as unknown.
 constexpr double most_doubt_db = 60;
 
@@ -31,7 +41,7 @@ struct LevelBounds {
 };
 
 /// `field` is that of `sources` in free space. `measured` is the highest field with nothing mended, on the site.
-LevelBounds level_bounds(const FoundSources& found, const Blindness& blindness, const Sources& sources, Index frequency,
+LevelBounds level_bounds(const ScanView& view, const Blindness& blindness, const Sources& sources, Index frequency,
                          const model::FarField& field, double measured, double range_m, bool over_floor);
 
 /// Warns of the frequencies at which the sources do not account for the scan, and returns the warnings.

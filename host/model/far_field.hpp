@@ -21,13 +21,13 @@ std::vector<Radiator> radiators_of(const Sources& sources, Index frequency, Inde
 /// The same sources with one leak or dipole mended.
 Sources without(Sources sources, Index owner);
 
-/// The sources' own components at other points.
+/// The sources' own components at other points. They are worked out as they are read, on as many threads as there are
+/// now.
 Scan field_on(const std::shared_ptr<const Sources>& shared, std::vector<Point> points,
               const std::shared_ptr<kernels::Backend>& backend);
 
 /// Peak amplitudes of the whole of E, exact at any distance. Uncorrelated parts add in power.
 struct FarField {
-    Raster pattern;  ///< Over the direction cosines of the half-space z > 0.
     double highest = 0, theta = 0, phi = 0;
     std::vector<std::pair<Point, double>> samples;
     bool from_outline = false;  ///< The range counts from the box round the sources, which is too large for a point.
@@ -35,9 +35,13 @@ struct FarField {
     double with_radial = 0;
 };
 
-/// On the half of the sphere about `centre` that lies in front, or on all of it for a whole body. Its pattern then
-/// holds the higher of the two halves.
-FarField far_field(const Sources& sources, Index frequency, Point centre, double range_m, kernels::Backend& backend);
+/// On the half of the sphere about `centre` that lies in front, or on all of it for a whole body. The samples lie
+/// closest round the highest lobes, and round the highest of those whose places are `also_wanted`.
+FarField far_field(const Sources& sources, Index frequency, Point centre, double range_m, kernels::Backend& backend,
+                   const std::function<bool(Point)>& also_wanted = {});
+/// The same field over the direction cosines of the half-space z > 0. Of a whole body, it is the higher of the two
+/// halves.
+Raster far_pattern(const Sources& sources, Index frequency, Point centre, double range_m, kernels::Backend& backend);
 
 /// The most E that either of two dipoles, in V·m, gives at a distance.
 double strongest_field(double electric, double magnetic, double k, double range_m);

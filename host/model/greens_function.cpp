@@ -111,6 +111,21 @@ std::vector<std::vector<cdouble>> gram_matrices(std::span<Columns> matrices, ker
     return grams;
 }
 
+std::vector<kernels::SlidSums> slid_sums(Columns& matrix, std::span<const Point> shifts, kernels::Backend& backend) {
+    const std::vector<kernels::DipoleProblem> problems = matrix.problems();
+    if (matrix.stations().views().empty()) return backend.slide_dipoles(problems[0], shifts);
+    std::vector<kernels::SlidSums> sums(shifts.size());
+    for (std::size_t view = 0; view < problems.size(); ++view) {
+        std::vector<Point> own;
+        for (const Point& shift : shifts) own.push_back(matrix.stations().views()[view].pose.to_own(shift));
+        std::ranges::transform(sums, backend.slide_dipoles(problems[view], own), sums.begin(),
+                               [](kernels::SlidSums a, kernels::SlidSums b) {
+                                   return kernels::SlidSums{a.along + b.along, a.own + b.own};
+                               });
+    }
+    return sums;
+}
+
 std::vector<std::vector<cfloat>> fields_of(std::span<Columns> matrices, kernels::Backend& backend) {
     std::vector<std::vector<cfloat>> of_views = backend.dipole_fields(problems_of(matrices));
     std::vector<std::vector<cfloat>> fields;

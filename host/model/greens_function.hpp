@@ -25,6 +25,8 @@ public:
                    const Probe& probe, Environment environment, double value_scale = 1, std::vector<cfloat> gain = {});
 
     [[nodiscard]] double k() const { return k_; }
+    [[nodiscard]] const Stations& stations() const { return *stations_; }
+    [[nodiscard]] std::span<const cfloat> gain() const { return gain_; }
     [[nodiscard]] Index channels() const { return std::ssize(pickups_); }
     [[nodiscard]] Index rows() const { return stations_->size() * channels(); }
     /// A moment, in V·m, whose readings are of the order of 1, so that their squares fit a float.
@@ -55,7 +57,7 @@ public:
     void give(std::span<const cfloat> values) { given_.push_back(values); }
     [[nodiscard]] Index dipole_columns() const { return columns_; }
     [[nodiscard]] Index columns() const { return columns_ + std::ssize(given_); }
-    [[nodiscard]] const Stations& stations() const { return *green_->stations_; }
+    [[nodiscard]] const Stations& stations() const { return green_->stations(); }
     /// One for each view, in its probe's frame. They stay valid until the next change.
     std::vector<kernels::DipoleProblem> problems();
 
@@ -81,6 +83,8 @@ kernels::DipoleTerm seen_from(const geometry::Pose& pose, kernels::DipoleTerm te
 
 /// For each, [i][j] is Σ conj(column i)·column j.
 std::vector<std::vector<cdouble>> gram_matrices(std::span<Columns> matrices, kernels::Backend& backend);
+/// Of a matrix with one column of dipoles and one that is given.
+std::vector<kernels::SlidSums> slid_sums(Columns& matrix, std::span<const Point> shifts, kernels::Backend& backend);
 /// For each, its dipoles' columns as [column][row].
 std::vector<std::vector<cfloat>> fields_of(std::span<Columns> matrices, kernels::Backend& backend);
 

@@ -1,7 +1,5 @@
 #include "host/model/route.hpp"
 
-#include <numeric>
-
 namespace emilens::model {
 namespace {
 
@@ -19,7 +17,10 @@ constexpr std::size_t least_points = 64;
 using Values = std::vector<double>;
 
 double mean_product(const Values& a, const Values& b) {
-    return std::inner_product(a.begin(), a.end(), b.begin(), 0.0) / static_cast<double>(a.size());
+    double sum = 0;
+#pragma omp simd reduction(+ : sum)
+    for (std::size_t n = 0; n < a.size(); ++n) sum += a[n] * b[n];
+    return sum / static_cast<double>(a.size());
 }
 
 /// Gram–Schmidt, one shape at a time.
@@ -30,6 +31,7 @@ public:
         const double whole = std::sqrt(mean_product(values, values));
         for (const Values& shape : shapes_) {
             const double part = mean_product(shape, values);
+#pragma omp simd
             for (std::size_t n = 0; n < values.size(); ++n) values[n] -= part * shape[n];
         }
         const double rest = std::sqrt(mean_product(values, values));

@@ -210,10 +210,12 @@ void declare(PlanOptions& o, auto& option) {
     option("surface", o.surface, {"FILE.stl", "A CAD model, to plan a grid in front of each of its sides"});
     option("surface_unit", o.surface_unit, {"mm", "The unit of the model; mm by default"});
     option("faces", o.faces, {"+z,+x,-x", "The sides of the model to scan; all but -z by default"});
+    option("search", o.search,
+           {"", "Exchanges of single points, or a swarm. By default, exchanges lower the side lobes of free layouts"});
     option("particles", o.particles, {"64", "The size of the swarm; 64 by default"}, whole(2, 10'000));
     option("steps", o.steps, {"200", "Steps in each restart; 200 by default"}, whole(1, 1'000'000));
     option("restarts", o.restarts, {"3", "Independent searches; 3 by default"}, whole(1, 1000));
-    option("polish", o.polish, {"600", "Moves of single points after the search, for free layouts; 600 by default"},
+    option("polish", o.polish, {"600", "Moves of single points after the swarm, for free layouts; 600 by default"},
            whole(0, 1'000'000));
 }
 

@@ -45,6 +45,7 @@ inline Names names_of(PlaceObjective /*kind*/) { return {"volume", "centre", "as
 inline Names names_of(Window /*kind*/) { return {"hann", "blackman-harris", "flat-top", "rectangular"}; }
 inline Names names_of(LayoutShape /*kind*/) { return {"free", "plus", "y", "hash"}; }
 inline Names names_of(LayoutObjective /*kind*/) { return {"side-lobes", "baselines"}; }
+inline Names names_of(LayoutSearch /*kind*/) { return {"auto", "exchange", "swarm"}; }
 
 template <class T, template <class...> class Template>
 constexpr bool is_a = false;

@@ -67,7 +67,7 @@ LayoutSpace::LayoutSpace(const PixelAxis& axis, Index columns, Index rows, Index
     const int reach = std::max(0, static_cast<int>(cells));
     for (int j = -reach; j <= reach; ++j) {
         for (int i = -reach; i <= reach; ++i) {
-            if (std::hypot(i, j) < cells || (i == 0 && j == 0)) too_near_.emplace_back(i, j);
+            if (std::hypot(i, j) < cells || (i == 0 && j == 0)) too_near_.push_back({i, j});
         }
     }
     // Filling row by row falls into a close packing by itself.

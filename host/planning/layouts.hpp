@@ -2,6 +2,7 @@
 
 #include "host/planning/swarm.hpp"
 #include "host/scan/sampling.hpp"
+#include "kernels/common/exchanges.hpp"
 
 namespace emilens::planning {
 
@@ -31,6 +32,8 @@ public:
 
     /// For each cell, how many rules bar it.
     [[nodiscard]] const std::vector<int>& empty_map() const { return kept_out_; }
+    /// The cells that a point bars, with its own.
+    [[nodiscard]] const std::vector<kernels::CellOffset>& too_near() const { return too_near_; }
     /// Adds `change` to the cells that a point bars.
     void mark(std::vector<int>& barred, int cell, int change) const;
 
@@ -45,7 +48,7 @@ private:
     PixelAxis axis_;
     Index columns_, rows_, points_;
     std::vector<int> kept_out_;
-    std::vector<std::pair<int, int>> too_near_;
+    std::vector<kernels::CellOffset> too_near_;
     Layout packing_;  ///< As many legal points as were found to fit.
 };
 

@@ -12,6 +12,8 @@ namespace {
 constexpr int lobe_squarings = 3;
 constexpr double lobe_order = 1 << lobe_squarings;
 
+constexpr Index cells_at_once = 200'000;
+
 double seventh_power(double value) { return square(square(value)) * square(value) * value; }
 
 /// The transform of −log10 of a distance, floored at half a cell so that repeated baselines stay finite.
@@ -66,10 +68,9 @@ std::vector<double> LayoutScorer::operator()(const std::vector<Layout>& layouts,
     return scores;
 }
 
-SideLobes::SideLobes(const LayoutSpace& space, const View& view, kernels::Backend& backend)
+SideLobes::SideLobes(const LayoutSpace& space, const View& view)
     : space_(space),
       view_(view),
-      backend_(backend),
       far_field_(Objective::side_lobes, space, view),
       cells_(grid_points(space.axis(), space.axis(), view.distance)),
       sampling_(describe_sampling(cells_)),
@@ -78,6 +79,22 @@ SideLobes::SideLobes(const LayoutSpace& space, const View& view, kernels::Backen
     for (const Point& cell : cells_)
         source_field_.emplace_back(std::conj(to_complex(
             kernels::focus_kernel(square(lateral_distance(cell, source)), cell.z, wavenumber(view.frequency_hz)))));
+    const Point lobe{main_lobe(space.columns()), main_lobe(space.rows()), 0};
+    for (const Point& cell : cells_) {
+        const Point offset = cell - source;
+        is_side_lobe_.push_back(static_cast<std::uint8_t>(square(offset.x / lobe.x) + square(offset.y / lobe.y) >= 1 &&
+                                                          std::abs(offset.x) <= view.region_width / 2 &&
+                                                          std::abs(offset.y) <= view.region_height / 2));
+    }
+    for (Index x_bin = 0; x_bin <= far_field_.padded() / 2; ++x_bin) {
+        for (Index y_bin = 0; y_bin < far_field_.padded(); ++y_bin)
+            is_side_lobe_.push_back(static_cast<std::uint8_t>(far_field_.weight(x_bin, y_bin) > 0));
+    }
+}
+
+double SideLobes::main_lobe(Index cells) const {
+    const double size = static_cast<double>(cells - 1) * space_.axis().step;
+    return 1.1 * Sampling{{0, size, 0, size}, view_.distance}.resolution(view_.frequency_hz);
 }
 
 void SideLobes::measure_far_field(const Layout& layout, Measure& result) const {
@@ -110,14 +127,9 @@ void SideLobes::measure_near_field(const Layout& layout, Measure& result) {
     std::vector<cfloat> values(cells_.size());
     std::vector<cfloat> image(cells_.size());
     for (const int cell : layout) values[cell] = source_field_[cell];
-    imager_.run(backend_, k, 1, values, image);
+    imager_.run(*cpu_, k, 1, values, image);
     const Index centre = side / 2 * (side + 1);
     const double peak = std::abs(image[centre]);
-    const auto main_lobe = [&](Index cells) {
-        const double size = static_cast<double>(cells - 1) * space_.axis().step;
-        return 1.1 * Sampling{{0, size, 0, size}, view_.distance}.resolution(view_.frequency_hz);
-    };
-    const Point lobe{main_lobe(space_.columns()), main_lobe(space_.rows()), 0};
     // The image is sampled about half as densely as the transform, so each of its pixels counts for more.
     const double density = std::max(1.0, square(static_cast<double>(far_field_.padded()) / static_cast<double>(side) *
                                                 space_.axis().step / main_lobe(side)));
@@ -126,11 +138,7 @@ void SideLobes::measure_near_field(const Layout& layout, Measure& result) {
     result.image = {space_.axis(), space_.axis()};
     for (std::size_t i = 0; i < image.size(); ++i) {
         const cdouble value = cdouble(image[i]) / peak;
-        const Point offset = cells_[i] - cells_[centre];
-        const bool counts = square(offset.x / lobe.x) + square(offset.y / lobe.y) >= 1 &&
-                            std::abs(offset.x) <= view_.region_width / 2 &&
-                            std::abs(offset.y) <= view_.region_height / 2;
-        const double power = counts ? std::norm(value) : 0;
+        const double power = is_side_lobe_[i] != 0 ? std::norm(value) : 0;
         result.image.values.push_back(static_cast<float>(std::sqrt(std::norm(value))));
         highest = std::max(highest, power);
         cost += density * power * seventh_power(power);
@@ -140,7 +148,7 @@ void SideLobes::measure_near_field(const Layout& layout, Measure& result) {
     result.near_field_db = power_db(highest);
     if (result.slope.empty()) return;
     // The kernel is symmetric, so the same convolution carries the lobes back to the cells.
-    imager_.run(backend_, k, 1, values, image);
+    imager_.run(*cpu_, k, 1, values, image);
     for (std::size_t cell = 0; cell < image.size(); ++cell) {
         result.slope[cell] += (1e-12 * (cdouble(source_field_[cell]) * cdouble(image[cell])).real() -
                                cost * sampling_.area[cell] * std::norm(source_field_[cell])) /
@@ -154,6 +162,57 @@ SideLobes::Measure SideLobes::measure(const Layout& layout, bool with_slope) {
     measure_far_field(layout, result);
     measure_near_field(layout, result);
     return result;
+}
+
+double SideLobes::highest_in_transform(const Layout& layout) const {
+    const Index side = space_.side();
+    const Index size = padded();
+    const Index stride = kernels::round_up(size, 16);
+    const kernels::Fft along_x(kernels::Fft::Kind::real_forward, size);
+    const kernels::Fft along_y(kernels::Fft::Kind::forward, size);
+    kernels::AlignedVector<float> mask(side * stride);
+    kernels::AlignedVector<cfloat> rows(side * stride);
+    kernels::AlignedVector<cfloat> column(size);
+    kernels::AlignedVector<cfloat> bins(size);
+    for (const int cell : layout) mask[cell / side * stride + cell % side] = 1 / static_cast<float>(layout.size());
+    for (Index row = 0; row < side; ++row) along_x(&mask[row * stride], &rows[row * stride]);
+    float highest = 0;
+    for (Index x_bin = 0; x_bin <= size / 2; ++x_bin) {
+        for (Index row = 0; row < side; ++row) column[row] = rows[row * stride + x_bin];
+        along_y(column.data(), bins.data());
+        const std::uint8_t* const counts = &is_side_lobe_[side * side + x_bin * size];
+        for (Index bin = 0; bin < size; ++bin) {
+            if (const float power = std::norm(bins[bin]); power > highest && counts[bin] != 0) highest = power;
+        }
+    }
+    return highest;
+}
+
+std::vector<SideLobes::Measure> SideLobes::highest_of(std::span<const Layout> layouts) {
+    std::vector<Measure> measures(layouts.size());
+    const Index cells = std::ssize(cells_);
+    // Layouts that are imaged together share the kernel's transform.
+    const Index together = std::clamp<Index>(cells_at_once / cells, 1, std::ssize(layouts));
+    std::vector<cfloat> values;
+    std::vector<cfloat> images;
+    for (Index first = 0; first < std::ssize(layouts); first += together) {
+        const Index count = std::min(together, std::ssize(layouts) - first);
+        values.assign(count * cells, 0);
+        images.resize(values.size());
+        for (Index i = 0; i < count; ++i) {
+            for (const int cell : layouts[first + i]) values[i * cells + cell] = source_field_[cell];
+        }
+        imager_.run(*cpu_, std::array{wavenumber(view_.frequency_hz)}, count, values, images);
+        kernels::parallel_for(count, [&](Index i, Index) {
+            const cfloat* const image = &images[i * cells];
+            const float scale = 1 / std::abs(image[space_.side() / 2 * (space_.side() + 1)]);
+            float highest = 0;
+            for (Index cell = 0; cell < cells; ++cell)
+                highest = std::max(highest, is_side_lobe_[cell] != 0 ? std::norm(scale * image[cell]) : 0);
+            measures[first + i] = {power_db(highest_in_transform(layouts[first + i])), power_db(highest)};
+        });
+    }
+    return measures;
 }
 
 Layout SideLobes::polish(Layout layout, Index moves, Random& random, const std::function<void(double)>& progress) {

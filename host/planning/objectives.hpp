@@ -41,7 +41,7 @@ private:
 /// field, and the exact image of a source in the middle of the region.
 class SideLobes {
 public:
-    SideLobes(const LayoutSpace& space, const View& view, kernels::Backend& backend);
+    SideLobes(const LayoutSpace& space, const View& view);
 
     struct Measure {
         double far_field_db = 0, near_field_db = 0, cost = 0;
@@ -49,20 +49,30 @@ public:
         std::vector<double> slope;  ///< What a point in each cell would add to the cost.
     };
     Measure measure(const Layout& layout, bool with_slope);
+    /// With only the two highest lobes, and sooner.
+    std::vector<Measure> highest_of(std::span<const Layout> layouts);
+    [[nodiscard]] Index padded() const { return far_field_.padded(); }
+    /// As `kernels::ExchangeProblem` has it.
+    [[nodiscard]] std::span<const std::uint8_t> is_side_lobe() const { return is_side_lobe_; }
     /// Moves points from the cells that add most to the side lobes to those that take most away.
     Layout polish(Layout layout, Index moves, Random& random, const std::function<void(double)>& progress);
 
 private:
+    /// The radii of the image's main lobe.
+    [[nodiscard]] double main_lobe(Index cells) const;
+    [[nodiscard]] double highest_in_transform(const Layout& layout) const;
     void measure_far_field(const Layout& layout, Measure& result) const;
     void measure_near_field(const Layout& layout, Measure& result);
 
     const LayoutSpace& space_;
     View view_;
-    kernels::Backend& backend_;
+    /// One layout is too little work to send to a GPU.
+    std::unique_ptr<kernels::Backend> cpu_ = kernels::make_cpu_backend();
     LayoutScorer far_field_;
     std::vector<Point> cells_;
     Sampling sampling_;
     std::vector<cfloat> source_field_;
+    std::vector<std::uint8_t> is_side_lobe_;
     imaging::Imager imager_;
 };
 

@@ -54,8 +54,8 @@ Raster count_baselines(const LayoutSpace& space, const Layout& layout) {
     return raster;
 }
 
-Layout search_layouts(const LayoutSpace& space, const LayoutScorer& scorer, const PlanOptions& options, Plan& plan,
-                      Context& context) {
+Layout swarm_layouts(const LayoutSpace& space, const LayoutScorer& scorer, const PlanOptions& options, Plan& plan,
+                     Context& context) {
     const Stage stage(context, "swarm");
     SwarmResult best;
     Index steps_done = 0;
@@ -77,13 +77,52 @@ Layout search_layouts(const LayoutSpace& space, const LayoutScorer& scorer, cons
     return space.decode(options.shape, best.best);
 }
 
+Layout random_layout(const LayoutSpace& space, Random& random) {
+    return space.decode(Shape::free, space.random_particle(Shape::free, random));
+}
+
+Layout exchange_points(const LayoutSpace& space, const SideLobes& lobes, const PlanOptions& options, Plan& plan,
+                       Context& context) {
+    const Stage stage(context, "exchange");
+    std::vector<int> starts;
+    // A pair of searches takes no longer than one, wherever there is a second core.
+    const Index chains = kernels::round_up(options.restarts, 2);
+    for (Index chain = 0; chain < chains; ++chain) {
+        Random random(context.seed, chain);
+        std::ranges::copy(random_layout(space, random), std::back_inserter(starts));
+    }
+    std::vector<int> open_cells;
+    for (int cell = 0; cell < std::ssize(space.empty_map()); ++cell) {
+        if (space.empty_map()[cell] == 0) open_cells.push_back(cell);
+    }
+    const double wave = wavelength(options.view.frequency_hz);
+    const kernels::ExchangeSetup setup{static_cast<int>(space.side()),
+                                       static_cast<int>(lobes.padded()),
+                                       static_cast<int>(space.points()),
+                                       static_cast<int>(options.steps),
+                                       static_cast<float>(space.axis().step / wave),
+                                       static_cast<float>(options.view.distance / wave),
+                                       context.seed};
+    const kernels::ExchangeResult result =
+        context.backend->exchange_points({setup, lobes.is_side_lobe(), open_cells, space.too_near(), starts,
+                                          [&](double done) { context.progress("Searching layouts", done); }});
+    for (Index chain = 0; chain < chains; ++chain) {
+        std::ranges::transform(std::span(result.highest).subspan(chain * (options.steps + 1) + 1, options.steps),
+                               std::back_inserter(plan.histories.emplace_back()), power_db);
+    }
+    const Index best =
+        std::ranges::min_element(plan.histories, {}, [](const auto& history) { return history.back(); }) -
+        plan.histories.begin();
+    return {result.layouts.begin() + best * space.points(), result.layouts.begin() + (best + 1) * space.points()};
+}
+
 void compare_with_random(const LayoutSpace& space, SideLobes& lobes, Plan& plan, const Context& context) {
     Random random(context.seed, 1'000'000);
+    std::vector<Layout> layouts;
+    for (Index i = 0; i < random_layouts; ++i) layouts.push_back(random_layout(space, random));
     std::vector<double> far;
     std::vector<double> near;
-    for (Index i = 0; i < random_layouts; ++i) {
-        const SideLobes::Measure measure =
-            lobes.measure(space.decode(Shape::free, space.random_particle(Shape::free, random)), false);
+    for (const SideLobes::Measure& measure : lobes.highest_of(layouts)) {
         far.push_back(measure.far_field_db);
         near.push_back(measure.near_field_db);
     }
@@ -134,15 +173,16 @@ Plan plan_scan(const PlanOptions& options, Context& context) {
     const LayoutSpace space(plan.grid, plan.columns, plan.rows, points, options.spacing, options.keep_out);
     const LayoutScorer scorer(options.objective, space, view);
     const kernels::Hold weights = scorer.hold(*context.backend);
-    Layout layout = search_layouts(space, scorer, options, plan, context);
+    SideLobes lobes(space, view);
+    Layout layout = options.by_exchanges ? exchange_points(space, lobes, options, plan, context)
+                                         : swarm_layouts(space, scorer, options, plan, context);
     const Stage stage(context, "polish");
-    SideLobes lobes(space, view, *context.backend);
-    if (options.shape == Shape::free && options.objective == Objective::side_lobes) {
+    if (!options.by_exchanges && options.shape == Shape::free && options.objective == Objective::side_lobes) {
         Random random(context.seed, options.restarts);
         layout = lobes.polish(layout, options.polish_moves, random,
                               [&](double done) { context.progress("Polishing", done); });
     }
-    plan.cost = scorer({layout}, *context.backend)[0];
+    plan.cost = scorer({layout}, *kernels::make_cpu_backend())[0];
     plan.lobes = lobes.measure(layout, false);
     compare_with_random(space, lobes, plan, context);
     plan.baselines = count_baselines(space, layout);

@@ -19,6 +19,7 @@ struct PlanOptions {
     std::vector<Region> keep_out;
     Index particles = 64, steps = 200, restarts = 3, polish_moves = 600;
     double speed = 0.1, dwell_s = 0.25;
+    bool by_exchanges = false;  ///< In place of the swarm and its polish.
 };
 
 struct Plan {

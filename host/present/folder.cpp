@@ -108,6 +108,23 @@ void Results::describe_run() {
     if (simulated) page.facts.emplace_back("Data", "Simulated, and not measured");
 }
 
+void Results::time(const std::string& stage, const std::function<void()>& work) {
+    const Stopwatch watch;
+    work();
+    late_stages_.emplace_back(stage, watch.seconds());
+}
+
+void Results::state_times(const RunRecord& record, double report_s) {
+    const double total =
+        std::max(total_of(record.stage_seconds) + saving_.seconds(), since_start_ ? since_start_->seconds() : 0);
+    auto stages = record.stage_seconds;
+    std::erase_if(stages, [](const auto& stage) { return stage.first == "other"; });
+    stages.insert(stages.end(), late_stages_.begin(), late_stages_.end());
+    stages.insert(stages.end(), {{"pictures", drawing_s_}, {"report", report_s}});
+    for (const auto& [stage, seconds] : stages) json["stage_seconds"][stage] = seconds;
+    json["stage_seconds"].update({{"other", std::max(0.0, total - total_of(stages))}, {"total", total}});
+}
+
 std::string Results::finish(const RunRecord& record) {
     report::Table input_table{"Inputs", {"File", "Checksum"}};
     report::Table setting_table{"Settings", {"Setting", "Value"}};
@@ -138,13 +155,7 @@ std::string Results::finish(const RunRecord& record) {
     page.appendix.push_back(setting_table);
     const Stopwatch writing;
     io::write_text(file("report.html"), report::render_html(page));
-    double total = watch_.seconds();
-    for (const auto& [stage, seconds] : record.stage_seconds) {
-        json["stage_seconds"][stage] = seconds;
-        // A folder that is opened after its job has not timed it.
-        if (seconds > watch_.seconds()) total += seconds;
-    }
-    json["stage_seconds"].update({{"pictures", drawing_s_}, {"report", writing.seconds()}, {"total", total}});
+    state_times(record, writing.seconds());
     json["warnings"] = page.warnings;
     json["warning_codes"] = record.warning_codes;
     const io::Path json_file = file("result.json");
@@ -162,6 +173,7 @@ std::string Results::finish(const RunRecord& record) {
 
 Results& results_of(Folder& folder, std::string title, const std::shared_ptr<const void>& drawing) {
     if (!drawing) refuse("Only a result that its job has returned can be saved.");
+    folder.results().begin_saving();
     folder.results().page.title = std::move(title);
     return folder.results();
 }

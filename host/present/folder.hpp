@@ -48,17 +48,26 @@ public:
     /// An empty caption keeps the picture out of the report.
     void draw(const std::string& name, const std::string& caption, const std::vector<report::Plot>& panels);
 
+    /// For work that a result leaves until it is saved.
+    void time(const std::string& stage, const std::function<void()>& work);
+    /// A command's time counts from its own start, which may lie before its job's.
+    void count_from(const Stopwatch& start) { since_start_ = start; }
+    void begin_saving() { saving_ = Stopwatch(); }
+
     /// Writes the rest, moves all into place, and returns the summary.
     std::string finish(const RunRecord& record);
 
 private:
     void describe_run();
+    void state_times(const RunRecord& record, double report_s);
 
     io::Path path_;
     std::optional<io::ResultFolder> folder_;
     std::optional<EarlierResult> earlier_;
     std::string tables_;
-    Stopwatch watch_;
+    std::optional<Stopwatch> since_start_;
+    Stopwatch saving_;
+    std::vector<std::pair<std::string, double>> late_stages_;
     double drawing_s_ = 0;
 };
 

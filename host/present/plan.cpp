@@ -34,19 +34,19 @@ void draw_plan(const planning::Plan& plan, const planning::PlanOptions& options,
     results.draw("point_spread.png", "The image of one hole in the middle of the region.",
                  {report::level_map("Point-spread function", plan.lobes.image, 0, "dB")});
 
-    report::Plot convergence{
-        "Convergence of the swarm", "Step",
-        options.objective == planning::Objective::baselines ? "Baseline objective" : "Side-lobe objective (dB)"};
+    const bool of_baselines = options.objective == planning::Objective::baselines;
+    report::Plot convergence{options.by_exchanges ? "Convergence of the exchanges" : "Convergence of the swarm", "Step",
+                             options.by_exchanges ? "Highest side lobe (dB)"
+                             : of_baselines       ? "Baseline objective"
+                                                  : "Side-lobe objective (dB)"};
     for (const auto& history : plan.histories) {
         convergence.series.push_back(
             {evenly_spaced(1, static_cast<double>(history.size()), std::ssize(history)), history,
              convergence.series.size() < 8 ? fmt::format("Restart {}", convergence.series.size() + 1) : ""});
     }
-    convergence.series.push_back({{1, static_cast<double>(options.steps)},
-                                  {plan.cost, plan.cost},
-                                  "Final layout",
-                                  report::Series::Style::dashed,
-                                  6});
+    const double kept = options.by_exchanges ? std::max(plan.lobes.near_field_db, plan.lobes.far_field_db) : plan.cost;
+    convergence.series.push_back(
+        {{1, static_cast<double>(options.steps)}, {kept, kept}, "Final layout", report::Series::Style::dashed, 6});
     results.draw("convergence.png", "The best layout of each restart, and the one that was kept.", {convergence});
 }
 

@@ -12,16 +12,10 @@ using namespace present;
 void show_plane(const Prediction& prediction, Results& results) {
     Scan scan = prediction.plane;
     Raster max_hold = prediction.drawing->plane;
-    max_hold.values.resize(scan.position.size());
-    change_values(scan, [&](Index, std::span<cfloat> values) {
-        for (std::size_t n = 0; n < max_hold.values.size(); ++n) {
-            double power = 0;
-            for (std::size_t i = n; i < values.size(); i += max_hold.values.size())
-                power += std::norm(cdouble(values[i]));
-            max_hold.values[n] = std::max(max_hold.values[n], static_cast<float>(std::sqrt(power)));
-        }
-    });
-    io::write_scan_file(scan, results.file("scan.h5"), "predict");
+    std::vector<double> highest(scan.position.size());
+    change_values(scan, [&](Index, std::span<cfloat> values) { hold_highest_power(values, highest); });
+    results.time("plane", [&] { io::write_scan_file(scan, results.file("scan.h5"), "predict"); });
+    for (const double own : highest) max_hold.values.push_back(static_cast<float>(std::sqrt(own)));
     results.json["distance_m"] = prediction.distance_m;
     results.draw("plane.png", "The predicted field on a plane, max-hold. Its values are in scan.h5.",
                  {report::level_map("Field at z = " + show_length(prediction.distance_m), max_hold,

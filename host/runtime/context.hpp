@@ -52,19 +52,26 @@ private:
     std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
 };
 
-/// Adds its own lifetime to the time of a named stage.
+inline double total_of(const std::vector<std::pair<std::string, double>>& stage_seconds) {
+    double sum = 0;
+    for (const auto& stage : stage_seconds) sum += stage.second;
+    return sum;
+}
+
+/// Adds its own lifetime to the time of a named stage, but for that of the stages within it.
 class Stage {
 public:
-    Stage(Context& context, const std::string& name) : stages_(context.stage_seconds) {
+    Stage(Context& context, const std::string& name) : stages_(context.stage_seconds), before_(total_of(stages_)) {
         while (index_ < stages_.size() && stages_[index_].first != name) ++index_;
         if (index_ == stages_.size()) stages_.emplace_back(name, 0);
     }
     Stage(const Stage&) = delete;
     Stage& operator=(const Stage&) = delete;
-    ~Stage() { stages_[index_].second += watch_.seconds(); }
+    ~Stage() { stages_[index_].second += watch_.seconds() - (total_of(stages_) - before_); }
 
 private:
     std::vector<std::pair<std::string, double>>& stages_;
+    double before_;
     std::size_t index_ = 0;
     Stopwatch watch_;
 };

@@ -1,43 +1,74 @@
 #include "host/runtime/devices.hpp"
 
 #include <dlfcn.h>
+#include <unistd.h>
 
 #include <filesystem>
+#include <map>
 
 #include "host/runtime/device_choice.hpp"
 
 namespace emilens {
 namespace {
 
+struct FailedSelfCheck : std::runtime_error {
+    using std::runtime_error::runtime_error;
+};
+
 void require_self_check(kernels::Backend& gpu) {
-    for (const KernelCheck& check : self_check(gpu, *kernels::make_cpu_backend())) {
-        if (!check.passed())
-            throw std::runtime_error(
-                fmt::format("its '{}' kernel differs from the CPU by {:.1e}", check.kernel, check.error));
+    try {
+        for (const KernelCheck& check : self_check(gpu, *kernels::make_cpu_backend())) {
+            if (!check.passed())
+                throw FailedSelfCheck(
+                    fmt::format("its '{}' kernel differs from the CPU by {:.1e}", check.kernel, check.error));
+        }
+    } catch (const std::runtime_error& failure) {
+        throw FailedSelfCheck(failure.what());
     }
+}
+
+std::shared_ptr<kernels::Backend> gpu_or_warning(GpuPool& pool, Context& context) {
+    try {
+        return pool.take();
+    } catch (const FailedSelfCheck& failure) {
+        context.warn("gpu_self_check_failed",
+                     "The GPU failed its self-check ({}), so the CPU was used. See `emilens doctor`.", failure.what());
+    } catch (const std::runtime_error& failure) {
+        if (gpu_is_present())
+            context.warn("gpu_unusable",
+                         "A GPU should be faster for this job, but the CPU was used: {}. See `emilens doctor`.",
+                         failure.what());
+    }
+    return nullptr;
 }
 
 }  // namespace
 
-std::unique_ptr<kernels::Backend> gpu_or_warning(const GpuOpener& open, Context& context) {
-    bool opened = false;
-    try {
-        std::unique_ptr<kernels::Backend> gpu = open();
-        opened = true;
-        require_self_check(*gpu);
-        return gpu;
-    } catch (const std::exception& failure) {
-        if (opened) {
-            context.warn("gpu_self_check_failed",
-                         "The GPU failed its self-check ({}), so the CPU was used. See `emilens doctor`.",
-                         failure.what());
-        } else if (gpu_is_present()) {
-            context.warn("gpu_unusable",
-                         "A GPU should be faster for this job, but the CPU was used: {}. See `emilens doctor`.",
-                         failure.what());
-        }
-        return nullptr;
+GpuPool& GpuPool::of(int index) {
+    static std::mutex mutex;
+    // A forked child cannot use its parent's GPU.
+    static auto* const pools = new std::map<std::pair<pid_t, int>, GpuPool>;
+    const std::scoped_lock lock(mutex);
+    return pools->try_emplace({getpid(), index}, [index] { return open_gpu(index); }).first->second;
+}
+
+std::shared_ptr<kernels::Backend> GpuPool::take() {
+    std::unique_ptr<kernels::Backend> gpu;
+    if (const std::scoped_lock lock(mutex_); !idle_.empty()) {
+        gpu = std::move(idle_.back());
+        idle_.pop_back();
     }
+    if (!gpu) require_self_check(*(gpu = open_()));
+    return {gpu.release(), [this](kernels::Backend* used) {
+                std::unique_ptr<kernels::Backend> own(used);
+                const std::scoped_lock lock(mutex_);
+                if (failed_.erase(used) == 0) idle_.push_back(std::move(own));
+            }};
+}
+
+void GpuPool::discard(const kernels::Backend& gpu) {
+    const std::scoped_lock lock(mutex_);
+    failed_.insert(&gpu);
 }
 
 std::string companion_file(const std::string& name) {
@@ -87,15 +118,20 @@ bool gpu_is_present() {
     return std::filesystem::exists("/dev/nvidiactl", ignored);
 }
 
-void choose_backend(Device device, const GpuOpener& open, Context& context) {
+void choose_backend(Device device, GpuPool& pool, Context& context) {
     if (device == Device::cpu) context.backend = kernels::make_cpu_backend();
-    if (device == Device::automatic)
-        context.backend = std::make_shared<DeviceChoice>([open, &context] { return gpu_or_warning(open, context); },
-                                                         kernels::default_thread_count());
+    if (device == Device::automatic) {
+        context.backend = std::make_shared<DeviceChoice>(
+            [&] { return gpu_or_warning(pool, context); }, kernels::thread_count(),
+            [&](kernels::Backend& gpu, const std::string& cause) {
+                pool.discard(gpu);
+                context.warn("gpu_failed", "The GPU failed ({}), so the CPU did the rest. See `emilens doctor`.",
+                             cause);
+            });
+    }
     if (device != Device::cuda) return;
     try {
-        context.backend = open();
-        require_self_check(*context.backend);
+        context.backend = pool.take();
     } catch (const std::exception& failure) {
         throw std::runtime_error(
             fmt::format("‹device› cuda cannot run: {}. Use ‹device› cpu, or see `emilens doctor`.", failure.what()));

@@ -1,5 +1,8 @@
 #pragma once
 
+#include <mutex>
+#include <set>
+
 #include "emilens/doctor.hpp"
 #include "host/base/random.hpp"
 #include "host/runtime/context.hpp"
@@ -19,12 +22,28 @@ std::unique_ptr<kernels::Backend> open_gpu(int index = 0);
 /// Whether NVIDIA's driver has a GPU here. It makes no call of CUDA.
 bool gpu_is_present();
 
-/// The GPU, if it opens and passes the self-check. Else null, with a warning if there is a GPU.
-std::unique_ptr<kernels::Backend> gpu_or_warning(const GpuOpener& open, Context& context);
+/// Opens a GPU and checks it, and keeps it for the next job. Jobs that run at once each get one of their own.
+class GpuPool {
+public:
+    explicit GpuPool(GpuOpener open) : open_(std::move(open)) {}
+    /// Of this process and that GPU. It is never destroyed, since CUDA may have ended first.
+    static GpuPool& of(int index);
+
+    /// It comes back when its last user lets go. This throws, with the reason, where none opens or passes its check.
+    std::shared_ptr<kernels::Backend> take();
+    /// Of one that has failed, and must not come back.
+    void discard(const kernels::Backend& gpu);
+
+private:
+    GpuOpener open_;
+    std::mutex mutex_;
+    std::vector<std::unique_ptr<kernels::Backend>> idle_;
+    std::set<const kernels::Backend*> failed_;
+};
 
 /// Gives the context its back end. A GPU is trusted only after the self-check. `automatic` warns, in this context,
-/// where it has to pass one over, and `cuda` never falls back.
-void choose_backend(Device device, const GpuOpener& open, Context& context);
+/// where it has to pass one over or leave it, and `cuda` never falls back.
+void choose_backend(Device device, GpuPool& pool, Context& context);
 
 /// Why a GPU that is present went unused, where no warning has said so; else empty.
 std::string device_note(const kernels::Backend& backend);

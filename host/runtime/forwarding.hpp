@@ -22,11 +22,25 @@ public:
     void focus(const kernels::FocusProblem& problem, std::span<kernels::cfloat> image) override {
         forward([&] { next_.focus(problem, image); });
     }
+    std::vector<kernels::SlidSums> slide_dipoles(const kernels::DipoleProblem& problem,
+                                                 std::span<const Point> shifts) override {
+        std::vector<kernels::SlidSums> sums;
+        forward([&] { sums = next_.slide_dipoles(problem, shifts); });
+        return sums;
+    }
+    void relax(const kernels::RelaxationProblem& problem) override {
+        forward([&] { next_.relax(problem); });
+    }
     void element_reactions(const kernels::ReactionProblem& problem, std::span<kernels::cdouble> blocks) override {
         forward([&] { next_.element_reactions(problem, blocks); });
     }
     void score_layouts(const kernels::LayoutProblem& problem, std::span<double> scores) override {
         forward([&] { next_.score_layouts(problem, scores); });
+    }
+    kernels::ExchangeResult exchange_points(const kernels::ExchangeProblem& problem) override {
+        kernels::ExchangeResult result(problem);
+        forward([&] { result = next_.exchange_points(problem); });
+        return result;
     }
     void add_cross_spectra(const kernels::SpectraProblem& problem, std::span<kernels::cdouble> sums) override {
         forward([&] { next_.add_cross_spectra(problem, sums); });

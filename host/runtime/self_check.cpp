@@ -30,7 +30,7 @@ kernels::LatticeAxis whole_axis(Index samples) {
     return axis;
 }
 
-void hold_highest_power(Backend& backend, const kernels::PropagationProblem& problem, std::span<float> highest) {
+void summarise_highest(Backend& backend, const kernels::PropagationProblem& problem, std::span<float> highest) {
     std::vector<cfloat> image(problem.wavenumbers.size() * highest.size());
     std::vector<std::uint16_t> previews(image.size());
     std::vector<float> peaks(problem.wavenumbers.size());
@@ -38,6 +38,61 @@ void hold_highest_power(Backend& backend, const kernels::PropagationProblem& pro
     backend.propagate(problem, image);
     for (std::size_t i = 0; i < image.size(); ++i)
         highest[i % highest.size()] = std::max(highest[i % highest.size()], std::norm(image[i]));
+}
+
+/// Samples that lie on the lattice's nodes, so that spreading them changes nothing.
+void find_tops(Backend& backend, kernels::PropagationProblem problem, std::span<float> tops) {
+    const Index width = problem.plan->x.samples;
+    const Index pixels = width * problem.plan->y.samples;
+    const kernels::PixelAxis x{0, 1, width};
+    const kernels::PixelAxis y{0, 1, problem.plan->y.samples};
+    std::vector<Point> nodes;
+    for (Index n = 0; n < pixels; ++n) nodes.push_back({x.at(n % width), y.at(n / width), 0});
+    const kernels::Spreading spreading{nodes, x, y};
+    std::vector<kernels::MapTop> found(tops.size());
+    kernels::PropagationProblem spread = problem;
+    spread.spreading = &spreading;
+    if (backend.summarise(spread, {.parts = std::array{Index{0}}, .tops = found})) {
+        std::ranges::transform(found, tops.begin(), &kernels::MapTop::value);
+        return;
+    }
+    std::vector<cfloat> image(tops.size() * pixels);
+    backend.propagate(problem, image);
+    for (Index i = 0; i < std::ssize(image); ++i) tops[i / pixels] = std::max(tops[i / pixels], std::norm(image[i]));
+}
+
+/// The sums of two turns, between which the dipoles' field leaves the residual, and then that residual.
+void relax_twice(Backend& backend, kernels::DipoleProblem change, std::span<cfloat> out) {
+    const std::span<cfloat> residual = out.first(change.rows());
+    std::ranges::copy(change.given[0], residual.begin());
+    change.given.clear();
+    change.terms = change.terms.first(1);
+    change.dipole_columns = 1;
+    std::vector<int> stations(change.positions.size());
+    std::iota(stations.rbegin(), stations.rend(), 0);
+    const std::array first_of_tile{0, 50, static_cast<int>(stations.size())};
+    const std::vector<std::vector<Point>> centres{{{0.01, 0, 0}}, {{0, 0.02, 0}}};
+    backend.relax({change.positions,
+                   stations,
+                   first_of_tile,
+                   {{change.wavenumber, change.gain, residual}},
+                   centres,
+                   [&](Index turn, std::span<const cfloat> sums) {
+                       std::ranges::copy(sums, out.begin() + change.rows() + turn * std::ssize(sums));
+                       return std::vector(turn == 0 ? 1 : 0, change);
+                   }});
+}
+
+void exchange_a_few(Backend& backend, std::span<float> highest) {
+    const kernels::ExchangeSetup setup{7, 20, 5, 2, 0.47F, 3.3F, 1};
+    std::vector<std::uint8_t> counts(setup.lobes());
+    // One lobe in five, and none near a peak.
+    for (int lobe = 0; lobe < setup.lobes(); lobe += 5) counts[lobe] = lobe < 14 || lobe > 130 ? 1 : 0;
+    std::vector<int> open(setup.cells());
+    std::iota(open.begin(), open.end(), 0);
+    const std::array<kernels::CellOffset, 1> own{};
+    std::ranges::copy(backend.exchange_points({setup, counts, open, own, std::array{0, 1, 3, 8, 16}}).highest,
+                      highest.begin());
 }
 
 /// The last block of the factors is that of the inverse, which for I + u·uᵀ has a closed form.
@@ -113,7 +168,10 @@ std::vector<KernelCheck> self_check(Backend& tested, Backend& trusted) {
     if (tested.summarises()) {
         const kernels::PropagationPlan plan{whole_axis(width), whole_axis(height), 0.05};
         checks.push_back(compare_backends<float>("summary", tested, trusted, samples, [&](Backend& backend, auto out) {
-            hold_highest_power(backend, {&plan, k, 1, values}, out);
+            summarise_highest(backend, {&plan, k, 1, values}, out);
+        }));
+        checks.push_back(compare_backends<float>("peaks", tested, trusted, 3, [&](Backend& backend, auto out) {
+            find_tops(backend, {&plan, k, 1, values}, out);
         }));
     }
     for (const auto& [kernel, frequencies, wavefront] : {std::tuple("focus", 3, kernels::Wavefront::spherical),
@@ -131,6 +189,41 @@ std::vector<KernelCheck> self_check(Backend& tested, Backend& trusted) {
     checks.push_back(compare_backends<cfloat>(
         "source field", tested, trusted, 4 * samples,
         [&](Backend& backend, auto out) { std::ranges::copy(backend.dipole_fields(matrices)[0], out.begin()); }));
+    checks.push_back(compare_backends<cfloat>("mirrors", tested, trusted, 4, [&](Backend& backend, auto out) {
+        kernels::DipoleProblem one = matrices[0];
+        one.terms = one.terms.first(1);
+        one.dipole_columns = 1;
+        auto next = out.begin();
+        for (const kernels::SlidSums& sums : backend.slide_dipoles(one, std::array{Point{}, Point{0, 0.1, 0}})) {
+            *next++ = to_complex(sums.along);
+            *next++ = std::sqrt(sums.own);
+        }
+    }));
+    checks.push_back(
+        compare_backends<cfloat>("local corrections", tested, trusted, 2 * samples + 8,
+                                 [&](Backend& backend, auto out) { relax_twice(backend, matrices[0], out); }));
+    if (tested.is_gpu()) {
+        const kernels::FocusProblem problem{
+            positions, areas, std::span(k).first(1), 1, values, {-0.05, 0.01, width}, {-0.05, 0.01, height}};
+        checks.push_back(
+            compare_backends<cfloat>("pinned copies", tested, trusted, samples, [&](Backend& backend, auto out) {
+                const kernels::Hold pinned = backend.hold(std::as_bytes(out), kernels::Holding::in_place);
+                backend.focus(problem, out);
+            }));
+        checks.push_back(
+            compare_backends<cfloat>("streams", tested, trusted, 12 * samples, [&](Backend& backend, auto out) {
+                std::vector three(3, matrices[0]);
+                for (std::size_t i = 0; i < three.size(); ++i) three[i].wavenumber = k[i];
+                const kernels::Hold pinned = backend.hold(std::as_bytes(std::span(values)), kernels::Holding::in_place);
+                const kernels::Hold kept =
+                    backend.hold(std::as_bytes(std::span(positions)), kernels::Holding::unchanged);
+                backend.split_batches(true);
+                const std::vector<std::vector<cfloat>> fields = backend.dipole_fields(three);
+                backend.split_batches(false);
+                auto next = out.begin();
+                for (const std::vector<cfloat>& field : fields) next = std::ranges::copy(field, next).out;
+            }));
+    }
     const std::vector<kernels::CurrentElement> elements = random_elements(3, random);
     const kernels::ReactionProblem reactions{elements, k[0], 1, 2};
     checks.push_back(
@@ -140,6 +233,7 @@ std::vector<KernelCheck> self_check(Backend& tested, Backend& trusted) {
     checks.push_back(compare_backends<double>("layouts", tested, trusted, 3, [&](Backend& backend, auto out) {
         backend.score_layouts({8, 32, 10, cells, weights, 1}, out);
     }));
+    checks.push_back(compare_backends<float>("exchanges", tested, trusted, 3, exchange_a_few));
     checks.push_back(compare_backends<cdouble>("cross-spectra", tested, trusted, 27, [&](Backend& backend, auto out) {
         for (const kernels::SampleType type :
              {kernels::SampleType::int8, kernels::SampleType::int16, kernels::SampleType::float32}) {

@@ -47,6 +47,27 @@ Workload workload_of(std::span<const kernels::DipoleProblem> problems, bool gram
     return sum;
 }
 
+Workload workload_of(const kernels::DipoleProblem& problem, std::span<const Point> shifts) {
+    return {product(dipole_term_seconds, problem.rows(), problem.terms.size(), shifts.size()),
+            product(problem.terms.size_bytes() + 2 * shifts.size_bytes()), true};
+}
+
+Workload workload_of(const kernels::RelaxationProblem& problem) {
+    std::size_t groups = 0;
+    for (const std::vector<Point>& centres : problem.centres) groups += centres.size();
+    const double rows = product(problem.lines(), problem.positions.size());
+    // Each group is summed, and its old field gives way to its new one.
+    return {product(focus_term_seconds + 2 * dipole_term_seconds, rows, groups),
+            product(2 * rows + product(groups, problem.lines(), problem.tiles()), sizeof(cfloat))};
+}
+
+Workload workload_of(const kernels::ExchangeProblem& problem) {
+    const kernels::ExchangeSetup& setup = problem.setup;
+    const double moves = product(setup.steps, 1 + setup.exchanges_in(0));
+    const double terms = product(kernels::exchange_candidates, kernels::exchange_candidates) + setup.lobes() / 2.0;
+    return {product(focus_term_seconds, problem.chains(), moves, terms), product(problem.is_side_lobe.size())};
+}
+
 Workload workload_of(const kernels::ReactionProblem& problem) {
     return {product(reaction_block_seconds, problem.count, problem.sources()),
             product(problem.values(), sizeof(cdouble))};

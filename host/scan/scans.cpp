@@ -187,6 +187,14 @@ std::vector<Index> match_positions(const Scan& a, const Scan& b) {
     return matches;
 }
 
+void hold_highest_power(std::span<const cfloat> values, std::span<double> highest) {
+    for (std::size_t n = 0; n < highest.size(); ++n) {
+        double power = 0;
+        for (std::size_t i = n; i < values.size(); i += highest.size()) power += std::norm(cdouble(values[i]));
+        highest[n] = std::max(highest[n], power);
+    }
+}
+
 double energy(std::span<const cfloat> values) {
     const auto* const numbers = reinterpret_cast<const float*>(values.data());
     double sum = 0;

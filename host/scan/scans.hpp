@@ -29,6 +29,8 @@ void require_finite(std::span<const cfloat> values, double frequency_hz, std::st
 /// For each position of `a`, the one of `b` that is the same; empty where the scans cover different points.
 std::vector<Index> match_positions(const Scan& a, const Scan& b);
 
+/// Raises each point's highest power to that of the values [component][point].
+void hold_highest_power(std::span<const cfloat> values, std::span<double> highest);
 double energy(std::span<const cfloat> values);
 std::vector<double> wavenumbers(std::span<const double> frequency_hz);
 Region bounds(std::span<const Point> points);

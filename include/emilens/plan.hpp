@@ -6,6 +6,8 @@ namespace emilens {
 
 enum class LayoutShape { free, plus, y, hash };
 enum class LayoutObjective { side_lobes, baselines };
+/// `automatic` exchanges points for free layouts with low side lobes, and flies the swarm for all others.
+enum class LayoutSearch { automatic, exchange, swarm };
 
 struct PlanOptions {
     double size_m = 0;  ///< The scan's width, and its height too unless `height_m` is given.
@@ -27,6 +29,7 @@ struct PlanOptions {
     std::filesystem::path surface;
     std::string surface_unit = "mm";
     std::vector<std::string> faces;  ///< Such as "+z" or "-x"; all but "-z" where empty.
+    LayoutSearch search = LayoutSearch::automatic;
 
     void check() const;
 };

@@ -50,6 +50,12 @@ struct DipoleProblem {
     [[nodiscard]] Index columns() const { return dipole_columns + std::ssize(given); }
 };
 
+/// What the one column of dipoles has in common with the one that is given, once all dipoles have moved by a shift.
+struct SlidSums {
+    Phasor<float> along;  ///< Σ conj(column)·given
+    float own;            ///< Σ |column|²
+};
+
 template <class T>
 EMILENS_PORTABLE Phasor<T> widened(Phasor<float> value) {
     return {value.re, value.im};

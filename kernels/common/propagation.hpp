@@ -1,11 +1,12 @@
 #pragma once
 
 #include <algorithm>
+#include <bit>
 #include <cstring>
 #include <span>
 #include <vector>
 
-#include "kernels/common/waves.hpp"
+#include "kernels/common/focusing.hpp"
 
 namespace emilens::kernels {
 
@@ -62,15 +63,34 @@ EMILENS_PORTABLE float band_weight(Index folded_bin, Index padded, Index stride)
     return position == padded ? 0.5F : 0;
 }
 
+/// How samples that lie anywhere, and have equal areas, are put onto the lattice.
+struct Spreading {
+    std::span<const Point> positions;
+    PixelAxis x, y;   ///< The lattice's nodes.
+    float share = 1;  ///< A sample's area over a node's.
+    Index taps = 1;
+    /// [place from one node to the next][tap]. With none, each sample goes to its nearest node.
+    std::span<const float> table;
+};
+
 /// values [frequency][component][y sample][x sample] → image [frequency][component][y pixel][x pixel]
 struct PropagationProblem {
     const PropagationPlan* plan = nullptr;
     std::span<const double> wavenumbers;
     Index components = 1;
     std::span<const cfloat> values;
+    /// Only for a summary. The values are then [frequency][component][sample].
+    const Spreading* spreading = nullptr;
 };
 
-/// What is kept of an image's power, which is Σ |scale·value|² over the components `parts`.
+/// A map's highest pixel, with its neighbours along x and along y. Past the edge they are negative.
+struct MapTop {
+    int pixel;
+    float value, beside[2][2];
+};
+
+/// What is kept of an image's power, which is Σ |scale·value|² over the components `parts`. Empty arrays are
+/// not filled.
 struct ImageSummary {
     std::span<const Index> parts;
     float scale = 1;
@@ -78,6 +98,8 @@ struct ImageSummary {
     std::span<float> highest;           ///< [y][x], over the frequencies; it is only ever raised
     std::span<std::uint16_t> previews;  ///< [frequency][y][x]
     std::span<float> peaks;             ///< [frequency]
+    std::span<const float> weights;     ///< [y][x]: on the power; empty for 1
+    std::span<MapTop> tops;             ///< [frequency], in the previews' pixels
 };
 
 /// The upper half of a float, rounded.
@@ -86,5 +108,6 @@ EMILENS_PORTABLE std::uint16_t preview_code(float power) {
     std::memcpy(&bits, &power, sizeof bits);
     return static_cast<std::uint16_t>((bits + 0x8000U) >> 16U);
 }
+inline float power_of_code(std::uint16_t code) { return std::bit_cast<float>(std::uint32_t{code} << 16U); }
 
 }  // namespace emilens::kernels

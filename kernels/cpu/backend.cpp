@@ -18,12 +18,17 @@ public:
     std::vector<std::vector<cfloat>> dipole_fields(std::span<const DipoleProblem> problems) override {
         return cpu::dipole_fields(problems);
     }
+    std::vector<SlidSums> slide_dipoles(const DipoleProblem& problem, std::span<const Point> shifts) override {
+        return cpu::slide_dipoles(problem, shifts);
+    }
+    void relax(const RelaxationProblem& problem) override { cpu::relax(problem); }
     void element_reactions(const ReactionProblem& problem, std::span<cdouble> blocks) override {
         cpu::element_reactions(problem, blocks);
     }
     void score_layouts(const LayoutProblem& problem, std::span<double> scores) override {
         cpu::score_layouts(problem, scores);
     }
+    ExchangeResult exchange_points(const ExchangeProblem& problem) override { return cpu::exchange_points(problem); }
     void add_cross_spectra(const SpectraProblem& problem, std::span<cdouble> sums) override {
         (cpu::suits_band_spectra(problem) ? cpu::add_band_spectra : cpu::add_cross_spectra)(problem, sums);
     }

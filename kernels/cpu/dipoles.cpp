@@ -200,6 +200,9 @@ public:
         }
     }
 
+    /// From here on, all dipoles lie this far from their places.
+    void shift_dipoles(Point shift) { origin_ = problem_.positions[first_] - shift; }
+
     [[nodiscard]] Index count() const { return count_; }
     [[nodiscard]] Index padded() const { return round_up(count_, lanes); }
 
@@ -235,22 +238,31 @@ private:
         const Vec from_y = splat(static_cast<float>(from.y));
         const Vec from_z = splat(static_cast<float>(from.z));
         const Index samples = padded_;
-        for (Index n = 0; n < samples; n += lanes) {
-            const Vec x = load(&sample_[0][n]) - from_x;
-            const Vec y = load(&sample_[1][n]) - from_y;
-            const Vec z = load(&sample_[2][n]) - from_z;
-            const Vec squared = hn::MulAdd(x, x, hn::MulAdd(y, y, z * z));
-            const Vec rough = rough_inverse_root(squared);
-            const Vec inverse = hn::MulAdd(splat(0.5F) * rough, hn::NegMulAdd(squared * rough, rough, splat(1)), rough);
-            store(x * inverse, &direction_[0][n]);
-            store(y * inverse, &direction_[1][n]);
-            store(z * inverse, &direction_[2][n]);
-            store(inverse, &inverse_[n]);
-            store(squared * inverse, &wave_[n]);
+        for (Index first = 0; first < samples; first += strip) {
+#pragma GCC unroll 4
+            for (Index v = 0; v < strip_vectors; ++v) {
+                const Index n = first + v * lanes;
+                const Vec x = load(&sample_[0][n]) - from_x;
+                const Vec y = load(&sample_[1][n]) - from_y;
+                const Vec z = load(&sample_[2][n]) - from_z;
+                const Vec squared = hn::MulAdd(x, x, hn::MulAdd(y, y, z * z));
+                const Vec rough = rough_inverse_root(squared);
+                const Vec inverse =
+                    hn::MulAdd(splat(0.5F) * rough, hn::NegMulAdd(squared * rough, rough, splat(1)), rough);
+                store(x * inverse, &direction_[0][n]);
+                store(y * inverse, &direction_[1][n]);
+                store(z * inverse, &direction_[2][n]);
+                store(inverse, &inverse_[n]);
+                store(fractional_product(squared * inverse, splat(static_cast<float>(-1 / two_pi))), &turns_[n]);
+            }
         }
-        for (Index n = 0; n < samples; n += lanes) {
-            const Vec turns = fractional_product(load(&wave_[n]), splat(static_cast<float>(-1 / two_pi)));
-            store_line(scaled(fine_phasor(turns), load(&inverse_[n])), &wave_[n]);
+        for (Index first = 0; first < samples; first += strip) {
+            VecPhasor waves[strip_vectors];
+#pragma GCC unroll 4
+            for (Index v = 0; v < strip_vectors; ++v) waves[v] = fine_phasor(load(&turns_[first + v * lanes]));
+#pragma GCC unroll 4
+            for (Index v = 0; v < strip_vectors; ++v)
+                store_line(scaled(waves[v], load(&inverse_[first + v * lanes])), &wave_[first + v * lanes]);
         }
     }
 
@@ -343,7 +355,8 @@ private:
     Point origin_;
     Index first_, count_, padded_;
     bool real_pattern_;
-    alignas(64) float sample_[3][block_samples], direction_[3][block_samples], inverse_[block_samples];
+    alignas(64) float sample_[3][block_samples],
+        direction_[3][block_samples], inverse_[block_samples], turns_[block_samples];
     alignas(64) float wave_[2 * block_samples], gain_[2 * block_samples], broad_[2 * block_samples],
         narrow_[2 * block_samples];
 };
@@ -455,6 +468,42 @@ void dipole_fields_vectors(std::span<const DipoleProblem> problems, std::vector<
         });
 }
 
+void subtract_fields_vectors(std::span<const DipoleProblem> problems, std::span<std::vector<cfloat>> values) {
+    const std::vector<Task> tasks = tasks_of(problems);
+    for_each_block(problems, tasks,
+                   [&](Index t, const Layout& layout, const Block& block, Index first, const float* lines) {
+                       const DipoleProblem& problem = problems[tasks[t].problem];
+                       for (Index p = 0; p < std::ssize(problem.pickups); ++p) {
+                           const Index l = layout.line[p];
+                           cfloat* const out = &values[tasks[t].problem][p * std::ssize(problem.positions) + first];
+                           for (Index n = 0; n < block.count() && l >= 0; ++n)
+                               out[n] -= cfloat(lines[l * line_floats + n], lines[l * line_floats + block_samples + n]);
+                       }
+                   });
+}
+
+void slide_dipoles_vectors(const DipoleProblem& problem, std::span<const Point> shifts, SlidSums* sums) {
+    const Layout layout(problem);
+    const Index tasks = std::min(std::ssize(shifts), 8 * least_tasks);
+    parallel_for(tasks, [&](Index task, Index) HWY_ATTR {
+        AlignedVector<float> lines(layout.floats());
+        for (Index first = 0; first < std::ssize(problem.positions); first += block_samples) {
+            Block block(problem, first);
+            for (Index s = task; s < std::ssize(shifts); s += tasks) {
+                block.shift_dipoles(shifts[s]);
+                block.fill(layout, lines.data());
+                std::array<cdouble, 4> gram{};
+                for (Index p = 0; p < std::ssize(problem.pickups); ++p)
+                    add_gram_tile(lines.data(), layout.column.data(), layout.first[p], layout.first[p], block.padded(),
+                                  gram.data(), 2);
+                const cfloat along(gram[1]);
+                sums[s] = {sums[s].along + Phasor<float>{along.real(), along.imag()},
+                           sums[s].own + static_cast<float>(gram[0].real())};
+            }
+        }
+    });
+}
+
 }  // namespace emilens::kernels::cpu::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
@@ -463,6 +512,8 @@ namespace emilens::kernels::cpu {
 
 HWY_EXPORT(dipole_gram_vectors);
 HWY_EXPORT(dipole_fields_vectors);
+HWY_EXPORT(slide_dipoles_vectors);
+HWY_EXPORT(subtract_fields_vectors);
 
 std::vector<std::vector<cdouble>> dipole_gram(std::span<const DipoleProblem> problems) {
     std::vector<std::vector<cdouble>> grams;
@@ -474,6 +525,16 @@ std::vector<std::vector<cfloat>> dipole_fields(std::span<const DipoleProblem> pr
     std::vector<std::vector<cfloat>> fields;
     HWY_DYNAMIC_DISPATCH(dipole_fields_vectors)(problems, &fields);
     return fields;
+}
+
+std::vector<SlidSums> slide_dipoles(const DipoleProblem& problem, std::span<const Point> shifts) {
+    std::vector<SlidSums> sums(shifts.size());
+    HWY_DYNAMIC_DISPATCH(slide_dipoles_vectors)(problem, shifts, sums.data());
+    return sums;
+}
+
+void subtract_fields(std::span<const DipoleProblem> problems, std::span<std::vector<cfloat>> values) {
+    HWY_DYNAMIC_DISPATCH(subtract_fields_vectors)(problems, values);
 }
 
 }  // namespace emilens::kernels::cpu

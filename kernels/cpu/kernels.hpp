@@ -9,8 +9,13 @@ void propagate(const PropagationProblem& problem, std::span<cfloat> image);
 void focus(const FocusProblem& problem, std::span<cfloat> image);
 std::vector<std::vector<cdouble>> dipole_gram(std::span<const DipoleProblem> problems);
 std::vector<std::vector<cfloat>> dipole_fields(std::span<const DipoleProblem> problems);
+/// Takes each problem's one column from its values.
+void subtract_fields(std::span<const DipoleProblem> problems, std::span<std::vector<cfloat>> values);
+std::vector<SlidSums> slide_dipoles(const DipoleProblem& problem, std::span<const Point> shifts);
+void relax(const RelaxationProblem& problem);
 void element_reactions(const ReactionProblem& problem, std::span<cdouble> blocks);
 void score_layouts(const LayoutProblem& problem, std::span<double> scores);
+ExchangeResult exchange_points(const ExchangeProblem& problem);
 void add_cross_spectra(const SpectraProblem& problem, std::span<cdouble> sums);
 /// The same sums, sooner, for the problems that it suits.
 void add_band_spectra(const SpectraProblem& problem, std::span<cdouble> sums);

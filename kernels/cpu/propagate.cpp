@@ -17,6 +17,9 @@ HWY_BEFORE_NAMESPACE();
 namespace emilens::kernels::cpu::HWY_NAMESPACE {
 namespace {
 
+/// A thread keeps its arrays from call to call, up to this size.
+constexpr Index most_kept_values = 1 << 20;
+
 /// One thread's lines. `stuffed_*` stay zero wherever no sample lands.
 struct Lines {
     AlignedVector<cfloat> stuffed_x, stuffed_y, transfer, first, second, block;
@@ -307,10 +310,15 @@ void propagate_vectors(const PropagationProblem& problem, cfloat* image) {
     const Index in_size = problem.components * plan.x.samples * plan.y.samples;
     const Index out_size = problem.components * plan.x.pixels() * plan.y.pixels();
     Convolution convolution(plan, problem.components);
-    std::vector<Planes> planes(thread_count());
+    const bool is_small =
+        problem.components * std::max(plan.x.padded * plan.y.padded, plan.x.pixels() * plan.y.window) <=
+        most_kept_values;
+    std::vector<Planes> large(thread_count());
     const auto run = [&](Index f, Index worker) HWY_ATTR {
-        convolution.run(problem.wavenumbers[f], &problem.values[f * in_size], image + f * out_size, planes[worker],
-                        worker);
+        // Clearing new arrays would take a third as long as transforming them.
+        thread_local Planes kept;
+        Planes& planes = is_small ? kept : large[worker];
+        convolution.run(problem.wavenumbers[f], &problem.values[f * in_size], image + f * out_size, planes, worker);
     };
     // A thread keeps a whole frequency in its own cache. Those left over are shared line by line.
     const Index count = std::ssize(problem.wavenumbers);

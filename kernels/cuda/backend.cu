@@ -19,6 +19,7 @@ public:
     Hold hold(std::span<const std::byte> array, Holding holding) override {
         return pipeline_.held().add(array, holding);
     }
+    void split_batches(bool split) override { pipeline_.split_batches(split); }
     void propagate(const PropagationProblem& problem, std::span<cfloat> image) override {
         cuda::propagate(pipeline(), problem, image);
     }
@@ -36,6 +37,10 @@ public:
     std::vector<std::vector<cfloat>> dipole_fields(std::span<const DipoleProblem> problems) override {
         return cuda::dipole_fields(pipeline(), problems);
     }
+    std::vector<SlidSums> slide_dipoles(const DipoleProblem& problem, std::span<const Point> shifts) override {
+        return cuda::slide_dipoles(pipeline(), problem, shifts);
+    }
+    void relax(const RelaxationProblem& problem) override { cuda::relax(pipeline(), problem); }
     void element_reactions(const ReactionProblem& problem, std::span<cdouble> blocks) override {
         cuda::element_reactions(pipeline(), problem, blocks);
     }
@@ -44,6 +49,9 @@ public:
     }
     void score_layouts(const LayoutProblem& problem, std::span<double> scores) override {
         cuda::score_layouts(pipeline(), problem, scores);
+    }
+    ExchangeResult exchange_points(const ExchangeProblem& problem) override {
+        return cuda::exchange_points(pipeline(), problem);
     }
     void add_cross_spectra(const SpectraProblem& problem, std::span<cdouble> sums) override {
         cuda::add_cross_spectra(pipeline(), problem, sums);

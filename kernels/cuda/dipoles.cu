@@ -1,7 +1,5 @@
-// The source fit. The matrix is made on the device a slab of rows at a time, and only its Gram matrix comes back.
-#include <numeric>
-
-#include "kernels/cuda/runtime.cuh"
+// The source fit. The matrices of a batch are made on the device in one launch, and only their Gram matrices come back.
+#include "kernels/cuda/dipole_matrix.cuh"
 
 namespace emilens::kernels::cuda {
 namespace {
@@ -11,99 +9,44 @@ constexpr int gram_rows = 64;
 /// Blocks that share one tile's rows, so that a small matrix still fills the GPU.
 constexpr Index most_slabs = 32;
 
-struct DeviceTerm {
-    float x, y, z;
-    Complex electric[3], magnetic[3];
-};
+/// Each matrix of a batch has room for the largest.
+struct BatchShape {
+    Index rows = 0, columns = 0, dipole_columns = 0;
 
-struct DeviceMatrix {
-    In<float> positions;  ///< [sample][x, y, z], in radians from the first
-    In<Pickup> pickups;
-    In<PatternSeries> pattern;
-    In<DeviceTerm> terms;  ///< Sorted by column.
-    In<Index> first_term;
-    In<Complex> gain;
-    In<Complex> given;
-    Index samples, rows, dipole_columns;
-
-    [[nodiscard]] __device__ Complex entry(Index column, Index row) const {
-        if (column >= dipole_columns) return given[(column - dipole_columns) * rows + row];
-        const In<float> at = positions + 3 * (row % samples);
-        Complex sum{0, 0};
-        for (Index t = first_term[column]; t < first_term[column + 1]; ++t) {
-            sum = sum + dipole_reading(terms[t].electric, terms[t].magnetic, pickups[row / samples], pattern[0],
-                                       at[0] - terms[t].x, at[1] - terms[t].y, at[2] - terms[t].z);
+    explicit BatchShape(std::span<const DipoleProblem> problems) {
+        for (const DipoleProblem& problem : problems) {
+            rows = std::max(rows, problem.rows());
+            columns = std::max(columns, problem.columns());
+            dipole_columns = std::max(dipole_columns, problem.dipole_columns);
         }
-        return gain ? sum * gain[row] : sum;
     }
 };
 
-/// Single precision keeps a phase only if it counts from nearby.
-struct InRadians {
-    In<Point> positions;
-    Out<float> radians;
-    double wavenumber;
-    __device__ void operator()(Index n) const {
-        const Point scaled = wavenumber * (positions[n] - positions[0]);
-        radians[3 * n] = static_cast<float>(scaled.x);
-        radians[3 * n + 1] = static_cast<float>(scaled.y);
-        radians[3 * n + 2] = static_cast<float>(scaled.z);
-    }
-};
-
-DeviceMatrix upload_matrix(Lane& lane, const DipoleProblem& problem) {
-    const Index samples = std::ssize(problem.positions);
-    const InRadians positions{lane.upload<Point>(problem.positions), lane.scratch<float>(3 * samples),
-                              problem.wavenumber};
-    launch_each(samples, lane.queue(), positions);
-    std::vector<Index> first_term(problem.dipole_columns + 2);
-    for (const DipoleTerm& term : problem.terms) ++first_term[term.column + 2];
-    std::partial_sum(first_term.begin(), first_term.end(), first_term.begin());
-    std::vector<DeviceTerm> terms(problem.terms.size());
-    for (const DipoleTerm& term : problem.terms) {
-        const Point at = problem.wavenumber * (term.position - problem.positions[0]);
-        terms[first_term[term.column + 1]++] = {static_cast<float>(at.x),
-                                                static_cast<float>(at.y),
-                                                static_cast<float>(at.z),
-                                                {term.electric[0], term.electric[1], term.electric[2]},
-                                                {term.magnetic[0], term.magnetic[1], term.magnetic[2]}};
-    }
-    const auto given = lane.scratch<Complex>(std::ssize(problem.given) * problem.rows());
-    for (Index c = 0; c < std::ssize(problem.given); ++c) lane.copy_to(given + c * problem.rows(), problem.given[c]);
-    return {positions.radians,
-            lane.upload<Pickup>(problem.pickups),
-            lane.upload<PatternSeries>(std::span(problem.pattern, 1)),
-            upload_all(lane, terms),
-            upload_all(lane, first_term),
-            lane.upload<Complex>(problem.gain),
-            given,
-            samples,
-            problem.rows(),
-            problem.dipole_columns};
-}
-
-/// entries [column][row], for `rows` rows from `first_row`.
+/// entries [matrix][column][row], for `rows` rows from `first_row`. What lies outside a matrix is zero.
 struct FillEntries {
-    DeviceMatrix matrix;
+    In<DeviceMatrix> matrices;
     Out<Complex> entries;
-    Index first_row, rows;
+    Index first_row, rows, columns;
     __device__ void operator()(Index index) const {
-        entries[index] = matrix.entry(index / rows, first_row + index % rows);
+        const DeviceMatrix& matrix = matrices[index / (rows * columns)];
+        const Index column = index / rows % columns;
+        const Index row = first_row + index % rows;
+        entries[index] = column < matrix.columns && row < matrix.rows ? matrix.entry(column, row) : Complex{0, 0};
     }
 };
 
 struct GramArguments {
     In<Complex> entries;
-    Out<Phasor<double>> partial;  ///< [slab][i][j]
+    Out<Phasor<double>> partial;  ///< [matrix][slab][i][j]
     Index size, rows, slabs;
     bool adds;
 
-    [[nodiscard]] __device__ Complex entry(Index column, Index row) const {
-        return row < rows && column < size ? entries[column * rows + row] : Complex{0, 0};
+    [[nodiscard]] __device__ Complex entry(Index matrix, Index column, Index row) const {
+        return row < rows && column < size ? entries[(matrix * size + column) * rows + row] : Complex{0, 0};
     }
 };
 
-/// One block sums one tile on or above the diagonal, over one slab of rows.
+/// One block sums one tile on or above the diagonal, over one slab of one matrix's rows.
 __global__ void __launch_bounds__(gram_side* gram_side, 2) gram_tiles(GramArguments a) {
     __shared__ Complex left[gram_side][gram_rows + 1];
     __shared__ Complex right[gram_side][gram_rows + 1];
@@ -115,8 +58,8 @@ __global__ void __launch_bounds__(gram_side* gram_side, 2) gram_tiles(GramArgume
     for (Index first = Index{blockIdx.y} * gram_rows; first < a.rows; first += a.slabs * gram_rows) {
         __syncthreads();
         for (unsigned n = threadIdx.x; n < gram_rows; n += gram_side) {
-            left[threadIdx.y][n] = conjugate(a.entry(first_i + threadIdx.y, first + n));
-            right[threadIdx.y][n] = a.entry(first_j + threadIdx.y, first + n);
+            left[threadIdx.y][n] = conjugate(a.entry(blockIdx.z, first_i + threadIdx.y, first + n));
+            right[threadIdx.y][n] = a.entry(blockIdx.z, first_j + threadIdx.y, first + n);
         }
         __syncthreads();
         Complex sum{0, 0};
@@ -126,78 +69,146 @@ __global__ void __launch_bounds__(gram_side* gram_side, 2) gram_tiles(GramArgume
     const Index i = first_i + threadIdx.y;
     const Index j = first_j + threadIdx.x;
     if (i >= a.size || j >= a.size) return;
-    Phasor<double>& sum = a.partial[(blockIdx.y * a.size + i) * a.size + j];
+    Phasor<double>& sum = a.partial[((blockIdx.z * a.slabs + blockIdx.y) * a.size + i) * a.size + j];
     sum = a.adds ? sum + total : total;
 }
 
-struct AddSlabs {
+/// A Hermitian matrix fits a real one: the real parts lie on and above the diagonal, and the imaginary ones below.
+struct PackGram {
     In<Phasor<double>> partial;
-    Out<Phasor<double>> gram;
+    Out<float> packed;
     Index size, slabs;
     __device__ void operator()(Index index) const {
-        const Index i = index / size;
+        const Index i = index / size % size;
         const Index j = index % size;
-        const Index upper = i <= j ? i * size + j : j * size + i;
-        Phasor<double> sum{0, 0};
-        for (Index slab = 0; slab < slabs; ++slab) sum = sum + partial[slab * size * size + upper];
-        gram[index] = i <= j ? sum : conjugate(sum);
+        const In<Phasor<double>> upper =
+            partial + (index / (size * size) * slabs * size * size + (i <= j ? i * size + j : j * size + i));
+        double sum = 0;
+        for (Index slab = 0; slab < slabs; ++slab)
+            sum += i <= j ? upper[slab * size * size].re : upper[slab * size * size].im;
+        packed[index] = static_cast<float>(sum);
     }
 };
 
-/// Small problems share a batch, so that the host waits once for them all.
-template <class Enqueue>
-void for_each_problem(Pipeline& pipeline, std::span<const DipoleProblem> problems, const Enqueue& enqueue) {
-    Index most_bytes = 1;
-    for (const DipoleProblem& problem : problems) {
-        const Index values =
-            problem.rows() * (2 * problem.columns() + 4) + 2 * most_slabs * problem.columns() * problem.columns();
-        most_bytes = std::max(most_bytes, values * Index{sizeof(Complex)});
+std::vector<cdouble> unpacked(std::span<const float> packed, Index stride, Index size) {
+    std::vector<cdouble> gram(size * size);
+    for (Index i = 0; i < size; ++i) {
+        for (Index j = i; j < size; ++j) {
+            gram[i * size + j] = {packed[i * stride + j], i == j ? 0 : packed[j * stride + i]};
+            gram[j * size + i] = std::conj(gram[i * size + j]);
+        }
     }
-    pipeline.run(std::ssize(problems), batch_size(std::ssize(problems), most_bytes, pipeline.budget_bytes()),
-                 [&](Lane& lane, Index first, Index count) {
-                     for (Index p = first; p < first + count; ++p) enqueue(lane, p);
-                 });
+    return gram;
+}
+
+struct FillShifted {
+    DeviceMatrix matrix;
+    In<Point> shifts;
+    Out<Complex> entries;  ///< [row][shift]
+    Index count;
+    __device__ void operator()(Index i) const { entries[i] = matrix.entry(0, i / count, shifts[i % count]); }
+};
+
+struct SumShifted {
+    FillShifted filled;
+    Out<SlidSums> sums;
+    __device__ void operator()(Index shift) const {
+        SlidSums sum{{0, 0}, 0};
+        for (Index row = 0; row < filled.matrix.rows; ++row) {
+            const Complex value = filled.entries[row * filled.count + shift];
+            sum = {sum.along + conjugate(value) * filled.matrix.given[0][row],
+                   sum.own + value.re * value.re + value.im * value.im};
+        }
+        sums[shift] = sum;
+    }
+};
+
+/// Small problems share a batch, so that they take one launch, and the host waits once for them all.
+template <class Enqueue>
+void for_each_batch(Pipeline& pipeline, std::span<const DipoleProblem> problems, Index values_each,
+                    const Enqueue& enqueue) {
+    const Index bytes_each = std::max<Index>(1, values_each) * Index{sizeof(Complex)};
+    pipeline.run(std::ssize(problems), batch_size(std::ssize(problems), bytes_each, pipeline.budget_bytes()),
+                 [&](Lane& lane, Index first, Index count) { enqueue(lane, first, problems.subspan(first, count)); });
 }
 
 }  // namespace
 
 std::vector<std::vector<cdouble>> dipole_gram(Pipeline& pipeline, std::span<const DipoleProblem> problems) {
     std::vector<std::vector<cdouble>> grams(problems.size());
-    for_each_problem(pipeline, problems, [&](Lane& lane, Index p) {
-        const Index size = problems[p].columns();
-        const Index rows = problems[p].rows();
-        grams[p].resize(size * size);
+    const BatchShape largest(problems);
+    const auto slabs_of = [](Index size, Index rows) {
+        return std::min(ceil_div(most_slabs, ceil_div(size, Index{4} * gram_side)),
+                        ceil_div(rows, Index{4} * gram_rows));
+    };
+    if (largest.columns == 0) return grams;
+    const Index values_each =
+        largest.columns * (largest.rows + 2 * slabs_of(largest.columns, largest.rows) * largest.columns);
+    for_each_batch(pipeline, problems, values_each, [&](Lane& lane, Index first, std::span<const DipoleProblem> batch) {
+        const BatchShape shape(batch);
+        const Index size = shape.columns;
+        const Index count = std::ssize(batch);
         if (size == 0) return;
-        const DeviceMatrix matrix = upload_matrix(lane, problems[p]);
-        const Index at_once = std::clamp<Index>(pipeline.budget_bytes() / (4 * size * Index{sizeof(Complex)}), 1, rows);
+        const In<DeviceMatrix> matrices = MatrixUploader(lane).matrices(batch);
+        const Index at_once =
+            std::clamp<Index>(pipeline.budget_bytes() / (2 * count * size * Index{sizeof(Complex)}), 1, shape.rows);
         const Index tiles = ceil_div(size, gram_side);
-        const Index slabs = std::min(ceil_div(most_slabs, ceil_div(tiles, 4)), ceil_div(at_once, Index{4} * gram_rows));
-        const auto entries = lane.scratch<Complex>(size * at_once);
-        const auto partial = lane.scratch<Phasor<double>>(slabs * size * size);
-        const auto sums = lane.scratch<Phasor<double>>(size * size);
-        for (Index first = 0; first < rows; first += at_once) {
-            const Index count = std::min(at_once, rows - first);
-            launch_each(size * count, lane.queue(), FillEntries{matrix, entries, first, count});
-            launch<gram_tiles>(dim3(tiles * tiles, slabs), dim3(gram_side, gram_side), lane.queue(),
-                               GramArguments{entries, partial, size, count, slabs, first > 0});
+        const Index slabs = slabs_of(size, at_once);
+        const auto entries = lane.scratch<Complex>(count * size * at_once);
+        const auto partial = lane.scratch<Phasor<double>>(count * slabs * size * size);
+        const auto packed = lane.scratch<float>(count * size * size);
+        for (Index row = 0; row < shape.rows; row += at_once) {
+            const Index rows = std::min(at_once, shape.rows - row);
+            launch_each(count * size * rows, lane.queue(), FillEntries{matrices, entries, row, rows, size});
+            launch<gram_tiles>(dim3(tiles * tiles, slabs, count), dim3(gram_side, gram_side), lane.queue(),
+                               GramArguments{entries, partial, size, rows, slabs, row > 0});
         }
-        launch_each(size * size, lane.queue(), AddSlabs{partial, sums, size, slabs});
-        lane.download_to(sums, std::span(grams[p]));
+        launch_each(count * size * size, lane.queue(), PackGram{partial, packed, size, slabs});
+        lane.download<float>(packed, count * size * size, [=, &grams](std::span<const float> all) {
+            for (Index p = 0; p < count; ++p)
+                grams[first + p] = unpacked(all.subspan(p * size * size), size, batch[p].columns());
+        });
     });
     return grams;
 }
 
 std::vector<std::vector<cfloat>> dipole_fields(Pipeline& pipeline, std::span<const DipoleProblem> problems) {
     std::vector<std::vector<cfloat>> fields(problems.size());
-    for_each_problem(pipeline, problems, [&](Lane& lane, Index p) {
-        fields[p].resize(problems[p].dipole_columns * problems[p].rows());
-        if (fields[p].empty()) return;
-        const FillEntries fill{upload_matrix(lane, problems[p]), lane.scratch<Complex>(std::ssize(fields[p])), 0,
-                               problems[p].rows()};
-        launch_each(std::ssize(fields[p]), lane.queue(), fill);
-        lane.download_to(fill.entries, std::span(fields[p]));
-    });
+    const BatchShape largest(problems);
+    for_each_batch(pipeline, problems, largest.rows * largest.dipole_columns,
+                   [&](Lane& lane, Index first, std::span<const DipoleProblem> batch) {
+                       const BatchShape shape(batch);
+                       const Index each = shape.rows * shape.dipole_columns;
+                       if (each == 0) return;
+                       const FillEntries fill{MatrixUploader(lane).matrices(batch),
+                                              lane.scratch<Complex>(std::ssize(batch) * each), 0, shape.rows,
+                                              shape.dipole_columns};
+                       launch_each(std::ssize(batch) * each, lane.queue(), fill);
+                       lane.download<cfloat>(fill.entries, std::ssize(batch) * each, [=, &fields](auto all) {
+                           for (Index p = 0; p < std::ssize(batch); ++p) {
+                               for (Index c = 0; c < batch[p].dipole_columns; ++c) {
+                                   const auto column = all.subspan(p * each + c * shape.rows, batch[p].rows());
+                                   fields[first + p].insert(fields[first + p].end(), column.begin(), column.end());
+                               }
+                           }
+                       });
+                   });
     return fields;
+}
+
+std::vector<SlidSums> slide_dipoles(Pipeline& pipeline, const DipoleProblem& problem, std::span<const Point> shifts) {
+    std::vector<SlidSums> sums(shifts.size());
+    const Index batch =
+        batch_size(std::ssize(shifts), problem.rows() * Index{sizeof(Complex)}, pipeline.budget_bytes());
+    pipeline.run(std::ssize(shifts), batch, [&](Lane& lane, Index first, Index count) {
+        const FillShifted fill{MatrixUploader(lane).matrix(problem), lane.upload<Point>(shifts.subspan(first, count)),
+                               lane.scratch<Complex>(count * problem.rows()), count};
+        const SumShifted sum{fill, lane.scratch<SlidSums>(count)};
+        launch_each(count * problem.rows(), lane.queue(), fill);
+        launch_each(count, lane.queue(), sum);
+        lane.download_to(sum.sums, std::span(sums).subspan(first, count));
+    });
+    return sums;
 }
 
 }  // namespace emilens::kernels::cuda

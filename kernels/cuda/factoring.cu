@@ -1,6 +1,7 @@
 // L·D·Lᵀ of a complex symmetric matrix in `Panels`: cuSOLVER inverts each square of D, and cuBLAS does the rest.
 #include <cublas_v2.h>
 #include <cusolverDn.h>
+#include <dlfcn.h>
 
 #include "kernels/cuda/runtime.cuh"
 
@@ -8,8 +9,24 @@ namespace emilens::kernels::cuda {
 namespace {
 
 void check_algebra(bool succeeded, const std::string& action) {
-    if (!succeeded) throw std::runtime_error("cuBLAS or cuSOLVER could not " + action);
+    if (!succeeded) throw DeviceError("cuBLAS or cuSOLVER could not " + action);
 }
+
+#ifdef __CUDACC__
+/// The two libraries take long to load, which a machine without a GPU is spared.
+void* algebra_function(const std::string& name) {
+    const std::string library = name.starts_with("cublas") ? "libcublas.so." + std::to_string(CUBLAS_VER_MAJOR)
+                                                           : "libcusolver.so." + std::to_string(CUSOLVER_VER_MAJOR);
+    void* const handle = dlopen(library.c_str(), RTLD_NOW | RTLD_LOCAL);
+    void* const function = handle == nullptr ? nullptr : dlsym(handle, name.c_str());
+    if (function == nullptr) throw DeviceError(library + " does not load: " + dlerror());
+    return function;
+}
+#define EMILENS_QUOTED(name) #name
+#define EMILENS_ALGEBRA(name) reinterpret_cast<decltype(&name)>(algebra_function(EMILENS_QUOTED(name)))
+#else
+#define EMILENS_ALGEBRA(name) name
+#endif
 
 cuComplex* matrix_at(Out<Complex> values) { return values.as<cuComplex>().address(); }
 
@@ -29,13 +46,13 @@ class DenseAlgebra {
 public:
     explicit DenseAlgebra(Lane& lane) : lane_(lane) {
         cublasHandle_t blas = nullptr;
-        check_algebra(cublasCreate(&blas) == CUBLAS_STATUS_SUCCESS, "start");
+        check_algebra(EMILENS_ALGEBRA(cublasCreate)(&blas) == CUBLAS_STATUS_SUCCESS, "start");
         blas_.reset(blas);
         cusolverDnHandle_t solver = nullptr;
-        check_algebra(cusolverDnCreate(&solver) == CUSOLVER_STATUS_SUCCESS, "start");
+        check_algebra(EMILENS_ALGEBRA(cusolverDnCreate)(&solver) == CUSOLVER_STATUS_SUCCESS, "start");
         solver_.reset(solver);
-        check_algebra(cublasSetStream(blas, lane.queue().stream) == CUBLAS_STATUS_SUCCESS &&
-                          cusolverDnSetStream(solver, lane.queue().stream) == CUSOLVER_STATUS_SUCCESS,
+        check_algebra(EMILENS_ALGEBRA(cublasSetStream)(blas, lane.queue().stream) == CUBLAS_STATUS_SUCCESS &&
+                          EMILENS_ALGEBRA(cusolverDnSetStream)(solver, lane.queue().stream) == CUSOLVER_STATUS_SUCCESS,
                       "take a stream");
     }
 
@@ -46,17 +63,17 @@ public:
         launch_each(Index{size} * size, lane_.queue(), CopyBlock{block, factors, size, stride, size});
         launch_each(Index{size} * size, lane_.queue(), CopyBlock{{}, block, size, 0, stride});
         int work = 0;
-        check_algebra(cusolverDnCgetrf_bufferSize(solver_.get(), size, size, matrix_at(factors), size, &work) ==
-                          CUSOLVER_STATUS_SUCCESS,
+        check_algebra(EMILENS_ALGEBRA(cusolverDnCgetrf_bufferSize)(solver_.get(), size, size, matrix_at(factors), size,
+                                                                   &work) == CUSOLVER_STATUS_SUCCESS,
                       "size its work");
         int* const status = (pivots + size).address();
-        check_algebra(
-            cusolverDnCgetrf(solver_.get(), size, size, matrix_at(factors), size,
-                             matrix_at(lane_.scratch<Complex>(work + 1)), pivots.address(),
-                             status) == CUSOLVER_STATUS_SUCCESS &&
-                cusolverDnCgetrs(solver_.get(), CUBLAS_OP_N, size, size, matrix_at(factors), size, pivots.address(),
-                                 matrix_at(block), stride, status) == CUSOLVER_STATUS_SUCCESS,
-            "invert a block");
+        check_algebra(EMILENS_ALGEBRA(cusolverDnCgetrf)(solver_.get(), size, size, matrix_at(factors), size,
+                                                        matrix_at(lane_.scratch<Complex>(work + 1)), pivots.address(),
+                                                        status) == CUSOLVER_STATUS_SUCCESS &&
+                          EMILENS_ALGEBRA(cusolverDnCgetrs)(solver_.get(), CUBLAS_OP_N, size, size, matrix_at(factors),
+                                                            size, pivots.address(), matrix_at(block), stride,
+                                                            status) == CUSOLVER_STATUS_SUCCESS,
+                      "invert a block");
     }
 
     struct Block {
@@ -69,16 +86,18 @@ public:
         const cuComplex alpha{factor, 0};
         const cuComplex beta{kept, 0};
         const auto narrow = [](Index value) { return static_cast<int>(value); };
-        check_algebra(cublasCgemm(blas_.get(), CUBLAS_OP_N, CUBLAS_OP_T, narrow(rows), narrow(columns), narrow(depth),
-                                  &alpha, matrix_at(a.values), narrow(a.stride), matrix_at(b.values), narrow(b.stride),
-                                  &beta, matrix_at(c.values), narrow(c.stride)) == CUBLAS_STATUS_SUCCESS,
+        check_algebra(EMILENS_ALGEBRA(cublasCgemm)(blas_.get(), CUBLAS_OP_N, CUBLAS_OP_T, narrow(rows), narrow(columns),
+                                                   narrow(depth), &alpha, matrix_at(a.values), narrow(a.stride),
+                                                   matrix_at(b.values), narrow(b.stride), &beta, matrix_at(c.values),
+                                                   narrow(c.stride)) == CUBLAS_STATUS_SUCCESS,
                       "multiply");
     }
 
 private:
     Lane& lane_;
-    std::unique_ptr<cublasContext, decltype(&cublasDestroy)> blas_{nullptr, cublasDestroy};
-    std::unique_ptr<cusolverDnContext, decltype(&cusolverDnDestroy)> solver_{nullptr, cusolverDnDestroy};
+    std::unique_ptr<cublasContext, decltype(&cublasDestroy)> blas_{nullptr, EMILENS_ALGEBRA(cublasDestroy)};
+    std::unique_ptr<cusolverDnContext, decltype(&cusolverDnDestroy)> solver_{nullptr,
+                                                                             EMILENS_ALGEBRA(cusolverDnDestroy)};
 };
 
 }  // namespace
@@ -107,7 +126,14 @@ bool factor_symmetric(Pipeline& pipeline, Panels panels, std::span<cfloat> value
                                   {before + skipped, below}, 1, {matrix + panels.start(q), panels.rows(q)});
             }
         }
-        lane.download_to(matrix, values);
+        lane.wait();
+        try {
+            lane.download_to(matrix, values);
+            lane.wait();
+        } catch (const DeviceError& failure) {
+            // The matrix may be half overwritten, so no other back end can take over.
+            throw std::runtime_error(failure.what());
+        }
     });
     return true;
 }

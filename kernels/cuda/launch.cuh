@@ -19,12 +19,12 @@ inline void check(cudaError_t status, const std::string& action) {
     if (status == cudaSuccess) return;
     // Else the next launch would report this failure as its own.
     cudaGetLastError();
-    throw std::runtime_error("CUDA could not " + action + ": " + cudaGetErrorString(status));
+    throw DeviceError("CUDA could not " + action + ": " + cudaGetErrorString(status));
 }
 
 inline void check(cufftResult status, const std::string& action) {
     if (status != CUFFT_SUCCESS) {
-        throw std::runtime_error("cuFFT could not " + action + ": error " + std::to_string(static_cast<int>(status)));
+        throw DeviceError("cuFFT could not " + action + ": error " + std::to_string(static_cast<int>(status)));
     }
 }
 

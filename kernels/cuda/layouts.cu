@@ -71,9 +71,7 @@ void score_layouts(Pipeline& pipeline, const LayoutProblem& problem, std::span<d
         const auto row_costs = lane.scratch<double>(count * problem.padded);
         const auto totals = lane.scratch<double>(count);
 
-        check(cudaMemsetAsync(masks.address(), 0, count * problem.side * problem.padded * sizeof(float),
-                              lane.queue().stream),
-              "clear the masks");
+        lane.clear(masks, count * problem.side * problem.padded);
         launch_each(count * problem.points, lane.queue(),
                     MarkCells{cells, masks, problem.points, problem.side, problem.padded});
         lane.transform(masks, problem.padded, count * problem.side, rows);

@@ -1,5 +1,6 @@
 // The same three passes as on the CPU: batched cuFFT lines, with tiled transposes between them.
 // Rows of padding, evanescent columns and rows outside the window are never transformed.
+#include "kernels/cuda/spreading.cuh"
 #include "kernels/cuda/summary.cuh"
 
 namespace emilens::kernels::cuda {
@@ -200,7 +201,8 @@ Index frequencies_in_a_batch(const Pipeline& pipeline, const PropagationProblem&
 /// The image of some frequencies, which stays on the GPU.
 In<Complex> form_image(Lane& lane, const PropagationProblem& problem, Index first, Index count) {
     const PropagationPlan& plan = *problem.plan;
-    const Index in_size = problem.components * plan.x.samples * plan.y.samples;
+    const Index in_size = problem.components * (problem.spreading != nullptr ? std::ssize(problem.spreading->positions)
+                                                                             : plan.x.samples * plan.y.samples);
     const Index out_size = problem.components * plan.x.pixels() * plan.y.pixels();
     const auto k = problem.wavenumbers.subspan(first, count);
     const Index low = plan.highest_column(*std::max_element(k.begin(), k.end())) + 1;
@@ -210,7 +212,9 @@ In<Complex> form_image(Lane& lane, const PropagationProblem& problem, Index firs
     const DeviceAxis x = upload_axis(lane, plan.x);
     const DeviceAxis y = upload_axis(lane, plan.y);
     const auto wavenumbers = lane.upload<double>(k);
-    const auto values = lane.upload<Complex>(problem.values.subspan(first * in_size, count * in_size));
+    const auto own = problem.values.subspan(first * in_size, count * in_size);
+    const auto values =
+        problem.spreading != nullptr ? spread_onto_lattice(lane, *problem.spreading, own) : lane.upload<Complex>(own);
     const auto rows = lane.lines<Complex>(planes * std::max(y.samples, y.window), x.padded);
     const auto columns = lane.lines<Complex>(planes * band.count, y.padded);
     const auto blended = lane.scratch<Complex>(planes * y.window * x.pixels);

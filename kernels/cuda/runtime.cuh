@@ -102,10 +102,20 @@ public:
         });
     }
 
+    template <class T>
+    void clear(Out<T> values, Index count) {
+        check(cudaMemsetAsync(values.address(), 0, count * sizeof(T), stream_), "clear an array");
+    }
+
+    /// For what has been queued so far. The batch keeps its arrays.
+    void wait() {
+        check(cudaStreamSynchronize(stream_), "finish a batch");
+        for (const auto& arrival : std::exchange(arrivals_, {})) arrival();
+    }
+
     void finish() {
         if (!busy_) return;
-        check(cudaStreamSynchronize(stream_), "finish a batch");
-        for (const auto& arrival : arrivals_) arrival();
+        wait();
         forget_batch();
     }
 
@@ -155,10 +165,12 @@ public:
         : gpu_(gpu, budget_bytes, filling_blocks), lanes_{Lane(gpu_), Lane(gpu_)} {}
     [[nodiscard]] Index budget_bytes() const { return gpu_.budget_bytes; }
     HeldArrays& held() { return gpu_.held; }
+    void split_batches(bool split) { splits_ = split; }
 
     /// Calls enqueue(lane, first, count) for each batch, on alternate lanes. Results arrive in order.
     template <class Enqueue>
     void run(Index items, Index batch, const Enqueue& enqueue) {
+        if (splits_) batch = 1;
         try {
             Index turn = 0;
             for (Index first = 0; first < items; first += batch, ++turn) {
@@ -176,6 +188,7 @@ public:
 private:
     Gpu gpu_;
     std::array<Lane, 2> lanes_;
+    bool splits_ = false;
 };
 
 /// How the direct sum of one run of frequencies is cut up. Each launch takes `samples`.
@@ -189,9 +202,12 @@ void summarise(Pipeline& pipeline, const PropagationProblem& problem, const Imag
 void focus(Pipeline& pipeline, const FocusProblem& problem, std::span<cfloat> image);
 std::vector<std::vector<cdouble>> dipole_gram(Pipeline& pipeline, std::span<const DipoleProblem> problems);
 std::vector<std::vector<cfloat>> dipole_fields(Pipeline& pipeline, std::span<const DipoleProblem> problems);
+std::vector<SlidSums> slide_dipoles(Pipeline& pipeline, const DipoleProblem& problem, std::span<const Point> shifts);
+void relax(Pipeline& pipeline, const RelaxationProblem& problem);
 void element_reactions(Pipeline& pipeline, const ReactionProblem& problem, std::span<cdouble> blocks);
 bool factor_symmetric(Pipeline& pipeline, Panels panels, std::span<cfloat> values);
 void score_layouts(Pipeline& pipeline, const LayoutProblem& problem, std::span<double> scores);
+ExchangeResult exchange_points(Pipeline& pipeline, const ExchangeProblem& problem);
 void add_cross_spectra(Pipeline& pipeline, const SpectraProblem& problem, std::span<cdouble> sums);
 void score_placements(Pipeline& pipeline, std::span<const PlacementJob> jobs);
 

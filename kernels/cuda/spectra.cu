@@ -46,6 +46,8 @@ void add_cross_spectra(Pipeline& pipeline, const SpectraProblem& problem, std::s
     const Index batch =
         batch_size(problem.records(), record_bytes + 2 * problem.channels * half * Index{sizeof(Complex)},
                    pipeline.budget_bytes());
+    // A call that fails must have added nothing.
+    std::vector<cdouble> own(sums.size());
     pipeline.run(problem.records(), batch, [&](Lane& lane, Index first, Index count) {
         const Index line_count = count * problem.channels;
         const auto data = lane.upload<std::byte>(problem.data.subspan(first * record_bytes, count * record_bytes));
@@ -61,10 +63,11 @@ void add_cross_spectra(Pipeline& pipeline, const SpectraProblem& problem, std::s
         lane.transform(lines, length, line_count, spectra);
         launch_each(std::ssize(sums), lane.queue(),
                     SumProducts{spectra, bins, totals, count, problem.channels, std::ssize(problem.bins), half});
-        lane.download<cdouble>(totals, std::ssize(sums), [sums](std::span<const cdouble> part) {
-            for (std::size_t i = 0; i < part.size(); ++i) sums[i] += part[i];
+        lane.download<cdouble>(totals, std::ssize(sums), [&own](std::span<const cdouble> part) {
+            for (std::size_t i = 0; i < part.size(); ++i) own[i] += part[i];
         });
     });
+    for (std::size_t i = 0; i < own.size(); ++i) sums[i] += own[i];
 }
 
 }  // namespace emilens::kernels::cuda

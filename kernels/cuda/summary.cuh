@@ -15,6 +15,7 @@ struct ImagePower {
     In<Index> parts;
     Index part_count;
     float scale;
+    In<float> weights;
 
     [[nodiscard]] __device__ float at(Index frequency, Index pixel) const {
         float sum = 0;
@@ -23,7 +24,7 @@ struct ImagePower {
                 scale * image.values[(frequency * image.components + parts[p]) * image.width * image.height + pixel];
             sum += value.re * value.re + value.im * value.im;
         }
-        return sum;
+        return weights ? weights[pixel] * sum : sum;
     }
 };
 
@@ -67,14 +68,36 @@ struct FindColumnPeaks {
     }
 };
 
+struct FindTops {
+    FindColumnPeaks found;
+    Out<MapTop> tops;
+    __device__ void operator()(Index frequency) const {
+        const Index columns = found.columns;
+        const In<float> peaks = found.peaks + frequency * columns;
+        const In<float> map = found.pooled + frequency * found.rows * columns;
+        Index x = 0;
+        Index y = 0;
+        for (Index i = 1; i < columns; ++i) x = peaks[i] > peaks[x] ? i : x;
+        for (Index j = 1; j < found.rows; ++j) y = map[j * columns + x] > map[y * columns + x] ? j : y;
+        const Index at = y * columns + x;
+        tops[frequency] = {static_cast<int>(at),
+                           map[at],
+                           {{x > 0 ? map[at - 1] : -1, x + 1 < columns ? map[at + 1] : -1},
+                            {y > 0 ? map[at - columns] : -1, y + 1 < found.rows ? map[at + columns] : -1}}};
+    }
+};
+
 inline void add_to_summary(Lane& lane, const DeviceImage& image, const ImageSummary& summary) {
-    const ImagePower power{image, lane.upload<Index>(summary.parts), std::ssize(summary.parts), summary.scale};
+    const ImagePower power{image, lane.upload<Index>(summary.parts), std::ssize(summary.parts), summary.scale,
+                           lane.upload<float>(summary.weights)};
     const Index pixels = image.width * image.height;
-    const HoldHighest hold{power, lane.scratch<float>(pixels)};
-    launch_each(pixels, lane.queue(), hold);
-    lane.download<float>(hold.highest, pixels, [all = summary.highest](std::span<const float> own) {
-        for (std::size_t i = 0; i < own.size(); ++i) all[i] = std::max(all[i], own[i]);
-    });
+    if (!summary.highest.empty()) {
+        const HoldHighest hold{power, lane.scratch<float>(pixels)};
+        launch_each(pixels, lane.queue(), hold);
+        lane.download<float>(hold.highest, pixels, [all = summary.highest](std::span<const float> own) {
+            for (std::size_t i = 0; i < own.size(); ++i) all[i] = std::max(all[i], own[i]);
+        });
+    }
 
     const Index columns = ceil_div(image.width, summary.pool);
     const Index rows = ceil_div(image.height, summary.pool);
@@ -82,16 +105,20 @@ inline void add_to_summary(Lane& lane, const DeviceImage& image, const ImageSumm
     const PoolPreviews previews{
         power, lane.scratch<float>(count), lane.scratch<std::uint16_t>(count), summary.pool, columns, rows};
     launch_each(count, lane.queue(), previews);
-    lane.download_to(previews.codes, summary.previews.subspan(image.first_frequency * rows * columns, count));
+    if (!summary.previews.empty())
+        lane.download_to(previews.codes, summary.previews.subspan(image.first_frequency * rows * columns, count));
+    if (summary.peaks.empty() && summary.tops.empty()) return;
 
     const FindColumnPeaks find{previews.pooled, lane.scratch<float>(image.frequencies * columns), columns, rows};
+    const FindTops top{find, lane.scratch<MapTop>(image.frequencies)};
     launch_each(image.frequencies * columns, lane.queue(), find);
-    lane.download<float>(
-        find.peaks, image.frequencies * columns,
-        [columns, peaks = summary.peaks.subspan(image.first_frequency, image.frequencies)](std::span<const float> own) {
-            for (Index f = 0; f < std::ssize(peaks); ++f)
-                peaks[f] = *std::max_element(own.begin() + f * columns, own.begin() + (f + 1) * columns);
-        });
+    launch_each(image.frequencies, lane.queue(), top);
+    lane.download<MapTop>(top.tops, image.frequencies, [first = image.first_frequency, &summary](auto tops) {
+        for (std::size_t f = 0; f < tops.size(); ++f) {
+            if (!summary.peaks.empty()) summary.peaks[first + f] = tops[f].value;
+            if (!summary.tops.empty()) summary.tops[first + f] = tops[f];
+        }
+    });
 }
 
 }  // namespace emilens::kernels::cuda

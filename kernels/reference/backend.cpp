@@ -3,6 +3,7 @@
 
 #include <Eigen/LU>
 
+#include "kernels/common/exchange_search.hpp"
 #include "kernels/common/fftw.hpp"
 
 namespace emilens::kernels {
@@ -100,6 +101,17 @@ std::vector<PlacedDipole> own_and_induced_dipoles(const PlacementProblem& proble
     return dipoles;
 }
 
+cdouble tile_sum(const RelaxationProblem& problem, const RelaxationProblem::Slice& slice, Index channel, Index tile,
+                 Point centre) {
+    cdouble sum = 0;
+    for (int n = problem.first_of_tile[tile]; n < problem.first_of_tile[tile + 1]; ++n) {
+        const Index row = channel * std::ssize(problem.positions) + problem.stations[n];
+        sum += cdouble(slice.residual[row]) * std::conj(cdouble(slice.gain.empty() ? 1 : slice.gain[row])) *
+               std::polar(1.0, slice.wavenumber * length(problem.positions[problem.stations[n]] - centre));
+    }
+    return sum;
+}
+
 class ReferenceBackend final : public Backend {
 public:
     [[nodiscard]] std::string name() const override { return "reference"; }
@@ -171,6 +183,38 @@ public:
         return fields;
     }
 
+    std::vector<SlidSums> slide_dipoles(const DipoleProblem& problem, std::span<const Point> shifts) override {
+        std::vector<SlidSums> sums;
+        for (const Point& shift : shifts) {
+            std::vector<DipoleTerm> terms(problem.terms.begin(), problem.terms.end());
+            for (DipoleTerm& term : terms) term.position = term.position + shift;
+            std::array moved{problem};
+            moved[0].terms = terms;
+            const std::vector<cdouble> gram = dipole_gram(moved)[0];
+            const cfloat along(gram[1]);
+            sums.push_back({{along.real(), along.imag()}, static_cast<float>(gram[0].real())});
+        }
+        return sums;
+    }
+
+    void relax(const RelaxationProblem& problem) override {
+        for (Index turn = 0; turn < std::ssize(problem.centres); ++turn) {
+            std::vector<cfloat> sums;
+            for (const RelaxationProblem::Slice& slice : problem.slices) {
+                for (Index line = 0; line < problem.channels(slice) * problem.tiles(); ++line) {
+                    for (const Point& centre : problem.centres[turn])
+                        sums.emplace_back(
+                            tile_sum(problem, slice, line / problem.tiles(), line % problem.tiles(), centre));
+                }
+            }
+            const auto fields = dipole_fields(problem.correct(turn, sums));
+            for (std::size_t s = 0; s < fields.size(); ++s) {
+                for (std::size_t row = 0; row < fields[s].size(); ++row)
+                    problem.slices[s].residual[row] -= fields[s][row];
+            }
+        }
+    }
+
     void element_reactions(const ReactionProblem& problem, std::span<cdouble> blocks) override {
         auto out = blocks.begin();
         for (const CurrentElement& tested : problem.elements.subspan(problem.first, problem.count)) {
@@ -197,6 +241,16 @@ public:
                 scores[layout] += problem.weights[bin] * lobe_cost(std::norm(mask[bin]), problem.squarings);
             }
         }
+    }
+
+    ExchangeResult exchange_points(const ExchangeProblem& problem) override {
+        const auto in_turn = [](Index chains, const auto& body) {
+            for (Index chain = 0; chain < chains; ++chain) body(chain, 0);
+        };
+        return search_on_host(problem, in_turn,
+                              [](const ExchangeRules& rules, Index chain, std::byte* memory, int first, int end) {
+                                  ExchangeSearch<LoneWorker>(rules, chain, memory).run(first, end);
+                              });
     }
 
     void add_cross_spectra(const SpectraProblem& problem, std::span<cdouble> sums) override {
