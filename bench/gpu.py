@@ -9,9 +9,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import lists
 import standin
-from harness import CORES, PROGRAM, ROOT, command, simulate_sweep
+import use_scenes
+import uses
+from harness import CORES, PROGRAM, ROOT, command
 from standin import Count
 
 PIXELS_IN_A_THREAD = 4
@@ -50,15 +51,17 @@ def instructions() -> Iterator[Count]:
 
 
 def time_on_both() -> None:
-    simulate_sweep(401, "sweep.h5")
-    lists.write_wall("wall.h5", 1000, 2, 20000)
+    use_scenes.sweep("sweep.h5")
+    use_scenes.panel("panel.h5")
+    use_scenes.wall("wall.h5")
     jobs: dict[str, list[Any]] = {
-        "The demo": standin.DEMO,
-        "Sweep, 256² × 401": ["image", "sweep.h5"],
-        "The same with `--no-cube`": ["image", "sweep.h5", "--no-cube"],
-        "1000 holes": ["image", "wall.h5"],
+        "The twelve holes": standin.DEMO,
+        "Sweep of 30 leaks": uses.SWEEP,
+        "Panel of 200 leaks": uses.PANEL,
+        "Wall of 1,000 holes": uses.WALL,
         "The same as a direct sum, no fit": ["image", "wall.h5", "--tolerance", "0", "--no-fit"],
-        "`plan`, 64 × 200": standin.PLAN,
+        "`plan` for 2% of 1 m": uses.PLAN,
+        "A swarm of 64 × 200": standin.SWARM,
         "`place`, four units": standin.PLACE,
         "`tolerance`": ["tolerance", ROOT / "configs/panel-4x4.yaml"],
     }

@@ -10,23 +10,10 @@ import h5py
 import numpy as np
 import pursuit
 import use_scenes
-from harness import LIGHT, PROGRAM, ROOT, TRIES, Array, Cost, command, contest, row, timed
+from harness import LIGHT, PROGRAM, ROOT, TRIES, Cost, command, contest, row, timed
+from use_scenes import judged, listed
 
 HERTZ = 2e10
-LOCATED_M = 0.01
-
-
-def judged(truth: Array, found: Array) -> str:
-    apart = np.linalg.norm(truth[:, None] - found, axis=2)
-    errors = apart.min(1)[apart.min(1) < LOCATED_M]
-    false = len(found) - len(errors)
-    return f"{len(errors)} located, {false} false, {1e3 * np.sqrt(np.mean(errors**2)):.2f} mm rms"
-
-
-def listed(folder: str) -> Array:
-    return np.array(
-        [[leak["x_m"], leak["y_m"]] for leak in json.loads(Path(folder, "result.json").read_text())["leaks"]]
-    )
 
 
 def fifty_holes() -> None:

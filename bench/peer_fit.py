@@ -197,7 +197,7 @@ def image(scan: Scan, pixel: float, out: h5py.File) -> None:
 
 
 def predict(scan: Scan, places: Array, moments: Array, out: h5py.File, range_m: float = 3) -> None:
-    """The field on the scan's plane, and the highest on a half sphere: coarsely, and then twice round the high lobes."""
+    """The field on the scan's plane, and the highest on a half sphere: coarsely, then twice round the high lobes."""
     field, highest = out.create_dataset("field", (len(moments), scan.points.shape[1]), np.complex64), []
 
     def power_at(cosines: Array, own: slice) -> Array:

@@ -8,7 +8,7 @@ import scipy.fft
 from harness import CORES, PROGRAM, ROOT, TRIES, Array, Cost, command, contest, native, row, timed
 from scipy.optimize import differential_evolution
 from scipy.spatial.transform import Rotation
-from standin import PLAN
+from standin import SWARM
 
 RADII = np.linalg.norm([[0.4, 0.4, 0.2], [0.2, 0.25, 0.3], [0.4, 0.1, 0.1], [0.3, 0.3, 0.2]], axis=1) / 2
 MOMENTS = np.array([[-31, -38.5, -71], [-42.7, 26.6, 17.7], [-12.6, 45.3, -94.1], [10.1, -27.3, 170]]) * 8.988e-6
@@ -39,9 +39,9 @@ def layouts() -> None:
     logging.disable()
     swarm = pyswarms.single.GlobalBestPSO(64, 718, {"c1": 1.5, "c2": 1.5, "w": 0.6}, (np.zeros(718), np.ones(718)))
     peer = timed(partial(swarm.optimize, objective, 20, verbose=False))
-    ours = command(PROGRAM, *PLAN, "-o", "plan", repeats=TRIES)
+    ours = command(PROGRAM, *SWARM, "-o", "plan", repeats=TRIES)
     whole = Cost(10 * peer.seconds, peer.megabytes, extrapolated="20 steps")
-    contest("`plan`, 64 × 200 steps", ours, {"pyswarms": whole})
+    contest("`plan` by a swarm, 64 × 200 steps", ours, {"pyswarms": whole})
 
 
 def dipole_fields(separation: Array, moment: Array) -> Array:

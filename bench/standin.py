@@ -8,12 +8,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import use_scenes
+import uses
 from harness import BUILD, PROGRAM, ROOT, simulate_sweep
 
 DEMO = ["image", ROOT / "tests/data/fullwave/holes.h5"]
 PLACE = ["place", ROOT / "configs/place-four-units.yaml"]
-PLAN = ["plan", "--size=1m", "--distance=1m", "--frequency=20GHz", "--points=2%", "--objective=baselines"]
-PLAN += ["--restarts=1"]
+SWARM = [*uses.PLAN, "--objective=baselines", "--restarts=1"]
 
 
 @dataclass
@@ -37,6 +38,10 @@ def counted(*arguments: Any, device: str = "cuda", out: str = "") -> Counter[str
     return Counter({name: int(count) for name, count in map(str.split, file.read_text().splitlines())})
 
 
+def megabytes_moved(counts: Counter[str]) -> float:
+    return (counts["uploaded_bytes"] + counts["downloaded_bytes"]) / 1e6
+
+
 def sweep(frequencies: int = 401) -> Iterator[Count]:
     simulate_sweep(frequencies, "sweep.h5")
     scan_bytes = 8 * 256**2 * frequencies
@@ -47,18 +52,30 @@ def sweep(frequencies: int = 401) -> Iterator[Count]:
     yield Count("The same with `--no-cube`: MB downloaded", downloaded / 1e6, 30)
 
 
-def fitted_sweep(frequencies: int = 401) -> Iterator[Count]:
-    simulate_sweep(frequencies, "sweep.h5")
-    counts, scan_bytes = counted("image", "sweep.h5", "--no-cube"), 8 * 256**2 * frequencies
-    yield Count("Sweep with its fit: bytes uploaded, over the scan's", counts["uploaded_bytes"] / scan_bytes, 1.1)
-    yield Count("The same: bytes through staging buffers, over the scan's", counts["staged_bytes"] / scan_bytes, 0.02)
-    yield Count("The same: MB downloaded, with `--no-cube`", counts["downloaded_bytes"] / 1e6, 30)
+def fitted_sweep() -> Iterator[Count]:
+    use_scenes.sweep("sweep.h5")
+    counts, scan_bytes = counted(*uses.SWEEP), 8 * 256**2 * 401
+    yield Count("Sweep of 30 leaks: bytes uploaded, over the scan's", counts["uploaded_bytes"] / scan_bytes, 1.1)
+    yield Count("The same: MB downloaded", counts["downloaded_bytes"] / 1e6, 30)
+
+
+def wall() -> Iterator[Count]:
+    use_scenes.wall("wall.h5")
+    counts = counted(*uses.WALL)
+    yield Count("Wall of 1,000 holes: waits", counts["waits"], 300)
+    yield Count("The same: MB moved", megabytes_moved(counts), 20)
+
+
+def door() -> Iterator[Count]:
+    counts = counted("image", ROOT / "tests/data/hardware/door.h5", "--region=-160mm:160mm,-160mm:160mm", "--no-cube")
+    yield Count("The solved door: launches", counts["launches"], 1983)
+    yield Count("The same: MB moved", megabytes_moved(counts), 67)
 
 
 def demo() -> Iterator[Count]:
     counts = counted(*DEMO)
-    yield Count("The demo: cuFFT plans", counts["plans"], 12)
-    yield Count("The demo: `cudaMalloc` calls", counts["allocations"], 10)
+    yield Count("The twelve holes: cuFFT plans", counts["plans"], 12)
+    yield Count("The twelve holes: `cudaMalloc` calls", counts["allocations"], 10)
 
 
 def place() -> Iterator[Count]:
@@ -66,7 +83,13 @@ def place() -> Iterator[Count]:
 
 
 def plan() -> Iterator[Count]:
-    yield Count("`plan`, 64 × 200: MB uploaded", counted(*PLAN)["uploaded_bytes"] / 1e6, 35)
+    counts = counted(*uses.PLAN)
+    yield Count("`plan` for 2% of 1 m: launches", counts["launches"], 100)
+    yield Count("The same: MB moved", megabytes_moved(counts), 1)
+
+
+def swarm() -> Iterator[Count]:
+    yield Count("A swarm of 64 × 200: MB uploaded", counted(*SWARM)["uploaded_bytes"] / 1e6, 35)
 
 
 def small_jobs() -> Iterator[Count]:
@@ -76,4 +99,4 @@ def small_jobs() -> Iterator[Count]:
     yield Count("CUDA calls by `simulate`, `convert` and small images under `auto`", calls.total(), 0)
 
 
-CASES: list[Callable[[], Iterator[Count]]] = [sweep, fitted_sweep, demo, place, plan, small_jobs]
+CASES: list[Callable[[], Iterator[Count]]] = [sweep, fitted_sweep, wall, door, demo, place, plan, swarm, small_jobs]

@@ -1,12 +1,15 @@
 """The scenes of the three uses, from closed forms: walls of small holes, seen in Ey with noise 30 dB down."""
 
+import json
 from dataclasses import dataclass
+from pathlib import Path
 
 import h5py
 import numpy as np
 from harness import LIGHT, Array
 
 APART_M, SPAN_DB, SNR_DB, QUALITY = 0.04, 15, 30, 1000
+LOCATED_M = 0.01
 
 
 @dataclass
@@ -70,3 +73,16 @@ def wall(path: str, holes: int = 1000, size: float = 2, points: int = 20000, see
     places = scattered_holes(holes, size / 2 - 0.05, random)
     positions = np.column_stack([random.uniform(-size / 2, size / 2, (points, 2)), np.ones(points)])
     return write_scan(path, positions, np.array([2e10]), places, 0, seed)
+
+
+def judged(truth: Array, found: Array) -> str:
+    apart = np.linalg.norm(truth[:, None] - found, axis=2)
+    errors = apart.min(1)[apart.min(1) < LOCATED_M]
+    false = len(found) - len(errors)
+    return f"{len(errors)} located, {false} false, {1e3 * np.sqrt(np.mean(errors**2)):.2f} mm rms"
+
+
+def listed(folder: str) -> Array:
+    return np.array(
+        [[leak["x_m"], leak["y_m"]] for leak in json.loads(Path(folder, "result.json").read_text())["leaks"]]
+    )

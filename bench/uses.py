@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 import use_scenes
 from harness import LIGHT, PROGRAM, ROOT, TRIES, Array, Cost, command, row, yardstick
-from lists import judged, listed
+from use_scenes import judged, listed
 
 LEAD, SCALING = 3, 1.7
 SWEEP = ["image", "sweep.h5", "--pixel", "5mm", "--no-cube"]

@@ -19,5 +19,10 @@ if(CMAKE_CUDA_COMPILER_LOADED)
   target_compile_options(emilens_cuda PRIVATE --threads=0 -Xptxas=--warn-on-spills $<$<BOOL:${EMILENS_WERROR}>:--Werror=all-warnings>)
   # Its ranges are far from zero, and guarding against subnormal ones costs instructions.
   set_source_files_properties(cuda/focus.cu PROPERTIES COMPILE_OPTIONS --ftz=true)
+  # The tests run the PTX that this very build makes.
+  if(EMILENS_TESTS)
+    file(MAKE_DIRECTORY ${PROJECT_BINARY_DIR}/ptx)
+    target_compile_options(emilens_cuda PRIVATE --keep --keep-dir=${PROJECT_BINARY_DIR}/ptx)
+  endif()
   set_target_properties(emilens_cuda PROPERTIES UNITY_BUILD OFF)
 endif()

@@ -1,5 +1,6 @@
 find_package(GTest REQUIRED)
 include(GoogleTest)
+find_program(EMILENS_PYTHON python3 HINTS ${PROJECT_BINARY_DIR}/venv/bin REQUIRED)
 
 file(GLOB unit_sources CONFIGURE_DEPENDS */*_test.cpp)
 list(FILTER unit_sources EXCLUDE REGEX /kernels/)
@@ -32,9 +33,19 @@ function(build_on_standin target)
   set_target_properties(${target} PROPERTIES UNITY_BUILD OFF)
 endfunction()
 
-add_executable(emilens_standin_tests kernels/backends_test.cpp kernels/standin_test.cpp)
+add_executable(emilens_standin_tests kernels/backends_test.cpp kernels/standin_test.cpp kernels/ptx/entries.cpp)
 build_on_standin(emilens_standin_tests -O1 -fsanitize=address)
 target_link_libraries(emilens_standin_tests PRIVATE Eigen3::Eigen GTest::gtest_main)
+# The same tests also run what nvcc made of those sources.
+if(TARGET emilens_cuda)
+  add_custom_command(OUTPUT translated_ptx.cpp
+    COMMAND ${EMILENS_PYTHON} ${CMAKE_CURRENT_SOURCE_DIR}/kernels/ptx/translate.py ${PROJECT_BINARY_DIR}/ptx
+      translated_ptx.cpp ${device_sources}
+    DEPENDS emilens_cuda kernels/ptx/translate.py)
+  target_sources(emilens_standin_tests PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/translated_ptx.cpp)
+  set_source_files_properties(${CMAKE_CURRENT_BINARY_DIR}/translated_ptx.cpp PROPERTIES COMPILE_OPTIONS "-w;-ffp-contract=off")
+  target_compile_definitions(emilens_standin_tests PRIVATE EMILENS_HAS_PTX)
+endif()
 gtest_discover_tests(emilens_standin_tests DISCOVERY_MODE PRE_TEST NO_PRETTY_VALUES TEST_PREFIX standin.
   PROPERTIES TIMEOUT 300 ENVIRONMENT ASAN_OPTIONS=detect_leaks=0)
 
@@ -49,7 +60,6 @@ add_library(emilens_standin MODULE)
 build_on_standin(emilens_standin -O2)
 
 # The built program, checked from outside against SciPy, scikit-rf, magpylib, PyVISA and Chromium.
-find_program(EMILENS_PYTHON python3 HINTS ${PROJECT_BINARY_DIR}/venv/bin REQUIRED)
 file(GLOB program_tests CONFIGURE_DEPENDS program/test_*.py)
 foreach(test ${program_tests})
   get_filename_component(name ${test} NAME_WE)

@@ -9,6 +9,9 @@
 namespace emilens::io {
 namespace {
 
+/// A scan that is worked out as it is read gains from a few frequencies at once, up to so many values.
+constexpr Index values_at_once = 1 << 20;
+
 const char* dataset_name(ScanKind kind) {
     constexpr std::array names{"/field", "/power", "/covariance"};
     return names[static_cast<std::size_t>(kind)];
@@ -127,15 +130,18 @@ void write_scan_hdf5(const Scan& scan, const Path& path, const std::string& auth
         const bool powers = scan.kind == ScanKind::power;
         const Dataset values =
             file.add(dataset_name(scan.kind), powers ? Stored::float32 : Stored::complex64, stored_shape(scan));
+        const Index frequencies = std::ssize(scan.frequency_hz);
+        const Index run = std::clamp<Index>(values_at_once / std::max<Index>(1, values_per_frequency(scan)), 1, 16);
         std::vector<cfloat> scratch;
-        for (Index f = 0; f < std::ssize(scan.frequency_hz); ++f) {
-            const auto block = frequency_block(scan, f, 1, scratch);
+        for (Index f = 0; f < frequencies; f += run) {
+            const Index count = std::min(run, frequencies - f);
+            const auto block = frequency_block(scan, f, count, scratch);
             if (powers) {
                 std::vector<float> reals;
                 for (const cfloat value : block) reals.push_back(value.real());
-                values.write(Stored::float32, reals.data(), {f}, {1});
+                values.write(Stored::float32, reals.data(), {f}, {count});
             } else {
-                values.write(Stored::complex64, block.data(), {f}, {1});
+                values.write(Stored::complex64, block.data(), {f}, {count});
             }
         }
         if (!scan.coherence.empty())

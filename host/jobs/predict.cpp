@@ -22,8 +22,20 @@ const double floor_gain_db = amplitude_db(2);
 /// A calibration takes a network analyser's ratios for peak volts, and 1 V peak is this power in 50 Ω.
 constexpr double one_volt_dbm = 10;
 constexpr double most_source_power_dbm = 200;
-/// Between two reports of progress.
-constexpr Index frequencies_at_once = 32;
+/// Frequencies within this factor share the directions of the highest, and so their rays.
+constexpr double widest_run = 1.15;
+
+/// The first frequency of each run, and the end.
+std::vector<Index> runs_of(std::span<const double> frequency_hz) {
+    std::vector<Index> starts{0};
+    for (Index f = 1; f < std::ssize(frequency_hz); ++f) {
+        if (f - starts.back() == model::frequencies_in_a_run ||
+            std::abs(std::log(frequency_hz[f] / frequency_hz[starts.back()])) > std::log(widest_run))
+            starts.push_back(f);
+    }
+    starts.push_back(std::ssize(frequency_hz));
+    return starts;
+}
 
 /// Ranges count from the origin, unless that lies beside the scan, as a machine's zero may.
 Point centre_of(const ScanArea& area, const Sources& sources) {
@@ -161,11 +173,10 @@ private:
         jobs::LevelBounds bounds;
     };
 
-    [[nodiscard]] Fields fields_at(Index f, const jobs::ScanView& view, kernels::Backend& backend) const {
+    [[nodiscard]] Fields fields_at(Index f, model::FarField in_free_space, const jobs::ScanView& view,
+                                   kernels::Backend& backend) const {
         const double range = options_.range_m;
-        Fields fields{model::far_field(kept_, f, centre_of(found_.scan, kept_), range, backend,
-                                       [&](Point place) { return view.sees(place); }),
-                      on_site(kept_, f, range, backend)};
+        Fields fields{std::move(in_free_space), on_site(kept_, f, range, backend)};
         fields.highest = fields.site ? fields.site->highest : fields.in_free_space.highest;
         const bool mended = !options_.without.empty();
         fields.unmended = mended ? highest_field(all_, f, range, backend) : fields.highest;
@@ -185,15 +196,24 @@ private:
         const Stage stage(context_, "levels");
         const jobs::ScanView view(found_, all_);
         const Index count = std::ssize(all_.frequency_hz);
-        for (Index first = 0; first < count; first += frequencies_at_once) {
-            std::vector<Fields> some(std::min(frequencies_at_once, count - first));
-            for_each_task(context_, std::ssize(some),
-                          [&](Index i, kernels::Backend& backend) { some[i] = fields_at(first + i, view, backend); });
-            for (Index i = 0; i < std::ssize(some); ++i) record_level(first + i, some[i]);
-            context_.progress("Predicting", static_cast<double>(first + std::ssize(some)) / static_cast<double>(count));
+        const Point centre = centre_of(found_.scan, kept_);
+        std::vector<Index> starts = runs_of(all_.frequency_hz);
+        std::vector<Fields> fields(count);
+        const Index at_once = 2 * kernels::thread_count();
+        for (Index first = 0; first + 1 < std::ssize(starts); first += at_once) {
+            const Index runs = std::min(at_once, std::ssize(starts) - 1 - first);
+            for_each_task(context_, runs, [&](Index i, kernels::Backend& backend) {
+                model::for_each_far_field(
+                    kept_, {starts[first + i], starts[first + i + 1] - starts[first + i]}, centre, options_.range_m,
+                    [&](Point place) { return view.sees(place); }, backend,
+                    [&](Index f, model::FarField& field) {
+                        fields[f] = fields_at(f, std::move(field), view, backend);
+                    });
+            });
+            context_.progress("Predicting", static_cast<double>(starts[first + runs]) / static_cast<double>(count));
         }
-        drawing_.pattern = model::far_pattern(kept_, drawing_.loudest, centre_of(found_.scan, kept_), options_.range_m,
-                                              *context_.backend);
+        for (Index f = 0; f < count; ++f) record_level(f, fields[f]);
+        drawing_.pattern = model::far_pattern(kept_, drawing_.loudest, centre, options_.range_m, *context_.backend);
     }
 
     void record_level(Index f, const Fields& fields) {

@@ -2,7 +2,6 @@
 
 #include "host/model/lobe_search.hpp"
 #include "host/scan/scans.hpp"
-#include "kernels/common/parallel.hpp"
 
 namespace emilens::model {
 namespace {
@@ -12,6 +11,8 @@ constexpr double directions_per_radian = 1.3;
 constexpr Index least_directions = 60;
 constexpr Index most_directions = 1800;
 constexpr Index most_drawn_directions = 300;
+/// Over the frequencies that are worked out together. It bounds their memory.
+constexpr Index most_shared_places = 1 << 20;
 /// Sources that reach past this share of the range are a body, from whose outline the range counts.
 constexpr double largest_point_like = 0.5;
 /// Of places that are equally loud, the one nearest the normal is named.
@@ -39,31 +40,12 @@ double reach_of(const Sources& sources, Point centre) {
     return reach;
 }
 
-/// Single precision holds a field only on its own scale.
-double scale_of(const std::vector<Radiator>& radiators, double k) {
-    double strongest = 0;
-    for (const Radiator& radiator : radiators) strongest = std::max(strongest, radiator.squared_moment());
-    return strongest > 0 ? std::sqrt(strongest) * k * k : 1;
-}
-
-/// Readings [channel][point], which are to be multiplied by the scale.
-std::pair<std::vector<cfloat>, double> scaled_readings(const std::shared_ptr<const Stations>& stations,
-                                                       std::span<const Channel> channels,
-                                                       const std::vector<Radiator>& radiators, double frequency_hz,
-                                                       const Probe& probe, const Environment& environment,
-                                                       kernels::Backend& backend) {
-    if (radiators.empty()) return {std::vector<cfloat>(stations->size() * channels.size()), 1};
-    const double scale = scale_of(radiators, wavenumber(frequency_hz));
-    return {GreensFunction(stations, channels, frequency_hz, probe, environment, scale).forward(radiators, backend),
-            scale};
-}
-
 /// The places at a range from the sources, on a lattice of their x and y.
 class Dome {
 public:
-    Dome(const Sources& sources, Index frequency, Point centre, double range_m, Index most_each_way)
+    /// Its lattice serves up to this frequency.
+    Dome(const Sources& sources, double frequency_hz, Point centre, double range_m, Index most_each_way)
         : sources_(sources),
-          frequency_(frequency),
           range_m_(range_m),
           from_outline_(reach_of(sources, centre) > largest_point_like * range_m),
           body_{centre.x, centre.x, centre.y, centre.y},
@@ -75,7 +57,7 @@ public:
         }
         lowest_ = from_outline_ ? low.z : centre_.z;
         half_size_ = {range_m + body_.x_max - centre_.x, range_m + body_.y_max - centre_.y, 0};
-        const double k = wavenumber(sources.frequency_hz[frequency]);
+        const double k = wavenumber(frequency_hz);
         const auto wanted = static_cast<double>(directions_each_way(sources, k));
         half_ = std::min(most_each_way, static_cast<Index>(wanted * (std::max(half_size_.x, half_size_.y) / range_m)));
         const double depth = sources.ground_z ? 2 * (high.z - *sources.ground_z) : high.z - low.z;
@@ -124,45 +106,65 @@ public:
         return taken;
     }
 
-    /// Adds a sample for each node, and of a whole body one more under it. It returns each node's highest power.
-    std::vector<double> measure(std::span<const LatticeNode> nodes, FarField& field, kernels::Backend& backend) const {
+    /// The places of some nodes. Of a whole body, each is followed by the one under it.
+    [[nodiscard]] std::vector<Point> places_of(std::span<const LatticeNode> nodes) const {
+        std::vector<Point> places;
+        for (const LatticeNode& node : nodes) {
+            const Point above = places.emplace_back(place_of(node).value_or(Point()));
+            if (is_whole_body(sources_)) places.push_back({above.x, above.y, lowest_ + centre_.z - above.z});
+        }
+        return places;
+    }
+
+    struct Powers {
+        std::vector<double> across;  ///< [place]
+        double highest_with_radial = 0;
+    };
+
+    /// For each frequency.
+    [[nodiscard]] std::vector<Powers> measure(std::span<const Point> places, FrequencyRun run,
+                                              kernels::Backend& backend) const {
         // The model takes its scale from the first point, which must stand clear of the plane.
         std::vector<Point> points{centre_ + Point{0, 0, range_m_}};
-        for (const LatticeNode& node : nodes) {
-            points.push_back(place_of(node).value_or(points[0]));
-            if (is_whole_body(sources_))
-                points.push_back({points.back().x, points.back().y, lowest_ + centre_.z - points.back().z});
-        }
-        const std::size_t count = points.size();
-        const auto stations = stations_at(points);
-        std::vector<double> power(count);
-        std::vector<double> radial(count);
+        points.insert(points.end(), places.begin(), places.end());
+        const auto stations = stations_at(std::move(points));
+        const std::size_t count = places.size();
+        const bool drops_radial = is_whole_body(sources_) && !from_outline_;
+        std::vector<Powers> powers(run.count, {std::vector<double>(count)});
+        std::vector<std::vector<double>> radial(run.count, std::vector<double>(drops_radial ? count : 0));
         for (Index part = 0; part < std::ssize(sources_.part); ++part) {
-            const auto [e, scale] =
-                scaled_readings(stations, channels_of({"Ex", "Ey", "Ez"}, ""), radiators_of(sources_, frequency_, part),
-                                sources_.frequency_hz[frequency_], {}, {}, backend);
-            for (std::size_t n = 0; n < count; ++n) {
-                const std::array own{cdouble(e[n]), cdouble(e[count + n]), cdouble(e[2 * count + n])};
-                power[n] += square(scale) * (std::norm(own[0]) + std::norm(own[1]) + std::norm(own[2]));
-                if (!is_whole_body(sources_) || from_outline_) continue;
-                const Point way = unit_vector(points[n] - centre_);
-                radial[n] += square(scale) * std::norm(way.x * own[0] + way.y * own[1] + way.z * own[2]);
+            const auto readings =
+                readings_of_part(stations, channels_of({"Ex", "Ey", "Ez"}, ""), sources_, part, run, backend);
+            for (Index f = 0; f < run.count; ++f) {
+                const cfloat *const x = &readings[f].values[1], *const y = x + count + 1, *const z = y + count + 1;
+                const double scale = square(readings[f].scale);
+                for (std::size_t n = 0; n < count; ++n)
+                    powers[f].across[n] += scale * (std::norm(x[n]) + std::norm(y[n]) + std::norm(z[n]));
+                for (std::size_t n = 0; n < radial[f].size(); ++n) {
+                    const Point way = unit_vector(places[n] - centre_);
+                    radial[f][n] +=
+                        scale * std::norm(way.x * cdouble(x[n]) + way.y * cdouble(y[n]) + way.z * cdouble(z[n]));
+                }
             }
         }
-        field.with_radial = std::max(field.with_radial, std::sqrt(std::ranges::max(power)));
-        std::vector<double> highest(nodes.size());
-        for (std::size_t n = 1; n < count; ++n) {
-            const double across = std::max(0.0, power[n] - radial[n]);
-            field.samples.emplace_back(points[n], std::sqrt(across));
-            double& own = highest[is_whole_body(sources_) ? (n - 1) / 2 : n - 1];
-            own = std::max(own, across);
+        for (Index f = 0; f < run.count; ++f) {
+            std::vector<double>& across = powers[f].across;
+            powers[f].highest_with_radial = std::ranges::max(across);
+            for (std::size_t n = 0; n < radial[f].size(); ++n) across[n] = std::max(0.0, across[n] - radial[f][n]);
         }
-        return highest;
+        return powers;
+    }
+
+    /// The higher of each node's places.
+    [[nodiscard]] std::vector<double> of_nodes(std::vector<double> power) const {
+        if (!is_whole_body(sources_)) return power;
+        for (std::size_t n = 0; 2 * n < power.size(); ++n) power[n] = std::max(power[2 * n], power[2 * n + 1]);
+        power.resize(power.size() / 2);
+        return power;
     }
 
 private:
     const Sources& sources_;
-    Index frequency_;
     double range_m_;
     bool from_outline_;
     Region body_;
@@ -171,98 +173,67 @@ private:
     Index half_ = 0;
 };
 
+void name_loudest(Point centre, FarField& field) {
+    for (const auto& sample : field.samples) field.highest = std::max(field.highest, sample.second);
+    Point loudest{0, 0, -1};
+    for (const auto& [point, strength] : field.samples) {
+        if (square(strength) < equally_loud * square(field.highest)) continue;
+        if (const Point way = unit_vector(point - centre); way.z > loudest.z) loudest = way;
+    }
+    field.theta = std::acos(std::min(1.0, loudest.z));
+    field.phi = std::atan2(loudest.y, loudest.x);
+}
+
 }  // namespace
 
-std::vector<cdouble> readings_at(const std::shared_ptr<const Stations>& stations, std::span<const Channel> channels,
-                                 const std::vector<Radiator>& radiators, double frequency_hz, const Probe& probe,
-                                 const Environment& environment, kernels::Backend& backend) {
-    const auto [scaled, scale] =
-        scaled_readings(stations, channels, radiators, frequency_hz, probe, environment, backend);
-    std::vector<cdouble> values(scaled.size());
-    for (std::size_t n = 0; n < values.size(); ++n) values[n] = scale * cdouble(scaled[n]);
-    return values;
-}
-
-std::vector<Radiator> own_radiators(const Sources& sources, Index frequency, Index part) {
-    std::vector<Radiator> radiators;
-    for (Index s = 0; s < std::ssize(sources.position); ++s) {
-        const Radiator radiator = sources.radiator(frequency, part, s);
-        if (!(radiator.squared_moment() > 0)) continue;
-        // The leaks of a body share their places.
-        if (radiators.empty() || length(radiators.back().position - radiator.position) > 0)
-            radiators.push_back({radiator.position});
-        radiators.back().add(radiator, 1);
-    }
-    return radiators;
-}
-
-Environment ground_of(const Sources& sources) {
-    return sources.ground_z ? Environment{{Mirror::Kind::ground, *sources.ground_z}} : Environment{};
-}
-
-std::vector<Radiator> radiators_of(const Sources& sources, Index frequency, Index part) {
-    return with_images(own_radiators(sources, frequency, part), ground_of(sources));
-}
-
-Sources without(Sources sources, Index owner) {
-    if (std::ranges::find(sources.owner, static_cast<double>(owner)) == sources.owner.end())
-        refuse("‹without›: there is no source {}. They are numbered from 1, as the result lists them.", owner);
-    for (std::size_t i = 0; i < sources.dipole.size(); ++i) {
-        if (sources.owner[i / Sources::values_in_a_dipole % sources.owner.size()] == static_cast<double>(owner))
-            sources.dipole[i] = 0;
-    }
-    return sources;
-}
-
-Scan field_on(const std::shared_ptr<const Sources>& shared, std::vector<Point> points,
-              const std::shared_ptr<kernels::Backend>& backend) {
-    Scan scan{ScanKind::field, std::move(points), shared->frequency_hz, shared->component, {}, shared->unit};
-    scan.loader = [shared, backend, stations = stations_at(scan.position), threads = kernels::thread_count()](
-                      std::size_t first, std::size_t count, cfloat* out) {
-        const kernels::ThreadLimit limit(threads);
-        const Sources& sources = *shared;
-        for (auto f = static_cast<Index>(first); f < static_cast<Index>(first + count); ++f) {
-            for (const Channel& channel : channels_of(sources.component, sources.unit)) {
-                const Index part = std::ranges::find(sources.part, channel.part) - sources.part.begin();
-                const auto [values, scale] =
-                    scaled_readings(stations, std::span(&channel, 1), radiators_of(sources, f, part),
-                                    sources.frequency_hz[f], {}, {}, *backend);
-                for (const cfloat value : values) *out++ = cfloat(scale * cdouble(value));
-            }
-        }
-    };
-    return scan;
-}
-
-FarField far_field(const Sources& sources, Index frequency, Point centre, double range_m, kernels::Backend& backend,
-                   const std::function<bool(Point)>& also_wanted) {
-    const Dome dome(sources, frequency, centre, range_m, most_directions);
-    FarField result{.from_outline = dome.from_outline()};
+void for_each_far_field(const Sources& sources, FrequencyRun run, Point centre, double range_m,
+                        const std::function<bool(Point)>& also_wanted, kernels::Backend& backend,
+                        const std::function<void(Index, FarField&)>& use) {
+    const Dome dome(sources, std::ranges::max(std::span(sources.frequency_hz).subspan(run.first, run.count)), centre,
+                    range_m, most_directions);
     const Index stride = stride_among(2 * dome.half(), 6);
-    LobeSearch search{{stride, stride},
-                      [&](LatticeNode node) { return dome.place_of(node).has_value(); },
-                      [&](std::span<const LatticeNode> nodes) { return dome.measure(nodes, result, backend); }};
-    if (also_wanted && !is_whole_body(sources))
-        search.is_also_wanted = [&](std::size_t n) { return also_wanted(result.samples[n].first); };
-    search_lobes(search, dome.nodes(stride));
-    for (const auto& sample : result.samples) result.highest = std::max(result.highest, sample.second);
-    Point loudest{0, 0, -1};
-    for (const auto& [point, strength] : result.samples) {
-        if (square(strength) < equally_loud * square(result.highest)) continue;
-        if (const Point way = unit_vector(point - dome.centre()); way.z > loudest.z) loudest = way;
+    const std::vector<LatticeNode> nodes = dome.nodes(stride);
+    const std::vector<Point> places = dome.places_of(nodes);
+    const Index at_once = std::clamp<Index>(most_shared_places / std::ssize(places), 1, run.count);
+    std::vector<Dome::Powers> coarse;
+    for (Index i = 0; i < run.count; ++i) {
+        if (i % at_once == 0) coarse = dome.measure(places, {run.first + i, std::min(at_once, run.count - i)}, backend);
+        FarField field{.from_outline = dome.from_outline()};
+        field.samples.reserve(2 * places.size());
+        const auto record = [&](std::span<const Point> own, Dome::Powers powers) {
+            field.with_radial = std::max(field.with_radial, std::sqrt(powers.highest_with_radial));
+            for (std::size_t n = 0; n < own.size(); ++n)
+                field.samples.emplace_back(own[n], std::sqrt(powers.across[n]));
+            return dome.of_nodes(std::move(powers.across));
+        };
+        LobeSearch search{{stride, stride},
+                          [&](LatticeNode node) { return dome.place_of(node).has_value(); },
+                          [&](std::span<const LatticeNode> finer) {
+                              const std::vector<Point> own = dome.places_of(finer);
+                              return record(own, std::move(dome.measure(own, {run.first + i, 1}, backend)[0]));
+                          }};
+        if (also_wanted && !is_whole_body(sources))
+            search.is_also_wanted = [&](std::size_t n) { return also_wanted(field.samples[n].first); };
+        search_lobes(search, nodes, record(places, std::move(coarse[i % at_once])));
+        name_loudest(dome.centre(), field);
+        use(run.first + i, field);
     }
-    result.theta = std::acos(std::min(1.0, loudest.z));
-    result.phi = std::atan2(loudest.y, loudest.x);
+}
+
+FarField far_field(const Sources& sources, Index frequency, Point centre, double range_m, kernels::Backend& backend) {
+    FarField result;
+    for_each_far_field(sources, {frequency, 1}, centre, range_m, {}, backend,
+                       [&](Index, FarField& field) { result = std::move(field); });
     return result;
 }
 
 Raster far_pattern(const Sources& sources, Index frequency, Point centre, double range_m, kernels::Backend& backend) {
-    const Dome dome(sources, frequency, centre, range_m, most_drawn_directions);
+    const Dome dome(sources, sources.frequency_hz[frequency], centre, range_m, most_drawn_directions);
     const PixelAxis cosines{-1, 1 / static_cast<double>(dome.half()), 2 * dome.half() + 1};
     Raster pattern{cosines, cosines, std::vector<float>(cosines.count * cosines.count)};
     const std::vector<LatticeNode> nodes = dome.nodes(1);
-    FarField field;
-    const std::vector<double> power = dome.measure(nodes, field, backend);
+    const std::vector<double> power =
+        dome.of_nodes(dome.measure(dome.places_of(nodes), {frequency, 1}, backend)[0].across);
     for (std::size_t n = 0; n < nodes.size(); ++n)
         pattern.values[(nodes[n].row + dome.half()) * cosines.count + nodes[n].column + dome.half()] =
             static_cast<float>(std::sqrt(power[n]));
@@ -330,7 +301,7 @@ SiteField site_field(const Sources& sources, Index frequency, const TestSite& si
     const auto is_inside = [&](LatticeNode node) {
         return node.column >= 0 && node.column < counts.column && node.row >= 0 && node.row < counts.row;
     };
-    search_lobes({stride, is_inside, power_at}, std::move(first));
+    search_lobes({stride, is_inside, power_at}, first, power_at(first));
     return highest;
 }
 

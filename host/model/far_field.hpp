@@ -1,30 +1,10 @@
 #pragma once
 
-#include "emilens/scan.hpp"
-#include "host/model/greens_function.hpp"
+#include "host/model/found_field.hpp"
 #include "host/scan/raster.hpp"
 
-// The field of found sources, away from the scan.
+// The highest field of found sources at a range, in free space or on a test site.
 namespace emilens::model {
-
-/// The readings [channel][point].
-std::vector<cdouble> readings_at(const std::shared_ptr<const Stations>& stations, std::span<const Channel> channels,
-                                 const std::vector<Radiator>& radiators, double frequency_hz, const Probe& probe,
-                                 const Environment& environment, kernels::Backend& backend);
-
-/// Those of one frequency and part that radiate.
-std::vector<Radiator> own_radiators(const Sources& sources, Index frequency, Index part);
-Environment ground_of(const Sources& sources);
-/// The own radiators, with their images in a ground plane.
-std::vector<Radiator> radiators_of(const Sources& sources, Index frequency, Index part);
-
-/// The same sources with one leak or dipole mended.
-Sources without(Sources sources, Index owner);
-
-/// The sources' own components at other points. They are worked out as they are read, on as many threads as there are
-/// now.
-Scan field_on(const std::shared_ptr<const Sources>& shared, std::vector<Point> points,
-              const std::shared_ptr<kernels::Backend>& backend);
 
 /// Peak amplitudes of the whole of E, exact at any distance. Uncorrelated parts add in power.
 struct FarField {
@@ -36,9 +16,12 @@ struct FarField {
 };
 
 /// On the half of the sphere about `centre` that lies in front, or on all of it for a whole body. The samples lie
-/// closest round the highest lobes, and round the highest of those whose places are `also_wanted`.
-FarField far_field(const Sources& sources, Index frequency, Point centre, double range_m, kernels::Backend& backend,
-                   const std::function<bool(Point)>& also_wanted = {});
+/// closest round the highest lobes.
+FarField far_field(const Sources& sources, Index frequency, Point centre, double range_m, kernels::Backend& backend);
+/// The same for a run, and sooner. The samples also lie close round the highest lobes whose places are `also_wanted`.
+void for_each_far_field(const Sources& sources, FrequencyRun run, Point centre, double range_m,
+                        const std::function<bool(Point)>& also_wanted, kernels::Backend& backend,
+                        const std::function<void(Index frequency, FarField&)>& use);
 /// The same field over the direction cosines of the half-space z > 0. Of a whole body, it is the higher of the two
 /// halves.
 Raster far_pattern(const Sources& sources, Index frequency, Point centre, double range_m, kernels::Backend& backend);

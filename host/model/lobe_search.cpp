@@ -38,9 +38,7 @@ Index stride_among(Index nodes, Index most) {
     return 1;
 }
 
-void search_lobes(const LobeSearch& search, std::vector<LatticeNode> first) {
-    std::vector<LatticeNode> nodes = std::move(first);
-    std::vector<double> power = search.power_at(nodes);
+void search_lobes(const LobeSearch& search, std::vector<LatticeNode> nodes, std::vector<double> power) {
     const auto [across, down] = search.stride;
     for (const auto& [level, step] : {std::pair(coarse_level, LatticeNode{across / 3, down / 3}),
                                       std::pair(fine_level, LatticeNode{across / 6, down / 6})}) {

@@ -17,12 +17,12 @@ struct LobeSearch {
     LatticeNode stride{1, 1};
     std::function<bool(LatticeNode)> is_inside;
     std::function<std::vector<double>(std::span<const LatticeNode>)> power_at;
-    /// The highest of the nodes that this takes is found too, by their number in the order of `power_at`'s calls.
+    /// The highest of the nodes that this takes is found too, by their number in the order in which they were measured.
     std::function<bool(std::size_t)> is_also_wanted;
 };
 
-/// Asks for the power at the first nodes, and then ever more finely round those that are high.
-void search_lobes(const LobeSearch& search, std::vector<LatticeNode> first);
+/// Asks for the power ever more finely, round those of the nodes that are high.
+void search_lobes(const LobeSearch& search, std::vector<LatticeNode> nodes, std::vector<double> power);
 
 /// The widest stride, up to `most`, that leaves enough of so many nodes.
 Index stride_among(Index nodes, Index most);

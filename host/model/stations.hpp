@@ -42,7 +42,7 @@ inline std::shared_ptr<const Stations> stations_at(std::vector<Point> positions)
 template <class Values>
 auto at_stations(const Values& values, Index stations, std::span<const Index> kept) {
     std::vector<typename Values::value_type> some;
-    some.reserve(std::ssize(values) / stations * kept.size());
+    if (!values.empty()) some.reserve(std::ssize(values) / stations * kept.size());
     for (Index first = 0; first < std::ssize(values); first += stations) {
         for (const Index n : kept) some.push_back(values[first + n]);
     }

@@ -16,7 +16,7 @@ public:
         return cpu::dipole_gram(problems);
     }
     std::vector<std::vector<cfloat>> dipole_fields(std::span<const DipoleProblem> problems) override {
-        return cpu::dipole_fields(problems);
+        return (cpu::suits_sweep_fields(problems) ? cpu::sweep_fields : cpu::dipole_fields)(problems);
     }
     std::vector<SlidSums> slide_dipoles(const DipoleProblem& problem, std::span<const Point> shifts) override {
         return cpu::slide_dipoles(problem, shifts);

@@ -9,6 +9,9 @@ void propagate(const PropagationProblem& problem, std::span<cfloat> image);
 void focus(const FocusProblem& problem, std::span<cfloat> image);
 std::vector<std::vector<cdouble>> dipole_gram(std::span<const DipoleProblem> problems);
 std::vector<std::vector<cfloat>> dipole_fields(std::span<const DipoleProblem> problems);
+/// The same fields, sooner, for the problems that it suits.
+std::vector<std::vector<cfloat>> sweep_fields(std::span<const DipoleProblem> problems);
+bool suits_sweep_fields(std::span<const DipoleProblem> problems);
 /// Takes each problem's one column from its values.
 void subtract_fields(std::span<const DipoleProblem> problems, std::span<std::vector<cfloat>> values);
 std::vector<SlidSums> slide_dipoles(const DipoleProblem& problem, std::span<const Point> shifts);

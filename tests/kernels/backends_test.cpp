@@ -127,6 +127,112 @@ TEST_P(Backends, DipoleGramAndFields) {
     }
 }
 
+/// Holes, each with its own moments at each of some evenly spaced frequencies.
+struct HoleSweep {
+    HoleSweep(std::span<const Point> positions, std::span<const Point> holes, Index frequencies, Random& random)
+        : terms(frequencies), gain(noise(2 * std::ssize(positions), random)) {
+        for (Index f = 0; f < frequencies; ++f) {
+            for (const Point& hole : holes) {
+                const auto part = [&] { return kernels::Phasor<float>{static_cast<float>(random.normal()), 0.5F}; };
+                terms[f].push_back({hole, {}, {part(), part(), part()}, 0});
+            }
+            problems.push_back({positions, pickups, &ideal, 100 + 3.0 * static_cast<double>(f), terms[f], 1,
+                                f % 2 == 0 ? gain : std::span<const cfloat>()});
+        }
+    }
+
+    std::vector<kernels::Pickup> pickups{{false, false, 0, 50}, {false, true, 2, 70}};
+    kernels::PatternSeries ideal{};
+    std::vector<std::vector<kernels::DipoleTerm>> terms;
+    std::vector<cfloat> gain;
+    std::vector<kernels::DipoleProblem> problems;
+};
+
+TEST_P(Backends, FieldsOfASweep) {
+    for (const auto& [samples, frequencies] : {std::pair<Index, Index>(1, 3), {17, 32}, {1030, 5}, {40, 33}}) {
+        const auto positions = scattered(samples, 0.5, 0.1);
+        HoleSweep sweep(positions, scattered(3, 0.3, 0), frequencies, random);
+        const auto fields = [&](Backend& b, auto out) {
+            auto next = out.begin();
+            for (const auto& field : b.dipole_fields(sweep.problems)) next = std::ranges::copy(field, next).out;
+        };
+        EXPECT_LT(error_of<cfloat>(2 * samples * frequencies, fields), 1e-4) << samples;
+        sweep.problems[1].wavenumber += 0.01;
+        EXPECT_LT(error_of<cfloat>(2 * samples * frequencies, fields), 1e-4) << samples;
+    }
+}
+
+TEST_P(Backends, SlidDipoles) {
+    for (const Index samples : {1, 200, 300}) {
+        const auto positions = scattered(samples, 0.5, 0.1);
+        HoleSweep sweep(positions, scattered(5, 0.3, 0), 1, random);
+        const auto given = noise(2 * samples, random);
+        sweep.problems[0].given = {given};
+        const auto shifts = scattered(100, 1, -0.3);
+        EXPECT_LT(
+            error_of<cfloat>(200,
+                             [&](Backend& b, auto out) {
+                                 auto next = out.begin();
+                                 for (const kernels::SlidSums& sums : b.slide_dipoles(sweep.problems[0], shifts)) {
+                                     *next++ = to_complex(sums.along);
+                                     *next++ = std::sqrt(sums.own);
+                                 }
+                             }),
+            1e-4);
+    }
+}
+
+TEST_P(Backends, RelaxationSumsWhatEarlierTurnsLeft) {
+    const auto positions = scattered(300, 0.5, 0.2);
+    const HoleSweep sweep(positions, scattered(3, 0.3, 0), 2, random);
+    std::vector<int> stations;
+    for (int n = 0; n < 300; ++n) stations.push_back(n * 7 % 300);
+    const std::vector first_of_tile{0, 1, 9, 26, 300};
+    const std::vector centres{scattered(33, 0.3, 0), scattered(1, 0.3, 0), scattered(2, 0.3, 0)};
+    const auto start = noise(1200, random);
+    const auto relax = [&](Backend& b, std::span<cfloat> out) {
+        auto next = std::ranges::copy(start, out.begin()).out;
+        b.relax({positions,
+                 stations,
+                 first_of_tile,
+                 {{100, sweep.gain, out.first(600)}, {103, {}, out.subspan(600, 600)}},
+                 centres,
+                 [&](Index turn, std::span<const cfloat> sums) {
+                     next = std::ranges::copy(sums, next).out;
+                     return turn == 1 ? std::vector<kernels::DipoleProblem>() : sweep.problems;
+                 }});
+    };
+    EXPECT_LT(error_of<cfloat>(1200 + 36 * 16, relax), 5e-4);
+}
+
+TEST_P(Backends, ExchangesKeepTheRulesAndLowerTheLobesThatTransformsShow) {
+    const double pitch = wavelength(1e10) / 2;
+    const planning::LayoutSpace space({0, pitch, 24}, 24, 24, 30, 1.5 * pitch, {{0, 5 * pitch, 0, 5 * pitch}});
+    planning::SideLobes lobes(space, {0.4, 1e10, 0.35, 0.35});
+    std::vector<int> open;
+    for (int cell = 0; cell < 24 * 24; ++cell) {
+        if (space.empty_map()[cell] == 0) open.push_back(cell);
+    }
+    const planning::Layout start =
+        space.decode(planning::Shape::free, space.random_particle(planning::Shape::free, random));
+    const kernels::ExchangeSetup setup{24,   static_cast<int>(lobes.padded()), 30, 21,
+                                       0.5F, static_cast<float>(0.2 / pitch),  1};
+    const kernels::ExchangeResult result =
+        backend->exchange_points({setup, lobes.is_side_lobe(), open, space.too_near(), start});
+    const auto highest_db = [&](const planning::Layout& layout) {
+        const planning::SideLobes::Measure measure = lobes.measure(layout, false);
+        return std::max(measure.far_field_db, measure.near_field_db + power_db(kernels::image_lobe_weight));
+    };
+    EXPECT_NEAR(power_db(result.highest.front()), highest_db(start), 0.02);
+    EXPECT_NEAR(power_db(result.highest.back()), highest_db(result.layouts), 0.02);
+    EXPECT_LT(highest_db(result.layouts), highest_db(start) - 2);
+    std::vector<int> barred = space.empty_map();
+    for (const int cell : result.layouts) {
+        EXPECT_EQ(barred[cell], 0);
+        space.mark(barred, cell, 1);
+    }
+}
+
 TEST_P(Backends, BaselineObjectiveEqualsTheFourfoldSum) {
     for (const Index side : {5, 8, 13}) {
         std::vector<planning::Layout> layouts(5, planning::Layout(9));

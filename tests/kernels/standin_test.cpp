@@ -6,12 +6,14 @@
 #include "host/runtime/tasks.hpp"
 #include "host/scan/sampling.hpp"
 #include "kernels/cuda/runtime.cuh"
+#include "tests/kernels/ptx/entries.hpp"
 #include "tests/support.hpp"
 
 namespace emilens::testing {
 namespace {
 
 std::unique_ptr<kernels::Backend> open_standin(std::size_t budget = 0, int gpu = 0) {
+    standin::translation_of = nullptr;
     std::unique_ptr<kernels::Backend> backend;
     emilens_open_cuda(gpu, budget, &backend);
     return backend;
@@ -123,47 +125,91 @@ TEST(Gpu, FocusFillsTheGpuInBoundedLaunches) {
     }
 }
 
-/// A call that gains a little on a GPU, against one core.
-void offer_work(kernels::Backend& backend) {
-    const std::vector<Point> positions(300, {0, 0, 1});
-    const std::vector<double> weights(300, 1);
-    const std::vector<cfloat> values(300);
+/// A large call, which gains on a GPU against a few cores.
+std::vector<cfloat> offer_work(kernels::Backend& backend, Index samples = 2000) {
+    const std::vector<Point> positions(samples, {0, 0, 1});
+    const std::vector<double> weights(samples, 1);
+    const std::vector<cfloat> values(samples, 1);
     std::vector<cfloat> image(Index{100} * 100);
     backend.focus({positions, weights, std::array{100.0}, 1, values, {0, 0.01, 100}, {0, 0.01, 100}}, image);
+    return image;
 }
 
-TEST(Gpu, AutoOpensTheGpuOnlyOnceThatWouldHavePaid) {
+/// A pool of the stand-in, and jobs that take from it.
+struct Auto : ::testing::Test {
     int openings = 0;
-    DeviceChoice choice(
-        [&] {
-            ++openings;
-            return open_standin();
-        },
-        1);
-    sweep_on(choice, imaging::Algorithm::convolution);
-    EXPECT_EQ(choice.name(), "cpu");
-    for (int call = 0; call < 100'000 && openings == 0; ++call) offer_work(choice);
-    EXPECT_TRUE(choice.name().starts_with("cuda"));
-    standin::counts().clear();
-    sweep_on(choice, imaging::Algorithm::convolution);
-    EXPECT_EQ(standin::counts()["launches"], 0);
-    offer_work(choice);
-    EXPECT_GT(standin::counts()["launches"], 0);
-    EXPECT_EQ(openings, 1);
+    GpuPool pool{[this] {
+        ++openings;
+        return open_standin();
+    }};
+
+    /// One that has done enough work to open the GPU, or to try.
+    std::unique_ptr<Context> large_job(Index threads) {
+        const kernels::ThreadLimit limit(threads);
+        auto context = std::make_unique<Context>(nullptr);
+        choose_backend(Device::automatic, pool, *context);
+        const auto& choice = dynamic_cast<DeviceChoice&>(*context->backend);
+        sweep_on(*context->backend, imaging::Algorithm::convolution);
+        EXPECT_FALSE(choice.tried_gpu());
+        for (int call = 0; call < 100 && !choice.tried_gpu(); ++call) offer_work(*context->backend);
+        return context;
+    }
+    static bool launches(const Context& context, Index samples) {
+        standin::counts().clear();
+        offer_work(*context.backend, samples);
+        return standin::counts()["launches"] > 0;
+    }
+    void TearDown() override { standin::faults = {}; }
+};
+
+TEST_F(Auto, SendsACallToTheGpuOnlyWhereItsThreadsWouldTakeLonger) {
+    EXPECT_TRUE(launches(*large_job(1), 150));
+    EXPECT_FALSE(launches(*large_job(16), 150));
+    EXPECT_TRUE(launches(*large_job(16), 2000));
+    EXPECT_TRUE(launches(*large_job(64), 4000));
 }
 
-TEST(Gpu, OnlyAGpuThatPassesItsSelfCheckIsUsed) {
-    const auto open = [] { return open_standin(); };
-    Context context(nullptr);
-    choose_backend(Device::cuda, open, context);
-    EXPECT_TRUE(context.backend->is_gpu());
+TEST_F(Auto, KeepsTheGpuOpenForTheNextJob) {
+    for (int job = 0; job < 2; ++job) EXPECT_TRUE(large_job(2)->backend->name().starts_with("cuda"));
+    EXPECT_EQ(openings, 1);
+    const auto first = large_job(2);
+    const auto second = large_job(2);
+    EXPECT_EQ(openings, 2);
+}
+
+TEST_F(Auto, GoesOnWithTheProcessorWhenTheGpuFails) {
+    auto context = large_job(2);
     standin::faults.refuse_launches = true;
-    EXPECT_THROW(choose_backend(Device::cuda, open, context), std::runtime_error);
-    context.backend = std::make_shared<DeviceChoice>([&] { return gpu_or_warning(open, context); }, 1);
-    for (int call = 0; call < 100'000 && context.warnings.empty(); ++call) offer_work(*context.backend);
-    EXPECT_EQ(context.backend->name(), "cpu");
-    EXPECT_EQ(context.warning_codes, std::vector<std::string>{"gpu_self_check_failed"});
+    EXPECT_EQ(offer_work(*context->backend), offer_work(*kernels::make_cpu_backend()));
+    EXPECT_EQ(context->warning_codes, std::vector<std::string>{"gpu_failed"});
     standin::faults = {};
+    EXPECT_FALSE(launches(*context, 2000));
+    context.reset();
+    large_job(2);
+    EXPECT_EQ(openings, 2);
+}
+
+TEST_F(Auto, UsesOnlyAGpuThatPassesItsSelfCheck) {
+    standin::faults.refuse_launches = true;
+    Context forced(nullptr);
+    EXPECT_THROW(choose_backend(Device::cuda, pool, forced), std::runtime_error);
+    const auto context = large_job(1);
+    EXPECT_EQ(context->backend->name(), "cpu");
+    EXPECT_EQ(context->warning_codes, std::vector<std::string>{"gpu_self_check_failed"});
+    standin::faults = {};
+    choose_backend(Device::cuda, pool, forced);
+    EXPECT_TRUE(forced.backend->is_gpu());
+}
+
+TEST(Ptx, TheSelfCheckRunsEveryKernelThatNvccMade) {
+    const auto gpu = open_tested_backend("ptx");
+    if (!gpu) GTEST_SKIP() << "this build has no nvcc";
+    static std::set<standin::TranslatedKernel> ran;
+    standin::translation_of = [](const std::type_info& named) { return *ran.insert(ptx::kernel_named(named)).first; };
+    for (const KernelCheck& check : self_check(*gpu, *kernels::make_reference_backend()))
+        EXPECT_TRUE(check.passed()) << check.kernel;
+    standin::translation_of = nullptr;
+    EXPECT_EQ(ran.size(), ptx::entries.size());
 }
 
 TEST(Gpu, TasksInStepShareTheirCallsAndTheirFailure) {
@@ -189,7 +235,12 @@ TEST(Gpu, TasksInStepShareTheirCallsAndTheirFailure) {
 
 }  // namespace
 
-std::vector<std::string> tested_backends() { return {"cuda"}; }
-std::unique_ptr<kernels::Backend> open_tested_backend(const std::string& /*name*/) { return open_standin(); }
+std::vector<std::string> tested_backends() { return {"cuda", "ptx"}; }
+std::unique_ptr<kernels::Backend> open_tested_backend(const std::string& name) {
+    if (name == "ptx" && ptx::entries.empty()) return nullptr;
+    auto backend = open_standin();
+    standin::translation_of = name == "ptx" ? ptx::kernel_named : nullptr;
+    return backend;
+}
 
 }  // namespace emilens::testing

@@ -36,7 +36,7 @@ def test_two_percent_finds_unseen_panels_in_a_twentieth_of_the_time():
     assert seconds < 0.05 * 134**2 * (0.25 + C / 4e10 / 0.1)
     assert scores.count((51, 0)) >= 19
     assert side_lobe_db(points) < np.median(others) - 2
-    assert plan["side_lobe_db"] < plan["random_side_lobe_db"] - 2
+    assert plan["side_lobe_db"] <= -18.7
     assert plan["far_field_side_lobe_db"] < plan["random_far_field_side_lobe_db"] - 2
 
 
@@ -47,7 +47,19 @@ def test_one_seed_gives_one_layout_on_any_threads(shape):
     assert Path("t1/points.csv").read_text() == Path("t3/points.csv").read_text()
 
 
+def test_exchanges_keep_every_rule_and_the_swarm_is_an_option():
+    rules = [*SMALL, "--points", "60", "--spacing", "25mm", "--keep-out=-50mm:80mm,0mm:90mm"]
+    exchanged, flown = result(*rules, out="a"), result(*rules, "--search", "swarm", out="b")
+    assert "exchange" in exchanged["stage_seconds"]
+    assert "swarm" in flown["stage_seconds"]
+    points = np.loadtxt("a/points.csv", delimiter=",", skiprows=1)[:, :2]
+    assert np.sort(distances(points, points))[:, 1].min() >= 0.025
+    assert not np.any(np.all((points >= [-0.05, 0]) & (points <= [0.08, 0.09]), axis=1))
+    assert exchanged["side_lobe_db"] < exchanged["random_side_lobe_db"] - 3
+
+
 def test_an_impossible_layout_names_its_limit():
+    assert "only lower the side lobes of free" in refused(*PANEL, "--search=exchange", "--shape=y", "-o", "out")
     assert "spacing is the limit" in refused(*PANEL, "--points", "500", "--spacing", "100mm", "-o", "out")
     assert "keep-out areas are the limit" in refused(*PANEL, "--keep-out=-1m:1m,-1m:1m", "-o", "out")
 

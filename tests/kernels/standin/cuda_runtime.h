@@ -12,6 +12,7 @@
 #include <set>
 #include <span>
 #include <string>
+#include <typeinfo>
 #include <vector>
 
 #define __global__
@@ -79,6 +80,7 @@ struct Faults {
     bool refuse_allocations = false;
     bool refuse_pinning = false;
 };
+/// Launches are also refused once there have been as many as EMILENS_STANDIN_MOST_LAUNCHES says.
 inline Faults faults;
 inline std::size_t peak_device_bytes = 0;
 /// What has been asked of the GPU, by name. Where EMILENS_STANDIN_COUNTS names a file, they end up there, one a line.
@@ -99,6 +101,14 @@ void enqueue(cudaStream_t stream, std::function<void()> work);
 void launch_words(std::size_t kernel, dim3 grid, dim3 block, cudaStream_t stream, std::span<const std::uintptr_t> words,
                   const std::function<void()>& thread_body);
 
+/// It takes the address of each argument.
+using TranslatedKernel = void (*)(const void* const* arguments);
+/// Its type's name spells that of a kernel.
+template <auto kernel>
+struct Named {};
+/// Where this is set, it gives what runs in the place of each kernel's own source.
+inline TranslatedKernel (*translation_of)(const std::type_info& named) = nullptr;
+
 /// Each word of the arguments is checked, in case it points into the host's memory.
 template <auto kernel, class... Arguments>
 void launch(dim3 grid, dim3 block, cudaStream_t stream, Arguments... arguments) {
@@ -112,7 +122,12 @@ void launch(dim3 grid, dim3 block, cudaStream_t stream, Arguments... arguments) 
         std::memcpy(words.data() + words.size() - count, &argument, count * sizeof(std::uintptr_t));
     };
     (add(arguments), ...);
-    launch_words(kernel_number<kernel>, grid, block, stream, words, [=] { kernel(arguments...); });
+    const TranslatedKernel translated = translation_of != nullptr ? translation_of(typeid(Named<kernel>)) : nullptr;
+    launch_words(kernel_number<kernel>, grid, block, stream, words, [=] {
+        if (translated == nullptr) return kernel(arguments...);
+        const void* const addresses[]{&arguments...};
+        translated(addresses);
+    });
 }
 
 }  // namespace standin

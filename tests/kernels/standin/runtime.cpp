@@ -201,7 +201,10 @@ void standin::enqueue(cudaStream_t stream, std::function<void()> work) { stream-
 void standin::launch_words(std::size_t kernel, dim3 grid, dim3 block, cudaStream_t stream,
                            std::span<const std::uintptr_t> words, const std::function<void()>& thread_body) {
     const bool empty = grid.x == 0 || grid.y == 0 || grid.z == 0;
-    if (faults.refuse_launches || empty || grid.y > 65535 || grid.z > 65535 || block.x * block.y * block.z > 1024) {
+    static const char* const most_launches = std::getenv("EMILENS_STANDIN_MOST_LAUNCHES");
+    const bool worn_out = most_launches != nullptr && counts()["launches"] >= std::stoul(most_launches);
+    if (faults.refuse_launches || worn_out || empty || grid.y > 65535 || grid.z > 65535 ||
+        block.x * block.y * block.z > 1024) {
         fail(cudaErrorInvalidConfiguration);
         return;
     }
