@@ -136,6 +136,22 @@ def lobe_costs(lobes: Array, images: int, cells: Array, scales: Array, height: A
 
 
 @fast
+def lobe_parts(lobes: Array, images: int, cells: Array, scales: Array, height: Any) -> Array:
+    """What these cells together add to each lobe."""
+    parts, x, y, source_re, source_im = np.empty((len(lobes), 2), f4), cells[0], cells[1], cells[2], cells[3]
+    for i in range(len(lobes)):
+        u, v, re, im = lobes[i, 0], lobes[i, 1], f4(0), f4(0)
+        for n in range(len(x) if i < images else 0):
+            p, q = focusing(u - x[n], v - y[n], height)
+            re, im = re + p * source_re[n] - q * source_im[n], im + p * source_im[n] + q * source_re[n]
+        for n in range(0 if i < images else len(x)):
+            p, q = phasor(u * x[n] + v * y[n])
+            re, im = re + p, im + q
+        parts[i, 0], parts[i, 1] = scales[int(i >= images)] * re, scales[int(i >= images)] * im
+    return parts
+
+
+@fast
 def add_outer(target: Array, left: Array, right: Array) -> None:
     for i in range(len(left)):
         a, b, re, im = left[i].real, left[i].imag, target[0, i], target[1, i]

@@ -9,7 +9,7 @@ import peer_kernels as kernels
 from peer_kernels import Array, f4
 
 SIDE, PADDED, POINTS, STEPS, CANDIDATES, LOBES = 134, 384, 359, 200, 512, 512
-WAVELENGTH, IMAGE_WEIGHT = 299792458 / 2e10, 1.1
+WAVELENGTH, IMAGE_WEIGHT = 299792458 / 2e10, 1.25
 HEIGHT = f4(1 / WAVELENGTH)
 
 offsets = np.arange(1 - SIDE, SIDE)
@@ -23,6 +23,17 @@ CELLS = np.stack([X, Y, SOURCE.real, SOURCE.imag, abs(SOURCE) ** 2]).astype(f4)
 IN_IMAGE = (np.hypot(X - SIDE // 2, Y - SIDE // 2) > 2.46).reshape(SIDE, SIDE)
 folded = np.minimum(np.arange(PADDED), PADDED - np.arange(PADDED))
 IN_TRANSFORM = np.hypot(folded[: PADDED // 2 + 1, None], folded) >= PADDED / SIDE
+
+
+def tops(size: Array, row: Array, column: Array) -> list[Array]:
+    places = []
+    for at, down, across in ((row, 1, 0), (column, 0, 1)):
+        before, after = (
+            size[(row + way * down) % len(size), (column + way * across) % size.shape[1]] for way in (-1, 1)
+        )
+        bend = np.minimum(before - 2 * size[row, column] + after, -1e-9)
+        places.append(at + (before * after > 0) * np.clip((before - after) / (2 * bend), -0.5, 0.5))
+    return places
 
 
 def search(seed: int) -> tuple[float, Array]:
@@ -44,18 +55,21 @@ def search(seed: int) -> tuple[float, Array]:
         near = (image.real**2 + image.imag**2) * IN_IMAGE * scales[0] ** 2
         far = (transform[0] ** 2 + transform[1] ** 2) * IN_TRANSFORM * scales[1] ** 2
         highest = max(near.max(), far.max())
-        best = (highest, cells.copy()) if highest < best[0] else best
         scales /= np.sqrt(highest)
         least = f4(highest * (0.3 if step < 20 else 0.55))
         (j, i), (u, v) = kernels.peaks_over(near, least).T, kernels.peaks_over(far, least).T
         least = np.sort(np.r_[near[j, i], far[u, v]])[-LOBES:][0]
         (j, i), (u, v) = np.array([j, i])[:, near[j, i] >= least], np.array([u, v])[:, far[u, v] >= least]
         lobes = np.zeros((len(i) + len(u), 4), f4)
-        lobes[:, 0], lobes[:, 1] = np.r_[i, u / PADDED], np.r_[j, v / PADDED]
+        image_y, image_x = tops(np.sqrt(near), j, i)
+        lobes[:, :2] = np.vstack(
+            [np.column_stack([image_x, image_y]), np.column_stack(tops(np.sqrt(far), u, v)) / PADDED]
+        )
+        lobes[:, 2:] = kernels.lobe_parts(lobes, len(i), CELLS.take(cells, 1), scales, HEIGHT)
+        top = highest * max(1, (lobes[:, 2:] ** 2).sum(1).max())
+        best = (top, cells.copy()) if top < best[0] else best
         for _ in range(1 + POINTS * (STEPS - 1 - step) // STEPS // 100):
             for sign in (-1, 1):
-                lobes[: len(i), 2:] = scales[0] * image[j, i, None].view(f4)
-                lobes[len(i) :, 2:] = scales[1] * transform[:, u, v].T
                 tried = cells if sign < 0 else random.integers(SIDE**2, size=CANDIDATES)
                 own = CELLS.take(tried, 1)
                 own[4] *= sign / peak
@@ -64,6 +78,7 @@ def search(seed: int) -> tuple[float, Array]:
                 newest = int(cost.argmin()) if sign < 0 else newest
                 cells[newest] = tried[cost.argmin()]
                 put(cells[newest], sign)
+                lobes[:, 2:] += kernels.lobe_parts(lobes, len(i), CELLS.take([cells[newest]], 1), sign * scales, HEIGHT)
     return best
 
 

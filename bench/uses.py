@@ -11,6 +11,7 @@ import h5py
 import numpy as np
 import use_scenes
 from harness import LIGHT, PROGRAM, ROOT, TRIES, Array, Cost, command, row, yardstick
+from scipy.ndimage import maximum_filter
 from use_scenes import judged, listed
 
 LEAD, SCALING = 3, 1.7
@@ -27,7 +28,7 @@ def against(value: float, target: float, at_most: bool = True) -> str:
 
 def race(case: str, words: list[Any], most: float, peer: list[Any], judge: Callable[[], tuple[str, str]]) -> None:
     """The three take turns, since a machine's speed drifts. The peer's first run fills Numba's cache."""
-    runs = [[PROGRAM, *words, "--threads", threads, "-o", "out"] for threads in (1, 2)]
+    runs = [[PROGRAM, *words, "--threads", threads, "-o", words[0]] for threads in (1, 2)]
     runs.append([sys.executable, ROOT / "bench" / peer[0], *peer[1:]])
     command(*runs[2])
     costs = [[command(*run) for run in runs] for _ in range(TRIES)]
@@ -49,15 +50,15 @@ def level_error(truth: use_scenes.Wall, places: Array, levels_db: Array) -> str:
 
 
 def judge_lists(truth: use_scenes.Wall) -> tuple[str, str]:
-    spectra = np.array([leak["spectrum_db"] for leak in json.loads(Path("out/result.json").read_text())["leaks"]])
+    spectra = np.array([leak["spectrum_db"] for leak in json.loads(Path("image/result.json").read_text())["leaks"]])
     with h5py.File("peer.h5") as file:
-        lists = (listed("out"), spectra.T), (file["places"][:], 20 * np.log10(abs(file["moments"][:])))
+        lists = (listed("image"), spectra.T), (file["places"][:], 20 * np.log10(abs(file["moments"][:])))
     ours, theirs = (f"{judged(truth.places, own[0])}, {level_error(truth, *own)}" for own in lists)
     return ours, theirs
 
 
 def judge_levels() -> tuple[str, str]:
-    ours = [at["level_db"] for at in json.loads(Path("out/result.json").read_text())["frequencies"]]
+    ours = [at["level_db"] for at in json.loads(Path("predict/result.json").read_text())["frequencies"]]
     with h5py.File("predicted.h5") as file:
         apart = 20 * np.log10(file["highest"][:]) - ours
     return "at 3 m", f"within {abs(apart - np.median(apart)).max():.2f} dB of emilens"
@@ -83,22 +84,30 @@ def thousand_holes() -> None:
 
 
 def side_lobes_of(path: str) -> str:
-    """Of a hole's exact image on the cells, and of the layout's transform on three bins for each lobe."""
-    points, wave = np.loadtxt(path, delimiter=",", skiprows=1), LIGHT / 2e10
-    pixels = use_scenes.grid(134, wave / 2, 0)
-    source = pixels[67 * 135]
-    r = np.linalg.norm(points[:, None] - pixels, axis=2)
-    focus = (1 / r - 2j * np.pi / wave) * np.exp(2j * np.pi * r / wave) / r**2
-    image = abs(focus[:, 67 * 135].conj() @ focus)
-    near = 20 * np.log10(image[np.linalg.norm(pixels - source, axis=1) > 0.0185].max() / image.max())
-    bins = np.fft.fftfreq(384, 1 / 384)
-    x, y = (np.exp(4j * np.pi * np.outer(bins, points[:, axis]) / wave / 384) for axis in (0, 1))
-    far = 20 * np.log10(abs(x @ y.T)[np.hypot(bins[:, None], bins) >= 384 / 134].max() / len(points))
+    """The highest top but one, on fine samples: of a hole's exact image, and of the layout's transform."""
+    points, wave, axis = (
+        np.loadtxt(path, delimiter=",", skiprows=1),
+        LIGHT / 2e10,
+        LIGHT / 8e10 + 0.002 * np.arange(-250, 248),
+    )
+
+    def focus(x: Any, y: float) -> Array:
+        r = np.sqrt((points[:, 0] - x) ** 2 + (points[:, 1] - y) ** 2 + 1)
+        return np.exp(2j * np.pi * r / wave) / r**2
+
+    def second_db(values: Array, edge: str) -> float:
+        tops = np.sort(values[values == maximum_filter(values, 3, mode=edge)])
+        return float(20 * np.log10(tops[-2] / tops[-1]))
+
+    source = focus(wave / 4, wave / 4).conj()
+    near = second_db(np.array([abs(focus(axis[:, None], y) @ source) for y in axis]), "nearest")
+    x, y = (np.exp(4j * np.pi * np.outer(np.arange(1600) / 1600, points[:, i]) / wave) for i in (0, 1))
+    far = second_db(abs(x @ y.T), "wrap")
     return f"side lobes {near:.2f} dB {against(near, -18.7)}, and {far:.2f} dB in the far field"
 
 
 def sparse_layout() -> None:
     def judge() -> tuple[str, str]:
-        return side_lobes_of("out/points.csv"), side_lobes_of("peer.csv")
+        return side_lobes_of("plan/points.csv"), side_lobes_of("peer.csv")
 
     race("`plan`: 2% of 1 m at 20 GHz", PLAN, 2.5, ["peer_plan.py", "peer.csv"], judge)

@@ -60,6 +60,10 @@ public:
     virtual void element_reactions(const ReactionProblem& problem, std::span<cdouble> blocks) = 0;
     /// Factors a matrix in place. It returns false, having done nothing, where the host's BLAS should do that.
     virtual bool factor_symmetric(Panels /*panels*/, std::span<cfloat> /*values*/) { return false; }
+    /// Likewise turns each row b of `rows`, which is stored column by column, into the x with x·A = b.
+    virtual bool solve_symmetric(Panels /*panels*/, std::span<const cfloat> /*factors*/, std::span<cfloat> /*rows*/) {
+        return false;
+    }
     virtual void score_layouts(const LayoutProblem& problem, std::span<double> scores) = 0;
     virtual ExchangeResult exchange_points(const ExchangeProblem& problem) = 0;
     virtual void add_cross_spectra(const SpectraProblem& problem, std::span<cdouble> sums) = 0;

@@ -107,8 +107,8 @@ void Impedance::factor(kernels::Backend& backend, const std::function<void(doubl
     std::visit([&](auto& matrix) { matrix.factor(backend, progress); }, matrix_);
 }
 
-void Impedance::solve(Eigen::MatrixXcf& rows) const {
-    std::visit([&](const auto& matrix) { matrix.solve(rows); }, matrix_);
+void Impedance::solve(Eigen::MatrixXcf& rows, kernels::Backend& backend) const {
+    std::visit([&](const auto& matrix) { matrix.solve(rows, backend); }, matrix_);
     if (!rows.allFinite())
         refuse("The body's equations have no solution at {}. Check the model, or pass ‹body› none.",
                show_frequency(k_ * speed_of_light / two_pi));

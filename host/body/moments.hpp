@@ -19,7 +19,7 @@ public:
     void fill(const std::vector<std::vector<NearPair>>& near, kernels::Backend& backend);
     void factor(kernels::Backend& backend, const std::function<void(double)>& progress);
     /// Each row holds the impressed field as each unknown's current meets it, and becomes those currents.
-    void solve(Eigen::MatrixXcf& rows) const;
+    void solve(Eigen::MatrixXcf& rows, kernels::Backend& backend) const;
     std::span<std::byte> bytes();
 
 private:

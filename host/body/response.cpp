@@ -103,7 +103,7 @@ Response::Response(Solver& solver, const Receiver& receiver, double frequency_hz
         });
         all = std::move(short_form);
     }
-    impedance->solve(all);
+    impedance->solve(all, *solver.context().backend);
     make_room(sizeof(cfloat) * (1 + found.size() + all.size()));
     values_[0] = static_cast<float>(all.rows());
     std::copy_n(all.data(), all.size(), std::copy_n(found.data(), found.size(), &values_[1]));

@@ -38,7 +38,10 @@ void SymmetricMatrix<Scalar>::factor(kernels::Backend& backend, const std::funct
 }
 
 template <class Scalar>
-void SymmetricMatrix<Scalar>::solve(Eigen::MatrixXcf& rows) const {
+void SymmetricMatrix<Scalar>::solve(Eigen::MatrixXcf& rows, kernels::Backend& backend) const {
+    if constexpr (std::is_same_v<Scalar, cfloat>) {
+        if (rows.size() > 0 && backend.solve_symmetric(panels_, values_, std::span(rows.data(), rows.size()))) return;
+    }
     for_each_piece(rows.rows(), Panels::width, [&](Index first, Index count) {
         Matrix x = rows.middleRows(first, count).cast<Scalar>();
         for (Index p = 0; p < panels_.count(); ++p) {

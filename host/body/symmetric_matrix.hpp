@@ -19,7 +19,7 @@ public:
 
     void factor(kernels::Backend& backend, const std::function<void(double)>& progress);
     /// Once it is factored: turns each row b into the x with x·A = b.
-    void solve(Eigen::MatrixXcf& rows) const;
+    void solve(Eigen::MatrixXcf& rows, kernels::Backend& backend) const;
 
 private:
     using Matrix = Eigen::Matrix<Scalar, Eigen::Dynamic, Eigen::Dynamic>;

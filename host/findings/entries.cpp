@@ -79,6 +79,7 @@ inverse::Model grouped(Fitted& fitted, kernels::Backend& backend) {
             gone[s] = true;
         }
     }
+    const double focal_depth = fitted.problem.focal_depth();
     for (const Index host : order) {
         Primitive& cloud = sources[host].primitive;
         if (gone[host] || !sources[host].is_point()) continue;
@@ -88,7 +89,7 @@ inverse::Model grouped(Fitted& fitted, kernels::Backend& backend) {
                 if (guest == host || gone[guest] || !other.is_point() || other.energy() > sources[host].energy())
                     continue;
                 // A faint point far behind an opening is an echo of it, and must not pull at its height.
-                if (std::abs(other.primitive.vertices[0].z - cloud.vertices[0].z) > fitted.problem.focal_depth() &&
+                if (std::abs(other.primitive.vertices[0].z - cloud.vertices[0].z) > focal_depth &&
                     other.energy() < dark_share * sources[host].energy())
                     continue;
                 const double apart = inverse::gap_between(other.primitive, cloud);
@@ -172,7 +173,8 @@ Listing::Listing(const Fitted& fitted) {
     // What lies on a seam or an area is a part of it, however strong.
     std::stable_partition(standing.begin(), standing.end(),
                           [&](const Entry& entry) { return is_form(sources[entry.source]); });
-    const double reach = fitted.noise.imperfection * fitted.problem.resolution();
+    const double resolution = fitted.problem.resolution();
+    const double reach = fitted.noise.imperfection * resolution;
     for (Entry& entry : standing) {
         const Source& source = sources[entry.source];
         const auto host = std::ranges::find_if(entries_, [&](const Entry& listed) {
@@ -192,7 +194,7 @@ Listing::Listing(const Fitted& fitted) {
             if (&other == &source) return false;
             const double gap = inverse::gap_between(source.primitive, other.primitive) / inverse::neighbourhood;
             if (is_form(source) || is_form(other)) return gap < reach;
-            return gap < fitted.problem.resolution() && source.energy() < dark_share * other.energy();
+            return gap < resolution && source.energy() < dark_share * other.energy();
         });
     }
 }

@@ -154,8 +154,8 @@ double moment_offset_db(const Image& image, double frequency_hz) {
 
 LeakList find_leaks(const Scan& scan, const Sampling& sampling, const Region& region, std::span<const double> strength,
                     Context& context, FitOptions options) {
-    const auto geometry =
-        std::make_shared<inverse::Geometry>(scan.position, sampling, std::move(options.surface), options.pose);
+    const auto geometry = std::make_shared<inverse::Geometry>(
+        inverse::Geometry::without_route(scan.position, sampling, std::move(options.surface), options.pose));
     std::vector<Index> searched = inverse::frequencies_to_fit(scan, strength);
     inverse::Problem problem = inverse::problem_of(scan, geometry, searched);
     Region listed = region;

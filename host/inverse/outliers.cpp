@@ -1,8 +1,10 @@
 #include "host/inverse/outliers.hpp"
 
 #include <map>
+#include <mutex>
 
 #include "host/scan/scans.hpp"
+#include "kernels/common/parallel.hpp"
 
 namespace emilens::inverse {
 namespace {
@@ -58,11 +60,12 @@ private:
 Index leave_out_outliers(Problem& problem, const Readings& field) {
     const Index points = std::ssize(problem.geometry->positions());
     if (points < 2 * neighbours) return 0;
-    const Tiles tiles(*problem.geometry);
+    // Most scans have no reading that needs them.
+    std::once_flag sorted;
+    std::optional<Tiles> tiles;
     // Noise has an exponential power, whose median is ln 2 of its mean.
     const double threshold = std::log(static_cast<double>(problem.total_rows()) / false_alarms) / std::numbers::ln2;
-    Index count = 0;
-    for (std::size_t s = 0; s < problem.slices.size(); ++s) {
+    kernels::parallel_for(std::ssize(problem.slices), [&](Index s, Index) {
         Slice& slice = problem.slices[s];
         slice.left_out.clear();
         for (Index first = 0; first < slice.rows(); first += points) {
@@ -74,15 +77,17 @@ Index leave_out_outliers(Problem& problem, const Readings& field) {
             const double least = threshold * median(some);
             for (Index n = 0; n < points; ++n) {
                 // A reading that is off by a small share of the field does no harm.
-                if (!(power[n] > least) || (!field.empty() && power[n] < dark_share * (1 + std::norm(expected(n)))) ||
-                    !(power[n] > threshold * tiles.allowed_at(n, power)))
+                if (!(power[n] > least) || (!field.empty() && power[n] < dark_share * (1 + std::norm(expected(n)))))
                     continue;
+                std::call_once(sorted, [&] { tiles.emplace(*problem.geometry); });
+                if (!(power[n] > threshold * tiles->allowed_at(n, power))) continue;
                 slice.left_out.resize(slice.rows());
                 slice.left_out[first + n] = true;
-                ++count;
             }
         }
-    }
+    });
+    Index count = 0;
+    for (const Slice& slice : problem.slices) count += slice.rows() - slice.used_rows();
     return count;
 }
 

@@ -1,6 +1,7 @@
 #include <atomic>
 #include <numeric>
 
+#include "host/inverse/clusters.hpp"
 #include "host/inverse/moves.hpp"
 #include "host/inverse/posterior.hpp"
 #include "host/scan/scans.hpp"
@@ -144,18 +145,16 @@ bool drop_sources(const Solution& solution, Block& block, const Region& region, 
 
 bool merge_close_points(Solution& solution, bool with_sizes) {
     const std::vector<Source>& sources = solution.model.sources;
+    auto neighbours = neighbours_within(solution.model, neighbourhood * solution.problem.resolution());
     std::vector<Exchange> exchanges;
     for (Index a = 0; a < std::ssize(sources); ++a) {
         std::vector<Index> members{a};
         Source merged{sources[a].primitive, sources[a].layer, sources[a].lift};
         Point sum = sources[a].energy() * sources[a].primitive.vertices[0];
         double weight = sources[a].energy();
-        for (Index b = 0; b < std::ssize(sources) && sources[a].is_point(); ++b) {
-            if (b == a || !sources[b].is_point() ||
-                gap_between(sources[a].primitive, sources[b].primitive) >
-                    neighbourhood * solution.problem.resolution() ||
-                sources[b].energy() > sources[a].energy())
-                continue;
+        std::ranges::sort(neighbours[a]);
+        for (const Index b : neighbours[a]) {
+            if (!sources[a].is_point() || !sources[b].is_point() || sources[b].energy() > sources[a].energy()) continue;
             members.push_back(b);
             sum = sum + sources[b].energy() * sources[b].primitive.vertices[0];
             weight += sources[b].energy();

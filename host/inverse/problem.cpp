@@ -9,9 +9,17 @@ namespace emilens::inverse {
 
 Geometry::Geometry(std::vector<Point> stated, Sampling described, geometry::Surface seen,
                    std::optional<geometry::Pose> pose)
-    : sampling(std::move(described)), route(stated, sampling), surface(std::move(seen)) {
+    : Geometry(without_route(std::move(stated), std::move(described), std::move(seen), pose)) {
+    route = model::Route(positions(), sampling);
+}
+
+Geometry Geometry::without_route(std::vector<Point> stated, Sampling described, geometry::Surface seen,
+                                 std::optional<geometry::Pose> pose) {
     std::vector poses(pose ? stated.size() : 0, pose.value_or(geometry::Pose()));
-    stations = std::make_shared<const model::Stations>(std::move(stated), std::move(poses));
+    Geometry made(model::Stations(std::move(stated), std::move(poses)), {});
+    made.sampling = std::move(described);
+    made.surface = std::move(seen);
+    return made;
 }
 
 Geometry::Geometry(model::Stations stated, model::Route taken)

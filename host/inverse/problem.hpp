@@ -40,6 +40,9 @@ struct Geometry {
     /// With a `pose`, the probe was turned so at every point.
     Geometry(std::vector<Point> stated, Sampling described, geometry::Surface seen = {},
              std::optional<geometry::Pose> pose = {});
+    /// The same without a route, which a search works out for itself.
+    static Geometry without_route(std::vector<Point> stated, Sampling described, geometry::Surface seen,
+                                  std::optional<geometry::Pose> pose);
     /// Only what the Green's function needs.
     Geometry(model::Stations stated, model::Route taken);
 

@@ -27,13 +27,6 @@ Index highest_pixel(std::span<const float> map) {
     return std::min(std::ranges::find(map, highest) - map.begin(), std::ssize(map) - 1);
 }
 
-/// How far the top of a peak stands over its highest pixel, along one axis, by a parabola in decibels.
-double rise_between(double before, double middle, double after) {
-    const double low = std::log(std::max(dark_share, before / middle));
-    const double high = std::log(std::max(dark_share, after / middle));
-    return low + high < 0 ? std::exp(-square(low - high) / (8 * (low + high))) : 1;
-}
-
 /// Σ|K|²/k² over the samples for each pixel. It is smooth, so a few samples and a coarse grid give it.
 std::vector<float> inverse_kernel_energy(std::span<const Point> positions, const Sampling& sampling, double k,
                                          const PixelAxis& x, const PixelAxis& y) {
@@ -140,10 +133,15 @@ ResidualMap::FocalPlane& ResidualMap::focal_plane(Index plane) {
                                                 step_hz,
                                                 may_wrap_,
                                                 geometry.positions()});
-    has_wrapped_ = has_wrapped_ || focal.imager->algorithm() == imaging::Algorithm::angular_spectrum;
     focal.inverse_energy = inverse_kernel_energy(focal.positions, focal.sampling, wavenumber(highest_hz_), x_, y_);
     focal.held_energy = backend_.hold(std::as_bytes(std::span(focal.inverse_energy)), kernels::Holding::unchanged);
     return focal;
+}
+
+bool ResidualMap::has_wrapped() const {
+    return std::ranges::any_of(planes_, [](const auto& plane) {
+        return plane.second.imager && plane.second.imager->algorithm() == imaging::Algorithm::angular_spectrum;
+    });
 }
 
 float ResidualMap::unit_of(const Slice& slice, const FocalPlane& focal) const {
@@ -181,13 +179,13 @@ const ResidualMap::Gains& ResidualMap::gains_on(Index plane) {
     }
     std::vector<Index> first_image{0};
     for (const Slice& slice : slices) first_image.push_back(first_image.back() + std::ssize(slice.channels));
-    image_.resize(first_image.back() * pixels);
-    focal.imager->run(backend_, wavenumbers_, first_image.back() / std::ssize(wavenumbers_), residual_, image_);
+    std::vector<cfloat> images(first_image.back() * pixels);
+    focal.imager->run(backend_, wavenumbers_, first_image.back() / std::ssize(wavenumbers_), residual_, images);
     kernels::parallel_for(std::ssize(slices), [&](Index s, Index) {
         const float unit = unit_of(slices[s], focal);
         float* const sum = gains[s].data();
         for (Index image = first_image[s]; image < first_image[s + 1]; ++image) {
-            const auto* const parts = reinterpret_cast<const float*>(&image_[image * pixels]);
+            const auto* const parts = reinterpret_cast<const float*>(&images[image * pixels]);
 #pragma omp simd
             for (Index i = 0; i < pixels; ++i)
                 sum[i] += unit * weight[i] * (parts[2 * i] * parts[2 * i] + parts[2 * i + 1] * parts[2 * i + 1]);
@@ -280,8 +278,20 @@ std::vector<Candidate> ResidualMap::candidates(const Model& model, std::span<con
     std::vector<Index> best_plane = own_plane_;
     // A peak that falls between coarse pixels loses up to half, and may fall on one in the next plane.
     const double share = coarse_ ? 0.5 : off_surface_share;
+    std::vector<Index> planes;
     for (const Index plane : planes_to_search(model, all_heights)) {
-        const std::vector<float> sum = summed(gains_on(plane));
+        // Their entries are made here, so that each thread changes only its own.
+        planes_.try_emplace(planes.emplace_back(plane));
+        focused_.try_emplace(plane);
+    }
+    std::vector<std::vector<float>> sums(planes.size());
+    {
+        const kernels::ThreadLimit limit(backend_.is_gpu() ? 1 : kernels::thread_count());
+        kernels::parallel_for(std::ssize(planes), [&](Index p, Index) { sums[p] = summed(gains_on(planes[p])); });
+    }
+    for (std::size_t p = 0; p < planes.size(); ++p) {
+        const Index plane = planes[p];
+        const std::vector<float>& sum = sums[p];
         for (std::size_t i = 0; i < sum.size(); ++i) {
             if (share * sum[i] <= map.values[i]) continue;
             map.values[i] = static_cast<float>(share * sum[i]);

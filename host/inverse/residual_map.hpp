@@ -27,7 +27,7 @@ public:
                 bool may_wrap = false);
 
     /// Whether what it has focused so far has wrapped.
-    [[nodiscard]] bool has_wrapped() const { return has_wrapped_; }
+    [[nodiscard]] bool has_wrapped() const;
 
     /// The resolution cells of the region.
     [[nodiscard]] double cells() const { return cells_; }
@@ -77,7 +77,7 @@ private:
     std::vector<cfloat> residual_;  ///< [slice][channel][station]
     Region region_;
     PixelAxis x_, y_;
-    bool may_wrap_, has_wrapped_ = false, coarse_ = false, is_level_ = true;
+    bool may_wrap_, coarse_ = false, is_level_ = true;
     double highest_hz_, cells_ = 0, plane_step_ = 0;
     Index lowest_plane_ = 0, highest_plane_ = 0, top_plane_ = 0;
     std::vector<float> surface_z_;
@@ -86,7 +86,6 @@ private:
     std::map<Index, FocalPlane> planes_;
     std::map<Index, Gains> focused_;
     Gains in_plane_;
-    std::vector<cfloat> image_;
 };
 
 }  // namespace emilens::inverse

@@ -148,7 +148,8 @@ void turn_sources(Sources& sources, const geometry::Pose& frame) {
 /// What the maps and a fit without the body have said of the scan no longer holds, but for these.
 void withdraw_warnings(Context& context, std::size_t first) {
     for (std::size_t i = context.warnings.size(); i-- > first;) {
-        if (context.warning_codes[i] == "silent_frequency" || context.warning_codes[i] == "aliased") continue;
+        const std::string& code = context.warning_codes[i];
+        if (code == "silent_frequency" || code == "aliased" || code.starts_with("gpu_")) continue;
         context.warnings.erase(context.warnings.begin() + static_cast<Index>(i));
         context.warning_codes.erase(context.warning_codes.begin() + static_cast<Index>(i));
     }

@@ -1,5 +1,7 @@
 #include "host/model/route.hpp"
 
+#include "kernels/common/parallel.hpp"
+
 namespace emilens::model {
 namespace {
 
@@ -23,17 +25,28 @@ double mean_product(const Values& a, const Values& b) {
     return sum / static_cast<double>(a.size());
 }
 
+/// Calls body(first, end) side by side, for runs that stay in the nearest cache.
+template <class Body>
+void in_runs(std::size_t count, const Body& body) {
+    constexpr std::size_t run = 2048;
+    kernels::parallel_for(static_cast<Index>((count + run - 1) / run),
+                          [&](Index i, Index) { body(i * run, std::min(count, (i + 1) * run)); });
+}
+
 /// Gram–Schmidt, one shape at a time.
 class ShapeSet {
 public:
     /// Returns what is new in `values`, or nothing.
     std::vector<float> add(Values values) {
         const double whole = std::sqrt(mean_product(values, values));
-        for (const Values& shape : shapes_) {
-            const double part = mean_product(shape, values);
+        Values parts(shapes_.size());
+        kernels::parallel_for(std::ssize(parts), [&](Index s, Index) { parts[s] = mean_product(shapes_[s], values); });
+        in_runs(values.size(), [&](std::size_t first, std::size_t end) {
+            for (std::size_t s = 0; s < parts.size(); ++s) {
 #pragma omp simd
-            for (std::size_t n = 0; n < values.size(); ++n) values[n] -= part * shape[n];
-        }
+                for (std::size_t n = first; n < end; ++n) values[n] -= parts[s] * shapes_[s][n];
+            }
+        });
         const double rest = std::sqrt(mean_product(values, values));
         if (!(rest > least_new_share * whole)) return {};
         for (double& value : values) value /= rest;
@@ -46,13 +59,15 @@ private:
 };
 
 Values chebyshev(Values values, int order) {
-    const auto [low, high] = std::ranges::minmax(values);
-    for (double& value : values) {
-        const double t = high > low ? 2 * (value - low) / (high - low) - 1 : 0;
-        value = 1;
-        double lower = t;
-        for (int n = 0; n < order; ++n) lower = std::exchange(value, 2 * t * value - lower);
-    }
+    const auto range = std::ranges::minmax(values);
+    in_runs(values.size(), [&](std::size_t first, std::size_t end) {
+        for (double& value : std::span(values).subspan(first, end - first)) {
+            const double t = range.max > range.min ? 2 * (value - range.min) / (range.max - range.min) - 1 : 0;
+            value = 1;
+            double lower = t;
+            for (int n = 0; n < order; ++n) lower = std::exchange(value, 2 * t * value - lower);
+        }
+    });
     return values;
 }
 

@@ -134,7 +134,7 @@ Eigen::MatrixXcf currents_of(const Problem& problem, const Model& model, Index s
     for (Index s = 0; s < currents.rows(); ++s)
         currents.row(s) = model.sources[s].columns->footprint.impressed(model.sources[s].amplitudes(slice),
                                                                         currents.cols(), wavenumber(hertz));
-    if (currents.rows() > 0) solver.at(hertz)->solve(currents);
+    if (currents.rows() > 0) solver.at(hertz)->solve(currents, *solver.context().backend);
     return currents;
 }
 

@@ -12,7 +12,33 @@ namespace {
 constexpr int lobe_squarings = 3;
 constexpr double lobe_order = 1 << lobe_squarings;
 
-constexpr Index cells_at_once = 200'000;
+constexpr Index pixels_at_once = 300'000;
+
+/// Of a map of powers, whose every `fineness`-th sample lies on a node of the mask. A lobe's top follows from a
+/// parabola in decibels.
+double highest_lobe(std::span<const float> power, Index width, std::span<const std::uint8_t> mask, Index mask_width,
+                    Index fineness) {
+    const Index height = std::ssize(power) / width;
+    double highest = 0;
+    for (Index y = 0; y < height; ++y) {
+        for (Index x = 0; x < width; ++x) {
+            const Index at = y * width + x;
+            const double own = power[at];
+            // No top stands twice as high as its samples.
+            if (2 * own <= highest || mask[y / fineness * mask_width + x / fineness] == 0) continue;
+            double top = own;
+            bool is_peak = true;
+            for (const auto& [place, count, stride] : {std::tuple(x, width, Index{1}), std::tuple(y, height, width)}) {
+                const double before = place > 0 ? power[at - stride] : 0;
+                const double after = place + 1 < count ? power[at + stride] : 0;
+                is_peak = is_peak && own >= before && own >= after;
+                if (is_peak && before > 0 && after > 0) top *= rise_between(before, own, after);
+            }
+            if (is_peak || (x % fineness == 0 && y % fineness == 0)) highest = std::max(highest, is_peak ? top : own);
+        }
+    }
+    return highest;
+}
 
 double seventh_power(double value) { return square(square(value)) * square(value) * value; }
 
@@ -164,9 +190,9 @@ SideLobes::Measure SideLobes::measure(const Layout& layout, bool with_slope) {
     return result;
 }
 
-double SideLobes::highest_in_transform(const Layout& layout) const {
+double SideLobes::highest_in_transform(const Layout& layout, Index fineness) const {
     const Index side = space_.side();
-    const Index size = padded();
+    const Index size = fineness * padded();
     const Index stride = kernels::round_up(size, 16);
     const kernels::Fft along_x(kernels::Fft::Kind::real_forward, size);
     const kernels::Fft along_y(kernels::Fft::Kind::forward, size);
@@ -176,40 +202,41 @@ double SideLobes::highest_in_transform(const Layout& layout) const {
     kernels::AlignedVector<cfloat> bins(size);
     for (const int cell : layout) mask[cell / side * stride + cell % side] = 1 / static_cast<float>(layout.size());
     for (Index row = 0; row < side; ++row) along_x(&mask[row * stride], &rows[row * stride]);
-    float highest = 0;
+    std::vector<float> power(size * (size / 2 + 1));
     for (Index x_bin = 0; x_bin <= size / 2; ++x_bin) {
         for (Index row = 0; row < side; ++row) column[row] = rows[row * stride + x_bin];
         along_y(column.data(), bins.data());
-        const std::uint8_t* const counts = &is_side_lobe_[side * side + x_bin * size];
-        for (Index bin = 0; bin < size; ++bin) {
-            if (const float power = std::norm(bins[bin]); power > highest && counts[bin] != 0) highest = power;
-        }
+        std::ranges::transform(bins, power.begin() + x_bin * size, [](cfloat value) { return std::norm(value); });
     }
-    return highest;
+    return highest_lobe(power, size, std::span(is_side_lobe_).subspan(side * side), padded(), fineness);
 }
 
-std::vector<SideLobes::Measure> SideLobes::highest_of(std::span<const Layout> layouts) {
+std::vector<SideLobes::Measure> SideLobes::highest_of(std::span<const Layout> layouts, Index fineness) const {
+    const PixelAxis axis{space_.axis().first, space_.axis().step / static_cast<double>(fineness),
+                         fineness * (space_.side() - 1) + 1};
+    imaging::Imager imager({cells_, &sampling_, axis, axis, view_.frequency_hz, 1, 1, Method::focus});
     std::vector<Measure> measures(layouts.size());
     const Index cells = std::ssize(cells_);
+    const Index pixels = axis.count * axis.count;
     // Layouts that are imaged together share the kernel's transform.
-    const Index together = std::clamp<Index>(cells_at_once / cells, 1, std::ssize(layouts));
+    const Index together = std::clamp<Index>(pixels_at_once / pixels, 1, std::ssize(layouts));
     std::vector<cfloat> values;
     std::vector<cfloat> images;
     for (Index first = 0; first < std::ssize(layouts); first += together) {
         const Index count = std::min(together, std::ssize(layouts) - first);
         values.assign(count * cells, 0);
-        images.resize(values.size());
+        images.resize(count * pixels);
         for (Index i = 0; i < count; ++i) {
             for (const int cell : layouts[first + i]) values[i * cells + cell] = source_field_[cell];
         }
-        imager_.run(*cpu_, std::array{wavenumber(view_.frequency_hz)}, count, values, images);
+        imager.run(*cpu_, std::array{wavenumber(view_.frequency_hz)}, count, values, images);
         kernels::parallel_for(count, [&](Index i, Index) {
-            const cfloat* const image = &images[i * cells];
-            const float scale = 1 / std::abs(image[space_.side() / 2 * (space_.side() + 1)]);
-            float highest = 0;
-            for (Index cell = 0; cell < cells; ++cell)
-                highest = std::max(highest, is_side_lobe_[cell] != 0 ? std::norm(scale * image[cell]) : 0);
-            measures[first + i] = {power_db(highest_in_transform(layouts[first + i])), power_db(highest)};
+            const cfloat* const image = &images[i * pixels];
+            const float scale = 1 / std::abs(image[fineness * (space_.side() / 2) * (axis.count + 1)]);
+            std::vector<float> power(pixels);
+            for (Index pixel = 0; pixel < pixels; ++pixel) power[pixel] = std::norm(scale * image[pixel]);
+            measures[first + i] = {power_db(highest_in_transform(layouts[first + i], fineness)),
+                                   power_db(highest_lobe(power, axis.count, is_side_lobe_, space_.side(), fineness))};
         });
     }
     return measures;

@@ -47,10 +47,16 @@ public:
         double far_field_db = 0, near_field_db = 0, cost = 0;
         Raster image;               ///< The near-field form, relative to its peak.
         std::vector<double> slope;  ///< What a point in each cell would add to the cost.
+
+        /// What exchanges lower.
+        [[nodiscard]] double weighted_db() const {
+            return std::max(far_field_db, near_field_db + power_db(kernels::image_lobe_weight));
+        }
     };
     Measure measure(const Layout& layout, bool with_slope);
-    /// With only the two highest lobes, and sooner.
-    std::vector<Measure> highest_of(std::span<const Layout> layouts);
+    /// With only the two highest lobes, at their true tops between the samples. A layout that was searched for may hide
+    /// them well, and needs samples that are twice as fine.
+    [[nodiscard]] std::vector<Measure> highest_of(std::span<const Layout> layouts, Index fineness) const;
     [[nodiscard]] Index padded() const { return far_field_.padded(); }
     /// As `kernels::ExchangeProblem` has it.
     [[nodiscard]] std::span<const std::uint8_t> is_side_lobe() const { return is_side_lobe_; }
@@ -60,7 +66,7 @@ public:
 private:
     /// The radii of the image's main lobe.
     [[nodiscard]] double main_lobe(Index cells) const;
-    [[nodiscard]] double highest_in_transform(const Layout& layout) const;
+    [[nodiscard]] double highest_in_transform(const Layout& layout, Index fineness) const;
     void measure_far_field(const Layout& layout, Measure& result) const;
     void measure_near_field(const Layout& layout, Measure& result);
 

@@ -110,19 +110,20 @@ Layout exchange_points(const LayoutSpace& space, const SideLobes& lobes, const P
         std::ranges::transform(std::span(result.highest).subspan(chain * (options.steps + 1) + 1, options.steps),
                                std::back_inserter(plan.histories.emplace_back()), power_db);
     }
-    const Index best =
-        std::ranges::min_element(plan.histories, {}, [](const auto& history) { return history.back(); }) -
-        plan.histories.begin();
-    return {result.layouts.begin() + best * space.points(), result.layouts.begin() + (best + 1) * space.points()};
+    std::vector<Layout> layouts;
+    for (auto first = result.layouts.begin(); first != result.layouts.end(); first += space.points())
+        layouts.emplace_back(first, first + space.points());
+    const std::vector<SideLobes::Measure> measures = lobes.highest_of(layouts, 2);
+    return layouts[std::ranges::min_element(measures, {}, &SideLobes::Measure::weighted_db) - measures.begin()];
 }
 
-void compare_with_random(const LayoutSpace& space, SideLobes& lobes, Plan& plan, const Context& context) {
+void compare_with_random(const LayoutSpace& space, const SideLobes& lobes, Plan& plan, const Context& context) {
     Random random(context.seed, 1'000'000);
     std::vector<Layout> layouts;
     for (Index i = 0; i < random_layouts; ++i) layouts.push_back(random_layout(space, random));
     std::vector<double> far;
     std::vector<double> near;
-    for (const SideLobes::Measure& measure : lobes.highest_of(layouts)) {
+    for (const SideLobes::Measure& measure : lobes.highest_of(layouts, 1)) {
         far.push_back(measure.far_field_db);
         near.push_back(measure.near_field_db);
     }
@@ -183,7 +184,8 @@ Plan plan_scan(const PlanOptions& options, Context& context) {
                               [&](double done) { context.progress("Polishing", done); });
     }
     plan.cost = scorer({layout}, *kernels::make_cpu_backend())[0];
-    plan.lobes = lobes.measure(layout, false);
+    plan.lobes = lobes.highest_of(std::span(&layout, 1), 2)[0];
+    plan.lobes.image = lobes.measure(layout, false).image;
     compare_with_random(space, lobes, plan, context);
     plan.baselines = count_baselines(space, layout);
 

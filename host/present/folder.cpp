@@ -69,11 +69,17 @@ void Results::write_csv(const std::string& name, const report::Table& table) {
 }
 
 void Results::draw(const std::string& name, const std::string& caption, const std::vector<report::Plot>& panels) {
-    const Stopwatch watch;
-    std::string png = report::render_png(panels);
-    if (!name.empty()) io::write_text(file(name), png);
-    if (!caption.empty()) page.figures.push_back({caption, std::move(png)});
-    drawing_s_ += watch.seconds();
+    pictures_.push_back({name.empty() ? io::Path() : file(name), caption, panels});
+}
+
+void Results::render_pictures(Index threads) {
+    const kernels::ThreadLimit limit(std::max<Index>(1, threads));
+    std::vector<std::string> pngs(pictures_.size());
+    kernels::parallel_for(std::ssize(pngs), [&](Index i, Index) { pngs[i] = report::render_png(pictures_[i].panels); });
+    for (std::size_t i = 0; i < pngs.size(); ++i) {
+        if (!pictures_[i].path.empty()) io::write_text(pictures_[i].path, pngs[i]);
+        if (!pictures_[i].caption.empty()) page.figures.push_back({pictures_[i].caption, std::move(pngs[i])});
+    }
 }
 
 namespace {
@@ -120,12 +126,13 @@ void Results::state_times(const RunRecord& record, double report_s) {
     auto stages = record.stage_seconds;
     std::erase_if(stages, [](const auto& stage) { return stage.first == "other"; });
     stages.insert(stages.end(), late_stages_.begin(), late_stages_.end());
-    stages.insert(stages.end(), {{"pictures", drawing_s_}, {"report", report_s}});
+    stages.emplace_back("report", report_s);
     for (const auto& [stage, seconds] : stages) json["stage_seconds"][stage] = seconds;
     json["stage_seconds"].update({{"other", std::max(0.0, total - total_of(stages))}, {"total", total}});
 }
 
 std::string Results::finish(const RunRecord& record) {
+    time("pictures", [&] { render_pictures(record.threads); });
     report::Table input_table{"Inputs", {"File", "Checksum"}};
     report::Table setting_table{"Settings", {"Setting", "Value"}};
     std::vector<std::string> names;

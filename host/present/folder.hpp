@@ -58,6 +58,14 @@ public:
     std::string finish(const RunRecord& record);
 
 private:
+    /// One that waits to be drawn, side by side with the others.
+    struct Picture {
+        io::Path path;
+        std::string caption;
+        std::vector<report::Plot> panels;
+    };
+
+    void render_pictures(Index threads);
     void describe_run();
     void state_times(const RunRecord& record, double report_s);
 
@@ -68,7 +76,7 @@ private:
     std::optional<Stopwatch> since_start_;
     Stopwatch saving_;
     std::vector<std::pair<std::string, double>> late_stages_;
-    double drawing_s_ = 0;
+    std::vector<Picture> pictures_;
 };
 
 /// Refuses a result that its job did not make, which lacks the data of its pictures.

@@ -44,7 +44,7 @@ void draw_plan(const planning::Plan& plan, const planning::PlanOptions& options,
             {evenly_spaced(1, static_cast<double>(history.size()), std::ssize(history)), history,
              convergence.series.size() < 8 ? fmt::format("Restart {}", convergence.series.size() + 1) : ""});
     }
-    const double kept = options.by_exchanges ? std::max(plan.lobes.near_field_db, plan.lobes.far_field_db) : plan.cost;
+    const double kept = options.by_exchanges ? plan.lobes.weighted_db() : plan.cost;
     convergence.series.push_back(
         {{1, static_cast<double>(options.steps)}, {kept, kept}, "Final layout", report::Series::Style::dashed, 6});
     results.draw("convergence.png", "The best layout of each restart, and the one that was kept.", {convergence});

@@ -125,6 +125,11 @@ bool DeviceChoice::factor_symmetric(kernels::Panels panels, std::span<cfloat> va
     return route(workload_of(panels), [&](Backend& backend) { return backend.factor_symmetric(panels, values); });
 }
 
+bool DeviceChoice::solve_symmetric(kernels::Panels panels, std::span<const cfloat> factors, std::span<cfloat> rows) {
+    return route(workload_of(panels, std::ssize(rows) / panels.size),
+                 [&](Backend& backend) { return backend.solve_symmetric(panels, factors, rows); });
+}
+
 void DeviceChoice::score_layouts(const kernels::LayoutProblem& problem, std::span<double> scores) {
     route_void(workload_of(problem), [&](Backend& backend) { backend.score_layouts(problem, scores); });
 }

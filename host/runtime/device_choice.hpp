@@ -33,6 +33,7 @@ public:
     void relax(const kernels::RelaxationProblem& problem) override;
     void element_reactions(const kernels::ReactionProblem& problem, std::span<cdouble> blocks) override;
     bool factor_symmetric(kernels::Panels panels, std::span<cfloat> values) override;
+    bool solve_symmetric(kernels::Panels panels, std::span<const cfloat> factors, std::span<cfloat> rows) override;
     void score_layouts(const kernels::LayoutProblem& problem, std::span<double> scores) override;
     kernels::ExchangeResult exchange_points(const kernels::ExchangeProblem& problem) override;
     void add_cross_spectra(const kernels::SpectraProblem& problem, std::span<cdouble> sums) override;

@@ -17,7 +17,8 @@ struct FailedSelfCheck : std::runtime_error {
 
 void require_self_check(kernels::Backend& gpu) {
     try {
-        for (const KernelCheck& check : self_check(gpu, *kernels::make_cpu_backend())) {
+        // Factoring starts two more libraries, so a GPU checks it only when it is first asked for it.
+        for (const KernelCheck& check : self_check(gpu, *kernels::make_cpu_backend(), false)) {
             if (!check.passed())
                 throw FailedSelfCheck(
                     fmt::format("its '{}' kernel differs from the CPU by {:.1e}", check.kernel, check.error));

@@ -12,7 +12,7 @@ namespace emilens {
 /// Some centimetres apart, to check a back end with.
 std::vector<kernels::CurrentElement> random_elements(Index count, Random& random);
 /// Runs a tiny problem of each kind on both back ends.
-std::vector<KernelCheck> self_check(kernels::Backend& tested, kernels::Backend& trusted);
+std::vector<KernelCheck> self_check(kernels::Backend& tested, kernels::Backend& trusted, bool with_factors = true);
 
 using GpuOpener = std::function<std::unique_ptr<kernels::Backend>()>;
 

@@ -2,6 +2,7 @@
 
 #include "host/base/random.hpp"
 #include "host/runtime/devices.hpp"
+#include "kernels/common/factor_check.hpp"
 
 namespace emilens {
 namespace {
@@ -95,23 +96,6 @@ void exchange_a_few(Backend& backend, std::span<float> highest) {
                       highest.begin());
 }
 
-/// The last block of the factors is that of the inverse, which for I + u·uᵀ has a closed form.
-std::optional<KernelCheck> check_factoring(Backend& tested, Random& random) {
-    const kernels::Panels panels{kernels::Panels::width + 1};
-    std::vector<cfloat> u(panels.size);
-    std::ranges::generate(u, [&] { return cfloat(0.1 + 0.05 * random.complex_normal()); });
-    u.back() = 1;
-    std::vector<cfloat> values(panels.values());
-    for (Index column = 0; column < panels.size; ++column) {
-        for (Index row = column - column % kernels::Panels::width; row < panels.size; ++row)
-            values[panels.at(row, column)] = u[row] * u[column] + cfloat(row == column ? 1 : 0);
-    }
-    const kernels::Hold in_place = tested.hold(std::as_bytes(std::span(values)), kernels::Holding::in_place);
-    if (!tested.factor_symmetric(panels, values)) return std::nullopt;
-    const cfloat expected = u.back() * u.back() / std::inner_product(u.begin(), u.end(), u.begin(), cfloat(1));
-    return KernelCheck{"body, factors", std::abs(1.0F - values.back() - expected) / std::abs(expected)};
-}
-
 }  // namespace
 
 std::vector<kernels::CurrentElement> random_elements(Index count, Random& random) {
@@ -127,7 +111,7 @@ std::vector<kernels::CurrentElement> random_elements(Index count, Random& random
     return elements;
 }
 
-std::vector<KernelCheck> self_check(Backend& tested, Backend& trusted) {
+std::vector<KernelCheck> self_check(Backend& tested, Backend& trusted, bool with_factors) {
     constexpr Index width = 13;
     constexpr Index height = 11;
     constexpr Index samples = width * height;
@@ -229,7 +213,8 @@ std::vector<KernelCheck> self_check(Backend& tested, Backend& trusted) {
     checks.push_back(
         compare_backends<cdouble>("body", tested, trusted, reactions.values(),
                                   [&](Backend& backend, auto out) { backend.element_reactions(reactions, out); }));
-    if (const auto factoring = check_factoring(tested, random)) checks.push_back(*factoring);
+    if (const auto error = with_factors ? kernels::factoring_error(tested) : std::nullopt)
+        checks.push_back({"body, factors", *error});
     checks.push_back(compare_backends<double>("layouts", tested, trusted, 3, [&](Backend& backend, auto out) {
         backend.score_layouts({8, 32, 10, cells, weights, 1}, out);
     }));

@@ -78,6 +78,11 @@ Workload workload_of(kernels::Panels panels) {
             product(2, panels.values(), sizeof(cfloat))};
 }
 
+Workload workload_of(kernels::Panels panels, Index rows) {
+    return {product(2 * gram_product_seconds, rows, panels.values()),
+            product(panels.values() + 2 * rows * panels.size, sizeof(cfloat))};
+}
+
 Workload workload_of(const kernels::LayoutProblem& problem) {
     return {product(problem.layouts(), transform_seconds(product(problem.padded, problem.half()))),
             product(problem.cells.size_bytes())};

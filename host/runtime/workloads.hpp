@@ -21,6 +21,8 @@ Workload workload_of(const kernels::ExchangeProblem& problem);
 Workload workload_of(const kernels::ReactionProblem& problem);
 /// Of factoring the matrix.
 Workload workload_of(kernels::Panels panels);
+/// Of solving it for so many rows.
+Workload workload_of(kernels::Panels panels, Index rows);
 Workload workload_of(const kernels::LayoutProblem& problem);
 Workload workload_of(const kernels::SpectraProblem& problem);
 

@@ -43,6 +43,14 @@ Raster pooled(const Raster& raster, Index pool) {
     return result;
 }
 
+double rise_between(double before, double middle, double after) {
+    // A neighbour near a null says little, and counts as high as one that lies most of a lobe away.
+    constexpr double least_share = 0.07;
+    const double low = std::log(std::max(least_share, before / middle));
+    const double high = std::log(std::max(least_share, after / middle));
+    return low + high < 0 ? std::exp(-square(low - high) / (8 * (low + high))) : 1;
+}
+
 std::vector<RasterPeak> find_peaks(const Raster& raster, double least) {
     std::vector<RasterPeak> peaks;
     for (Index j = 0; j < raster.y.count; ++j) {

@@ -30,6 +30,9 @@ PixelAxis pooled(const PixelAxis& axis, Index pool);
 /// Each pixel takes the highest of the square that it covers, so that no peak drops out.
 Raster pooled(const Raster& raster, Index pool);
 
+/// How far the top of a peak stands over its highest sample, along one axis, by a parabola through three powers in dB.
+double rise_between(double before, double middle, double after);
+
 struct RasterPeak {
     Point position;  ///< Refined between pixels.
     double value = 0;

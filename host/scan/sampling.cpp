@@ -149,7 +149,7 @@ std::vector<double> areas_of_mesh(std::span<const Point> positions) {
 
 double Sampling::resolution(double frequency_hz) const {
     const double size = std::max({width(), height(), 1e-9});
-    return wavelength(frequency_hz) * std::hypot(size / 2, distance) / size;
+    return wavelength(frequency_hz) * std::sqrt(square(size / 2) + square(distance)) / size;
 }
 
 Sampling describe_sampling(std::span<const Point> positions) {

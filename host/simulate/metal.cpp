@@ -53,7 +53,7 @@ std::vector<Radiator> radiate(SolvedMetal& metal, std::span<const Emitter> emitt
     }
     if (!free.empty()) currents += body::voltages_of(skin.basis, free, frequency_hz);
     const std::scoped_lock lock(metal.mutex);
-    metal.solver.at(frequency_hz)->solve(currents);
+    metal.solver.at(frequency_hz)->solve(currents, *metal.solver.context().backend);
     std::ranges::copy(body::radiators_of(skin.basis, currents), std::back_inserter(free));
     return free;
 }

@@ -63,16 +63,17 @@ public:
     EMILENS_OF_TEAM void run(int first_step, int end_step) {
         if (first_step == 0) start();
         for (int step = first_step; step < end_step; ++step) {
-            measure(step);
-            if (step == setup_.steps) break;
+            measure();
             find_peaks();
+            measure_peaks();
+            keep_if_best(step);
+            if (step == setup_.steps) break;
             for (int turn = 0; turn < 2 * setup_.exchanges_in(step); ++turn)
                 move(turn % 2 == 1, (Index{step} << 24) + turn);
         }
     }
 
 private:
-    using Peak = ExchangeChain::Peak;
     /// So many of the highest lobes decide an exchange. More gain nothing for their time.
     static constexpr int wanted_peaks = 512;
 
@@ -188,7 +189,7 @@ private:
         });
     }
 
-    EMILENS_OF_TEAM void measure(int step) {
+    EMILENS_OF_TEAM void measure() {
         weigh(0, setup_.cells(), scale_of(true));
         weigh(setup_.cells(), setup_.lobes(), scale_of(false));
         team_.each(ExchangeChain::strips, [&](int strip) EMILENS_INLINED {
@@ -205,8 +206,15 @@ private:
             state_.highest = 0;
             for (int strip = 0; strip < ExchangeChain::strips; ++strip)
                 state_.highest = fmaxf(state_.highest, chain_.strip_highest[strip]);
-            state_.improved = state_.highest < state_.best;
-            chain_.history[step] = state_.best = fminf(state_.best, state_.highest);
+        });
+    }
+
+    EMILENS_OF_TEAM void keep_if_best(int step) {
+        team_.once([&] {
+            float top = 1;
+            for (int p = 0; p < state_.peaks; ++p) top = fmaxf(top, power_of({chain_.peak_re[p], chain_.peak_im[p]}));
+            state_.improved = top * state_.highest < state_.best;
+            chain_.history[step] = state_.best = fminf(state_.best, top * state_.highest);
         });
         team_.each(state_.improved ? setup_.points : 0, [&](int i) { chain_.best[i] = chain_.cells[i]; });
     }
@@ -234,29 +242,86 @@ private:
             }
         });
         team_.once([&] {
-            state_.peaks = 0;
-            list_peaks(true);
-            state_.image_peaks = state_.peaks;
-            list_peaks(false);
+            // Those of the image come first.
+            state_.peaks = state_.image_peaks = 0;
+            for (int i = 0; i < ExchangeChain::most_peaks; ++i) {
+                const int lobe = chain_.found[i];
+                if (lobe < 0) continue;
+                chain_.found[state_.peaks++] = lobe;
+                if (lobe >= setup_.cells()) continue;
+                chain_.found[state_.peaks - 1] = chain_.found[state_.image_peaks];
+                chain_.found[state_.image_peaks++] = lobe;
+            }
             // The threshold follows the lobes, as they gather under the highest.
             const float surplus = static_cast<float>(state_.peaks) / wanted_peaks - 1;
             state_.threshold = fmaxf(0.1F, state_.threshold + 0.05F * (1 - state_.threshold) * surplus);
         });
     }
 
-    EMILENS_OF_TEAM void list_peaks(bool image) {
-        const float scale = scale_of(image) / std::sqrt(state_.highest);
-        const float per_bin = 1 / static_cast<float>(setup_.padded);
-        for (int i = 0; i < ExchangeChain::most_peaks; ++i) {
-            const int lobe = chain_.found[i];
-            if (lobe < 0 || (lobe < setup_.cells()) != image) continue;
-            const int bin = lobe - setup_.cells();
-            const int x = image ? lobe % setup_.side : bin / setup_.padded;
-            const int y = image ? lobe / setup_.side : bin % setup_.padded;
-            const float unit = image ? 1 : per_bin;
-            chain_.peaks[state_.peaks++] = {unit * static_cast<float>(x), unit * static_cast<float>(y),
-                                            scale * chain_.re[lobe], scale * chain_.im[lobe]};
-        }
+    [[nodiscard]] EMILENS_OF_TEAM float amplitude_at(bool image, int x, int y) const {
+        const int padded = setup_.padded;
+        // The transform repeats, and its other half is the mirror image of this one.
+        const bool mirrored = x < 0 || 2 * x > padded;
+        const int lobe = image ? y * setup_.side + x
+                               : setup_.cells() + ((mirrored ? padded - x : x) % padded) * padded +
+                                     (mirrored ? 2 * padded - y : padded + y) % padded;
+        return std::sqrt(power_of({chain_.re[lobe], chain_.im[lobe]}));
+    }
+
+    /// A search that saw only the samples would learn to hide the lobes' tops between them.
+    EMILENS_OF_TEAM void measure_peaks() {
+        team_.each(state_.peaks, [&](int p) {
+            const bool image = p < state_.image_peaks;
+            const int lobe = chain_.found[p] - (image ? 0 : setup_.cells());
+            const int x = image ? lobe % setup_.side : lobe / setup_.padded;
+            const int y = image ? lobe / setup_.side : lobe % setup_.padded;
+            const auto top_along = [&](int at, int dx, int dy) {
+                const bool on_edge = image && (at == 0 || at + 1 == setup_.side);
+                const float place =
+                    static_cast<float>(at) +
+                    (on_edge ? 0
+                             : top_between(amplitude_at(image, x - dx, y - dy), amplitude_at(image, x, y),
+                                           amplitude_at(image, x + dx, y + dy)));
+                return image ? place : place / static_cast<float>(setup_.padded);
+            };
+            chain_.peak_x[p] = top_along(x, 1, 0);
+            chain_.peak_y[p] = top_along(y, 0, 1);
+            chain_.peak_re[p] = chain_.peak_im[p] = 0;
+        });
+        add_to_peaks(chain_.cells, setup_.points, 1);
+    }
+
+    EMILENS_OF_TEAM void add_to_peaks(const int* cells, int count, float sign) {
+        const float scale = sign / std::sqrt(state_.highest);
+        const int side = setup_.side;
+        const int images = state_.image_peaks;
+        const float *const u = chain_.peak_x, *const v = chain_.peak_y;
+        float *const re = chain_.peak_re, *const im = chain_.peak_im;
+        team_.table(0, count, images, [&](int i) EMILENS_INLINED {
+            const int row = cells[i] / side;
+            return [=, x = static_cast<float>(cells[i] % side), y = static_cast<float>(row), focus = kernel(),
+                    source = (scale * scale_of(true)) * source_at(cells[i])](int p) EMILENS_INLINED {
+                const Phasor<float> part = source * focus(u[p] - x, v[p] - y);
+                re[p] += part.re;
+                im[p] += part.im;
+            };
+        });
+        team_.table(0, count, state_.peaks - images, [&](int i) EMILENS_INLINED {
+            const int row = cells[i] / side;
+            return [=, x = static_cast<float>(cells[i] % side), y = static_cast<float>(row),
+                    size = scale * scale_of(false)](int p) EMILENS_INLINED {
+                const Phasor<float> part = size * phasor_of(u[images + p] * x + v[images + p] * y);
+                re[images + p] += part.re;
+                im[images + p] += part.im;
+            };
+        });
+    }
+
+    struct Peak {
+        float x, y, re, im;
+    };
+    [[nodiscard]] EMILENS_OF_TEAM Peak peak_at(int p) const {
+        return {chain_.peak_x[p], chain_.peak_y[p], chain_.peak_re[p], chain_.peak_im[p]};
     }
 
     /// What the highest lobes would cost with each candidate put in, or taken out.
@@ -265,14 +330,14 @@ private:
         const float *const x = chain_.x, *const y = chain_.y;
         float* const cost = chain_.cost;
         team_.table(0, state_.image_peaks, count, [&](int p) EMILENS_INLINED {
-            return [=, peak = chain_.peaks[p], focus = kernel(), scale = sign * scale_of(true) * over_highest,
+            return [=, peak = peak_at(p), focus = kernel(), scale = sign * scale_of(true) * over_highest,
                     re = chain_.source_re, im = chain_.source_im, share = chain_.share](int i) EMILENS_INLINED {
                 const Phasor<float> part = Phasor<float>{re[i], im[i]} * focus(peak.x - x[i], peak.y - y[i]);
                 cost[i] += cost_of((1 - sign * share[i]) * Phasor<float>{peak.re, peak.im} + scale * part);
             };
         });
         team_.table(state_.image_peaks, state_.peaks, count, [&](int p) EMILENS_INLINED {
-            return [=, peak = chain_.peaks[p], scale = sign * scale_of(false) * over_highest](int i) EMILENS_INLINED {
+            return [=, peak = peak_at(p), scale = sign * scale_of(false) * over_highest](int i) EMILENS_INLINED {
                 cost[i] += cost_of(Phasor<float>{peak.re, peak.im} + scale * phasor_of(peak.x * x[i] + peak.y * y[i]));
             };
         });
@@ -307,20 +372,8 @@ private:
             if (adds && chain_.cost[best] < INFINITY) state_.cell = chain_.candidate[best];
             if (adds) chain_.cells[state_.newest = state_.slot] = state_.cell;
         });
-        const int cell = state_.cell;
-        const int row = cell / setup_.side;
-        const auto x = static_cast<float>(cell % setup_.side);
-        const auto y = static_cast<float>(row);
-        team_.each(state_.peaks, [&](int p) EMILENS_INLINED {
-            Peak& peak = chain_.peaks[p];
-            const bool image = p < state_.image_peaks;
-            const Phasor<float> part =
-                (sign * scale_of(image) / std::sqrt(state_.highest)) *
-                (image ? source_at(cell) * kernel()(peak.x - x, peak.y - y) : phasor_of(peak.x * x + peak.y * y));
-            peak.re += part.re;
-            peak.im += part.im;
-        });
-        put(cell, sign);
+        add_to_peaks(&state_.cell, 1, sign);
+        put(state_.cell, sign);
     }
 
     const ExchangeRules& rules_;

@@ -10,6 +10,12 @@
 // puts in the best of some cells that are drawn at random. The lobes are updated in place, so nothing is transformed.
 namespace emilens::kernels {
 
+/// Where a lobe's top lies, in steps from the middle one of three amplitudes. It is 0 on a slope.
+EMILENS_PORTABLE float top_between(float before, float middle, float after) {
+    const float bend = before - 2 * middle + after;
+    return middle >= before && middle >= after && bend < 0 ? (before - after) / (2 * bend) : 0;
+}
+
 struct CellOffset {
     int x, y;
 };
@@ -54,8 +60,8 @@ struct ExchangeResult {
         highest;  ///< [chain][step, and the end]: that layout's highest lobe, as a share of the peak power.
 };
 
-/// The image's pixels are coarser than the transform's bins, and miss more of a lobe's top. This power makes up for it.
-constexpr float image_lobe_weight = 1.1F;
+/// On the power of the image's lobes. They are what a scan sees, and the transform only stands for sources elsewhere.
+constexpr float image_lobe_weight = 1.25F;
 constexpr int exchange_candidates = 512;
 /// The steps between two reports of progress. They also keep a GPU's launch under the time that a display allows it.
 constexpr int exchange_steps_at_once = 20;
@@ -67,9 +73,6 @@ struct ExchangeChain {
     static constexpr int peaks_in_a_strip = 8;
     static constexpr int most_peaks = strips * peaks_in_a_strip;
 
-    struct Peak {
-        float x, y, re, im;  ///< Its place, and its amplitude over that of the highest lobe.
-    };
     struct State {
         double peak_amplitude;  ///< Of the image.
         float highest, best, threshold;
@@ -78,7 +81,8 @@ struct ExchangeChain {
     };
 
     State* state;
-    Peak* peaks;
+    /// [peak]: its place between the samples, and its amplitude over that of the highest sample.
+    float *peak_x, *peak_y, *peak_re, *peak_im;
     float *re, *im, *power, *column_re, *column_im, *strip_highest, *history;
     float *x, *y, *source_re, *source_im, *share, *cost;  ///< [candidate]
     int *candidate, *found, *barred, *cells, *best;
@@ -87,7 +91,10 @@ struct ExchangeChain {
     /// With no memory, only `bytes` counts.
     EMILENS_PORTABLE ExchangeChain(const ExchangeSetup& setup, std::byte* memory) {
         place(state, 1, memory);
-        place(peaks, most_peaks, memory);
+        place(peak_x, most_peaks, memory);
+        place(peak_y, most_peaks, memory);
+        place(peak_re, most_peaks, memory);
+        place(peak_im, most_peaks, memory);
         place(re, setup.lobes(), memory);
         place(im, setup.lobes(), memory);
         place(power, setup.lobes(), memory);

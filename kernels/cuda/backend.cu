@@ -1,3 +1,4 @@
+#include "kernels/common/factor_check.hpp"
 #include "kernels/cuda/runtime.cuh"
 
 namespace emilens::kernels::cuda {
@@ -45,7 +46,12 @@ public:
         cuda::element_reactions(pipeline(), problem, blocks);
     }
     bool factor_symmetric(Panels panels, std::span<cfloat> values) override {
+        check_factoring();
         return cuda::factor_symmetric(pipeline(), panels, values);
+    }
+    bool solve_symmetric(Panels panels, std::span<const cfloat> factors, std::span<cfloat> rows) override {
+        check_factoring();
+        return cuda::solve_symmetric(pipeline(), panels, factors, rows);
     }
     void score_layouts(const LayoutProblem& problem, std::span<double> scores) override {
         cuda::score_layouts(pipeline(), problem, scores);
@@ -65,6 +71,19 @@ private:
         return pipeline_;
     }
 
+    void check_factoring() {
+        if (std::exchange(factoring_checked_, true)) return;
+        try {
+            constexpr double most_error = 1e-3;
+            if (!(factoring_error(*this).value_or(0) <= most_error))
+                throw DeviceError("cuBLAS or cuSOLVER gave wrong results");
+        } catch (...) {
+            factoring_checked_ = false;
+            throw;
+        }
+    }
+
+    bool factoring_checked_ = false;
     int gpu_;
     std::string name_;
     Pipeline pipeline_;

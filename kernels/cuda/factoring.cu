@@ -81,12 +81,13 @@ public:
         Index stride;
     };
 
-    /// c = kept·c + factor·a·bᵀ
-    void multiply(Index rows, Index columns, Index depth, float factor, Block a, Block b, float kept, Block c) {
+    /// c = kept·c + factor·a·b, or with bᵀ
+    void multiply(Index rows, Index columns, Index depth, float factor, Block a, Block b, float kept, Block c,
+                  cublasOperation_t of_b = CUBLAS_OP_T) {
         const cuComplex alpha{factor, 0};
         const cuComplex beta{kept, 0};
         const auto narrow = [](Index value) { return static_cast<int>(value); };
-        check_algebra(EMILENS_ALGEBRA(cublasCgemm)(blas_.get(), CUBLAS_OP_N, CUBLAS_OP_T, narrow(rows), narrow(columns),
+        check_algebra(EMILENS_ALGEBRA(cublasCgemm)(blas_.get(), CUBLAS_OP_N, of_b, narrow(rows), narrow(columns),
                                                    narrow(depth), &alpha, matrix_at(a.values), narrow(a.stride),
                                                    matrix_at(b.values), narrow(b.stride), &beta, matrix_at(c.values),
                                                    narrow(c.stride)) == CUBLAS_STATUS_SUCCESS,
@@ -134,6 +135,42 @@ bool factor_symmetric(Pipeline& pipeline, Panels panels, std::span<cfloat> value
             // The matrix may be half overwritten, so no other back end can take over.
             throw std::runtime_error(failure.what());
         }
+    });
+    return true;
+}
+
+bool solve_symmetric(Pipeline& pipeline, Panels panels, std::span<const cfloat> factors, std::span<cfloat> rows) {
+    if (2 * static_cast<Index>(factors.size_bytes() + rows.size_bytes()) > pipeline.budget_bytes()) return false;
+    const Index count = std::ssize(rows) / panels.size;
+    std::unique_ptr<DenseAlgebra> algebra;
+    pipeline.run(1, 1, [&](Lane& lane, Index, Index) {
+        algebra = std::make_unique<DenseAlgebra>(lane);
+        const auto matrix = lane.scratch<Complex>(std::ssize(factors));
+        const auto x = lane.scratch<Complex>(std::ssize(rows));
+        const auto before = lane.scratch<Complex>(count * Panels::width);
+        lane.copy_to(matrix, factors);
+        lane.copy_to(x, std::span<const cfloat>(rows));
+        const auto columns_from = [&](Index panel) {
+            return DenseAlgebra::Block{x + panel * Panels::width * count, count};
+        };
+        const auto under = [&](Index p) {
+            return DenseAlgebra::Block{matrix + (panels.start(p) + Panels::width), panels.rows(p)};
+        };
+        for (Index p = 0; p < panels.count(); ++p) {
+            const Index width = panels.columns(p);
+            launch_each(count * width, lane.queue(), CopyBlock{columns_from(p).values, before, count, count, count});
+            if (p + 1 < panels.count())
+                algebra->multiply(count, panels.rows(p + 1), width, -1, {before, count}, under(p), 1,
+                                  columns_from(p + 1));
+            algebra->multiply(count, width, width, 1, {before, count}, {matrix + panels.start(p), panels.rows(p)}, 0,
+                              columns_from(p), CUBLAS_OP_N);
+        }
+        for (Index p = panels.count() - 2; p >= 0; --p)
+            algebra->multiply(count, Panels::width, panels.rows(p + 1), -1, columns_from(p + 1), under(p), 1,
+                              columns_from(p), CUBLAS_OP_N);
+        // By way of a buffer, so that a failure leaves the rows as they were.
+        lane.download<cfloat>(x, std::ssize(rows),
+                              [rows](auto solved) { std::copy(solved.begin(), solved.end(), rows.begin()); });
     });
     return true;
 }

@@ -206,6 +206,7 @@ std::vector<SlidSums> slide_dipoles(Pipeline& pipeline, const DipoleProblem& pro
 void relax(Pipeline& pipeline, const RelaxationProblem& problem);
 void element_reactions(Pipeline& pipeline, const ReactionProblem& problem, std::span<cdouble> blocks);
 bool factor_symmetric(Pipeline& pipeline, Panels panels, std::span<cfloat> values);
+bool solve_symmetric(Pipeline& pipeline, Panels panels, std::span<const cfloat> factors, std::span<cfloat> rows);
 void score_layouts(Pipeline& pipeline, const LayoutProblem& problem, std::span<double> scores);
 ExchangeResult exchange_points(Pipeline& pipeline, const ExchangeProblem& problem);
 void add_cross_spectra(Pipeline& pipeline, const SpectraProblem& problem, std::span<cdouble> sums);

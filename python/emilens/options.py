@@ -169,6 +169,7 @@ class PlanOptions(TypedDict, total=False):
     surface: PathLike | None
     surface_unit: str | None
     faces: Sequence[str] | None
+    search: Literal["auto", "exchange", "swarm"] | None
     particles: int | None
     steps: int | None
     restarts: int | None

@@ -24,7 +24,7 @@ Eigen::RowVectorXcf under_plane_wave(const body::Basis& basis, double k) {
         }
     }
     Context context(kernels::make_cpu_backend());
-    body::Solver(basis, {}, context).at(k * speed_of_light / two_pi)->solve(currents);
+    body::Solver(basis, {}, context).at(k * speed_of_light / two_pi)->solve(currents, *context.backend);
     return currents;
 }
 
@@ -85,7 +85,7 @@ TEST(Moments, AnInnerResonanceIsDampedAndLeavesTheOutsideAlone) {
     const auto driven = [](const body::Basis& basis, double k) {
         Context context(kernels::make_cpu_backend());
         Eigen::MatrixXcf currents = Eigen::RowVectorXcf::Unit(basis.unknowns, 0);
-        body::Solver(basis, {}, context).at(k * speed_of_light / two_pi)->solve(currents);
+        body::Solver(basis, {}, context).at(k * speed_of_light / two_pi)->solve(currents, *context.backend);
         return currents.leftCols(5 * basis.mesh.size()).norm();
     };
     const double ringing =

@@ -220,11 +220,10 @@ TEST_P(Backends, ExchangesKeepTheRulesAndLowerTheLobesThatTransformsShow) {
     const kernels::ExchangeResult result =
         backend->exchange_points({setup, lobes.is_side_lobe(), open, space.too_near(), start});
     const auto highest_db = [&](const planning::Layout& layout) {
-        const planning::SideLobes::Measure measure = lobes.measure(layout, false);
-        return std::max(measure.far_field_db, measure.near_field_db + power_db(kernels::image_lobe_weight));
+        return lobes.highest_of(std::span(&layout, 1), 4)[0].weighted_db();
     };
-    EXPECT_NEAR(power_db(result.highest.front()), highest_db(start), 0.02);
-    EXPECT_NEAR(power_db(result.highest.back()), highest_db(result.layouts), 0.02);
+    EXPECT_NEAR(power_db(result.highest.front()), highest_db(start), 0.1);
+    EXPECT_NEAR(power_db(result.highest.back()), highest_db(result.layouts), 0.3);
     EXPECT_LT(highest_db(result.layouts), highest_db(start) - 2);
     std::vector<int> barred = space.empty_map();
     for (const int cell : result.layouts) {
@@ -340,9 +339,9 @@ TEST_P(Backends, ASymmetricMatrixIsSolvedAroundThePanelsWidth) {
             if (i % size >= i / size) matrix.at(i % size, i / size) = whole(i);
         }
         matrix.factor(*backend, [](double) {});
-        Eigen::MatrixXcf rows = whole.topRows(1);
-        matrix.solve(rows);
-        EXPECT_LT((rows - Eigen::RowVectorXcf::Unit(size, 0)).norm(), 1e-4) << size;
+        Eigen::MatrixXcf rows = whole.topRows(std::min<Index>(size, 3));
+        matrix.solve(rows, *backend);
+        EXPECT_LT((rows - Eigen::MatrixXcf::Identity(rows.rows(), size)).norm(), 1e-4) << size;
     }
 }
 

@@ -190,3 +190,32 @@ def patches_on_a_turntable(seed):
     apart = distances(patches, places(found["apertures"]))
     right, good = apart.shape[1] == 4 and apart.min(1).max() < 0.008, found["trust"] == "good"
     return {"right": right, "good": good, "good_and_wrong": good and not right}
+
+
+def large_wall(seed):
+    """Up to 300 holes over 25 dB, on a grid or at random points, at up to four frequencies, with any noise."""
+    random = np.random.default_rng(seed)
+    height, count = random.uniform(0.3, 1), round(10 * 30 ** random.random())
+    positions = grid(134, 0.0075, height)
+    if seed % 2:
+        positions = np.c_[random.uniform(-0.5, 0.5, (8000, 2)), np.full(8000, height)]
+    holes = np.empty((0, 2))
+    while len(holes) < count:
+        hole = random.uniform(-0.45, 0.45, (1, 2))
+        holes = np.vstack([holes, hole]) if np.all(distances(hole, holes) >= 0.02) else holes
+    band, level_db = np.linspace(2e10, 1.4e10, 4)[: random.integers(1, 5)], -random.uniform(0, 25, count)
+    moments = 10 ** (level_db / 20) * np.exp(2j * np.pi * random.random((len(band), count)))
+    fields = [kernel(positions, holes, hertz) @ own for hertz, own in zip(band, moments, strict=True)]
+    snr_db = random.uniform(10, 45)
+    write_scan("scan.h5", positions, band, np.array([noisy(field, snr_db, random) for field in fields]))
+    found = image()
+    apart = distances(holes, places(found["leaks"]))
+    due = level_db - level_db.max() > found["detection_limit_db"]
+    missed, false = int(np.sum(due & (apart.min(1) > 0.003))), int(np.sum(apart.min(0) > 0.005))
+    wrong = missed + false > 0
+    return {
+        "due": int(due.sum()),
+        "missed": missed,
+        "false": false,
+        "good_and_wrong": wrong and found["trust"] == "good",
+    }

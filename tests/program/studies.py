@@ -31,6 +31,7 @@ STUDIES = {
     ),
     "flawless": (list_trials.flawless_scan, 100, {"with_a_flaw": (0, 0), "good_and_wrong": (0, 0)}),
     "resonant": (list_trials.resonant_sweep, 40, {"missed": (0, 0), "false": (0, 2), "resonant_due": (40, 160)}),
+    "many": (list_trials.large_wall, 40, {"good_and_wrong": (0, 0)}),
     "patches": (list_trials.patches_on_a_turntable, 40, {"good_and_wrong": (0, 0)}),
     "hard": (trials.hard_scan, 200, {"good_and_wrong": (0, 2)}),
     "walls": (body_trials.wall, 6, {"names_lost": (0, 0), "false": (0, 0), "unexplained_too_much": (0, 0)}),

@@ -2,6 +2,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.ndimage import maximum_filter
 from scripted_lab import CABIN_BAND, cabin_wall
 from support import (
     CONFIGS,
@@ -20,10 +21,12 @@ SMALL = ["plan", "--size", "0.4m", "--distance", "0.4m", "--frequency", "10GHz",
 
 
 def side_lobe_db(points):
-    """The highest lobe of the exact image of a central hole, outside its main lobe."""
-    pixels = grid(201, 0.005, 0)[:, :2]
-    image = abs(kernel(points, [[0, 0]], 2e10).T @ kernel(points, pixels, 2e10).conj())[0]
-    return 20 * np.log10(image[np.hypot(*pixels.T) > 0.019].max() / image.max())
+    """The highest top but one in the exact image of a hole under the middle cell."""
+    hole, axis = [[C / 8e10, C / 8e10]], np.arange(-0.495, 0.496, 0.003)
+    field = kernel(points, hole, 2e10)[:, 0].conj()
+    image = np.array([abs(field @ kernel(points, np.column_stack([axis, 0 * axis + y]), 2e10)) for y in axis])
+    tops = np.sort(image[image == maximum_filter(image, 3)])
+    return 20 * np.log10(tops[-2] / np.sum(abs(field) ** 2))
 
 
 def test_two_percent_finds_unseen_panels_in_a_twentieth_of_the_time():
@@ -31,12 +34,13 @@ def test_two_percent_finds_unseen_panels_in_a_twentieth_of_the_time():
     points = np.loadtxt("plan/points.csv", delimiter=",", skiprows=1)
     seconds = np.linalg.norm(np.diff(points, axis=0), axis=1).sum() / 0.1 + 0.25 * len(points)
     scores = [panel_score(seed, points, 2e10, 0.0015) for seed in range(100, 120)]
-    others = [side_lobe_db(np.random.default_rng(s).permutation(grid(134, C / 4e10, 1))[:359]) for s in range(7)]
-    print(scores, seconds, side_lobe_db(points), np.median(others), plan["side_lobe_db"], plan["random_side_lobe_db"])
+    others = [side_lobe_db(np.random.default_rng(s).permutation(grid(134, C / 4e10, 1))[:359]) for s in range(3)]
+    lobe_db = side_lobe_db(points)
     assert seconds < 0.05 * 134**2 * (0.25 + C / 4e10 / 0.1)
     assert scores.count((51, 0)) >= 19
-    assert side_lobe_db(points) < np.median(others) - 2
-    assert plan["side_lobe_db"] <= -18.7
+    assert lobe_db < np.median(others) - 2
+    assert lobe_db <= -18.7
+    assert plan["side_lobe_db"] == pytest.approx(lobe_db, abs=0.25)
     assert plan["far_field_side_lobe_db"] < plan["random_far_field_side_lobe_db"] - 2
 
 

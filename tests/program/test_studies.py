@@ -1,5 +1,6 @@
 """A few cases of each study that `./run accuracy` runs."""
 
+import list_trials
 import pytest
 import trials
 import verdict_trials
@@ -11,9 +12,10 @@ import verdict_trials
         (verdict_trials.product, 3, ["false_pass", "false_fail"]),
         (trials.unlike_pair, 6, ["fix", "vanished"]),
         (trials.hard_scan, 6, ["good_and_wrong"]),
+        (list_trials.large_wall, 2, ["missed", "false"]),
         (trials.certain_scene, 1, ["stopped_with_a_leak_missing"]),
     ],
-    ids=["products", "pairs", "hard", "certainty"],
+    ids=["products", "pairs", "hard", "many", "certainty"],
 )
 def test_no_case_is_confidently_wrong(trial, seeds, never):
     assert [(seed, key) for seed in range(seeds) for key, hit in trial(seed).items() if key in never and hit] == []
