@@ -98,6 +98,11 @@ void Problem::stand_for(Index all_stations) {
     }
 }
 
+bool Problem::is_large() const {
+    const double cells = geometry->sampling.width() * geometry->sampling.height() / square(resolution());
+    return geometry->stations->size() >= many_stations && 2 * cells >= many_stations;
+}
+
 Index Problem::total_rows() const {
     Index rows = 0;
     for (const Slice& slice : slices) rows += slice.rows();

@@ -29,7 +29,7 @@ struct Slice {
 
 /// Past this many readings, further ones cost a search more time than they add in evidence.
 constexpr Index readings_to_search = 30'000;
-/// From so many stations on, a scan is large.
+/// From so many stations on, and half as many resolution cells, a scan is large.
 constexpr Index many_stations = 10 * enough_points;
 
 /// One vector for each slice, laid out as its values.
@@ -74,8 +74,8 @@ struct Problem {
     [[nodiscard]] Problem subset(std::span<const Index> stations) const;
     /// Weighs the readings of a sample, so that sums over them stand for sums over the whole scan.
     void stand_for(Index all_stations);
-    /// Whether its sums, and not their algebra, take the time of a fit.
-    [[nodiscard]] bool is_large() const { return geometry->stations->size() >= many_stations; }
+    /// Whether it has many stations and resolves many places, so that sums and maps take the time of a fit.
+    [[nodiscard]] bool is_large() const;
     [[nodiscard]] Index total_rows() const;
     [[nodiscard]] double highest_hz() const;
     [[nodiscard]] double lowest_hz() const;

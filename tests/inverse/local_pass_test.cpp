@@ -13,9 +13,9 @@ struct LargeScene : Scene {
             model.sources.push_back(point(place));
         }
         const PixelAxis axis{-32 * pitch, pitch, 65};
-        scan = {ScanKind::field, grid_points(axis, axis, height), {1e10}, {"Ex", "Ey"}};
+        scan = {ScanKind::field, grid_points(axis, axis, height), {1.5e10}, {"Ex", "Ey"}};
         for (const cdouble value :
-             model::field_at(radiators, scan.position, model::channels_of(scan.component, ""), {}, 1e10))
+             model::field_at(radiators, scan.position, model::channels_of(scan.component, ""), {}, 1.5e10))
             scan.values.emplace_back(value);
         problem = problem_of(scan, std::make_shared<Geometry>(scan.position, describe_sampling(scan.position)), {0});
         return model;
@@ -41,15 +41,15 @@ TEST_F(LargeScene, LoneSourcesMoveToTheirPlacesWithoutAGramMatrix) {
 }
 
 TEST_F(LargeScene, NeighboursTakeDifferentTurnsAndWideGroupsAreLeftToBlocks) {
-    Model model = holes_under(0.012, 0.05, 0.4);
-    for (const double x : evenly_spaced(-0.1, 0.1, 11)) model.sources.push_back(point({x, 0.3, 0}));
+    Model model = holes_under(0.012, 0.033, 0.4);
+    for (const double x : evenly_spaced(-0.07, 0.07, 11)) model.sources.push_back(point({x, 0.3, 0}));
     const std::optional<LoneGroups> lone = lone_groups(problem, model);
     ASSERT_TRUE(lone);
     EXPECT_EQ(lone->others.size(), 11U);
     for (const auto& turn : lone->turns) {
         for (const auto& a : turn) {
             for (const auto& b : turn)
-                EXPECT_TRUE(&a == &b || length(centre_of(a, model) - centre_of(b, model)) > 0.051);
+                EXPECT_TRUE(&a == &b || length(centre_of(a, model) - centre_of(b, model)) > 0.034);
         }
     }
 }
