@@ -105,6 +105,11 @@ def relative_error(got: Array, expected: Array) -> float:
     return float(np.linalg.norm(got - expected) / np.linalg.norm(expected))
 
 
+def against(value: float, target: float, at_most: bool = True) -> str:
+    met = value <= target if at_most else value >= target
+    return f"(target {target:g}{'' if met else ', MISSED'})"
+
+
 def row(case: str, who: str, cost: Cost, peer: Cost | None = None, note: str = "") -> None:
     error = "" if cost.error is None else f"{cost.error:.1e}"
     memory = "" if cost.megabytes is None else f"{cost.megabytes:.0f}"

@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 import pursuit
 import use_scenes
-from harness import LIGHT, PROGRAM, ROOT, TRIES, Cost, command, contest, row, timed
+from harness import LIGHT, PROGRAM, ROOT, TRIES, Cost, against, command, contest, row, timed, yardstick
 from use_scenes import judged, listed
 
 HERTZ = 2e10
@@ -40,10 +40,15 @@ def fifty_holes() -> None:
 
 def enclosures() -> None:
     """The solved enclosures of the tests. The barrel's bench has every flaw."""
-    for name, target in (("door", 5), ("units", 5), ("cable", 5), ("barrel", 8)):
+    unit = yardstick()
+    for name, target in (("door", 11.4), ("units", 4.4), ("cable", 1.3), ("barrel", 6)):
         scan = ROOT / f"tests/data/hardware/{name}.h5"
-        cost = command(PROGRAM, "image", scan, "--region=-160mm:160mm,-160mm:160mm", "-o", "out", repeats=TRIES)
-        row(f"`image` of the solved {name}", "emilens", cost, note=f"{len(listed('out'))} leaks (target {target} s)")
+        cost = command(
+            PROGRAM, "image", scan, "--region=-160mm:160mm,-160mm:160mm", "--no-cube", "-o", "out", repeats=TRIES
+        )
+        sticks = cost.processor_seconds / unit
+        note = f"{len(listed('out'))} leaks; {sticks:.1f} yardsticks {against(sticks, target)}"
+        row(f"`image` of the solved {name}", "emilens", cost, note=note)
 
 
 def apertures() -> None:

@@ -10,7 +10,7 @@ from typing import Any
 import h5py
 import numpy as np
 import use_scenes
-from harness import LIGHT, PROGRAM, ROOT, TRIES, Array, Cost, command, row, yardstick
+from harness import LIGHT, PROGRAM, ROOT, TRIES, Array, Cost, against, command, row, yardstick
 from scipy.ndimage import maximum_filter
 from use_scenes import judged, listed
 
@@ -19,11 +19,6 @@ SWEEP = ["image", "sweep.h5", "--pixel", "5mm", "--no-cube"]
 PANEL = ["image", "panel.h5", "--pixel", "1mm", "--no-cube"]
 WALL = ["image", "wall.h5", "--no-cube"]
 PLAN = ["plan", "--size=1m", "--distance=1m", "--frequency=20GHz", "--points=2%"]
-
-
-def against(value: float, target: float, at_most: bool = True) -> str:
-    met = value <= target if at_most else value >= target
-    return f"(target {target:g}{'' if met else ', MISSED'})"
 
 
 def race(case: str, words: list[Any], most: float, peer: list[Any], judge: Callable[[], tuple[str, str]]) -> None:

@@ -7,7 +7,7 @@ set_target_properties(emilens_kernels_cpu PROPERTIES UNITY_BUILD OFF)
 # The kernels stay optimised in a project that sets no build type.
 target_compile_options(emilens_kernels_cpu PRIVATE $<$<NOT:$<CONFIG:Debug>>:-O3> -ffp-contract=fast)
 # GCC interleaves independent chains only when asked to.
-set_source_files_properties(cpu/focus.cpp cpu/dipoles.cpp cpu/relaxation.cpp PROPERTIES COMPILE_OPTIONS "$<$<CXX_COMPILER_ID:GNU>:-fschedule-insns;-fsched-pressure>")
+set_source_files_properties(cpu/focus.cpp cpu/dipoles.cpp cpu/hole_fields.cpp cpu/relaxation.cpp PROPERTIES COMPILE_OPTIONS "$<$<CXX_COMPILER_ID:GNU>:-fschedule-insns;-fsched-pressure>")
 target_compile_definitions(emilens_kernels_cpu PRIVATE "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_AVX3_DL|HWY_SVE|HWY_SVE2|HWY_RVV)")
 
 # A module, loaded at run time, so that the program also starts where no CUDA library exists.

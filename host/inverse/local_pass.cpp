@@ -23,15 +23,21 @@ std::vector<float> tile_weights(const ScanTiles& tiles, const model::GreensFunct
     return weights;
 }
 
-/// A source that has only changed its amplitudes stays at one place, whose waves are then traced once.
+/// Of a source that has only changed its amplitudes, the old and the new dipole make one.
 void add_change(const Model& before, const Model& after, std::size_t slice, double k, model::Columns& change) {
+    std::vector<Radiator> sums;
     for (const Model* const model : {&before, &after}) {
         for (const Source& source : model->sources) {
             if (source.shares.empty()) continue;
-            for (const Radiator& radiator : source.primitive.radiators(k, source.shares[slice].amplitude))
-                change.add(0, radiator, model == &after ? 1 : -1);
+            for (const Radiator& radiator : source.primitive.radiators(k, source.shares[slice].amplitude)) {
+                const auto same = std::ranges::find_if(
+                    sums, [&](const Radiator& sum) { return length(sum.position - radiator.position) == 0; });
+                (same == sums.end() ? sums.emplace_back(Radiator{radiator.position}) : *same)
+                    .add(radiator, model == &after ? 1 : -1);
+            }
         }
     }
+    for (const Radiator& sum : sums) change.add(0, sum);
 }
 
 }  // namespace

@@ -1,5 +1,6 @@
 #include <hwy/highway.h>
 
+#include "kernels/common/parallel.hpp"
 #include "kernels/cpu/kernels.hpp"
 
 namespace emilens::kernels {
@@ -16,10 +17,14 @@ public:
         return cpu::dipole_gram(problems);
     }
     std::vector<std::vector<cfloat>> dipole_fields(std::span<const DipoleProblem> problems) override {
-        return (cpu::suits_sweep_fields(problems) ? cpu::sweep_fields : cpu::dipole_fields)(problems);
+        if (!cpu::suits_hole_fields(problems)) return cpu::dipole_fields(problems);
+        std::vector<std::vector<cfloat>> fields(problems.size());
+        parallel_for(std::ssize(fields), [&](Index f, Index) { fields[f].resize(problems[f].rows()); });
+        cpu::add_hole_fields(problems, 1, fields);
+        return fields;
     }
     std::vector<SlidSums> slide_dipoles(const DipoleProblem& problem, std::span<const Point> shifts) override {
-        return cpu::slide_dipoles(problem, shifts);
+        return (cpu::are_plain_holes(problem) ? cpu::slide_holes : cpu::slide_dipoles)(problem, shifts);
     }
     void relax(const RelaxationProblem& problem) override { cpu::relax(problem); }
     void element_reactions(const ReactionProblem& problem, std::span<cdouble> blocks) override {

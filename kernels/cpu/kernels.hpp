@@ -9,9 +9,11 @@ void propagate(const PropagationProblem& problem, std::span<cfloat> image);
 void focus(const FocusProblem& problem, std::span<cfloat> image);
 std::vector<std::vector<cdouble>> dipole_gram(std::span<const DipoleProblem> problems);
 std::vector<std::vector<cfloat>> dipole_fields(std::span<const DipoleProblem> problems);
-/// The same fields, sooner, for the problems that it suits.
-std::vector<std::vector<cfloat>> sweep_fields(std::span<const DipoleProblem> problems);
-bool suits_sweep_fields(std::span<const DipoleProblem> problems);
+/// Of one column, as an ideal probe reads it. Their fields and sums can be had sooner.
+bool are_plain_holes(const DipoleProblem& problem);
+bool suits_hole_fields(std::span<const DipoleProblem> problems);
+void add_hole_fields(std::span<const DipoleProblem> problems, float factor, std::span<std::vector<cfloat>> fields);
+std::vector<SlidSums> slide_holes(const DipoleProblem& problem, std::span<const Point> shifts);
 /// Takes each problem's one column from its values.
 void subtract_fields(std::span<const DipoleProblem> problems, std::span<std::vector<cfloat>> values);
 std::vector<SlidSums> slide_dipoles(const DipoleProblem& problem, std::span<const Point> shifts);

@@ -82,7 +82,8 @@ void relax(const RelaxationProblem& problem) {
             HWY_DYNAMIC_DISPATCH(sum_tile_vectors)
             (problem, *slice, row, task % problem.tiles(), centres, sums.data() + task * centres.size());
         });
-        subtract_fields(problem.correct(turn, sums), residuals);
+        const std::vector<DipoleProblem> changes = problem.correct(turn, sums);
+        suits_hole_fields(changes) ? add_hole_fields(changes, -1, residuals) : subtract_fields(changes, residuals);
     }
     for (std::size_t s = 0; s < slices.size(); ++s) std::ranges::copy(residuals[s], problem.slices[s].residual.begin());
 }

@@ -149,15 +149,16 @@ struct HoleSweep {
 };
 
 TEST_P(Backends, FieldsOfASweep) {
-    for (const auto& [samples, frequencies] : {std::pair<Index, Index>(1, 3), {17, 32}, {1030, 5}, {40, 33}}) {
+    for (const auto& [samples, holes, frequencies] :
+         {std::tuple<Index, Index, Index>(17, 3, 32), {1030, 32, 1}, {513, 64, 5}}) {
         const auto positions = scattered(samples, 0.5, 0.1);
-        HoleSweep sweep(positions, scattered(3, 0.3, 0), frequencies, random);
+        HoleSweep sweep(positions, scattered(holes, 0.3, 0), frequencies, random);
         const auto fields = [&](Backend& b, auto out) {
             auto next = out.begin();
             for (const auto& field : b.dipole_fields(sweep.problems)) next = std::ranges::copy(field, next).out;
         };
         EXPECT_LT(error_of<cfloat>(2 * samples * frequencies, fields), 1e-4) << samples;
-        sweep.problems[1].wavenumber += 0.01;
+        sweep.problems[frequencies / 2].wavenumber += 0.01;
         EXPECT_LT(error_of<cfloat>(2 * samples * frequencies, fields), 1e-4) << samples;
     }
 }
@@ -168,6 +169,7 @@ TEST_P(Backends, SlidDipoles) {
         HoleSweep sweep(positions, scattered(5, 0.3, 0), 1, random);
         const auto given = noise(2 * samples, random);
         sweep.problems[0].given = {given};
+        if (samples > 1) sweep.terms[0][0].electric[0].re = static_cast<float>(samples % 3);
         const auto shifts = scattered(100, 1, -0.3);
         EXPECT_LT(
             error_of<cfloat>(200,
@@ -184,7 +186,7 @@ TEST_P(Backends, SlidDipoles) {
 
 TEST_P(Backends, RelaxationSumsWhatEarlierTurnsLeft) {
     const auto positions = scattered(300, 0.5, 0.2);
-    const HoleSweep sweep(positions, scattered(3, 0.3, 0), 2, random);
+    const HoleSweep sweep(positions, scattered(110, 0.3, 0), 2, random);
     std::vector<int> stations;
     for (int n = 0; n < 300; ++n) stations.push_back(n * 7 % 300);
     const std::vector first_of_tile{0, 1, 9, 26, 300};
