@@ -142,8 +142,7 @@ int main(int count, char** arguments) {
     // A fit frees and takes arrays of megabytes all the time, and the system would clear their pages each time.
     constexpr int reused_bytes = 32 << 20;
     mallopt(M_MMAP_THRESHOLD, reused_bytes);
-    mallopt(M_TRIM_THRESHOLD, 8 * reused_bytes);
-    mallopt(M_TOP_PAD, reused_bytes / 2);
+    mallopt(M_TRIM_THRESHOLD, 2 * reused_bytes);
 #endif
     emilens::cli::clean_up_on_interrupt();
     std::unique_ptr<emilens::Team> team;
