@@ -203,7 +203,8 @@ def predict(scan: Scan, places: Array, moments: Array, out: h5py.File, range_m: 
     def power_at(cosines: Array, own: slice) -> Array:
         points = (range_m * np.vstack([cosines.T, np.sqrt(np.maximum(0, 1 - (cosines**2).sum(1)))])).astype(f4)
         points = np.ascontiguousarray(points)
-        return sum(abs(kernels.radiate(points, places, moments[own], scan.per_metre[own], i)) ** 2 for i in (1, 2))
+        one, other = (kernels.radiate(points, places, moments[own], scan.per_metre[own], i) for i in (1, 2))
+        return abs(one) ** 2 + abs(other) ** 2
 
     for first in range(0, len(moments), RUN):
         run = slice(first, first + RUN)

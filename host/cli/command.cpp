@@ -2,14 +2,16 @@
 
 #include <unistd.h>
 
+#include <chrono>
+
 #include "host/cli/progress_bar.hpp"
-#include "host/present/folder.hpp"
+#include "host/runtime/context.hpp"
 
 namespace emilens::cli {
 
 namespace {
 
-const Stopwatch since_start;
+const auto command_start = std::chrono::steady_clock::now();
 
 }  // namespace
 
@@ -40,7 +42,7 @@ SceneFile Invocation::scene_file() const {
 }
 
 void Invocation::describe_settings_to(Folder& folder) const {
-    folder.results().count_from(since_start);
+    folder.count_time_from(command_start);
     folder.spell_with(spell_as_flags);
     folder.head_with(read<ReportHeading>());
     for (const std::string& key : settings.keys()) folder.add_setting(key, settings[key].summary());

@@ -121,8 +121,9 @@ void Results::time(const std::string& stage, const std::function<void()>& work) 
 }
 
 void Results::state_times(const RunRecord& record, double report_s) {
-    const double total =
-        std::max(total_of(record.stage_seconds) + saving_.seconds(), since_start_ ? since_start_->seconds() : 0);
+    const auto now = std::chrono::steady_clock::now();
+    const std::chrono::duration<double> since_start = now - start_.value_or(now);
+    const double total = std::max(total_of(record.stage_seconds) + saving_.seconds(), since_start.count());
     auto stages = record.stage_seconds;
     std::erase_if(stages, [](const auto& stage) { return stage.first == "other"; });
     stages.insert(stages.end(), late_stages_.begin(), late_stages_.end());
@@ -203,6 +204,8 @@ void Folder::add_input(const io::Path& path, const std::string& checksum) {
 
 void Folder::protect(const io::Path& path) { results_->author.inputs.push_back(path); }
 void Folder::add_setting(const std::string& name, const std::string& value) { results_->settings[name] = value; }
+void Folder::count_time_from(std::chrono::steady_clock::time_point start) { results_->count_from(start); }
+
 void Folder::spell_with(std::function<std::string(const std::string&)> spell) { results_->spell = std::move(spell); }
 io::Path Folder::file(const std::string& name) { return results_->file(name); }
 

@@ -50,8 +50,7 @@ public:
 
     /// For work that a result leaves until it is saved.
     void time(const std::string& stage, const std::function<void()>& work);
-    /// A command's time counts from its own start, which may lie before its job's.
-    void count_from(const Stopwatch& start) { since_start_ = start; }
+    void count_from(std::chrono::steady_clock::time_point start) { start_ = start; }
     void begin_saving() { saving_ = Stopwatch(); }
 
     /// Writes the rest, moves all into place, and returns the summary.
@@ -73,7 +72,7 @@ private:
     std::optional<io::ResultFolder> folder_;
     std::optional<EarlierResult> earlier_;
     std::string tables_;
-    std::optional<Stopwatch> since_start_;
+    std::optional<std::chrono::steady_clock::time_point> start_;
     Stopwatch saving_;
     std::vector<std::pair<std::string, double>> late_stages_;
     std::vector<Picture> pictures_;

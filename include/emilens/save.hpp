@@ -1,5 +1,7 @@
 #pragma once
 
+#include <chrono>
+
 #include "emilens/acquire.hpp"
 #include "emilens/aperture.hpp"
 #include "emilens/compare.hpp"
@@ -42,6 +44,8 @@ public:
     void head_with(ReportHeading heading);
     /// How the options that warnings name are to be spelt.
     void spell_with(std::function<std::string(const std::string&)> spell);
+    /// `stage_seconds` then counts from `start`, and not from the start of the job.
+    void count_time_from(std::chrono::steady_clock::time_point start);
     /// Refuses now, before any work is spent, if these files or the result's own may not be written.
     void claim(const std::vector<std::string>& names = {});
     /// Where to write a file of the folder until it is saved.
