@@ -117,9 +117,10 @@ void launch(dim3 grid, dim3 block, cudaStream_t stream, Arguments... arguments) 
 #if __has_builtin(__builtin_clear_padding)
         __builtin_clear_padding(&argument);
 #endif
-        const std::size_t count = sizeof argument / sizeof(std::uintptr_t);
+        // A pointer is aligned, so the bytes past the last whole word hold none.
+        constexpr std::size_t word_bytes = sizeof(std::uintptr_t), count = sizeof argument / word_bytes;
         words.resize(words.size() + count);
-        std::memcpy(words.data() + words.size() - count, &argument, count * sizeof(std::uintptr_t));
+        std::memcpy(words.data() + words.size() - count, &argument, count * word_bytes);
     };
     (add(arguments), ...);
     const TranslatedKernel translated = translation_of != nullptr ? translation_of(typeid(Named<kernel>)) : nullptr;
