@@ -34,12 +34,13 @@ def test_two_percent_finds_unseen_panels_in_a_twentieth_of_the_time():
     points = np.loadtxt("plan/points.csv", delimiter=",", skiprows=1)
     seconds = np.linalg.norm(np.diff(points, axis=0), axis=1).sum() / 0.1 + 0.25 * len(points)
     scores = [panel_score(seed, points, 2e10, 0.0015) for seed in range(100, 120)]
-    others = [side_lobe_db(np.random.default_rng(s).permutation(grid(134, C / 4e10, 1))[:359]) for s in range(3)]
+    others = [side_lobe_db(np.random.default_rng(s).permutation(grid(134, C / 4e10, 1))[:359]) for s in range(7)]
     lobe_db = side_lobe_db(points)
     assert seconds < 0.05 * 134**2 * (0.25 + C / 4e10 / 0.1)
     assert scores.count((51, 0)) >= 19
     assert lobe_db < np.median(others) - 2
     assert lobe_db <= -18.7
+    assert plan["side_lobe_db"] < plan["random_side_lobe_db"] - 2
     assert plan["side_lobe_db"] == pytest.approx(lobe_db, abs=0.25)
     assert plan["far_field_side_lobe_db"] < plan["random_far_field_side_lobe_db"] - 2
 
