@@ -4,6 +4,8 @@
 
 #include "host/acquire/batches.hpp"
 #include "host/acquire/routes.hpp"
+#include "host/phase/planes.hpp"
+#include "host/records/live.hpp"
 #include "host/scan/sampling.hpp"
 #include "host/scan/scans.hpp"
 
@@ -63,6 +65,14 @@ void parse_scope(const Config& config, InstrumentSetup& setup) {
     scope.sample_rate_hz = config["sample_rate"].positive(Dimension::sample_rate);
     scope.samples = config["samples"].integer(100, 100'000'000);
     setup.records = config["records"].integer(1, 10'000'000);
+    if (const Config antenna = config["ambient_reference"]) {
+        const Index references = std::ssize(scope.channels) - 1;
+        if (references < 2) antenna.fail("this needs a further channel, for a reference that hears the device");
+        static_cast<void>(antenna.integer(1, references));
+        if (setup.records < stochastic::records_for_a_reference * references)
+            config["records"].fail(fmt::format("an ambient can be told from the device only with {} records or more",
+                                               stochastic::records_for_a_reference * references));
+    }
     scope.segments = config["segments"].integer(1, std::min<Index>(setup.records, 10'000), 1);
     if (config["termination"]) scope.termination_ohm = parse_termination(config["termination"]);
     setup.target_error = config["target_error"].positive(Dimension::fraction, 0);
@@ -80,7 +90,7 @@ InstrumentSetup parse_instrument(const Config& config) {
     std::vector<std::string_view> keys{"kind", "address", "family", "timeout", "frequency", "setup"};
     if (setup.kind == hw::Kind::oscilloscope)
         keys.insert(keys.end(), {"channels", "range", "sample_rate", "samples", "records", "segments", "target_error",
-                                 "skew", "keep_records", "overlap_moves", "termination"});
+                                 "skew", "keep_records", "overlap_moves", "termination", "ambient_reference"});
     if (setup.kind != hw::Kind::oscilloscope) keys.emplace_back("bandwidth");
     if (setup.kind == hw::Kind::script) keys = {"kind", "timeout", "frequency"};
     if (setup.kind == hw::Kind::vna) keys.emplace_back("power");
@@ -167,7 +177,7 @@ Point parse_centre(const Config& config) {
 
 Goal parse_goal(const Config& scan, const Bench& bench, std::uint64_t seed) {
     static_cast<void>(scan["until"].choice({"certain"}));
-    for (const char* key : {"pitch", "points", "drift"}) {
+    for (const char* key : {"pitch", "points", "drift", "second_distance"}) {
         if (scan[key]) scan[key].fail("with 'until', the scan chooses its own points. Leave this out");
     }
     if (bench.instrument.kind == hw::Kind::analyser)
@@ -217,6 +227,23 @@ std::vector<Point> parse_positions(const Config& config, const simulation::Point
         if (!seen.insert({p.x, p.y, p.z}).second)
             config["points"].fail(fmt::format("the point ({:g}, {:g}) m comes twice", p.x, p.y));
     }
+    return points;
+}
+
+/// The same points again, backwards, so that the probe only rises between the planes.
+std::vector<Point> with_second_plane(std::vector<Point> points, const Config& distance, const ScannerSetup& scanner) {
+    if (!distance) return points;
+    if (!scanner.settings.moves_z && scanner.kind != ScannerKind::manual)
+        distance.fail(
+            "'travel' gives the scanner no z axis. Raise the probe by hand, scan again with that 'distance', and image "
+            "both scans together");
+    const double first = std::ranges::max(points, {}, &Point::z).z;
+    const double second =
+        distance.text() == "auto" ? phase::second_distance(first) : distance.positive(Dimension::length);
+    if (second < phase::least_second_distance(first))
+        distance.fail("the second plane must lie farther out, at " + show_length(phase::least_second_distance(first)) +
+                      " or more");
+    for (std::size_t n = points.size(); n-- > 0;) points.push_back({points[n].x, points[n].y, second});
     return points;
 }
 
@@ -313,10 +340,15 @@ std::string hazard_on_path(const Bench& bench, std::size_t first_step) {
 Bench parse_bench(const Config& config, std::uint64_t seed, const simulation::PointsReader& read_points) {
     config.allow({"instrument", "scanner", "scan", "retries", "virtual"});
     const Config scan = config["scan"];
-    scan.allow(
-        {"size", "pitch", "distance", "centre", "points", "component", "drift", "until", "depth", "most", "probe"});
+    scan.allow({"size", "pitch", "distance", "centre", "points", "component", "drift", "until", "depth", "most",
+                "probe", "second_distance"});
     Bench bench{parse_instrument(config["instrument"]), parse_scanner(config["scanner"])};
     bench.component = scan["component"].text(bench.instrument.kind == hw::Kind::vna ? "S21" : "");
+    // A second plane takes the place of a reference wave.
+    if (scan["second_distance"]) bench.instrument.prescan = config["instrument"]["prescan"].flag(false);
+    if (scan["until"] && config["instrument"]["ambient_reference"])
+        scan["until"].fail(
+            "a few points cannot tell an ambient from the device. Scan a grid, or leave 'ambient_reference' out");
     if (scan["until"]) {
         bench.path = next_batch(bench, bench.goal.emplace(parse_goal(scan, bench, seed)));
         if (std::ssize(bench.path) < least_most_points) scan.fail("the keep-out boxes leave no room for its points");
@@ -324,7 +356,9 @@ Bench parse_bench(const Config& config, std::uint64_t seed, const simulation::Po
         for (const char* key : {"depth", "most", "probe"}) {
             if (scan[key]) scan[key].fail("this needs 'until: certain'");
         }
-        bench.path = with_drift_checks(parse_positions(scan, read_points), scan["drift"]);
+        bench.path = with_drift_checks(
+            with_second_plane(parse_positions(scan, read_points), scan["second_distance"], bench.scanner),
+            scan["drift"]);
     }
     bench.retries = config["retries"].integer(0, 100, bench.retries);
     bench.settings = settings_of(config, bench);

@@ -1,6 +1,6 @@
 #include "host/acquire/meters.hpp"
 
-#include "host/records/spectra.hpp"
+#include "host/records/live.hpp"
 
 namespace emilens::acquisition {
 namespace {
@@ -127,7 +127,7 @@ private:
             if (!analysis_) {
                 analysis_ =
                     std::make_unique<stochastic::Analysis>(batch.sample_rate_hz, samples, stochastic::Window::hann);
-                analysis_->choose_frequencies(setup_.frequency_hz);
+                stochastic::choose_with_sides(*analysis_, setup_.frequency_hz);
                 spectra_ = std::make_unique<stochastic::CrossSpectra>(*analysis_, channels);
                 result_.records = {{}, 0, batch.samples, batch.sample_rate_hz};
             }
@@ -141,22 +141,18 @@ private:
             }
             // A cross-spectrum's relative error is √((1 − γ²)/(K·γ²)). A few records would flatter γ².
             for (Index b = 0; b < std::ssize(setup_.frequency_hz); ++b) {
-                const double coherence = spectra_->field(b).second;
+                const double coherence = spectra_->best_coherence(b);
                 if (1 - coherence >=
                     square(setup_.target_error) * static_cast<double>(spectra_->averages() - 1) * coherence)
                     return false;
             }
-            return spectra_->averages() >= 4;
+            return spectra_->averages() >= stochastic::records_for_a_reference * (channels - 1);
         }
 
         Measurement finish() {
-            result_.reading.averages = spectra_->averages();
-            for (Index b = 0; b < std::ssize(setup_.frequency_hz); ++b) {
-                const auto [value, coherence] = spectra_->field(b);
-                result_.reading.values.emplace_back(value *
-                                                    std::polar(1.0, two_pi * setup_.frequency_hz[b] * setup_.skew_s));
-                result_.reading.coherence.push_back(static_cast<float>(coherence));
-            }
+            const bool clipped = result_.reading.clipped;
+            result_.reading = stochastic::reading_of(*analysis_, *spectra_, setup_.skew_s);
+            result_.reading.clipped = clipped;
             return std::move(result_);
         }
 

@@ -219,7 +219,8 @@ private:
         if (margin < 3)
             throw hw::DeviceError(
                 fmt::format("the pre-scan finds the reference only {:.1f} dB over the scan signal, and a hologram "
-                            "needs about 10 dB. Raise it, or set 'prescan: false' to map power alone",
+                            "needs about 10 dB. Raise it; or, without a reference wave, give the scan a "
+                            "'second_distance', or set 'prescan: false' to map power alone",
                             margin));
         if (margin < 7 || margin > 25)
             context_.warn(

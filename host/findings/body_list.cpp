@@ -10,9 +10,12 @@ namespace {
 
 /// A fit that leaves less than this share of the scan, beyond its noise, lacks no cable.
 constexpr double error_without_cable = 0.005;
+/// Each takes its own way, and only what they all find is sure.
+constexpr std::uint64_t searches_without_phase = 2;
 
 openings::Problem problem_of(const BodyScans& scans, const body::Skin& skin, const BodyOptions& options) {
-    openings::Problem problem{&skin, scans.receiver, scans.routes, {}, body::clearance_of(options.request)};
+    openings::Problem problem{&skin,           scans.receiver, scans.routes, {}, body::clearance_of(options.request),
+                              scans.lack_phase};
     for (std::size_t f = 0; f < scans.frequency_hz.size(); ++f) {
         const Eigen::VectorXcd values =
             Eigen::VectorXcf::Map(scans.values[f].data(), scans.receiver.rows()).cast<cdouble>();
@@ -35,11 +38,18 @@ Attempt attempt(const BodyScans& scans, const body::Skin& skin, const BodyOption
     Team* const team = declared == skin.cables.size() && !skin.is_optical ? context.team : nullptr;
     openings::solve_responses(problem, solver, team);
     if (team != nullptr && team->rank() != 0) return {};
-    const Index outliers = options.corrections ? openings::mend_outliers(problem) : 0;
-    const openings::Found found =
-        openings::search(problem, solver, {options.corrections, options.estimate_probe, declared});
+    const bool corrections = options.corrections && !scans.lack_phase;
+    const Index outliers = corrections ? openings::mend_outliers(problem) : 0;
+    std::vector<openings::Found> searches;
+    for (std::uint64_t start = 0; start < (scans.lack_phase ? searches_without_phase : 1); ++start)
+        searches.push_back(
+            openings::search(problem, solver, {corrections, options.estimate_probe, declared, context.seed + start}));
+    openings::put_best_first(problem, searches);
+    const openings::Found& found = searches[0];
     const Stage stage(context, "body_list");
-    Attempt result{report_body({scans, options, problem, found, declared, outliers}, solver)};
+    const BodyFit fit{scans, options, problem, found, declared, outliers};
+    Attempt result{report_body(fit, solver)};
+    if (scans.lack_phase) weigh_starts(fit, std::span(searches).subspan(1), solver, result.list);
     // Within a wavelength, a hole at an edge of the body can copy the root of a cable.
     const bool is_close = problem.clearance < wavelength(options.request.lowest_hz);
     if (declared == skin.cables.size() && skin.whole && (is_close || result.list.error > error_without_cable))

@@ -6,6 +6,7 @@
 #include "host/body/store.hpp"
 #include "host/geometry/cuts.hpp"
 #include "host/model/route.hpp"
+#include "host/phase/retrieval.hpp"
 #include "host/runtime/context.hpp"
 #include "host/scan/sources.hpp"
 
@@ -18,7 +19,8 @@ struct BodyScans {
     std::vector<double> frequency_hz;
     std::vector<std::vector<cfloat>> values;  ///< For each frequency, the receiver's rows.
     bool calibrated = false;
-    bool magnetic = false;  ///< The scan's own unit is that of H.
+    bool magnetic = false;    ///< The scan's own unit is that of H.
+    bool lack_phase = false;  ///< The values are magnitudes.
 };
 
 struct BodyOptions {
@@ -50,6 +52,9 @@ struct BodyList {
     bool lacks_a_route = false;  ///< A cable that was not declared is among the leaks.
     std::vector<LitFace> faces;
     std::vector<std::pair<std::string, std::string>> warnings;  ///< Code and text. They hold only if the list is kept.
+    /// Of scans that lack phase, for each frequency: the receiver's rows with the phases that were found.
+    std::vector<std::vector<cfloat>> retrieved;
+    std::vector<phase::Confidence> confidence;
 };
 
 /// Compares lists that come from different models of one scan, in nats. Lower is better.

@@ -24,6 +24,8 @@ BodyList report_body(const BodyFit& fit, body::Solver& solver);
 /// `of_slices` has `currents_of` each slice.
 void add_currents(const BodyFit& fit, std::span<const Index> owners, std::span<const Eigen::MatrixXcf> of_slices,
                   kernels::Backend& backend, BodyList& list);
+/// For scans that lack phase: holds the list and its levels against the `other` searches, and against further starts.
+void weigh_starts(const BodyFit& fit, std::span<const openings::Found> others, body::Solver& solver, BodyList& list);
 /// Fills the list's flaws and warnings. `noise` is its share of the scan.
 void warn_of_body(const BodyFit& fit, std::span<const Index> owners, double noise, BodyList& list);
 

@@ -35,6 +35,7 @@ public:
           zero_db_(view_.zero_db(before.leaks.empty() ? 1 : 0)) {}
 
     Comparison run(const Raster& before_map, const Raster& after_map) {
+        maps_ = {&before_map, &after_map};
         std::array<std::vector<double>, 2> levels;
         for (const std::size_t side : {0U, 1U}) {
             for (Index leak = 0; leak < std::ssize(images_[side]->leaks); ++leak)
@@ -201,6 +202,17 @@ private:
         count(1, spectra[1]);
     }
 
+    /// Whether, at any frequency, a spot stands over all that the other scan can have read in its place.
+    [[nodiscard]] bool outshines(std::size_t other, std::span<const double> spectrum, Point there) const {
+        const Image& image = *images_[other];
+        const double held_db = amplitude_db(maps_[other]->values[maps_[other]->pixel_at(there)]);
+        for (std::size_t f = 0; f < spectrum.size(); ++f) {
+            const double peak_db = image.frequencies[view_.frequencies[other][f]].peak_db - image.level_offset_db;
+            if (power_db(spectrum[f]) > std::min(held_db, peak_db) + spare_db) return true;
+        }
+        return false;
+    }
+
     /// A leak that only one list has.
     void judge_lone(std::size_t side, Index leak) {
         LeakChange& change = entry_for(side, leak);
@@ -214,7 +226,9 @@ private:
         const bool narrow = std::ranges::max(spectrum) > std::reduce(spectrum.begin(), spectrum.end()) / 2;
         if (outside || unmeasured) {
             change.status = LeakStatus::not_scanned;
-        } else if (!(db > std::max(limit_db(1 - side, narrow), limit_db(side) - spare_db) + spare_db)) {
+        } else if (own.shape == LeakShape::spot && !maps_[1 - side]->values.empty()
+                       ? !outshines(1 - side, spectrum, there)
+                       : !(db > std::max(limit_db(1 - side, narrow), limit_db(side) - spare_db) + spare_db)) {
             change.status = LeakStatus::under_noise;
         } else {
             change.status = side == 0 ? LeakStatus::vanished : LeakStatus::appeared;
@@ -312,6 +326,7 @@ private:
     }
 
     std::array<const Image*, 2> images_;
+    std::array<const Raster*, 2> maps_{};
     CommonView view_;
     Context& context_;
     double cell_, zero_db_;

@@ -2,6 +2,9 @@
 
 #include <numeric>
 
+#include "host/phase/planes.hpp"
+#include "host/scan/scans.hpp"
+
 namespace emilens::findings {
 namespace {
 
@@ -12,6 +15,10 @@ constexpr double least_rise_db = 1;
 constexpr double deviations_in_a_median = 1.4826;
 /// Levels further under the peak are alike, and none is −∞.
 constexpr double deepest_db = 120;
+/// A probe's own side lobes and cross-polar response lie no further under the peak of a frequency than this.
+constexpr double spot_range_db = 30;
+/// In pitches: spots of different frequencies that lie this near are one.
+constexpr double same_spot = 1.1;
 
 LeakList list_of(std::vector<RasterPeak> peaks, const imaging::SweepResult& sweep) {
     peaks.resize(std::min(peaks.size(), most_peaks));
@@ -103,6 +110,96 @@ Point middle_of_top(const Raster& levels, Index peak, double depth) {
             row == 0 || row + 1 == levels.y.count ? levels.y.at(row) : sum.y / weight, 0};
 }
 
+/// The nearest plane of a scan, as a picture at each frequency.
+class SpotFinder {
+public:
+    explicit SpotFinder(const Scan& scan) : scan_(scan) {
+        // Of readings above each other, the lowest counts.
+        const double pitch = describe_sampling(scan.position).pitch;
+        const auto cell = [&](double value) { return pitch > 0 ? std::lround(value / pitch * 8) : 0; };
+        std::map<std::pair<Index, Index>, Index> lowest;
+        const std::vector<Index> nearest = phase::planes_of(scan.position)[0];
+        for (const Index n : nearest) lowest.try_emplace({cell(scan.position[n].y), cell(scan.position[n].x)}, n);
+        std::vector<Point> points;
+        std::vector<float> numbers;
+        for (const auto& [place, n] : lowest) {
+            numbers.push_back(static_cast<float>(members_.size()));
+            members_.push_back(n);
+            points.push_back({scan.position[n].x, scan.position[n].y, 0});
+        }
+        neighbours_ = phase::neighbours_of(points);
+        const Sampling sampling = describe_sampling(points);
+        owners_ = raster_of_samples(points, sampling, numbers);
+        reach_ = same_spot * sampling.pitch;
+    }
+
+    [[nodiscard]] double reach() const { return reach_; }
+
+    /// Their values are levels in dB. It notes the frequency's floor too.
+    std::vector<RasterPeak> at(Index f, Spots& found) const {
+        std::vector<cfloat> scratch;
+        const std::span<const cfloat> values = frequency_block(scan_, f, 1, scratch);
+        std::vector<double> sums(scan_.position.size());
+        for (const Index c : model::total_field_components(scan_.component)) {
+            for (const Index n : members_) sums[n] += std::norm(cdouble(values[c * sums.size() + n]));
+        }
+        const double highest = std::ranges::max(sums);
+        std::vector<float> power;
+        for (const Index n : members_) power.push_back(highest > 0 ? static_cast<float>(sums[n] / highest) : 0);
+        const phase::Floor floor = phase::floor_of(power, neighbours_);
+        const auto readings = static_cast<double>(members_.size() * scan_.frequency_hz.size());
+        const double least =
+            floor.is_reached ? power_from_db(least_rise_db) * floor.ceiling(false_alarms / readings) : floor.power;
+        found.floor.push_back(highest * floor.power);
+        found.least.push_back(highest * least);
+        std::vector<RasterPeak> spots =
+            highest > 0 && least < 1 ? spots_of(power, floor, least) : std::vector<RasterPeak>();
+        for (RasterPeak& spot : spots) spot.value += power_db(highest);
+        return spots;
+    }
+
+private:
+    /// The highest power is 1.
+    [[nodiscard]] std::vector<RasterPeak> spots_of(std::span<const float> power, const phase::Floor& floor,
+                                                   double least) const {
+        Raster levels = owners_;
+        for (float& value : levels.values)
+            value = static_cast<float>(std::max(-deepest_db, power_db(power[static_cast<std::size_t>(value)])));
+        // Chance spans this many deviations, from the highest of so many readings down to the passes between them.
+        const double chance = std::sqrt(2 * std::log(static_cast<double>(power.size()) + 1)) + 3;
+        const std::vector<float> rise = rises_of(levels);
+        std::map<Index, double> needed_rises;
+        std::vector<RasterPeak> spots;
+        for (Index i = 0; i < std::ssize(rise); ++i) {
+            const double level = levels.values[i];
+            if (rise[i] <= least_rise_db || level <= std::max(-spot_range_db, power_db(least))) continue;
+            // Ripple grows towards the floor, so a faint spot is held against that of its own level.
+            const auto depth = static_cast<Index>(-level / peak_range_db) + 1;
+            double& needed = needed_rises[depth];
+            if (needed == 0)
+                needed =
+                    std::max(least_rise_db, chance * ripple_of(levels, -peak_range_db * static_cast<double>(depth)));
+            // Noise can lift a reading, and sink the pass beside it, by as much as it lifts the floor.
+            const double pass = amplitude_from_db(level - rise[i]);
+            const bool is_island = floor.is_reached && square(pass) < least &&
+                                   amplitude_from_db(level) - pass > 2 * (std::sqrt(least) - std::sqrt(floor.power));
+            // So few readings show no ripple, and their highest is all that can be said.
+            const bool lone_top = power.size() < most_peaks / 4 && level == 0;
+            // A hill's top ends at half its power. Further down, its shoulders would pull its middle aside.
+            if (rise[i] > needed || is_island || lone_top)
+                spots.push_back(
+                    {middle_of_top(levels, i, std::min<double>({needed, rise[i] / 2, power_db(2)})), level});
+        }
+        return spots;
+    }
+
+    const Scan& scan_;
+    std::vector<Index> members_;
+    phase::Neighbours neighbours_;
+    Raster owners_;  ///< The member that each pixel shows.
+    double reach_ = 0;
+};
+
 }  // namespace
 
 LeakList peaks_as_leaks(const imaging::SweepResult& sweep) {
@@ -110,43 +207,31 @@ LeakList peaks_as_leaks(const imaging::SweepResult& sweep) {
         find_peaks(sweep.max_hold, amplitude_from_db(-peak_range_db) * std::ranges::max(sweep.max_hold.values)), sweep);
 }
 
-LeakList spots_as_leaks(const imaging::SweepResult& sweep, std::span<const Point> positions, const Sampling& sampling) {
-    // Of readings above each other, the lowest counts.
-    std::map<std::pair<Index, Index>, std::size_t> lowest;
-    for (std::size_t n = 0; n < positions.size(); ++n) {
-        const auto cell = [&](double value) {
-            return sampling.pitch > 0 ? std::lround(value / sampling.pitch * 8) : 0;
+Spots find_spots(const Scan& scan) {
+    const SpotFinder finder(scan);
+    Spots found;
+    std::vector<std::pair<RasterPeak, Index>> all;
+    for (Index f = 0; f < std::ssize(scan.frequency_hz); ++f) {
+        for (const RasterPeak& spot : finder.at(f, found)) all.emplace_back(spot, f);
+    }
+    std::ranges::stable_sort(all, std::greater{}, [](const auto& spot) { return spot.first.value; });
+    std::vector<Leak>& leaks = found.list.leaks;
+    for (const auto& entry : all) {
+        const auto distance = [&](const Leak& leak) {
+            return leak.spectrum_db[entry.second] > silence_db
+                       ? INFINITY
+                       : lateral_distance({leak.x_m, leak.y_m}, entry.first.position);
         };
-        std::size_t& kept = lowest.try_emplace({cell(positions[n].y), cell(positions[n].x)}, n).first->second;
-        if (positions[n].z < positions[kept].z) kept = n;
+        auto same = std::ranges::min_element(leaks, {}, distance);
+        if (same == leaks.end() || distance(*same) > finder.reach())
+            same = leaks.insert(leaks.end(), {.x_m = entry.first.position.x,
+                                              .y_m = entry.first.position.y,
+                                              .spectrum_db = std::vector(scan.frequency_hz.size(), silence_db),
+                                              .shape = LeakShape::spot});
+        same->spectrum_db[entry.second] = entry.first.value;
     }
-    const double highest = std::ranges::max(sweep.scan_max_hold);
-    if (!(highest > 0)) return {};
-    std::vector<Point> points;
-    std::vector<float> levels_db;
-    for (const auto& entry : lowest) {
-        points.push_back(positions[entry.second]);
-        levels_db.push_back(
-            static_cast<float>(std::max(-deepest_db, amplitude_db(sweep.scan_max_hold[entry.second] / highest))));
-    }
-    const Raster levels = raster_of_samples(points, describe_sampling(points), levels_db);
-    const double least = std::ranges::max(levels.values) - peak_range_db;
-    // Chance spans this many deviations, from the highest of so many readings down to the passes between them.
-    const double chance = std::sqrt(2 * std::log(static_cast<double>(points.size()) + 1)) + 3;
-    const double needed = std::max(least_rise_db, chance * ripple_of(levels, least));
-    const std::vector<float> rise = rises_of(levels);
-    std::vector<RasterPeak> spots;
-    for (Index i = 0; i < std::ssize(rise); ++i) {
-        // So few readings show no ripple, and their highest is all that can be said.
-        const bool lone_top =
-            points.size() < most_peaks / 4 && levels.values[i] == least + peak_range_db && rise[i] > least_rise_db;
-        // A hill's top ends at half its power. Further down, its shoulders would pull its middle aside.
-        if (levels.values[i] >= least && (rise[i] > needed || lone_top))
-            spots.push_back(
-                {middle_of_top(levels, i, std::min<double>({needed, rise[i] / 2, power_db(2)})), levels.values[i]});
-    }
-    std::ranges::stable_sort(spots, std::greater{}, &RasterPeak::value);
-    return list_of(spots, sweep);
+    found.list.reference_db = rank_leaks(leaks);
+    return found;
 }
 
 }  // namespace emilens::findings

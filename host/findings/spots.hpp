@@ -8,7 +8,14 @@ namespace emilens::findings {
 /// Without a fit, the leaks of a focused map are its peaks over the first side lobe.
 LeakList peaks_as_leaks(const imaging::SweepResult& sweep);
 
-/// The leaks of a scan without phase: the spots that stand out from its ripple, in the plane nearest the surface.
-LeakList spots_as_leaks(const imaging::SweepResult& sweep, std::span<const Point> positions, const Sampling& sampling);
+struct Spots {
+    LeakList list;  ///< A spot has a level only at the frequencies where it stands out.
+    /// For each frequency, as powers: the mean reading where the scan is darkest, and what a spot must reach.
+    std::vector<double> floor, least;
+};
+
+/// The places that stand over the noise and the ripple of a scan without phase, at any frequency, in the plane nearest
+/// the surface. Its values are amplitudes.
+Spots find_spots(const Scan& scan);
 
 }  // namespace emilens::findings

@@ -3,6 +3,7 @@
 #include <numeric>
 
 #include "host/imaging/geometry.hpp"
+#include "host/scan/provenance.hpp"
 #include "host/scan/scans.hpp"
 
 namespace emilens::inverse {
@@ -43,6 +44,7 @@ void Problem::add(const Scan& scan, Index frequency, std::span<const cfloat> val
     for (const Part& part : parts_of(scan)) {
         Slice& slice = slices.emplace_back(Slice{scan.frequency_hz[frequency], frequency, number++});
         slice.scale = rms > 0 ? rms : 1;
+        slice.noise_peak = power_from_db(highest_at(scan.provenance.noise_peak_db, slice.frequency_hz).value_or(0));
         slice.values.reserve(part.components.size() * points);
         for (const Index c : part.components) {
             slice.channels.push_back(model::channel_of(scan.component[c], scan.unit));
@@ -84,7 +86,7 @@ Problem Problem::subset(std::span<const Index> stations) const {
     Problem some{thinned};
     for (const Slice& slice : slices) {
         some.slices.push_back({slice.frequency_hz, slice.frequency, slice.part, slice.channels, kept(slice.values),
-                               slice.scale, kept(slice.left_out), kept(slice.weights)});
+                               slice.scale, kept(slice.left_out), kept(slice.weights), slice.noise_peak});
     }
     return some;
 }

@@ -18,7 +18,6 @@ using ScanReader = ScanFile (*)(const Path&, const ReadOptions&);
 
 /// Null for a table, whose headings must decide.
 ScanReader reader_by_content(const Path& path) {
-    if (is_journal(path)) return read_journal_scan;
     if (std::filesystem::is_directory(path)) return read_scan_folder;
     const std::string extension = lowercase(path.extension().string());
     const std::string head = first_bytes(path, 6);
@@ -184,7 +183,8 @@ FileKind identify(const Path& path, const ReadOptions& options) {
     return only_positions ? FileKind::points : FileKind::scan;
 }
 
-ScanFile inspect_scan_file(const Path& path, const ReadOptions& options, Height height) {
+ScanFile inspect_scan_file(const Path& path, const ReadOptions& options, Height height,
+                           const ScanOfJournal& scan_of_journal) {
     const FileKind kind = identify(path, options);
     if (kind == FileKind::records)
         refuse("{}: these are time records, not a scan. Make a scan of them with `emilens correlate`.", shown(path));
@@ -193,8 +193,10 @@ ScanFile inspect_scan_file(const Path& path, const ReadOptions& options, Height 
     if (kind == FileKind::image) refuse("{}: this is an image that emilens made, not a scan.", shown(path));
     if (kind == FileKind::sources)
         refuse("{}: this is a table of sources, not a scan. Use `emilens predict`.", shown(path));
-    const ScanReader reader = reader_by_content(path);
-    ScanFile file = reader != nullptr ? reader(path, options) : read_by_headings(path, options, height);
+    const ScanReader reader = is_journal(path) ? nullptr : reader_by_content(path);
+    ScanFile file = is_journal(path)    ? read_journal_scan(path, scan_of_journal)
+                    : reader != nullptr ? reader(path, options)
+                                        : read_by_headings(path, options, height);
     if (names_a_ratio(file.scan.component)) file.scan.provenance.drive = Drive::network_analyser;
     if (file.needs.empty()) validate(file.scan, shown(path));
     const bool placed = !file.lacks("‹length_unit›");
@@ -203,8 +205,9 @@ ScanFile inspect_scan_file(const Path& path, const ReadOptions& options, Height 
     return file;
 }
 
-ScanFile read_scan_file(const Path& path, const ReadOptions& options, Height height) {
-    ScanFile file = inspect_scan_file(path, options, height);
+ScanFile read_scan_file(const Path& path, const ReadOptions& options, Height height,
+                        const ScanOfJournal& scan_of_journal) {
+    ScanFile file = inspect_scan_file(path, options, height, scan_of_journal);
     if (height != Height::unneeded && file.scan.position.size() == 1)
         refuse(
             "{}: the file has only one position, so it cannot be imaged. Pass a folder or a table with all positions.",
@@ -240,10 +243,6 @@ void write_scan_file(const Scan& scan, const Path& path, const std::string& auth
 }  // namespace emilens::io
 
 namespace emilens {
-
-Scan read_scan(const std::filesystem::path& path, const ReadOptions& options) {
-    return io::read_scan_file(path, options).scan;
-}
 
 void write_scan(const Scan& scan, const std::filesystem::path& path) { io::write_scan_file(scan, path, "library"); }
 

@@ -6,7 +6,15 @@
 #include "host/scan/sources.hpp"
 
 // One reader for each format. `read_scan_file` and `read_records` choose among them.
+namespace emilens {
+struct Journal;
+}
+
 namespace emilens::io {
+
+/// Parting the sources of several references is a method, which a reader is handed. Without it, a journal gives what
+/// its first reference hears.
+using ScanOfJournal = std::function<Scan(const Journal&)>;
 
 struct ScanFile {
     Scan scan;
@@ -48,9 +56,11 @@ enum class FileKind { scan, records, touchstone, couplings, points, image, sourc
 FileKind identify(const Path& path, const ReadOptions& options = {});
 
 /// Succeeds on whatever can be parsed, and lists the rest under `needs`.
-ScanFile inspect_scan_file(const Path& path, const ReadOptions& options, Height height = Height::unneeded);
+ScanFile inspect_scan_file(const Path& path, const ReadOptions& options, Height height = Height::unneeded,
+                           const ScanOfJournal& scan_of_journal = {});
 /// Refuses a file with needs, and applies the options' choice of frequencies, components and sign.
-ScanFile read_scan_file(const Path& path, const ReadOptions& options, Height height = Height::unneeded);
+ScanFile read_scan_file(const Path& path, const ReadOptions& options, Height height = Height::unneeded,
+                        const ScanOfJournal& scan_of_journal = {});
 
 /// Values without positions, placed by `ReadOptions::grid`.
 ScanFile read_bare_grid(const Path& path, const ReadOptions& options);

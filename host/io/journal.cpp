@@ -18,7 +18,7 @@ namespace emilens::io {
 namespace {
 
 constexpr std::string_view journal_magic = "EMILENSJ";
-constexpr std::uint32_t journal_version = 3;
+constexpr std::uint32_t journal_version = 4;
 constexpr Index instrument_tag = -1, motion_tag = -2, batch_tag = -3, zero_tag = -4;
 static_assert(std::endian::native == std::endian::little);
 
@@ -93,6 +93,14 @@ void code_reading(Codec& codec, Record& reading, std::uint8_t& flags) {
     codec.list(reading.coherence);
 }
 
+/// From version 4, this follows the reading of an oscilloscope.
+template <class Codec, class Record>
+void code_spectra(Codec& codec, Record& reading) {
+    codec.item(reading.bandwidth_hz);
+    codec.list(reading.is_line);
+    codec.list(reading.cross_spectra);
+}
+
 template <class Codec, class Log>
 void code_motion(Codec& codec, Log& log, std::array<std::uint8_t, 5>& flags) {
     codec.item(log.zero);
@@ -161,6 +169,10 @@ bool add_record(Journal& journal, const std::string& payload) {
     for (std::size_t i = 0; i < reading_flags.size(); ++i) reading.*reading_flags[i] = (flags >> i & 1U) != 0;
     if (reading.is_power) journal.kind = ScanKind::power;
     const std::size_t count = journal.frequency_hz.size();
+    if (!record.bytes.empty()) {
+        code_spectra(record, reading);
+        if (reading.is_line.size() != count || !std::isnormal(reading.bandwidth_hz)) return false;
+    }
     if (record.overrun || reading.step != std::ssize(journal.readings) || reading.values.size() != count ||
         reading.coherence.size() != count)
         return false;
@@ -212,9 +224,9 @@ Journal read_journal(const Path& path, Index* whole_bytes) {
     return journal;
 }
 
-ScanFile read_journal_scan(const Path& path, const ReadOptions& /*options*/) {
+ScanFile read_journal_scan(const Path& path, const ScanOfJournal& scan_of_journal) {
     const Journal journal = read_journal(std::filesystem::is_directory(path) ? path / journal_name : path);
-    ScanFile file{scan_of(journal), "acquisition journal"};
+    ScanFile file{scan_of_journal ? scan_of_journal(journal) : scan_of(journal), "acquisition journal"};
     if (std::ssize(journal.readings) < journal.steps)
         file.notes.push_back(fmt::format("{}: the scan is unfinished, with {} of its {} steps.", shown(path),
                                          journal.readings.size(), journal.steps));
@@ -248,7 +260,7 @@ JournalWriter::JournalWriter(const Path& path, const Journal& header) : name_(sh
     raise_version(path);
 }
 
-/// Later versions only add kinds of record, so the number is all that an older journal needs changed.
+/// Later versions only add kinds of record, or lengthen one, so the number is all that an older journal needs changed.
 void JournalWriter::raise_version(const Path& path) {
     const int file = open(path.c_str(), O_WRONLY | O_CLOEXEC);
     const bool written =
@@ -274,6 +286,7 @@ void JournalWriter::append(const Reading& reading) {
     for (std::size_t i = 0; i < reading_flags.size(); ++i)
         flags |= static_cast<unsigned>(reading.*reading_flags[i]) << i;
     code_reading(payload, reading, flags);
+    if (reading.bandwidth_hz > 0) code_spectra(payload, reading);
     write_durably(payload.framed());
 }
 

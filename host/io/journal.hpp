@@ -11,7 +11,7 @@ bool is_journal(const Path& path);
 /// Leaves out a torn last record, and refuses damage anywhere else.
 Journal read_journal(const Path& path, Index* whole_bytes = nullptr);
 /// Takes a journal, or the folder of an acquisition.
-ScanFile read_journal_scan(const Path& path, const ReadOptions& options);
+ScanFile read_journal_scan(const Path& path, const ScanOfJournal& scan_of_journal);
 
 /// Appends only, and returns only once a record is on the disk. One process at a time may hold a journal.
 class JournalWriter {

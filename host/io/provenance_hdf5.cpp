@@ -27,6 +27,31 @@ Pairs read_pairs(const Hdf5File& file, const char* name) {
     return pairs;
 }
 
+/// Each row is a frequency, its kind of signal in the order of `SignalKind`, and its bandwidth.
+void write_signals(const Hdf5File& file, const std::vector<SignalForm>& signals) {
+    std::vector<double> numbers;
+    for (const SignalForm& signal : signals)
+        numbers.insert(numbers.end(), {signal.frequency_hz, static_cast<double>(signal.kind), signal.bandwidth_hz});
+    if (!signals.empty())
+        file.add("/signals", Stored::float64, {std::ssize(signals), 3}).write(Stored::float64, numbers.data());
+}
+
+std::vector<SignalForm> read_signals(const Hdf5File& file) {
+    if (!file.has("/signals")) return {};
+    const Dataset stored = file.dataset("/signals");
+    stored.require_shape({-1, 3}, "[signals, 3]");
+    const std::vector<double> numbers = stored.numbers();
+    std::vector<SignalForm> signals;
+    for (std::size_t i = 0; i + 2 < numbers.size(); i += 3) {
+        const double kind = numbers[i + 1];
+        if (!(numbers[i] > 0 && numbers[i + 2] > 0 && std::isfinite(numbers[i] + numbers[i + 2])) ||
+            (kind != 0 && kind != 1 && kind != 2))
+            stored.fail("each row must be a frequency, a kind from 0 to 2, and a bandwidth");
+        signals.push_back({numbers[i], static_cast<SignalKind>(std::lround(kind)), numbers[i + 2]});
+    }
+    return signals;
+}
+
 Drive read_drive(const Hdf5File& file) {
     const std::string name = file.text_attribute("drive");
     // Earlier releases stored no drive. Their oscilloscopes left a coherence, and their spectrum analysers powers.
@@ -50,6 +75,8 @@ void write_provenance(const Provenance& provenance, const Hdf5File& file) {
     if (!provenance.calibration.empty()) file.set_attribute("calibration", provenance.calibration);
     write_pairs(file, "/left_out_hz", provenance.left_out_hz);
     write_pairs(file, "/crest_db", provenance.crest_db);
+    write_pairs(file, "/noise_peak_db", provenance.noise_peak_db);
+    write_signals(file, provenance.signals);
     if (provenance.warnings.empty()) return;
     file.add("/warnings", provenance.warnings);
     file.add("/warning_codes", provenance.warning_codes);
@@ -60,6 +87,8 @@ Provenance read_provenance(const Hdf5File& file) {
                           read_pairs(file, "/crest_db")};
     for (const double hertz : file.number_attribute("bandwidth_hz")) provenance.bandwidth_hz = hertz;
     provenance.calibration = file.text_attribute("calibration");
+    provenance.noise_peak_db = read_pairs(file, "/noise_peak_db");
+    provenance.signals = read_signals(file);
     if (!file.has("/warning_codes")) return provenance;
     provenance.warning_codes = file.dataset("/warning_codes").texts();
     file.dataset("/warnings").require_shape({std::ssize(provenance.warning_codes)}, "that of /warning_codes");

@@ -7,6 +7,7 @@
 #include "host/jobs/drawings.hpp"
 #include "host/jobs/job.hpp"
 #include "host/jobs/list_guide.hpp"
+#include "host/records/live.hpp"
 
 namespace emilens {
 namespace {
@@ -114,7 +115,8 @@ Acquisition dry_run(const acquisition::Bench& bench, const AcquireOptions& optio
     return result;
 }
 
-void take_from(const Journal& journal, const acquisition::SessionReport& session, Acquisition& result) {
+void take_from(const Journal& journal, const acquisition::SessionReport& session, Context& context,
+               Acquisition& result) {
     result.complete = std::ssize(journal.readings) == result.steps;
     result.reconnections = session.reconnections;
     result.zero = journal.zero.lost.empty() ? session.zero : Zero::assumed;
@@ -134,7 +136,12 @@ void take_from(const Journal& journal, const acquisition::SessionReport& session
             std::tie(journal.instrument->identity, journal.instrument->state);
     if (std::ranges::all_of(journal.readings, &Reading::is_drift_check)) return;
     Drift drift;
-    const Scan& scan = result.scan.emplace(scan_of(journal, &drift));
+    const Scan& scan = result.scan.emplace(stochastic::separated_scan(journal, context, &drift));
+    for (std::size_t i = 0; i < scan.provenance.warnings.size(); ++i) {
+        // The session has warned of clipping in its own words.
+        if (scan.provenance.warning_codes[i] != "clipped")
+            context.warn(scan.provenance.warning_codes[i], "{}", scan.provenance.warnings[i]);
+    }
     if (journal.motion) result.machine_z_m = journal.motion->z_origin + scan.position[0].z;
     if (std::ranges::any_of(journal.readings, &Reading::is_drift_check))
         std::tie(result.drift_level_db, result.drift_phase_deg) = std::tie(drift.level_db, drift.phase_deg);
@@ -157,7 +164,8 @@ Acquisition acquire(const io::Path& bench, const io::Path& folder, const Acquire
     const auto show_progress = [&] {
         if (!options.on_batch || !guide) return;
         Acquisition so_far = describe_path(setup, options);
-        take_from(journal, {.zero = journal.motion.value_or(MotionLog{}).zero}, so_far);
+        Context silent = job.context.silent();
+        take_from(journal, {.zero = journal.motion.value_or(MotionLog{}).zero}, silent, so_far);
         so_far.complete = false;
         so_far.findings = guide->findings();
         so_far.record = job.record();
@@ -175,7 +183,7 @@ Acquisition acquire(const io::Path& bench, const io::Path& folder, const Acquire
                                   options.asks, options.spell, guide ? &*guide : nullptr, options.zero_restored},
                                  journal, recorder, job.context);
     Acquisition result = describe_path(setup, options);
-    take_from(journal, session, result);
+    take_from(journal, session, job.context, result);
     if (guide) {
         result.complete = result.complete && session.failure.empty();
         result.findings = guide->conclude(journal, result.complete, job.context);

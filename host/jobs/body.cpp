@@ -3,12 +3,14 @@
 #include "host/base/limits.hpp"
 #include "host/base/units.hpp"
 #include "host/findings/maps.hpp"
+#include "host/inverse/tuning.hpp"
 #include "host/io/cache.hpp"
 #include "host/io/formats.hpp"
 #include "host/io/planes.hpp"
 #include "host/jobs/drawings.hpp"
 #include "host/jobs/fitting.hpp"
 #include "host/jobs/job.hpp"
+#include "host/jobs/magnitudes.hpp"
 #include "host/jobs/survey.hpp"
 #include "host/runtime/trust.hpp"
 #include "host/scan/provenance.hpp"
@@ -50,7 +52,10 @@ std::optional<std::string> obstacle(std::span<const PlacedSide> sides, const Ima
     if (options.floor_m) return "it cannot stand over a ‹floor_m›";
     for (const PlacedSide& side : sides) {
         const Scan& scan = *side.scan;
-        if (scan.kind != ScanKind::field || options.method == Method::visibility) return "the scan must have phase";
+        if ((scan.kind != ScanKind::field && !side.lacks_phase) || options.method == Method::visibility)
+            return "the scan must hold fields or their magnitudes";
+        if (side.lacks_phase != sides[0].lacks_phase) return "the sides must all have phase, or all lack it";
+        if (side.lacks_phase && options.body == Body::optics) return "physical optics needs phase";
         for (const model::Channel& channel : model::channels_of(scan.component, scan.unit)) {
             if (!channel.part.empty()) return "the scan must have one coherent part";
         }
@@ -62,14 +67,27 @@ std::optional<std::string> obstacle(std::span<const PlacedSide> sides, const Ima
     return std::nullopt;
 }
 
-findings::BodyScans scans_of(std::span<const PlacedSide> given, const ImageOptions& options) {
-    // In an order of their own, so that the result does not depend on that of the files.
+/// In an order of their own, so that the result does not depend on that of the files.
+std::vector<PlacedSide> in_order(std::span<const PlacedSide> given) {
     std::vector<PlacedSide> sides(given.begin(), given.end());
     std::ranges::sort(sides, std::greater{}, [](const PlacedSide& side) {
         return std::array{side.pose.z.z, side.pose.z.y, side.pose.z.x};
     });
+    return sides;
+}
+
+/// A body's rows are E or η·H.
+float to_row(const Scan& scan, std::size_t value) {
+    const bool magnetic = model::channel_of(scan.component[value / scan.position.size()], scan.unit).magnetic;
+    return static_cast<float>(magnetic ? free_space_impedance : 1);
+}
+
+findings::BodyScans scans_of(std::span<const PlacedSide> given, const ImageOptions& options) {
+    const std::vector<PlacedSide> sides = in_order(given);
     const Scan& first = *sides[0].scan;
-    findings::BodyScans scans{.frequency_hz = first.frequency_hz, .calibrated = !first.unit.empty()};
+    findings::BodyScans scans{.frequency_hz = first.frequency_hz,
+                              .calibrated = !first.unit.empty() && first.unit != "W"};
+    scans.lack_phase = sides[0].lacks_phase;
     scans.magnetic = model::channel_of(first.component[0], first.unit).magnetic;
     scans.values.resize(first.frequency_hz.size());
     scans.receiver.probe = probe_named(options.probe, "‹probe›").value_or(model::Probe());
@@ -85,9 +103,8 @@ findings::BodyScans scans_of(std::span<const PlacedSide> given, const ImageOptio
         for (std::size_t f = 0; f < scans.values.size(); ++f) {
             const std::span<const cfloat> values = frequency_block(scan, static_cast<Index>(f), 1, scratch);
             for (std::size_t i = 0; i < values.size(); ++i)
-                scans.values[f].push_back(
-                    values[i] *
-                    static_cast<float>(view.channels[i / scan.position.size()].magnetic ? free_space_impedance : 1));
+                scans.values[f].push_back(to_row(scan, i) *
+                                          (side.lacks_phase ? std::sqrt(std::max(0.0F, values[i].real())) : values[i]));
         }
     }
     return scans;
@@ -239,7 +256,30 @@ BodyTrial::BodyTrial(std::span<const PlacedSide> sides, const ImageOptions& opti
     }
     list_ = findings::find_on_body(scans_of(sides, options), *meshing.skin, fitting, context);
     decided_ = is_chosen(options) || is_decisive(*list_);
+    if (sides[0].lacks_phase)
+        decided_ = is_chosen(options) || (!list_->leaks.empty() && list_->error < inverse::most_unexplained);
     if (context.team != nullptr) context.team->broadcast(std::as_writable_bytes(std::span(&decided_, 1)));
+    if (sides[0].lacks_phase && decided_) keep_phases(context);
+}
+
+void BodyTrial::keep_phases(Context& context) {
+    retrieved_.resize(sides_.size());
+    Index first_row = 0;
+    for (const PlacedSide& side : in_order(sides_)) {
+        std::vector<cfloat>& values =
+            retrieved_[std::ranges::find(sides_, side.scan, &PlacedSide::scan) - sides_.begin()];
+        const Index size = values_per_frequency(*side.scan);
+        for (const std::vector<cfloat>& rows : list_->retrieved) {
+            for (Index i = 0; i < size; ++i) values.push_back(rows[first_row + i] / to_row(*side.scan, i));
+        }
+        first_row += size;
+        values.resize(size * side.scan->frequency_hz.size());
+        if (context.team != nullptr) context.team->broadcast(std::as_writable_bytes(std::span(values)));
+    }
+}
+
+std::optional<Scan> BodyTrial::with_phase(std::size_t side) const {
+    return retrieved_.empty() ? std::nullopt : std::optional(with_field(*sides_[side].scan, retrieved_[side]));
 }
 
 void BodyTrial::give_up(const std::string& why, Context& context) const {
@@ -269,8 +309,9 @@ void BodyTrial::trace_optics(Context& context) {
 void BodyTrial::adopt_if_better(Image& image, Context& context) {
     if (!image.drawing) return;
     // Physical optics is rough, so it is tried only where the fit without a body is in doubt.
-    if (!too_large_.empty() && image.assessment.trust == Trust::good) give_up(too_large_, context);
-    if (!too_large_.empty() && image.assessment.trust != Trust::good) trace_optics(context);
+    if (!too_large_.empty())
+        image.assessment.trust == Trust::good || sides_[0].lacks_phase ? give_up(too_large_, context)
+                                                                       : trace_optics(context);
     image.warnings = context.warnings;
     if (!list_) return;
     const double cell = list_->resolution_m;
@@ -319,6 +360,12 @@ void BodyTrial::adopt(Image& image, Context& context) {
     image.sources.fitted = std::make_shared<Sources>(std::move(sources));
     for (std::size_t f = 0; f < list.unexplained.size(); ++f)
         image.frequencies[f].unexplained_db = power_db(list.unexplained[f]);
+    for (std::size_t f = 0; f < list.confidence.size(); ++f) {
+        image.phase = PhaseSource::retrieved;
+        const double floor = list.confidence[f].floor / square(to_row(*sides_[0].scan, 0));
+        image.frequencies[f].noise_floor_db = floor > 0 ? power_db(floor) + image.level_offset_db : silence_db;
+        image.frequencies[f].phase_agreement = list.confidence[f].agreement;
+    }
     image.fitted = true;
     image.body = method_;
     image.model_offset_m = frame_.to_own(list.offset);

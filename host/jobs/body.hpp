@@ -10,6 +10,7 @@ struct PlacedSide {
     const Scan* scan = nullptr;
     geometry::Pose pose;
     double source_height_m = 0;
+    bool lacks_phase = false;  ///< It holds powers, and no reference wave.
 };
 
 /// The fit of a body, with its leaks in the frame of the first side.
@@ -22,6 +23,8 @@ public:
 
     /// Whether the body is kept whatever a fit without it would find.
     [[nodiscard]] bool is_decided() const { return decided_; }
+    /// A side without phase, with that of the body's field, if the body fits it.
+    [[nodiscard]] std::optional<Scan> with_phase(std::size_t side) const;
     /// Puts the body's list in the place of the image's own, if the evidence prefers it.
     void adopt_if_better(Image& image, Context& context);
 
@@ -29,6 +32,7 @@ private:
     void adopt(Image& image, Context& context);
     /// It says why where that cannot be done.
     void trace_optics(Context& context);
+    void keep_phases(Context& context);
     void give_up(const std::string& why, Context& context) const;
 
     std::optional<findings::BodyList> list_;
@@ -41,6 +45,7 @@ private:
     std::vector<geometry::Pose> poses_;
     Provenance provenance_;
     bool decided_ = false;
+    std::vector<std::vector<cfloat>> retrieved_;  ///< For each side, its values with the body's phases.
     std::size_t earlier_warnings_ = 0;
 };
 

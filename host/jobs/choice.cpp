@@ -79,7 +79,9 @@ ChosenSources choose_sources(const FoundSources& found, const Choice& choice) {
     require(!use_map || (found.map && !mended), "from",
             "only `dipoles` makes a map, and a map has no single sources to leave out");
     auto all = use_map ? found.map : found.fitted;
-    if (!all || all->position.empty()) refuse("The result has no fitted sources, so there is nothing to predict from.");
+    if (!all || all->position.empty())
+        refuse("The result has no fitted sources, so there is nothing to predict from.{}{}",
+               found.assessment.reasons.empty() ? "" : " ", join(found.assessment.reasons, " "));
     if (choice.band_hz || !choice.frequency_hz.empty())
         all = std::make_shared<Sources>(model::at_frequencies(*all, chosen_frequencies(all->frequency_hz, choice)));
     if (choice.source_power_dbm) all = std::make_shared<Sources>(driven_by(*choice.source_power_dbm, *all));

@@ -13,6 +13,7 @@ void CorrelateOptions::check() const {
     for (const double hertz : frequency_hz) jobs::require_positive(hertz, "frequency_hz");
     if (segment != 0) jobs::require_count(segment, 8, Index{1} << 28, "segment");
     jobs::require(std::isfinite(skew_s), "skew_s", "this must be finite");
+    jobs::require(ambient_reference >= 0, "ambient_reference", "the references count from 1");
     jobs::require_positive(distance_m, "distance_m");
 }
 
@@ -39,7 +40,8 @@ Correlation correlate(const std::vector<io::Path>& records, const CorrelateOptio
                        {},
                        job.record(),
                        drawing,
-                       drawing->spectra.left_out_fraction};
+                       drawing->spectra.left_out_fraction,
+                       drawing->spectra.ambient_hz};
     for (const Records& file : files) result.checksums.push_back(file.checksum ? file.checksum() : "");
     return result;
 }

@@ -39,7 +39,7 @@ struct ImageDrawing {
 struct PlanDrawing {
     planning::PlanOptions options;
     planning::Plan plan;
-    std::vector<planning::FaceScan> faces;  ///< Of a model, in place of the above.
+    std::vector<planning::FaceScan> faces;  ///< Of a model, or two planes, in place of the above.
     geometry::Box model;
 };
 

@@ -1,6 +1,9 @@
 #include "emilens/image.hpp"
 
+#include <deque>
+
 #include "host/base/limits.hpp"
+#include "host/findings/clocks.hpp"
 #include "host/io/planes.hpp"
 #include "host/io/results_hdf5.hpp"
 #include "host/jobs/body.hpp"
@@ -9,8 +12,10 @@
 #include "host/jobs/fitting.hpp"
 #include "host/jobs/inputs.hpp"
 #include "host/jobs/leak_levels.hpp"
+#include "host/jobs/magnitudes.hpp"
 #include "host/jobs/sides.hpp"
 #include "host/jobs/survey.hpp"
+#include "host/prepare/ambient.hpp"
 #include "host/prepare/correction.hpp"
 #include "host/scan/scans.hpp"
 
@@ -110,6 +115,7 @@ struct Draft {
     /// Takes this image, or one that was made from it.
     [[nodiscard]] Image finish(Image result, jobs::Job& job) const {
         jobs::state_leak_levels(result, job.context);
+        findings::state_signals(result);
         result.record = job.record();
         if (result.corrected.empty() && !result.clean.empty())
             result.corrected = file ? file->max_hold : result.max_hold;
@@ -154,15 +160,27 @@ Draft image_placed(Scan scan, const ImageOptions& options, const ReadOptions& re
 
 /// With a body where there is one. A helping rank returns an empty image.
 Image image_one_side(Scan scan, ImageOptions options, const ReadOptions& reading, jobs::Job& job) {
-    if (!jobs::names_a_model(options)) {
-        Draft draft = image_placed(std::move(scan), options, reading, job);
-        return draft.finish(std::move(draft.image), job);
+    std::optional<Scan> powers = jobs::as_magnitudes(scan, options, job.context);
+    std::optional<phase::Retrieval> retrieved =
+        powers ? jobs::retrieve_from_planes(*powers, options, job.context) : std::nullopt;
+    if (retrieved) {
+        powers.reset();
+        scan = std::move(retrieved->field);
+        // The bench left no trace in the phase, and an error of the retrieval would pass for one.
+        options.corrections = false;
     }
-    jobs::BodyTrial body(std::array{jobs::PlacedSide{&scan, {}, options.source_height_m}}, options, reading.plane,
-                         job.context);
-    options.fit_leaks = options.fit_leaks && !body.is_decided();
-    Draft draft = image_placed(view_of(scan), options, reading, job);
-    body.adopt_if_better(draft.image, job.context);
+    if (!powers && options.corrections) prepare::remove_outside_waves(scan, job.context);
+    std::optional<jobs::BodyTrial> body;
+    if (jobs::names_a_model(options)) {
+        body.emplace(
+            std::array{jobs::PlacedSide{powers ? &*powers : &scan, {}, options.source_height_m, powers.has_value()}},
+            options, reading.plane, job.context);
+        options.fit_leaks = options.fit_leaks && !body->is_decided();
+    }
+    Draft draft =
+        image_placed(body ? body->with_phase(0).value_or(view_of(scan)) : std::move(scan), options, reading, job);
+    if (body) body->adopt_if_better(draft.image, job.context);
+    if (retrieved) jobs::qualify_retrieved(retrieved->confidence, draft.image, job.context);
     return draft.finish(std::move(draft.image), job);
 }
 
@@ -185,19 +203,24 @@ void for_side(const jobs::Side& side, Context& context, const std::function<void
 
 Image image_sides(std::vector<jobs::Side> sides, const ImageOptions& options, jobs::Job& job) {
     std::vector<jobs::PlacedSide> placed;
+    std::deque<std::optional<Scan>> powers;
     for (jobs::Side& side : sides) {
         if (!side.scan)
             for_side(side, job.context,
                      [&] { side.scan = prepared_for_imaging(side.files, side.options, job.context).scan; });
-        placed.push_back({&*side.scan, side.pose(), side.options.source_height_m});
+        if (options.corrections) prepare::remove_outside_waves(*side.scan, job.context);
+        const std::optional<Scan>& own =
+            powers.emplace_back(jobs::as_magnitudes(*side.scan, side.options, job.context));
+        placed.push_back({own ? &*own : &*side.scan, side.pose(), side.options.source_height_m, own.has_value()});
     }
     jobs::BodyTrial body(placed, options, {}, job.context);
     std::vector<Draft> drafts;
     std::vector<Image> images;
     for (jobs::Side& side : sides) {
         side.options.fit_leaks = options.fit_leaks && !body.is_decided();
+        Scan seen = body.with_phase(drafts.size()).value_or(view_of(*side.scan));
         for_side(side, job.context,
-                 [&] { drafts.push_back(image_placed(view_of(*side.scan), side.options, side.files.reading, job)); });
+                 [&] { drafts.push_back(image_placed(std::move(seen), side.options, side.files.reading, job)); });
         images.push_back(std::move(drafts.back().image));
     }
     if (!images[0].drawing) return {};  // A helping rank
@@ -247,7 +270,8 @@ Image image_of_files(const ScanFiles& files, const ImageOptions& options, const 
     auto [scan, over_background_db] = prepared_for_imaging(files, options, job.context);
     Image result = image_one_side(std::move(scan), options, files.reading, job);
     for (std::size_t f = 0; f < std::min(over_background_db.size(), result.frequencies.size()); ++f)
-        result.frequencies[f].over_background_db = over_background_db[f];
+        result.frequencies[f].over_background_db =
+            std::isfinite(over_background_db[f]) ? std::optional(over_background_db[f]) : std::nullopt;
     for (Leak& leak : result.leaks) {
         if (!files.reading.plane.empty())
             leak.file_position_m =

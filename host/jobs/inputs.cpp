@@ -6,10 +6,23 @@
 #include "host/jobs/fitting.hpp"
 #include "host/prepare/correction.hpp"
 #include "host/prepare/patches.hpp"
+#include "host/records/live.hpp"
 #include "host/scan/provenance.hpp"
 #include "host/scan/scans.hpp"
 
 namespace emilens {
+namespace {
+
+io::ScanOfJournal with_all_references(Context& context) {
+    return [&context](const Journal& journal) { return stochastic::separated_scan(journal, context); };
+}
+
+}  // namespace
+
+Scan read_scan(const io::Path& path, const ReadOptions& options) {
+    Context context(kernels::make_cpu_backend());
+    return io::read_scan_file(path, options, io::Height::unneeded, with_all_references(context)).scan;
+}
 
 jobs::PreparedScan jobs::prepare_scan(const ScanFiles& files, const ImageOptions& geometry, Use use, Context& context) {
     require(!files.scans.empty(), "scans", "name at least one file");
@@ -21,7 +34,8 @@ jobs::PreparedScan jobs::prepare_scan(const ScanFiles& files, const ImageOptions
         const io::Height height = geometry.distance_m || geometry.autofocus || geometry.source_height_m < 0
                                       ? io::Height::given
                                       : io::Height::from_file;
-        io::ScanFile file = io::read_scan_file(path, reading, use == Use::imaging ? height : io::Height::unneeded);
+        io::ScanFile file = io::read_scan_file(path, reading, use == Use::imaging ? height : io::Height::unneeded,
+                                               with_all_references(context));
         for (const std::string& note : file.notes) context.warn("reader_note", "{}", note);
         prepare::place_scan(file.scan, geometry.distance_m, geometry.source_height_m);
         return keep_band(std::move(file.scan), geometry.band_hz);

@@ -3,6 +3,7 @@
 #include "host/jobs/drawings.hpp"
 #include "host/jobs/fitting.hpp"
 #include "host/jobs/job.hpp"
+#include "host/phase/planes.hpp"
 #include "host/planning/tour.hpp"
 
 namespace emilens {
@@ -10,6 +11,12 @@ namespace {
 
 bool suits_exchanges(const PlanOptions& options) {
     return options.shape == LayoutShape::free && options.objective == LayoutObjective::side_lobes;
+}
+
+void time_full_grid(const PlanOptions& options, Plan& plan) {
+    plan.grid_points = plan.advised_points = std::ssize(plan.points);
+    plan.scan_time_s = plan.full_scan_time_s =
+        plan.path_m / options.speed + options.dwell_s * static_cast<double>(plan.points.size());
 }
 
 Plan plan_faces(const PlanOptions& options, const jobs::Job& job) {
@@ -29,11 +36,37 @@ Plan plan_faces(const PlanOptions& options, const jobs::Job& job) {
         plan.points.insert(plan.points.end(), face.points.begin(), face.points.end());
         plan.path_m += planning::path_length(face.points);
     }
-    plan.grid_points = plan.advised_points = std::ssize(plan.points);
-    plan.scan_time_s = plan.full_scan_time_s =
-        plan.path_m / options.speed + options.dwell_s * static_cast<double>(plan.points.size());
+    time_full_grid(options, plan);
     const double coarsest = std::min(wavelength(std::ranges::min(options.frequency_hz)) / 2, options.distance_m);
     plan.resolution_at_lowest_m = {coarsest, coarsest, 0};
+    plan.resolution_at_highest_m = {plan.resolution_m, plan.resolution_m, 0};
+    return plan;
+}
+
+/// Fringes between leaks are twice as fine as their field, so no point of the grid can be spared.
+Plan plan_two_planes(const PlanOptions& options, const jobs::Job& job) {
+    const auto drawing = std::make_shared<detail::PlanDrawing>();
+    const double second = options.second_distance_m.value_or(phase::second_distance(options.distance_m));
+    const auto [lowest, highest] = std::ranges::minmax(options.frequency_hz);
+    Plan plan{.pitch_m = options.pitch_m.value_or(planning::usual_pitch(highest, options.distance_m)),
+              .distance_m = options.distance_m,
+              .record = job.record(),
+              .drawing = drawing,
+              .second_distance_m = second};
+    const Point half{options.size_m / 2, options.height_m.value_or(options.size_m) / 2, 0};
+    for (const auto& [name, height] : {std::pair("-near", options.distance_m), {"-far", second}}) {
+        planning::FaceScan& plane = drawing->faces.emplace_back(
+            planning::scan_of_face({Point{0, 0, height} - half, Point{0, 0, height} + half}, "+z", 0, plan.pitch_m));
+        plane.name = name;
+        if (!plan.points.empty()) std::ranges::reverse(plane.points);
+        plan.points.insert(plan.points.end(), plane.points.begin(), plane.points.end());
+    }
+    plan.path_m = planning::path_length(plan.points);
+    time_full_grid(options, plan);
+    const Sampling sampling = describe_sampling(drawing->faces[0].points);
+    const auto resolution = [&](double hertz) { return std::min(sampling.resolution(hertz), 2 * options.distance_m); };
+    plan.resolution_m = resolution(highest);
+    plan.resolution_at_lowest_m = {resolution(lowest), resolution(lowest), 0};
     plan.resolution_at_highest_m = {plan.resolution_m, plan.resolution_m, 0};
     return plan;
 }
@@ -54,6 +87,12 @@ void PlanOptions::check() const {
     }
     require_positive(height_m, "height_m");
     require_positive(distance_m, "distance_m");
+    require_positive(second_distance_m, "second_distance_m");
+    require(!second_distance_m || (surface.empty() && *second_distance_m >= phase::least_second_distance(distance_m)),
+            "second_distance_m",
+            "the second plane must lie a fifth farther out than the first, or more. The sides of a model need none");
+    require(!(magnitudes || second_distance_m) || (!points && !share && keep_out.empty()), "magnitudes",
+            "without phase, each plane is a full grid. Leave out ‹points› and ‹keep_out›");
     require(!frequency_hz.empty(), "frequency_hz",
             "this setting is missing. Give the highest frequency, such as 20GHz");
     for (const double hertz : frequency_hz) require_positive(hertz, "frequency_hz");
@@ -79,6 +118,7 @@ Plan plan(const PlanOptions& options, const Runtime& runtime) {
     options.check();
     jobs::Job job(runtime);
     if (!options.surface.empty()) return plan_faces(options, job);
+    if (options.magnitudes || options.second_distance_m) return plan_two_planes(options, job);
     const auto drawing = std::make_shared<detail::PlanDrawing>();
     const double height = options.height_m.value_or(options.size_m);
     drawing->options = {

@@ -9,6 +9,7 @@
 #include "host/jobs/reception.hpp"
 #include "host/jobs/standards.hpp"
 #include "host/runtime/tasks.hpp"
+#include "host/scan/provenance.hpp"
 #include "host/scan/scans.hpp"
 
 namespace emilens {
@@ -123,6 +124,12 @@ private:
                      "The sources were not held against their scan, as those of a table or of an earlier release are "
                      "not, so there is no pass. Make the result again from its scan.");
         }
+        if (limited && std::ranges::count(all_.provenance.warning_codes, "outside_wave") > 0) {
+            rule_out(false, "outside_wave",
+                     "A plane wave was taken out of the scan by its form alone, and a beam that is wider than the scan "
+                     "has that form too. So there is no pass. Mark an antenna for the ambient when you correlate, or "
+                     "subtract a scan with the device off.");
+        }
         blindness_ = jobs::warn_of_blindness(found_, all_, context_);
         result_.lower_bound = blindness_.one_polarisation || blindness_.narrow;
         result_.assessment = found_.assessment;
@@ -207,8 +214,6 @@ private:
             context_.progress("Predicting", static_cast<double>(starts[first + runs]) / static_cast<double>(count));
         }
         for (Index f = 0; f < count; ++f) record_level(f, fields[f]);
-        drawing_.pattern = model::far_pattern(kept_, drawing_.loudest, centre,
-                                              test_.setups[drawing_.loudest].shown.range_m, *context_.backend);
     }
 
     /// From where the limit holds to where the level is given.
@@ -250,26 +255,48 @@ private:
             level.margin_db = *limit_db - as_level_(shown);
     }
 
+    /// A test gets its levels in its own bandwidth, where the scan tells what kind of signal they are of.
+    void state_bandwidth(Index f, double restated_db) {
+        PredictedLevel& level = result_.frequencies[f];
+        const std::optional<SignalForm> signal = signal_at(provenance_, level.frequency_hz);
+        level.bandwidth_hz = result_.bandwidth_hz;
+        if (!signal) return;
+        level.signal = signal->kind;
+        level.bandwidth_hz = test_.limited ? test_.setups[f].bandwidth_hz : signal->bandwidth_hz;
+        if (level.margin_db) *level.margin_db -= restated_db;
+        for (double* db : {&level.level_db, &level.measured_db}) *db += *db > silence_db ? restated_db : 0;
+        for (double& db : level.leak_levels_db) db += db > silence_db ? restated_db : 0;
+    }
+
     void state_uncertainties() {
-        std::vector<double> ceilings;
-        std::vector<double> bandwidths;
-        for (const jobs::JudgedField& judged : judged_) ceilings.push_back(judged.bounds.ceiling(judged.field));
-        for (const jobs::TestSetup& setup : test_.setups) bandwidths.push_back(setup.bandwidth_hz);
-        const auto doubts = jobs::receiver_doubts(all_.frequency_hz, ceilings, bandwidths, provenance_);
+        std::vector<jobs::HeardLevel> levels;
+        for (Index f = 0; f < std::ssize(judged_); ++f) {
+            const std::vector<double>& leaks = leak_fields_[f];
+            levels.push_back({all_.frequency_hz[f], judged_[f].field, judged_[f].bounds.ceiling(judged_[f].field),
+                              std::ranges::max_element(leaks) - leaks.begin(), test_.setups[f].bandwidth_hz});
+        }
+        const auto doubts = jobs::receiver_doubts(levels, provenance_);
         for (Index f = 0; f < std::ssize(judged_); ++f) {
             auto& [field, bounds, receiver] = judged_[f];
             const double gain_db = jobs::receiver_gain_db(test_.setups[f].limits, receiver = doubts[f]);
             PredictedLevel& level = result_.frequencies[f];
+            const double restated_db = test_.limited ? receiver.restated_db.value_or(0) : 0;
             // The polarisation that was not scanned may have any strength.
             level.uncertainty_db =
                 blindness_.one_polarisation
                     ? jobs::most_doubt_db
-                    : std::min(jobs::most_doubt_db, std::max(bounds.above_db(field) + gain_db, bounds.below_db(field)));
-            if (!result_.lower_bound && ceilings[f] > 0)
-                level.at_most_db = as_level_(to_range(f) * ceilings[f]) + gain_db;
+                    : std::min(jobs::most_doubt_db,
+                               std::max(bounds.above_db(field) + gain_db - restated_db, bounds.below_db(field)));
+            if (!result_.lower_bound && levels[f].ceiling > 0)
+                level.at_most_db = as_level_(to_range(f) * levels[f].ceiling) + gain_db;
+            state_bandwidth(f, restated_db);
             drawing_.at_least_db.push_back(level.level_db - bounds.below_db(field));
         }
+        drawing_.loudest =
+            std::ranges::max_element(result_.frequencies, {}, &PredictedLevel::level_db) - result_.frequencies.begin();
         result_.uncertainty_db = result_.frequencies[drawing_.loudest].uncertainty_db;
+        drawing_.pattern = model::far_pattern(kept_, drawing_.loudest, test_.setups[0].shown.centre,
+                                              test_.setups[drawing_.loudest].shown.range_m, *context_.backend);
     }
 
     const FoundSources& found_;

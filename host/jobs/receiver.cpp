@@ -2,6 +2,8 @@
 
 #include <map>
 
+#include "host/scan/provenance.hpp"
+
 namespace emilens::jobs {
 namespace {
 
@@ -20,36 +22,80 @@ std::optional<Index> rank_of(std::string_view detector) {
     return found == rising_detectors.end() ? std::nullopt : std::optional(found - rising_detectors.begin());
 }
 
+/// The levels of a scan, in the order of their frequencies.
+class Spectrum {
+public:
+    Spectrum(std::span<const HeardLevel> levels, const Provenance& provenance)
+        : own_bandwidth_(provenance.bandwidth_hz) {
+        for (const HeardLevel& level : levels)
+            entries_[level.frequency_hz] = {level, signal_at(provenance, level.frequency_hz)};
+    }
+
+    [[nodiscard]] ReceiverDoubt doubt_at(double hertz) const {
+        const auto own = entries_.find(hertz);
+        const auto& [level, signal] = own->second;
+        const double receiver = level.receiver_hz;
+        const bool is_whole = signal && signal->kind != SignalKind::band;
+        // A tone between two bins shows in both.
+        const double reach = std::max(receiver / 2, is_whole ? 0 : own_bandwidth_) * (1 + same_frequency);
+        double most = 0;
+        double likely = 0;
+        for (auto at = entries_.lower_bound(hertz - reach); at != entries_.upper_bound(hertz + reach); ++at) {
+            const HeardLevel& other = at->second.first;
+            most += square(other.ceiling) * own_share(at);
+            if (other.leak == level.leak && 2 * std::abs(at->first - hertz) <= receiver * (1 + same_frequency))
+                likely += square(other.field) * share_within(at, receiver);
+        }
+        ReceiverDoubt doubt;
+        if (level.ceiling > 0) doubt.neighbours_db = std::max(0.0, power_db(most / square(level.ceiling)));
+        if (!signal && own_bandwidth_ > receiver && spacing(own) <= reach)
+            doubt.dilution_db = power_db(own_bandwidth_ / receiver);
+        if (!signal) return doubt;
+        doubt.restated_db = level.field > 0 ? power_db(likely / square(level.field)) : 0;
+        doubt.neighbours_db = std::max(doubt.neighbours_db, *doubt.restated_db);
+        return doubt;
+    }
+
+private:
+    using Entries = std::map<double, std::pair<HeardLevel, std::optional<SignalForm>>>;
+
+    [[nodiscard]] double spacing(Entries::const_iterator at) const {
+        return std::min(at == entries_.begin() ? INFINITY : at->first - std::prev(at)->first,
+                        std::next(at) == entries_.end() ? INFINITY : std::next(at)->first - at->first);
+    }
+
+    /// Bins that overlap hold the same power more than once.
+    [[nodiscard]] double own_share(Entries::const_iterator at) const {
+        const std::optional<SignalForm>& signal = at->second.second;
+        return own_bandwidth_ > 0 && (!signal || signal->kind == SignalKind::band)
+                   ? std::min(1.0, spacing(at) / own_bandwidth_)
+                   : 1;
+    }
+
+    /// Of a level's power, what a receiver takes on average. A band is taken to go on evenly to the next frequency.
+    [[nodiscard]] double share_within(Entries::const_iterator at, double receiver) const {
+        const std::optional<SignalForm>& signal = at->second.second;
+        if (!signal || signal->kind == SignalKind::line) return own_share(at);
+        if (signal->kind == SignalKind::spread) return std::min(1.0, receiver / signal->bandwidth_hz);
+        return (2 * spacing(at) <= receiver ? spacing(at) : receiver) / signal->bandwidth_hz;
+    }
+
+    double own_bandwidth_;
+    Entries entries_;
+};
+
 }  // namespace
 
-std::vector<ReceiverDoubt> receiver_doubts(std::span<const double> frequency_hz, std::span<const double> fields,
-                                           std::span<const double> bandwidth_hz, const Provenance& provenance) {
+std::vector<ReceiverDoubt> receiver_doubts(std::span<const HeardLevel> levels, const Provenance& provenance) {
     // A network analyser sends one steady tone at a time.
-    if (provenance.drive == Drive::network_analyser) return {frequency_hz.size(), {.crest_db = 0}};
-    const double own_bandwidth = provenance.bandwidth_hz;
-    const std::multimap<double, double> crests(provenance.crest_db.begin(), provenance.crest_db.end());
-    std::map<double, double> power;
-    for (std::size_t f = 0; f < fields.size(); ++f) power[frequency_hz[f]] = square(fields[f]);
-    const auto spacing = [&](auto at) {
-        return std::min(at == power.begin() ? INFINITY : at->first - std::prev(at)->first,
-                        std::next(at) == power.end() ? INFINITY : std::next(at)->first - at->first);
-    };
+    if (provenance.drive == Drive::network_analyser) return {levels.size(), {.crest_db = 0}};
+    const Spectrum spectrum(levels, provenance);
     std::vector<ReceiverDoubt> doubts;
-    for (const double hertz : frequency_hz) {
-        const double receiver = bandwidth_hz[doubts.size()];
-        ReceiverDoubt& doubt = doubts.emplace_back();
-        if (provenance.detector == steady_tones) doubt.crest_db = 0;
-        // A tone between two bins shows in both, and bins that overlap hold the same power more than once.
-        const double reach = std::max(receiver / 2, own_bandwidth) * (1 + same_frequency);
-        double sum = 0;
-        for (auto at = power.lower_bound(hertz - reach); at != power.upper_bound(hertz + reach); ++at)
-            sum += at->second * (own_bandwidth > 0 ? std::min(1.0, spacing(at) / own_bandwidth) : 1);
-        if (sum > power[hertz] && power[hertz] > 0) doubt.neighbours_db = power_db(sum / power[hertz]);
-        if (own_bandwidth > receiver && spacing(power.find(hertz)) <= reach)
-            doubt.dilution_db = power_db(own_bandwidth / receiver);
-        for (auto at = crests.lower_bound(hertz * (1 - same_frequency));
-             at != crests.upper_bound(hertz * (1 + same_frequency)); ++at)
-            doubt.crest_db = std::max(at->second, doubt.crest_db.value_or(0));
+    for (const HeardLevel& level : levels) {
+        const double hertz = level.frequency_hz;
+        ReceiverDoubt& doubt = doubts.emplace_back(spectrum.doubt_at(hertz));
+        doubt.crest_db = highest_at(provenance.crest_db, hertz);
+        if (provenance.detector == steady_tones) doubt.crest_db = doubt.crest_db.value_or(0);
     }
     return doubts;
 }
@@ -74,6 +120,7 @@ double receiver_gain_db(std::span<const LimitAt> limits, const ReceiverDoubt& do
 bool must_read_over(std::span<const LimitAt> limits, double least_db, const ReceiverDoubt& doubt,
                     std::string_view detector) {
     const auto own = rank_of(detector);
+    least_db += doubt.restated_db.value_or(0);
     const auto is_over = [&](const LimitAt& limit) { return least_db - doubt.dilution_db > limit.db; };
     // A reading by no known detector is taken for the strictest of the test's own, and so must be over them all.
     if (!own && !doubt.crest_db) return !limits.empty() && std::ranges::all_of(limits, is_over);

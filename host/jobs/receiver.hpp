@@ -12,11 +12,19 @@ struct ReceiverDoubt {
     double dilution_db = 0;    ///< What a spread signal loses where the receiver is narrower than the scan.
     /// By how much a peak may lie over the scan's value, and an average under it. Empty where nothing tells.
     std::optional<double> crest_db;
+    /// From the scan's level to the rms in the receiver's bandwidth. It is known only with the kind of signal.
+    std::optional<double> restated_db;
 };
 
-/// `fields` are the highest that each frequency may give, and `bandwidth_hz` are the receiver's.
-std::vector<ReceiverDoubt> receiver_doubts(std::span<const double> frequency_hz, std::span<const double> fields,
-                                           std::span<const double> bandwidth_hz, const Provenance& provenance);
+/// One frequency of a scan, as a test would hear it.
+struct HeardLevel {
+    double frequency_hz = 0;
+    double field = 0, ceiling = 0;  ///< As predicted, and the highest that it may be.
+    Index leak = 0;                 ///< The strongest. The fields of one leak go the same way, and so add up.
+    double receiver_hz = 0;         ///< The test's bandwidth.
+};
+
+std::vector<ReceiverDoubt> receiver_doubts(std::span<const HeardLevel> levels, const Provenance& provenance);
 
 /// The provenance, with what the user says of the scan's receiver in place of its own words.
 Provenance as_stated(Provenance provenance, Detector detector, std::optional<double> bandwidth_hz);

@@ -10,6 +10,7 @@
 #include "host/imaging/covariance.hpp"
 #include "host/imaging/geometry.hpp"
 #include "host/jobs/fitting.hpp"
+#include "host/jobs/magnitudes.hpp"
 #include "host/model/audit.hpp"
 #include "host/prepare/hologram.hpp"
 #include "host/runtime/shared_fit.hpp"
@@ -130,11 +131,8 @@ private:
     }
 
     void map_as_it_is(std::string_view why) {
-        context_.warn(
-            "no_phase",
-            "{}, so it cannot be focused, and is mapped as it is. To focus, measure phase, or add a reference "
-            "wave and pass ‹method› hologram.",
-            why);
+        context_.warn("no_phase", "{}, so it cannot be focused, and is mapped as it is. {}", why,
+                      advice_without_phase(scan_.position, options_));
         method_ = "map";
         forced_ = Algorithm::unfocused;
         cube_ = CubeKind::power;
@@ -227,8 +225,8 @@ private:
             draw_fitted_maps();
             if (list.leaks.empty()) list_peak_of_plain_signal();
         } else {
-            list = focused() ? peaks_as_leaks(result_.sweep)
-                             : spots_as_leaks(result_.sweep, scan_.position, result_.sampling);
+            if (!focused()) spots_ = find_spots(scan_);
+            list = focused() ? peaks_as_leaks(result_.sweep) : spots_.list;
             list.sources = {{}, {}, scan_.frequency_hz, scan_.component, scan_.unit};
         }
         for (Point& source : list.sources.position) source.z += options_.source_height_m;
@@ -287,6 +285,9 @@ private:
                                          shifted(result_.sweep.peak_power[f], result_.level_offset_db),
                                          shifted(power, result_.power_offset_db)});
             if (result_.fitted) image.frequencies.back().unexplained_db = power_db(result_.list.unexplained[f]);
+            if (focused()) continue;
+            image.frequencies.back().noise_floor_db = shifted(spots_.floor[f], result_.level_offset_db);
+            image.frequencies.back().least_spot_db = shifted(spots_.least[f], result_.level_offset_db);
         }
         image.component = cube_ == CubeKind::summed_power ? std::vector<std::string>{""} : scan_.component;
         image.leaks = result_.list.leaks;
@@ -294,6 +295,9 @@ private:
         image.resolution_m =
             focused() ? result_.sampling.resolution(std::ranges::max(scan_.frequency_hz)) : result_.sampling.pitch;
         image.method = method_;
+        image.phase = !focused()                             ? PhaseSource::none
+                      : referenced_ || method_ == "hologram" ? PhaseSource::reference
+                                                             : PhaseSource::measured;
         image.algorithm = imaging::describe(result_.sweep.algorithm);
         image.backend = context_.backend->name();
         image.warnings = context_.warnings;
@@ -313,6 +317,7 @@ private:
 
     Scan scan_;
     Provenance provenance_ = scan_.provenance;
+    bool referenced_ = is_referenced(scan_);
     const ImageOptions& options_;
     FitOptions fitting_;
     bool conjugated_;
@@ -322,6 +327,7 @@ private:
     std::optional<Algorithm> forced_;
     CubeKind cube_ = CubeKind::field;
     std::vector<double> twinless_power_;
+    Spots spots_;
 };
 
 }  // namespace

@@ -62,13 +62,19 @@ double span_of(Term term, const Problem& problem, std::span<const Knob> knobs) {
 
 Target target_of(const Problem& problem, Index slice, std::span<const Knob> knobs) {
     const auto effect = [&](Term term) { return effect_of(term, problem, slice, knobs); };
-    Target target;
-    target.inverse_gain =
+    const Eigen::VectorXcf inverse_gain =
         (-effect(Term::phases) - effect(Term::drift) - effect(Term::bending) - effect(Term::gain_drift)).array().exp();
-    target.rows = (problem.slices[slice].values - effect(Term::crosstalk)).cwiseProduct(target.inverse_gain) -
-                  effect(Term::offset) - effect(Term::probe);
-    target.ways = problem.slices[slice].in_ways(target.rows);
-    const Eigen::VectorXcf outside = target.rows - problem.slices[slice].in_rows(target.ways);
+    Target target = target_of(problem.slices[slice],
+                              (problem.slices[slice].values - effect(Term::crosstalk)).cwiseProduct(inverse_gain) -
+                                  effect(Term::offset) - effect(Term::probe));
+    target.inverse_gain = inverse_gain;
+    return target;
+}
+
+Target target_of(const Slice& slice, Eigen::VectorXcf rows) {
+    Target target{std::move(rows)};
+    target.ways = slice.in_ways(target.rows);
+    const Eigen::VectorXcf outside = target.rows - slice.in_rows(target.ways);
     target.outside = outside.squaredNorm();
     target.outside_noise = target.outside * noise_share(outside, target.rows).value_or(1);
     return target;

@@ -25,6 +25,7 @@ struct Target {
     Eigen::VectorXcf rows, ways, inverse_gain;
     double outside = 0;        ///< The energy that lies in none of the ways,
     double outside_noise = 0;  ///< and how much of that is noise.
+    float floor = 0;           ///< The noise's power in magnitudes.
 };
 
 /// How much of what a fit leaves is noise. It is empty for a scan that is too sparse to tell.
@@ -33,6 +34,7 @@ Knob knob_of(Term term, Eigen::MatrixXcf shape, const Problem& problem);
 /// For the terms that need no model.
 std::vector<Knob> knobs_of(Term term, const Problem& problem);
 Target target_of(const Problem& problem, Index slice, std::span<const Knob> knobs);
+Target target_of(const Slice& slice, Eigen::VectorXcf rows);
 /// Σ amount·shape of one term.
 Eigen::VectorXcf effect_of(Term term, const Problem& problem, Index slice, std::span<const Knob> knobs);
 /// From the least to the most that a smooth term does to the highest frequency, in radians or nepers.

@@ -29,7 +29,9 @@ Residual residual_of(const Problem& problem, const Model& model, Index slice) {
     const Target& target = (*model.targets)[slice];
     const double noise = spare_rows > 0 ? std::min(target.outside_noise / spare_rows, total / rows)
                                         : noise_share(model.residual[slice], target.rows).value_or(0) * total / rows;
-    return {total, noise, total - noise * rows};
+    // Magnitudes show only the half of a residual that is in phase with the field.
+    const double whole = problem.lacks_phase ? 2 : 1;
+    return {whole * total, whole * noise, whole * (total - noise * rows)};
 }
 
 void renew_variance(const Problem& problem, Model& model) {

@@ -27,6 +27,7 @@ struct Problem {
     std::vector<model::Route> routes;  ///< For each view.
     std::vector<Slice> slices;
     double clearance = 0;
+    bool lacks_phase = false;  ///< The values are magnitudes, and each model gives them its own phases.
 
     [[nodiscard]] Index size() const { return std::ssize(slices); }
     [[nodiscard]] Index rows() const { return slices[0].values.size(); }

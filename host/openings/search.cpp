@@ -3,6 +3,7 @@
 #include <set>
 
 #include "host/openings/alignment.hpp"
+#include "host/openings/phases.hpp"
 #include "host/openings/refine.hpp"
 #include "host/openings/shapes.hpp"
 
@@ -23,6 +24,12 @@ constexpr double promising_share = 0.25;
 constexpr double largest_drift = 1;
 /// A start that is worse than the present model by over this share of its source's energy will not catch up.
 constexpr double hopeless_share = 0.3;
+/// For readings that lack phase: the starts of a trial's amplitudes and of a kept model's, how often the places and the
+/// phases of that take turns, and how many residuals with random phases propose a hole.
+constexpr Index starts_of_a_trial = 4;
+constexpr Index starts_of_a_model = 8;
+constexpr int turns_of_phases = 3;
+constexpr std::size_t scrambled_residuals = 16;
 
 class Search {
 public:
@@ -76,12 +83,31 @@ private:
         }
         renew_targets(problem_, model_);
         solve(problem_, model_);
+        rephase(model_, starts_of_a_model);
         renew_variance(problem_, model_);
     }
 
+    void rephase(Model& model, Index further_starts) {
+        if (problem_.lacks_phase) fit_phases(problem_, model, further_starts, random_);
+    }
+
     void polish(bool knobs = false) {
-        refine(problem_, model_, all_sources(model_, knobs));
+        for (int turn = 0; turn < (problem_.lacks_phase ? turns_of_phases : 1); ++turn) {
+            refine(problem_, model_, all_sources(model_, knobs));
+            rephase(model_, turn == 0 ? starts_of_a_model : 0);
+        }
         renew_variance(problem_, model_);
+    }
+
+    /// The phases of the present model would favour it, so a trial gets its own.
+    void refine_trial(Model& trial, const Opening& changed) {
+        rephase(trial, starts_of_a_trial);
+        refine(problem_, trial, near(trial, changed));
+        rephase(trial, 0);
+        if (!problem_.lacks_phase || changed.shape == Opening::Shape::hole) return;
+        // A wide form has more phases to find.
+        refine(problem_, trial, near(trial, changed));
+        rephase(trial, starts_of_a_trial);
     }
 
     [[nodiscard]] double score(const Model& model) const { return evidence_.of(model); }
@@ -133,13 +159,20 @@ private:
     }
 
     /// The best of a few holes more.
-    [[nodiscard]] std::optional<Model> with_a_hole(const Model& model) const {
+    [[nodiscard]] std::optional<Model> with_a_hole(const Model& model) {
+        std::vector<Opening> holes =
+            sites_->best_holes(model, model.residual, tried_holes / (problem_.lacks_phase ? 2 : 1));
+        std::vector<Eigen::VectorXcf> scrambled;
+        while (problem_.lacks_phase && scrambled.size() < scrambled_residuals)
+            std::ranges::move(scrambled_excess(problem_, model, random_), std::back_inserter(scrambled));
+        if (!scrambled.empty())
+            std::ranges::copy(sites_->best_holes(model, scrambled, tried_holes / 2), std::back_inserter(holes));
         std::optional<Model> best;
-        for (const Opening& hole : sites_->best_holes(model, tried_holes)) {
+        for (const Opening& hole : holes) {
             Model trial = model;
             trial.sources.push_back(*source_of(problem_, hole));
             solve(problem_, trial);
-            refine(problem_, trial, near(trial, hole));
+            refine_trial(trial, hole);
             keep_better(best, std::move(trial));
         }
         return best;
@@ -187,6 +220,7 @@ private:
         Model trial = model_;
         trial.sources[s] = *source_of(problem_, cable);
         solve(problem_, trial);
+        rephase(trial, starts_of_a_model);
         const Model& loaded = was_loaded ? model_ : trial;
         if (((was_loaded ? trial : model_).misfit - loaded.misfit > evidence_.least_gain(loaded)) == was_loaded)
             return false;
@@ -206,7 +240,7 @@ private:
             std::optional<Model> trial;
             for (const Reshaping& start : family) keep_better(trial, with(start.opening, start.replaced));
             if (!trial || trial->misfit > model_.misfit + hopeless_share * energy) continue;
-            refine(problem_, *trial, near(*trial, trial->sources.back().opening));
+            refine_trial(*trial, Opening(trial->sources.back().opening));
             if (trial->sources.back().opening.shape != model_.sources[s].opening.shape ||
                 trial->sources.size() != model_.sources.size())
                 lead = std::min(lead, score(*trial) - score(model_));
@@ -228,7 +262,7 @@ private:
         if (model_.sources[s].is_cable()) return false;
         Model trial = without({s});
         solve(problem_, trial);
-        refine(problem_, trial, near(trial, model_.sources[s].opening));
+        refine_trial(trial, model_.sources[s].opening);
         return adopt(std::move(trial));
     }
 
@@ -253,6 +287,7 @@ private:
     }
 
     bool switch_term(Term term) {
+        if (problem_.lacks_phase) return false;
         Model trial = model_;
         const bool was_on = model_.has(term);
         if (was_on) {
@@ -288,7 +323,7 @@ private:
     }
 
     bool align() {
-        if (++alignments_ > most_alignments || problem_.skin->is_optical) return false;
+        if (++alignments_ > most_alignments || problem_.skin->is_optical || problem_.lacks_phase) return false;
         const std::optional<body::Receiver> receiver =
             better_receiver(problem_, model_, evidence_, options_.estimate_probe, solver_);
         if (!receiver) return false;
@@ -316,6 +351,7 @@ private:
     std::shared_ptr<const Sites> sites_ = std::make_shared<Sites>(problem_);
     Evidence evidence_{problem_, *sites_};
     Model model_;
+    Random random_{options_.seed};
     int alignments_ = 0;
     std::set<Step> in_vain_;
 };
@@ -325,6 +361,16 @@ private:
 Found search(Problem& problem, body::Solver& solver, const SearchOptions& options) {
     const Stage stage(solver.context(), "body_fit");
     return Search(problem, solver, options).run();
+}
+
+void put_best_first(const Problem& problem, std::vector<Found>& searches) {
+    for (Found& other : std::span(searches).subspan(1)) {
+        Model judged = other.model;
+        judged.variance = searches[0].model.variance;
+        solve(problem, judged);
+        const Evidence evidence(problem, *other.sites);
+        if (evidence.of(judged) < evidence.of(searches[0].model)) std::swap(other, searches[0]);
+    }
 }
 
 }  // namespace emilens::openings

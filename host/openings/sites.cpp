@@ -43,13 +43,15 @@ Sites::Sites(const Problem& problem) : problem_(&problem), inverse_(problem.size
     });
 }
 
-std::vector<Opening> Sites::best_holes(const Model& model, Index most) const {
-    Eigen::MatrixXd gains = Eigen::MatrixXd::Zero(count(), problem_->size());
-    kernels::parallel_for(problem_->size(), [&](Index f, Index) {
-        const Eigen::Matrix3Xcf dipoles = problem_->slices[f].response->focus(model.residual[f]);
+std::vector<Opening> Sites::best_holes(const Model& model, std::span<const Eigen::VectorXcf> residuals,
+                                       Index most) const {
+    Eigen::MatrixXd gains = Eigen::MatrixXd::Zero(count(), std::ssize(residuals));
+    kernels::parallel_for(gains.cols(), [&](Index i, Index) {
+        const Index f = i % problem_->size();
+        const Eigen::Matrix3Xcf dipoles = problem_->slices[f].response->focus(residuals[i]);
         for (Index site = 0; site < count(); ++site) {
             if (problem_->skin->may_leak[holes_[site].face])
-                gains(site, f) =
+                gains(site, i) =
                     dipoles.col(site).dot(inverse_[f][site] * dipoles.col(site)).real() / model.variance[f];
         }
     });

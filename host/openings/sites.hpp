@@ -10,8 +10,10 @@ public:
     explicit Sites(const Problem& problem);
 
     [[nodiscard]] Index count() const { return std::ssize(holes_); }
-    /// The holes that would explain most of the residual, more than a cell apart.
-    [[nodiscard]] std::vector<Opening> best_holes(const Model& model, Index most) const;
+    /// The holes that would explain most of some residuals, more than a cell apart. These run through the slices, once
+    /// or more.
+    [[nodiscard]] std::vector<Opening> best_holes(const Model& model, std::span<const Eigen::VectorXcf> residuals,
+                                                  Index most) const;
     /// The energy that a magnetic dipole of 1 V·m in a face puts on a slice, on average over its directions.
     [[nodiscard]] double sensitivity(Index face, Index slice) const { return sensitivity_(face, slice); }
     /// That of a face which the probe sees well.

@@ -216,6 +216,9 @@ void declare(CorrelateOptions& o, auto& option) {
            any(Dimension::time));
     option("components", o.components, {"Hx,Hy", "The component of each input, in place of its own", "component"});
     option("distance_m", o.distance_m, {"2mm", "The probe's height, in place of the inputs' own"}, positive_length);
+    option("ambient_reference", o.ambient_reference,
+           {"N", "The reference, counted from 1, that is an antenna for signals from outside. They are removed"},
+           whole(1, 1000));
     declare_length_unit(o.length_unit, option);
 }
 
@@ -282,6 +285,9 @@ void declare(PlanOptions& o, auto& option) {
     option("surface", o.surface, {"FILE.stl", "A CAD model, to plan a grid in front of each of its sides"});
     option("surface_unit", o.surface_unit, {"mm", "The unit of the model; mm by default"});
     option("faces", o.faces, {"+z,+x,-x", "The sides of the model to scan; all but -z by default"});
+    option("magnitudes", o.magnitudes, {"", "For an instrument without phase: a full grid on two planes"});
+    option("second_distance_m", o.second_distance_m,
+           {"160mm", "The second of those planes; 1.6 times as far by default"}, positive_length);
     option("search", o.search,
            {"", "Exchanges of single points, or a swarm. By default, exchanges lower the side lobes of free layouts"});
     option("particles", o.particles, {"64", "The size of the swarm; 64 by default"}, whole(2, 10'000));

@@ -2,6 +2,7 @@
 
 #include "host/base/units.hpp"
 #include "host/model/channel.hpp"
+#include "host/prepare/ambient.hpp"
 #include "host/scan/provenance.hpp"
 #include "host/scan/scans.hpp"
 
@@ -77,6 +78,8 @@ void calibrate(Scan& scan, const Calibration& calibration) {
 }
 
 std::vector<double> subtract_background(Scan& scan, const Scan& background) {
+    if (is_referenced(scan) && is_referenced(background))
+        return subtract_ambient_run(scan, background, *kernels::make_cpu_backend());
     const std::vector<Index> matches = match_positions(scan, background);
     if (scan.kind == ScanKind::covariance || background.kind != scan.kind || background.component != scan.component ||
         background.unit != scan.unit || matches.empty()) {

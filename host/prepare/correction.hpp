@@ -12,8 +12,8 @@ void place_scan(Scan& scan, std::optional<double> distance_m, double source_heig
 /// Turns receiver volts or watts into the field at the probe.
 void calibrate(Scan& scan, const Calibration& calibration);
 
-/// Subtracts a scan of the same points with the device off: as phasors, or as powers. Returns, for each
-/// frequency, how many decibels the scan's highest point stood over the background at that point.
+/// Subtracts a scan of the same points with the device off: as phasors, as powers or, with references, by its patterns.
+/// Returns, for each frequency, how many decibels the scan's highest point stood over the background at that point.
 std::vector<double> subtract_background(Scan& scan, const Scan& background);
 
 }  // namespace emilens::prepare

@@ -1,6 +1,8 @@
+#include "host/base/bands.hpp"
 #include "host/io/formats.hpp"
 #include "host/jobs/drawings.hpp"
 #include "host/present/folder.hpp"
+#include "host/scan/provenance.hpp"
 #include "host/scan/scans.hpp"
 
 namespace emilens {
@@ -71,7 +73,10 @@ std::string save(const Correlation& correlation, const io::Path& scan_file, Fold
                 std::round(1e4 * correlation.left_out_fraction) / 100);
     if (correlation.parts > 1)
         results.say("{} uncorrelated parts. Choose one with ‹components› {}", correlation.parts, scan.component[0]);
-    report::Table table{"Frequencies", {"Frequency", "Highest (dBµV)", "Highest coherence"}};
+    std::vector<Band> ambient;
+    for (const double hertz : correlation.ambient_hz) ambient.emplace_back(hertz, hertz);
+    if (!ambient.empty()) results.say("Signals from outside were removed at {}", show_bands(ambient));
+    report::Table table{"Frequencies", {"Frequency", "Highest (dBµV)", "Highest coherence", "Signal", "Bandwidth"}};
     const Index size = values_per_frequency(scan);
     for (Index f = 0; f < std::ssize(scan.frequency_hz) && !correlation.drawing->whole_band; ++f) {
         const double highest = std::abs(std::ranges::max(std::span(scan.values).subspan(f * size, size), {},
@@ -79,12 +84,21 @@ std::string save(const Correlation& correlation, const io::Path& scan_file, Fold
         table.rows.push_back(
             {show_frequency(scan.frequency_hz[f]), decibels(amplitude_db(1e6 * highest / std::numbers::sqrt2)),
              fmt::format("{:.3f}", std::ranges::max(std::span(scan.coherence).subspan(f * size, size)))});
+        const std::optional<SignalForm> signal = signal_at(scan.provenance, scan.frequency_hz[f]);
+        table.rows.back().emplace_back(signal ? name_of(signal->kind) : "");
+        table.rows.back().push_back(show_roughly(signal ? signal->bandwidth_hz : scan.provenance.bandwidth_hz));
     }
+    results.json["signals"] = Json::array();
+    for (const SignalForm& signal : scan.provenance.signals)
+        results.json["signals"].push_back({{"frequency_hz", signal.frequency_hz},
+                                           {"kind", name_of(signal.kind)},
+                                           {"bandwidth_hz", signal.bandwidth_hz}});
     results.show(table);
     results.json.update({{"averages", correlation.averages},
                          {"parts", correlation.parts},
                          {"frequency_hz", scan.frequency_hz},
                          {"left_out_fraction", correlation.left_out_fraction},
+                         {"ambient_hz", correlation.ambient_hz},
                          {"left_out_hz", scan.provenance.left_out_hz},
                          {"bandwidth_hz", scan.provenance.bandwidth_hz}});
     draw_correlation(correlation.drawing->spectra, scan, results);

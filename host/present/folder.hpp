@@ -12,6 +12,15 @@
 
 namespace emilens::present {
 
+/// In the order of `PhaseSource`.
+constexpr std::array<std::string_view, 4> phase_names{"measured", "reference", "retrieved", "none"};
+
+/// A frequency that was measured, to so many digits.
+inline std::string show_roughly(double hertz, int digits = 3) {
+    const double step = hertz > 0 ? std::pow(10.0, std::floor(std::log10(hertz)) + 1 - digits) : 1;
+    return show_frequency(step * std::round(hertz / step));
+}
+
 using Json = nlohmann::ordered_json;
 
 /// What a `Folder` gathers: its files, result.json, report.html, and the summary for a terminal.

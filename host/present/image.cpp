@@ -38,6 +38,7 @@ void record_image(const Image& image, Json& json) {
     if (image.fitted) json["unexplained_fraction"] = image.unexplained_fraction;
     if (!image.sides.empty()) json["sides"] = image.sides;
     json["body"] = image.body == Body::moments ? "moments" : image.body == Body::optics ? "optics" : "none";
+    json["phase"] = phase_names.at(static_cast<std::size_t>(image.phase));
     if (image.model_offset_m) json["model_offset_m"] = point_json(*image.model_offset_m);
     put_optional(json, "detection_limit_db", image.detection_limit_db);
     put_optional(json, "broadband_limit_db", image.broadband_limit_db);
@@ -51,6 +52,10 @@ void record_image(const Image& image, Json& json) {
                    {"radiated_power_db", levels.radiated_power_db}};
         if (levels.unexplained_db) entry["unexplained_db"] = *levels.unexplained_db;
         if (levels.over_background_db) entry["over_background_db"] = *levels.over_background_db;
+        put_optional(entry, "noise_floor_db", levels.noise_floor_db);
+        put_optional(entry, "least_spot_db", levels.least_spot_db);
+        put_optional(entry, "phase_agreement", levels.phase_agreement);
+        put_optional(entry, "bandwidth_hz", levels.bandwidth_hz);
         json["frequencies"].push_back(entry);
     }
 }
@@ -63,7 +68,13 @@ void summarise_image(const Image& image, Results& results) {
         results.say("{}, leaving {:.2g}% of the scan's power unexplained", counted(std::ssize(image.leaks), "leak"),
                     std::min(99.0, 100 * image.unexplained_fraction));
     } else {
-        results.say("{} of the map, with no sources fitted", counted(std::ssize(image.leaks), "peak"));
+        results.say("{} of the map, with no sources fitted",
+                    counted(std::ssize(image.leaks), mapped ? "spot" : "peak"));
+    }
+    if (image.phase == PhaseSource::retrieved) {
+        const auto agreement = [](const FrequencyLevels& at) { return at.phase_agreement.value_or(1); };
+        results.say("Phase: retrieved from the magnitudes. The starts that fit them correlate at {:.3f} or more",
+                    agreement(std::ranges::min(image.frequencies, {}, agreement)));
     }
     if (image.detection_limit_db && !image.leaks.empty()) {
         const double broadband_db = image.broadband_limit_db.value_or(*image.detection_limit_db);
@@ -91,8 +102,8 @@ void summarise_image(const Image& image, Results& results) {
     results.say("Method: {} ({}), {} × {} pixels", image.method, image.algorithm, image.x_m.size(), image.y_m.size());
     results.say("Resolution: {} mm{}", millimetres(image.resolution_m),
                 mapped ? ", the scan's pitch" : " at " + show_frequency(highest.frequency_hz));
-    results.say("Brightest point of the focused map: {} {} at {}{}", decibels(peak->peak_db), image.level_unit,
-                show_frequency(peak->frequency_hz),
+    results.say("Brightest point of the {}map: {} {} at {}{}", mapped ? "" : "focused ", decibels(peak->peak_db),
+                image.level_unit, show_frequency(peak->frequency_hz),
                 !peak->over_background_db
                     ? ""
                     : fmt::format(", {} dB over the background", decibels(*peak->over_background_db)));
@@ -132,6 +143,22 @@ std::vector<std::vector<std::string>> tabulate_image(const Image& image, Results
         levels.rows.push_back({show_frequency(at.frequency_hz), decibels(at.peak_db), decibels(at.radiated_power_db),
                                at.unexplained_db ? decibels(*at.unexplained_db) : ""});
     }
+    const auto add_column = [&](std::string heading, std::optional<double> FrequencyLevels::*member,
+                                const auto& shown_as) {
+        if (std::ranges::none_of(image.frequencies,
+                                 [&](const FrequencyLevels& at) { return (at.*member).has_value(); }))
+            return;
+        levels.headings.push_back(std::move(heading));
+        for (std::size_t f = 0; f < levels.rows.size(); ++f) {
+            const std::optional<double>& value = image.frequencies[f].*member;
+            levels.rows[f].push_back(value ? shown_as(*value) : "");
+        }
+    };
+    add_column("Noise floor, " + image.level_unit, &FrequencyLevels::noise_floor_db,
+               [](double db) { return decibels(db); });
+    add_column("Agreement of starts", &FrequencyLevels::phase_agreement,
+               [](double own) { return fmt::format("{:.3f}", own); });
+    add_column("Bandwidth", &FrequencyLevels::bandwidth_hz, [](double hertz) { return show_roughly(hertz); });
     results.page.appendix.push_back(levels);
     return rows;
 }

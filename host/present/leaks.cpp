@@ -5,12 +5,15 @@
 namespace emilens::present {
 namespace {
 
+constexpr int clock_digits = 5;
+
 const char* kind_name(const Leak& leak) { return leak.kind == LeakKind::slot ? "slot" : "point"; }
 
 /// An angle about z says nothing of a slot in a side face.
 bool faces_up(const Leak& leak) { return !leak.normal || std::abs(leak.normal->z) > 0.5; }
 
-std::string describe_shape(const Leak& leak) {
+std::string describe_shape(const Leak& leak, bool fitted) {
+    if (!fitted) return leak.shape == LeakShape::spot ? "spot" : "peak";
     if (leak.shape == LeakShape::slot && faces_up(leak))
         return fmt::format("slot, {:.0f} mm at {}°", 1e3 * leak.length_m, std::lround(leak.angle_deg));
     if (leak.shape == LeakShape::hole) return shape_name(leak);
@@ -44,6 +47,7 @@ Json leaks_json(const std::vector<Leak>& leaks, bool fitted) {
         if (leak.normal) entry["normal"] = point_json(*leak.normal);
         if (!leak.current_a.empty()) entry["current_a"] = leak.current_a;
         if (leak.cut > 0) entry["cut"] = leak.cut;
+        put_optional(entry, "clock_hz", leak.clock_hz);
         entry["spectrum_db"] = leak.spectrum_db;
         if (!leak.spectrum_dbuv_m.empty()) entry["spectrum_dbuv_m"] = leak.spectrum_dbuv_m;
         list.push_back(entry);
@@ -56,23 +60,27 @@ report::Table tabulate_leaks(const std::vector<Leak>& leaks, std::span<const dou
     report::Table shown{"Leaks", {"#", "Kind", "x (mm)", "y (mm)", "z (mm)", "± (mm)", "Level (dB)", "Strongest at"}};
     report::Table csv{"",
                       {"rank", "kind", "x_m", "y_m", "sigma_x_m", "sigma_y_m", "level_db", "peak_frequency_hz",
-                       "length_m", "angle_deg", "width_m", "shape", "z_m", "sigma_z_m", "sure"}};
+                       "length_m", "angle_deg", "width_m", "shape", "z_m", "sigma_z_m", "sure", "clock_hz"}};
+    const bool has_clocks = std::ranges::any_of(leaks, [](const Leak& leak) { return leak.clock_hz.has_value(); });
+    if (has_clocks) shown.headings.emplace_back("Clock");
     for (const Leak& leak : leaks) {
         const std::string rank = std::to_string(csv.rows.size() + 1);
         const double strongest_hz = frequency_hz[std::ranges::max_element(leak.spectrum_db) - leak.spectrum_db.begin()];
         const bool slot = leak.kind == LeakKind::slot;
         std::vector<std::string> cells = place_cells(leak, fitted);
-        cells.insert(cells.begin(), describe_shape(leak) + (leak.cut > 0 ? fmt::format(" in cut {}", leak.cut) : "") +
+        cells.insert(cells.begin(), describe_shape(leak, fitted) +
+                                        (leak.cut > 0 ? fmt::format(" in cut {}", leak.cut) : "") +
                                         (fitted && !leak.sure ? ", not sure" : ""));
         cells.insert(cells.end(), {decibels(leak.level_db), show_frequency(strongest_hz)});
         cells.insert(cells.begin(), rank);
+        if (has_clocks) cells.push_back(leak.clock_hz ? show_roughly(*leak.clock_hz, clock_digits) : "not known");
         shown.rows.push_back(cells);
         csv.rows.push_back({rank, kind_name(leak), exact(leak.x_m), exact(leak.y_m),
                             fitted ? exact(leak.sigma_x_m) : "", fitted ? exact(leak.sigma_y_m) : "",
                             exact(leak.level_db), exact(strongest_hz), slot ? exact(leak.length_m) : "",
                             slot ? exact(leak.angle_deg) : "", leak.width_m > 0 ? exact(leak.width_m) : "",
                             shape_name(leak), exact(leak.z_m), fitted ? exact(leak.sigma_z_m) : "",
-                            leak.sure ? "true" : "false"});
+                            leak.sure ? "true" : "false", leak.clock_hz ? exact(*leak.clock_hz) : ""});
     }
     results.write_csv("leaks.csv", csv);
     return shown;

@@ -74,6 +74,24 @@ void present_faces(const Plan& plan, Results& results) {
     results.show(table);
 }
 
+/// A scanner without a z axis takes them one at a time.
+void present_two_planes(const Plan& plan, Results& results) {
+    io::write_points(plan.points, results.file("points.csv"));
+    report::Table table{"Planes", {"Distance", "Points", "File"}};
+    for (const planning::FaceScan& plane : plan.drawing->faces) {
+        const std::string name = "points" + plane.name + ".csv";
+        io::write_points(plane.points, results.file(name));
+        table.rows.push_back({show_length(plane.points[0].z), std::to_string(plane.points.size()), name});
+    }
+    put_optional(results.json, "second_distance_m", plan.second_distance_m);
+    results.say("{} points on two planes take {}", plan.points.size(), show_time(plan.scan_time_s));
+    results.say("Pitch: {}. Resolution: {}", show_length(plan.pitch_m), show_length(plan.resolution_m));
+    results.say(
+        "Scan points.csv, or each plane's file in turn, with the same settings of the analyser. Then image both planes "
+        "together");
+    results.show(table);
+}
+
 }  // namespace
 
 std::string save(const Plan& plan, Folder& folder) {
@@ -103,7 +121,7 @@ std::string save(const Plan& plan, Folder& folder) {
         for (const char* key : {"objective", "side_lobe_db", "random_side_lobe_db", "far_field_side_lobe_db",
                                 "random_far_field_side_lobe_db"})
             results.json.erase(key);
-        present_faces(plan, results);
+        (plan.second_distance_m ? present_two_planes : present_faces)(plan, results);
         return results.finish(plan.record);
     }
     results.say("{} points take {}, which saves {:.1f}% of the full scan's {}", plan.points.size(),

@@ -6,6 +6,7 @@
 #include "host/present/conditions.hpp"
 #include "host/present/leak_sketch.hpp"
 #include "host/present/spectra.hpp"
+#include "host/scan/provenance.hpp"
 #include "host/scan/scans.hpp"
 
 namespace emilens {
@@ -45,6 +46,8 @@ Json level_json(const PredictedLevel& at) {
     put_optional(entry, "margin_db", at.margin_db);
     put_optional(entry, "at_most_db", at.at_most_db);
     put_optional(entry, "gain_db", at.gain_db);
+    put_optional(entry, "bandwidth_hz", at.bandwidth_hz);
+    if (at.signal) entry["signal"] = name_of(*at.signal);
     if (at.cause) entry.update({{"cause", *at.cause}, {"mend", at.mend}, {"mend_suffices", at.mend_suffices}});
     if (at.limit_db) entry["verdict"] = verdict_name(at.verdict);
     put_optional(entry, "cause_gain_db", at.cause_gain_db);
@@ -143,6 +146,9 @@ void tabulate_levels(const Prediction& prediction, Results& results) {
     if (limited) table.headings.insert(table.headings.end(), {"Limit", "Margin (dB)", "Verdict"});
     if (mended) table.headings.insert(table.headings.end(), {"As measured", "Gain (dB)"});
     if (!one_range) table.headings.emplace_back("Distance");
+    const bool has_bandwidths =
+        std::ranges::any_of(prediction.frequencies, [](const auto& at) { return at.bandwidth_hz.has_value(); });
+    if (has_bandwidths) table.headings.emplace_back("Bandwidth");
     table.headings.emplace_back(prediction.frequencies[0].site ? "Antenna, height, turn" : "θ, φ (°)");
     for (const PredictedLevel& at : prediction.frequencies) {
         std::vector<std::string>& row =
@@ -157,6 +163,9 @@ void tabulate_levels(const Prediction& prediction, Results& results) {
                                    at.limit_db ? verdict_name(at.verdict) : ""});
         if (mended) row.insert(row.end(), {decibels(at.measured_db), decibels_if(at.gain_db)});
         if (!one_range) row.push_back(show_length(at.range_m));
+        if (has_bandwidths)
+            row.push_back((at.bandwidth_hz ? show_roughly(*at.bandwidth_hz) : "") +
+                          (at.signal ? fmt::format(", {}", name_of(*at.signal)) : ""));
         row.push_back(at.site ? fmt::format("{}, {:.1f} m, {}°", at.site->vertical ? "vertical" : "horizontal",
                                             at.site->antenna_height_m, std::lround(at.site->azimuth_deg))
                               : fmt::format("{}, {}", std::lround(at.theta_deg), std::lround(at.phi_deg)));

@@ -52,6 +52,20 @@ std::optional<Point> point_in(const Json& json, const char* key) {
     return Point{p[0], p[1], p[2]};
 }
 
+std::optional<double> number_in(const Json& json, const char* key) {
+    return json.contains(key) ? std::optional(json[key].get<double>()) : std::nullopt;
+}
+
+/// Earlier releases did not say, and retrieved none.
+PhaseSource phase_of(const Json& json) {
+    const std::string method = json.value("method", "");
+    const std::string name = json.value("phase", method == "map"        ? "none"
+                                                 : method == "hologram" ? "reference"
+                                                                        : "measured");
+    const auto* const found = std::ranges::find(present::phase_names, name);
+    return static_cast<PhaseSource>(found == present::phase_names.end() ? 0 : found - present::phase_names.begin());
+}
+
 Leak leak_of(const Json& entry) {
     Leak leak{.kind = entry.at("kind") == "slot" ? LeakKind::slot : LeakKind::point,
               .x_m = entry.at("x_m"),
@@ -73,6 +87,8 @@ Leak leak_of(const Json& entry) {
     if (leak.kind == LeakKind::slot)
         leak.shape = entry.value("shape", "") == "seam" ? LeakShape::seam : LeakShape::slot;
     if (entry.value("shape", "") == "cable") leak.shape = LeakShape::cable;
+    if (entry.value("shape", "") == "spot") leak.shape = LeakShape::spot;
+    leak.clock_hz = number_in(entry, "clock_hz");
     leak.current_a = entry.value("current_a", std::vector<double>());
     leak.cut = entry.value("cut", Index{0});
     leak.spectrum_dbuv_m = entry.value("spectrum_dbuv_m", std::vector<double>());
@@ -122,6 +138,7 @@ Image read_image(const io::Path& folder) {
         image.sides = json.value("sides", std::vector<std::string>());
         const std::string body = json.value("body", "none");
         image.body = body == "moments" ? Body::moments : body == "optics" ? Body::optics : Body::none;
+        image.phase = phase_of(json);
         image.model_offset_m = point_in(json, "model_offset_m");
         if (json.contains("detection_limit_db")) image.detection_limit_db = json["detection_limit_db"];
         if (json.contains("broadband_limit_db")) image.broadband_limit_db = json["broadband_limit_db"];
@@ -131,7 +148,10 @@ Image read_image(const io::Path& folder) {
         image.record.warnings = image.warnings = json.value("warnings", std::vector<std::string>());
         image.record.warning_codes = json.value("warning_codes", std::vector<std::string>(image.warnings.size()));
         for (const Json& entry : json.at("frequencies"))
-            image.frequencies.push_back({entry.at("frequency_hz"), entry.at("peak_db"), entry.at("radiated_power_db")});
+            image.frequencies.push_back({entry.at("frequency_hz"), entry.at("peak_db"), entry.at("radiated_power_db"),
+                                         number_in(entry, "unexplained_db"), number_in(entry, "over_background_db"),
+                                         number_in(entry, "noise_floor_db"), number_in(entry, "least_spot_db"),
+                                         number_in(entry, "phase_agreement"), number_in(entry, "bandwidth_hz")});
         for (const Json& entry : json.at("leaks")) {
             image.leaks.push_back(leak_of(entry));
             if (image.leaks.back().spectrum_db.size() != image.frequencies.size())

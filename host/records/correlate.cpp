@@ -4,6 +4,7 @@
 #include "host/base/units.hpp"
 #include "host/records/listening.hpp"
 #include "host/records/separation.hpp"
+#include "host/records/signals.hpp"
 #include "host/records/streaming.hpp"
 #include "host/scan/provenance.hpp"
 #include "host/scan/scans.hpp"
@@ -122,7 +123,8 @@ void warn_of_silence(const Correlation& result, Context& context) {
     std::vector<double> silent;
     for (Index f = 0; f < std::ssize(scan.frequency_hz); ++f) {
         const double highest = std::ranges::max(std::span(scan.coherence).subspan(f * size, size));
-        if (highest < chance_coherence(result.averages, 0.01 / static_cast<double>(size)))
+        if (highest < chance_coherence(result.averages, 0.01 / static_cast<double>(size)) &&
+            std::ranges::count(result.ambient_hz, scan.frequency_hz[f]) == 0)
             silent.push_back(scan.frequency_hz[f]);
     }
     // Most of a band is noise by nature.
@@ -157,6 +159,11 @@ void note_left_out(LeftOut left, bool chosen, Correlation& result, Context& cont
 Correlation correlate(const std::vector<Records>& files, const CorrelateOptions& options, Context& context) {
     const Stage stage(context, "correlate");
     require_compatible(files);
+    if (const Index references = files[0].channels - 1; options.ambient_reference > (references > 1 ? references : 0))
+        refuse(
+            "‹ambient_reference›: {} has {}. One of them must be this antenna, counted from 1, and another must hear "
+            "the device.",
+            files[0].name, counted(references, "reference"));
     Analysis analysis(files[0].sample_rate_hz, choose_segment(files[0], options.segment), options.window);
     if (options.band_hz) analysis.choose_band(options.band_hz->first, options.band_hz->second);
     if (!options.frequency_hz.empty()) analysis.choose_frequencies(options.frequency_hz);
@@ -164,7 +171,8 @@ Correlation correlate(const std::vector<Records>& files, const CorrelateOptions&
     const Heard heard = listen(files, std::ssize(analysis.window), context);
     sketch_spectrum(files[0], std::ssize(analysis.window), heard, result, context);
     const bool chosen = !analysis.bins.empty();
-    if (!chosen) analysis.choose_frequencies(frequencies_heard(heard));
+    const std::vector<SignalForm> signals =
+        chosen ? signals_at(heard, analysis) : choose_signals(files, heard, options, analysis);
     if (analysis.bins.empty())
         refuse(
             "{}: the reference hears no clock line. Choose frequencies with ‹frequency_hz›, or a band with ‹band_hz›.",
@@ -174,15 +182,19 @@ Correlation correlate(const std::vector<Records>& files, const CorrelateOptions&
     scan.frequency_hz = analysis.frequency_hz;
     scan.provenance = {
         Drive::emission, "rms", analysis.bandwidth_hz(), {}, crests_of(files, analysis, *context.backend)};
+    scan.provenance.signals = signals;
     const Placement placement = place_files(files, scan);
     const Index size = values_per_frequency(scan);
     const Index bins = std::ssize(analysis.bins);
     const Index channels = files[0].channels;
-    limits::require_memory(static_cast<double>(size * bins * (channels == 2 ? 12 : 24 * channels * channels)),
-                           "The scan", "Choose a narrower ‹band_hz›, or a shorter ‹segment›.");
+    // The power of a signal that is not steady differs from point to point, unless it is taken from all of them.
+    const bool regressed = channels > 2 || !analysis.filters.empty() ||
+                           (!chosen && std::ranges::count(signals, SignalKind::band, &SignalForm::kind) > 0);
+    limits::require_memory(static_cast<double>(size * bins * (!regressed ? 12 : 24 * channels * channels)), "The scan",
+                           "Choose a narrower ‹band_hz›, or a shorter ‹segment›.");
     scan.values.resize(size * bins);
     scan.coherence.resize(size * bins);
-    ReferenceMatrices matrices{channels, std::vector<cfloat>(channels > 2 ? size * bins * channels * channels : 0)};
+    ReferenceMatrices matrices{channels, std::vector<cfloat>(regressed ? size * bins * channels * channels : 0)};
     Incoherence incoherence(analysis.bins.size());
     std::vector<cdouble> deskew;
     for (const double f : scan.frequency_hz) deskew.push_back(std::polar(1.0, two_pi * f * options.skew_s));
@@ -202,7 +214,7 @@ Correlation correlate(const std::vector<Records>& files, const CorrelateOptions&
                     const auto [value, coherence] = spectra.field(b);
                     scan.values[b * size + target] = cfloat(volts * deskew[b] * value);
                     scan.coherence[b * size + target] = static_cast<float>(coherence);
-                    if (channels > 2) matrices.store(b * size + target, spectra, b, file.volts_per_code, deskew[b]);
+                    if (regressed) matrices.store(b * size + target, spectra, b, file.volts_per_code, deskew[b]);
                 }
                 context.progress("Correlating", (static_cast<double>(i) +
                                                  static_cast<double>(point + 1) / static_cast<double>(points)) /
@@ -217,7 +229,13 @@ Correlation correlate(const std::vector<Records>& files, const CorrelateOptions&
                     file.name));
     }
     repeat_warnings(scan.provenance, context);
-    if (channels > 2) result.parts = separate_sources(matrices, result.averages, scan, context);
+    if (regressed) {
+        const Separation found = separate_sources(matrices, result.averages, options.ambient_reference, scan, context);
+        std::tie(result.parts, result.ambient_hz) = std::tie(found.parts, found.ambient_hz);
+        for (std::size_t f = 0; f < found.restored.size(); ++f) incoherence.restore(f, found.restored[f]);
+    } else {
+        note_noise_peaks(scan);
+    }
     warn_of_silence(result, context);
     note_left_out(left_out_of(analysis, incoherence, heard), chosen, result, context);
     return result;

@@ -13,6 +13,7 @@ struct Correlation {
     std::vector<double> spectrum_hz, scanning_power, reference_power;
     Raster spectrogram;  ///< Of the reference at one position: amplitudes by frequency and segment.
     double left_out_fraction = 0;
+    std::vector<double> ambient_hz;
 };
 
 /// Streams the records, so that memory follows the result and not them. Each file is one component.

@@ -3,6 +3,8 @@
 #include <map>
 
 #include "host/base/numerics/chance.hpp"
+#include "host/records/separation.hpp"
+#include "host/records/snapshots.hpp"
 #include "host/records/streaming.hpp"
 
 namespace emilens::stochastic {
@@ -18,13 +20,10 @@ constexpr Index segments_for_a_crest = 64;
 constexpr double false_signal_probability = 1e-3;
 /// Single precision leaves errors of about this share of the strongest bin's power.
 constexpr double rounding_share = 1e-12;
-/// A Hann window's noise bandwidth, and the bins past which its leakage is under that rounding.
-constexpr double hann_bins = 1.5;
+/// The bins past which a Hann window's leakage is under that rounding.
 constexpr Index leakage_bins = 70;
 /// A line between two bins is stronger than either, and two skirts may add in phase.
 constexpr double leakage_allowance = 4;
-/// A frequency that lacks more than this share of its power is half a decibel too low.
-constexpr double most_incoherent = 0.1;
 
 /// How far over its floor a bin must stand.
 double over_chance(Index averages, Index bins) {
@@ -37,7 +36,7 @@ double over_chance(Index averages, Index bins) {
 /// spreads that error evenly, and leaves none.
 double strongest_spur(const std::vector<double>& power, double step_v) {
     const double step_error = square(step_v) / 6;
-    const double noise = median(power) * static_cast<double>(power.size()) / hann_bins;
+    const double noise = median(power) * static_cast<double>(power.size()) / hann_bandwidth;
     return noise < 2 * step_error ? step_error : 0;
 }
 
@@ -91,6 +90,18 @@ double noise_ceiling(const Heard& heard, std::size_t channel) {
                     strongest_spur(power, heard.step_v[channel]));
 }
 
+/// Against the noise of one bin.
+double noise_through(const Filter& filter) {
+    double sum = 0;
+    for (const Taps& taps : filter) {
+        for (Index i = 0; i < std::ssize(taps.weights); ++i) {
+            for (Index j = 0; j < std::ssize(taps.weights); ++j)
+                sum += hann_likeness(i - j) * (taps.weights[i] * std::conj(taps.weights[j])).real();
+        }
+    }
+    return sum;
+}
+
 }  // namespace
 
 Heard listen(const std::vector<Records>& files, Index segment, Context& context) {
@@ -142,7 +153,7 @@ Heard listen(const std::vector<Records>& files, Index segment, Context& context)
     return heard;
 }
 
-std::vector<double> frequencies_heard(const Heard& heard) {
+HeardFrequencies frequencies_heard(const Heard& heard) {
     const double bin_hz = heard.frequency_hz[0];
     // Of the references that hear one line, the loudest tells its frequency best.
     std::multimap<double, double, std::greater<>> by_power;
@@ -151,6 +162,11 @@ std::vector<double> frequencies_heard(const Heard& heard) {
         for (const double hertz :
              find_lines(heard.frequency_hz, power, heard.averages, strongest_spur(power, heard.step_v[r + 1])))
             by_power.emplace(power[std::lround(hertz / bin_hz) - 1], hertz);
+    }
+    // A line may be lost in a reference's noise, and still be coherent with it.
+    for (const double hertz :
+         find_lines(heard.frequency_hz, heard.probe, heard.averages, strongest_spur(heard.probe, heard.step_v[0]))) {
+        if (heard.shared[std::lround(hertz / bin_hz) - 1] > 0) by_power.emplace(0, hertz);
     }
     std::vector<double> lines;
     for (const auto& entry : by_power) {
@@ -161,12 +177,12 @@ std::vector<double> frequencies_heard(const Heard& heard) {
         beside_lines(heard, heard.shared, strongest_spur(heard.probe, heard.step_v[0]), lines)};
     for (std::size_t r = 0; r < heard.references.size(); ++r)
         bands.push_back(beside_lines(heard, heard.references[r], noise_ceiling(heard, r + 1), lines));
+    HeardFrequencies found{std::move(lines)};
     for (std::size_t b = 0; b < heard.frequency_hz.size(); ++b) {
         if (std::ranges::any_of(bands, [&](const std::vector<double>& power) { return power[b] > 0; }))
-            lines.push_back(heard.frequency_hz[b]);
+            found.bands.push_back(heard.frequency_hz[b]);
     }
-    std::ranges::sort(lines);
-    return lines;
+    return found;
 }
 
 void Incoherence::add(const CrossSpectra& spectra, double volts_per_code) {
@@ -199,21 +215,29 @@ LeftOut left_out_of(const Analysis& analysis, const Incoherence& incoherence, co
     const double noise = median(heard.probe);
     std::vector<Band> bands;
     double lost = 0;
-    const std::vector<double> rest = beside_lines(heard, heard.probe, ceiling, analysis.frequency_hz);
+    std::vector<double> covered_hz = analysis.frequency_hz;
+    for (const Filter& filter : analysis.filters) {
+        for (const Taps& taps : filter) {
+            if (taps.weights.size() == 1) covered_hz.push_back(static_cast<double>(taps.first_bin) * bin_hz);
+        }
+    }
+    const std::vector<double> rest = beside_lines(heard, heard.probe, ceiling, covered_hz);
     for (std::size_t b = 0; b < rest.size(); ++b) {
         if (rest[b] <= 0) continue;
-        lost += (rest[b] - noise) / hann_bins;
+        lost += (rest[b] - noise) / hann_bandwidth;
         bands.emplace_back(heard.frequency_hz[b] - bin_hz / 2, heard.frequency_hz[b] + bin_hz / 2);
     }
-    const double widening = analysis.bandwidth_hz() / (hann_bins * bin_hz);
     for (std::size_t f = 0; f < analysis.frequency_hz.size(); ++f) {
+        const double widening = analysis.filters.empty() || analysis.filters[f].empty()
+                                    ? analysis.bandwidth_hz() / (hann_bandwidth * bin_hz)
+                                    : noise_through(analysis.filters[f]);
         if (incoherence.rest(f) <= std::max(widening * ceiling, most_incoherent * incoherence.whole(f))) continue;
         lost += incoherence.rest(f) - widening * noise;
         bands.emplace_back(analysis.frequency_hz[f], analysis.frequency_hz[f]);
     }
     double total = 0;
     for (std::size_t b = 1; b < heard.probe.size(); ++b)
-        total += heard.probe[b] > ceiling ? (heard.probe[b] - noise) / hann_bins : 0;
+        total += heard.probe[b] > ceiling ? (heard.probe[b] - noise) / hann_bandwidth : 0;
     return {merged(bands, bin_hz / 2), lost > 0 ? std::min(1.0, lost / total) : 0};
 }
 

@@ -18,7 +18,10 @@ struct Heard {
 Heard listen(const std::vector<Records>& files, Index segment, Context& context);
 
 /// Every line, and every bin of every band, that any reference hears.
-std::vector<double> frequencies_heard(const Heard& heard);
+struct HeardFrequencies {
+    std::vector<double> lines, bands;
+};
+HeardFrequencies frequencies_heard(const Heard& heard);
 
 struct LeftOut {
     std::vector<Band> bands_hz;
@@ -31,6 +34,8 @@ public:
     explicit Incoherence(std::size_t bins) : whole_(bins), rest_(bins) {}
 
     void add(const CrossSpectra& spectra, double volts_per_code);
+    /// Takes power out of the rest that the scan now holds.
+    void restore(std::size_t bin, double power) { rest_[bin] -= power * points_; }
     [[nodiscard]] double whole(std::size_t bin) const { return whole_[bin] / std::max(1.0, points_); }
     [[nodiscard]] double rest(std::size_t bin) const { return rest_[bin] / std::max(1.0, points_); }
 

@@ -8,6 +8,7 @@
 
 #include "host/imaging/geometry.hpp"
 #include "host/imaging/imager.hpp"
+#include "host/model/outside_field.hpp"
 #include "host/scan/scans.hpp"
 
 namespace emilens::stochastic {
@@ -57,8 +58,29 @@ MatrixXcd focused(const MatrixXcd& parts, const Scan& scan, const Sampling& samp
     return image.cast<cdouble>();
 }
 
-/// The field [value][part] of each principal component of the references that the scanning probe hears.
-MatrixXcd principal_parts(const ReferenceMatrices& matrices, Index first, Index size, Index averages) {
+/// Uncorrelated signals of unit power, as the scanning probe and the references hear them.
+struct Parts {
+    MatrixXcd field;       ///< [value][part]
+    MatrixXcd heard;       ///< [reference][part]
+    Eigen::VectorXd rest;  ///< The probe's power at each value that follows no reference.
+    double noise = 0;      ///< The energy that this puts into each part.
+
+    /// Keeps these combinations, which are orthonormal.
+    void turn(const MatrixXcd& combinations) {
+        field = field * combinations;
+        heard = heard * combinations;
+    }
+
+    /// Puts the strongest first, and returns how many of them the probe hears.
+    Index sort() {
+        const Eigen::SelfAdjointEigenSolver<MatrixXcd> solver(field.adjoint() * field);
+        turn(solver.eigenvectors().rowwise().reverse());
+        return (solver.eigenvalues().array() > std::max(4 * noise, 1e-5 * solver.eigenvalues().maxCoeff())).count();
+    }
+};
+
+/// One for each principal component of the references.
+Parts principal_parts(const ReferenceMatrices& matrices, Index first, Index size, Index averages) {
     const Index channels = matrices.channels;
     const Index references = channels - 1;
     const auto matrix = [&](Index n) -> MatrixXcd {
@@ -69,30 +91,112 @@ MatrixXcd principal_parts(const ReferenceMatrices& matrices, Index first, Index 
     MatrixXcd mean = MatrixXcd::Zero(references, references);
     for (Index n = 0; n < size; ++n)
         mean += matrix(n).bottomRightCorner(references, references) / static_cast<double>(size);
-    const Eigen::SelfAdjointEigenSolver<MatrixXcd> solver(mean);
+    // References may differ in gain by any amount.
+    const Eigen::VectorXcd gain = mean.diagonal().real().cwiseMax(std::numeric_limits<float>::min()).cwiseSqrt();
+    const Eigen::SelfAdjointEigenSolver<MatrixXcd> solver(gain.cwiseInverse().asDiagonal() * mean *
+                                                          gain.cwiseInverse().asDiagonal());
     const Index rank = (solver.eigenvalues().array() > 1e-5 * solver.eigenvalues().maxCoeff()).count();
-    if (rank == 0) return MatrixXcd::Zero(size, 1);
-    const MatrixXcd whitener = solver.eigenvectors().rightCols(rank).rowwise().reverse() *
-                               solver.eigenvalues().tail(rank).reverse().cwiseInverse().cwiseSqrt().asDiagonal();
+    if (rank == 0) return {MatrixXcd::Zero(size, 1), MatrixXcd::Zero(references, 1), Eigen::VectorXd::Zero(size)};
+    const MatrixXcd whitener = gain.cwiseInverse().asDiagonal() * solver.eigenvectors().rightCols(rank) *
+                               solver.eigenvalues().tail(rank).cwiseInverse().cwiseSqrt().asDiagonal();
 
     // Regressing on each position's own references cancels the chance correlation between the sources.
-    MatrixXcd parts(size, rank);
-    double noise = 0;
+    Parts parts{MatrixXcd(size, rank), mean * whitener, Eigen::VectorXd(size)};
+    const auto spare = static_cast<double>(std::max<Index>(1, averages - rank));
     for (Index n = 0; n < size; ++n) {
         const MatrixXcd here = matrix(n);
         const MatrixXcd cross = here.topRightCorner(1, references) * whitener;
         const MatrixXcd among = whitener.adjoint() * here.bottomRightCorner(references, references) * whitener;
-        parts.row(n) = among.completeOrthogonalDecomposition().solve(cross.adjoint()).adjoint();
-        noise += std::max(0.0, (here(0, 0) - (parts.row(n) * cross.adjoint()).value()).real()) /
-                 static_cast<double>(std::max<Index>(1, averages - rank));
+        parts.field.row(n) = among.completeOrthogonalDecomposition().solve(cross.adjoint()).adjoint();
+        const double left = std::max(0.0, (here(0, 0) - (parts.field.row(n) * cross.adjoint()).value()).real());
+        parts.rest[n] = left * static_cast<double>(averages) / spare;
+        parts.noise += left / spare;
     }
-    const Eigen::SelfAdjointEigenSolver<MatrixXcd> heard(parts.adjoint() * parts);
-    const Index count = std::max<Index>(
-        1, (heard.eigenvalues().array() > std::max(4 * noise, 1e-5 * heard.eigenvalues().maxCoeff())).count());
-    return parts * heard.eigenvectors().rightCols(count);
+    return parts;
+}
+
+/// Takes out the signal from outside, if the antenna hears one, and returns its field. That antenna hears the device
+/// too, so what follows it holds some of the device's field, and the other parts some of the signal from outside. Their
+/// share of it is what they hold beside points in front of the scan.
+std::optional<Eigen::VectorXcd> remove_ambient(Parts& parts, Index antenna, const Scan& scan, double frequency_hz,
+                                               kernels::Backend& backend) {
+    const Index count = parts.sort();
+    const auto is_heard_outside = [&](const Eigen::VectorXcd& combination) {
+        Eigen::VectorXd power = (parts.heard.leftCols(count) * combination).cwiseAbs2();
+        const double outside = std::exchange(power[antenna], 0);
+        return outside > least_heard_outside * power.maxCoeff();
+    };
+    const Eigen::VectorXcd followed = parts.heard.row(antenna).head(count).adjoint().normalized();
+    if (count == 0 || !is_heard_outside(followed)) return std::nullopt;
+    const std::vector<model::Channel> channels = model::channels_of(scan.component, scan.unit);
+    const auto readings_of = [&](const Eigen::VectorXcd& combination) {
+        return model::Readings{scan.position, channels, frequency_hz,
+                               (parts.field.leftCols(count) * combination).cast<cfloat>()};
+    };
+    const MatrixXcd others = MatrixXcd(followed.householderQr().householderQ()).rightCols(count - 1);
+    Eigen::VectorXcd outside = followed;
+    for (Index j = 0; j < others.cols(); ++j) {
+        const cfloat share =
+            model::amounts_beside_points(readings_of(others.col(j)), readings_of(followed).values, backend)[0];
+        outside += cdouble(std::conj(share)) * others.col(j);
+    }
+    outside.normalize();
+    if (!is_heard_outside(outside) || model::comes_from_points(readings_of(outside), backend)) return std::nullopt;
+    const Eigen::VectorXcd field = parts.field.leftCols(count) * outside;
+    const Index all = parts.field.cols();
+    outside.conservativeResizeLike(Eigen::VectorXcd::Zero(all));
+    if (all > 1) parts.turn(MatrixXcd(outside.householderQr().householderQ()).rightCols(all - 1));
+    if (all == 1) parts.field.setZero();
+    return field;
+}
+
+/// Noise in the references makes each part too weak, and leaves what it lacks in the rest, in the part's own pattern.
+/// Returns the mean power that the `field` gets back; `outside` may be empty.
+double restore_power(MatrixXcd& field, const Eigen::VectorXcd& outside, const Eigen::VectorXd& rest) {
+    // A part that has lost more than three quarters of its power is mostly noise.
+    constexpr double most_lost = 3;
+    // In standard deviations.
+    constexpr double clearly = 4;
+    Eigen::MatrixXd powers(rest.size(), field.cols() + 2);
+    powers << field.cwiseAbs2(), Eigen::VectorXd::Ones(rest.size()),
+        (outside.size() > 0 ? outside.cwiseAbs2().eval() : Eigen::VectorXd::Zero(rest.size()));
+    const Eigen::RowVectorXd sizes = powers.colwise().norm().cwiseMax(std::numeric_limits<double>::min());
+    const Eigen::MatrixXd unmixing =
+        sizes.cwiseInverse().asDiagonal() *
+        (powers * sizes.cwiseInverse().asDiagonal()).completeOrthogonalDecomposition().pseudoInverse();
+    const Eigen::VectorXd shares = unmixing * rest;
+    const Eigen::VectorXd deviations = (unmixing * (rest - powers * shares).asDiagonal()).rowwise().norm();
+    double restored = 0;
+    for (Index p = 0; p < field.cols() && rest.size() > clearly * static_cast<double>(powers.cols()); ++p) {
+        if (!(shares[p] > clearly * deviations[p] && shares[p] < most_lost)) continue;
+        field.col(p) *= std::sqrt(1 + shares[p]);
+        restored += shares[p] * powers.col(p).mean();
+    }
+    return restored;
+}
+
+/// `rest` is the power at each value that follows no reference.
+void note_noise_peak(Provenance& provenance, double frequency_hz, const Eigen::VectorXd& rest) {
+    constexpr double noisiest = 0.995;
+    // Among a few hundred means of a dozen records, chance makes the highest this much of their mean.
+    constexpr double by_chance = 1.8;
+    const double peak = quantile(std::vector(rest.begin(), rest.end()), noisiest);
+    if (peak > by_chance * rest.mean() && rest.mean() > 0)
+        provenance.noise_peak_db.emplace_back(frequency_hz, power_db(peak / rest.mean()));
 }
 
 }  // namespace
+
+void note_noise_peaks(Scan& scan) {
+    const Index size = values_per_frequency(scan);
+    for (Index f = 0; f < std::ssize(scan.frequency_hz); ++f) {
+        const Eigen::VectorXd rest = Eigen::VectorXd::NullaryExpr(size, [&](Index n) {
+            const double coherence = scan.coherence[f * size + n];
+            return coherence > 0 ? std::norm(cdouble(scan.values[f * size + n])) * (1 / coherence - 1) : 0;
+        });
+        note_noise_peak(scan.provenance, scan.frequency_hz[f], rest);
+    }
+}
 
 void ReferenceMatrices::store(Index index, const CrossSpectra& spectra, Index bin,
                               const std::vector<double>& volts_per_code, cdouble deskew) {
@@ -104,15 +208,32 @@ void ReferenceMatrices::store(Index index, const CrossSpectra& spectra, Index bi
     }
 }
 
-Index separate_sources(const ReferenceMatrices& matrices, Index averages, Scan& scan, Context& context) {
+Separation separate_sources(const ReferenceMatrices& matrices, Index averages, Index ambient_reference, Scan& scan,
+                            Context& context) {
     const Index size = values_per_frequency(scan);
     const Sampling sampling = describe_sampling(scan.position);
     std::vector<MatrixXcd> all;
-    Index most = 1;
+    Separation found;
+    Index& most = found.parts;
     for (Index f = 0; f < std::ssize(scan.frequency_hz); ++f) {
-        MatrixXcd parts = principal_parts(matrices, f * size, size, averages);
+        Parts principal = principal_parts(matrices, f * size, size, averages);
+        const std::optional<Eigen::VectorXcd> outside =
+            ambient_reference > 0
+                ? remove_ambient(principal, ambient_reference - 1, scan, scan.frequency_hz[f], *context.backend)
+                : std::nullopt;
+        if (outside) found.ambient_hz.push_back(scan.frequency_hz[f]);
+        note_noise_peak(scan.provenance, scan.frequency_hz[f], principal.rest);
+        const Index heard = principal.sort();
+        MatrixXcd parts = principal.field.leftCols(std::max<Index>(1, heard));
         if (parts.cols() > 1)
             parts *= compacting_rotation(focused(parts, scan, sampling, scan.frequency_hz[f], *context.backend));
+        found.restored.push_back(heard > 0 ? restore_power(parts, outside.value_or(Eigen::VectorXcd()), principal.rest)
+                                           : 0);
+        // Noise is the same everywhere, and a source is not.
+        const double floor = median(std::vector(principal.rest.begin(), principal.rest.end()));
+        if (principal.rest.mean() - floor - found.restored.back() >
+            std::max(floor, most_incoherent * parts.rowwise().squaredNorm().mean()))
+            found.unheard_hz.emplace_back(scan.frequency_hz[f], scan.frequency_hz[f]);
         // The strongest comes first; along a band, each part keeps the place of the one that it continues.
         for (Index c = 0; c < parts.cols(); ++c) {
             const bool continues = f > 0 && all.back().cols() == parts.cols();
@@ -138,12 +259,12 @@ Index separate_sources(const ReferenceMatrices& matrices, Index averages, Scan& 
                 total > 0 ? static_cast<float>(std::min(1.0, std::norm(all[f](i)) / total)) : 0;
         }
     }
-    if (most == 1) return 1;
+    if (most == 1) return found;
     const std::vector<std::string> names = std::exchange(scan.component, {});
     for (Index part = 1; part <= most; ++part) {
         for (const std::string& name : names) scan.component.push_back(fmt::format("{}#{}", name, part));
     }
-    return most;
+    return found;
 }
 
 }  // namespace emilens::stochastic

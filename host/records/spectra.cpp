@@ -28,6 +28,16 @@ double Analysis::bandwidth_hz() const {
     return sample_rate_hz * std::inner_product(window.begin(), window.end(), window.begin(), 0.0) / 4;
 }
 
+kernels::AlignedVector<cfloat> Analysis::transform(const std::byte* samples, SampleType type) const {
+    kernels::AlignedVector<float> weighted(window.size());
+    kernels::with_samples(type, samples, [&](const auto* first) {
+        for (std::size_t t = 0; t < window.size(); ++t) weighted[t] = window[t] * static_cast<float>(first[t]);
+    });
+    kernels::AlignedVector<cfloat> spectrum(window.size() / 2 + 1);
+    kernels::Fft(kernels::Fft::Kind::real_forward, std::ssize(window))(weighted.data(), spectrum.data());
+    return spectrum;
+}
+
 void Analysis::choose_frequencies(const std::vector<double>& wanted) {
     for (const double f : wanted) {
         if (f >= sample_rate_hz / 2)
@@ -95,8 +105,35 @@ void CrossSpectra::add(std::span<const std::byte> data, SampleType type, Index s
     }
     const kernels::SpectraProblem problem{data,          type, channels_, analysis_.window, analysis_.transform_length,
                                           analysis_.bins};
-    backend.add_cross_spectra(problem, sums_);
     averages_ += problem.records();
+    if (analysis_.filters.empty()) return backend.add_cross_spectra(problem, sums_);
+    std::vector<cdouble> fresh(sums_.size());
+    backend.add_cross_spectra(problem, fresh);
+    add_filtered(problem, fresh);
+    std::ranges::transform(sums_, fresh, sums_.begin(), std::plus{});
+}
+
+void CrossSpectra::add_filtered(const kernels::SpectraProblem& problem, std::span<cdouble> sums) const {
+    const Index bins = std::ssize(analysis_.bins);
+    for (Index i = 0; i < std::ssize(sums); ++i) sums[i] *= analysis_.filters[i % bins].empty() ? 1 : 0;
+    std::vector<kernels::AlignedVector<cfloat>> spectra(channels_);
+    std::vector<cdouble> outputs(channels_);
+    for (Index record = 0; record < problem.records(); ++record) {
+        for (Index c = 0; c < channels_; ++c)
+            spectra[c] = analysis_.transform(
+                &problem.data[(record * channels_ + c) * problem.samples() * kernels::sample_bytes(problem.type)],
+                problem.type);
+        for (Index b = 0; b < bins; ++b) {
+            for (const Taps& taps : analysis_.filters[b]) {
+                for (Index i = 0; i < channels_; ++i) {
+                    outputs[i] = std::inner_product(taps.weights.begin(), taps.weights.end(),
+                                                    &spectra[i][taps.first_bin], cfloat());
+                    for (Index j = 0; j <= i; ++j)
+                        sums[kernels::pair_index(i, j) * bins + b] += outputs[i] * std::conj(outputs[j]);
+                }
+            }
+        }
+    }
 }
 
 std::pair<cdouble, double> CrossSpectra::field(Index bin) const {
@@ -105,6 +142,15 @@ std::pair<cdouble, double> CrossSpectra::field(Index bin) const {
     if (own <= 0 || reference <= 0) return {0, 0};
     const cdouble value = mean(0, 1, bin) / std::sqrt(reference);
     return {value, std::min(1.0, std::norm(value) / own)};
+}
+
+double CrossSpectra::best_coherence(Index bin) const {
+    double best = 0;
+    for (Index r = 1; r < channels_; ++r) {
+        const double powers = mean(0, 0, bin).real() * mean(r, r, bin).real();
+        if (powers > 0) best = std::max(best, std::min(1.0, std::norm(mean(0, r, bin)) / powers));
+    }
+    return best;
 }
 
 bool is_clipped(std::span<const std::byte> samples, SampleType type) {

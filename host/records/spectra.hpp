@@ -3,10 +3,19 @@
 #include "emilens/correlate.hpp"
 #include "host/runtime/context.hpp"
 #include "host/scan/measurements.hpp"
+#include "kernels/common/fftw.hpp"
 
 namespace emilens::stochastic {
 
 using emilens::Window;
+
+/// A sum over neighbouring bins of a whole segment's transform.
+struct Taps {
+    Index first_bin = 0;
+    std::vector<cfloat> weights;
+};
+/// In place of one bin: the cross-spectra of all these sums, added up.
+using Filter = std::vector<Taps>;
 
 /// How records are cut, windowed and transformed, and which bins are kept.
 struct Analysis {
@@ -17,6 +26,7 @@ struct Analysis {
     Index transform_length;
     std::vector<int> bins;
     std::vector<double> frequency_hz;
+    std::vector<Filter> filters;  ///< Empty, or one for each frequency, which is empty for a plain bin.
 
     /// Frequencies between bins are reached by padding, which leaves under 0.1 dB of scalloping.
     void choose_frequencies(const std::vector<double>& wanted);
@@ -24,6 +34,8 @@ struct Analysis {
     [[nodiscard]] double bin_hz() const { return sample_rate_hz / static_cast<double>(window.size()); }
     /// The window's noise bandwidth.
     [[nodiscard]] double bandwidth_hz() const;
+    /// Of one segment of one channel, from 0 Hz to Nyquist, without padding.
+    [[nodiscard]] kernels::AlignedVector<cfloat> transform(const std::byte* samples, SampleType type) const;
 };
 
 /// The averaged cross-spectral matrix of one position.
@@ -47,8 +59,12 @@ public:
     /// With channel 1 as the reference: ⟨H₀·conj(H₁)⟩/√⟨|H₁|²⟩, and the squared coherence. Both are 0 where it is
     /// silent.
     [[nodiscard]] std::pair<cdouble, double> field(Index bin) const;
+    /// With whichever reference gives the highest.
+    [[nodiscard]] double best_coherence(Index bin) const;
 
 private:
+    void add_filtered(const kernels::SpectraProblem& problem, std::span<cdouble> sums) const;
+
     const Analysis& analysis_;
     Index channels_, averages_ = 0;
     std::vector<cdouble> sums_;

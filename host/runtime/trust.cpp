@@ -25,6 +25,8 @@ Assessment assess(const Context& context) {
                                                            {"focus_ambiguous", Trust::doubtful},
                                                            {"weak_reference", Trust::doubtful},
                                                            {"no_phase", Trust::doubtful},
+                                                           {"starts_disagree", Trust::doubtful},
+                                                           {"one_plane", Trust::doubtful},
                                                            {"negative_loss", Trust::doubtful},
                                                            {"clipped", Trust::doubtful},
                                                            {"silent_frequency", Trust::doubtful},

@@ -7,14 +7,20 @@ namespace {
 
 Provenance provenance_of(const Journal& journal) {
     Provenance provenance;
-    const std::vector<std::string> settings = split(lowercase(journal.settings), '\n');
-    const auto is_kind = [&](const std::string& kind) {
-        return std::ranges::find(settings, "instrument kind: " + kind) != settings.end();
-    };
-    if (is_kind("vna")) {
+    const std::string kind = lowercase(journal.setting("instrument kind"));
+    if (kind == "vna") {
         provenance.drive = Drive::network_analyser;
-    } else if (!is_kind("script")) {
+    } else if (kind != "script") {
         provenance = {Drive::emission, "rms"};
+    }
+    for (const Reading& reading : journal.readings)
+        provenance.bandwidth_hz = std::max(provenance.bandwidth_hz, reading.bandwidth_hz);
+    for (std::size_t f = 0; f < journal.frequency_hz.size() && provenance.bandwidth_hz > 0; ++f) {
+        Index votes = 0;
+        for (const Reading& reading : journal.readings)
+            votes += reading.is_line.empty() ? 0 : reading.is_line[f] != 0 ? 1 : -1;
+        provenance.signals.push_back(
+            {journal.frequency_hz[f], votes >= 0 ? SignalKind::line : SignalKind::band, provenance.bandwidth_hz});
     }
     if (std::ranges::any_of(journal.readings, &Reading::clipped)) {
         carry_warning(provenance, "clipped",
@@ -25,6 +31,14 @@ Provenance provenance_of(const Journal& journal) {
 }
 
 }  // namespace
+
+std::string Journal::setting(std::string_view key) const {
+    const std::string start = fmt::format("{}: ", key);
+    for (const std::string& line : split(settings, '\n')) {
+        if (line.starts_with(start)) return line.substr(start.size());
+    }
+    return "";
+}
 
 void Journal::add_batch(std::vector<Step> batch) {
     steps = (batches.empty() ? 0 : steps) + std::ssize(batch);

@@ -22,6 +22,11 @@ struct Reading {
     std::vector<float> coherence;
     bool is_repeat = false;
     bool is_power = false;  ///< A script tells only by its readings that it measures power.
+    /// From version 4, of an oscilloscope: the noise bandwidth, whether the references hear a line at each frequency,
+    /// and with several references the cross-spectra [frequency][channel][channel].
+    double bandwidth_hz = 0;
+    std::vector<std::uint8_t> is_line;
+    std::vector<cfloat> cross_spectra;
 };
 
 /// The instrument, and its settings that change a value.
@@ -67,6 +72,8 @@ struct Journal {
     std::vector<std::vector<Step>> batches;  ///< The path of a scan that grows. `steps` is their sum.
     ZeroLog zero;                            ///< From version 3.
 
+    /// What the bench file gave for a key, such as "instrument kind".
+    [[nodiscard]] std::string setting(std::string_view key) const;
     void add_batch(std::vector<Step> batch);
 };
 
@@ -74,7 +81,8 @@ struct Drift {
     double level_db = 0, phase_deg = 0;  ///< The most that the reference point changed by.
 };
 
-/// The finished points, with the drift between visits to the reference point divided out.
+/// The finished points, against the first reference alone if there are several, with the drift between visits to the
+/// reference point divided out.
 Scan scan_of(const Journal& journal, Drift* drift = nullptr);
 
 }  // namespace emilens

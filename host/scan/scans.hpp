@@ -39,7 +39,7 @@ Point centroid(std::span<const Point> points);
 /// A seam's path, or the two ends of a slot.
 std::vector<Point> path_of(const Leak& leak);
 inline const char* shape_name(const Leak& leak) {
-    return std::array{"hole", "slot", "seam", "area", "cable"}[static_cast<std::size_t>(leak.shape)];
+    return std::array{"hole", "slot", "seam", "area", "cable", "spot"}[static_cast<std::size_t>(leak.shape)];
 }
 
 /// How points lie about their centre, as seen from above.

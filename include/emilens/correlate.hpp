@@ -16,6 +16,8 @@ struct CorrelateOptions {
     std::vector<std::string> components;  ///< One for each input, in place of its own.
     std::optional<double> distance_m;     ///< The probe's height, in place of the inputs' own.
     std::string length_unit;              ///< For file names that state none.
+    /// The reference, counted from 1, that is an antenna for signals from outside; 0 for none. They are removed.
+    std::int64_t ambient_reference = 0;
 
     void check() const;
 };
@@ -26,7 +28,8 @@ struct Correlation {
     std::vector<std::string> checksums;  ///< Of each input, where it was taken on the way; otherwise empty.
     RunRecord record;
     std::shared_ptr<const detail::CorrelationDrawing> drawing;
-    double left_out_fraction = 0;  ///< Of the power that the probe hears over its noise, what the scan lacks.
+    double left_out_fraction = 0;    ///< Of the power that the probe hears over its noise, what the scan lacks.
+    std::vector<double> ambient_hz;  ///< The scan's frequencies from which a signal from outside was removed.
 };
 
 /// Turns oscilloscope records into a scan with a stable phase. Each file is one component.

@@ -51,8 +51,9 @@ struct ImageOptions {
 };
 
 enum class LeakKind { point, slot };
-/// A seam is a bent or closed slot, and an area is a wide point. A cable's kind is `slot`.
-enum class LeakShape { hole, slot, seam, area, cable };
+/// A seam is a bent or closed slot, and an area is a wide point. A cable's kind is `slot`. A spot is only a place where
+/// a scan without phase reads more than round it.
+enum class LeakShape { hole, slot, seam, area, cable, spot };
 
 struct Leak {
     LeakKind kind = LeakKind::point;
@@ -78,6 +79,8 @@ struct Leak {
     std::int64_t cut = 0;           ///< The cut of the model in which it lies, counted from 1; 0 for none.
     /// Of a calibrated scan: the highest level of this leak alone at 3 m in free space, for each frequency.
     std::vector<double> spectrum_dbuv_m;
+    /// Where the scan knows its lines: the highest frequency of which all of this leak's lines are harmonics.
+    std::optional<double> clock_hz;
 };
 
 /// Something that is wrong with the bench, and has been allowed for.
@@ -94,7 +97,16 @@ struct FrequencyLevels {
     double radiated_power_db = 0;
     std::optional<double> unexplained_db;  ///< The share of the scan's power that the leaks leave over.
     std::optional<double> over_background_db;
+    /// Of a scan without phase, in the unit of `peak_db`: the mean reading where the scan is darkest, and what a spot
+    /// must reach to stand over that.
+    std::optional<double> noise_floor_db, least_spot_db;
+    /// Of retrieved phase: the least correlation between the fields of the starts that fit about equally well.
+    std::optional<double> phase_agreement;
+    std::optional<double> bandwidth_hz;  ///< In which the levels were read, where the scan says so.
 };
+
+/// Where an image's phase came from: the instrument, a reference probe or wave, or the magnitudes themselves.
+enum class PhaseSource { measured, reference, retrieved, none };
 
 struct Image {
     std::vector<double> x_m, y_m;
@@ -141,6 +153,7 @@ struct Image {
     Body body = Body::none;  ///< The one that was used.
     /// Where the fit found the model, against the place that its file gives it. The leaks are where the fit found them.
     std::optional<Point> model_offset_m;
+    PhaseSource phase = PhaseSource::measured;
 };
 
 /// Maps the surface at every frequency, and lists its leaks.

@@ -30,6 +30,9 @@ struct PlanOptions {
     std::string surface_unit = "mm";
     std::vector<std::string> faces;  ///< Such as "+z" or "-x"; all but "-z" where empty.
     LayoutSearch search = LayoutSearch::automatic;
+    /// For an instrument without phase. The plan is then a full grid on two planes, or on the sides of a model.
+    bool magnitudes = false;
+    std::optional<double> second_distance_m;  ///< Of the second plane, which is chosen where this is empty.
 
     void check() const;
 };
@@ -47,6 +50,7 @@ struct Plan {
     /// Along x and along y, at the ends of the band.
     Point resolution_at_lowest_m, resolution_at_highest_m;
     double independent_frequencies = 1;  ///< How many unlike views of the leaks the band gives.
+    std::optional<double> second_distance_m;
 };
 
 /// Chooses few probe positions that still image well.

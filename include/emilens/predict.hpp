@@ -96,6 +96,9 @@ struct PredictedLevel {
     bool mend_suffices = false;
     std::optional<Reception> received;
     Verdict verdict = Verdict::undecided;  ///< Of this frequency alone.
+    /// In which the level holds: the test's own where the scan tells its `signal`, and else the scan's.
+    std::optional<double> bandwidth_hz;
+    std::optional<SignalKind> signal;
 };
 
 /// A limit in dBµV/m, as its table has it. A repeated frequency is a step, and a level that is NaN is a gap.

@@ -27,6 +27,16 @@ enum class Drive {
     network_analyser  ///< The values are ratios to the instrument's own signal, whatever the device emits.
 };
 
+/// A line holds one frequency, a spread clock sweeps over its bandwidth, and a band goes on to each side.
+enum class SignalKind { line, spread, band };
+
+/// What a scan's values hold at one frequency.
+struct SignalForm {
+    double frequency_hz = 0;
+    SignalKind kind = SignalKind::line;
+    double bandwidth_hz = 0;  ///< The values hold the power of this much of the spectrum.
+};
+
 /// How a scan was taken, as far as a verdict depends on that. HDF5 files keep it; tables and XML do not.
 struct Provenance {
     Drive drive = Drive::unknown;
@@ -38,7 +48,11 @@ struct Provenance {
     std::vector<std::pair<double, double>> crest_db;
     /// Of the steps that made the scan. Each later step repeats them.
     std::vector<std::string> warnings, warning_codes;
-    std::string calibration;  ///< The name of the table that made the values fields; empty where none did.
+    std::string calibration;          ///< The name of the table that made the values fields; empty where none did.
+    std::vector<SignalForm> signals;  ///< Of the frequencies whose records told it.
+    /// Pairs of a frequency and the decibels by which its noisiest values are noisier than the mean. Noise in a
+    /// reference, and a source that it does not hear, gather where the field is strong.
+    std::vector<std::pair<double, double>> noise_peak_db;
 };
 
 struct Scan {

@@ -102,6 +102,10 @@ T from_python(nb::handle value, const char* name) {
     } else if constexpr (std::is_same_v<T, Point>) {
         const std::vector<double> p = numbers(2, 3, "(x, y) or (x, y, z)");
         return {p[0], p[1], p[2]};
+    } else if constexpr (std::is_same_v<T, SignalForm>) {
+        if (!nb::isinstance<nb::dict>(value)) refuse_value(name, value, "a list of emilens.SignalForm");
+        return {from_python<double>(value["frequency_hz"], name), from_python<SignalKind>(value["kind"], name),
+                from_python<double>(value["bandwidth_hz"], name)};
     } else if constexpr (std::is_enum_v<T>) {
         const std::vector<std::string> names = names_of(T{});
         const auto found = std::ranges::find(names, nb::str(value).c_str());

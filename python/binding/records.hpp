@@ -24,7 +24,9 @@ using options::Names;
 using options::names_of;
 inline Names names_of(ScanKind /*kind*/) { return {"field", "power", "covariance"}; }
 inline Names names_of(LeakKind /*kind*/) { return {"point", "slot"}; }
-inline Names names_of(LeakShape /*kind*/) { return {"hole", "slot", "seam", "area", "cable"}; }
+inline Names names_of(LeakShape /*kind*/) { return {"hole", "slot", "seam", "area", "cable", "spot"}; }
+inline Names names_of(PhaseSource /*kind*/) { return {"measured", "reference", "retrieved", "none"}; }
+inline Names names_of(SignalKind /*kind*/) { return {"line", "spread", "band"}; }
 inline Names names_of(Trust /*kind*/) { return {"good", "doubtful", "bad"}; }
 inline Names names_of(LeakStatus /*kind*/) { return {"remains", "vanished", "new", "not_scanned", "under_noise"}; }
 inline Names names_of(Drive /*kind*/) { return {"unknown", "emission", "network-analyser"}; }
@@ -34,18 +36,20 @@ inline Names names_of(Zero /*kind*/) { return {"assumed", "declared", "homed"}; 
 inline Names names_of(Ending /*kind*/) { return {"unfinished", "certain", "quiet", "noise", "most"}; }
 
 // The parts of results
+EMILENS_RECORD(SignalForm, FIELD(frequency_hz), FIELD(kind), FIELD(bandwidth_hz));
 EMILENS_RECORD(Provenance, FIELD(drive), FIELD(detector), FIELD(bandwidth_hz), FIELD(left_out_hz), FIELD(crest_db),
-               FIELD(warnings), FIELD(warning_codes), FIELD(calibration));
+               FIELD(warnings), FIELD(warning_codes), FIELD(calibration), FIELD(signals), FIELD(noise_peak_db));
 EMILENS_RECORD(RunRecord, FIELD(warnings), FIELD(warning_codes), FIELD(backend), FIELD(seed), FIELD(threads),
                FIELD(stage_seconds), FIELD(device_note));
 EMILENS_RECORD(Assessment, FIELD(trust), FIELD(reasons));
 EMILENS_RECORD(Leak, FIELD(kind), FIELD(x_m), FIELD(y_m), FIELD(sigma_x_m), FIELD(sigma_y_m), FIELD(level_db),
                FIELD(spectrum_db), FIELD(length_m), FIELD(angle_deg), FIELD(width_m), FIELD(shape), FIELD(z_m),
                FIELD(sigma_z_m), FIELD(path_m), FIELD(path_level_db), FIELD(file_position_m), FIELD(side), FIELD(sure),
-               FIELD(normal), FIELD(current_a), FIELD(cut), FIELD(spectrum_dbuv_m));
+               FIELD(normal), FIELD(current_a), FIELD(cut), FIELD(spectrum_dbuv_m), FIELD(clock_hz));
 EMILENS_RECORD(BenchFlaw, FIELD(flaw), FIELD(size), FIELD(unit), FIELD(advice));
 EMILENS_RECORD(FrequencyLevels, FIELD(frequency_hz), FIELD(peak_db), FIELD(radiated_power_db), FIELD(unexplained_db),
-               FIELD(over_background_db));
+               FIELD(over_background_db), FIELD(noise_floor_db), FIELD(least_spot_db), FIELD(phase_agreement),
+               FIELD(bandwidth_hz));
 EMILENS_RECORD(LeakChange, FIELD(status), FIELD(x_m), FIELD(y_m), FIELD(before), FIELD(after), FIELD(before_db),
                FIELD(after_db), FIELD(reduction_db), FIELD(uncertainty_db));
 EMILENS_RECORD(FrequencyChange, FIELD(frequency_hz), FIELD(peak_reduction_db), FIELD(radiated_power_reduction_db));
@@ -58,7 +62,8 @@ EMILENS_RECORD(ShieldingAtFrequency, FIELD(frequency_hz), FIELD(effectiveness_db
 EMILENS_RECORD(PredictedLevel, FIELD(frequency_hz), FIELD(peak_field), FIELD(level_db), FIELD(theta_deg),
                FIELD(phi_deg), FIELD(limit_db), FIELD(margin_db), FIELD(gain_db), FIELD(measured_db),
                FIELD(uncertainty_db), FIELD(site), FIELD(at_most_db), FIELD(range_m), FIELD(leak_levels_db),
-               FIELD(cause), FIELD(cause_gain_db), FIELD(mend), FIELD(mend_suffices), FIELD(received), FIELD(verdict));
+               FIELD(cause), FIELD(cause_gain_db), FIELD(mend), FIELD(mend_suffices), FIELD(received), FIELD(verdict),
+               FIELD(bandwidth_hz), FIELD(signal));
 EMILENS_RECORD(Dipole, FIELD(number), FIELD(part), FIELD(x_m), FIELD(y_m), FIELD(sigma_x_m), FIELD(sigma_y_m),
                FIELD(px), FIELD(py), FIELD(angle_deg), FIELD(current_moment), FIELD(delay_s), FIELD(shape),
                FIELD(length_m), FIELD(loop_moment));
@@ -89,7 +94,7 @@ EMILENS_RECORD(Image, FIELD(component), FIELD(frequencies), FIELD(leaks), FIELD(
                FIELD(tilt_y_deg), FIELD(resolution_m), FIELD(method), FIELD(algorithm), FIELD(backend), FIELD(sampling),
                FIELD(level_unit), FIELD(power_unit), FIELD(level_offset_db), FIELD(fitted), FIELD(leak_reference_db),
                FIELD(unexplained_fraction), FIELD(record), FIELD(assessment), FIELD(detection_limit_db), FIELD(bench),
-               FIELD(sides), FIELD(broadband_limit_db), FIELD(body), FIELD(model_offset_m));
+               FIELD(sides), FIELD(broadband_limit_db), FIELD(body), FIELD(model_offset_m), FIELD(phase));
 EMILENS_RECORD(Comparison, FIELD(peak_reduction_db), FIELD(radiated_power_reduction_db), FIELD(leaks),
                FIELD(frequencies), FIELD(record), FIELD(comparable), FIELD(differences), FIELD(shift_m),
                FIELD(largest_change));
@@ -107,7 +112,7 @@ EMILENS_RECORD(Placement, FIELD(units), FIELD(sensors), FIELD(position_error_m),
                FIELD(moment_error_fraction), FIELD(trials), FIELD(objective), FIELD(median_random_objective),
                FIELD(restarts), FIELD(record), FIELD(polarizability_error_fraction));
 EMILENS_RECORD(Correlation, FIELD(scan), FIELD(averages), FIELD(parts), FIELD(references), FIELD(checksums),
-               FIELD(record), FIELD(left_out_fraction));
+               FIELD(record), FIELD(left_out_fraction), FIELD(ambient_hz));
 EMILENS_RECORD(Simulation, FIELD(sources), FIELD(description), FIELD(files_read));
 EMILENS_RECORD(ToleranceStudy, FIELD(accuracy_m), FIELD(trials), FIELD(sweeps), FIELD(sources), FIELD(record));
 EMILENS_RECORD(Conversion, FIELD(description), FIELD(files_read), FIELD(record));
@@ -115,7 +120,8 @@ EMILENS_RECORD(Plan, FIELD(points), FIELD(grid_points), FIELD(expected_leaks), F
                FIELD(resolution_m), FIELD(distance_m), FIELD(path_m), FIELD(scan_time_s), FIELD(full_scan_time_s),
                FIELD(time_saved_fraction), FIELD(objective), FIELD(side_lobe_db), FIELD(random_side_lobe_db),
                FIELD(far_field_side_lobe_db), FIELD(random_far_field_side_lobe_db), FIELD(record),
-               FIELD(resolution_at_lowest_m), FIELD(resolution_at_highest_m), FIELD(independent_frequencies));
+               FIELD(resolution_at_lowest_m), FIELD(resolution_at_highest_m), FIELD(independent_frequencies),
+               FIELD(second_distance_m));
 EMILENS_RECORD(Acquisition, FIELD(scan), FIELD(complete), FIELD(failure), FIELD(dry_run), FIELD(steps),
                FIELD(reconnections), FIELD(path_m), FIELD(estimated_time_s), FIELD(zero), FIELD(machine_z_m),
                FIELD(instrument), FIELD(instrument_state), FIELD(instrument_setup), FIELD(drift_level_db),

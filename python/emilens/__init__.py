@@ -7,7 +7,7 @@ from .devices import Instrument, Scanner
 from .errors import EmilensWarning, InputError
 from .leaks import aperture, compare, dipoles, export, image, predict, read_image, shielding
 from .measuring import ScanStopped, acquire, correlate
-from .parts import Leak, Provenance
+from .parts import Leak, Provenance, SignalForm
 from .preparation import calibrate, convert, info, join_scans, read_scan, subtract_background
 from .results import (
     Acquisition,
@@ -52,6 +52,7 @@ __all__ = [
     "ScanStopped",
     "Scanner",
     "Shielding",
+    "SignalForm",
     "Simulation",
     "Sources",
     "ToleranceStudy",

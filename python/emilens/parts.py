@@ -7,6 +7,15 @@ Point = tuple[float, float, float]
 
 
 @dataclass(frozen=True)
+class SignalForm:
+    """What a scan's values hold at one frequency: a line, a spread clock, or a piece of a band."""
+
+    frequency_hz: float
+    kind: Literal["line", "spread", "band"]
+    bandwidth_hz: float
+
+
+@dataclass(frozen=True)
 class Provenance:
     """How a scan was taken, as far as a verdict depends on that.
 
@@ -22,6 +31,9 @@ class Provenance:
     warnings: list[str] = field(default_factory=list)
     warning_codes: list[str] = field(default_factory=list)
     calibration: str = ""
+    signals: list[SignalForm] = field(default_factory=list)
+    noise_peak_db: list[tuple[float, float]] = field(default_factory=list)
+    """Pairs a frequency with the decibels by which its noisiest values are noisier than the mean."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +71,7 @@ class Leak:
     length_m: float
     angle_deg: float
     width_m: float
-    shape: Literal["hole", "slot", "seam", "area", "cable"]
+    shape: Literal["hole", "slot", "seam", "area", "cable", "spot"]
     z_m: float
     sigma_z_m: float
     path_m: list[Point]
@@ -72,6 +84,8 @@ class Leak:
     cut: int = 0
     spectrum_dbuv_m: list[float] = field(default_factory=list)
     """Of a calibrated scan: the level of this leak alone at 3 m in free space."""
+    clock_hz: float | None = None
+    """The highest frequency of which all of this leak's lines are harmonics."""
 
 
 @dataclass(frozen=True)
@@ -93,6 +107,10 @@ class FrequencyLevels:
     radiated_power_db: float
     unexplained_db: float | None
     over_background_db: float | None
+    noise_floor_db: float | None = None
+    least_spot_db: float | None = None
+    phase_agreement: float | None = None
+    bandwidth_hz: float | None = None
 
 
 @dataclass(frozen=True)
@@ -171,6 +189,8 @@ class PredictedLevel:
     mend_suffices: bool = False
     received: Reception | None = None
     verdict: Literal["undecided", "pass", "fail"] = "undecided"
+    bandwidth_hz: float | None = None
+    signal: Literal["line", "spread", "band"] | None = None
 
 
 @dataclass(frozen=True)

@@ -173,6 +173,7 @@ class Image(Found):
     broadband_limit_db: float | None = None
     body: Literal["moments", "optics", "none"] = "none"
     model_offset_m: Point | None = None
+    phase: Literal["measured", "reference", "retrieved", "none"] = "measured"
     _reader: ClassVar[str] = "read_image"
 
     def _snapshot(self) -> Snapshot:
@@ -431,6 +432,7 @@ class Plan(Report):
     resolution_at_lowest_m: Point
     resolution_at_highest_m: Point
     independent_frequencies: float
+    second_distance_m: float | None = None
 
     def plot(self, axes: "Axes | None" = None) -> "Axes":
         """Draws the path through the points."""
@@ -477,6 +479,7 @@ class Correlation(Result):
     checksums: list[str]
     record: RunRecord
     left_out_fraction: float
+    ambient_hz: list[float] = field(default_factory=list)
     _suffix: ClassVar[str] = ".h5"
 
     def plot(self, axes: "Axes | None" = None) -> "Axes":

@@ -12,6 +12,7 @@ import answer_trials
 import body_trials
 import list_trials
 import numpy as np
+import phase_trials
 import trials
 import verdict_trials
 from support import ROOT
@@ -43,6 +44,14 @@ STUDIES = {
     ),
     "cables": (body_trials.cable, 2, {"current_off": (0, 0), "level_off": (0, 0), "other_leaks": (0, 0)}),
     "large": (body_trials.large_sphere, 4, {"named": (19, 20), "false": (0, 0), "good_and_wrong": (0, 0)}),
+    "apertures": (phase_trials.aperture, 20, {"under_0.97": (0, 0)}),
+    "two-planes": (phase_trials.holes_on_two_planes, 100, {"right": (70, 100), "good_and_wrong": (0, 1)}),
+    "box-magnitudes": (
+        phase_trials.box_from_magnitudes,
+        2,
+        {"seam_and_hole": (4, 4), "false": (0, 0), "level_off": (0, 0), "past_uncertainty": (0, 0)},
+    ),
+    "cable-magnitudes": (phase_trials.cable_from_magnitudes, 2, {"level_off": (0, 0), "other_leaks": (0, 0)}),
     "standards": (answer_trials.standards, 8, {"over_half_a_db": (0, 0), "levels": (600, 800)}),
     "causes": (answer_trials.causes, 4, {"wrong_cause": (0, 0), "gain_off": (0, 0)}),
     "shadow": (answer_trials.shadow, 2, {"over_2_db": (0, 0)}),

@@ -1,0 +1,295 @@
+#include "host/phase/retrieval.hpp"
+
+#include <map>
+#include <numeric>
+
+#include "host/phase/patch.hpp"
+#include "host/phase/points.hpp"
+#include "host/runtime/tasks.hpp"
+#include "host/scan/scans.hpp"
+
+namespace emilens::phase {
+namespace {
+
+/// Of a scan's power. Wrong fields on which starts agree leave more than this, and a real probe and wall less.
+constexpr double most_error = 0.015;
+/// Points that leave less than this are right, since a wrong field needs more of them than a start may have.
+constexpr double small_error = 5e-4;
+/// A start is a rival of the best unless it leaves this much more of the noise, and twice the error.
+constexpr double rival_margin = 0.1;
+/// Readings in the sample of each start, and in that on which the best are refined.
+constexpr Index rows_of_a_start = 480;
+constexpr Index rows_of_the_best = 2000;
+constexpr Index starts_from_known_places = 4;
+constexpr Index starts_in_a_round = 8;
+constexpr Index most_rounds = 6;
+constexpr Index most_points_of_a_start = 9;
+constexpr Index most_points = 24;
+constexpr Index refined_starts = 2;
+/// In cells.
+constexpr double crowded = 1.5;
+/// Under this share of the scan's power, an error is that of single precision and of the steps' last gain.
+constexpr double negligible_error = 1e-5;
+
+/// The search of one problem, which takes the cheap ways first, and ends once its starts agree.
+class Search {
+public:
+    Search(const Problem& problem, const Context& context)
+        : problem_(problem),
+          context_(context),
+          of_a_start_(problem.sample(rows_of_a_start / std::ssize(problem.channels))),
+          of_the_best_(problem.sample(rows_of_the_best / std::ssize(problem.channels))) {}
+
+    /// `known` are the points of another frequency, if it has any.
+    void run(const std::optional<Points>& known) {
+        if (known) start_points(starts_from_known_places, known);
+        if (!is_exact()) start_points(starts_in_a_round);
+        PatchFit patch(problem_);
+        while ((!is_exact() || is_crowded()) && patch.is_small() && add(patch.widen(context_))) {
+        }
+        if (!is_exact() && points_lead()) start_points(starts_in_a_round);
+        while (!is_exact() && !(points_lead() && best().error < small_error) && add(patch.widen(context_))) {
+        }
+        if (!is_exact() && (points_lead() || !confidence().is_vouched_for())) refine_best_points(true);
+        for (Index round = 0; round < most_rounds && !is_exact() && (points_lead() || !confidence().is_vouched_for());
+             ++round) {
+            const double before = best().misfit;
+            start_points(starts_in_a_round);
+            if (best().misfit < before && !is_exact()) refine_best_points(true);
+            if (best().error < small_error && confidence().is_vouched_for()) break;
+        }
+    }
+
+    [[nodiscard]] const Candidate& best() const { return std::ranges::min_element(found_, {}, misfit_of)->candidate; }
+    /// Where the best answer has its points.
+    [[nodiscard]] const std::optional<Points>& points() const {
+        return std::ranges::min_element(found_, {}, misfit_of)->points;
+    }
+
+    [[nodiscard]] Confidence confidence() const {
+        const Found& top = *std::ranges::min_element(found_, {}, misfit_of);
+        const Candidate& own = top.candidate;
+        if (own.field.size() == 0) return {true, 0, 1};
+        double nearest = 0;
+        double farthest_rival = 1;
+        for (const Found& other : found_) {
+            if (other.start == top.start || other.candidate.field.size() == 0) continue;
+            const double alike = agreement(own.field, other.candidate.field, std::ssize(problem_.channels));
+            nearest = std::max(nearest, alike);
+            if (other.candidate.misfit < (1 + rival_margin) * own.misfit + own.error + negligible_error)
+                farthest_rival = std::min(farthest_rival, alike);
+        }
+        return {true, std::min(nearest, farthest_rival), own.error};
+    }
+
+private:
+    struct Found {
+        Index start = 0;  ///< Answers that descend from one start do not confirm each other.
+        Candidate candidate;
+        std::optional<Points> points;
+        bool refined = false;
+    };
+
+    static double misfit_of(const Found& found) { return found.candidate.misfit; }
+    [[nodiscard]] bool points_lead() const { return points().has_value(); }
+    /// Only noise is left, so no other field can fit better.
+    [[nodiscard]] bool is_exact() const {
+        return !found_.empty() && best().error < negligible_error && confidence().is_vouched_for();
+    }
+    /// Points that crowd together may stand for an aperture.
+    [[nodiscard]] bool is_crowded() const {
+        const std::vector<Point> places = points() ? points().value_or(Points()).places : std::vector<Point>();
+        return std::ranges::any_of(places, [&](const Point& a) {
+            return std::ranges::any_of(
+                places, [&](const Point& b) { return &a != &b && length(a - b) < crowded * problem_.cell(); });
+        });
+    }
+
+    bool add(std::vector<Candidate> candidates) {
+        for (Candidate& candidate : candidates) found_.push_back({starts_++, std::move(candidate)});
+        return !candidates.empty();
+    }
+
+    /// Holes are magnetic dipoles, and traces electric ones. Later starts take the kind that has done best.
+    [[nodiscard]] std::vector<Radiator> dipoles_for(Index start) const {
+        const auto plain = [](const Found& found) {
+            return found.points && !found.points->detailed ? misfit_of(found) : INFINITY;
+        };
+        if (const auto top = std::ranges::min_element(found_, {}, plain); top != found_.end() && top->points)
+            return top->points->dipoles;
+        return dipoles_along(start % (problem_.channels[0].magnetic ? 2 : 4) != 1, problem_.channels);
+    }
+
+    void start_points(Index count, const std::optional<Points>& known = {}) {
+        std::vector<Found> fresh(count);
+        for_each_task(context_, count, [&](Index i, kernels::Backend& backend) {
+            Random random(context_.seed, starts_ + i);
+            const PointFit fit(problem_, of_a_start_, backend);
+            Points points = known ? fit.start(plain_dipoles(*known), known->places, random)
+                                  : fit.start(dipoles_for(starts_ + i), {}, random);
+            fit.grow(points, most_points_of_a_start, random);
+            fresh[i] = {starts_ + i, fit.judged(points), std::move(points)};
+        });
+        starts_ += count;
+        std::ranges::move(fresh, std::back_inserter(found_));
+        refine_best_points(false);
+    }
+
+    /// On more readings, in which fainter points show.
+    void refine_best_points(bool detailed) {
+        std::ranges::stable_sort(found_, {}, misfit_of);
+        std::vector<Found*> chosen;
+        for (Found& found : found_) {
+            if (found.points && !found.points->detailed && std::ssize(chosen) < refined_starts)
+                chosen.push_back(&found);
+        }
+        std::erase_if(chosen, [&](const Found* found) { return !detailed && found->refined; });
+        std::vector<Found> better(chosen.size());
+        for_each_task(context_, std::ssize(chosen), [&](Index i, kernels::Backend& backend) {
+            Random random(context_.seed, chosen[i]->start);
+            Sample sample = of_the_best_;
+            sample.readings.floor = chosen[i]->candidate.floor;
+            const PointFit fit(problem_, sample, backend);
+            Points points = *chosen[i]->points;
+            if (detailed) points = in_detail(std::move(points));
+            // More points cannot mend a start that is far off.
+            const bool is_near = chosen[i]->candidate.error < most_error;
+            fit.grow(points, is_near ? most_points : 0, random);
+            better[i] = {chosen[i]->start, fit.judged(points), std::move(points), true};
+        });
+        for (std::size_t i = 0; i < chosen.size() && !detailed; ++i) *chosen[i] = std::move(better[i]);
+        if (detailed) std::ranges::move(better, std::back_inserter(found_));
+    }
+
+    const Problem& problem_;
+    const Context& context_;
+    Sample of_a_start_, of_the_best_;
+    std::vector<Found> found_;
+    Index starts_ = 0;
+};
+
+/// The components that one set of dipoles gives on one scale.
+std::vector<std::vector<Index>> groups_of(const Scan& scan) {
+    std::map<std::pair<std::string, bool>, std::vector<Index>> groups;
+    for (Index c = 0; c < std::ssize(scan.component); ++c) {
+        const model::Channel channel = model::channel_of(scan.component[c], scan.unit);
+        groups[{channel.part, channel.magnetic}].push_back(c);
+    }
+    std::vector<std::vector<Index>> listed;
+    for (auto& entry : groups) listed.push_back(std::move(entry.second));
+    return listed;
+}
+
+/// Two channels that add up to the same power give a far field that is up to √2 times as high in one phase as in
+/// another.
+double doubt_between_channels(const Problem& problem) {
+    Eigen::VectorXf sizes =
+        problem.readings.size.reshaped(problem.layout.stations->size(), Eigen::AutoSize).colwise().squaredNorm();
+    sizes = (sizes.array() -
+             static_cast<float>(problem.readings.floor * static_cast<double>(problem.layout.stations->size())))
+                .max(0);
+    return sizes.maxCoeff() > 0 ? std::sqrt(std::min(2.0F, sizes.sum() / sizes.maxCoeff())) - 1 : 0;
+}
+
+class Retriever {
+public:
+    Retriever(const Scan& powers, const Region& region, const std::optional<model::Probe>& probe, Context& context)
+        : powers_(powers), context_(context), order_(powers.position.size()), result_{without_values(powers)} {
+        // In an order of their own, so that the result does not depend on that of the file.
+        std::iota(order_.begin(), order_.end(), 0);
+        std::ranges::stable_sort(order_, {}, [&](Index n) {
+            const Point p = powers.position[n];
+            return std::array{p.z, p.y, p.x};
+        });
+        const std::vector<Point> sorted = model::at_stations(powers.position, std::ssize(order_), order_);
+        layout_ = {model::stations_at(sorted), planes_of(sorted), neighbours_of(sorted), {}, region, probe};
+        layout_.nearest = describe_sampling(model::at_stations(sorted, std::ssize(sorted), layout_.planes[0]));
+        result_.field.kind = ScanKind::field;
+        result_.field.values.resize(values_per_frequency(powers) * powers.frequency_hz.size());
+        result_.confidence.resize(powers.frequency_hz.size());
+    }
+
+    Retrieval run() {
+        const Index count = std::ssize(powers_.frequency_hz);
+        std::vector<double> strength;
+        for (Index f = 0; f < count; ++f) strength.push_back(energy(frequency_block(powers_, f, 1, scratch_)));
+        std::vector<Index> frequencies(count);
+        std::iota(frequencies.begin(), frequencies.end(), 0);
+        std::ranges::stable_sort(frequencies, std::greater{}, [&](Index f) { return strength[f]; });
+        // Leaks lie in the same places at all frequencies, so those that failed before any were known get a second
+        // turn.
+        std::vector<Index> too_early;
+        for (Index done = 0; done < count; ++done) {
+            context_.progress("Retrieving the phase", static_cast<double>(done) / static_cast<double>(count));
+            retrieve_at(frequencies[done]);
+            if (known_.empty() && !result_.confidence[frequencies[done]].is_vouched_for())
+                too_early.push_back(frequencies[done]);
+        }
+        for (const Index f : known_.empty() ? std::vector<Index>() : too_early) retrieve_at(f);
+        return std::move(result_);
+    }
+
+private:
+    void retrieve_at(Index f) {
+        const std::span<const cfloat> block = frequency_block(powers_, f, 1, scratch_);
+        const Index points = std::ssize(order_);
+        Confidence& all = result_.confidence[f] = {};
+        for (const std::vector<Index>& group : groups_of(powers_)) {
+            std::vector<model::Channel> channels;
+            std::vector<float> power;
+            for (const Index c : group) {
+                channels.push_back(model::channel_of(powers_.component[c], powers_.unit));
+                for (const Index n : order_) power.push_back(std::max(0.0F, block[c * points + n].real()));
+            }
+            const Problem problem(layout_, channels, powers_.frequency_hz[f], power);
+            all.floor += problem.floor.power * square(problem.scale) * static_cast<double>(group.size());
+            const Eigen::VectorXcf values =
+                problem.floor.is_all ? as_noise(problem, f) : searched(problem, group[0], all);
+            for (Index row = 0; row < values.size(); ++row)
+                result_.field.values[f * std::ssize(block) + group[row / points] * points + order_[row % points]] =
+                    cfloat(problem.scale * cdouble(values[row]));
+        }
+    }
+
+    [[nodiscard]] Eigen::VectorXcf as_noise(const Problem& problem, Index f) const {
+        Random random(context_.seed, f);
+        return problem.readings.size.unaryExpr([&](float size) { return size * cfloat(random.phase()); });
+    }
+
+    Eigen::VectorXcf searched(const Problem& problem, Index group, Confidence& all) {
+        Search search(problem, context_);
+        search.run(known_.contains(group) ? std::optional(known_[group]) : std::nullopt);
+        const Confidence own = search.confidence();
+        all = {true, std::min(all.agreement, own.agreement), std::max(all.error, own.error), all.floor,
+               std::max(all.between_channels, doubt_between_channels(problem))};
+        if (search.best().field.size() == 0) return problem.readings.size.cast<cfloat>();
+        if (const std::optional<Points>& points = search.points(); points && own.is_vouched_for())
+            known_.try_emplace(group, *points);
+        return Magnitudes{problem.readings.size, search.best().floor}.with_phases_of(search.best().field);
+    }
+
+    const Scan& powers_;
+    Context& context_;
+    std::vector<Index> order_;
+    Layout layout_;
+    std::map<Index, Points> known_;  ///< By the first component of a group.
+    std::vector<cfloat> scratch_;
+    Retrieval result_;
+};
+
+}  // namespace
+
+bool Confidence::is_vouched_for() const { return agreement >= least_agreement && error < most_error; }
+
+// Magnitudes show half of an error's energy.
+double Confidence::doubt() const {
+    return is_vouched_for() ? between_channels + std::sqrt(std::max(1 - square(agreement), 2 * error)) : 1;
+}
+
+Retrieval retrieve(const Scan& powers, const Region& region, const std::optional<model::Probe>& probe,
+                   Context& context) {
+    const Stage stage(context, "retrieval");
+    return Retriever(powers, region, probe, context).run();
+}
+
+}  // namespace emilens::phase
