@@ -19,7 +19,7 @@ void record_slice(const inverse::Slice& slice, const inverse::Model& model, std:
     spectra.residual[f] += square(slice.scale) * residual;
     const double spare = std::max(1.0, static_cast<double>(slice.used_rows()) - model.freedom(s));
     spectra.variance[f] = std::max(
-        spectra.variance[f], square(slice.scale) * std::max(slice.noise_peak * residual / spare, model.usual_error));
+        spectra.variance[f], square(slice.scale) * std::max({residual / spare, slice.noise_peak, model.usual_error}));
     Index dipole = 0;
     for (std::size_t i = 0; i < model.sources.size(); ++i) {
         const inverse::Share& share = model.sources[i].shares[s];

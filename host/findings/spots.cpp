@@ -17,6 +17,10 @@ constexpr double deviations_in_a_median = 1.4826;
 constexpr double deepest_db = 120;
 /// A probe's own side lobes and cross-polar response lie no further under the peak of a frequency than this.
 constexpr double spot_range_db = 30;
+/// In deviations of the ripple: how far chance sinks the pass between two spots.
+constexpr double pass_by_chance = 1.5;
+/// On the rim of a scan. Further in, three eighths are left.
+constexpr double ripple_after_smoothing = 0.46;
 /// In pitches: spots of different frequencies that lie this near are one.
 constexpr double same_spot = 1.1;
 
@@ -36,19 +40,26 @@ LeakList list_of(std::vector<RasterPeak> peaks, const imaging::SweepResult& swee
     return list;
 }
 
-/// The standard deviation of the levels over `least`, from their second differences, in which a smooth field cancels.
+/// The standard deviation of the levels over `least`, from their second differences along each axis in turn, in which a
+/// smooth field cancels.
 double ripple_of(const Raster& levels, double least) {
+    const std::array<Index, 2> reach{levels.x.count > 2 ? 1 : 0, levels.y.count > 2 ? 1 : 0};
+    const auto weight = [&](std::size_t axis, Index step) { return step != 0 || reach[axis] == 0 ? 1 : -2; };
     std::vector<double> sizes;
-    const bool by_rows = levels.x.count >= levels.y.count;
-    const Index stride = by_rows ? 1 : levels.x.count;
-    for (Index i = stride; i + stride < std::ssize(levels.values); ++i) {
-        const bool at_edge = by_rows && (i % levels.x.count == 0 || (i + 1) % levels.x.count == 0);
-        if (!at_edge && levels.values[i] >= least)
-            sizes.push_back(std::abs(levels.values[i - stride] - 2 * levels.values[i] + levels.values[i + stride]));
+    for (Index row = reach[1]; row + reach[1] < levels.y.count; ++row) {
+        for (Index column = reach[0]; column + reach[0] < levels.x.count; ++column) {
+            if (levels.at(column, row) < least) continue;
+            double sum = 0;
+            for (Index j = -reach[1]; j <= reach[1]; ++j) {
+                for (Index i = -reach[0]; i <= reach[0]; ++i)
+                    sum += static_cast<double>(weight(0, i) * weight(1, j)) * levels.at(column + i, row + j);
+            }
+            sizes.push_back(std::abs(sum));
+        }
     }
     constexpr std::size_t enough = 30;
     if (sizes.size() < enough && least > -deepest_db) return ripple_of(levels, least - peak_range_db);
-    return deviations_in_a_median * median(sizes) / std::sqrt(6.0);
+    return deviations_in_a_median * median(sizes) / std::pow(6.0, static_cast<double>(reach[0] + reach[1]) / 2);
 }
 
 /// For each pixel that is a peak, how far it rises over the highest pass to a higher peak. Hills are joined as the
@@ -110,6 +121,22 @@ Point middle_of_top(const Raster& levels, Index peak, double depth) {
             row == 0 || row + 1 == levels.y.count ? levels.y.at(row) : sum.y / weight, 0};
 }
 
+/// With the weights 1, 2 and 1 along each axis.
+Raster smoothed(const Raster& levels) {
+    Raster smooth = levels;
+    for (Index i = 0; i < std::ssize(levels.values); ++i) {
+        double sum = 0;
+        double weight = 0;
+        levels.for_each_neighbour(i, [&](Index other, double apart) {
+            const double own = other == i ? 4 : 2 / square(apart);
+            sum += own * levels.values[other];
+            weight += own;
+        });
+        smooth.values[i] = static_cast<float>(sum / weight);
+    }
+    return smooth;
+}
+
 /// The nearest plane of a scan, as a picture at each frequency.
 class SpotFinder {
 public:
@@ -151,6 +178,7 @@ public:
         const double least =
             floor.is_reached ? power_from_db(least_rise_db) * floor.ceiling(false_alarms / readings) : floor.power;
         found.floor.push_back(highest * floor.power);
+        found.floor_is_reached.push_back(floor.is_reached);
         found.least.push_back(highest * least);
         std::vector<RasterPeak> spots =
             highest > 0 && least < 1 ? spots_of(power, floor, least) : std::vector<RasterPeak>();
@@ -165,30 +193,47 @@ private:
         Raster levels = owners_;
         for (float& value : levels.values)
             value = static_cast<float>(std::max(-deepest_db, power_db(power[static_cast<std::size_t>(value)])));
-        // Chance spans this many deviations, from the highest of so many readings down to the passes between them.
-        const double chance = std::sqrt(2 * std::log(static_cast<double>(power.size()) + 1)) + 3;
-        const std::vector<float> rise = rises_of(levels);
-        std::map<Index, double> needed_rises;
+        std::vector<RasterPeak> spots = hills_of(levels, levels, 1, floor, least);
+        if (levels.values.size() > 2 * members_.size()) return spots;
+        // A wide spot stands out of more ripple than each of its readings does.
+        for (const RasterPeak& wide : hills_of(smoothed(levels), levels, ripple_after_smoothing, floor, least)) {
+            const auto is_near = [&](const RasterPeak& spot) {
+                return lateral_distance(spot.position, wide.position) < 2 * reach_;
+            };
+            if (std::ranges::none_of(spots, is_near)) spots.push_back(wide);
+        }
+        return spots;
+    }
+
+    /// `shape` has this share of the ripple of the `levels` that it was made from.
+    [[nodiscard]] std::vector<RasterPeak> hills_of(const Raster& shape, const Raster& levels, double ripple_share,
+                                                   const phase::Floor& floor, double least) const {
+        // In deviations: chance lifts the highest of so many readings this far.
+        const double highest_by_chance = std::sqrt(2 * std::log(static_cast<double>(members_.size()) + 1));
+        const std::vector<float> rise = rises_of(shape);
+        const float top = std::ranges::max(shape.values);
+        std::map<Index, double> ripples;
         std::vector<RasterPeak> spots;
         for (Index i = 0; i < std::ssize(rise); ++i) {
-            const double level = levels.values[i];
+            const double level = shape.values[i];
             if (rise[i] <= least_rise_db || level <= std::max(-spot_range_db, power_db(least))) continue;
             // Ripple grows towards the floor, so a faint spot is held against that of its own level.
             const auto depth = static_cast<Index>(-level / peak_range_db) + 1;
-            double& needed = needed_rises[depth];
-            if (needed == 0)
-                needed =
-                    std::max(least_rise_db, chance * ripple_of(levels, -peak_range_db * static_cast<double>(depth)));
+            if (!ripples.contains(depth))
+                ripples[depth] = ripple_of(levels, -peak_range_db * static_cast<double>(depth));
+            // The highest has no pass, and rises from the scan's low readings.
+            const double chance = highest_by_chance + (level == top ? 2 : 1) * pass_by_chance;
+            const double needed = std::max(least_rise_db, chance * ripple_share * ripples[depth]);
             // Noise can lift a reading, and sink the pass beside it, by as much as it lifts the floor.
             const double pass = amplitude_from_db(level - rise[i]);
             const bool is_island = floor.is_reached && square(pass) < least &&
                                    amplitude_from_db(level) - pass > 2 * (std::sqrt(least) - std::sqrt(floor.power));
             // So few readings show no ripple, and their highest is all that can be said.
-            const bool lone_top = power.size() < most_peaks / 4 && level == 0;
+            const bool lone_top = members_.size() < most_peaks / 4 && level == 0;
+            if (!(rise[i] > needed || is_island || lone_top)) continue;
             // A hill's top ends at half its power. Further down, its shoulders would pull its middle aside.
-            if (rise[i] > needed || is_island || lone_top)
-                spots.push_back(
-                    {middle_of_top(levels, i, std::min<double>({needed, rise[i] / 2, power_db(2)})), level});
+            spots.push_back(
+                {middle_of_top(shape, i, std::min<double>({needed, rise[i] / 2, power_db(2)})), levels.values[i]});
         }
         return spots;
     }
@@ -199,6 +244,19 @@ private:
     Raster owners_;  ///< The member that each pixel shows.
     double reach_ = 0;
 };
+
+/// Where a signal fills the whole scan, the floor is about that of the nearest frequencies at which it shows.
+void borrow_floors(std::span<const double> frequency_hz, Spots& found) {
+    std::map<double, double> known;
+    for (std::size_t f = 0; f < frequency_hz.size(); ++f) {
+        if (found.floor_is_reached[f] && found.floor[f] > 0) known[frequency_hz[f]] = found.floor[f];
+    }
+    for (std::size_t f = 0; f < frequency_hz.size(); ++f) {
+        const auto above = known.upper_bound(frequency_hz[f]);
+        if (!found.floor_is_reached[f] && above != known.begin() && above != known.end())
+            found.floor[f] = std::min(found.floor[f], std::max(above->second, std::prev(above)->second));
+    }
+}
 
 }  // namespace
 
@@ -214,6 +272,7 @@ Spots find_spots(const Scan& scan) {
     for (Index f = 0; f < std::ssize(scan.frequency_hz); ++f) {
         for (const RasterPeak& spot : finder.at(f, found)) all.emplace_back(spot, f);
     }
+    borrow_floors(scan.frequency_hz, found);
     std::ranges::stable_sort(all, std::greater{}, [](const auto& spot) { return spot.first.value; });
     std::vector<Leak>& leaks = found.list.leaks;
     for (const auto& entry : all) {

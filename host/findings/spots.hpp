@@ -12,6 +12,7 @@ struct Spots {
     LeakList list;  ///< A spot has a level only at the frequencies where it stands out.
     /// For each frequency, as powers: the mean reading where the scan is darkest, and what a spot must reach.
     std::vector<double> floor, least;
+    std::vector<bool> floor_is_reached;
 };
 
 /// The places that stand over the noise and the ripple of a scan without phase, at any frequency, in the plane nearest

@@ -101,7 +101,9 @@ Noise estimate_noise(Solution& solution, ResidualMap& map, double depth) {
         solution.evidence.allowance.push_back(allowance);
         // Each mode of a form takes up a part of what a whole point may.
         errors.push_back(std::max(allowance / solution.evidence.place_penalty, rounding_share * rows));
-        model.variance[s] = std::max(problem.slices[s].noise_peak * noise.white[s], errors[s]);
+        // A source just under the noisiest readings sees their noise alone. A part that is empty has none.
+        model.variance[s] =
+            std::max({noise.white[s], errors[s], std::min(problem.slices[s].noise_peak, rows * noise.white[s])});
         const double receiver = noise.white[s] * std::max(dark_share, 1 - noise.structured_share);
         noise.margin = std::min(noise.margin, model.variance[s] / receiver);
         solution.evidence.model_error += noise.error[s] / model.variance[s];

@@ -120,7 +120,8 @@ TurnedProblem::TurnedProblem(const Problem& original, Orientation orientation)
         Slice& own = problem.slices.emplace_back(Slice{.frequency_hz = slice.frequency_hz,
                                                        .frequency = slice.frequency,
                                                        .part = slice.part,
-                                                       .scale = slice.scale});
+                                                       .scale = slice.scale,
+                                                       .noise_peak = slice.noise_peak});
         for (const std::size_t c : channel_order(slice)) {
             const Point axis = turned_axis(slice.channels[c], orientation);
             own.channels.push_back(slice.channels[c]);

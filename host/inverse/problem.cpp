@@ -41,10 +41,13 @@ void Problem::add(const Scan& scan, Index frequency, std::span<const cfloat> val
     // The parts share a scale, so that a part that holds only noise stays small.
     const double rms = std::sqrt(energy(values) / static_cast<double>(values.size()));
     Index number = 0;
-    for (const Part& part : parts_of(scan)) {
+    const std::vector<Part> parts = parts_of(scan);
+    for (const Part& part : parts) {
         Slice& slice = slices.emplace_back(Slice{scan.frequency_hz[frequency], frequency, number++});
         slice.scale = rms > 0 ? rms : 1;
-        slice.noise_peak = power_from_db(highest_at(scan.provenance.noise_peak_db, slice.frequency_hz).value_or(0));
+        slice.noise_peak =
+            static_cast<double>(parts.size()) *
+            power_from_db(highest_at(scan.provenance.noise_peak_db, slice.frequency_hz).value_or(silence_db));
         slice.values.reserve(part.components.size() * points);
         for (const Index c : part.components) {
             slice.channels.push_back(model::channel_of(scan.component[c], scan.unit));

@@ -20,8 +20,7 @@ struct Slice {
     std::vector<bool> left_out;  ///< Laid out as the values; empty where all count.
     /// Of readings that each stand for many: what the model's field is multiplied by. Empty for 1.
     std::vector<float> weights;
-    double noise_peak =
-        1;  ///< The variance of the noisiest readings over the mean. A source just under them sees that.
+    double noise_peak = 0;  ///< The variance of the noisiest readings, where the scan knows it.
 
     [[nodiscard]] Index rows() const { return std::ssize(values); }
     [[nodiscard]] Index used_rows() const { return rows() - std::ranges::count(left_out, true); }

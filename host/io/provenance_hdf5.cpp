@@ -15,12 +15,12 @@ void write_pairs(const Hdf5File& file, const char* name, const Pairs& pairs) {
     if (!pairs.empty()) file.add(name, Stored::float64, {std::ssize(pairs), 2}).write(Stored::float64, numbers.data());
 }
 
-Pairs read_pairs(const Hdf5File& file, const char* name) {
+Pairs read_pairs(const Hdf5File& file, const char* name, double least = 0) {
     if (!file.has(name)) return {};
     const Dataset stored = file.dataset(name);
     stored.require_shape({-1, 2}, "[pairs, 2]");
     const std::vector<double> numbers = stored.numbers();
-    if (!std::ranges::all_of(numbers, [](double number) { return number >= 0 && std::isfinite(number); }))
+    if (!std::ranges::all_of(numbers, [&](double number) { return number >= least && std::isfinite(number); }))
         stored.fail("a value is negative or not finite");
     Pairs pairs;
     for (std::size_t i = 0; i + 1 < numbers.size(); i += 2) pairs.emplace_back(numbers[i], numbers[i + 1]);
@@ -87,7 +87,7 @@ Provenance read_provenance(const Hdf5File& file) {
                           read_pairs(file, "/crest_db")};
     for (const double hertz : file.number_attribute("bandwidth_hz")) provenance.bandwidth_hz = hertz;
     provenance.calibration = file.text_attribute("calibration");
-    provenance.noise_peak_db = read_pairs(file, "/noise_peak_db");
+    provenance.noise_peak_db = read_pairs(file, "/noise_peak_db", silence_db);
     provenance.signals = read_signals(file);
     if (!file.has("/warning_codes")) return provenance;
     provenance.warning_codes = file.dataset("/warning_codes").texts();

@@ -152,11 +152,7 @@ private:
     double allowed_;
 };
 
-}  // namespace
-
-std::optional<Comb> comb_within(const Snapshots& snapshots, Index first_bin, Index bins) {
-    if (bins < least_bins || bins > most_bins) return std::nullopt;
-    const Eigen::MatrixXcd spectra = snapshots.clearest(first_bin, bins);
+std::optional<Comb> comb_in(const Eigen::MatrixXcd& spectra, Index first_bin) {
     if (spectra.cwiseAbs2().mean() < least_over_noise) return std::nullopt;
     const Stitcher stitcher(spectra);
     std::vector<Lap> laps;
@@ -182,6 +178,16 @@ std::optional<Comb> comb_within(const Snapshots& snapshots, Index first_bin, Ind
         if (own > least) comb.lines.emplace_back(static_cast<double>(first_bin) + place, own / in_bin);
     }
     return comb.lines.size() > 2 ? std::optional(comb) : std::nullopt;
+}
+
+}  // namespace
+
+std::optional<Comb> comb_within(const Snapshots& snapshots, Index first_bin, Index bins) {
+    if (bins < least_bins || bins > most_bins) return std::nullopt;
+    for (const Eigen::MatrixXcd& spectra : snapshots.clearest(first_bin, bins)) {
+        if (std::optional<Comb> comb = comb_in(spectra, first_bin)) return comb;
+    }
+    return std::nullopt;
 }
 
 }  // namespace emilens::stochastic

@@ -189,7 +189,7 @@ Correlation correlate(const std::vector<Records>& files, const CorrelateOptions&
     const Index channels = files[0].channels;
     // The power of a signal that is not steady differs from point to point, unless it is taken from all of them.
     const bool regressed = channels > 2 || !analysis.filters.empty() ||
-                           (!chosen && std::ranges::count(signals, SignalKind::band, &SignalForm::kind) > 0);
+                           (!options.band_hz && std::ranges::count(signals, SignalKind::band, &SignalForm::kind) > 0);
     limits::require_memory(static_cast<double>(size * bins * (!regressed ? 12 : 24 * channels * channels)), "The scan",
                            "Choose a narrower ‹band_hz›, or a shorter ‹segment›.");
     scan.values.resize(size * bins);
@@ -234,7 +234,7 @@ Correlation correlate(const std::vector<Records>& files, const CorrelateOptions&
         std::tie(result.parts, result.ambient_hz) = std::tie(found.parts, found.ambient_hz);
         for (std::size_t f = 0; f < found.restored.size(); ++f) incoherence.restore(f, found.restored[f]);
     } else {
-        note_noise_peaks(scan);
+        note_noise_peaks(scan, result.averages);
     }
     warn_of_silence(result, context);
     note_left_out(left_out_of(analysis, incoherence, heard), chosen, result, context);

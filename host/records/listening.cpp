@@ -22,6 +22,8 @@ constexpr double false_signal_probability = 1e-3;
 constexpr double rounding_share = 1e-12;
 /// The bins past which a Hann window's leakage is under that rounding.
 constexpr Index leakage_bins = 70;
+/// A line has fallen off within so many bins, even with another beside it.
+constexpr Index bins_to_a_dip = 4;
 /// A line between two bins is stronger than either, and two skirts may add in phase.
 constexpr double leakage_allowance = 4;
 
@@ -54,6 +56,11 @@ std::vector<double> find_lines(const std::vector<double>& frequency_hz, const st
             std::max(median(std::vector(power.begin() + std::max<Index>(1, b - 16), power.begin() + b)),
                      median(std::vector(power.begin() + b + 1, power.begin() + std::min(count, b + 17))));
         if (power[b] < over_floor * floor) continue;
+        // The top of a narrow band has no dip beside it.
+        const auto dip = [&](Index first, Index end) {
+            return *std::min_element(power.begin() + std::max<Index>(0, first), power.begin() + std::min(count, end));
+        };
+        if (power[b] < 2 * std::max(dip(b - bins_to_a_dip, b), dip(b + 1, b + 1 + bins_to_a_dip))) continue;
         // Under a Hann window, three amplitudes give a tone's offset from its bin exactly.
         const auto amplitude = [&](Index i) { return std::sqrt(std::max(0.0, power[i] - floor)); };
         const double offset =

@@ -63,9 +63,10 @@ Scan separated_scan(const Journal& journal, Context& context, Drift* drift) {
         return channels > 2 && point->cross_spectra.size() == count * channels * channels &&
                point->averages >= channels;
     };
+    const Index averages = (*std::ranges::min_element(points, {}, &Reading::averages))->averages;
     const double antenna = parse_number(journal.setting("instrument ambient_reference")).value_or(0);
     if (!std::ranges::all_of(points, is_whole) || !(antenna >= 0 && antenna < static_cast<double>(channels))) {
-        note_noise_peaks(scan);
+        note_noise_peaks(scan, averages);
         return scan;
     }
     ReferenceMatrices matrices{channels};
@@ -74,7 +75,6 @@ Scan separated_scan(const Journal& journal, Context& context, Drift* drift) {
             std::ranges::copy(std::span(point->cross_spectra).subspan(f * size, size),
                               std::back_inserter(matrices.values));
     }
-    const Index averages = (*std::ranges::min_element(points, {}, &Reading::averages))->averages;
     const Separation found = separate_sources(matrices, averages, std::lround(antenna), scan, context);
     std::vector<Band> removed;
     for (const double hertz : found.ambient_hz) removed.emplace_back(hertz, hertz);

@@ -16,6 +16,9 @@ namespace {
 
 using Eigen::MatrixXcd;
 
+/// Against the mean power of a reference's signal.
+constexpr double least_heard_here = 1e-4;
+
 /// Rotates pairs of columns to raise Σ|value|⁴, and returns the whole rotation.
 MatrixXcd compacting_rotation(MatrixXcd maps) {
     MatrixXcd rotation = MatrixXcd::Identity(maps.cols(), maps.cols());
@@ -107,7 +110,9 @@ Parts principal_parts(const ReferenceMatrices& matrices, Index first, Index size
         const MatrixXcd here = matrix(n);
         const MatrixXcd cross = here.topRightCorner(1, references) * whitener;
         const MatrixXcd among = whitener.adjoint() * here.bottomRightCorner(references, references) * whitener;
-        parts.field.row(n) = among.completeOrthogonalDecomposition().solve(cross.adjoint()).adjoint();
+        // Where the references happened to hear next to nothing, they must not be divided by.
+        parts.field.row(n) =
+            (among + least_heard_here * MatrixXcd::Identity(rank, rank)).ldlt().solve(cross.adjoint()).adjoint();
         const double left = std::max(0.0, (here(0, 0) - (parts.field.row(n) * cross.adjoint()).value()).real());
         parts.rest[n] = left * static_cast<double>(averages) / spare;
         parts.noise += left / spare;
@@ -175,26 +180,27 @@ double restore_power(MatrixXcd& field, const Eigen::VectorXcd& outside, const Ei
     return restored;
 }
 
-/// `rest` is the power at each value that follows no reference.
-void note_noise_peak(Provenance& provenance, double frequency_hz, const Eigen::VectorXd& rest) {
+/// `variance` is that of each value's error, and `power` their mean power, summed over the parts.
+void note_noise_peak(Provenance& provenance, double frequency_hz, const Eigen::VectorXd& variance, double power) {
     constexpr double noisiest = 0.995;
     // Among a few hundred means of a dozen records, chance makes the highest this much of their mean.
     constexpr double by_chance = 1.8;
-    const double peak = quantile(std::vector(rest.begin(), rest.end()), noisiest);
-    if (peak > by_chance * rest.mean() && rest.mean() > 0)
-        provenance.noise_peak_db.emplace_back(frequency_hz, power_db(peak / rest.mean()));
+    const double peak = quantile(std::vector(variance.begin(), variance.end()), noisiest);
+    if (peak > by_chance * variance.mean() && variance.mean() > 0 && power > 0)
+        provenance.noise_peak_db.emplace_back(frequency_hz, power_db(peak / power));
 }
 
 }  // namespace
 
-void note_noise_peaks(Scan& scan) {
+void note_noise_peaks(Scan& scan, Index averages) {
     const Index size = values_per_frequency(scan);
-    for (Index f = 0; f < std::ssize(scan.frequency_hz); ++f) {
+    for (Index f = 0; f < std::ssize(scan.frequency_hz) && averages > 1; ++f) {
         const Eigen::VectorXd rest = Eigen::VectorXd::NullaryExpr(size, [&](Index n) {
             const double coherence = scan.coherence[f * size + n];
             return coherence > 0 ? std::norm(cdouble(scan.values[f * size + n])) * (1 / coherence - 1) : 0;
         });
-        note_noise_peak(scan.provenance, scan.frequency_hz[f], rest);
+        note_noise_peak(scan.provenance, scan.frequency_hz[f], rest / static_cast<double>(averages - 1),
+                        energy(std::span(scan.values).subspan(f * size, size)) / static_cast<double>(size));
     }
 }
 
@@ -222,17 +228,20 @@ Separation separate_sources(const ReferenceMatrices& matrices, Index averages, I
                 ? remove_ambient(principal, ambient_reference - 1, scan, scan.frequency_hz[f], *context.backend)
                 : std::nullopt;
         if (outside) found.ambient_hz.push_back(scan.frequency_hz[f]);
-        note_noise_peak(scan.provenance, scan.frequency_hz[f], principal.rest);
         const Index heard = principal.sort();
         MatrixXcd parts = principal.field.leftCols(std::max<Index>(1, heard));
         if (parts.cols() > 1)
             parts *= compacting_rotation(focused(parts, scan, sampling, scan.frequency_hz[f], *context.backend));
         found.restored.push_back(heard > 0 ? restore_power(parts, outside.value_or(Eigen::VectorXcd()), principal.rest)
                                            : 0);
+        // What is restored of a part is restored of its error too.
+        const double power = parts.rowwise().squaredNorm().mean();
+        if (const double error = principal.rest.sum() * (power - found.restored.back()); error > 0)
+            note_noise_peak(scan.provenance, scan.frequency_hz[f], principal.noise * power / error * principal.rest,
+                            power);
         // Noise is the same everywhere, and a source is not.
         const double floor = median(std::vector(principal.rest.begin(), principal.rest.end()));
-        if (principal.rest.mean() - floor - found.restored.back() >
-            std::max(floor, most_incoherent * parts.rowwise().squaredNorm().mean()))
+        if (principal.rest.mean() - floor - found.restored.back() > std::max(floor, most_incoherent * power))
             found.unheard_hz.emplace_back(scan.frequency_hz[f], scan.frequency_hz[f]);
         // The strongest comes first; along a band, each part keeps the place of the one that it continues.
         for (Index c = 0; c < parts.cols(); ++c) {

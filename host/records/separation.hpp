@@ -23,7 +23,7 @@ constexpr double most_incoherent = 0.1;
 constexpr double least_heard_outside = 0.1;
 
 /// Notes in the provenance how uneven the noise is, for a scan of one reference that has its coherence.
-void note_noise_peaks(Scan& scan);
+void note_noise_peaks(Scan& scan, Index averages);
 
 struct Separation {
     Index parts = 1;

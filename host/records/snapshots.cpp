@@ -5,12 +5,10 @@
 namespace emilens::stochastic {
 namespace {
 
-constexpr Index most_snapshots = 512;
+constexpr Index most_snapshots = 2048;
 constexpr Index most_snapshot_bytes = Index{64} << 20;
 /// Records without noise are taken to have this share of their strongest bin's power, which single precision leaves.
 constexpr double least_noise = 1e-9;
-/// A reference that stands this far over its noise serves, even if the probe hears more.
-constexpr double clear_reference = 300;
 constexpr Index probe_snapshots_to_one_kept = 4;
 
 }  // namespace
@@ -63,18 +61,16 @@ Snapshots::Snapshots(const std::vector<Records>& files, Index segment) : of_chan
     }
 }
 
-Eigen::MatrixXcd Snapshots::clearest(Index first_bin, Index bins) const {
+std::array<Eigen::MatrixXcd, 2> Snapshots::clearest(Index first_bin, Index bins) const {
     Index best = 0;
-    const Eigen::RowVectorXd mean = power_.middleRows(first_bin, bins).colwise().mean();
-    if (mean.tail(channels() - 1).maxCoeff(&best) > std::min(clear_reference, mean[0]))
-        return around(1 + best, first_bin, bins);
+    power_.block(first_bin, 1, bins, channels() - 1).colwise().sum().maxCoeff(&best);
     const Eigen::MatrixXcd all = around(0, first_bin, bins);
     std::vector<Index> order(count());
     std::iota(order.begin(), order.end(), 0);
     const Eigen::RowVectorXd energy = all.colwise().squaredNorm();
     std::ranges::stable_sort(order, std::greater{}, [&](Index s) { return energy[s]; });
     order.resize(kernels::ceil_div(count(), probe_snapshots_to_one_kept));
-    return all(Eigen::all, order);
+    return {around(1 + best, first_bin, bins), all(Eigen::all, order)};
 }
 
 }  // namespace emilens::stochastic

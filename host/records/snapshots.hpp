@@ -36,8 +36,8 @@ public:
     [[nodiscard]] const Eigen::MatrixXd& power() const { return power_; }
     /// In volts squared: what a power of 1 stands for.
     [[nodiscard]] double noise(Index channel) const { return noise_[channel]; }
-    /// The same for the channel that hears these bins best. Of the probe's snapshots, only the strongest are kept.
-    [[nodiscard]] Eigen::MatrixXcd clearest(Index first_bin, Index bins) const;
+    /// The same for the reference that hears these bins best, and for the probe where it hears them most.
+    [[nodiscard]] std::array<Eigen::MatrixXcd, 2> clearest(Index first_bin, Index bins) const;
 
 private:
     std::vector<Eigen::MatrixXcf> of_channel_;

@@ -13,10 +13,10 @@ constexpr Index most_tones = 3;
 /// third of this.
 constexpr double least_tone = 1.5;
 /// Against the strongest tone. A clock's jitter spreads as much beside it.
-constexpr double tone_range = 1e-5;
+constexpr double tone_range = 2e-6;
 constexpr Index floor_bins = 16;
 /// In bins. A tone that grows or fades within a record by more than this is none.
-constexpr double most_damping = 0.1;
+constexpr double most_damping = 0.3;
 /// Of what one fixed tone leaves over the noise, a tone that moves may leave this share. Two tones that beat leave
 /// half.
 constexpr double most_left_by_a_sweep = 0.15;
@@ -87,7 +87,8 @@ std::vector<Tone> tones_round(const Snapshots& snapshots, Index peak) {
 }
 
 std::optional<Sweep> sweep_within(const Snapshots& snapshots, Index first_bin, Index bins) {
-    const Eigen::MatrixXcd spectra = snapshots.clearest(first_bin, bins);
+    const Eigen::MatrixXcd spectra = std::ranges::max(
+        snapshots.clearest(first_bin, bins), {}, [](const Eigen::MatrixXcd& own) { return own.cwiseAbs2().mean(); });
     std::vector<double> places;
     double left = 0;
     for (Index s = 0; s < spectra.cols(); ++s) {

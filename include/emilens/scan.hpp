@@ -50,7 +50,7 @@ struct Provenance {
     std::vector<std::string> warnings, warning_codes;
     std::string calibration;          ///< The name of the table that made the values fields; empty where none did.
     std::vector<SignalForm> signals;  ///< Of the frequencies whose records told it.
-    /// Pairs of a frequency and the decibels by which its noisiest values are noisier than the mean. Noise in a
+    /// Pairs of a frequency and the noise of its noisiest values, in decibels against its mean power. Noise in a
     /// reference, and a source that it does not hear, gather where the field is strong.
     std::vector<std::pair<double, double>> noise_peak_db;
 };

@@ -33,7 +33,7 @@ class Provenance:
     calibration: str = ""
     signals: list[SignalForm] = field(default_factory=list)
     noise_peak_db: list[tuple[float, float]] = field(default_factory=list)
-    """Pairs a frequency with the decibels by which its noisiest values are noisier than the mean."""
+    """Pairs a frequency with the noise of its noisiest values, in decibels against its mean power."""
 
 
 @dataclass(frozen=True)

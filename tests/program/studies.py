@@ -13,6 +13,7 @@ import body_trials
 import list_trials
 import numpy as np
 import phase_trials
+import powered_trials
 import trials
 import verdict_trials
 from support import ROOT
@@ -52,6 +53,11 @@ STUDIES = {
         {"seam_and_hole": (4, 4), "false": (0, 0), "level_off": (0, 0), "past_uncertainty": (0, 0)},
     ),
     "cable-magnitudes": (phase_trials.cable_from_magnitudes, 2, {"level_off": (0, 0), "other_leaks": (0, 0)}),
+    "powered": (
+        powered_trials.unit_among_transmitters,
+        20,
+        dict.fromkeys(["list_wrong", "clocks_wrong", "line_off", "transmitter_left"], (0, 0)),
+    ),
     "standards": (answer_trials.standards, 8, {"over_half_a_db": (0, 0), "levels": (600, 800)}),
     "causes": (answer_trials.causes, 4, {"wrong_cause": (0, 0), "gain_off": (0, 0)}),
     "shadow": (answer_trials.shadow, 2, {"over_2_db": (0, 0)}),
