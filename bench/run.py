@@ -11,6 +11,7 @@ import commands
 import gpu
 import imaging
 import lists
+import retrieval
 import searches
 import uses
 from harness import CORES, ROOT
@@ -21,7 +22,7 @@ BENCHMARKS = [
     *(commands.from_python, commands.scaling, commands.correlation, commands.dipole_map),
     *(commands.tables, commands.oscilloscope, searches.layouts, searches.placements),
     *(lists.fifty_holes, lists.enclosures, lists.apertures, lists.busy_machine),
-    *(bodies.bodies, bodies.body_fill, gpu.gpu),
+    *(bodies.bodies, bodies.body_fill, retrieval.retrieval, gpu.gpu),
 ]
 
 

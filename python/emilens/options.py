@@ -179,6 +179,7 @@ class CorrelateOptions(TypedDict, total=False):
     skew_s: float | None
     components: Sequence[str] | None
     distance_m: float | None
+    ambient_reference: int | None
     length_unit: str | None
 
 
@@ -210,6 +211,8 @@ class PlanOptions(TypedDict, total=False):
     surface: PathOrArray | None
     surface_unit: str | None
     faces: Sequence[str] | None
+    magnitudes: bool | None
+    second_distance_m: float | None
     search: Literal["auto", "exchange", "swarm"] | None
     particles: int | None
     steps: int | None

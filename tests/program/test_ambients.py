@@ -20,7 +20,7 @@ from powered_trials import (
     record,
     unit,
 )
-from support import C, distances, grid, noisy, places, read, refused, result, write_scan
+from support import ROOT, C, distances, grid, noisy, places, read, refused, result, write_scan
 
 CLOCKS = unit(1)[:3]
 
@@ -154,3 +154,9 @@ def test_acquire_parts_the_sources_of_all_references_and_removes_the_ambient():
         assert [leak["clock_hz"] for leak in found["leaks"]] == pytest.approx([4e8, 4e8])
     Path("bench.yaml").write_text(BENCH.format(more=", ambient_reference: 4"))
     assert "ambient_reference" in refused("acquire", "bench.yaml", "--virtual", "-o", "other")
+
+
+def test_a_stored_journal_of_several_references_opens_with_its_parts():
+    found = result("image", ROOT / "tests/data/version-4/references-journal.bin")
+    assert list(read("out/image.h5", "component")) == [b"Ey#1", b"Ey#2"]
+    assert places(found["leaks"]) == pytest.approx(np.array([[-0.08, 0.06], [0.09, -0.07]]), abs=0.003)
