@@ -74,6 +74,17 @@ struct Parts {
         heard = heard * combinations;
     }
 
+    /// A part's phase is its own choice. This takes that against the reference which hears it best.
+    void refer_phases() {
+        Eigen::VectorXcd phases(heard.cols());
+        for (Index p = 0; p < heard.cols(); ++p) {
+            Index best = 0;
+            heard.col(p).cwiseAbs2().maxCoeff(&best);
+            phases[p] = std::polar(1.0, -std::arg(heard(best, p)));
+        }
+        turn(phases.asDiagonal());
+    }
+
     /// Puts the strongest first, and returns how many of them the probe hears.
     Index sort() {
         const Eigen::SelfAdjointEigenSolver<MatrixXcd> solver(field.adjoint() * field);
@@ -229,9 +240,12 @@ Separation separate_sources(const ReferenceMatrices& matrices, Index averages, I
                 : std::nullopt;
         if (outside) found.ambient_hz.push_back(scan.frequency_hz[f]);
         const Index heard = principal.sort();
-        MatrixXcd parts = principal.field.leftCols(std::max<Index>(1, heard));
-        if (parts.cols() > 1)
-            parts *= compacting_rotation(focused(parts, scan, sampling, scan.frequency_hz[f], *context.backend));
+        principal.turn(MatrixXcd::Identity(principal.field.cols(), std::max<Index>(1, heard)));
+        if (heard > 1)
+            principal.turn(
+                compacting_rotation(focused(principal.field, scan, sampling, scan.frequency_hz[f], *context.backend)));
+        principal.refer_phases();
+        MatrixXcd parts = std::move(principal.field);
         found.restored.push_back(heard > 0 ? restore_power(parts, outside.value_or(Eigen::VectorXcd()), principal.rest)
                                            : 0);
         // What is restored of a part is restored of its error too.
