@@ -66,7 +66,11 @@ def retrieval() -> None:
     positions = np.array([[x, y, z] for z in HEIGHTS for y in AXIS for x in AXIS])
     sweep, one, random = np.linspace(8e9, 12e9, 6), np.array([1e10]), np.random.default_rng(0)
     cases = [("five holes", five_holes, 0.12, band, seeds) for band, seeds in [(one, 10), (sweep, 1)]]
-    for name, scene, half_side, band, seeds in [*cases, ("a horn", horn, 0.05, one, 1), ("a horn", horn, 0.05, sweep, 1)]:
+    for name, scene, half_side, band, seeds in [
+        *cases,
+        ("a horn", horn, 0.05, one, 1),
+        ("a horn", horn, 0.05, sweep, 1),
+    ]:
         costs, peers, alike, agreed = [], [], [], []
         for seed in range(seeds):
             truth = np.array([scene(hertz, seed) for hertz in band])
@@ -76,16 +80,28 @@ def retrieval() -> None:
                 file["position"], file["frequency"], file["component"] = positions, band, ["Ey"]
                 file["power"] = (sizes**2).reshape(len(band), 1, -1).astype("f4")
             costs.append(command(PROGRAM, "image", "powers.h5", "--no-cube", "-o", "retrieved", repeats=TRIES))
-            agreed += [at["phase_agreement"] for at in json.loads(Path("retrieved/result.json").read_text())["frequencies"]]
+            agreed += [
+                at["phase_agreement"] for at in json.loads(Path("retrieved/result.json").read_text())["frequencies"]
+            ]
             if len(band) == 1:
                 peer = partial(by_descent, sizes[0], band[0], half_side)
                 peers.append(timed(peer, 1))
                 found = peer()
                 alike.append(abs(np.vdot(found, truth)) / np.linalg.norm(found) / np.linalg.norm(truth))
         sticks = np.array([cost.processor_seconds for cost in costs]) / yardstick() / len(band)
-        note = f"{sticks.max():.2f} yardsticks a frequency {against(sticks.max(), 1)}; starts agree at {min(agreed):.3f}"
+        note = (
+            f"{sticks.max():.2f} yardsticks a frequency {against(sticks.max(), 1)}; starts agree at {min(agreed):.3f}"
+        )
         case = f"Phase of {name}, " + ("six frequencies" if len(band) > 1 else "one frequency")
         slowest = partial(max, key=lambda cost: cost.seconds)
-        row(case + f", the slowest of {seeds}" * (seeds > 1), "emilens", slowest(costs), slowest(peers, default=None), note)
+        row(
+            case + f", the slowest of {seeds}" * (seeds > 1),
+            "emilens",
+            slowest(costs),
+            slowest(peers, default=None),
+            note,
+        )
         if peers:
-            row("", "SciPy, the phase alone", slowest(peers), note=f"right in {sum(a > 0.97 for a in alike)} of {seeds}")
+            row(
+                "", "SciPy, the phase alone", slowest(peers), note=f"right in {sum(a > 0.97 for a in alike)} of {seeds}"
+            )

@@ -15,8 +15,6 @@ namespace {
 
 /// Fewer points on a plane show no fringes.
 constexpr std::size_t least_points_of_a_plane = 25;
-/// A field that leaves more than this share of the magnitudes says less than their map does.
-constexpr double most_useful_error = 0.05;
 /// The twin of a missed leak, and the points that mend a wrong one, are up to this many times the error that stays.
 constexpr double twin_over_error = 20;
 
@@ -87,8 +85,7 @@ std::optional<phase::Retrieval> retrieve_from_planes(const Scan& powers, const I
     if (probe) probe->range_m = sampling.distance;
     phase::Retrieval found = phase::retrieve(
         powers, inverse::search_region(sampling, options.region_m.value_or(sampling.extent)), probe, context);
-    const auto is_useful = [](const phase::Confidence& own) { return own.has_signal && own.error < most_useful_error; };
-    if (std::ranges::none_of(found.confidence, is_useful)) return std::nullopt;
+    if (std::ranges::none_of(found.confidence, &phase::Confidence::is_useful)) return std::nullopt;
     found.field = with_field(powers, std::move(found.field.values));
     return found;
 }

@@ -49,6 +49,8 @@ PatchFit::PatchFit(const Problem& problem) : problem_(problem), radius_(first_ra
 
 bool PatchFit::is_small() const { return radius_ < largest_small_radius; }
 
+bool PatchFit::is_largest() const { return std::numbers::sqrt2 * radius_ > largest_radius; }
+
 std::vector<Point> PatchFit::places() const {
     const double step = pitch * problem_.cell();
     const auto reach = static_cast<Index>(radius_);

@@ -11,10 +11,13 @@ class PatchFit {
 public:
     explicit PatchFit(const Problem& problem);
 
-    /// The answers of some smooth starts on the next wider disc. It is empty once that cannot gain.
+    /// The answers of some smooth starts on the next wider disc. From the second disc on, the last of them goes on
+    /// from the best of the disc before. It is empty once a wider disc cannot gain.
     std::vector<Candidate> widen(const Context& context);
     /// Whether the next disc is small, and so quick to fit.
     [[nodiscard]] bool is_small() const;
+    /// Whether it is the largest, which takes longer than all else.
+    [[nodiscard]] bool is_largest() const;
 
 private:
     [[nodiscard]] std::vector<Point> places() const;

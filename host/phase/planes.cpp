@@ -93,6 +93,19 @@ Neighbours neighbours_of(std::span<const Point> positions) {
     return neighbours;
 }
 
+Pairs pairs_of(std::span<const Point> positions, std::span<const Index> plane, const Neighbours& neighbours) {
+    Pairs pairs;
+    for (const Index n : plane) {
+        for (const Index other : neighbours[n]) {
+            const Point way = positions[other] - positions[n];
+            const Index eighths = std::lround(std::atan2(way.y, way.x) / (pi / 4));
+            if (eighths < 0 || eighths >= std::ssize(pairs)) continue;
+            if (pairs[eighths].empty() || pairs[eighths].back().first != n) pairs[eighths].emplace_back(n, other);
+        }
+    }
+    return pairs;
+}
+
 // A reading is the mean of some exponential powers, whose number its variance tells.
 double Floor::ceiling(double probability) const {
     if (!(variance > 0)) return power;

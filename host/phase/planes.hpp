@@ -16,6 +16,10 @@ double least_second_distance(double first_m);
 using Neighbours = std::vector<std::vector<Index>>;
 Neighbours neighbours_of(std::span<const Point> positions);
 
+/// The pairs of neighbours in one plane: along x, along y, and along each diagonal.
+using Pairs = std::array<std::vector<std::pair<Index, Index>>, 4>;
+Pairs pairs_of(std::span<const Point> positions, std::span<const Index> plane, const Neighbours& neighbours);
+
 struct Floor {
     double power = 0;         ///< The mean reading where the scan is darkest. The noise is no more than this.
     double variance = 0;      ///< Of those readings.

@@ -25,6 +25,8 @@ constexpr Index most_mirrored = 4;
 /// The map of where to add a point has so many pixels to a cell, and no more than so many to a side.
 constexpr double pixels_to_a_cell = 1.4;
 constexpr double most_pixels = 200;
+/// In cells.
+constexpr double crowded = 1.5;
 /// In distances of the nearest plane.
 constexpr double highest_source = 0.7;
 constexpr double deepest_source = -2;
@@ -73,25 +75,31 @@ Eigen::VectorXcf PointFit::field_of(const Points& points, const model::GreensFun
     return columns_of(matrix, backend_);
 }
 
+void PointFit::scale_to_readings(Points& points) const {
+    points.amplitudes *= sample_.readings.size.norm() / field_of(points, green_for(points.probe)).norm();
+}
+
 Points PointFit::start(std::vector<Radiator> dipoles, std::vector<Point> places, Random& random) const {
-    if (places.empty()) {
-        const std::vector<Index>& nearest = problem_.layout.planes[0];
-        std::vector<Point> positions;
-        std::vector<double> weights;
-        for (const Index n : nearest) {
-            positions.push_back(problem_.layout.stations->positions()[n]);
-            weights.push_back(square(problem_.power()[n]));
-        }
-        const Spread bright = spread_of(positions, weights);
-        const Point across{-bright.axis.y, bright.axis.x, 0};
-        const double along = bright.along * random.normal();
-        places = {bright.centre + along * bright.axis + bright.across * random.normal() * across};
-        places[0].z = 0;
-    }
     Points points{std::move(dipoles), std::move(places), {}, false, problem_.layout.probe.value_or(model::Probe())};
     points.amplitudes = Eigen::VectorXcf::NullaryExpr(count_of(points) * std::ssize(points.dipoles),
                                                       [&] { return cfloat(random.phase()); });
-    points.amplitudes *= sample_.readings.size.norm() / field_of(points, green_for(points.probe)).norm();
+    scale_to_readings(points);
+    return points;
+}
+
+Points PointFit::start_anywhere(std::vector<Radiator> dipoles, Index count, Random& random) const {
+    std::vector<Point> positions;
+    std::vector<double> weights;
+    for (const Index n : problem_.layout.planes[0]) {
+        positions.push_back(problem_.layout.stations->positions()[n]);
+        weights.push_back(square(problem_.power()[n]));
+    }
+    const Spread bright = spread_of(positions, weights);
+    const Point across{-bright.axis.y, bright.axis.x, 0};
+    const double along = bright.along * random.normal();
+    const Point first = bright.centre + along * bright.axis + bright.across * random.normal() * across;
+    Points points = start(std::move(dipoles), {{first.x, first.y, 0}}, random);
+    while (count_of(points) < count) scale_to_readings(points = with_one_more(std::move(points), random));
     return points;
 }
 
@@ -225,6 +233,18 @@ Candidate PointFit::judged(const Points& points) const {
     const auto factor = static_cast<float>(green_for(points.probe).unit_moment() / everywhere.unit_moment());
     return problem_.judged(factor * field_of(points, everywhere), sample_,
                            2 * points.amplitudes.size() + 3 * count_of(points));
+}
+
+std::vector<Point> places_apart(const Points& points, double cell) {
+    std::vector<std::vector<Point>> crowds;
+    for (const Point& place : points.places) {
+        const auto own = std::ranges::find_if(
+            crowds, [&](const std::vector<Point>& crowd) { return length(crowd[0] - place) < crowded * cell; });
+        (own == crowds.end() ? crowds.emplace_back() : *own).push_back(place);
+    }
+    std::vector<Point> places;
+    for (const std::vector<Point>& crowd : crowds) places.push_back(centroid(crowd));
+    return places;
 }
 
 std::vector<Radiator> plain_dipoles(const Points& points) {

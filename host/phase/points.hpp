@@ -21,8 +21,10 @@ public:
     PointFit(const Problem& problem, const Sample& sample, kernels::Backend& backend)
         : problem_(problem), sample_(sample), backend_(backend) {}
 
-    /// With amplitudes at random. Without any `places`, it draws one under the bright part of the scan.
+    /// With amplitudes at random.
     [[nodiscard]] Points start(std::vector<Radiator> dipoles, std::vector<Point> places, Random& random) const;
+    /// The first point is drawn under the bright part of the scan, and the others lie where its fringes put them.
+    [[nodiscard]] Points start_anywhere(std::vector<Radiator> dipoles, Index count, Random& random) const;
     /// Adds, moves and drops points for as long as that gains.
     void grow(Points& points, Index most_points, Random& random) const;
     /// Returns the misfit.
@@ -30,6 +32,7 @@ public:
     [[nodiscard]] Candidate judged(const Points& points) const;
 
 private:
+    void scale_to_readings(Points& points) const;
     [[nodiscard]] model::GreensFunction green_for(const model::Probe& probe) const;
     [[nodiscard]] Eigen::VectorXcf field_of(const Points& points, const model::GreensFunction& green) const;
     [[nodiscard]] Steps steps_from(const Points& points) const;
@@ -44,6 +47,8 @@ private:
 
 /// The same points, with heights of their own and dipoles across the surface too.
 Points in_detail(Points points);
+/// Their places, with one for each crowd of points that the scan cannot part.
+std::vector<Point> places_apart(const Points& points, double cell);
 /// Those along the surface.
 std::vector<Radiator> plain_dipoles(const Points& points);
 

@@ -8,7 +8,23 @@ namespace {
 /// Against the rms reading. Dark stations are sampled too, since a wrong field would light them.
 constexpr double weight_of_darkness = 0.3;
 /// In standard deviations.
-constexpr double likeness_by_chance = 3;
+constexpr double likeness_by_chance = 3.5;
+
+/// How much of the energy of a plane's residual shows in its neighbours too. Noise is unlike from one point to the
+/// next. Fringes may be too in one direction, but are at least half alike, or half opposed, in another.
+double likeness_of(const float* residual, const Pairs& pairs) {
+    double most = 0;
+    for (const auto& along : pairs) {
+        double alike = 0;
+        double by_chance = 0;
+        for (const auto& [one, other] : along) {
+            alike += residual[one] * residual[other];
+            by_chance += square(residual[one] * residual[other]);
+        }
+        most = std::max(most, std::abs(alike) - likeness_by_chance * std::sqrt(by_chance));
+    }
+    return most;
+}
 
 }  // namespace
 
@@ -46,24 +62,16 @@ Candidate Problem::judged(Eigen::VectorXcf field, const Sample& fitted, Index nu
     const Eigen::ArrayXf excess = own.excess(field);
     double in_sample = 0;
     double alike = 0;
-    double by_chance = 0;
     for (Index first = 0; first < excess.size(); first += stations) {
         for (const Index n : fitted.members) in_sample += square(excess[first + n]);
-        for (Index n = 0; n < stations; ++n) {
-            const double product =
-                layout.neighbours[n].empty() ? 0 : excess[first + n] * excess[first + layout.neighbours[n][0]];
-            alike += product;
-            by_chance += square(product);
-        }
+        for (const Pairs& pairs : layout.pairs) alike += likeness_of(excess.data() + first, pairs);
     }
     // Akaike's final prediction error: a fit flatters its own readings by as much as it fails others.
     const double used = static_cast<double>(numbers) / static_cast<double>(fitted.readings.size.size());
     const auto rows = static_cast<double>(excess.size());
     const double misfit = (excess.square().sum() + in_sample * 2 * used / (1 - used)) / rows;
     if (!(used < 1) || !std::isfinite(misfit)) return {};
-    // Noise is unlike from one point to the next, and an error is at least half alike.
-    return {std::move(field), own.floor, misfit,
-            std::clamp(2 * (std::abs(alike) - likeness_by_chance * std::sqrt(by_chance)) / rows, 0.0, misfit)};
+    return {std::move(field), own.floor, misfit, std::min(2 * alike / rows, misfit)};
 }
 
 std::vector<Radiator> dipoles_along(bool magnetic, std::span<const model::Channel> channels) {

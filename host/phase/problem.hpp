@@ -15,6 +15,7 @@ struct Layout {
     Sampling nearest;  ///< Of the nearest plane.
     Region region;
     std::optional<model::Probe> probe;  ///< Estimated where it is empty.
+    std::vector<Pairs> pairs;           ///< For each plane.
 };
 
 /// Some of the stations, with their readings [channel][station].

@@ -21,6 +21,8 @@ struct Confidence {
     double between_channels = 0;
 
     [[nodiscard]] bool is_vouched_for() const;
+    /// Whether its image is worth showing, if only with a warning.
+    [[nodiscard]] bool is_useful() const;
     /// As `Sources::doubt`.
     [[nodiscard]] double doubt() const;
 };

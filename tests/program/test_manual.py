@@ -29,7 +29,9 @@ def shell(script):
     subprocess.run(["bash", "-ec", script], check=True, env={**os.environ, "PATH": f"{BUILD}:{os.environ['PATH']}"})
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/walkthrough.md", "docs/standards.md", "docs/fields.md", "docs/magnitudes.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/walkthrough.md", "docs/standards.md", "docs/fields.md", "docs/magnitudes.md"]
+)
 def test_the_pages_commands_run(page):
     blocks = re.findall(r"```sh\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
     # `./run test` is what is running, and CI runs `./run demo` before it.
