@@ -86,7 +86,8 @@ std::optional<phase::Retrieval> retrieve_from_planes(const Scan& powers, const I
     phase::Retrieval found = phase::retrieve(
         powers, inverse::search_region(sampling, options.region_m.value_or(sampling.extent)), probe, context);
     if (std::ranges::none_of(found.confidence, &phase::Confidence::is_useful)) return std::nullopt;
-    found.field = with_field(powers, std::move(found.field.values));
+    std::vector<cfloat> values = std::move(found.field.values);
+    found.field = with_field(found.field, std::move(values));
     return found;
 }
 

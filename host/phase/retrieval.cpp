@@ -238,6 +238,16 @@ double doubt_between_channels(const Problem& problem) {
     return sizes.maxCoeff() > 0 ? std::sqrt(std::min(2.0F, sizes.sum() / sizes.maxCoeff())) - 1 : 0;
 }
 
+/// The variance of a value where the field is strong, against the mean power. An analyser's readings scatter by a share
+/// of their level, so it can be far over the mean. All of it lies in phase with the field, which doubles its effect.
+double noise_peak_of(const Problem& problem, const Candidate& best) {
+    constexpr double bright = 0.9;
+    const Eigen::ArrayXf power = best.field.cwiseAbs2();
+    const Eigen::ArrayXf is_bright = (power >= quantile(std::vector(power.begin(), power.end()), bright)).cast<float>();
+    const Eigen::ArrayXf excess = Magnitudes{problem.readings.size, best.floor}.excess(best.field);
+    return 2 * std::max((is_bright * excess.square()).sum() / is_bright.sum(), excess.square().mean());
+}
+
 class Retriever {
 public:
     Retriever(const Scan& powers, const Region& region, const std::optional<model::Probe>& probe, Context& context)
@@ -275,6 +285,10 @@ public:
                 too_early.push_back(frequencies[done]);
         }
         for (const Index f : known_.empty() ? std::vector<Index>() : too_early) retrieve_at(f);
+        for (Index f = 0; f < count; ++f) {
+            if (const double peak = result_.confidence[f].noise_peak; peak > 0)
+                result_.field.provenance.noise_peak_db.emplace_back(powers_.frequency_hz[f], power_db(peak));
+        }
         return std::move(result_);
     }
 
@@ -309,9 +323,14 @@ private:
         Search search(problem, context_);
         search.run(known_.contains(group) ? std::optional(known_[group]) : std::nullopt);
         const Confidence own = search.confidence();
-        all = {true, std::min(all.agreement, own.agreement), std::max(all.error, own.error), all.floor,
-               std::max(all.between_channels, doubt_between_channels(problem))};
+        all = {true,
+               std::min(all.agreement, own.agreement),
+               std::max(all.error, own.error),
+               all.floor,
+               std::max(all.between_channels, doubt_between_channels(problem)),
+               all.noise_peak};
         if (search.best().field.size() == 0) return problem.readings.size.cast<cfloat>();
+        all.noise_peak = std::max(all.noise_peak, noise_peak_of(problem, search.best()));
         if (const std::optional<Points>& points = search.points(); points && own.is_vouched_for())
             known_.try_emplace(group, *points);
         return Magnitudes{problem.readings.size, search.best().floor}.with_phases_of(search.best().field);

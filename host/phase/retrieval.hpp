@@ -19,6 +19,7 @@ struct Confidence {
     double floor = 0;  ///< The mean reading where the scan is darkest, as a power.
     /// How much of the field may be wrong because the channels' phases against each other are not known.
     double between_channels = 0;
+    double noise_peak = 0;  ///< As `Provenance::noise_peak_db`, but no logarithm.
 
     [[nodiscard]] bool is_vouched_for() const;
     /// Whether its image is worth showing, if only with a warning.
