@@ -65,7 +65,7 @@ def by_descent(sizes: Array, hertz: float, half_side: float) -> Array:
 def retrieval() -> None:
     positions = np.array([[x, y, z] for z in HEIGHTS for y in AXIS for x in AXIS])
     sweep, one, random = np.linspace(8e9, 12e9, 6), np.array([1e10]), np.random.default_rng(0)
-    cases = [("five holes", five_holes, 0.12, band, seeds) for band, seeds in [(one, 10), (sweep, 1)]]
+    cases = [("five holes", five_holes, 0.12, band, seeds) for band, seeds in [(one, 20), (sweep, 3)]]
     for name, scene, half_side, band, seeds in [
         *cases,
         ("a horn", horn, 0.05, one, 1),
@@ -81,7 +81,7 @@ def retrieval() -> None:
                 file["power"] = (sizes**2).reshape(len(band), 1, -1).astype("f4")
             costs.append(command(PROGRAM, "image", "powers.h5", "--no-cube", "-o", "retrieved", repeats=TRIES))
             agreed += [
-                at["phase_agreement"] for at in json.loads(Path("retrieved/result.json").read_text())["frequencies"]
+                at.get("phase_agreement", 0) for at in json.loads(Path("retrieved/result.json").read_text())["frequencies"]
             ]
             if len(band) == 1:
                 peer = partial(by_descent, sizes[0], band[0], half_side)
@@ -90,7 +90,8 @@ def retrieval() -> None:
                 alike.append(abs(np.vdot(found, truth)) / np.linalg.norm(found) / np.linalg.norm(truth))
         sticks = np.array([cost.processor_seconds for cost in costs]) / yardstick() / len(band)
         note = (
-            f"{sticks.max():.2f} yardsticks a frequency {against(sticks.max(), 1)}; starts agree at {min(agreed):.3f}"
+            f"{sticks.max():.2f} yardsticks a frequency {against(sticks.max(), 1)}"
+        note += f", and {sticks.mean():.2f} on average" * (seeds > 1) + f"; starts agree at {min(agreed):.3f}"
         )
         case = f"Phase of {name}, " + ("six frequencies" if len(band) > 1 else "one frequency")
         slowest = partial(max, key=lambda cost: cost.seconds)

@@ -80,6 +80,7 @@ void doubt_leaks(const BodyFit& fit, std::span<const openings::Found> others, Bo
 void weigh_starts(const BodyFit& fit, std::span<const openings::Found> others, body::Solver& solver, BodyList& list) {
     const openings::Problem& problem = fit.problem;
     const openings::Model& model = fit.found.model;
+    const std::optional<openings::Model> loaded = openings::with_loaded_cables(problem, model);
     std::vector<Band> undecided;
     for (Index f = 0; f < problem.size(); ++f) {
         const openings::Slice& slice = problem.slices[f];
@@ -91,6 +92,8 @@ void weigh_starts(const BodyFit& fit, std::span<const openings::Found> others, b
             if (openings::fits_as_well(problem, model, other.model.residual_energy(f), f))
                 rivals.push_back(other.model);
         }
+        // Magnitudes show too little of a wrong route for the search to choose a load, but enough to doubt the level.
+        if (loaded && loaded->residual_energy(f) < model.residual_energy(f)) rivals.push_back(*loaded);
         phase::Confidence& confidence = list.confidence.emplace_back(phase::Confidence{true});
         confidence.floor = square(slice.scale) * target.floor;
         const double level = highest_far_field(problem, model, f, solver);
@@ -106,8 +109,8 @@ void weigh_starts(const BodyFit& fit, std::span<const openings::Found> others, b
     if (!undecided.empty())
         list.warnings.emplace_back(
             "starts_disagree", fmt::format("At {}, starts that fit the magnitudes alike give unlike levels. Scan the "
-                                           "electric field too, or every side at a second distance.",
-                                           show_bands(merged(undecided))));
+                                           "electric field too, or every side at a second distance.{}",
+                                           show_bands(merged(undecided)), loaded ? " Check each cable's length." : ""));
     doubt_leaks(fit, others, list);
     doubt_one_plane(fit, list);
 }

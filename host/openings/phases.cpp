@@ -170,4 +170,18 @@ std::vector<Model> rivals_at(const Problem& problem, const Model& model, Index s
     return rivals;
 }
 
+std::optional<Model> with_loaded_cables(const Problem& problem, Model model) {
+    const auto is_open = [](const Source& source) { return source.is_cable() && source.opening.orders[0] == 1; };
+    if (std::ranges::none_of(model.sources, is_open)) return std::nullopt;
+    for (Source& source : model.sources) {
+        if (!is_open(source)) continue;
+        source.opening.orders[0] = 2;
+        source = *source_of(problem, source.opening);
+    }
+    solve(problem, model);
+    Random random(1);
+    fit_phases(problem, model, starts_for_rivals, random);
+    return model;
+}
+
 }  // namespace emilens::openings

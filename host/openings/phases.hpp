@@ -18,5 +18,8 @@ std::vector<Eigen::VectorXcf> scrambled_excess(const Problem& problem, const Mod
 bool fits_as_well(const Problem& problem, const Model& model, double residual_energy, Index slice);
 /// The model with other amplitudes on one slice, which fit its magnitudes as well and give another field.
 std::vector<Model> rivals_at(const Problem& problem, const Model& model, Index slice);
+/// The model with a load at the end of each cable that is open, which is how a route of the wrong length looks. It is
+/// empty if there is no such cable.
+std::optional<Model> with_loaded_cables(const Problem& problem, Model model);
 
 }  // namespace emilens::openings

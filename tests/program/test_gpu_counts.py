@@ -6,8 +6,10 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import phase_trials
 import pytest
-from support import ROOT, distances, places, read, relative_error, result
+from dipole_fields import fields
+from support import ROOT, distances, noisy, places, read, relative_error, result
 
 sys.path.append(str(ROOT / "bench"))
 import standin  # noqa: E402
@@ -77,3 +79,17 @@ def test_auto_gives_each_use_to_the_gpu_on_sixteen_cores_and_outlives_its_failur
         assert distances(truth.places, places(found["leaks"])).min(1).max() < 5e-4
     if use == "plan":
         assert found["side_lobe_db"] <= -18.7
+
+
+def test_the_starts_of_a_retrieval_run_in_step_on_the_gpu():
+    holes, positions = (
+        phase_trials.random_holes(3, np.random.default_rng(0), 0.06),
+        phase_trials.planes(21, 0.014, (0.08, 0.13)),
+    )
+    values = noisy(fields(positions, holes, 1e10)[0][:, 1], 35, np.random.default_rng(0))
+    words = "image", phase_trials.write_powers("powers.h5", positions, [1e10], values)
+    # One call at a time, the eight starts would take some thousands of launches.
+    assert standin.counted(*words, out="gpu")["launches"] < 1200
+    on_gpu = json.loads(Path("gpu/result.json").read_text())
+    assert (on_gpu["phase"], on_gpu["trust"], len(on_gpu["leaks"])) == ("retrieved", "good", 3)
+    assert distances([place[:2] for place, *_ in holes], places(on_gpu["leaks"])).min(1).max() < 0.002

@@ -44,7 +44,7 @@ def test_an_aperture_gives_the_image_of_its_complex_scan(seed):
 
 
 def test_holes_are_listed_from_two_planes():
-    assert all(phase_trials.holes_on_two_planes(seed)["right_and_good"] for seed in range(10))
+    assert all(phase_trials.holes_on_two_planes(seed)["right_and_good"] for seed in [*range(10), 51])
 
 
 def test_a_measured_horn_gives_the_image_of_its_complex_scan():
@@ -166,6 +166,25 @@ def test_a_cable_gives_its_level_with_its_route_and_no_pass_without():
     (_, *flags), _ = cable_flags("lead")
     assert H[0] in flags
     assert result("image", "powers.h5", *flags, "--frequency", "100MHz,225MHz")["trust"] != "good"
+
+
+@pytest.mark.parametrize("longer", [-0.1, 0.05, 0.1])
+def test_a_route_of_the_wrong_length_widens_the_uncertainty_past_the_error(longer):
+    route = np.array(truth_of(PRODUCTS, "lead")["openings"][0]["path_m"])
+    route[-1] += longer * (route[-1] - route[-2]) / np.linalg.norm(route[-1] - route[-2])
+    (scan, *flags), declared = cable_flags("lead", route)
+    result("image", without_phase(scan, "powers.h5"), *flags, *declared)
+    errors, stated, _ = level_errors("lead")
+    assert np.all(abs(errors) < stated)
+
+
+@pytest.mark.parametrize("seed", [4, 10])
+def test_readings_that_scatter_by_a_share_of_their_level_give_no_false_hole(seed):
+    random, positions = np.random.default_rng([seed, 4]), planes(41, 0.012, (0.1, 0.16))
+    holes = random_holes(4, random)
+    values = noisy(fields(positions, holes, 1e10)[0][:, 1], 35, random)
+    values *= 10 ** (1.5 * random.normal(size=len(values)) / 20)
+    assert holes_are(holes, result("image", write_powers("powers.h5", positions, [1e10], values)))
 
 
 def test_spots_of_every_frequency_are_listed_and_seen_to_come_and_go():
