@@ -1,6 +1,7 @@
 """Phase from the magnitudes on two planes of 41 × 41 points: whole commands, beside L-BFGS on FFTs."""
 
 import json
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -62,47 +63,37 @@ def by_descent(sizes: Array, hertz: float, half_side: float) -> Array:
     return forward(min(ends, key=lambda end: end.fun).x)
 
 
+def contest(case: str, scene: Callable[[float, int], Array], half_side: float, band: Array, seeds: int) -> None:
+    positions, random = np.array([[x, y, z] for z in HEIGHTS for y in AXIS for x in AXIS]), np.random.default_rng(0)
+    costs, peers, alike, agreed = [], [], [], []
+    for seed in range(seeds):
+        truth = np.array([scene(hertz, seed) for hertz in band])
+        noise = random.normal(size=(*truth.shape, 2)) @ [1, 1j] * truth.std() * 10 ** (-SNR_DB / 20) / np.sqrt(2)
+        sizes = abs(truth + noise)
+        with h5py.File("powers.h5", "w") as file:
+            file["position"], file["frequency"], file["component"] = positions, band, ["Ey"]
+            file["power"] = (sizes**2).reshape(len(band), 1, -1).astype("f4")
+        costs.append(command(PROGRAM, "image", "powers.h5", "--no-cube", "-o", "retrieved", repeats=TRIES))
+        levels = json.loads(Path("retrieved/result.json").read_text())["frequencies"]
+        agreed += [at.get("phase_agreement", 0) for at in levels]
+        if len(band) == 1:
+            peer = partial(by_descent, sizes[0], band[0], half_side)
+            peers.append(timed(peer, 1))
+            found = peer()
+            alike.append(abs(np.vdot(found, truth)) / np.linalg.norm(found) / np.linalg.norm(truth))
+    sticks = np.array([cost.processor_seconds for cost in costs]) / yardstick() / len(band)
+    note = f"{sticks.max():.2f} yardsticks a frequency {against(sticks.max(), 1)}"
+    if seeds > 1:
+        case, note = f"{case}, the slowest of {seeds}", f"{note}, and {sticks.mean():.2f} on average"
+    slowest = partial(max, key=lambda cost: cost.seconds)
+    row(case, "emilens", slowest(costs), slowest(peers, default=None), f"{note}; starts agree at {min(agreed):.3f}")
+    if peers:
+        row("", "SciPy, the phase alone", slowest(peers), note=f"right in {sum(a > 0.97 for a in alike)} of {seeds}")
+
+
 def retrieval() -> None:
-    positions = np.array([[x, y, z] for z in HEIGHTS for y in AXIS for x in AXIS])
-    sweep, one, random = np.linspace(8e9, 12e9, 6), np.array([1e10]), np.random.default_rng(0)
-    cases = [("five holes", five_holes, 0.12, band, seeds) for band, seeds in [(one, 20), (sweep, 3)]]
-    for name, scene, half_side, band, seeds in [
-        *cases,
-        ("a horn", horn, 0.05, one, 1),
-        ("a horn", horn, 0.05, sweep, 1),
-    ]:
-        costs, peers, alike, agreed = [], [], [], []
-        for seed in range(seeds):
-            truth = np.array([scene(hertz, seed) for hertz in band])
-            noise = random.normal(size=(*truth.shape, 2)) @ [1, 1j] * truth.std() * 10 ** (-SNR_DB / 20) / np.sqrt(2)
-            sizes = abs(truth + noise)
-            with h5py.File("powers.h5", "w") as file:
-                file["position"], file["frequency"], file["component"] = positions, band, ["Ey"]
-                file["power"] = (sizes**2).reshape(len(band), 1, -1).astype("f4")
-            costs.append(command(PROGRAM, "image", "powers.h5", "--no-cube", "-o", "retrieved", repeats=TRIES))
-            agreed += [
-                at.get("phase_agreement", 0) for at in json.loads(Path("retrieved/result.json").read_text())["frequencies"]
-            ]
-            if len(band) == 1:
-                peer = partial(by_descent, sizes[0], band[0], half_side)
-                peers.append(timed(peer, 1))
-                found = peer()
-                alike.append(abs(np.vdot(found, truth)) / np.linalg.norm(found) / np.linalg.norm(truth))
-        sticks = np.array([cost.processor_seconds for cost in costs]) / yardstick() / len(band)
-        note = (
-            f"{sticks.max():.2f} yardsticks a frequency {against(sticks.max(), 1)}"
-        note += f", and {sticks.mean():.2f} on average" * (seeds > 1) + f"; starts agree at {min(agreed):.3f}"
-        )
-        case = f"Phase of {name}, " + ("six frequencies" if len(band) > 1 else "one frequency")
-        slowest = partial(max, key=lambda cost: cost.seconds)
-        row(
-            case + f", the slowest of {seeds}" * (seeds > 1),
-            "emilens",
-            slowest(costs),
-            slowest(peers, default=None),
-            note,
-        )
-        if peers:
-            row(
-                "", "SciPy, the phase alone", slowest(peers), note=f"right in {sum(a > 0.97 for a in alike)} of {seeds}"
-            )
+    one, sweep = np.array([1e10]), np.linspace(8e9, 12e9, 6)
+    contest("Phase of five holes, one frequency", five_holes, 0.12, one, 20)
+    contest("Phase of five holes, six frequencies", five_holes, 0.12, sweep, 3)
+    contest("Phase of a horn, one frequency", horn, 0.05, one, 1)
+    contest("Phase of a horn, six frequencies", horn, 0.05, sweep, 1)

@@ -88,7 +88,6 @@ def test_the_starts_of_a_retrieval_run_in_step_on_the_gpu():
     )
     values = noisy(fields(positions, holes, 1e10)[0][:, 1], 35, np.random.default_rng(0))
     words = "image", phase_trials.write_powers("powers.h5", positions, [1e10], values)
-    # One call at a time, the eight starts would take some thousands of launches.
     assert standin.counted(*words, out="gpu")["launches"] < 1200
     on_gpu = json.loads(Path("gpu/result.json").read_text())
     assert (on_gpu["phase"], on_gpu["trust"], len(on_gpu["leaks"])) == ("retrieved", "good", 3)
