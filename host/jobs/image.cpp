@@ -163,6 +163,7 @@ Image image_one_side(Scan scan, ImageOptions options, const ReadOptions& reading
     std::optional<Scan> powers = jobs::as_magnitudes(scan, options, job.context);
     std::optional<phase::Retrieval> retrieved =
         powers ? jobs::retrieve_from_planes(*powers, options, job.context) : std::nullopt;
+    const std::string planes = retrieved ? jobs::describe_planes(scan.position) : "";
     if (retrieved) {
         powers.reset();
         scan = std::move(retrieved->field);
@@ -180,7 +181,10 @@ Image image_one_side(Scan scan, ImageOptions options, const ReadOptions& reading
     Draft draft =
         image_placed(body ? body->with_phase(0).value_or(view_of(scan)) : std::move(scan), options, reading, job);
     if (body) body->adopt_if_better(draft.image, job.context);
-    if (retrieved) jobs::qualify_retrieved(retrieved->confidence, draft.image, job.context);
+    if (retrieved) {
+        draft.image.sampling = planes;
+        jobs::qualify_retrieved(retrieved->confidence, draft.image, job.context);
+    }
     return draft.finish(std::move(draft.image), job);
 }
 

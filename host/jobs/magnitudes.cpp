@@ -5,6 +5,7 @@
 #include "host/findings/first_checks.hpp"
 #include "host/inverse/search.hpp"
 #include "host/jobs/fitting.hpp"
+#include "host/model/stations.hpp"
 #include "host/phase/planes.hpp"
 #include "host/prepare/hologram.hpp"
 #include "host/runtime/trust.hpp"
@@ -75,6 +76,16 @@ std::string advice_without_phase(std::span<const Point> positions, const ImageOp
         "hologram.",
         is_placed ? "at z = " + show_length(phase::second_distance(nearest) + options.source_height_m)
                   : "about 1.6 times as far from the surface");
+}
+
+std::string describe_planes(std::span<const Point> positions) {
+    std::vector<std::string> words;
+    for (std::vector<Index>& plane : phase::planes_of(positions)) {
+        std::ranges::sort(plane);
+        const Sampling own = describe_sampling(model::at_stations(positions, std::ssize(positions), plane));
+        words.push_back(fmt::format("at {}: {}", show_length(own.distance), describe(own)));
+    }
+    return join(words, "; ");
 }
 
 std::optional<phase::Retrieval> retrieve_from_planes(const Scan& powers, const ImageOptions& options,

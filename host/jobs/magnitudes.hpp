@@ -17,5 +17,7 @@ std::string advice_without_phase(std::span<const Point> positions, const ImageOp
 std::optional<phase::Retrieval> retrieve_from_planes(const Scan& powers, const ImageOptions& options, Context& context);
 /// Tells the image of a retrieved field how far that can be trusted.
 void qualify_retrieved(std::span<const phase::Confidence> confidence, Image& image, Context& context);
+/// The grid of each plane, in words.
+std::string describe_planes(std::span<const Point> positions);
 
 }  // namespace emilens::jobs

@@ -138,9 +138,9 @@ private:
         constexpr int halvings = 8;
         for (int i = 1; i <= halvings; ++i) {
             const double step = std::ldexp(1 / whole, -i);
-            found = std::ranges::min(
-                {found, match(earlier, best, found.shift - step), match(earlier, best, found.shift + step)}, {},
-                &Match::mismatch);
+            const std::array tried{found, match(earlier, best, found.shift - step),
+                                   match(earlier, best, found.shift + step)};
+            found = std::ranges::min(tried, {}, &Match::mismatch);
         }
         return {best, found};
     }

@@ -19,8 +19,8 @@ TRANSMITTERS = 2061e6, 2140e6
 
 @dataclass
 class Source:
-    """`lines` has the holes of each harmonic, or None for a wave from outside. The clock is swept by the share `spread`.
-    Unless they are `locked`, the lines have phases of their own in each record, as noise has."""
+    """`lines` has the holes of each harmonic, or None for a wave from outside. The clock is swept by the share
+    `spread`. Unless they are `locked`, the lines have phases of their own in each record, as noise has."""
 
     clock: float
     lines: dict = field(default_factory=dict)

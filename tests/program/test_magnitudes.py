@@ -1,5 +1,6 @@
 """Scans without phase: on two planes, round a body, along a cable, and as a plain map."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -82,6 +83,7 @@ def test_the_order_the_scale_the_files_and_the_threads_change_nothing():
     values, half = scan_of(holes, [1e10])[0, 1], len(TWO_PLANES) // 2
     first = result("image", write_powers("whole.h5", TWO_PLANES, [1e10], values), "--threads", 1)
     assert holes_are(holes, first)
+    assert re.fullmatch("at 80 mm: 31 × 31 grid.*; at 130 mm: 31 × 31 grid.*", first["sampling"])
     order = np.random.default_rng(0).permutation(half)
     far, near = (write_powers(f"{i}.h5", TWO_PLANES[order + i], [1e10], 1e-5 * values[order + i]) for i in (half, 0))
     assert places(result("image", far, near, "--threads", 3)["leaks"]) == pytest.approx(

@@ -32,6 +32,7 @@ def test_the_report_works_offline_from_the_keyboard():
         page.goto(Path("out/report.html").resolve().as_uri())
         assert name in page.inner_text("header")
 
+        assert page.locator("#leaks th:visible").count() == page.locator("#leaks tbody tr:first-child td").count()
         page.focus("#frequency")
         page.keyboard.press("ArrowRight")
         page.keyboard.press("ArrowRight")

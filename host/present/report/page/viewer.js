@@ -5,7 +5,8 @@
  * @typedef {{first: number, step: number, count: number}} Axis
  * @typedef {{x: Axis, y: Axis, peak_db: number, codes: string}} Layer
  * @typedef {{x: number, y: number, path: number[][], cells: string[], level_db: number, unit: string, spectrum_db: number[]}} Leak
- * @typedef {{unit: string, step_db: number, lines: boolean, colours: number[][], max_hold: Layer, x: Axis, y: Axis, leaks: Leak[],
+ * @typedef {{unit: string, step_db: number, lines: boolean, focused: boolean, clocks: boolean,
+ *   colours: number[][], max_hold: Layer, x: Axis, y: Axis, leaks: Leak[],
  *   frequencies: {hz: number, label: string, peak_db: number}[], photo: ?{url: string, corners: number[][]}}} Data
  * @typedef {{left: number, top: number, width: number, height: number}} Frame
  */
@@ -228,7 +229,7 @@ function draw() {
     showReadout(layer);
     drawSpectrum();
     const frequency = data.frequencies[input("frequency").valueAsNumber].label;
-    element("map-title").textContent = input("max-hold").checked ? "Focused map, highest over all frequencies" : `Map at ${frequency}`;
+    element("map-title").textContent = input("max-hold").checked ? `${data.focused ? "Focused map" : "Map"}, highest over all frequencies` : `Map at ${frequency}`;
     element("frequency-value").textContent = frequency;
     element("range-value").textContent = `${input("range").value} dB`;
     element("zoom-value").textContent = `${zoom().toFixed(1)}×`;
@@ -266,6 +267,7 @@ function rectify(image, corners) {
 }
 
 function listLeaks() {
+    element("clock").hidden = !data.clocks;
     const body = /** @type {HTMLTableElement} */ (element("leaks")).tBodies[0];
     data.leaks.forEach((leak, index) => {
         const row = Object.assign(body.insertRow(), { tabIndex: 0 });
