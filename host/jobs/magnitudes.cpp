@@ -97,8 +97,11 @@ std::optional<phase::Retrieval> retrieve_from_planes(const Scan& powers, const I
     phase::Retrieval found = phase::retrieve(
         powers, inverse::search_region(sampling, options.region_m.value_or(sampling.extent)), probe, context);
     if (std::ranges::none_of(found.confidence, &phase::Confidence::is_useful)) return std::nullopt;
-    std::vector<cfloat> values = std::move(found.field.values);
-    found.field = with_field(found.field, std::move(values));
+    found.field = with_field(powers, std::move(found.field.values));
+    for (std::size_t f = 0; f < found.confidence.size(); ++f) {
+        if (const double peak = found.confidence[f].noise_peak; peak > 0)
+            found.field.provenance.noise_peak_db.emplace_back(powers.frequency_hz[f], power_db(peak));
+    }
     return found;
 }
 

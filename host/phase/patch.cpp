@@ -10,8 +10,10 @@ constexpr double pitch = 0.9;
 constexpr double first_radius = 2.05;
 constexpr double largest_small_radius = 4.5;
 constexpr double largest_radius = 12;
-/// Each disc has twice the area of the last. The next is tried if this one left less than this share of the last one's
-/// misfit; or, but for the largest, if it left so much of the scan that it may be far too small.
+/// Each disc has twice the area of the last.
+constexpr double widening = std::numbers::sqrt2;
+/// The next is tried if this one left less than this share of the last one's misfit; or, but for the largest, if it
+/// left so much of the scan that it may be far too small.
 constexpr double most_misfit_kept = 0.7;
 constexpr double large_error = 0.01;
 constexpr Index stations_to_a_dipole = 5;
@@ -49,7 +51,7 @@ PatchFit::PatchFit(const Problem& problem) : problem_(problem), radius_(first_ra
 
 bool PatchFit::is_small() const { return radius_ < largest_small_radius; }
 
-bool PatchFit::is_largest() const { return std::numbers::sqrt2 * radius_ > largest_radius; }
+bool PatchFit::is_largest() const { return widening * radius_ > largest_radius; }
 
 std::vector<Point> PatchFit::places() const {
     const double step = pitch * problem_.cell();
@@ -111,7 +113,7 @@ std::vector<Candidate> PatchFit::widen(const Context& context) {
     gains_ = best.error > 0 && (best.misfit < most_misfit_kept * best_.misfit ||
                                 (best.error > large_error && 2 * radius_ < largest_radius));
     best_ = best;
-    radius_ *= std::numbers::sqrt2;
+    radius_ *= widening;
     return found;
 }
 

@@ -26,7 +26,7 @@ constexpr Index most_mirrored = 4;
 constexpr double pixels_to_a_cell = 1.4;
 constexpr double most_pixels = 200;
 /// In cells.
-constexpr double crowded = 1.5;
+constexpr double cluster_radius = 1.5;
 /// In distances of the nearest plane.
 constexpr double highest_source = 0.7;
 constexpr double deepest_source = -2;
@@ -235,15 +235,16 @@ Candidate PointFit::judged(const Points& points) const {
                            2 * points.amplitudes.size() + 3 * count_of(points));
 }
 
-std::vector<Point> places_apart(const Points& points, double cell) {
-    std::vector<std::vector<Point>> crowds;
+std::vector<Point> cluster_centres(const Points& points, double cell) {
+    std::vector<std::vector<Point>> clusters;
     for (const Point& place : points.places) {
-        const auto own = std::ranges::find_if(
-            crowds, [&](const std::vector<Point>& crowd) { return length(crowd[0] - place) < crowded * cell; });
-        (own == crowds.end() ? crowds.emplace_back() : *own).push_back(place);
+        const auto own = std::ranges::find_if(clusters, [&](const std::vector<Point>& cluster) {
+            return length(cluster[0] - place) < cluster_radius * cell;
+        });
+        (own == clusters.end() ? clusters.emplace_back() : *own).push_back(place);
     }
     std::vector<Point> places;
-    for (const std::vector<Point>& crowd : crowds) places.push_back(centroid(crowd));
+    for (const std::vector<Point>& cluster : clusters) places.push_back(centroid(cluster));
     return places;
 }
 

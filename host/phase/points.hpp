@@ -47,8 +47,8 @@ private:
 
 /// The same points, with heights of their own and dipoles across the surface too.
 Points in_detail(Points points);
-/// Their places, with one for each crowd of points that the scan cannot part.
-std::vector<Point> places_apart(const Points& points, double cell);
+/// Their places, with one for each cluster of points that the scan cannot part.
+std::vector<Point> cluster_centres(const Points& points, double cell);
 /// Those along the surface.
 std::vector<Radiator> plain_dipoles(const Points& points);
 
