@@ -119,11 +119,9 @@ void report_bench(const Image& image, Results& results) {
     if (!table.rows.empty()) results.show_first(table);
 }
 
-/// Returns the leaks' rows, which the page shows beside its map.
-std::vector<std::vector<std::string>> tabulate_image(const Image& image, Results& results) {
-    std::vector<std::vector<std::string>> rows;
-    const report::Table shown = tabulate_leaks(image.leaks, frequencies_of(image), image.fitted, results);
-    for (const auto& cells : shown.rows) rows.emplace_back(cells.begin() + 1, cells.end());
+/// Returns the leaks' table, which the page shows beside its map.
+report::Table tabulate_image(const Image& image, Results& results) {
+    report::Table shown = tabulate_leaks(image.leaks, frequencies_of(image), image.fitted, results);
     results.show(shown, false);
     report::Table in_file{"Leaks in the file's own frame", {"#", "x (mm)", "y (mm)", "z (mm)"}};
     if (!image.sides.empty())
@@ -160,7 +158,7 @@ std::vector<std::vector<std::string>> tabulate_image(const Image& image, Results
                [](double own) { return fmt::format("{:.3f}", own); });
     add_column("Bandwidth", &FrequencyLevels::bandwidth_hz, [](double hertz) { return show_roughly(hertz); });
     results.page.appendix.push_back(levels);
-    return rows;
+    return shown;
 }
 
 /// The CAD model; or, for leaks at several heights, the datum.
@@ -250,7 +248,7 @@ void present_image(const Image& image, const std::optional<report::Photo>& photo
     if (const std::string& table = image.sources.fitted->provenance.calibration; !table.empty())
         results.say("Calibration: {}", table);
     report_bench(image, results);
-    const auto rows = tabulate_image(image, results);
+    const report::Table leaks = tabulate_image(image, results);
     present_body(image, results);
 
     const Raster max_hold = image.drawing->corrected ? Raster{image.drawing->x, image.drawing->y, image.corrected}
@@ -269,7 +267,7 @@ void present_image(const Image& image, const std::optional<report::Photo>& photo
                           offset_db,
                           unit,
                           photo,
-                          rows,
+                          leaks,
                           model_to_turn(image),
                           face_shades(image),
                           are_lines(frequencies_of(image))};

@@ -6,6 +6,7 @@ import pytest
 from answer_trials import DIPOLES, image_dipoles
 from PIL import Image
 from playwright.sync_api import sync_playwright
+from powered_trials import Source, correlated, hole, record
 from support import (
     CONFIGS,
     FULLWAVE,
@@ -106,3 +107,15 @@ def test_a_verdict_is_ready_to_sign_on_the_first_printed_page():
         assert "Each leak in free space, at 3 m, in dBµV/m" in page.inner_text("main")
         page.click("#leaks tbody tr")
         assert page.inner_text("#spectrum-title") == "Spectrum of leak 1"
+
+
+def test_the_table_beside_the_map_heads_its_column_of_clocks():
+    if not shutil.which("chromium"):
+        pytest.skip("Debian's chromium is not installed")
+    correlated(record("unit", [Source(400e6, {n: [hole((0.02, 0.03), 6e-4 / n)] for n in (3, 4, 5)})], (0,)))
+    result("image", "scan.h5")
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+        page.goto(Path("out/report.html").resolve().as_uri())
+        row = dict(zip(*(page.locator(f"#leaks {cell}").all_inner_texts() for cell in ("th", "td")), strict=True))
+    assert (row["#"], row["Kind"], row["Clock"]) == ("1", "hole", "400 MHz")

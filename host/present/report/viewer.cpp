@@ -54,8 +54,7 @@ void add_viewer(const Viewer& viewer, Page& page) {
                         {"step_db", step_db},
                         {"lines", viewer.lines},
                         {"focused", viewer.image->phase != PhaseSource::none},
-                        {"clocks", std::ranges::any_of(viewer.image->leaks,
-                                                       [](const Leak& leak) { return leak.clock_hz.has_value(); })},
+                        {"headings", viewer.leaks.headings},
                         {"x", axis_json(viewer.x)},
                         {"y", axis_json(viewer.y)},
                         {"max_hold", max_hold_layer(*viewer.max_hold, viewer.offset_db)},
@@ -72,7 +71,7 @@ void add_viewer(const Viewer& viewer, Page& page) {
         const bool absolute = !leak.spectrum_dbuv_m.empty();
         for (const double level : absolute ? leak.spectrum_dbuv_m : leak.spectrum_db)
             spectrum.push_back(brief ? std::round(level) : hundredths(level));
-        data["leaks"].push_back({{"cells", viewer.cells[data["leaks"].size()]},
+        data["leaks"].push_back({{"cells", viewer.leaks.rows[data["leaks"].size()]},
                                  {"x", 1e3 * leak.x_m},
                                  {"y", 1e3 * leak.y_m},
                                  {"z", 1e3 * leak.z_m},

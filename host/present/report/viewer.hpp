@@ -23,7 +23,7 @@ struct Viewer {
     double offset_db = 0;
     std::string unit;
     std::optional<Photo> photo;
-    std::vector<std::vector<std::string>> cells;  ///< Of each leak's row in the table, after its number.
+    Table leaks;
     std::vector<Triangle> model;  ///< Where it is not empty, the leaks are shown on it in a view that turns.
     /// For each face of a solved body: its current from 0 to 1, or −1 where the probe could hardly see it.
     std::vector<double> shades;

@@ -5,7 +5,7 @@
  * @typedef {{first: number, step: number, count: number}} Axis
  * @typedef {{x: Axis, y: Axis, peak_db: number, codes: string}} Layer
  * @typedef {{x: number, y: number, path: number[][], cells: string[], level_db: number, unit: string, spectrum_db: number[]}} Leak
- * @typedef {{unit: string, step_db: number, lines: boolean, focused: boolean, clocks: boolean,
+ * @typedef {{unit: string, step_db: number, lines: boolean, focused: boolean, headings: string[],
  *   colours: number[][], max_hold: Layer, x: Axis, y: Axis, leaks: Leak[],
  *   frequencies: {hz: number, label: string, peak_db: number}[], photo: ?{url: string, corners: number[][]}}} Data
  * @typedef {{left: number, top: number, width: number, height: number}} Frame
@@ -267,11 +267,13 @@ function rectify(image, corners) {
 }
 
 function listLeaks() {
-    element("clock").hidden = !data.clocks;
-    const body = /** @type {HTMLTableElement} */ (element("leaks")).tBodies[0];
+    const table = /** @type {HTMLTableElement} */ (element("leaks"));
+    const [head, body] = [table.rows[0], table.tBodies[0]];
+    // The page has short headings for the columns that every list has.
+    for (const text of data.headings.slice(head.cells.length)) head.append(Object.assign(document.createElement("th"), { textContent: text }));
     data.leaks.forEach((leak, index) => {
         const row = Object.assign(body.insertRow(), { tabIndex: 0 });
-        for (const text of [String(index + 1), ...leak.cells]) row.insertCell().textContent = text;
+        for (const text of leak.cells) row.insertCell().textContent = text;
         const choose = () => {
             chosen = index;
             Array.from(body.rows).forEach((other) => other.setAttribute("aria-selected", String(other === row)));
