@@ -193,6 +193,7 @@ def test_spots_of_every_frequency_are_listed_and_seen_to_come_and_go():
     on, off = (result("image", FAULTS / f"lists/board_{name}.csv", out=name) for name in ("on", "off"))
     gaps = distances([[0.025, 0.025], [0.02, 0.03], [0.04, 0.015]], places(on["leaks"]))
     assert gaps.min(1).max() < 0.0015
+    assert gaps[0].argmin() == 0
     loudest = [on["frequencies"][np.argmax(on["leaks"][i]["spectrum_db"])] for i in gaps.argmin(1)]
     assert [at["frequency_hz"] for at in loudest] == [450e6, 900e6, 900e6]
     assert ({leak["shape"] for leak in on["leaks"]}, off["leaks"]) == ({"spot"}, [])
