@@ -63,7 +63,7 @@ def by_descent(sizes: Array, hertz: float, half_side: float) -> Array:
     return forward(min(ends, key=lambda end: end.fun).x)
 
 
-def contest(case: str, scene: Callable[[float, int], Array], half_side: float, band: Array, seeds: int) -> None:
+def time_scene(case: str, scene: Callable[[float, int], Array], half_side: float, band: Array, seeds: int) -> None:
     positions, random = np.array([[x, y, z] for z in HEIGHTS for y in AXIS for x in AXIS]), np.random.default_rng(0)
     costs, peers, alike, agreed = [], [], [], []
     for seed in range(seeds):
@@ -78,7 +78,7 @@ def contest(case: str, scene: Callable[[float, int], Array], half_side: float, b
         agreed += [at.get("phase_agreement", 0) for at in levels]
         if len(band) == 1:
             peer = partial(by_descent, sizes[0], band[0], half_side)
-            peers.append(timed(peer, 1))
+            peers.append(timed(peer))
             found = peer()
             alike.append(abs(np.vdot(found, truth)) / np.linalg.norm(found) / np.linalg.norm(truth))
     sticks = np.array([cost.processor_seconds for cost in costs]) / yardstick() / len(band)
@@ -93,7 +93,7 @@ def contest(case: str, scene: Callable[[float, int], Array], half_side: float, b
 
 def retrieval() -> None:
     one, sweep = np.array([1e10]), np.linspace(8e9, 12e9, 6)
-    contest("Phase of five holes, one frequency", five_holes, 0.12, one, 20)
-    contest("Phase of five holes, six frequencies", five_holes, 0.12, sweep, 3)
-    contest("Phase of a horn, one frequency", horn, 0.05, one, 1)
-    contest("Phase of a horn, six frequencies", horn, 0.05, sweep, 1)
+    time_scene("Phase of five holes, one frequency", five_holes, 0.12, one, 20)
+    time_scene("Phase of five holes, six frequencies", five_holes, 0.12, sweep, 3)
+    time_scene("Phase of a horn, one frequency", horn, 0.05, one, 1)
+    time_scene("Phase of a horn, six frequencies", horn, 0.05, sweep, 1)
