@@ -7,8 +7,8 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 # Each part may include those after it. docs/architecture.md says what they are.
 ORDER = (
-    "cli options present jobs prepare findings dipoles aperture openings inverse acquire planning simulate records "
-    "phase cleanliness imaging body model geometry io scan runtime base"
+    "cli options present jobs prepare findings dipoles volume aperture openings inverse acquire planning simulate "
+    "records phase cleanliness imaging body model geometry io scan runtime base"
 )
 RANK = {f"host/{part}": rank for rank, part in enumerate(ORDER.split())}
 # Methods open no file, and the program knows only the public headers, its settings and its terminal.

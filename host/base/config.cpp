@@ -168,6 +168,13 @@ Region Config::region() const {
     return {x_min, x_max, y_min, y_max};
 }
 
+Point Config::sides() const {
+    const Point size =
+        items().size() == 1 ? items()[0].positive(Dimension::length) * Point{1, 1, 1} : vector(Dimension::length);
+    if (std::min({size.x, size.y, size.z}) <= 0) fail("every side must be greater than zero");
+    return size;
+}
+
 std::vector<double> Config::frequencies() const {
     std::vector<double> result;
     for (const Config& item : items()) {

@@ -47,6 +47,8 @@ public:
     [[nodiscard]] std::size_t choice(const std::vector<std::string>& names) const;
 
     [[nodiscard]] Point vector(Dimension dimension, std::optional<Point> fallback = {}) const;
+    /// Of a box: one length for a cube, or three.
+    [[nodiscard]] Point sides() const;
     /// "low:high" or [low, high]
     [[nodiscard]] std::pair<double, double> range(Dimension dimension) const;
     /// One length for a square, or two.

@@ -8,6 +8,23 @@ namespace {
 /// The search sees so many builds. With fewer, it finds layouts that suit only those.
 constexpr int searched_builds = 16;
 
+/// One draw of the errors of the units' dipoles. Those at one place are summed, since each costs the search time.
+std::vector<kernels::UnitDipole> drawn_errors(const Spacecraft& craft, Random& random) {
+    std::vector<kernels::UnitDipole> drawn;
+    for (const std::vector<kernels::UnitDipole>& error : craft.uncertainties) {
+        const double size = random.normal();
+        for (const kernels::UnitDipole& dipole : error) {
+            auto sum = std::ranges::find_if(drawn, [&](const kernels::UnitDipole& other) {
+                return other.unit == dipole.unit && other.channel == dipole.channel &&
+                       length(other.offset - dipole.offset) == 0;
+            });
+            if (sum == drawn.end()) sum = drawn.insert(sum, {dipole.unit, dipole.channel, dipole.offset, {}});
+            sum->moment = sum->moment + size * dipole.moment;
+        }
+    }
+    return drawn;
+}
+
 }  // namespace
 
 FieldModel::FieldModel(const Spacecraft& craft, std::span<const Point> points, Index sensor, bool induction)
@@ -53,6 +70,8 @@ FieldModel FieldModel::built(Random& random) const {
         dipole.offset = tilts[dipole.unit](dipole.offset);
         dipole.moment = (1 + errors.moment * random.normal()) * tilts[dipole.unit](dipole.moment);
     }
+    for (const auto& [unit, channel, offset, moment] : drawn_errors(craft_, random))
+        model.dipoles_.push_back({unit, channel, tilts[unit](offset), tilts[unit](moment)});
     return model;
 }
 

@@ -4,19 +4,12 @@ namespace emilens::cleanliness {
 namespace {
 
 constexpr double coulomb_constant = 8.9875517923e9;
-constexpr double permeability_over_4_pi = 1e-7;
-constexpr Index most_units = 200;
-
-Point parse_size(const Config& config) {
-    const Point size = config.items().size() == 1 ? config.items()[0].positive(Dimension::length) * Point{1, 1, 1}
-                                                  : config.vector(Dimension::length);
-    if (std::min({size.x, size.y, size.z}) <= 0) config.fail("every side must be greater than zero");
-    return size;
-}
+/// That of a neodymium magnet, in A/m.
+constexpr double strongest_magnetisation = 1e6;
 
 Box parse_box(const Config& config) {
     const Point centre = config["centre"].vector(Dimension::length, Point{});
-    const Point half = 0.5 * parse_size(config["size"]);
+    const Point half = 0.5 * config["size"].sides();
     return {centre - half, centre + half};
 }
 
@@ -68,9 +61,11 @@ double right_angle(const Config& config) {
 
 Unit parse_unit(const Config& config, Index index) {
     config.allow({"name", "size", "material", "permittivity", "permeability", "conductivity", "dipoles", "position",
-                  "rotation", "fixed", "mounting"});
-    Unit unit{config["name"].text(fmt::format("unit {}", index + 1)), parse_size(config["size"])};
+                  "rotation", "fixed", "mounting", "uncertainty", "caveats"});
+    Unit unit{config["name"].text(fmt::format("unit {}", index + 1)), config["size"].sides()};
     unit.radius = length(unit.size) / 2;
+    for (const Config& caveat : config["caveats"].items())
+        unit.caveats.push_back(static_cast<Caveat>(caveat.choice({"size", "scale", "currents", "trust"})));
     if (config["position"]) unit.position = config["position"].vector(Dimension::length);
     if (config["rotation"]) unit.rotation = config["rotation"].vector(Dimension::angle);
     const std::size_t fixed = config["fixed"].choice({"false", "true", "position", "rotation"});
@@ -95,23 +90,50 @@ Unit parse_unit(const Config& config, Index index) {
     return unit;
 }
 
-void parse_dipoles(const Config& list, Index unit, Spacecraft& craft) {
-    for (const Config& item : list.items()) {
-        item.allow({"electric", "magnetic", "offset", "frequency"});
-        if (static_cast<bool>(item["electric"]) == static_cast<bool>(item["magnetic"]))
-            item.fail("a dipole has either an 'electric' or a 'magnetic' moment");
-        const Channel channel{item["electric"] ? FieldKind::electric : FieldKind::magnetic,
-                              item["frequency"].non_negative(Dimension::frequency, 0)};
-        if (std::ranges::find(craft.channels, channel) == craft.channels.end()) craft.channels.push_back(channel);
-        const Point moment = item["electric"]
-                                 ? coulomb_constant * item["electric"].vector(Dimension::electric_moment)
-                                 : permeability_over_4_pi * item["magnetic"].vector(Dimension::magnetic_moment);
-        const Point offset = item["offset"].vector(Dimension::length, Point{});
-        if (length(offset) > craft.units[unit].radius) item["offset"].fail("the dipole lies outside its unit");
-        craft.dipoles.push_back({static_cast<int>(unit),
-                                 static_cast<int>(std::ranges::find(craft.channels, channel) - craft.channels.begin()),
-                                 offset, moment});
+kernels::UnitDipole parse_dipole(const Config& item, Index unit, Spacecraft& craft) {
+    item.allow({"electric", "magnetic", "offset", "frequency"});
+    if (static_cast<bool>(item["electric"]) == static_cast<bool>(item["magnetic"]))
+        item.fail("a dipole has either an 'electric' or a 'magnetic' moment");
+    const Channel channel{item["electric"] ? FieldKind::electric : FieldKind::magnetic,
+                          item["frequency"].non_negative(Dimension::frequency, 0)};
+    if (std::ranges::find(craft.channels, channel) == craft.channels.end()) craft.channels.push_back(channel);
+    const Point moment = item["electric"]
+                             ? coulomb_constant * item["electric"].vector(Dimension::electric_moment)
+                             : permeability_over_4_pi * item["magnetic"].vector(Dimension::magnetic_moment);
+    const Point offset = item["offset"].vector(Dimension::length, Point{});
+    // A dipole that was fitted in a corner may be printed a hair beyond it.
+    if (length(offset) > (1 + 1e-6) * craft.units[unit].radius) item["offset"].fail("the dipole lies outside its unit");
+    return {static_cast<int>(unit),
+            static_cast<int>(std::ranges::find(craft.channels, channel) - craft.channels.begin()), offset, moment};
+}
+
+void parse_dipoles(const Config& config, Index unit, Spacecraft& craft) {
+    for (const Config& item : config["dipoles"].items()) craft.dipoles.push_back(parse_dipole(item, unit, craft));
+    for (const Config& error : config["uncertainty"].items()) {
+        std::vector<kernels::UnitDipole> together;
+        for (const Config& item : error.shape() == Config::Shape::list ? error.items() : std::vector{error})
+            together.push_back(parse_dipole(item, unit, craft));
+        craft.uncertainties.push_back(std::move(together));
     }
+}
+
+MagnetSupply parse_magnets(const Config& config) {
+    MagnetSupply supply;
+    const bool is_count = config.shape() == Config::Shape::scalar;
+    const Config keys = is_count ? Config() : config;
+    keys.allow({"count", "stock", "greatest", "size"});
+    supply.count =
+        (is_count ? config : keys["count"]).integer(0, most_magnets, keys ? std::nullopt : std::optional<Index>(0));
+    if (keys["size"]) supply.size = keys["size"].sides();
+    for (const Config& item : keys["stock"].items()) supply.stock.push_back(item.positive(Dimension::magnetic_moment));
+    std::ranges::sort(supply.stock);
+    if (keys["stock"] && (supply.stock.empty() || keys["greatest"]))
+        keys["stock"].fail("list at least one moment, and leave 'greatest' out");
+    supply.greatest = keys["greatest"].positive(
+        Dimension::magnetic_moment, supply.stock.empty()
+                                        ? strongest_magnetisation * supply.size.x * supply.size.y * supply.size.z
+                                        : supply.stock.back());
+    return supply;
 }
 
 Sensor parse_sensor(const Config& config, const Spacecraft& craft) {
@@ -126,7 +148,7 @@ Sensor parse_sensor(const Config& config, const Spacecraft& craft) {
         config["field"].fail(
             "the units have both kinds of dipole, so say which the sensor measures: electric or magnetic");
     if (!has(sensor.kind)) config["field"].fail("no unit has a dipole of this kind");
-    if (config["size"]) sensor.size = parse_size(config["size"]);
+    if (config["size"]) sensor.size = config["size"].sides();
     sensor.boom_root = config["boom_root"].vector(Dimension::length, craft.hull.nearest(sensor.position));
     sensor.limit = config["limit"].positive(
         sensor.kind == FieldKind::electric ? Dimension::electric_field : Dimension::magnetic_field, 0);
@@ -192,7 +214,7 @@ void parse_rule(const Config& config, Spacecraft& craft) {
 }  // namespace
 
 Spacecraft parse_spacecraft(const Config& config) {
-    config.allow({"hull", "units", "sensors", "keep_out", "constraints", "errors", "objective", "seed"});
+    config.allow({"hull", "units", "sensors", "keep_out", "constraints", "errors", "objective", "seed", "magnets"});
     config["hull"].allow({"size", "centre"});
     Spacecraft craft{parse_box(config["hull"])};
     const std::vector<Config> units = config["units"].items();
@@ -203,9 +225,9 @@ Spacecraft parse_spacecraft(const Config& config) {
         if (std::ranges::find(craft.units, unit.name, &Unit::name) != craft.units.end())
             units[u]["name"].fail("two units have this name");
         craft.units.push_back(unit);
-        parse_dipoles(units[u]["dipoles"], u, craft);
+        parse_dipoles(units[u], u, craft);
     }
-    if (craft.dipoles.empty()) config["units"].fail("no unit has 'dipoles', so there is no field to lower");
+    if (craft.channels.empty()) config["units"].fail("no unit has 'dipoles', so there is no field to lower");
     for (const Channel& channel : craft.channels) {
         for (std::size_t u = 0; u < units.size(); ++u)
             craft.polarizabilities.push_back(std::pow(craft.units[u].radius, 3) *
@@ -229,6 +251,7 @@ Spacecraft parse_spacecraft(const Config& config) {
         craft.keep_out.push_back(
             {sensor.name, {sensor.position - 0.5 * sensor.size, sensor.position + 0.5 * sensor.size}});
     for (const Config& item : config["constraints"].items()) parse_rule(item, craft);
+    craft.magnets = parse_magnets(config["magnets"]);
     const Config errors = config["errors"];
     errors.allow({"position", "angle", "moment", "trials", "polarizability"});
     const MountingErrors usual;

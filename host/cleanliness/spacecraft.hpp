@@ -8,6 +8,10 @@ namespace emilens::cleanliness {
 using kernels::Pose;
 using Layout = std::vector<Pose>;
 
+constexpr double permeability_over_4_pi = 1e-7;
+constexpr Index most_units = 200;
+constexpr Index most_magnets = 12;
+
 enum class FieldKind { electric, magnetic };
 
 /// One kind of field at one frequency. Channels do not interact.
@@ -16,6 +20,10 @@ struct Channel {
     double frequency_hz = 0;
     bool operator==(const Channel&) const = default;
 };
+
+/// What the test of a measured unit left open: its size, the scale of its readings, a field that static dipoles cannot
+/// give, or whether its fit can be trusted.
+enum class Caveat { size, scale, currents, trust };
 
 struct Unit {
     std::string name;
@@ -28,6 +36,7 @@ struct Unit {
     /// The unit whose orientation this one shares, turned further about z.
     std::optional<Index> leader;
     double turn_from_leader = 0;
+    std::vector<Caveat> caveats;
 };
 
 struct Sensor {
@@ -66,6 +75,16 @@ struct MountingErrors {
     double polarizability = 0.3;  ///< It lies evenly within this share: a unit is no sphere.
 };
 
+/// The compensation magnets that may be added. Moments are in A·m².
+struct MagnetSupply {
+    Index count = 0;
+    std::vector<double> stock;  ///< Rising; empty for any moment.
+    double greatest = 0;
+    Point size{0.01, 0.01, 0.01};
+
+    [[nodiscard]] double radius() const { return length(size) / 2; }
+};
+
 struct Spacecraft {
     Box hull;
     std::vector<Unit> units;
@@ -76,6 +95,14 @@ struct Spacecraft {
     std::vector<Channel> channels;
     std::vector<kernels::UnitDipole> dipoles;
     std::vector<double> polarizabilities;  ///< [channel][unit]
+    /// Independent errors of the units' dipoles, each at one standard deviation.
+    std::vector<std::vector<kernels::UnitDipole>> uncertainties;
+    MagnetSupply magnets;
+
+    [[nodiscard]] std::optional<Index> static_magnetic_channel() const {
+        const auto found = std::ranges::find(channels, Channel{FieldKind::magnetic, 0});
+        return found == channels.end() ? std::nullopt : std::optional(found - channels.begin());
+    }
 };
 
 Spacecraft parse_spacecraft(const Config& config);

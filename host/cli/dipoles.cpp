@@ -12,13 +12,14 @@ void run_dipoles(const Invocation& run) {
 
 Command dipoles_command() {
     return {"dipoles",
-            "Reduce a close scan of Hx, Hy or Hz to a map and a few dipoles",
+            "Reduce a scan of a board, or a unit's magnetic test, to a few dipoles",
             "emilens dipoles scan.h5 -o dipoles --source-height 1mm",
             "SCAN",
             1,
             1,
             "The result folder",
-            joined({flags_of<DipoleOptions>(), flags_of<ScanFiles>({"calibration"}), flags_of<ReadOptions>()}),
+            joined({flags_of<DipoleOptions>(), flags_of<ScanFiles>({"calibration", "background"}),
+                    flags_of<ReadOptions>()}),
             run_dipoles};
 }
 

@@ -3,6 +3,7 @@
 #include <map>
 
 #include "host/base/units.hpp"
+#include "host/dipoles/in_volume.hpp"
 #include "host/inverse/search.hpp"
 #include "host/scan/scans.hpp"
 
@@ -23,18 +24,13 @@ std::map<Index, std::vector<Index>> components_by_part(const Scan& scan, Context
     std::map<Index, std::vector<Index>> parts;
     for (Index c = 0; c < std::ssize(scan.component); ++c) {
         const model::Channel channel = model::channel_of(scan.component[c], "A/m");
-        const auto pieces = split(scan.component[c], '#');
         if (!channel.magnetic) continue;
         if (!channel.described)
             context.warn("unnamed_component",
                          "The scan does not say which field it holds, so it is taken as Hy. Pass ‹components› Hx if it "
                          "is that.");
-        parts[pieces.size() > 1 ? static_cast<Index>(std::clamp(parse_number(pieces[1]).value_or(1), 1.0, 1e3)) : 1]
-            .push_back(c);
+        parts[part_number(scan.component[c])].push_back(c);
     }
-    if (parts.empty())
-        refuse("`dipoles` needs Hx, Hy or Hz, and the scan has {}. Use `emilens image` for E fields.",
-               printable(join(scan.component, ", ")));
     return parts;
 }
 
@@ -83,10 +79,13 @@ Dipole dipole_of(const inverse::Source& source, double k, const Sampling& sampli
     for (const Radiator& radiator : dipole.radiators) sum.add(radiator, 1 / free_space_impedance);
     std::tie(dipole.current_x, dipole.current_y, dipole.current_z) = std::tuple_cat(sum.electric);
     // A loop's magnetic current is jωμ·I·A.
-    dipole.loop_moment = std::abs(sum.magnetic[2]) / k;
+    for (std::size_t i = 0; i < 3; ++i) dipole.magnetic_moment[i] = sum.magnetic[i] / cdouble(0, k);
+    dipole.loop_moment = std::abs(dipole.magnetic_moment[2]);
+    dipole.parameters = 2 * std::ssize(primitive.vertices) + 2 * primitive.modes(k);
     const double flat = std::hypot(std::abs(dipole.current_x), std::abs(dipole.current_y));
     if (std::abs(dipole.current_z) > flat) dipole.shape = DipoleShape::via;
-    if (dipole.loop_moment > dipole.moment() * sampling.distance) dipole.shape = DipoleShape::loop;
+    const double any_loop = std::sqrt(Radiator{.magnetic = dipole.magnetic_moment}.squared_moment());
+    if (any_loop > dipole.moment() * sampling.distance) dipole.shape = DipoleShape::loop;
     if (primitive.is_path()) {
         dipole.shape = DipoleShape::trace;
         dipole.length_m = primitive.path_length();
@@ -157,12 +156,24 @@ std::vector<cfloat> values_to_map(const Scan& scan, std::optional<double> ground
     return values;
 }
 
+}  // namespace
+
 double unexplained_share(std::span<const cfloat> measured, std::vector<cfloat> model) {
     for (std::size_t i = 0; i < model.size(); ++i) model[i] -= measured[i];
     return energy(measured) > 0 ? energy(model) / energy(measured) : 0;
 }
 
-}  // namespace
+Index part_number(const std::string& component) {
+    const auto pieces = split(component, '#');
+    return pieces.size() > 1 ? static_cast<Index>(std::clamp(parse_number(pieces[1]).value_or(1), 1.0, 1e3)) : 1;
+}
+
+void require_height(const Scan& scan) {
+    if (std::ranges::min(scan.position, {}, &Point::z).z <= 0)
+        refuse(
+            "The scan is at a distance of zero or less from the sources. Give the probe's height, as in ‹distance_m› "
+            "2mm. If its points lie round a unit, give that unit's ‹size_m›.");
+}
 
 double Dipole::angle() const {
     const double axis =
@@ -212,13 +223,8 @@ void solve_set(const Scan& scan, const std::shared_ptr<const inverse::Geometry>&
 }  // namespace
 
 std::vector<DipoleSet> find_dipoles(const Scan& scan, const DipoleOptions& options, Context& context) {
-    if (scan.kind != ScanKind::field)
-        refuse("`dipoles` needs a scan with phase. Make one from time records with `emilens correlate`.");
     const Sampling sampling = describe_sampling(scan.position);
-    if (std::ranges::min(scan.position, {}, &Point::z).z <= 0)
-        refuse(
-            "The scan is at a distance of zero or less from the sources. Give the probe's height, as in ‹distance_m› "
-            "2mm.");
+    require_height(scan);
     if (scan.position.size() < 4)
         refuse("The scan has {}, and locating a dipole takes at least 4.",
                counted(std::ssize(scan.position), "position"));
@@ -242,6 +248,7 @@ std::vector<DipoleSet> find_dipoles(const Scan& scan, const DipoleOptions& optio
                                  show_frequency(set.frequency_hz));
                 continue;
             }
+            if (may_be_a_unit(set, options)) fit_in_volume(scan, options, set, context);
             if (std::min(set.unexplained, square(set.doubt)) > most_unexplained)
                 context.warn("partly_unexplained",
                              "At {}, the dipoles leave {:.0f}% of the scan's power unexplained, so some may be missing "

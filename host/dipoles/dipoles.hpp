@@ -3,7 +3,7 @@
 #include "emilens/dipoles.hpp"
 #include "host/dipoles/pencil.hpp"
 #include "host/dipoles/tikhonov.hpp"
-#include "host/scan/sources.hpp"
+#include "host/volume/fit.hpp"
 
 namespace emilens::stochastic {
 
@@ -16,6 +16,8 @@ struct Dipole {
     double length_m = 0, loop_moment = 0;
     double energy = 0;  ///< On the scan.
     std::vector<Radiator> radiators;
+    ComplexVector magnetic_moment{};  ///< I·A
+    Index parameters = 0;             ///< The real numbers that were fitted for it.
 
     [[nodiscard]] double moment() const {
         return std::sqrt(std::norm(current_x) + std::norm(current_y) + std::norm(current_z));
@@ -37,9 +39,17 @@ struct DipoleSet {
     PencilResult pencil;
     std::vector<Dipole> dipoles;  ///< Strongest first.
     double unexplained = 0, map_unexplained = 0;
-    double doubt = 0;    ///< As `Sources::doubt`.
-    bool sparse = true;  ///< The dipoles leave only noise, so the source really is a few points.
+    double doubt = 0;                     ///< As `Sources::doubt`.
+    bool sparse = true;                   ///< The dipoles leave only noise, so the source really is a few points.
+    std::optional<volume::UnitFit> unit;  ///< The same readings, fitted in the volume under the scan.
+    bool in_volume = false;               ///< The dipoles are that fit's.
 };
+
+/// The number of the uncorrelated part of a component such as "Hx#2".
+Index part_number(const std::string& component);
+/// Refuses a scan that does not lie over the plane z = 0.
+void require_height(const Scan& scan);
+double unexplained_share(std::span<const cfloat> measured, std::vector<cfloat> model);
 
 /// For a scan of Hx, Hy or Hz, whose heights count from the sources' plane.
 std::vector<DipoleSet> find_dipoles(const Scan& scan, const DipoleOptions& options, Context& context);

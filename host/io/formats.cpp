@@ -9,6 +9,7 @@
 #include "host/io/planes.hpp"
 #include "host/io/tables/values.hpp"
 #include "host/scan/provenance.hpp"
+#include "host/scan/sampling.hpp"
 #include "host/scan/scans.hpp"
 
 namespace emilens::io {
@@ -73,6 +74,10 @@ void judge_height(ScanFile& file, const std::string& name, bool plane_chosen, He
     const Scan& scan = file.scan;
     const double lowest = std::ranges::min(scan.position, {}, &Point::z).z;
     if (height == Height::unneeded || lowest > 0) return;
+    if (height == Height::from_file_or_round) {
+        if (surround(scan.position)) return;
+        height = Height::from_file;
+    }
     auto layers = plane_chosen ? std::nullopt : find_layers(scan.position);
     if (layers && file.lacks("‹length_unit›")) {
         for (double& place : layers->places) place *= 1e-3;  // The need that is noted suggests millimetres.
@@ -176,6 +181,7 @@ FileKind identify(const Path& path, const ReadOptions& options) {
     if (reader_by_content(path) != nullptr || !options.grid.empty()) return FileKind::scan;
     const std::optional<Table> table = open_table(path, options);
     if (!table) return FileKind::scan;
+    if (holds_a_log(*table)) return FileKind::magnetometer_log;
     if (table->has(Role::azimuth)) return FileKind::couplings;
     if (table->has(Role::file) && table->has(Role::x)) return kind_of_folder();
     const bool only_positions =
@@ -190,6 +196,8 @@ ScanFile inspect_scan_file(const Path& path, const ReadOptions& options, Height 
         refuse("{}: these are time records, not a scan. Make a scan of them with `emilens correlate`.", shown(path));
     if (kind == FileKind::couplings)
         refuse("{}: this is a coupling table, not a scan. Use `emilens aperture`.", shown(path));
+    if (kind == FileKind::magnetometer_log)
+        refuse("{}: this is a log of magnetometers, not a scan. Use `emilens dipoles`.", shown(path));
     if (kind == FileKind::image) refuse("{}: this is an image that emilens made, not a scan.", shown(path));
     if (kind == FileKind::sources)
         refuse("{}: this is a table of sources, not a scan. Use `emilens predict`.", shown(path));

@@ -2,6 +2,7 @@
 
 #include "emilens/scan.hpp"
 #include "host/io/text.hpp"
+#include "host/scan/magnetometer_log.hpp"
 #include "host/scan/measurements.hpp"
 #include "host/scan/sources.hpp"
 
@@ -49,10 +50,10 @@ struct Unnamed : InputError {
     std::vector<std::pair<std::string, std::string>> facts;
 };
 
-/// What the caller knows of the scan's height over the sources.
-enum class Height { unneeded, from_file, given };
+/// What the caller knows of the scan's height over the sources. Points that surround them may need none.
+enum class Height { unneeded, from_file, given, from_file_or_round };
 
-enum class FileKind { scan, records, touchstone, couplings, points, image, sources };
+enum class FileKind { scan, records, touchstone, couplings, points, image, sources, magnetometer_log };
 FileKind identify(const Path& path, const ReadOptions& options = {});
 
 /// Succeeds on whatever can be parsed, and lists the rest under `needs`.
@@ -129,6 +130,11 @@ std::vector<Point> read_points(const Path& path, const ReadOptions& options, boo
 void write_points(const std::vector<Point>& points, const Path& path);
 std::vector<Coupling> read_couplings(const Path& path, const ReadOptions& options);
 void write_couplings(const std::vector<Coupling>& couplings, const Path& path);
+/// As the file has it, perhaps without places.
+MagnetometerLog read_magnetometer_log(const Path& path, const ReadOptions& options);
+/// With the places and axes of a table of `sensors`, and less the mean of a log without the unit. Each may be empty.
+MagnetometerLog read_magnetometer_log(const Path& path, const Path& sensors, const Path& background,
+                                      const ReadOptions& options);
 Calibration read_calibration(const Path& path);
 /// `stated_m` is the distance at which the user says that it holds. That, or else the range, chooses among columns.
 LimitLine read_limit_line(const Path& path, double range_m = 3, std::optional<double> stated_m = {});

@@ -1,7 +1,10 @@
 #include "emilens/dipoles.hpp"
 
+#include "host/base/limits.hpp"
+#include "host/io/formats.hpp"
 #include "host/jobs/drawings.hpp"
 #include "host/jobs/inputs.hpp"
+#include "host/jobs/unit_dipoles.hpp"
 #include "host/model/audit.hpp"
 #include "host/prepare/correction.hpp"
 #include "host/runtime/trust.hpp"
@@ -40,7 +43,7 @@ Scan magnetic_part_of(const Scan& scan) {
     return keep_components(view_of(scan), kept);
 }
 
-DipoleList dipoles_placed(const Scan& scan, const DipoleOptions& options, jobs::Job& job) {
+DipoleList dipoles_of_board(const Scan& scan, const DipoleOptions& options, jobs::Job& job) {
     repeat_warnings(scan.provenance, job.context);
     const auto drawing = std::make_shared<detail::DipoleDrawing>(detail::DipoleDrawing{
         stochastic::find_dipoles(scan, options, job.context), without_values(scan), describe_sampling(scan.position)});
@@ -67,22 +70,40 @@ DipoleList dipoles_placed(const Scan& scan, const DipoleOptions& options, jobs::
                     drawing,
                     assess(job.context)};
     map_currents(*list.sources.map, *drawing);
-    Index number = 0;
     for (const stochastic::DipoleSet& set : sets) {
         if (set.part == sets[0].part) {
             list.frequencies.push_back({set.frequency_hz, stochastic::kernel_per_current * set.map.lambda,
                                         set.map.curve.has_corner, set.pencil.positions.size(), set.unexplained,
                                         set.map_unexplained});
         }
+        if (set.unit) {
+            drawing->units.push_back({set.part, *set.unit});
+            jobs::add_totals(*set.unit, set.part, options, list);
+            if (set.in_volume) {
+                jobs::add_dipoles(*set.unit, set.part, list);
+                continue;
+            }
+        }
         const cdouble j_omega(0, two_pi * set.frequency_hz);
         for (const stochastic::Dipole& dipole : set.dipoles) {
             list.frequencies.back().dipoles.push_back(
-                {++number, set.part, dipole.position.x, dipole.position.y, dipole.sigma_x_m, dipole.sigma_y_m,
-                 dipole.current_x / j_omega, dipole.current_y / j_omega, dipole.angle() / degree, dipole.moment(),
-                 dipole.delay_s(set.frequency_hz), dipole.shape, dipole.length_m, dipole.loop_moment});
+                {jobs::next_number(list), set.part, dipole.position.x, dipole.position.y, dipole.sigma_x_m,
+                 dipole.sigma_y_m, dipole.current_x / j_omega, dipole.current_y / j_omega, dipole.angle() / degree,
+                 dipole.moment(), dipole.delay_s(set.frequency_hz), dipole.shape, dipole.length_m, dipole.loop_moment,
+                 dipole.position.z + options.source_height_m, dipole.magnetic_moment, dipole.current_z / j_omega});
         }
     }
     return list;
+}
+
+DipoleList dipoles_placed(const Scan& scan, const DipoleOptions& options, jobs::Job& job) {
+    jobs::require(options.sensors.empty(), "sensors",
+                  "this is for a turntable's log, with columns such as angle_deg and bx1_nT");
+    jobs::require(!options.clockwise, "clockwise", "this is for a turntable's log");
+    if (scan.kind != ScanKind::field)
+        refuse("`dipoles` needs a scan with phase. Make one from time records with `emilens correlate`.");
+    return jobs::is_of_a_unit(scan, options) ? jobs::dipoles_of_unit(scan, options, job)
+                                             : dipoles_of_board(scan, options, job);
 }
 
 }  // namespace
@@ -93,6 +114,14 @@ void DipoleOptions::check() const {
     jobs::require(std::isfinite(source_height_m), "source_height_m", "this must be finite");
     jobs::require(!ground_plane_m || (*ground_plane_m < source_height_m && std::isfinite(*ground_plane_m)),
                   "ground_plane_m", "the plane must lie under the sources, as in -1.6mm");
+    const auto is_real = [](Point p) { return length(p) < limits::coordinate_m; };
+    jobs::require(!size_m || (is_real(*size_m) && size_m->x > 0 && size_m->y > 0 && size_m->z > 0), "size_m",
+                  "give three sides, each greater than zero");
+    jobs::require(!centre_m || is_real(*centre_m), "centre_m", "this must be a real place");
+    jobs::require(at_m.size() <= limits::field_points && std::ranges::all_of(at_m, is_real), "at_m",
+                  fmt::format("give up to {} real places", limits::field_points));
+    jobs::require(at_m.empty() || !ground_plane_m, "at_m",
+                  "over a ground plane, `emilens predict` gives the field at points");
 }
 
 DipoleList dipoles(const Scan& scan, const DipoleOptions& options, const Runtime& runtime) {
@@ -107,9 +136,11 @@ DipoleList dipoles(const Scan& scan, const DipoleOptions& options, const Runtime
 DipoleList dipoles_of_files(const ScanFiles& files, const DipoleOptions& options, const Runtime& runtime) {
     options.check();
     jobs::Job job(runtime);
+    if (!files.scans.empty() && io::identify(files.scans[0], files.reading) == io::FileKind::magnetometer_log)
+        return jobs::dipoles_of_log(files, options, job);
     return dipoles_placed(
         jobs::prepare_scan(files, {.distance_m = options.distance_m, .source_height_m = options.source_height_m},
-                           jobs::Use::imaging, job.context)
+                           options.size_m || options.centre_m ? jobs::Use::unit : jobs::Use::dipoles, job.context)
             .scan,
         options, job);
 }

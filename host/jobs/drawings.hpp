@@ -52,13 +52,25 @@ struct CorrelationDrawing {
     bool whole_band = false;
 };
 
+struct UnitPart {
+    Index part = 1;
+    volume::UnitFit fit;
+};
+
+constexpr const char* unit_result_advice =
+    "It is that of a unit, which has no scanned face. `emilens dipoles` gives its field with ‹at_m›, and `emilens "
+    "place` "
+    "takes its unit.yaml.";
+
 struct DipoleDrawing {
-    std::vector<stochastic::DipoleSet> sets;
-    Scan scan;  ///< Without its values.
+    std::vector<stochastic::DipoleSet> sets;  ///< Empty for a unit whose readings lie in no plane, which has no map.
+    Scan scan;                                ///< Without its values.
     Sampling sampling;
     Raster max_hold;               ///< Of the currents.
     std::vector<cfloat> currents;  ///< [frequency][component][y][x]
     std::vector<std::string> current_names;
+    std::vector<UnitPart> units;
+    bool size_is_stated = false;
 };
 
 struct PredictionDrawing {
@@ -94,11 +106,12 @@ struct ApertureDrawing {
 };
 
 struct PlacementDrawing {
-    cleanliness::Spacecraft craft;
+    cleanliness::Spacecraft craft;  ///< Its last units are the magnets.
     cleanliness::Layout layout;
     std::optional<cleanliness::SearchResult> search;
     bool induction = true;
     std::shared_ptr<kernels::Backend> backend;
+    std::vector<std::filesystem::path> included;
 };
 
 struct Measurements {

@@ -255,6 +255,7 @@ void ImageOptions::check() const {
 Image image_with(const Runtime& runtime, const Scan& scan, const ImageOptions& options) {
     options.check();
     validate(scan, "The scan");
+    require_waves(scan, "The scan");
     jobs::Job job(on_device(runtime, options));
     const Scan in_band = jobs::keep_band(view_of(scan), options.band_hz);
     Scan placed = view_of(in_band);

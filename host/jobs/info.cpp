@@ -130,6 +130,16 @@ void describe_file(Facts& facts, const io::Path& path, const ReadOptions& option
                             fmt::format("emilens sources: {} at {}", counted(std::ssize(sources.position), "dipole"),
                                         counted(std::ssize(sources.frequency_hz), "frequency", "frequencies")));
         }
+        case io::FileKind::magnetometer_log: {
+            const MagnetometerLog log = io::read_magnetometer_log(path, options);
+            add_fact(facts, "Format", "log of magnetometers, for `emilens dipoles`");
+            for (const auto& [name, entries] : log.sensors)
+                add_fact(facts, name.empty() ? "Sensor" : "Sensor " + printable(name),
+                         counted(std::ssize(entries), "reading"));
+            for (const std::string& note : log.notes) add_fact(facts, "Note", note);
+            if (!log.placed) add_fact(facts, "Needs", "the sensors' places, as in ‹sensors› FILE.csv");
+            return;
+        }
         case io::FileKind::points:
             add_fact(facts, "Format", "probe positions, without values");
             return add_positions(facts, io::read_points(path, options));

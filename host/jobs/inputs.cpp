@@ -33,9 +33,12 @@ jobs::PreparedScan jobs::prepare_scan(const ScanFiles& files, const ImageOptions
         reading.own_probe_factor = reading.own_probe_factor && files.calibration.empty();
         const io::Height height = geometry.distance_m || geometry.autofocus || geometry.source_height_m < 0
                                       ? io::Height::given
-                                      : io::Height::from_file;
-        io::ScanFile file = io::read_scan_file(path, reading, use == Use::imaging ? height : io::Height::unneeded,
+                                  : use == Use::dipoles ? io::Height::from_file_or_round
+                                                        : io::Height::from_file;
+        const bool needs_height = use == Use::imaging || use == Use::dipoles;
+        io::ScanFile file = io::read_scan_file(path, reading, needs_height ? height : io::Height::unneeded,
                                                with_all_references(context));
+        if (use == Use::imaging || files.scans.size() > 1) require_waves(file.scan, io::shown(path));
         for (const std::string& note : file.notes) context.warn("reader_note", "{}", note);
         prepare::place_scan(file.scan, geometry.distance_m, geometry.source_height_m);
         return keep_band(std::move(file.scan), geometry.band_hz);
@@ -92,7 +95,10 @@ simulation::Scene jobs::read_scene(const SceneFile& scene, Config file, const Co
 
 Scan join_scans(std::vector<Scan> scans, PatchPhase phase, const Runtime& runtime, RunRecord* record) {
     jobs::require(!scans.empty(), "scans", "give at least one");
-    for (const Scan& scan : scans) validate(scan, "A scan");
+    for (const Scan& scan : scans) {
+        validate(scan, "A scan");
+        require_waves(scan, "A scan");
+    }
     jobs::Job job(runtime);
     Scan whole = prepare::merge_scans(std::move(scans), phase, {}, job.context);
     if (record != nullptr) *record = job.record();

@@ -12,7 +12,8 @@ struct PreparedScan {
     std::vector<double> over_background_db;  ///< For each frequency, where there is a background.
 };
 
-enum class Use { imaging, conversion };
+/// `dipoles` takes static fields, and points that surround the sources. With its size, a `unit` needs no height.
+enum class Use { imaging, conversion, dipoles, unit };
 
 /// Reads, places, joins and corrects. What the readers have to say becomes warnings.
 PreparedScan prepare_scan(const ScanFiles& files, const ImageOptions& geometry, Use use, Context& context);

@@ -1,9 +1,10 @@
 #include "emilens/place.hpp"
 
 #include "host/cleanliness/constraints.hpp"
-#include "host/io/yaml.hpp"
+#include "host/cleanliness/magnets.hpp"
 #include "host/jobs/drawings.hpp"
 #include "host/jobs/job.hpp"
+#include "host/jobs/spacecraft_file.hpp"
 
 namespace emilens {
 namespace {
@@ -92,19 +93,66 @@ std::vector<SensorField> sensor_fields(const Spacecraft& craft, const Layout& la
     return fields;
 }
 
+void warn_of_caveats(const Spacecraft& craft, Context& context) {
+    constexpr std::array texts{
+        "The size of {} is only a cube round its dipoles, so it may overlap others. Give its 'size'.",
+        "The scan of {} stated no unit, and was taken as A/m or V/m. Calibrate it, or state its unit.",
+        "The test of {} found a source of the other kind, such as a current that does not close. A static dipole "
+        "cannot "
+        "give its field at the sensors.",
+        "The fit of {} was doubtful, so its dipoles may be wrong by more than their uncertainty. Read its report."};
+    for (const cleanliness::Unit& unit : craft.units) {
+        for (const cleanliness::Caveat caveat : unit.caveats)
+            context.warn("unit_caveat", "{}",
+                         fmt::format(fmt::runtime(texts[static_cast<std::size_t>(caveat)]), quote(unit.name)));
+    }
+}
+
+void require_use_for_magnets(const Spacecraft& craft) {
+    const bool sensed =
+        std::ranges::count(craft.sensors, cleanliness::FieldKind::magnetic, &cleanliness::Sensor::kind) > 0;
+    if (craft.magnets.count > 0 && !(sensed && craft.static_magnetic_channel()))
+        refuse("Magnets lower only a static magnetic field, and no sensor sees one. Give ‹magnets› 0.");
+}
+
+/// Adds them to the drawing's craft and layout.
+std::vector<PlacedMagnet> add_magnets(detail::PlacementDrawing& drawing, const cleanliness::SearchOptions& options,
+                                      Context& context) {
+    if (drawing.craft.magnets.count == 0) return {};
+    const std::vector<cleanliness::Magnet> magnets =
+        cleanliness::search_magnets(drawing.craft, drawing.layout, options.objective, options.induction, options.effort,
+                                    clearance_deviations * drawing.craft.errors.position, context);
+    if (magnets.empty())
+        context.warn("no_magnet",
+                     "No magnet was placed, since none that fits lowers the worst field. It may be the units' "
+                     "uncertainty that is left, or the stock may be too strong or too weak.");
+    std::tie(drawing.craft, drawing.layout) = cleanliness::with_magnets(drawing.craft, drawing.layout, magnets);
+    std::vector<PlacedMagnet> placed;
+    for (const auto& [position, moment] : magnets) placed.push_back({position, moment});
+    return placed;
+}
+
 }  // namespace
 
 void PlaceOptions::check() const {
     jobs::require(effort > 0 && effort <= 1000, "effort", "the effort must be above 0 and at most 1000");
+    jobs::require_count(magnets, 0, cleanliness::most_magnets, "magnets");
 }
 
 Placement place(const io::Path& spacecraft, const PlaceOptions& options, const Runtime& runtime) {
     options.check();
-    const Config file = io::read_yaml(spacecraft);
+    std::vector<io::Path> included;
+    const Config file = jobs::read_spacecraft(spacecraft, included);
     jobs::Job job(runtime, file);
-    const auto drawing = std::make_shared<detail::PlacementDrawing>(detail::PlacementDrawing{
-        .craft = cleanliness::parse_spacecraft(file), .induction = options.induction, .backend = job.context.backend});
-    const Spacecraft& craft = drawing->craft;
+    const auto drawing = std::make_shared<detail::PlacementDrawing>(
+        detail::PlacementDrawing{.craft = cleanliness::parse_spacecraft(file),
+                                 .induction = options.induction,
+                                 .backend = job.context.backend,
+                                 .included = included});
+    if (options.magnets) drawing->craft.magnets.count = *options.magnets;
+    const Spacecraft craft = drawing->craft;
+    require_use_for_magnets(craft);
+    warn_of_caveats(craft, job.context);
     const auto objective = static_cast<cleanliness::Objective>(
         options.objective   ? static_cast<std::size_t>(*options.objective)
         : file["objective"] ? file["objective"].choice({"volume", "centre", "as-built"})
@@ -130,7 +178,14 @@ Placement place(const io::Path& spacecraft, const PlaceOptions& options, const R
         result.units.push_back({craft.units[result.units.size()].name,
                                 position,
                                 {degrees(rotation.x), degrees(rotation.y), degrees(rotation.z)}});
-    result.sensors = sensor_fields(craft, drawing->layout, job.context);
+    const Layout layout = drawing->layout;
+    result.magnets = add_magnets(*drawing, {objective, options.induction, options.effort}, job.context);
+    result.sensors = sensor_fields(drawing->craft, drawing->layout, job.context);
+    if (!result.magnets.empty()) {
+        const auto trials = cleanliness::mounting_trials(craft, layout, job.context);
+        for (std::size_t s = 0; s < trials.size(); ++s)
+            result.sensors[s].p95_without_magnets = quantile(trials[s], 0.95);
+    }
     result.record = job.record();
     return result;
 }

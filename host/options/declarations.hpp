@@ -116,6 +116,25 @@ void declare(DipoleOptions& o, auto& option) {
     option("ground_plane_m", o.ground_plane_m,
            {"-1.6mm", "The z of a metal plane under the sources, as in --ground-plane=-1.6mm"}, any(Dimension::length));
     option("lambda_", o.lambda, {"NUMBER", "The map's regularisation, in place of the L-curve's"});
+    option("size_m", o.size_m,
+           {"200mm,150mm,100mm", "The sides of a unit, anywhere in which the dipoles may lie. One length is a cube"},
+           [](const Config& size) { return size.sides(); });
+    option("centre_m", o.centre_m, {"0mm,0mm,50mm", "The unit's centre; the origin by default"},
+           [](const Config& centre) { return centre.vector(Dimension::length); });
+    option("at_m", o.at_m,
+           {.example = "2m,0m,0m",
+            .help = "A point in the unit's frame, at which to give its field. Give it once for each point",
+            .repeats = true},
+           [](const Config& given) {
+               const std::vector<Config> items = given.each();
+               const bool is_one = items.size() == 3 && items[0].items().size() == 1;
+               std::vector<Point> points;
+               for (const Config& item : is_one ? std::vector{given} : items)
+                   points.push_back(item.vector(Dimension::length));
+               return points;
+           });
+    option("sensors", o.sensors, {"FILE.csv", "The places of a turntable log's sensors, as rows of x_m,y_m,z_m"});
+    option("clockwise", o.clockwise, {"", "The log's angle rises as the table turns clockwise, seen from above"});
 }
 
 void declare(PredictOptions& o, auto& option) {
@@ -201,6 +220,8 @@ void declare(PlaceOptions& o, auto& option) {
     option("induction", o.induction, {"", "Search without induced dipoles, to see what that costs", "no-induction"},
            switched_off);
     option("effort", o.effort, {"1", "Scales the length of the search; 1 by default"});
+    option("magnets", o.magnets, {"N", "The most compensation magnets to add, in place of the file's count"},
+           whole(0, 1000));
 }
 
 void declare(CorrelateOptions& o, auto& option) {

@@ -39,11 +39,12 @@ void declare(ReadOptions& o, auto& option) {
     option("frequency_unit", o.frequency_unit, {"Hz", "For frequencies that state no unit"},
            unit_of(Dimension::frequency));
     option("phase_unit", o.phase_unit, {"deg", "For angles that state no unit"}, unit_of(Dimension::angle));
-    option("level_unit", o.level_unit, {"dBuV", "For magnitudes that state no unit, or only dB"},
-           [](const Config& unit) {
-               if (!io::level_unit(unit.text())) unit.fail("use dB, dBm, dBuV, dBuV/m, dBuA/m, V/m, A/m, W or linear");
-               return unit.text();
-           });
+    option(
+        "level_unit", o.level_unit, {"dBuV", "For magnitudes that state no unit, or only dB"}, [](const Config& unit) {
+            if (!io::level_unit(unit.text()) && !unit_scale(unit.text(), Dimension::magnetic_field))
+                unit.fail("use dB, dBm, dBuV, dBuV/m, dBuA/m, V/m, A/m, W or linear; or nT for a magnetometer's log");
+            return unit.text();
+        });
     option("parameter", o.parameter, {"S21", "The network parameter to take; S21 by default"});
     option("trace", o.trace, {"N", "The analyser's trace to take; by default the first that is in use"},
            whole(1, 1000));

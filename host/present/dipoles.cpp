@@ -2,6 +2,7 @@
 #include "host/jobs/drawings.hpp"
 #include "host/present/folder.hpp"
 #include "host/present/sources.hpp"
+#include "host/present/unit_dipoles.hpp"
 #include "host/scan/scans.hpp"
 
 namespace emilens {
@@ -26,9 +27,10 @@ void list_dipoles(const DipoleList& list, Results& results) {
     report::Table table{"Dipoles",
                         {"#", "Kind", "Frequency", "Part", "x (mm)", "y (mm)", "± (mm)", "Angle (°)",
                          !list.unit.empty() ? "I·Δl (A·m)" : "I·Δl (relative)", "Delay (ps)"}};
-    report::Table csv{"",
-                      {"number", "frequency_hz", "part", "x_m", "y_m", "sigma_x_m", "sigma_y_m", "angle_deg",
-                       "current_moment", "delay_s", "shape", "length_m", "loop_moment"}};
+    report::Table csv{
+        "", {"number",     "frequency_hz",   "part",       "x_m",        "y_m",        "sigma_x_m",   "sigma_y_m",
+             "angle_deg",  "current_moment", "delay_s",    "shape",      "length_m",   "loop_moment", "z_m",
+             "mx_re_a_m2", "mx_im_a_m2",     "my_re_a_m2", "my_im_a_m2", "mz_re_a_m2", "mz_im_a_m2"}};
     Json& frequencies = results.json["frequencies"];
     for (const DipolesAtFrequency& at : list.frequencies) {
         frequencies.push_back({{"frequency_hz", at.frequency_hz},
@@ -39,20 +41,25 @@ void list_dipoles(const DipoleList& list, Results& results) {
                                {"map_unexplained_fraction", at.map_unexplained_fraction},
                                {"dipoles", Json::array()}});
         for (const Dipole& dipole : at.dipoles) {
-            frequencies.back()["dipoles"].push_back({{"number", dipole.number},
-                                                     {"part", dipole.part},
-                                                     {"x_m", dipole.x_m},
-                                                     {"y_m", dipole.y_m},
-                                                     {"sigma_x_m", dipole.sigma_x_m},
-                                                     {"sigma_y_m", dipole.sigma_y_m},
-                                                     {"px", complex_json(dipole.px)},
-                                                     {"py", complex_json(dipole.py)},
-                                                     {"angle_deg", dipole.angle_deg},
-                                                     {"current_moment", dipole.current_moment},
-                                                     {"delay_s", dipole.delay_s},
-                                                     {"shape", shape_name(dipole)},
-                                                     {"length_m", dipole.length_m},
-                                                     {"loop_moment", dipole.loop_moment}});
+            frequencies.back()["dipoles"].push_back(
+                {{"number", dipole.number},
+                 {"part", dipole.part},
+                 {"x_m", dipole.x_m},
+                 {"y_m", dipole.y_m},
+                 {"sigma_x_m", dipole.sigma_x_m},
+                 {"sigma_y_m", dipole.sigma_y_m},
+                 {"px", complex_json(dipole.px)},
+                 {"py", complex_json(dipole.py)},
+                 {"angle_deg", dipole.angle_deg},
+                 {"current_moment", dipole.current_moment},
+                 {"delay_s", dipole.delay_s},
+                 {"shape", shape_name(dipole)},
+                 {"length_m", dipole.length_m},
+                 {"loop_moment", dipole.loop_moment},
+                 {"z_m", dipole.z_m},
+                 {"sigma_z_m", dipole.sigma_z_m},
+                 {"pz", complex_json(dipole.pz)},
+                 {"magnetic_moment_a_m2", vector_json(dipole.magnetic_moment_a_m2)}});
             table.rows.push_back(
                 {std::to_string(dipole.number),
                  dipole.shape == DipoleShape::trace ? fmt::format("trace, {} mm", millimetres(dipole.length_m))
@@ -65,12 +72,22 @@ void list_dipoles(const DipoleList& list, Results& results) {
             csv.rows.push_back({std::to_string(dipole.number), exact(at.frequency_hz), std::to_string(dipole.part),
                                 exact(dipole.x_m), exact(dipole.y_m), exact(dipole.sigma_x_m), exact(dipole.sigma_y_m),
                                 exact(dipole.angle_deg), exact(dipole.current_moment), exact(dipole.delay_s),
-                                shape_name(dipole), exact(dipole.length_m), exact(dipole.loop_moment)});
+                                shape_name(dipole), exact(dipole.length_m), exact(dipole.loop_moment),
+                                exact(dipole.z_m)});
+            for (const cdouble part : dipole.magnetic_moment_a_m2)
+                csv.rows.back().insert(csv.rows.back().end(), {exact(part.real()), exact(part.imag())});
         }
     }
     results.say("{} at {}", counted(std::ssize(table.rows), "dipole"),
                 counted(std::ssize(frequencies), "frequency", "frequencies"));
-    results.show(table);
+    list_totals(list, results);
+    // A board's table has no room for a depth, or for a loop's moment.
+    const std::vector<DipoleSet>& sets = list.drawing->sets;
+    if (sets.empty() || std::ranges::any_of(sets, &DipoleSet::in_volume)) {
+        show_unit_dipoles(list, results);
+    } else {
+        results.show(table);
+    }
     results.write_csv("dipoles.csv", csv);
 }
 
@@ -147,18 +164,12 @@ void draw_dipoles(const std::vector<DipoleSet>& sets, const Scan& scan, const Sa
                 show_frequency(set.frequency_hz), 100 * set.unexplained, 100 * set.map_unexplained);
 }
 
-}  // namespace
-
-std::string save(const DipoleList& list, Folder& folder) {
-    Results& results = results_of(folder, "Equivalent dipoles", list.drawing);
+void save_map(const DipoleList& list, Results& results) {
     const detail::DipoleDrawing& drawing = *list.drawing;
     results.json.update({{"distance_m", list.sources.distance_m},
                          {"source_height_m", list.source_height_m},
-                         {"unit", list.unit.empty() ? "relative" : list.unit},
                          {"sparse", !list.sources.spread_out},
                          {"scan", scan_json(list.sources.scan)}});
-    results.assess(list.assessment);
-    list_dipoles(list, results);
     save_sources(*list.sources.fitted, results.file("sources.h5"));
     save_sources(*list.sources.map, results.file("map_sources.h5"));
     io::ImageFile file(results.file("image.h5"), drawing.max_hold.x, drawing.max_hold.y, drawing.scan.frequency_hz,
@@ -168,6 +179,25 @@ std::string save(const DipoleList& list, Folder& folder) {
     file.write_max_hold(0, drawing.max_hold.values);
     file.finish();
     draw_dipoles(drawing.sets, drawing.scan, drawing.sampling, results);
+}
+
+}  // namespace
+
+std::string save(const DipoleList& list, Folder& folder) {
+    Results& results = results_of(folder, "Equivalent dipoles", list.drawing);
+    const detail::DipoleDrawing& drawing = *list.drawing;
+    results.json["unit"] = list.unit.empty() ? "relative" : list.unit;
+    results.json["has_map"] = !drawing.sets.empty();
+    results.assess(list.assessment);
+    list_dipoles(list, results);
+    if (drawing.sets.empty()) {
+        describe_fits(list, results);
+    } else {
+        save_map(list, results);
+    }
+    if (!drawing.units.empty()) draw_fits(list, results);
+    // A unit that lacked some of its frequencies would seem quieter than it is.
+    if (drawing.units.size() >= drawing.sets.size()) write_unit_file(list, results);
     return results.finish(list.record);
 }
 

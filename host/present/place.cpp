@@ -23,6 +23,32 @@ void list_units(const Placement& placement, Results& results) {
     results.write_csv("units.csv", csv);
 }
 
+void list_magnets(const Placement& placement, Results& results) {
+    results.json["magnets"] = Json::array();
+    if (placement.magnets.empty()) return;
+    report::Table table{"Compensation magnets",
+                        {"Magnet", "x (m)", "y (m)", "z (m)", "Moment (mA·m²)", "Along x", "y", "z"}};
+    report::Table csv{"", {"number", "x_m", "y_m", "z_m", "moment_a_m2", "mx_a_m2", "my_a_m2", "mz_a_m2"}};
+    for (const auto& [p, moment] : placement.magnets) {
+        results.json["magnets"].push_back({{"position_m", point_json(p)}, {"moment_a_m2", point_json(moment)}});
+        table.rows.push_back({fmt::format("M{}", table.rows.size() + 1)});
+        csv.rows.push_back({std::to_string(table.rows.size())});
+        for (const double value : {p.x, p.y, p.z, length(moment), moment.x, moment.y, moment.z}) {
+            table.rows.back().push_back(table.rows.back().size() < 4 ? fmt::format("{:.4f}", value)
+                                                                     : fmt::format("{:.4g}", 1e3 * value));
+            csv.rows.back().push_back(fmt::format("{}", value));
+        }
+    }
+    for (const SensorField& sensor : placement.sensors) {
+        const double gain_db = amplitude_db(sensor.p95_without_magnets.value_or(0)) - amplitude_db(sensor.p95);
+        if (sensor.unit == "T")
+            results.say("With {}, the field as built at {} is {:.1f} dB {}", counted(std::ssize(table.rows), "magnet"),
+                        sensor.name, std::abs(gain_db), gain_db < 0 ? "higher" : "lower");
+    }
+    results.show(table);
+    results.write_csv("magnets.csv", csv);
+}
+
 void list_sensors(const Placement& placement, Results& results) {
     report::Table table{"Sensors",
                         {"Name", "Unit", "Centre", "Worst", "Centre, no induction", "Worst, no induction",
@@ -39,6 +65,7 @@ void list_sensors(const Placement& placement, Results& results) {
         put_optional(entry, "limit", sensor.limit);
         entry["monte_carlo"] = {{"median", sensor.median}, {"p95", sensor.p95}, {"highest", sensor.highest}};
         put_optional(entry["monte_carlo"], "within_limit_fraction", sensor.within_limit_fraction);
+        put_optional(entry["monte_carlo"], "p95_without_magnets", sensor.p95_without_magnets);
         results.json["sensors"].push_back(entry);
         table.rows.push_back({sensor.name, sensor.unit});
         for (const double value : {sensor.centre, sensor.worst, sensor.centre_without_induction,
@@ -68,9 +95,13 @@ void list_sensors(const Placement& placement, Results& results) {
 std::string save(const Placement& placement, Folder& folder) {
     Results& results = results_of(folder, "Unit placement", placement.drawing);
     const detail::PlacementDrawing& drawing = *placement.drawing;
+    for (const io::Path& path : drawing.included) folder.add_input(path);
     list_sensors(placement, results);
+    if (!drawing.craft.uncertainties.empty())
+        results.say("The trials also draw each unit's dipoles from their uncertainty");
     list_units(placement, results);
-    draw_layout(drawing.craft, drawing.layout, *drawing.backend, results);
+    list_magnets(placement, results);
+    draw_layout(drawing.craft, drawing.layout, placement.units.size(), *drawing.backend, results);
     if (drawing.search && placement.objective) {
         results.json.update({{"objective", *placement.objective},
                              {"median_random_objective", placement.median_random_objective},

@@ -18,7 +18,7 @@ report::Series box_outline(const cleanliness::Box& box, Index a, Index b, int co
         {coordinate(box.low, a), coordinate(box.high, a), coordinate(box.low, b), coordinate(box.high, b)}, colour);
 }
 
-report::Plot layout_view(const Spacecraft& craft, const Layout& layout, Index a, Index b) {
+report::Plot layout_view(const Spacecraft& craft, const Layout& layout, std::size_t units, Index a, Index b) {
     report::Plot plot{fmt::format("Seen along {}", "xyz"[3 - a - b]),
                       axis_label(a),
                       axis_label(b),
@@ -38,6 +38,10 @@ report::Plot layout_view(const Spacecraft& craft, const Layout& layout, Index a,
     }
     for (std::size_t u = 0; u < layout.size(); ++u) {
         const Point& centre = layout[u].position;
+        if (u >= units) {
+            plot.markers.push_back({coordinate(centre, a), coordinate(centre, b), craft.units[u].name});
+            continue;
+        }
         plot.series.push_back(report::circle(coordinate(centre, a), coordinate(centre, b), craft.units[u].radius, 5));
         // This walk over the corners passes along every edge of the box.
         report::Series edges{{}, {}, "", report::Series::Style::faint, 0};
@@ -117,10 +121,13 @@ report::Plot along_boom(const Spacecraft& craft, const Layout& layout, Index ind
 
 }  // namespace
 
-void draw_layout(const Spacecraft& craft, const Layout& layout, kernels::Backend& backend, Results& results) {
+void draw_layout(const Spacecraft& craft, const Layout& layout, std::size_t units, kernels::Backend& backend,
+                 Results& results) {
     std::vector<report::Plot> panels;
-    for (const auto& [a, b] : views) panels.push_back(layout_view(craft, layout, a, b));
-    results.draw("layout.png", "The units in their spheres, the hull, and the sensors and keep-out zones in orange.",
+    for (const auto& [a, b] : views) panels.push_back(layout_view(craft, layout, units, a, b));
+    results.draw("layout.png",
+                 "The units in their spheres, the hull, and the sensors and keep-out zones in orange." +
+                     std::string(layout.size() > units ? " An M marks a magnet." : ""),
                  panels);
     std::vector<report::Plot> slices;
     std::vector<report::Plot> booms;

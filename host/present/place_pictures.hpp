@@ -6,8 +6,9 @@
 namespace emilens::present {
 
 /// The layout, and for each sensor its field slices and the field along its boom.
-void draw_layout(const cleanliness::Spacecraft& craft, const cleanliness::Layout& layout, kernels::Backend& backend,
-                 Results& results);
+/// What follows the first `units` are magnets.
+void draw_layout(const cleanliness::Spacecraft& craft, const cleanliness::Layout& layout, std::size_t units,
+                 kernels::Backend& backend, Results& results);
 void draw_convergence(const cleanliness::SearchResult& search, const std::string& cost_name, Results& results);
 
 }  // namespace emilens::present

@@ -172,6 +172,7 @@ FoundSources read_found_sources(const io::Path& folder) {
     if (std::filesystem::is_regular_file(folder)) return sources_of_table(folder);
     const Json json = read_result(folder, {"image", "dipoles"});
     try {
+        if (!json.value("has_map", true)) return {.assessment = {Trust::bad, {detail::unit_result_advice}}};
         std::vector<Leak> leaks;
         for (const Json& entry : json.value("leaks", Json::array())) leaks.push_back(leak_of(entry));
         const auto box = json.at("scan").at("region_m").get<std::array<double, 4>>();

@@ -30,6 +30,9 @@ Assessment assess(const Context& context) {
                                                            {"negative_loss", Trust::doubtful},
                                                            {"clipped", Trust::doubtful},
                                                            {"silent_frequency", Trust::doubtful},
+                                                           {"unsure_moment", Trust::doubtful},
+                                                           {"sensors_disagree", Trust::doubtful},
+                                                           {"dipole_limit", Trust::doubtful},
                                                            {"coarse_azimuths", Trust::doubtful}};
     Assessment assessment;
     for (std::size_t i = 0; i < context.warnings.size(); ++i) {

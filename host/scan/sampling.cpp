@@ -1,5 +1,7 @@
 #include "host/scan/sampling.hpp"
 
+#include "host/scan/scans.hpp"
+
 #include <numeric>
 
 #include "host/base/limits.hpp"
@@ -198,6 +200,28 @@ std::string describe(const Sampling& sampling) {
     if (sampling.height_spread > 1e-3 * sampling.pitch)
         text += ", heights vary by ±" + show_length(sampling.height_spread);
     return text;
+}
+
+bool surround(std::span<const Point> positions) {
+    constexpr std::size_t least_of_a_ring = 6;
+    if (positions.size() < least_of_a_ring) return false;
+    const Point middle = centroid(positions);
+    const auto [lowest, highest] = std::ranges::minmax(positions, {}, &Point::z);
+    const double rise = highest.z - lowest.z;
+    double nearest = INFINITY;
+    double nearest_across = INFINITY;
+    double farthest = 0;
+    bool has_waist = false;
+    for (const Point& p : positions) {
+        nearest = std::min(nearest, length(p - middle));
+        nearest_across = std::min(nearest_across, lateral_distance(p, middle));
+        farthest = std::max(farthest, length(p - middle));
+        has_waist |= std::abs(p.z - (lowest.z + highest.z) / 2) < rise / 6;
+    }
+    if (nearest <= farthest / 4) return false;
+    // Planes in front of a board have a gap between them too, and a sparse one has gaps of its own.
+    return lowest.z <= 0 ? rise > 0 || nearest > farthest / 2
+                         : rise > farthest / 3 && (has_waist || nearest_across > farthest / 4);
 }
 
 PixelAxis axis_over(double low, double high, double step) {

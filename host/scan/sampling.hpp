@@ -38,6 +38,9 @@ Sampling describe_sampling(std::span<const Point> positions);
 /// One line, such as "53 × 53 grid, 8 mm × 8 mm pitch, serpentine order, 2 points missing".
 std::string describe(const Sampling& sampling);
 
+/// Whether the positions lie round a hollow, as rings and the faces of a box do, and not in front of it.
+bool surround(std::span<const Point> positions);
+
 PixelAxis axis_over(double low, double high, double step);
 std::vector<double> coordinates(const PixelAxis& axis);
 inline Index nearest_pixel(const PixelAxis& axis, double value) {

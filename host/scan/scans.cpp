@@ -133,6 +133,15 @@ void require_finite(std::span<const cfloat> values, double frequency_hz, std::st
            bad - values.begin(), show_frequency(frequency_hz));
 }
 
+void require_waves(const Scan& scan, std::string_view name) {
+    if (std::ranges::count(scan.frequency_hz, 0.0) > 0)
+        refuse(
+            "{}: 0 Hz is not a usable frequency here. Only `emilens dipoles` takes a static field, from one scan. "
+            "Choose "
+            "other frequencies with ‹frequency_hz›.",
+            name);
+}
+
 void validate(const Scan& scan, std::string_view name) {
     if (scan.position.empty() || scan.frequency_hz.empty() || scan.component.empty())
         refuse("{}: the scan has no positions, frequencies or components.", name);
@@ -142,8 +151,8 @@ void validate(const Scan& scan, std::string_view name) {
                p.z);
     }
     for (const double f : scan.frequency_hz) {
-        if (!(f > 0 && f < limits::frequency_hz))
-            refuse("{}: {} Hz is not a usable frequency. It must be above zero and finite.", name, f);
+        if (!(f >= 0 && f < limits::frequency_hz))
+            refuse("{}: {} Hz is not a usable frequency. It must be finite, and not negative.", name, f);
     }
     const Index size = values_per_frequency(scan);
     const Index total = size * std::ssize(scan.frequency_hz);

@@ -24,6 +24,8 @@ std::optional<Index> find_frequency(const std::vector<double>& frequency_hz, dou
 
 /// Refuses sizes that do not match, and values that are not finite.
 void validate(const Scan& scan, std::string_view name);
+/// Refuses 0 Hz.
+void require_waves(const Scan& scan, std::string_view name);
 void require_finite(std::span<const cfloat> values, double frequency_hz, std::string_view name);
 
 /// For each position of `a`, the one of `b` that is the same; empty where the scans cover different points.

@@ -15,6 +15,8 @@ struct PlaceOptions {
     bool evaluate = false;                    ///< Score the layout in the file, and search nothing.
     bool induction = true;                    ///< Whether the search counts induced dipoles.
     double effort = 1;                        ///< Scales the length of the search.
+    /// The most compensation magnets, in place of the file's count. They are searched for with `evaluate` too.
+    std::optional<std::int64_t> magnets;
 
     void check() const;
 };
@@ -32,6 +34,11 @@ struct SensorField {
     /// The worst field as built, over the trials of mounting errors.
     double median = 0, p95 = 0, highest = 0;
     std::optional<double> limit, within_limit_fraction;
+    std::optional<double> p95_without_magnets;  ///< Empty where there are none.
+};
+
+struct PlacedMagnet {
+    Point position_m, moment_a_m2;
 };
 
 struct Placement {
@@ -45,6 +52,7 @@ struct Placement {
     RunRecord record;
     std::shared_ptr<const detail::PlacementDrawing> drawing;
     double polarizability_error_fraction = 0;
+    std::vector<PlacedMagnet> magnets;  ///< Strongest first. The sensors' fields include them.
 };
 
 /// Places the units of a spacecraft file so that its sensors see the least field.

@@ -52,6 +52,8 @@ nb::object to_python(const T& value) {
         return scan_to_python(value);
     } else if constexpr (std::is_same_v<T, Point>) {
         return nb::make_tuple(value.x, value.y, value.z);
+    } else if constexpr (std::is_same_v<T, std::array<cdouble, 3>>) {
+        return nb::make_tuple(value[0], value[1], value[2]);
     } else if constexpr (std::is_same_v<T, std::string>) {
         return nb::str(printable(value).c_str());
     } else if constexpr (is_a<T, std::optional>) {

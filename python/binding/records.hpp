@@ -66,7 +66,12 @@ EMILENS_RECORD(PredictedLevel, FIELD(frequency_hz), FIELD(peak_field), FIELD(lev
                FIELD(bandwidth_hz), FIELD(signal));
 EMILENS_RECORD(Dipole, FIELD(number), FIELD(part), FIELD(x_m), FIELD(y_m), FIELD(sigma_x_m), FIELD(sigma_y_m),
                FIELD(px), FIELD(py), FIELD(angle_deg), FIELD(current_moment), FIELD(delay_s), FIELD(shape),
-               FIELD(length_m), FIELD(loop_moment));
+               FIELD(length_m), FIELD(loop_moment), FIELD(z_m), FIELD(magnetic_moment_a_m2), FIELD(pz),
+               FIELD(sigma_z_m));
+EMILENS_RECORD(VectorEstimate, FIELD(value), FIELD(sigma));
+EMILENS_RECORD(UnitField, FIELD(position_m), FIELD(b_t), FIELD(e_v_m));
+EMILENS_RECORD(UnitTotals, FIELD(frequency_hz), FIELD(part), FIELD(magnetic_moment_a_m2), FIELD(electric_moment_c_m),
+               FIELD(fields));
 EMILENS_RECORD(DipolesAtFrequency, FIELD(frequency_hz), std::make_pair("lambda_", &Own::lambda),
                FIELD(l_curve_has_corner), FIELD(pencil_order), FIELD(unexplained_fraction),
                FIELD(map_unexplained_fraction), FIELD(dipoles));
@@ -75,7 +80,8 @@ EMILENS_RECORD(Aperture, FIELD(x_m), FIELD(y_m), FIELD(normal_deg), FIELD(power_
 EMILENS_RECORD(PlacedUnit, FIELD(name), FIELD(position_m), FIELD(rotation_deg));
 EMILENS_RECORD(SensorField, FIELD(name), FIELD(unit), FIELD(centre), FIELD(worst), FIELD(centre_without_induction),
                FIELD(worst_without_induction), FIELD(worst_by_frequency_hz), FIELD(median), FIELD(p95), FIELD(highest),
-               FIELD(limit), FIELD(within_limit_fraction));
+               FIELD(limit), FIELD(within_limit_fraction), FIELD(p95_without_magnets));
+EMILENS_RECORD(PlacedMagnet, FIELD(position_m), FIELD(moment_a_m2));
 EMILENS_RECORD(TrueSource, FIELD(kind), FIELD(position_m), FIELD(level_db), FIELD(angle_deg), FIELD(length_m));
 EMILENS_RECORD(ToleranceRow, FIELD(value), FIELD(shift_m), FIELD(rms_error_m), FIELD(worst_error_m), FIELD(missed),
                FIELD(false_leaks), FIELD(passes));
@@ -105,12 +111,13 @@ EMILENS_RECORD(Prediction, FIELD(from_map), FIELD(range_m), FIELD(distance_m), F
 EMILENS_RECORD(Shielding, FIELD(frequencies), FIELD(verdict), FIELD(reference), FIELD(range_m), FIELD(requirement),
                FIELD(uncovered_hz), FIELD(assessment), FIELD(record));
 EMILENS_RECORD(Export, FIELD(box_low_m), FIELD(box_high_m), FIELD(pitch_m), FIELD(record));
-EMILENS_RECORD(DipoleList, FIELD(frequencies), FIELD(source_height_m), FIELD(unit), FIELD(record), FIELD(assessment));
+EMILENS_RECORD(DipoleList, FIELD(frequencies), FIELD(source_height_m), FIELD(unit), FIELD(record), FIELD(assessment),
+               FIELD(totals));
 EMILENS_RECORD(ApertureList, FIELD(apertures), FIELD(unexplained_fraction), FIELD(note), FIELD(record),
                FIELD(assessment));
 EMILENS_RECORD(Placement, FIELD(units), FIELD(sensors), FIELD(position_error_m), FIELD(angle_error_deg),
                FIELD(moment_error_fraction), FIELD(trials), FIELD(objective), FIELD(median_random_objective),
-               FIELD(restarts), FIELD(record), FIELD(polarizability_error_fraction));
+               FIELD(restarts), FIELD(record), FIELD(polarizability_error_fraction), FIELD(magnets));
 EMILENS_RECORD(Correlation, FIELD(scan), FIELD(averages), FIELD(parts), FIELD(references), FIELD(checksums),
                FIELD(record), FIELD(left_out_fraction), FIELD(ambient_hz));
 EMILENS_RECORD(Simulation, FIELD(sources), FIELD(description), FIELD(files_read));

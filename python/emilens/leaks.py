@@ -65,7 +65,7 @@ class DipoleKeywords(options.DipoleOptions, options.ScanFiles, options.ReadingAn
 
 @declared("DipoleOptions", "ScanFiles")
 def dipoles(scan: Scans, **more: Unpack[DipoleKeywords]) -> DipoleList:
-    """Reduces a close scan of a board's Hx, Hy or Hz to a few sources. `ground_plane_m` is the z of its metal plane."""
+    """Reduces a close scan of a board, readings round a unit, or the file of a turntable's log, to a few dipoles."""
     return run_on_scans(DipoleList, "dipoles", scan, keywords_of(locals(), "scan"))
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 Point = tuple[float, float, float]
+Phasors = tuple[complex, complex, complex]
 
 
 @dataclass(frozen=True)
@@ -217,7 +218,7 @@ class ShieldingAtFrequency:
 
 @dataclass(frozen=True)
 class Dipole:
-    """A source on a board. `px` and `py` are in C·m."""
+    """A source on a board, or in a unit. `px`, `py` and `pz` are in C·m."""
 
     number: int
     part: int
@@ -233,11 +234,43 @@ class Dipole:
     shape: Literal["current", "loop", "via", "trace"]
     length_m: float
     loop_moment: float
+    z_m: float = 0
+    magnetic_moment_a_m2: Phasors = (0, 0, 0)
+    pz: complex = 0
+    sigma_z_m: float = 0
+
+
+@dataclass(frozen=True)
+class VectorEstimate:
+    """A vector, with the root mean square error along each axis."""
+
+    value: Phasors
+    sigma: Point
+
+
+@dataclass(frozen=True)
+class UnitField:
+    """A unit's field at a stated point. Each is None unless its kind was measured."""
+
+    position_m: Point
+    b_t: VectorEstimate | None
+    e_v_m: VectorEstimate | None
+
+
+@dataclass(frozen=True)
+class UnitTotals:
+    """A unit as a whole, which is known better than its single dipoles are."""
+
+    frequency_hz: float
+    part: int
+    magnetic_moment_a_m2: VectorEstimate | None
+    electric_moment_c_m: VectorEstimate | None
+    fields: list[UnitField]
 
 
 @dataclass(frozen=True)
 class DipolesAtFrequency:
-    """The sources of a board at one frequency."""
+    """The sources of a board or a unit at one frequency."""
 
     frequency_hz: float
     lambda_: float
@@ -295,6 +328,15 @@ class SensorField:
     highest: float
     limit: float | None
     within_limit_fraction: float | None
+    p95_without_magnets: float | None = None
+
+
+@dataclass(frozen=True)
+class PlacedMagnet:
+    """A compensation magnet, in the spacecraft's frame."""
+
+    position_m: Point
+    moment_a_m2: Point
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,7 @@ from .parts import (
     Leak,
     LeakChange,
     LimitCurve,
+    PlacedMagnet,
     PlacedUnit,
     Point,
     PredictedLevel,
@@ -37,6 +38,7 @@ from .parts import (
     ShieldingAtFrequency,
     ToleranceSweep,
     TrueSource,
+    UnitTotals,
 )
 from .scan import Array, Scan
 from .snapshot import STEM, Snapshot, rerun
@@ -336,13 +338,14 @@ class Export(Result):
 
 @dataclass(frozen=True, eq=False)
 class DipoleList(Found):
-    """The sources of a board at each frequency."""
+    """The sources of a board or a unit at each frequency."""
 
     frequencies: list[DipolesAtFrequency]
     source_height_m: float
     unit: str
     record: RunRecord
     assessment: Assessment
+    totals: list[UnitTotals] = field(default_factory=list)
     _reader: ClassVar[str] = "read_dipoles"
 
     def plot(self, axes: "Axes | None" = None) -> "Axes":
@@ -382,6 +385,7 @@ class Placement(Report):
     restarts: int
     record: RunRecord
     polarizability_error_fraction: float
+    magnets: list[PlacedMagnet] = field(default_factory=list)
 
     def plot(self, axes: "Axes | None" = None) -> "Axes":
         """Draws the units from above."""

@@ -15,6 +15,7 @@ import numpy as np
 import phase_trials
 import powered_trials
 import trials
+import unit_trials
 import verdict_trials
 from support import ROOT
 
@@ -58,6 +59,15 @@ STUDIES = {
         20,
         dict.fromkeys(["list_wrong", "clocks_wrong", "line_off", "transmitter_left"], (0, 0)),
     ),
+    **{
+        f"turntable-{bench}": (
+            partial(unit_trials.turntable, bench),
+            100,
+            {"within_3%": (least, 100), "within_twice": (90, 100), "good_and_wrong": (0, 1)},
+        )
+        for bench, least in {"earth": 90, "background": 90, "faces": 90, "flaws": 70, "offsets": 0}.items()
+    },
+    "magnets": (unit_trials.spacecraft, 20, {"confirmed_10_db": (18, 20), "understated": (0, 1)}),
     "standards": (answer_trials.standards, 8, {"over_half_a_db": (0, 0), "levels": (600, 800)}),
     "causes": (answer_trials.causes, 4, {"wrong_cause": (0, 0), "gain_off": (0, 0)}),
     "shadow": (answer_trials.shadow, 2, {"over_2_db": (0, 0)}),

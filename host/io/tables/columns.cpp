@@ -53,9 +53,11 @@ bool is_component(std::string_view word) {
     return word.size() == 3 && word[0] == 's' && is_digit(word[1]) && is_digit(word[2]);
 }
 
+bool is_flux_unit(const std::string& word) { return word.size() > 1 && unit_scale(word, Dimension::magnetic_field); }
+
 bool is_unit(const std::string& word) {
     static const std::set<std::string> others{"db/m", "dbs/m", "db1/m", "lin", "linear"};
-    return others.contains(word) || level_unit(word) || unit_scale(word, Dimension::length) ||
+    return others.contains(word) || is_flux_unit(word) || level_unit(word) || unit_scale(word, Dimension::length) ||
            unit_scale(word, Dimension::frequency) || unit_scale(word, Dimension::angle);
 }
 
@@ -146,6 +148,41 @@ double frequency_in(const std::string& word) {
     return value && scale ? *value * *scale : 0;
 }
 
+/// Such as "bx1_nT", "B2y [µT]" or "Sensor 3 Z (nT)". Without a unit, only a B makes it a field.
+std::optional<Column> as_flux_density(std::string_view heading, const std::vector<std::string>& parts) {
+    std::vector<std::string> pieces;
+    for (const std::string& part : parts) {
+        for (std::size_t i = 0; i < part.size(); ++i) {
+            if (i == 0 || is_digit(part[i]) != is_digit(part[i - 1])) pieces.emplace_back();
+            pieces.back() += part[i];
+        }
+    }
+    Column column{std::string(heading), Role::flux_density};
+    std::string axes;
+    std::string label;
+    bool has_b = false;
+    bool has_words = false;
+    for (const std::string& piece : pieces) {
+        const std::string stem = piece.substr(0, piece.size() - 1);
+        if (piece.back() >= 'x' && piece.back() <= 'z' && (stem.empty() || stem == "b" || stem == "mag")) {
+            axes += piece.back();
+            has_b |= stem == "b";
+        } else if (is_flux_unit(piece) || (&piece == &pieces.back() && (piece == "t" || piece == "g") && has_b)) {
+            column.unit = piece;
+        } else if (role_of(piece) >= Role::re && role_of(piece) <= Role::phasor && role_of(piece) != Role::magnitude) {
+            return std::nullopt;
+        } else if (piece == "b" && !has_b) {
+            has_b = true;
+        } else {
+            label += piece;
+            has_words |= piece.size() > 1 && !is_digit(piece[0]) && piece != "sensor" && piece != "mag";
+        }
+    }
+    if (axes.size() != 1 || (column.unit.empty() && (!has_b || has_words))) return std::nullopt;
+    column.component = axes + label;
+    return column;
+}
+
 }  // namespace
 
 std::optional<LevelUnit> level_unit(std::string_view unit) {
@@ -205,6 +242,7 @@ Column parse_heading(std::string_view heading) {
     Column column{std::string(heading)};
     if (heading.size() > longest_heading) return column;
     auto parts = heading_words(heading);
+    if (auto flux = as_flux_density(heading, parts)) return *std::move(flux);
     bool understood = true;
     for (std::size_t i = 0; i < parts.size(); ++i) {
         const std::string& word = parts[i];

@@ -28,7 +28,8 @@ enum class Role {
     probe_factor,
     cable_loss,
     gain,
-    limit
+    limit,
+    flux_density  ///< One axis of a magnetometer. Its `component` is x, y or z, and then the sensor's label.
 };
 
 /// What a heading such as "Freq (GHz)", "ExRe [V/m]" or "phase_deg 8GHz" says.

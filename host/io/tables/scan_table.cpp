@@ -72,11 +72,9 @@ public:
                 return axes_[a] < 0 ? 0 : axis_scales_[a] * table_.number(axes_[a]);
             };
             const double row_frequency = frequency_ ? frequency_scale_ * table_.number(*frequency_) : 0;
-            if (frequency_ && row_frequency <= 0) {
-                // An analyser's trace may start at DC.
-                if (axes_[0] < 0 && row_frequency == 0) continue;
-                table_.fail("the frequency must be above zero");
-            }
+            if (row_frequency < 0) table_.fail("the frequency must not be negative");
+            // An analyser's trace may start at DC.
+            if (frequency_ && row_frequency == 0 && axes_[0] < 0) continue;
             const std::uint32_t position = builder_.position({axis(0), axis(1), axis(2)});
             for (std::size_t v = 0; v < values_.size(); ++v) {
                 const double frequency = tidy_frequency(frequency_ ? row_frequency : values_[v].frequency_hz);

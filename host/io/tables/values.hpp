@@ -22,6 +22,8 @@ struct ValueColumns {
 
 /// Whether a table holds frequencies and values at one unstated position.
 bool holds_a_trace(const Table& table);
+/// Whether it holds the static fields of magnetometers.
+bool holds_a_log(const Table& table);
 /// Whether the headings name any values.
 bool has_values(const Table& table);
 /// Pairs up all the value columns of a table. Units that nothing states are added to `needs`.
