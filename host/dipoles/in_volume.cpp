@@ -43,6 +43,7 @@ void fit_in_volume(const Scan& scan, const DipoleOptions& options, DipoleSet& se
     if (!readings.can_locate()) return;
     volume::FitRequest request = volume::request_under(readings.stations, options.source_height_m);
     request.field_points = options.at_m;
+    request.place_error_m = options.place_error_m;
     Index plane_parameters = 0;
     for (const Dipole& dipole : set.dipoles) {
         request.start.push_back({dipole.shape == DipoleShape::loop, dipole.position + lift});

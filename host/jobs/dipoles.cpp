@@ -117,6 +117,8 @@ void DipoleOptions::check() const {
     const auto is_real = [](Point p) { return length(p) < limits::coordinate_m; };
     jobs::require(!size_m || (is_real(*size_m) && size_m->x > 0 && size_m->y > 0 && size_m->z > 0), "size_m",
                   "give three sides, each greater than zero");
+    jobs::require(place_error_m >= 0 && place_error_m < 1, "place_error_m",
+                  "this must be at least zero, and under 1 m");
     jobs::require(!centre_m || is_real(*centre_m), "centre_m", "this must be a real place");
     jobs::require(at_m.size() <= limits::field_points && std::ranges::all_of(at_m, is_real), "at_m",
                   fmt::format("give up to {} real places", limits::field_points));

@@ -28,6 +28,7 @@ volume::FitRequest request_for(const volume::Readings& readings, bool round, Poi
         : round        ? volume::FitRequest{volume::ball_within(readings.stations, centre), centre}
                        : volume::request_under(readings.stations, options.source_height_m);
     request.field_points = options.at_m;
+    request.place_error_m = options.place_error_m;
     return request;
 }
 

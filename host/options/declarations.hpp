@@ -134,6 +134,9 @@ void declare(DipoleOptions& o, auto& option) {
                return points;
            });
     option("sensors", o.sensors, {"FILE.csv", "The places of a turntable log's sensors, as rows of x_m,y_m,z_m"});
+    option("place_error_m", o.place_error_m,
+           {"1mm", "How well the sensors' places are known, for a unit's uncertainty"},
+           non_negative(Dimension::length));
     option("clockwise", o.clockwise, {"", "The log's angle rises as the table turns clockwise, seen from above"});
 }
 

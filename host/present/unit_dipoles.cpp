@@ -136,7 +136,7 @@ void show_unit_dipoles(const DipoleList& list, Results& results) {
                  shown(moment.x), shown(moment.y), shown(moment.z), scale.name});
         }
     }
-    results.show(table);
+    if (!table.rows.empty()) results.show(table);
 }
 
 void list_totals(const DipoleList& list, Results& results) {
@@ -171,6 +171,9 @@ void list_totals(const DipoleList& list, Results& results) {
     }
     if (table.rows.empty()) return;
     results.say("Each ± is one standard deviation. The totals are surer than the single dipoles");
+    if (list.drawing->units[0].fit.places_are_exact)
+        results.say("It takes the sensors' stated distance to be exact. Say how well it is known, as in {}",
+                    results.spell("‹place_error_m› 1mm"));
     if (list.unit.empty())
         results.say("* The scan states no unit, so its values are taken as A/m and V/m. Say if they are, as in {}",
                     results.spell("‹level_unit› A/m"));
@@ -182,8 +185,9 @@ void describe_fits(const DipoleList& list, Results& results) {
     const volume::UnitFit& fit =
         std::ranges::max_element(units, {}, [](const auto& u) { return u.fit.unexplained; })->fit;
     const auto in_nt = [](double field) { return field * volume::permeability / nanotesla; };
-    results.say("At {}, the dipoles leave {:.2g}% of the readings' power unexplained",
-                show_frequency(fit.readings.frequency_hz), 100 * fit.unexplained);
+    if (!fit.dipoles.empty())
+        results.say("At {}, the dipoles leave {:.2g}% of the readings' power unexplained",
+                    show_frequency(fit.readings.frequency_hz), 100 * fit.unexplained);
     if (!fit.readings.is_log()) return;
     const volume::Removed& removed = fit.removed;
     std::vector<std::string> names;

@@ -57,34 +57,42 @@ Eigen::ArrayXd local_power(const Readings& readings, const VectorXd& field) {
     return (averaging * field.cwiseAbs2().reshaped(width, field.size() / width)).reshaped();
 }
 
-/// The likeliest variances of some rows, as a constant and a share of their local power.
-Eigen::ArrayXd likeliest_variances(const Eigen::ArrayXd& squares, const Eigen::ArrayXd& power,
+/// The likeliest variances of some rows, as a constant and a share of one of the columns of `powers`.
+Eigen::ArrayXd likeliest_variances(const Eigen::ArrayXd& squares, const Eigen::ArrayXXd& powers,
                                    const Eigen::ArrayXd& counts) {
-    const Eigen::ArrayXd relative =
-        power.mean() > 0 ? (power / power.mean()).eval() : Eigen::ArrayXd::Ones(power.size());
-    Eigen::ArrayXd best = Eigen::ArrayXd::Zero(squares.size());
-    double least = INFINITY;
-    for (const double constant : {1.0, 0.5, 0.2, 0.05, 0.01}) {
-        const Eigen::ArrayXd shape = constant + (1 - constant) * relative;
-        const Eigen::ArrayXd variances = (counts * squares / shape).sum() / std::max(1.0, counts.sum()) * shape;
-        // One more number must earn its place.
-        const double cost = (counts * variances.log()).sum() / 2 + (constant < 1 ? 2 : 0);
-        if (cost < least) std::tie(least, best) = std::pair(cost, variances);
+    const auto scaled = [&](const Eigen::ArrayXd& shape) -> Eigen::ArrayXd {
+        return (counts * squares / shape).sum() / std::max(1.0, counts.sum()) * shape;
+    };
+    const auto cost_of = [&](const Eigen::ArrayXd& variances) { return (counts * variances.log()).sum() / 2; };
+    Eigen::ArrayXd best = scaled(Eigen::ArrayXd::Ones(squares.size()));
+    // One more number must earn its place.
+    double least = cost_of(best) - 2;
+    for (const auto& power : powers.colwise()) {
+        for (const double constant : {0.5, 0.2, 0.05, 0.01}) {
+            if (power.mean() == 0) continue;
+            const Eigen::ArrayXd variances = scaled(constant + (1 - constant) / power.mean() * power);
+            if (cost_of(variances) < least) std::tie(least, best) = std::pair(cost_of(variances), variances);
+        }
     }
     return best;
 }
 
-/// The rows that stand far out of the rest of their group.
-std::vector<Index> spikes_in(const VectorXd& residual, const std::vector<std::vector<Index>>& groups,
-                             const Eigen::ArrayXd& least_variance) {
-    constexpr double median_over_deviation = 0.6745;
+/// The rows that stand far out of the rest of their group, both by themselves and against their field.
+std::vector<Index> spikes_in(const VectorXd& residual, const VectorXd& field,
+                             const std::vector<std::vector<Index>>& groups, const Eigen::ArrayXd& least_variance) {
+    const auto deviation_of = [](const Eigen::ArrayXd& sizes) {
+        constexpr double median_over_deviation = 0.6745;
+        return median(std::vector(sizes.begin(), sizes.end())) / median_over_deviation;
+    };
+    const Eigen::ArrayXd level = (field.array().square() + least_variance).sqrt();
     std::vector<std::pair<double, Index>> far;
     for (const std::vector<Index>& rows : groups) {
-        const VectorXd sizes = residual(rows).cwiseAbs();
-        const double deviation = median(std::vector(sizes.begin(), sizes.end())) / median_over_deviation;
+        const double constant = deviation_of(residual(rows).array().abs());
+        const double share = deviation_of(residual(rows).array().abs() / level(rows));
         for (const Index row : rows) {
-            const double excess = std::abs(residual[row]) / std::sqrt(square(deviation) + least_variance[row]);
-            if (excess > spike_deviations) far.emplace_back(-excess, row);
+            const double variance = square(std::max(constant, share * level[row])) + least_variance[row];
+            if (square(residual[row]) > square(spike_deviations) * variance)
+                far.emplace_back(-square(residual[row]) / variance, row);
         }
     }
     std::ranges::sort(far);
@@ -139,17 +147,20 @@ Noise estimate_noise(const Readings& readings, const VectorXd& residual, const V
     Eigen::ArrayXd least(rows);
     for (const auto& group : groups)
         least(group) = square(finest_share) * (power(group) + power(group).mean()) / 2 + rounding;
-    const std::vector<Index> spikes = readings.is_log() ? spikes_in(residual, groups, least) : std::vector<Index>();
+    const std::vector<Index> spikes =
+        readings.is_log() ? spikes_in(residual, field, groups, least) : std::vector<Index>();
     Eigen::ArrayXd counts = Eigen::ArrayXd::Ones(rows);
     counts(spikes) = 0;
     const Eigen::ArrayXd squares =
         residual.array().square() * (static_cast<double>(rows) / std::max(1.0, static_cast<double>(rows) - freedom));
-    const Eigen::ArrayXd pooled = likeliest_variances(squares, power, counts);
+    Eigen::ArrayXXd powers(rows, 2);
+    powers << power, field.array().square();
+    const Eigen::ArrayXd pooled = likeliest_variances(squares, powers, counts);
     Eigen::ArrayXd variances(rows);
     for (const auto& group : groups) {
         const double own = readings.is_log() ? 1 / (1 + pooled_rows / static_cast<double>(group.size())) : 1;
-        variances(group) =
-            own * likeliest_variances(squares(group), power(group), counts(group)) + (1 - own) * pooled(group);
+        variances(group) = own * likeliest_variances(squares(group), powers(group, Eigen::all), counts(group)) +
+                           (1 - own) * pooled(group);
     }
     variances(spikes) = squares(spikes);
     return {variances.max(least).sqrt(), spikes};

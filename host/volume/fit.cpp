@@ -83,6 +83,7 @@ UnitFit fit_unit(Readings readings, const FitRequest& request, const Context& co
     fit.noise = root_mean_square(residual);
     fit.spikes = std::ssize(model.noise.spikes);
     fit.at_limit = std::ssize(model.dipoles) == last.most_dipoles();
+    fit.places_are_exact = request.place_error_m == 0;
     fit.evidence = model.evidence;
     return fit;
 }

@@ -11,6 +11,8 @@ struct Dipole {
     Point position;
     ComplexVector moment{};
     Point sigma_m;  ///< Of its position.
+    /// It lies on a turntable's axis and points along it, as a centred wheel or motor does. Only its z is free.
+    bool on_axis = false;
 
     [[nodiscard]] double strength() const {
         return std::sqrt(std::norm(moment[0]) + std::norm(moment[1]) + std::norm(moment[2]));
@@ -49,8 +51,9 @@ struct UnitFit {
     double noise = 0;        ///< The root mean square of one row's, in A/m.
     Removed removed;
     Index spikes = 0;
-    bool at_limit = false;  ///< The readings ask for more dipoles than may be fitted.
-    double evidence = 0;    ///< In nats; lower is better.
+    bool at_limit = false;         ///< The readings ask for more dipoles than may be fitted.
+    bool places_are_exact = true;  ///< No error of theirs was stated.
+    double evidence = 0;           ///< In nats; lower is better.
 };
 
 struct FitRequest {
@@ -58,6 +61,7 @@ struct FitRequest {
     Point origin;
     std::vector<Point> field_points;
     std::vector<Dipole> start;  ///< Those of another method, to try beside a search from nothing.
+    double place_error_m = 0;   ///< How well the stations' places are known.
 };
 
 /// For a scan over the plane `source_z`. The unit's origin is in that plane, and is the scan's own if that lies under

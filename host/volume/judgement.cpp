@@ -24,7 +24,7 @@ void judge_moment(const UnitFit& fit, bool magnetic, const Totals& totals, Conte
         fit.readings.is_log() && std::ranges::all_of(fit.readings.stations, [&](const Station& s) {
             return std::abs(std::array{s.axes[2].x, s.axes[2].y, s.axes[2].z}[worst - sigma.begin()]) > 0.9;
         });
-    context.warn("unsure_moment", "At {}, the readings cannot tell the {} moment along {}. {}",
+    context.warn("unsure_moment", "The readings at {} cannot tell the {} moment along {}. {}",
                  show_frequency(fit.readings.frequency_hz), magnetic ? "magnetic" : "electric",
                  "xyz"[worst - sigma.begin()],
                  !along_table ? "Read on more sides of the unit, and along all three axes."

@@ -10,9 +10,10 @@ namespace {
 /// A step that gains less, in nats, ends a refinement.
 constexpr double least_gain = 0.005;
 
-Eigen::Vector3d place_amplitudes(const Bounds& bounds, Point position) {
-    const Point out = position - bounds.centre;
+Eigen::Vector3d place_amplitudes(const Bounds& bounds, const Dipole& dipole) {
+    const Point out = dipole.position - bounds.centre;
     const Point spread = spread_of(bounds);
+    if (dipole.on_axis) return {0, 0, out.z / spread.z};
     return {out.x / spread.x, out.y / spread.y, out.z / spread.z};
 }
 
@@ -37,7 +38,7 @@ MatrixXd gram_with_prior(const MatrixXd& columns) {
 }  // namespace
 
 double penalty_of(const Readings& readings, std::size_t disturbance) {
-    return readings.is_log() && (disturbance == earth || disturbance == offsets) ? 0 : naming_penalty;
+    return holds_earth(readings) && (disturbance == earth || disturbance == offsets) ? 0 : naming_penalty;
 }
 
 MatrixXd Linearised::columns(const ByDisturbance<double>& variances) const {
@@ -54,10 +55,10 @@ Linearised linearise(const Readings& readings, const Bounds& bounds, const Model
         const MatrixXd here = columns_of(readings, dipole.magnetic, dipole.position);
         const MatrixXd slopes = slopes_in(readings, bounds, dipole, here);
         const double scale = model.scale_of(dipole.magnetic);
-        near.of_dipoles.middleCols(first, width) << scale * here, slopes;
+        near.of_dipoles.middleCols(first, width) << here * model.scales_of(dipole, here.cols()).asDiagonal(), slopes;
         near.amplitudes.segment(first, width) << as_rows(dipole.moment, readings.parts()) / scale,
-            place_amplitudes(bounds, dipole.position);
-        near.rows += slopes * place_amplitudes(bounds, dipole.position);
+            place_amplitudes(bounds, dipole);
+        near.rows += slopes * place_amplitudes(bounds, dipole);
         first += width;
     }
     near.rows.array() *= weights.array();
@@ -103,15 +104,16 @@ Problem::Solved Problem::solve(std::vector<Dipole> dipoles) const {
     for (Index d = 0; d < count; ++d) {
         const Dipole& dipole = solved.dipoles[d];
         solved.own_columns.push_back(columns_of(readings_, dipole.magnetic, dipole.position));
-        solved.columns.middleCols(width * d, width) = model_.scale_of(dipole.magnetic) * solved.own_columns.back();
-        solved.places.segment<3>(3 * d) = place_amplitudes(bounds_, dipole.position);
+        solved.columns.middleCols(width * d, width) =
+            solved.own_columns.back() * model_.scales_of(dipole, width).asDiagonal();
+        solved.places.segment<3>(3 * d) = place_amplitudes(bounds_, dipole);
     }
     solved.columns = whiten(solved.columns);
     const VectorXd amplitudes =
         solved.factors.compute(gram_with_prior(solved.columns)).solve(solved.columns.transpose() * rows_);
     for (Index d = 0; d < count; ++d) {
         Dipole& dipole = solved.dipoles[d];
-        dipole.moment = as_vector(model_.scale_of(dipole.magnetic) * amplitudes.segment(width * d, width));
+        dipole.moment = as_vector(model_.scales_of(dipole, width).cwiseProduct(amplitudes.segment(width * d, width)));
     }
     solved.residual = rows_ - solved.columns * amplitudes;
     solved.cost = (solved.residual.squaredNorm() + amplitudes.squaredNorm() + solved.places.squaredNorm()) / 2;
@@ -144,11 +146,8 @@ Model Problem::refine(std::vector<Dipole> dipoles, Index most_steps) const {
         const VectorXd step = damped.llt().solve(downhill);
         if (!step.allFinite()) return INFINITY;
         std::vector<Dipole> moved = here.dipoles;
-        const Point spread = spread_of(bounds_);
         for (Index d = 0; d < std::ssize(moved); ++d)
-            moved[d].position =
-                bounds_.nearest(moved[d].position +
-                                Point{spread.x * step[3 * d], spread.y * step[3 * d + 1], spread.z * step[3 * d + 2]});
+            moved[d] = shifted(moved[d], bounds_, {step[3 * d], step[3 * d + 1], step[3 * d + 2]});
         trial = solve(std::move(moved));
         return trial.cost;
     };

@@ -14,11 +14,17 @@ struct Model {
     double evidence = INFINITY;            ///< In nats; lower is better.
 
     [[nodiscard]] double scale_of(bool magnetic) const { return moment_scale[magnetic ? 1 : 0]; }
+    /// For each of the `count` real numbers of a dipole's moment.
+    [[nodiscard]] VectorXd scales_of(const Dipole& dipole, Index count) const {
+        VectorXd scales = VectorXd::Constant(count, scale_of(dipole.magnetic));
+        if (dipole.on_axis) scales.head<2>().setZero();
+        return scales;
+    }
 };
 
 /// The penalty of a dipole or a disturbance that is not expected, in nats. Chance pays it in one fit of 1000.
 constexpr double naming_penalty = 6.9;
-/// The Earth's field and offsets are expected of a log, and have no penalty.
+/// The Earth's field and offsets are expected of a log that has no background, and have no penalty.
 double penalty_of(const Readings& readings, std::size_t disturbance);
 /// Whether the Earth's field is in the readings for certain, so that its variance is not theirs to choose.
 inline bool holds_earth(const Readings& readings) { return readings.is_log() && !readings.background_removed; }

@@ -30,12 +30,6 @@ std::vector<Dipole> without(std::vector<Dipole> dipoles, Index which) {
     return dipoles;
 }
 
-Point shaken(const Bounds& bounds, Point place, double share, Random& random) {
-    const Point spread = spread_of(bounds);
-    const Point step = share * random.normal_point();
-    return bounds.nearest(place + Point{spread.x * step.x, spread.y * step.y, spread.z * step.z});
-}
-
 }  // namespace
 
 Search::Search(const Readings& readings, const Bounds& bounds, const Context& context)
@@ -117,7 +111,7 @@ Model Search::with_one_more(const Model& model) const {
     for (const bool magnetic : kinds_) {
         candidates.push_back({magnetic, under});
         for (const Dipole& dipole : model.dipoles)
-            candidates.push_back({magnetic, shaken(bounds_, dipole.position, 0.1, random)});
+            candidates.push_back(shifted({magnetic, dipole.position}, bounds_, 0.1 * random.normal_point()));
     }
     std::vector<double> gains = problem.gains(model.dipoles, candidates);
     std::vector<std::vector<Dipole>> starts;
@@ -165,7 +159,7 @@ Model Search::rearrange(const Model& model, Index round) const {
         starts.push_back(with(without(model.dipoles, d), candidates_[random.below(std::ssize(candidates_))]));
     for (Index start = 0; start < shaken_starts; ++start) {
         for (Dipole& dipole : starts.emplace_back(model.dipoles))
-            dipole.position = shaken(bounds_, dipole.position, start % 2 == 0 ? 0.2 : 0.6, random);
+            dipole = shifted(dipole, bounds_, (start % 2 == 0 ? 0.2 : 0.6) * random.normal_point());
     }
     return reweigh(best_of(Problem(readings_, bounds_, model), starts));
 }
@@ -181,6 +175,26 @@ Model Search::without_constants(const Model& model) const {
     return best;
 }
 
+/// The same, for a source that is centred on the table. It names fewer numbers than a free dipole does.
+Model Search::with_axial_dipoles(Model model) const {
+    Model best = model;
+    for (int added = 0; added < 2 && std::ssize(model.dipoles) < most_dipoles(); ++added) {
+        std::vector<std::vector<Dipole>> starts;
+        for (const double height : {-1.0, 0.0, 1.0}) {
+            const Dipole centred{.position = {0, 0, bounds_.centre.z}, .on_axis = true};
+            starts.push_back(with(model.dipoles, shifted(centred, bounds_, {0, 0, height})));
+        }
+        // Its moment may be as large as would give all the constants, at the farthest sensor.
+        const double range = length(
+            std::ranges::max(readings_.stations, {}, [](const Station& s) { return length(s.position); }).position);
+        const double constants = model.variances[offsets] + (holds_earth(readings_) ? 0 : model.variances[earth]);
+        model.moment_scale[1] = std::max(model.moment_scale[1], 4 * pi * std::pow(range, 3) * std::sqrt(constants));
+        model = reweigh(best_of(Problem(readings_, bounds_, model), starts));
+        if (is_better(model, best)) best = model;
+    }
+    return best;
+}
+
 Model Search::run(const std::vector<Dipole>& start) const {
     Model model = grow(first_model({}));
     const auto offer = [&](Model other) {
@@ -189,8 +203,12 @@ Model Search::run(const std::vector<Dipole>& start) const {
         return better;
     };
     if (!start.empty() && std::ssize(start) <= most_dipoles()) offer(resume(start));
-    if (readings_.is_log() && (model.variances[offsets] > 0 || readings_.background_removed))
-        offer(without_constants(model));
+    const auto has_constants = [&] {
+        return readings_.turns() &&
+               (model.variances[offsets] > 0 || (model.variances[earth] > 0 && !holds_earth(readings_)));
+    };
+    if (has_constants()) offer(without_constants(model));
+    if (has_constants() && readings_.stations[0].axes[2].z == 1) offer(with_axial_dipoles(model));
     for (Index round = 0; round < most_rounds && !model.dipoles.empty(); ++round) {
         const bool moved = offer(rearrange(model, round));
         if (!offer(prune(model)) && !moved) break;

@@ -29,6 +29,7 @@ private:
     [[nodiscard]] Model prune(Model model) const;
     [[nodiscard]] Model rearrange(const Model& model, Index round) const;
     [[nodiscard]] Model without_constants(const Model& model) const;
+    [[nodiscard]] Model with_axial_dipoles(Model model) const;
 
     const Readings& readings_;
     const Bounds& bounds_;

@@ -63,6 +63,26 @@ Block dipoles_at(const Readings& readings, const Model& model, const Reported& r
     return {side_by_side(of_rows, readings.rows()), side_by_side(of_reported, reported.rows())};
 }
 
+/// Dipoles on a turntable's axis that point along it. They give only constants, so a quiet turn does not bound them.
+Block along_table_axis(const Readings& readings, const Bounds& bounds, const Model& model, const Reported& reported) {
+    const Point axis = readings.stations[0].axes[2];
+    std::vector<Point> places;
+    for (const double share : {-0.8, -0.4, 0.4, 0.8}) {
+        const Point& half = bounds.half_size;
+        places.push_back(
+            (dot(bounds.centre, axis) + share * length({half.x * axis.x, half.y * axis.y, half.z * axis.z})) * axis);
+    }
+    const Block any_way = dipoles_at(readings, model, reported, true, places);
+    MatrixXd along = MatrixXd::Zero(3 * std::ssize(places), std::ssize(places));
+    for (Index p = 0; p < along.cols(); ++p) along.block<3, 1>(3 * p, p) << axis.x, axis.y, axis.z;
+    return {any_way.of_rows * along, any_way.of_reported * along};
+}
+
+/// Whether a kind of dipole was measured by its own field, or was found by the other.
+bool is_in_evidence(const Readings& readings, const Model& model, bool magnetic) {
+    return readings.measures(magnetic) || std::ranges::count(model.dipoles, magnetic, &Dipole::magnetic) > 0;
+}
+
 Block joined(const std::vector<Block>& blocks) {
     std::vector<MatrixXd> of_rows;
     std::vector<MatrixXd> of_reported;
@@ -75,23 +95,25 @@ Block joined(const std::vector<Block>& blocks) {
 
 /// The model's own dipoles come first.
 Block widened(const Readings& readings, const Bounds& bounds, const Model& model, const Linearised& near,
-              const Reported& reported) {
+              const Reported& reported, double gain_error) {
     std::vector<MatrixXd> own;
     for (const Dipole& dipole : model.dipoles) {
         const auto columns = [&](Point p) { return reported.columns(dipole.magnetic, p); };
-        own.emplace_back(model.scale_of(dipole.magnetic) * columns(dipole.position));
+        own.emplace_back(columns(dipole.position) * model.scales_of(dipole, reported.width()).asDiagonal());
         own.push_back(slopes_of(dipole, bounds, columns(dipole.position), columns));
     }
     std::vector<Block> blocks{{near.of_dipoles, side_by_side(own, reported.rows())}};
     std::vector<Block> faint;
     for (const bool magnetic : {true, false}) {
         if (model.scale_of(magnetic) == 0) continue;
-        const double scale = unbounded * model.scale_of(magnetic);
-        const auto weights = model.noise.sigma.cwiseInverse().asDiagonal();
-        blocks.push_back({weights * (scale * columns_of(readings, magnetic, bounds.centre)),
-                          scale * reported.columns(magnetic, bounds.centre)});
         faint.push_back(dipoles_at(readings, model, reported, magnetic, bounds.points(faint_places)));
+        if (!is_in_evidence(readings, model, magnetic)) continue;
+        const double scale = unbounded * model.scale_of(magnetic);
+        const VectorXd weights = model.noise.sigma.cwiseInverse();
+        blocks.push_back({scale * weights.asDiagonal() * columns_of(readings, magnetic, bounds.centre),
+                          scale * reported.columns(magnetic, bounds.centre)});
     }
+    if (readings.turns()) faint.push_back(along_table_axis(readings, bounds, model, reported));
     Linearised open = near;
     open.of_dipoles = joined(blocks).of_rows;
     for (std::size_t d = 0; d < disturbance_count; ++d) {
@@ -100,7 +122,8 @@ Block widened(const Readings& readings, const Bounds& bounds, const Model& model
         const MatrixXd& columns = near.of_disturbances[d];
         if (columns.cols() == 0) continue;
         const double highest = profile_variance(Covariance(open.columns(others)), columns, near.rows).highest;
-        const double variance = d == earth && holds_earth(readings) ? model.variances[d] : highest;
+        double variance = d == earth && holds_earth(readings) ? model.variances[d] : highest;
+        if (d == sensor_errors) variance = std::max(variance, square(gain_error));
         blocks.push_back({std::sqrt(variance) * columns, MatrixXd::Zero(reported.rows(), columns.cols())});
     }
     const Covariance chosen(open.columns(model.variances));
@@ -154,7 +177,12 @@ void state_uncertainty(const Readings& readings, const Model& model, const FitRe
                        UnitFit& fit) {
     const Reported reported(readings, request);
     const Linearised near = linearise(readings, request.bounds, model);
-    const Block wide = widened(readings, request.bounds, model, near, reported);
+    // A dipole's field falls with the cube of the range.
+    double gain_error = 0;
+    for (const Station& station : readings.stations)
+        gain_error += 3 * request.place_error_m / length(station.position - request.bounds.centre) /
+                      static_cast<double>(readings.stations.size());
+    const Block wide = widened(readings, request.bounds, model, near, reported, gain_error);
     const Covariance covariance(wide.of_rows);
     // A residual that neighbours share averages out more slowly, and the noise is itself known only so well.
     const double spare = std::max(3.0, static_cast<double>(readings.rows()) - covariance.freedom());
@@ -162,23 +190,24 @@ void state_uncertainty(const Readings& readings, const Model& model, const FitRe
     const MatrixXd factor = widening * covariance.amplitude_factor();
     VectorXd shift = -covariance.whiten(near.rows).bottomRows(factor.rows());
     shift.head(near.amplitudes.size()) -= near.amplitudes;
-    // What the wider model would change counts as one more error.
-    const MatrixXd errors = wide.of_reported * side_by_side(std::array<MatrixXd, 2>{factor, shift}, factor.rows());
 
     VectorXd values = VectorXd::Zero(reported.rows());
     const Index width = reported.width();
-    const Point spread = spread_of(request.bounds);
     fit.dipoles = model.dipoles;
     Index row = width;
     for (Dipole& dipole : fit.dipoles) {
         values += reported.columns(dipole.magnetic, dipole.position) * as_rows(dipole.moment, readings.parts());
+        const Point spread = spread_of(request.bounds, dipole);
         dipole.sigma_m = {spread.x * factor.row(row).norm(), spread.y * factor.row(row + 1).norm(),
                           spread.z * factor.row(row + 2).norm()};
         row += width + 3;
     }
+    // What the wider model would change is one more error, and so is a distance that is wrong for all sensors alike.
+    const MatrixXd errors =
+        side_by_side(std::array<MatrixXd, 3>{wide.of_reported * factor, wide.of_reported * shift, gain_error * values},
+                     reported.rows());
     for (const bool magnetic : {true, false}) {
-        if (!readings.measures(magnetic) && std::ranges::count(model.dipoles, magnetic, &Dipole::magnetic) == 0)
-            continue;
+        if (!is_in_evidence(readings, model, magnetic)) continue;
         Totals& totals = (magnetic ? fit.magnetic : fit.electric).emplace();
         totals.moment = estimate_at(values, errors, reported.moment_row(magnetic), width);
         for (Index p = 0; p < std::ssize(request.field_points) && readings.measures(magnetic); ++p)

@@ -16,6 +16,7 @@ struct DipoleOptions {
     std::vector<Point> at_m;        ///< Where the unit's field is wanted, in its own frame.
     std::filesystem::path sensors;  ///< The places of a turntable log's sensors.
     bool clockwise = false;         ///< The table's angle rises as it turns clockwise, seen from above.
+    double place_error_m = 0;       ///< How well the sensors' places are known, as one standard deviation.
 
     void check() const;
 };

@@ -27,6 +27,7 @@ HEADINGS = {
     "points": PLACES,
     "at": PLACES,
     "cable": PLACES,
+    "sensors": PLACES,
     "outline": PLACES[:2],
     "probe": PATTERN,
     "antenna_pattern": PATTERN,

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from . import _core, options
+from .arrays import PLACES, as_rows
 from .declared import declared
 from .errors import InputError
 from .options import PathLike, PathOrArray, Running
@@ -66,7 +67,10 @@ class DipoleKeywords(options.DipoleOptions, options.ScanFiles, options.ReadingAn
 @declared("DipoleOptions", "ScanFiles")
 def dipoles(scan: Scans, **more: Unpack[DipoleKeywords]) -> DipoleList:
     """Reduces a close scan of a board, readings round a unit, or the file of a turntable's log, to a few dipoles."""
-    return run_on_scans(DipoleList, "dipoles", scan, keywords_of(locals(), "scan"))
+    keywords = keywords_of(locals(), "scan")
+    if keywords.get("at_m") is not None:
+        keywords["at_m"] = as_rows("at_m", keywords["at_m"], PLACES).tolist()
+    return run_on_scans(DipoleList, "dipoles", scan, keywords)
 
 
 class ApertureKeywords(options.ApertureOptions, options.ReadingAndRunning, total=False):

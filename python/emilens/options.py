@@ -104,6 +104,12 @@ class DipoleOptions(TypedDict, total=False):
     distance_m: float | None
     ground_plane_m: float | None
     lambda_: float | None
+    size_m: Vector | None
+    centre_m: Vector | None
+    at_m: Sequence[Vector] | None
+    sensors: PathOrArray | None
+    place_error_m: float | None
+    clockwise: bool | None
 
 
 class PredictOptions(TypedDict, total=False):
@@ -169,6 +175,7 @@ class PlaceOptions(TypedDict, total=False):
     evaluate: bool | None
     induction: bool | None
     effort: float | None
+    magnets: int | None
 
 
 class CorrelateOptions(TypedDict, total=False):
