@@ -50,6 +50,12 @@ void fit_in_volume(const Scan& scan, const DipoleOptions& options, DipoleSet& se
         plane_parameters += dipole.parameters;
     }
     const volume::UnitFit& unit = set.unit.emplace(volume::fit_unit(std::move(readings), request, context));
+    // A field that was asked for comes with its warnings. Totals that nobody asked for are dropped if they need any.
+    if (!options.at_m.empty()) volume::judge(unit, context);
+    if (unit.at_limit || volume::fits_badly(unit)) {
+        if (options.at_m.empty()) set.unit.reset();
+        return;
+    }
 
     std::vector<Dipole> dipoles;
     std::vector<Radiator> radiators;
@@ -60,9 +66,10 @@ void fit_in_volume(const Scan& scan, const DipoleOptions& options, DipoleSet& se
     const std::vector<cfloat> predicted(field.begin(), field.end());
     const double unexplained = unexplained_share(set.measured, predicted);
     constexpr Index parameters_of_dipole = 9;
-    if (unit.at_limit || volume::fits_badly(unit) ||
-        criterion(set, unexplained, parameters_of_dipole * std::ssize(dipoles)) >=
-            criterion(set, set.unexplained, plane_parameters))
+    const Index parameters = parameters_of_dipole * std::ssize(dipoles);
+    // The plane's fit takes the noise to be even, and so its further moments may gain from noise that is not.
+    const bool is_plainer = dipoles.size() == set.dipoles.size() && parameters < plane_parameters;
+    if (!is_plainer && criterion(set, unexplained, parameters) >= criterion(set, set.unexplained, plane_parameters))
         return;
     set.dipoles = std::move(dipoles);
     set.predicted = predicted;

@@ -69,6 +69,13 @@ void list_dipoles(const DipoleList& list, Results& results) {
                  millimetres(std::max(finest_place_m, std::hypot(dipole.sigma_x_m, dipole.sigma_y_m))),
                  std::to_string(std::lround(dipole.angle_deg)), fmt::format("{:.3g}", dipole.current_moment),
                  std::to_string(std::lround(1e12 * dipole.delay_s))});
+            if (dipole.shape == DipoleShape::loop) {
+                // Its current element is only the fit's noise.
+                std::vector<std::string>& row = table.rows.back();
+                row[1] += fmt::format(", {:.3g}{}", length(at_peak(dipole.magnetic_moment_a_m2)),
+                                      list.unit.empty() ? "" : " A·m²");
+                std::fill(row.end() - 3, row.end(), "");
+            }
             csv.rows.push_back({std::to_string(dipole.number), exact(at.frequency_hz), std::to_string(dipole.part),
                                 exact(dipole.x_m), exact(dipole.y_m), exact(dipole.sigma_x_m), exact(dipole.sigma_y_m),
                                 exact(dipole.angle_deg), exact(dipole.current_moment), exact(dipole.delay_s),

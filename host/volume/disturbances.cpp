@@ -57,6 +57,19 @@ Eigen::ArrayXd local_power(const Readings& readings, const VectorXd& field) {
     return (averaging * field.cwiseAbs2().reshaped(width, field.size() / width)).reshaped();
 }
 
+/// For each row, the mean square of its value's parts.
+Eigen::ArrayXd value_power(const VectorXd& rows, Index parts) {
+    return rows.cwiseAbs2().reshaped(parts, rows.size() / parts).colwise().mean().replicate(parts, 1).reshaped();
+}
+
+/// The noise along its strongest phase, over the mean. It is 2 for signed amplitudes, whose imaginary parts are zero.
+double ellipticity_of(const VectorXd& residual, Index parts) {
+    if (parts == 1 || residual.squaredNorm() == 0) return 1;
+    cdouble squares = 0;
+    for (const cdouble value : as_values(residual, parts)) squares += value * value;
+    return 1 + std::abs(squares) / residual.squaredNorm();
+}
+
 /// The likeliest variances of some rows, as a constant and a share of one of the columns of `powers`.
 Eigen::ArrayXd likeliest_variances(const Eigen::ArrayXd& squares, const Eigen::ArrayXXd& powers,
                                    const Eigen::ArrayXd& counts) {
@@ -152,9 +165,10 @@ Noise estimate_noise(const Readings& readings, const VectorXd& residual, const V
     Eigen::ArrayXd counts = Eigen::ArrayXd::Ones(rows);
     counts(spikes) = 0;
     const Eigen::ArrayXd squares =
-        residual.array().square() * (static_cast<double>(rows) / std::max(1.0, static_cast<double>(rows) - freedom));
+        residual.array().square() * (ellipticity_of(residual, readings.parts()) * static_cast<double>(rows) /
+                                     std::max(1.0, static_cast<double>(rows) - freedom));
     Eigen::ArrayXXd powers(rows, 2);
-    powers << power, field.array().square();
+    powers << power, value_power(field, readings.parts());
     const Eigen::ArrayXd pooled = likeliest_variances(squares, powers, counts);
     Eigen::ArrayXd variances(rows);
     for (const auto& group : groups) {

@@ -162,6 +162,9 @@ Model Problem::refine(std::vector<Dipole> dipoles, Index most_steps) const {
         refined.evidence += here.factors.matrixLLT().diagonal().array().log().sum() +
                             curvature.ldlt().vectorD().array().max(1).log().sum() / 2 + count * naming_penalty -
                             std::log(std::tgamma(count + 1));
+        // One whose own kind of field was not measured must also name its kind.
+        for (const Dipole& dipole : here.dipoles)
+            refined.evidence += readings_.measures(dipole.magnetic) ? 0 : naming_penalty;
     }
     refined.evidence += here.cost;
     refined.dipoles = std::move(here.dipoles);

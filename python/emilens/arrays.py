@@ -97,6 +97,18 @@ def plain(value: Any) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else np.asarray(value).tolist()
 
 
+def with_whole_includes(craft: Mapping[str, Any]) -> Mapping[str, Any]:
+    """A dictionary has no folder, so the paths of its units count from the working one."""
+
+    def whole(unit: Any) -> Any:
+        if isinstance(unit, Mapping) and "include" in unit:
+            return {**unit, "include": whole(unit["include"])}
+        return Path(unit).absolute() if is_path(unit) else unit
+
+    units = craft.get("units")
+    return {**craft, "units": [whole(unit) for unit in units]} if isinstance(units, list | tuple) else craft
+
+
 def as_file(name: str, value: Any, job: str, stem: Path) -> Any:
     if value is None or is_path(value):
         return value
@@ -108,6 +120,7 @@ def as_file(name: str, value: Any, job: str, stem: Path) -> Any:
     elif name == "surface":
         write_model(value, path := stem.with_suffix(".obj"))
     elif name == "path" and job in YAML_JOBS and isinstance(value, Mapping):
+        value = with_whole_includes(value) if job == "place" else value
         (path := stem.with_suffix(".yaml")).write_text(json.dumps(value, default=plain, ensure_ascii=False), "utf-8")
     else:
         write_table(name, value, path := stem.with_suffix(".csv"))

@@ -48,6 +48,11 @@ void read_small_tables(const io::Path& path) {
     io::read_limit_line(path);
 }
 
+/// The file is also its own background and, where it has places, its own table of sensors.
+void read_log(const io::Path& path) {
+    io::read_magnetometer_log(path, io::read_magnetometer_log(path, {}).placed ? io::Path() : path, path, {});
+}
+
 void read_settings(const io::Path& path) {
     const Config config = io::read_yaml(path);
     static_cast<void>(config.summary() +
@@ -92,13 +97,10 @@ extern "C" int LLVMFuzzerTestOneInput(const char* data, std::size_t size) {
     static const std::string target = std::getenv("EMILENS_FUZZ_TARGET");
     // A seed's name starts with its kind. All others are scans.
     static const std::map<std::string, void (*)(const io::Path&)> readers{
-        {"small", read_small_tables},
-        {"settings", read_settings},
-        {"replies", read_replies},
-        {"rows", compare_row_parsers},
-        {"grid", read_grid},
-        {"trace", read_one_trace},
-        {"scope", [](const io::Path& file) { io::read_capture(file); }}};
+        {"small", read_small_tables}, {"settings", read_settings},
+        {"replies", read_replies},    {"rows", compare_row_parsers},
+        {"grid", read_grid},          {"log", read_log},
+        {"trace", read_one_trace},    {"scope", [](const io::Path& file) { io::read_capture(file); }}};
     static const std::string kind = target.substr(0, target.find_first_of(".-"));
     static const io::Path path = std::filesystem::temp_directory_path() / fmt::format("fuzz-{}-{}", getpid(), target);
     std::ofstream(path, std::ios::binary).write(data, static_cast<std::streamsize>(size));

@@ -8,7 +8,9 @@ from pathlib import Path
 
 import flag_page
 import keyword_types
+import numpy as np
 import pytest
+import unit_trials
 from support import (
     BUILD,
     CONFIGS,
@@ -44,6 +46,17 @@ def test_the_pages_commands_run(page):
         )
         assert (before["verdict"], before["mend"], after["verdict"]) == ("fail", [1], "pass")
         assert [leak["reduction_db"] for leak in gain["leaks"]] == pytest.approx([24, 0, 0], abs=1)
+
+
+def test_the_page_on_units_ends_with_a_quiet_spacecraft():
+    page = (ROOT / "docs/units.md").read_text()
+    shell("".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL)))
+    found = json.loads(Path("layout/result.json").read_text())
+    assert (found["warnings"], len(found["magnets"])) == ([], 2)
+    sensors, units = [[1.5, 0, 0.3], [2.2, 0, 0.4]], list(unit_trials.EXAMPLE_UNITS.values())
+    without, with_magnets = unit_trials.built_fields(units, found, sensors, np.random.default_rng(0))
+    assert (with_magnets < [1e-9, 0.3e-9]).all()
+    assert (without > 10 * with_magnets).all()
 
 
 @pytest.mark.parametrize("name", sorted(SHOWN))

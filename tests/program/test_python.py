@@ -28,6 +28,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::emilens.EmilensWarning")
 POSITIONS, HERTZ = grid(21, 0.012, 0.1), np.array([9e9, 1e10])
 VALUES = np.array([kernel(POSITIONS, [[0.02, -0.03]], hertz).T for hertz in HERTZ], "c8")
 OF_THE_RUN = {"date", "inputs", "settings", "stage_seconds", "warnings", "trust_reasons", "files", "simulated"}
+UNITS = ROOT / "tests/data/units"
 H_TABLE, FOUR_UNITS = FAULTS / "calibration_H.csv", CONFIGS / "place-four-units.yaml"
 
 
@@ -70,6 +71,17 @@ def test_image_of_arrays_equals_the_command():
         ),
         ("dipoles", [FAULTS / "pcb_gnd.csv"], {"ground_plane_m": -0.0016}, "--ground-plane=-1.6mm"),
         (
+            "dipoles",
+            [UNITS / "wheel.csv"],
+            {
+                "sensors": [[0.3, 0, 0], [0, 0.35, 0.15], [-0.3, 0, -0.2]],
+                "background": UNITS / "empty.csv",
+                "at_m": (2, 0, 0),
+            },
+            f"--sensors={UNITS}/sensors.csv --background={UNITS}/empty.csv --at=2m,0m,0m",
+        ),
+        ("dipoles", [UNITS / "plane_dc.csv"], {"size_m": (0.2, 0.2, 0.1)}, "--size=200mm,200mm,100mm"),
+        (
             "aperture",
             [FULLWAVE / "box.csv"],
             {"region_m": (-0.125, 0.125, -0.125, 0.125)},
@@ -95,6 +107,16 @@ def test_each_function_equals_its_command(name, inputs, keywords, flags):
     few = np.c_[np.random.default_rng(0).uniform(-0.2, 0.2, (30, 2)), np.full(30, 0.15)]
     np.savetxt("few.csv", few, delimiter=",", header="x_m,y_m,z_m", comments="")
     assert_same(getattr(emilens, name)(*inputs, **keywords), name, *inputs, *flags.split())
+
+
+def test_a_unit_goes_from_its_scan_to_its_magnet():
+    found = emilens.dipoles(emilens.read_scan(UNITS / "plane_dc.csv", level_unit="A/m"), size_m=(0.1, 0.1, 0.1))
+    assert found.totals[0].magnetic_moment_a_m2.value == pytest.approx((0.02, -0.01, 0.035), rel=0.01)
+    found.save("unit")
+    unit = {"include": "unit", "position": 3 * ["0m"], "fixed": True}
+    layout = emilens.place({"hull": {"size": "1m"}, "sensors": [{"position": 3 * ["1m"]}], "units": [unit]}, magnets=1)
+    assert len(layout.magnets) == 1
+    assert layout.sensors[0].p95 < layout.sensors[0].p95_without_magnets / 10
 
 
 def test_predict_and_compare_take_results_or_their_folders():

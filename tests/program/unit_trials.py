@@ -20,6 +20,14 @@ ANGLES = np.arange(0, 360, 10)
 HEADINGS = "angle_deg," + ",".join(f"b{axis}{sensor}_nT" for sensor in (1, 2, 3) for axis in "xyz")
 
 
+# The units whose logs are in tests/data/units, as (place in m, moment in A·m²).
+EXAMPLE_UNITS = {
+    "wheel": [([0.03, -0.02, 0.04], [0.12, 0.05, 0.2]), ([-0.05, 0.04, -0.02], [-0.03, 0.08, 0.02])],
+    "radio": [([0.06, 0.03, 0], [0.02, -0.09, 0.03])],
+    "battery": [([-0.04, 0, 0.02], [0.05, 0.02, -0.04]), ([0.05, 0.05, -0.03], [0.01, 0.04, 0.03])],
+}
+
+
 def magnet(place, moment, side=0.008):
     return magpylib.magnet.Cuboid(position=place, dimension=3 * [side], magnetization=np.divide(moment, side**3))
 

@@ -156,6 +156,11 @@ std::optional<Column> as_flux_density(std::string_view heading, const std::vecto
             if (i == 0 || is_digit(part[i]) != is_digit(part[i - 1])) pieces.emplace_back();
             pieces.back() += part[i];
         }
+        // A spreadsheet may part "nT" at its capital.
+        if (part == "t" && pieces.size() > 1 && is_flux_unit(pieces[pieces.size() - 2] + part)) {
+            pieces.pop_back();
+            pieces.back() += part;
+        }
     }
     Column column{std::string(heading), Role::flux_density};
     std::string axes;
