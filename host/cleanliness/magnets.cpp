@@ -18,8 +18,8 @@ constexpr double least_gain_db = 0.5;
 constexpr double least_share = 1e-6;
 constexpr double usual_starts = 48;
 constexpr Index steps_of_start = 40;
-/// So many builds show the errors of the units, and judge between the magnets' layouts.
-constexpr Index judged_builds = 200;
+/// So many builds show the errors of the units.
+constexpr Index drawn_builds = 200;
 /// An excess of this many metres costs as much as the whole field without magnets.
 constexpr double spring_m = 0.02;
 
@@ -69,7 +69,6 @@ public:
           layout_(layout),
           as_built_(objective == Objective::as_built),
           objective_(as_built_ ? Objective::volume : objective),
-          induction_(induction),
           clearance_(clearance),
           lone_(lone_magnet(craft, layout)),
           response_(lone_.first, objective_, induction) {
@@ -81,25 +80,12 @@ public:
         field_ = fields_of(designed);
         variance_ = VectorXd::Zero(field_.size() / 3);
         Random random(1);
-        for (Index build = 0; build < judged_builds && as_built_; ++build)
-            variance_ += by_point(fields_of(designed.built(random)) - field_) / judged_builds;
+        for (Index build = 0; build < drawn_builds && as_built_; ++build)
+            variance_ += by_point(fields_of(designed.built(random)) - field_) / drawn_builds;
         scale_ = std::sqrt((by_point(field_) + variance_).maxCoeff());
     }
 
     [[nodiscard]] bool has_field() const { return scale_ > 0; }
-
-    /// The worst field over the sensors as the whole model has it: an rms over builds, or as designed.
-    [[nodiscard]] double cost(std::span<const Magnet> magnets, kernels::Backend& backend) const {
-        const auto [craft, layout] = with_magnets(craft_, layout_, magnets);
-        const FieldModel designed(craft, objective_, induction_);
-        if (!as_built_) return designed.costs(layout, backend)[0];
-        double sum = 0;
-        for (Index build = 0; build < judged_builds; ++build) {
-            Random random(1, build);
-            sum += square(designed.built(random).costs(layout, backend)[0]);
-        }
-        return std::sqrt(sum / judged_builds);
-    }
 
     /// Adds a magnet at a random legal place, with the moment that suits it best. It fails where there is no room.
     bool add_magnet(std::vector<Magnet>& magnets, Random& random, kernels::Backend& backend) const {
@@ -123,7 +109,7 @@ public:
     }
 
     /// Lowers the sum over the points of their mean squares; `leaning` on the worst, or on none. It returns the worst
-    /// point's, or infinity where the magnets end on no legal places.
+    /// point's over that without magnets, or infinity where the magnets end on no legal places.
     double refine(std::vector<Magnet>& magnets, bool keep_strengths, bool leaning, kernels::Backend& backend) const {
         const Index count = std::ssize(magnets);
         std::vector<MatrixXd> rows;
@@ -281,7 +267,6 @@ private:
     const Layout& layout_;
     bool as_built_;
     Objective objective_;
-    bool induction_;
     double clearance_;
     std::pair<Spacecraft, Layout> lone_;
     FieldModel response_;
@@ -336,12 +321,11 @@ std::vector<Magnet> search_magnets(const Spacecraft& craft, const Layout& layout
     const Stage stage(context, "magnets");
     const Spacecraft fixed = static_part(craft, layout, craft.static_magnetic_channel().value_or(0));
     const Compensation compensation(fixed, layout, objective, induction, clearance, *context.backend);
-    const double without = compensation.cost({}, *context.backend);
     const auto starts = static_cast<Index>(std::max(8.0, usual_starts * effort));
     std::vector<Magnet> chosen;
     std::vector<Magnet> last;
-    double least = without;
-    for (Index count = 1; count <= craft.magnets.count && compensation.has_field() && least > least_share * without;
+    double least = 1;
+    for (Index count = 1; count <= craft.magnets.count && compensation.has_field() && least > square(least_share);
          ++count) {
         std::vector<Attempt> attempts(starts);
         for_each_task(context, starts, [&](Index start, kernels::Backend& backend) {
@@ -353,9 +337,8 @@ std::vector<Magnet> search_magnets(const Spacecraft& craft, const Layout& layout
         const Attempt& best = *std::ranges::min_element(attempts, {}, &Attempt::worst);
         if (!std::isfinite(best.worst)) break;
         last = best.magnets;
-        const double cost = compensation.cost(last, *context.backend);
-        if (amplitude_db(least / cost) > least_gain_db * static_cast<double>(last.size() - chosen.size()))
-            std::tie(chosen, least) = std::pair(last, cost);
+        if (power_db(least) - power_db(best.worst) > least_gain_db * static_cast<double>(last.size() - chosen.size()))
+            std::tie(chosen, least) = std::pair(last, best.worst);
     }
     std::ranges::stable_sort(chosen, std::greater{}, [](const Magnet& magnet) { return length(magnet.moment); });
     return chosen;

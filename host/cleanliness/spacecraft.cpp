@@ -117,22 +117,29 @@ void parse_dipoles(const Config& config, Index unit, Spacecraft& craft) {
     }
 }
 
-MagnetSupply parse_magnets(const Config& config) {
+MagnetSupply parse_magnets(const Config& config, const Spacecraft& craft) {
     MagnetSupply supply;
     const bool is_count = config.shape() == Config::Shape::scalar;
     const Config keys = is_count ? Config() : config;
     keys.allow({"count", "stock", "greatest", "size"});
     supply.count =
         (is_count ? config : keys["count"]).integer(0, most_magnets, keys ? std::nullopt : std::optional<Index>(0));
-    if (keys["size"]) supply.size = keys["size"].sides();
     for (const Config& item : keys["stock"].items()) supply.stock.push_back(item.positive(Dimension::magnetic_moment));
     std::ranges::sort(supply.stock);
     if (keys["stock"] && (supply.stock.empty() || keys["greatest"]))
         keys["stock"].fail("list at least one moment, and leave 'greatest' out");
-    supply.greatest = keys["greatest"].positive(
-        Dimension::magnetic_moment, supply.stock.empty()
-                                        ? strongest_magnetisation * supply.size.x * supply.size.y * supply.size.z
-                                        : supply.stock.back());
+    // A magnet may stand farther from a sensor than the units do, and must then be stronger than all of them.
+    double enough = 0;
+    for (const kernels::UnitDipole& dipole : craft.dipoles)
+        enough +=
+            dipole.channel == craft.static_magnetic_channel() ? 4 * length(dipole.moment) / permeability_over_4_pi : 0;
+    if (keys["size"]) {
+        supply.size = keys["size"].sides();
+        enough = strongest_magnetisation * supply.size.x * supply.size.y * supply.size.z;
+    }
+    supply.greatest =
+        keys["greatest"].positive(Dimension::magnetic_moment, supply.stock.empty() ? enough : supply.stock.back());
+    if (!keys["size"]) supply.size = std::cbrt(supply.greatest / strongest_magnetisation) * Point{1, 1, 1};
     return supply;
 }
 
@@ -251,7 +258,7 @@ Spacecraft parse_spacecraft(const Config& config) {
         craft.keep_out.push_back(
             {sensor.name, {sensor.position - 0.5 * sensor.size, sensor.position + 0.5 * sensor.size}});
     for (const Config& item : config["constraints"].items()) parse_rule(item, craft);
-    craft.magnets = parse_magnets(config["magnets"]);
+    craft.magnets = parse_magnets(config["magnets"], craft);
     const Config errors = config["errors"];
     errors.allow({"position", "angle", "moment", "trials", "polarizability"});
     const MountingErrors usual;

@@ -80,7 +80,7 @@ struct MagnetSupply {
     Index count = 0;
     std::vector<double> stock;  ///< Rising; empty for any moment.
     double greatest = 0;
-    Point size{0.01, 0.01, 0.01};
+    Point size;
 
     [[nodiscard]] double radius() const { return length(size) / 2; }
 };

@@ -8,9 +8,6 @@
 namespace emilens::stochastic {
 namespace {
 
-/// Up to here a sensor 1 m away sees a static field, within 2%, and so `place` can use the dipoles.
-constexpr double static_up_to_hz = 10e6;
-
 Dipole in_plane_terms(const volume::Dipole& found, double frequency_hz, double source_height_m) {
     Dipole dipole{found.position - Point{0, 0, source_height_m}, found.sigma_m.x, found.sigma_m.y};
     Radiator& radiator = dipole.radiators.emplace_back(volume::radiator_of(found, frequency_hz));
@@ -29,8 +26,10 @@ double criterion(const DipoleSet& set, double unexplained, Index parameters) {
 }  // namespace
 
 bool may_be_a_unit(const DipoleSet& set, const DipoleOptions& options) {
-    return !options.ground_plane_m && (!options.at_m.empty() || set.frequency_hz <= static_up_to_hz ||
-                                       std::ranges::count(set.dipoles, DipoleShape::loop, &Dipole::shape) > 0);
+    double loops_less_others = 0;
+    for (const Dipole& dipole : set.dipoles)
+        loops_less_others += dipole.shape == DipoleShape::loop ? dipole.energy : -dipole.energy;
+    return !options.ground_plane_m && (!options.at_m.empty() || loops_less_others > 0);
 }
 
 void fit_in_volume(const Scan& scan, const DipoleOptions& options, DipoleSet& set, Context& context) {
@@ -41,6 +40,8 @@ void fit_in_volume(const Scan& scan, const DipoleOptions& options, DipoleSet& se
     const std::vector<model::Channel> channels = model::channels_of(set.component, "A/m");
     volume::Readings readings = volume::readings_of_scan(set.frequency_hz, positions, channels, set.measured);
     if (!readings.can_locate()) return;
+    // A fit that nobody asked for must not slow a sweep much.
+    if (options.at_m.empty()) readings = readings.thinned(volume::searched_rows);
     volume::FitRequest request = volume::request_under(readings.stations, options.source_height_m);
     request.field_points = options.at_m;
     request.place_error_m = options.place_error_m;

@@ -123,9 +123,10 @@ std::vector<PlacedMagnet> add_magnets(detail::PlacementDrawing& drawing, const c
         cleanliness::search_magnets(drawing.craft, drawing.layout, options.objective, options.induction, options.effort,
                                     clearance_deviations * drawing.craft.errors.position, context);
     if (magnets.empty())
-        context.warn("no_magnet",
-                     "No magnet was placed, since none that fits lowers the worst field. It may be the units' "
-                     "uncertainty that is left, or the stock may be too strong or too weak.");
+        context.warn(
+            "no_magnet",
+            "No magnet was placed, since none that fits lowers the worst field. What is left may be the units' "
+            "errors, or the stock may be too strong or too weak.");
     std::tie(drawing.craft, drawing.layout) = cleanliness::with_magnets(drawing.craft, drawing.layout, magnets);
     std::vector<PlacedMagnet> placed;
     for (const auto& [position, moment] : magnets) placed.push_back({position, moment});

@@ -6,10 +6,6 @@
 namespace emilens::volume {
 namespace {
 
-/// The search sees so many rows, and the last fit so many. More would cost time, and tell hardly more.
-constexpr Index searched_rows = 1500;
-constexpr Index fitted_rows = 9000;
-
 double root_mean_square(const VectorXd& rows) { return rows.norm() / std::sqrt(static_cast<double>(rows.size())); }
 
 /// Takes the disturbances out of the readings, and returns the rows' residual over their noise.

@@ -56,6 +56,10 @@ struct UnitFit {
     double evidence = 0;           ///< In nats; lower is better.
 };
 
+/// The search sees so many rows, and the last fit so many. More would cost time, and tell hardly more.
+constexpr Index searched_rows = 1500;
+constexpr Index fitted_rows = 9000;
+
 struct FitRequest {
     Bounds bounds;
     Point origin;
@@ -68,7 +72,7 @@ struct FitRequest {
 /// it.
 FitRequest request_under(std::span<const Station> stations, double source_z);
 
-/// The evidence chooses the dipoles, and which disturbances to remove. docs/units.md has the method.
+/// The evidence chooses the dipoles, and which disturbances to remove. docs/methods.md has the method.
 UnitFit fit_unit(Readings readings, const FitRequest& request, const Context& context);
 
 Radiator radiator_of(const Dipole& dipole, double frequency_hz);
