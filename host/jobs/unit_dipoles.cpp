@@ -42,6 +42,8 @@ Point centre_of(std::span<const Point> positions) {
 }
 
 DipoleList list_of(std::vector<detail::UnitPart> parts, std::string unit, const DipoleOptions& options, Job& job) {
+    if (std::ranges::none_of(parts, [](const detail::UnitPart& own) { return own.fit.magnetic || own.fit.electric; }))
+        refuse("Every reading is zero, so no sensor was heard. Check the columns, and any ‹background›.");
     DipoleList list{.source_height_m = options.source_height_m, .unit = std::move(unit)};
     for (const auto& [part, fit] : parts) {
         volume::judge(fit, job.context);
@@ -57,6 +59,16 @@ DipoleList list_of(std::vector<detail::UnitPart> parts, std::string unit, const 
     list.drawing = std::make_shared<detail::DipoleDrawing>(
         detail::DipoleDrawing{.units = std::move(parts), .size_is_stated = options.size_m.has_value()});
     return list;
+}
+
+/// A whole turn in radians that is read as degrees spans just over 6°.
+void require_real_turn(const MagnetometerLog& log, const io::Path& path) {
+    constexpr double least_turn = 15 * degree;
+    const auto [least, most] =
+        std::ranges::minmax(log.sensors[0].entries, {}, [](const auto& entry) { return entry.turns.z; });
+    if (const double turn = most.turns.z - least.turns.z; turn > 0 && turn < least_turn)
+        refuse("{}: the table turns by only {:.2g}°. If its angles are in radians, head their column angle_rad.",
+               io::shown(path), turn / degree);
 }
 
 }  // namespace
@@ -158,6 +170,7 @@ DipoleList dipoles_of_log(const ScanFiles& files, const DipoleOptions& options, 
     require(!options.distance_m, "distance_m", "the sensors' places give a log's distances");
     const MagnetometerLog log =
         io::read_magnetometer_log(files.scans[0], options.sensors, files.background, files.reading);
+    require_real_turn(log, files.scans[0]);
     for (const std::string& note : log.notes) job.context.warn("reader_note", "{}", note);
     const auto fit_of = [&](bool clockwise) {
         const Stage stage(job.context, "fit");

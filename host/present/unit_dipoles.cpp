@@ -50,7 +50,7 @@ std::vector<cdouble> values_of(const volume::UnitFit& fit, const std::vector<cdo
     return own;
 }
 
-/// Dots for the readings, and a line for the fit that breaks where a new turn starts.
+/// Dots for the readings, and a line for the fit. Further turns follow the first along the axis.
 report::Plot turn_plot(const volume::UnitFit& fit, Index sensor) {
     const std::string& name = fit.readings.sensors[sensor];
     report::Plot plot{"Sensor " + (name.empty() ? std::to_string(sensor + 1) : printable(name)), "Angle turned (°)",
@@ -175,8 +175,9 @@ void list_totals(const DipoleList& list, Results& results) {
         results.say("It takes the sensors' stated distance to be exact. Say how well it is known, as in {}",
                     results.spell("‹place_error_m› 1mm"));
     if (list.unit.empty())
-        results.say("* The scan states no unit, so its values are taken as A/m and V/m. Say if they are, as in {}",
-                    results.spell("‹level_unit› A/m"));
+        results.say(
+            "* The scan states no unit, so its values are taken as A/m and V/m. A table can be given one, as in {}",
+            results.spell("‹level_unit› A/m"));
     results.show(table);
 }
 
