@@ -15,18 +15,17 @@ constexpr double most_doubt = 0.1;
 void judge_moment(const UnitFit& fit, bool magnetic, const Totals& totals, Context& context) {
     const std::array sigma{totals.moment.sigma.x, totals.moment.sigma.y, totals.moment.sigma.z};
     const auto [best, worst] = std::ranges::minmax_element(sigma);
+    const Index axis = worst - sigma.begin();
     double moments = 0;
     for (const Dipole& dipole : fit.dipoles)
         moments = std::hypot(moments, dipole.magnetic == magnetic ? dipole.strength() : 0);
     // A unit that is lost in the noise on all axes is known to be small.
     if (!fit.readings.measures(magnetic) || *worst <= most_doubt * moments || *worst <= 5 * *best) return;
-    const bool along_table =
-        fit.readings.is_log() && std::ranges::all_of(fit.readings.stations, [&](const Station& s) {
-            return std::abs(std::array{s.axes[2].x, s.axes[2].y, s.axes[2].z}[worst - sigma.begin()]) > 0.9;
-        });
+    const bool along_table = fit.readings.is_log() && std::ranges::all_of(fit.readings.stations, [&](const Station& s) {
+                                 return std::abs(std::array{s.axes[2].x, s.axes[2].y, s.axes[2].z}[axis]) > 0.9;
+                             });
     context.warn("unsure_moment", "The readings at {} cannot tell the {} moment along {}. {}",
-                 show_frequency(fit.readings.frequency_hz), magnetic ? "magnetic" : "electric",
-                 "xyz"[worst - sigma.begin()],
+                 show_frequency(fit.readings.frequency_hz), magnetic ? "magnetic" : "electric", "xyz"[axis],
                  !along_table ? "Read on more sides of the unit, and along all three axes."
                  : fit.readings.background_removed
                      ? "The sensors' offsets changed after the background was logged. Log a second turn with the unit "
