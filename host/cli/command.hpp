@@ -41,9 +41,10 @@ struct Invocation {
     }
     /// Claims the folder before the job starts, so that no long work is lost to a refusal.
     template <class Job>
-    void work_in(const io::Path& path, const std::vector<std::string>& main_files, const Job& job) const {
+    void work_in(const io::Path& path, const std::vector<std::string>& main_files, const Job& job,
+                 std::initializer_list<const char*> listed = {}) const {
         Folder folder(path, command);
-        describe_to(folder);
+        describe_to(folder, listed);
         folder.claim(main_files);
         const auto result = job();
         report(result.record, save(result, folder));

@@ -5,7 +5,8 @@ namespace {
 
 void run_dipoles(const Invocation& run) {
     const auto options = run.read<DipoleOptions>();
-    run.work_in(run.output(), {}, [&] { return dipoles_of_files(run.scan_files(), options, run.runtime()); });
+    run.work_in(run.output(), {}, [&] { return dipoles_of_files(run.scan_files(), options, run.runtime()); },
+                {"sensors", "background"});
 }
 
 }  // namespace

@@ -16,8 +16,6 @@ constexpr double spread_excess = 3;
 constexpr double spread_share = 1e-4;
 /// So do more points than this that each lie within a resolution cell of another.
 constexpr Index most_touching = 4;
-/// A map that leaves more than this share of the scan, beyond noise, describes it only in part.
-constexpr double most_unexplained = 0.12;
 
 /// The components of each uncorrelated part. A probe that is not described counts as Hy.
 std::map<Index, std::vector<Index>> components_by_part(const Scan& scan, Context& context) {

@@ -28,6 +28,9 @@ struct Dipole {
     [[nodiscard]] double delay_s(double frequency_hz) const;
 };
 
+/// A map that leaves more than this share of the scan, beyond noise, describes it only in part.
+constexpr double most_unexplained = 0.12;
+
 /// One frequency of one uncorrelated part.
 struct DipoleSet {
     double frequency_hz = 0;

@@ -8,6 +8,16 @@
 namespace emilens::stochastic {
 namespace {
 
+/// Up to here a sensor 1 m away sees a static field, within 2%, so a magnetic test goes no higher.
+constexpr double static_up_to_hz = 10e6;
+
+bool is_led_by_loops(const DipoleSet& set) {
+    double loops_less_others = 0;
+    for (const Dipole& dipole : set.dipoles)
+        loops_less_others += dipole.shape == DipoleShape::loop ? dipole.energy : -dipole.energy;
+    return loops_less_others > 0;
+}
+
 Dipole in_plane_terms(const volume::Dipole& found, double frequency_hz, double source_height_m) {
     Dipole dipole{found.position - Point{0, 0, source_height_m}, found.sigma_m.x, found.sigma_m.y};
     Radiator& radiator = dipole.radiators.emplace_back(volume::radiator_of(found, frequency_hz));
@@ -26,10 +36,10 @@ double criterion(const DipoleSet& set, double unexplained, Index parameters) {
 }  // namespace
 
 bool may_be_a_unit(const DipoleSet& set, const DipoleOptions& options) {
-    double loops_less_others = 0;
-    for (const Dipole& dipole : set.dipoles)
-        loops_less_others += dipole.shape == DipoleShape::loop ? dipole.energy : -dipole.energy;
-    return !options.ground_plane_m && (!options.at_m.empty() || loops_less_others > 0);
+    // A loop off the plane may pass for a spread of currents in it.
+    const bool fits_poorly = !set.sparse || set.unexplained > most_unexplained;
+    return !options.ground_plane_m &&
+           (!options.at_m.empty() || is_led_by_loops(set) || (fits_poorly && set.frequency_hz <= static_up_to_hz));
 }
 
 void fit_in_volume(const Scan& scan, const DipoleOptions& options, DipoleSet& set, Context& context) {
@@ -53,7 +63,9 @@ void fit_in_volume(const Scan& scan, const DipoleOptions& options, DipoleSet& se
     const volume::UnitFit& unit = set.unit.emplace(volume::fit_unit(std::move(readings), request, context));
     // A field that was asked for comes with its warnings. Totals that nobody asked for are dropped if they need any.
     if (!options.at_m.empty()) volume::judge(unit, context);
-    if (unit.at_limit || volume::fits_badly(unit)) {
+    const bool is_of_currents =
+        options.at_m.empty() && !is_led_by_loops(set) && (unit.dipoles.empty() || !unit.dipoles[0].magnetic);
+    if (unit.at_limit || volume::fits_badly(unit) || is_of_currents) {
         if (options.at_m.empty()) set.unit.reset();
         return;
     }

@@ -5,7 +5,7 @@
 namespace emilens::stochastic {
 
 /// Whether a plane scan may be that of a unit, whose dipoles lie at any depth and point any way: its field is
-/// wanted at a point, or loops give most of it.
+/// wanted at a point, or loops may give most of it.
 bool may_be_a_unit(const DipoleSet& set, const DipoleOptions& options);
 
 /// Fits the set in the volume under the scan. Those dipoles replace the plane's if they have the better evidence,

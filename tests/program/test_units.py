@@ -236,6 +236,16 @@ def test_both_kinds_of_dipole_match_their_closed_form(frequency, names, points):
     assert truths.keys() - estimates.keys() == {"EH": set(), "H": {"e_v_m"}, "E": {"b_t"}}[names]
 
 
+@pytest.mark.parametrize("seed", [19, 23, 37, 43])
+def test_a_loop_off_a_scans_plane_is_no_spread_of_currents(seed):
+    random = np.random.default_rng(seed)
+    place, moment = random.uniform(-0.08, 0.08, 3), 0.03 * random.normal(size=3)
+    scan_of(grid(13, 0.8 / 12, 0.15), [(place, np.zeros(3), moment)], 1e5, "H")
+    (dipole,) = result("dipoles", "scan.h5")["frequencies"][0]["dipoles"]
+    assert dipole["z_m"] == pytest.approx(place[2], abs=1e-3)
+    assert phasors(dipole["magnetic_moment_a_m2"]) == pytest.approx(moment, abs=0.01 * np.linalg.norm(moment))
+
+
 def test_a_moment_in_quadrature_reaches_the_field_as_built():
     _, b = scan_of(round_points(60, 0.35), [([0.02, 0, 0], np.zeros(3), [0.03, 0.02j, 0])], 1e4, "H")
     result("dipoles", "scan.h5", "--size", "0.2m", out="unit")
