@@ -25,8 +25,8 @@ constexpr double spring_m = 0.02;
 
 Eigen::Vector3d as_column(Point p) { return {p.x, p.y, p.z}; }
 
-/// The static magnetic field alone, with each unit fixed where the layout has it.
-Spacecraft static_part(Spacecraft craft, const Layout& layout, Index channel) {
+/// The static magnetic field alone.
+Spacecraft static_part(Spacecraft craft, Index channel) {
     const Index units = std::ssize(craft.units);
     const auto keep_channel = [&](std::vector<kernels::UnitDipole>& dipoles) {
         std::erase_if(dipoles, [&](const kernels::UnitDipole& dipole) { return dipole.channel != channel; });
@@ -38,11 +38,6 @@ Spacecraft static_part(Spacecraft craft, const Layout& layout, Index channel) {
     craft.polarizabilities.assign(craft.polarizabilities.begin() + channel * units,
                                   craft.polarizabilities.begin() + (channel + 1) * units);
     std::erase_if(craft.sensors, [](const Sensor& sensor) { return sensor.kind != FieldKind::magnetic; });
-    craft.rules.clear();
-    for (Index u = 0; u < units; ++u) {
-        craft.units[u].fixed_position = true;
-        craft.units[u].position = layout[u].position;
-    }
     return craft;
 }
 
@@ -319,8 +314,8 @@ std::pair<Spacecraft, Layout> with_magnets(Spacecraft craft, Layout layout, std:
 std::vector<Magnet> search_magnets(const Spacecraft& craft, const Layout& layout, Objective objective, bool induction,
                                    double effort, double clearance, Context& context) {
     const Stage stage(context, "magnets");
-    const Spacecraft fixed = static_part(craft, layout, craft.static_magnetic_channel().value_or(0));
-    const Compensation compensation(fixed, layout, objective, induction, clearance, *context.backend);
+    const Spacecraft at_rest = static_part(craft, craft.static_magnetic_channel().value_or(0));
+    const Compensation compensation(at_rest, layout, objective, induction, clearance, *context.backend);
     const auto starts = static_cast<Index>(std::max(8.0, usual_starts * effort));
     std::vector<Magnet> chosen;
     std::vector<Magnet> last;

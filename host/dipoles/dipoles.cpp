@@ -82,8 +82,7 @@ Dipole dipole_of(const inverse::Source& source, double k, const Sampling& sampli
     dipole.parameters = 2 * std::ssize(primitive.vertices) + 2 * primitive.modes(k);
     const double flat = std::hypot(std::abs(dipole.current_x), std::abs(dipole.current_y));
     if (std::abs(dipole.current_z) > flat) dipole.shape = DipoleShape::via;
-    const double any_loop = std::sqrt(Radiator{.magnetic = dipole.magnetic_moment}.squared_moment());
-    if (any_loop > dipole.moment() * sampling.distance) dipole.shape = DipoleShape::loop;
+    if (magnitude_of(dipole.magnetic_moment) > dipole.moment() * sampling.distance) dipole.shape = DipoleShape::loop;
     if (primitive.is_path()) {
         dipole.shape = DipoleShape::trace;
         dipole.length_m = primitive.path_length();

@@ -19,9 +19,7 @@ struct Dipole {
     ComplexVector magnetic_moment{};  ///< I·A
     Index parameters = 0;             ///< The real numbers that were fitted for it.
 
-    [[nodiscard]] double moment() const {
-        return std::sqrt(std::norm(current_x) + std::norm(current_y) + std::norm(current_z));
-    }
+    [[nodiscard]] double moment() const { return magnitude_of({current_x, current_y, current_z}); }
     /// The current's main axis, from −45° to 135°.
     [[nodiscard]] double angle() const;
     /// How far the current along that axis lags the reference, within half a period.

@@ -61,7 +61,7 @@ void fit_in_volume(const Scan& scan, const DipoleOptions& options, DipoleSet& se
         plane_parameters += dipole.parameters;
     }
     const volume::UnitFit& unit = set.unit.emplace(volume::fit_unit(std::move(readings), request, context));
-    // A field that was asked for comes with its warnings. Totals that nobody asked for are dropped if they need any.
+    // A field that was asked for comes with its warnings. Totals that nobody asked for go if their fit is poor.
     if (!options.at_m.empty()) volume::judge(unit, context);
     const bool is_of_currents =
         options.at_m.empty() && !is_led_by_loops(set) && (unit.dipoles.empty() || !unit.dipoles[0].magnetic);

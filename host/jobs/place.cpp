@@ -98,8 +98,7 @@ void warn_of_caveats(const Spacecraft& craft, Context& context) {
         "The size of {} is only a cube round its dipoles, so it may overlap others. Give its 'size'.",
         "The scan of {} stated no unit, and was taken as A/m or V/m. Calibrate it, or state its unit.",
         "The test of {} found a source of the other kind, such as a current that does not close. A static dipole "
-        "cannot "
-        "give its field at the sensors.",
+        "cannot give its field at the sensors.",
         "The fit of {} was doubtful, so its dipoles may be wrong by more than their uncertainty. Read its report."};
     for (const cleanliness::Unit& unit : craft.units) {
         for (const cleanliness::Caveat caveat : unit.caveats)

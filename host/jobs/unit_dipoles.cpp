@@ -175,8 +175,7 @@ DipoleList dipoles_of_log(const ScanFiles& files, const DipoleOptions& options, 
     const auto fit_of = [&](bool clockwise) {
         const Stage stage(job.context, "fit");
         const volume::Readings readings = volume::readings_of_log(log, clockwise);
-        std::vector<Point> positions;
-        for (const volume::Station& station : readings.stations) positions.push_back(station.position);
+        const std::vector<Point> positions = volume::positions_of(readings.stations);
         // Sensors that were carried over the unit are a scan like any other.
         const bool round = readings.turns() || options.centre_m || surround(positions) ||
                            std::ranges::min(positions, {}, &Point::z).z <= options.source_height_m;

@@ -113,11 +113,12 @@ inline Json complex_json(cdouble value) { return {value.real(), value.imag()}; }
 inline Json point_json(Point p) { return {p.x, p.y, p.z}; }
 /// No scanner is truer than this, however well the readings fit.
 constexpr double finest_place_m = 1e-4;
-inline std::string millimetres(double metres, int decimals = 1) {
+inline std::string with_decimals(double value, int decimals) {
     // Adding zero turns a rounded −0 into 0.
     const double unit = std::pow(10.0, -decimals);
-    return fmt::format("{:.{}f}", std::round(1e3 * metres / unit) * unit + 0.0, decimals);
+    return fmt::format("{:.{}f}", std::round(value / unit) * unit + 0.0, decimals);
 }
+inline std::string millimetres(double metres, int decimals = 1) { return with_decimals(1e3 * metres, decimals); }
 inline std::string decibels(double db) {
     return db <= silence_db ? "none" : fmt::format("{:.1f}", std::round(10 * db) / 10 + 0.0);
 }

@@ -31,8 +31,7 @@ Scale field_scale(double value, bool magnetic, bool calibrated) {
 /// To the digits that the deviation leaves meaning to.
 std::string with_deviation(double value, double sigma) {
     const int decimals = sigma > 0 ? std::clamp(1 - static_cast<int>(std::floor(std::log10(sigma))), 0, 6) : 3;
-    const double step = std::pow(10.0, -decimals);
-    return fmt::format("{:.{}f} ± {:.{}f}", std::round(value / step) * step + 0.0, decimals, sigma, decimals);
+    return fmt::format("{} ± {:.{}f}", with_decimals(value, decimals), sigma, decimals);
 }
 
 std::string frequency_and_part(const DipoleList& list, double frequency_hz, Index part) {
@@ -125,9 +124,7 @@ void show_unit_dipoles(const DipoleList& list, Results& results) {
             const Point moment =
                 at_peak(magnetic ? dipole.magnetic_moment_a_m2 : ComplexVector{dipole.px, dipole.py, dipole.pz});
             const Scale scale = moment_scale(length(moment), magnetic, !list.unit.empty());
-            const auto shown = [&](double value) {
-                return fmt::format("{:.2f}", std::round(100 * value / scale.size) / 100 + 0.0);
-            };
+            const auto shown = [&](double value) { return with_decimals(value / scale.size, 2); };
             table.rows.push_back(
                 {std::to_string(dipole.number), magnetic ? "magnetic" : "electric",
                  frequency_and_part(list, at.frequency_hz, dipole.part), millimetres(dipole.x_m),

@@ -1,8 +1,8 @@
 #include "host/scan/sampling.hpp"
 
-#include "host/scan/scans.hpp"
-
 #include <numeric>
+
+#include "host/scan/scans.hpp"
 
 #include "host/base/limits.hpp"
 #include "host/base/units.hpp"

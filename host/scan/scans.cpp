@@ -137,8 +137,7 @@ void require_waves(const Scan& scan, std::string_view name) {
     if (std::ranges::count(scan.frequency_hz, 0.0) > 0)
         refuse(
             "{}: 0 Hz is not a usable frequency here. Only `emilens dipoles` takes a static field, from one scan. "
-            "Choose "
-            "other frequencies with ‹frequency_hz›.",
+            "Choose other frequencies with ‹frequency_hz›.",
             name);
 }
 

@@ -8,6 +8,9 @@
 namespace emilens {
 
 using ComplexVector = std::array<cdouble, 3>;
+inline double magnitude_of(const ComplexVector& v) {
+    return std::sqrt(std::norm(v[0]) + std::norm(v[1]) + std::norm(v[2]));
+}
 
 /// Added to the decibels of a peak amplitude in V/m, it gives the rms in dBµV/m.
 constexpr double peak_to_dbuv = 116.98970004336019;

@@ -9,8 +9,7 @@ namespace {
 double root_mean_square(const VectorXd& rows) { return rows.norm() / std::sqrt(static_cast<double>(rows.size())); }
 
 /// Takes the disturbances out of the readings, and returns the rows' residual over their noise.
-VectorXd remove_disturbances(const Readings& readings, const Model& model, UnitFit& fit) {
-    const VectorXd field = field_of(readings, model.dipoles);
+VectorXd remove_disturbances(const Readings& readings, const Model& model, const VectorXd& field, UnitFit& fit) {
     Linearised near = linearise(readings, fit.bounds, model);
     near.of_dipoles.resize(readings.rows(), 0);
     const MatrixXd columns = near.columns(model.variances);
@@ -47,9 +46,8 @@ UnitFit fit_unit(Readings readings, const FitRequest& request, const Context& co
     for (const Point& p : request.field_points) {
         if (length(request.bounds.nearest(p) - p) == 0)
             refuse(
-                "‹at_m›: ({:g}, {:g}, {:g}) m lies where the dipoles may, and they cannot tell the field there. Choose "
-                "a "
-                "point outside the unit, or give its ‹size_m›.",
+                "‹at_m›: ({:g}, {:g}, {:g}) m lies where the dipoles may, and they cannot tell the field there. "
+                "Choose a point outside the unit, or give its ‹size_m›.",
                 p.x, p.y, p.z);
     }
     UnitFit fit{.bounds = request.bounds, .origin = request.origin};
@@ -66,10 +64,10 @@ UnitFit fit_unit(Readings readings, const FitRequest& request, const Context& co
     std::ranges::sort(model.dipoles, std::greater{},
                       [&](const Dipole& dipole) { return field_of(few, std::span(&dipole, 1)).norm(); });
 
-    const VectorXd scaled = remove_disturbances(fit.readings, model, fit);
+    const VectorXd field = field_of(fit.readings, model.dipoles);
+    const VectorXd scaled = remove_disturbances(fit.readings, model, field, fit);
     const double smoothness = smoothness_of(fit.readings, scaled);
     state_uncertainty(fit.readings, model, request, smoothness, fit);
-    const VectorXd field = field_of(fit.readings, model.dipoles);
     VectorXd residual = scaled.cwiseProduct(model.noise.sigma);
     fit.predicted = as_values(field, readings.parts());
     fit.cleaned = as_values(field + residual, readings.parts());

@@ -14,9 +14,7 @@ struct Dipole {
     /// It lies on a turntable's axis and points along it, as a centred wheel or motor does. Only its z is free.
     bool on_axis = false;
 
-    [[nodiscard]] double strength() const {
-        return std::sqrt(std::norm(moment[0]) + std::norm(moment[1]) + std::norm(moment[2]));
-    }
+    [[nodiscard]] double strength() const { return magnitude_of(moment); }
 };
 
 struct Estimate {

@@ -1,6 +1,8 @@
 #include "host/volume/readings.hpp"
 
 #include "host/base/units.hpp"
+#include "host/geometry/mesh.hpp"
+#include "host/geometry/pose.hpp"
 #include "kernels/common/placement.hpp"
 
 namespace emilens::volume {
@@ -60,11 +62,10 @@ Readings readings_of_log(const MagnetometerLog& log, bool clockwise) {
             const auto end = std::find_if(first, entries.end(), [&](const auto& e) { return !shares_stop(*first, e); });
             const MagnetometerLog::Entry mean = mean_of({std::exchange(first, end), end});
             const kernels::Rotation turn({mean.turns.x, mean.turns.y, clockwise ? -mean.turns.z : mean.turns.z});
-            const auto in_unit = [&](Point p) {
-                return Point{dot(p, turn({1, 0, 0})), dot(p, turn({0, 1, 0})), dot(p, turn({0, 0, 1}))};
-            };
-            readings.stations.push_back({in_unit(mean.place),
-                                         {in_unit({1, 0, 0}), in_unit({0, 1, 0}), in_unit({0, 0, 1})},
+            const geometry::Pose unit{turn({1, 0, 0}), turn({0, 1, 0}), turn({0, 0, 1})};
+            const geometry::Pose lab = unit.inverse();
+            readings.stations.push_back({unit.to_own(mean.place),
+                                         {lab.x, lab.y, lab.z},
                                          std::ssize(readings.sensors),
                                          mean.time,
                                          mean.turns.z});
@@ -98,6 +99,12 @@ std::vector<Point> Bounds::points(Index count) const {
     return points;
 }
 
+std::vector<Point> positions_of(std::span<const Station> stations) {
+    std::vector<Point> positions;
+    for (const Station& station : stations) positions.push_back(station.position);
+    return positions;
+}
+
 Bounds ball_within(std::span<const Station> stations, Point centre) {
     double nearest = INFINITY;
     for (const Station& station : stations) nearest = std::min(nearest, length(station.position - centre));
@@ -106,13 +113,7 @@ Bounds ball_within(std::span<const Station> stations, Point centre) {
 }
 
 Bounds box_under(std::span<const Station> stations, double source_z) {
-    Point low = stations[0].position;
-    Point high = low;
-    for (const Station& station : stations) {
-        const Point& p = station.position;
-        low = {std::min(low.x, p.x), std::min(low.y, p.y), std::min(low.z, p.z)};
-        high = {std::max(high.x, p.x), std::max(high.y, p.y), 0};
-    }
+    auto [low, high] = geometry::box_round(positions_of(stations));
     const double height = low.z - source_z;
     high = {high.x + height, high.y + height, source_z + unit_reach * height};
     low = {low.x - height, low.y - height, 0};

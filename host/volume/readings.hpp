@@ -16,6 +16,8 @@ struct Station {
     double time = 0, table_angle = 0;
 };
 
+std::vector<Point> positions_of(std::span<const Station> stations);
+
 /// Of one frequency, and coherent with each other. A *row* is one real number of them.
 struct Readings {
     double frequency_hz = 0;

@@ -121,8 +121,9 @@ Block widened(const Readings& readings, const Bounds& bounds, const Model& model
         others[d] = 0;
         const MatrixXd& columns = near.of_disturbances[d];
         if (columns.cols() == 0) continue;
-        const double highest = profile_variance(Covariance(open.columns(others)), columns, near.rows).highest;
-        double variance = d == earth && holds_earth(readings) ? model.variances[d] : highest;
+        double variance = d == earth && holds_earth(readings)
+                              ? model.variances[d]
+                              : profile_variance(Covariance(open.columns(others)), columns, near.rows).highest;
         if (d == sensor_errors) variance = std::max(variance, square(gain_error));
         blocks.push_back({std::sqrt(variance) * columns, MatrixXd::Zero(reported.rows(), columns.cols())});
     }

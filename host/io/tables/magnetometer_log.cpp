@@ -140,7 +140,7 @@ MagnetometerLog read_entries(Table& table, const ReadOptions& options, bool is_b
     const VectorColumns place = placed ? place_columns(table) : VectorColumns();
     if (!is_background && !placed && !name && !turns.columns[2])
         table.fail_headings("the turntable's angle is missing. Head its column angle_deg");
-    MagnetometerLog log;
+    MagnetometerLog log{.placed = placed};
     Index rows = 0;
     std::vector<Index> lost_lines;
     std::vector<double> counts;
@@ -252,9 +252,7 @@ bool holds_a_log(const Table& table) {
 
 MagnetometerLog read_magnetometer_log(const Path& path, const ReadOptions& options) {
     Table table(path, options);
-    MagnetometerLog log = read_entries(table, options, false);
-    log.placed = table.has(Role::x) && std::ranges::count(table.columns(), Role::flux_density, &Column::role) == 3;
-    return log;
+    return read_entries(table, options, false);
 }
 
 MagnetometerLog read_magnetometer_log(const Path& path, const Path& sensors, const Path& background,
