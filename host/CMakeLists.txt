@@ -1,9 +1,9 @@
 emilens_part(base base FastFloat::fast_float)
 emilens_part(runtime_parts runtime ${CMAKE_DL_LIBS})
 emilens_part(scan scan)
-emilens_part(tables io/tables FastFloat::fast_float)
-emilens_part(io "io;io/arrays;io/scopes;io/solvers" FastFloat::fast_float HDF5::HDF5 PkgConfig::YAML PkgConfig::PUGIXML
-  PkgConfig::XXHASH PkgConfig::ASSIMP PkgConfig::MATIO PkgConfig::ZIP ZLIB::ZLIB)
+emilens_part(tables "io/tables;io/sheets" FastFloat::fast_float PkgConfig::PUGIXML nlohmann_json::nlohmann_json)
+emilens_part(io "io;io/arrays;io/models;io/scopes;io/solvers" FastFloat::fast_float HDF5::HDF5 PkgConfig::YAML PkgConfig::PUGIXML
+  PkgConfig::XXHASH PkgConfig::MATIO PkgConfig::ZIP ZLIB::ZLIB)
 emilens_part(numerics base/numerics Eigen3::Eigen)
 emilens_part(geometry geometry Eigen3::Eigen)
 emilens_part(model model Eigen3::Eigen)

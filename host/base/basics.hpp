@@ -83,6 +83,7 @@ std::string printable(std::string_view text);
 std::string quote(std::string_view text);
 std::string_view trim(std::string_view text);
 std::string lowercase(std::string_view text);
+std::string replaced(std::string_view text, std::string_view from, std::string_view to);
 std::vector<std::string> split(std::string_view text, char separator);
 std::vector<std::string> words(std::string_view text);
 std::string join(const std::vector<std::string>& parts, std::string_view separator);

@@ -15,6 +15,14 @@ constexpr Index line_bytes = Index{16} << 20;
 constexpr Index header_lines = 1000;
 constexpr Index yaml_bytes = Index{8} << 20;
 constexpr Index yaml_nodes = 1'000'000;
+constexpr Index json_bytes = Index{128} << 20;
+constexpr Index json_values = 10'000'000;
+/// Of a workbook's XML, and of a table's text once it is out of a workbook or JSON.
+constexpr Index sheet_bytes = Index{256} << 20;
+constexpr Index model_triangles = 20'000'000;
+/// Of a face that is not convex, whose cutting into triangles takes the cube of this at worst.
+constexpr Index face_corners = 1000;
+constexpr Index matlab_objects = 10'000;
 constexpr Index nesting = 32;
 constexpr Index whole_file_bytes = Index{2} << 30;
 constexpr Index folder_files = 1'000'000;

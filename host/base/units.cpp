@@ -79,7 +79,8 @@ const UnitFamily& family(Dimension dimension) {
 std::string show_scaled(double value, std::initializer_list<Unit> descending, int digits) {
     Unit chosen = *(descending.end() - 1);
     for (const Unit& unit : descending) {
-        if (std::abs(value) >= unit.scale) {
+        // Rounding may leave 1 GHz a hair under itself.
+        if (std::abs(value) >= unit.scale * (1 - 1e-12)) {
             chosen = unit;
             break;
         }

@@ -24,15 +24,40 @@ Matrix product(const Matrix& left, const Matrix& right) {
     return result;
 }
 
+struct Eigenpairs {
+    Matrix vectors;
+    Eigen::VectorXf powers;  ///< The highest first.
+};
+
 /// Subspace iteration finds the leading eigenvectors without the cost of all the others.
-Matrix leading_parts(const Matrix& covariance, Index width, bool& complete) {
+Eigenpairs leading_pairs(const Matrix& covariance, Index width) {
     const Index size = covariance.rows();
     Random random(1);
     Matrix basis = Matrix::NullaryExpr(size, width, [&] { return cfloat(random.complex_normal()); });
     for (int pass = 0; pass < 3; ++pass)
         basis = Eigen::HouseholderQR<Matrix>(product(covariance, basis)).householderQ() * Matrix::Identity(size, width);
     const Eigen::SelfAdjointEigenSolver<Matrix> solver(basis.adjoint() * product(covariance, basis));
-    const Eigen::VectorXf powers = solver.eigenvalues().reverse();
+    return {basis * solver.eigenvectors().rowwise().reverse(), solver.eigenvalues().reverse()};
+}
+
+/// Correlators often leave out each probe's own power, which holds its noise. The strong parts give the signal's
+/// share back, and what is left below zero shows the noise.
+void restore_diagonal(Matrix& covariance) {
+    constexpr int rounds = 12;
+    const Index width = std::min(covariance.rows(), most_parts);
+    float noise = 0;
+    for (int round = 0; round < rounds; ++round) {
+        const auto [vectors, powers] = leading_pairs(covariance, width);
+        noise = std::max(0.0F, -powers[width - 1]);
+        const Index strong = std::max<Index>(1, (powers.array() > 2 * noise).count());
+        covariance.diagonal() = (vectors.leftCols(strong).cwiseAbs2() * powers.head(strong).cwiseMax(0)).cast<cfloat>();
+    }
+    covariance.diagonal().array() += noise;
+}
+
+Matrix leading_parts(const Matrix& covariance, Index width, bool& complete) {
+    const Index size = covariance.rows();
+    const auto [vectors, powers] = leading_pairs(covariance, width);
     // A part counts if it stands well over the mean of all that is weaker. Noise from few snapshots
     // spreads its eigenvalues, so the subspace's own lower half bounds the floor too.
     const float floor = std::max(
@@ -41,8 +66,7 @@ Matrix leading_parts(const Matrix& covariance, Index width, bool& complete) {
     const Index parts = std::max<Index>(1, (powers.array() > floor).count());
     complete = width == size || powers[0] * 1e-5F > powers[width - 1] ||
                (parts < width / 2 && powers[width / 2] < 1.7F * powers[width - 1]);
-    return basis * solver.eigenvectors().rowwise().reverse().leftCols(parts) *
-           powers.head(parts).cwiseMax(0).cwiseSqrt().asDiagonal();
+    return vectors.leftCols(parts) * powers.head(parts).cwiseMax(0).cwiseSqrt().asDiagonal();
 }
 
 }  // namespace
@@ -55,12 +79,14 @@ Scan uncorrelated_parts(const Scan& covariance, Context& context) {
     for (Index f = 0; f < std::ssize(covariance.frequency_hz); ++f) {
         Matrix matrix =
             Eigen::Map<const Matrix>(frequency_block(covariance, f, 1, scratch).data(), size, size).transpose();
-        const float scale = std::max(matrix.diagonal().real().maxCoeff(), std::numeric_limits<float>::min());
+        const float scale = std::max({matrix.real().cwiseAbs().maxCoeff(), matrix.imag().cwiseAbs().maxCoeff(),
+                                      std::numeric_limits<float>::min()});
         matrix *= 1 / scale;
         if ((matrix - matrix.adjoint()).norm() > 0.01F * matrix.norm() || matrix.diagonal().real().minCoeff() < 0) {
             refuse("The covariance at {} is not Hermitian with a positive diagonal. Store ⟨sᵢ·sⱼ*⟩ for every i and j.",
                    show_frequency(covariance.frequency_hz[f]));
         }
+        if (matrix.diagonal().isZero(0)) restore_diagonal(matrix);
         bool complete = false;
         parts.emplace_back();
         for (Index width = 32; !complete && width <= 2 * most_parts; width *= 2)

@@ -71,7 +71,7 @@ std::vector<Suggestion> suggestions(const Path& path, const ReadOptions& options
     } catch (const InputError&) {  // NOLINT(bugprone-empty-catch): one column of values is no table.
     }
     if (!grid_first) return found;
-    const std::vector<NumberBlock> blocks = read_number_blocks(path, options.header_lines);
+    const std::vector<NumberBlock> blocks = read_number_blocks(path, options);
     const NumberBlock& block = *std::ranges::max_element(blocks, {}, &NumberBlock::rows);
     const Index side = std::lround(std::sqrt(block.rows()));
     const Index width = std::ssize(block.columns);

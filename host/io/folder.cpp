@@ -4,6 +4,7 @@
 #include "host/base/limits.hpp"
 #include "host/io/scan_builder.hpp"
 #include "host/io/tables/values.hpp"
+#include "host/scan/provenance.hpp"
 
 namespace emilens::io {
 namespace {
@@ -94,6 +95,7 @@ ScanFile read_scan_folder(const Path& path, const ReadOptions& options) {
     ScanBuilder builder(shown(path));
     const auto files = place_files(path, options, result.needs);
     Scan first;
+    bool receiver_changed = false;
     for (const PlacedFile& placed : files) {
         const ScanFile file =
             is_touchstone(placed.path) ? read_touchstone_scan(placed.path, options) : read_trace(placed.path, options);
@@ -105,6 +107,14 @@ ScanFile read_scan_folder(const Path& path, const ReadOptions& options) {
             result.notes = file.notes;
             result.scan.kind = trace.kind;
             result.scan.unit = trace.unit;
+        }
+        result.scan.provenance = joined(std::move(result.scan.provenance), trace.provenance);
+        if (!receiver_changed && (trace.provenance.detector != first.provenance.detector ||
+                                  trace.provenance.bandwidth_hz != first.provenance.bandwidth_hz)) {
+            receiver_changed = true;
+            result.notes.push_back(fmt::format(
+                "{}: its detector or its bandwidth differs from that of {}. Only steady tones read alike in both.",
+                shown(placed.path), shown(files[0].path)));
         }
         // A marker's one frequency may wander, which the builder judges.
         const bool marker = trace.frequency_hz.size() == 1 && first.frequency_hz.size() == 1;

@@ -7,6 +7,7 @@
 #include "host/io/hdf5.hpp"
 #include "host/io/journal.hpp"
 #include "host/io/planes.hpp"
+#include "host/io/sheets/sheets.hpp"
 #include "host/io/tables/values.hpp"
 #include "host/scan/provenance.hpp"
 #include "host/scan/sampling.hpp"
@@ -25,13 +26,9 @@ ScanReader reader_by_content(const Path& path) {
     if (head == "MATLAB" || extension == ".mat") return read_matlab;
     if (head == "\x93NUMPY" || extension == ".npz") return read_numpy;
     if (Hdf5File::matches(path)) return Hdf5File::open(path).has("/Mesh") ? read_openems : read_scan_hdf5;
-    if (head.starts_with("PK\x03\x04"))
-        refuse(
-            "{}: this is a ZIP archive, as .nfs and .xlsx files are. Unpack it and name the XML file, or save a CSV "
-            "file.",
-            shown(path));
+    if (is_workbook(path) || is_json(path)) return nullptr;
     if (is_touchstone(path)) return read_touchstone_scan;
-    LineReader lines(path);
+    LineReader lines = table_lines(path);
     constexpr Index lines_of_a_signature = 5;
     constexpr Index lines_of_a_banner = 40;
     Index number = 0;
@@ -175,9 +172,10 @@ FileKind identify(const Path& path, const ReadOptions& options) {
         if (file.has("/records")) return FileKind::records;
         return file.has("/max_hold") ? FileKind::image : FileKind::scan;
     }
+    const auto sheet = sheet_of(path, options.sheet);
     if (is_source_table(path)) return FileKind::sources;
     if (is_touchstone(path)) return FileKind::touchstone;
-    if (first_bytes(path, 2) != "PK" && is_capture(path)) return FileKind::records;
+    if ((sheet ? options.sheet.empty() : first_bytes(path, 2) != "PK") && is_capture(path)) return FileKind::records;
     if (reader_by_content(path) != nullptr || !options.grid.empty()) return FileKind::scan;
     const std::optional<Table> table = open_table(path, options);
     if (!table) return FileKind::scan;
@@ -191,6 +189,7 @@ FileKind identify(const Path& path, const ReadOptions& options) {
 
 ScanFile inspect_scan_file(const Path& path, const ReadOptions& options, Height height,
                            const ScanOfJournal& scan_of_journal) {
+    const auto sheet = sheet_of(path, options.sheet);
     const FileKind kind = identify(path, options);
     if (kind == FileKind::records)
         refuse("{}: these are time records, not a scan. Make a scan of them with `emilens correlate`.", shown(path));

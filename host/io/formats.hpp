@@ -135,7 +135,8 @@ MagnetometerLog read_magnetometer_log(const Path& path, const ReadOptions& optio
 /// With the places and axes of a table of `sensors`, and less the mean of a log without the unit. Each may be empty.
 MagnetometerLog read_magnetometer_log(const Path& path, const Path& sensors, const Path& background,
                                       const ReadOptions& options);
-Calibration read_calibration(const Path& path);
+/// A chain of tables, of which one holds the factor. `frequency_unit` is for those that state none.
+Calibration read_calibration(std::span<const Path> paths, const std::string& frequency_unit = "");
 /// `stated_m` is the distance at which the user says that it holds. That, or else the range, chooses among columns.
 LimitLine read_limit_line(const Path& path, double range_m = 3, std::optional<double> stated_m = {});
 std::vector<PatternCut> read_pattern(const Path& path);

@@ -172,6 +172,38 @@ std::vector<double> Dataset::numbers() const {
     return values;
 }
 
+std::vector<cdouble> Dataset::any_numbers(bool& complex) const {
+    const Handle type(H5Dget_type(id_));
+    const H5T_class_t family = H5Tget_class(type);
+    const auto has = [&](const char* part) { return family == H5T_COMPOUND && H5Tget_member_index(type, part) >= 0; };
+    complex = (has("real") && has("imag")) || (has("r") && has("i"));
+    if (family == H5T_INTEGER || family == H5T_FLOAT) {
+        const std::vector<double> real = numbers();
+        return {real.begin(), real.end()};
+    }
+    if (!complex) return {};
+    const Handle wanted(H5Tcreate(H5T_COMPOUND, sizeof(cdouble)));
+    H5Tinsert(wanted, has("real") ? "real" : "r", 0, H5T_NATIVE_DOUBLE);
+    H5Tinsert(wanted, has("real") ? "imag" : "i", sizeof(double), H5T_NATIVE_DOUBLE);
+    std::vector<cdouble> values(H5Sget_simple_extent_npoints(Handle(H5Dget_space(id_))));
+    if (H5Dread(id_, wanted, H5S_ALL, H5S_ALL, H5P_DEFAULT, values.data()) < 0) fail("it is cut or damaged");
+    return values;
+}
+
+std::vector<std::string> Dataset::references() const {
+    if (H5Tequal(Handle(H5Dget_type(id_)), H5T_STD_REF_OBJ) <= 0) return {};
+    std::vector<hobj_ref_t> references(H5Sget_simple_extent_npoints(Handle(H5Dget_space(id_))));
+    if (std::ssize(references) > limits::matlab_objects ||
+        H5Dread(id_, H5T_STD_REF_OBJ, H5S_ALL, H5S_ALL, H5P_DEFAULT, references.data()) < 0)
+        fail(fmt::format("it is damaged, or has more than {} cells", limits::matlab_objects));
+    std::vector<std::string> paths;
+    for (const hobj_ref_t reference : references) {
+        std::array<char, 1024> path{};
+        if (H5Rget_name(id_, H5R_OBJECT, &reference, path.data(), path.size()) > 0) paths.emplace_back(path.data());
+    }
+    return paths;
+}
+
 std::vector<std::string> Dataset::texts() const {
     const Handle type(H5Dget_type(id_));
     auto result = read_strings(type, H5Sget_simple_extent_npoints(Handle(H5Dget_space(id_))),
@@ -206,6 +238,19 @@ Hdf5File Hdf5File::create(const Path& path) {
 }
 
 bool Hdf5File::has(const std::string& object) const { return H5Lexists(id_, object.c_str(), H5P_DEFAULT) > 0; }
+
+std::optional<std::vector<std::string>> Hdf5File::members(const std::string& object) const {
+    const Handle group(H5Gopen2(id_, object.c_str(), H5P_DEFAULT));
+    if (group < 0) return std::nullopt;
+    std::vector<std::string> names;
+    const auto note = [](hid_t /*group*/, const char* name, const H5L_info_t* link, void* found) {
+        if (link->type == H5L_TYPE_HARD) static_cast<std::vector<std::string>*>(found)->emplace_back(name);
+        return herr_t{0};
+    };
+    if (H5Literate(group, H5_INDEX_NAME, H5_ITER_INC, nullptr, note, &names) < 0)
+        refuse("{}: the group {} is damaged.", name_, quote(object));
+    return names;
+}
 
 Dataset Hdf5File::dataset(const std::string& object) const {
     Handle id(H5Dopen2(id_, object.c_str(), H5P_DEFAULT));

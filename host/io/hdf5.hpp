@@ -41,6 +41,10 @@ public:
     void read(Stored as, void* out, Shape start = {}, Shape count = {}) const;
     void write(Stored as, const void* values, Shape start = {}, Shape count = {}) const;
     [[nodiscard]] std::vector<double> numbers() const;
+    /// Real numbers, or complex ones as {real, imag} or {r, i}. Empty where it holds anything else.
+    [[nodiscard]] std::vector<cdouble> any_numbers(bool& complex) const;
+    /// The paths of the objects that it points to. Empty where it holds anything else.
+    [[nodiscard]] std::vector<std::string> references() const;
     [[nodiscard]] std::vector<std::string> texts() const;
     [[noreturn]] void fail(std::string_view cause) const;
 
@@ -61,6 +65,8 @@ public:
 
     [[nodiscard]] const std::string& name() const { return name_; }
     [[nodiscard]] bool has(const std::string& object) const;
+    /// The names in a group, without links that may lead to other files. Empty for any other object.
+    [[nodiscard]] std::optional<std::vector<std::string>> members(const std::string& object) const;
     [[nodiscard]] Dataset dataset(const std::string& object) const;
     /// Where a dataset of the root group starts, if this file holds it in one piece and just as `read` gives it.
     [[nodiscard]] std::optional<Index> plain_offset(const std::string& object, Stored as) const;

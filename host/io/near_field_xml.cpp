@@ -97,6 +97,10 @@ private:
         if (!level || (format_ == "ri" && level->decibels))
             fail(fmt::format("the unit {} is not supported with this format", quote(unit)));
         level_ = *level;
+        const Preamble receiver(
+            std::array{"RBW: " + at("Setup/Config/Rbw"), "Detector: " + at("Setup/Config/Detector")});
+        file_.scan.provenance.bandwidth_hz = receiver.bandwidth_hz();
+        file_.scan.provenance.detector = receiver.detector();
         file_.scan.kind = format_.empty() ? ScanKind::power : ScanKind::field;
         file_.scan.unit = level_.scan_unit == "W" && !format_.empty() ? "" : level_.scan_unit;
         // Some writers label H as V/m.

@@ -2,6 +2,7 @@
 
 #include <unistd.h>
 
+#include <climits>
 #include <csignal>
 #include <cstring>
 #include <map>
@@ -19,6 +20,7 @@ constexpr std::string_view partial_prefix = ".emilens-partial-";
 struct PendingOutput {
     std::mutex mutex;
     std::map<Path, std::vector<Path>> paths;
+    Path last_swept;
 };
 
 PendingOutput& pending_output() {
@@ -67,8 +69,9 @@ void remove_abandoned(const Path& folder) {
     for (const auto& entry : fs::directory_iterator(folder, error)) {
         const std::string name = entry.path().filename();
         if (!name.starts_with(prefix)) continue;
-        const auto process = parse_number(std::string_view(name).substr(prefix.size()));
-        if (process && *process > 0 && kill(static_cast<pid_t>(*process), 0) != 0 && errno == ESRCH)
+        const auto process = parse_number(name.substr(prefix.size(), name.find('-', prefix.size()) - prefix.size()));
+        if (process && *process > 0 && *process < INT_MAX && kill(static_cast<pid_t>(*process), 0) != 0 &&
+            errno == ESRCH)
             fs::remove_all(entry.path(), error);
     }
 }
@@ -81,8 +84,11 @@ PendingFile::PendingFile(Path target) : target_(std::move(target)) {
         refuse("{}: this exists and is not a plain file. Name a file.", shown(target_));
     const std::scoped_lock lock(pending_output().mutex);
     std::vector<Path> made = make_folders(target_.parent_path());
+    // A folder that gets thousands of records must not be listed for each.
+    const Path folder = fs::absolute(target_).parent_path();
+    if (std::exchange(pending_output().last_swept, folder) != folder) remove_abandoned(folder);
     temporary_ = target_.parent_path() /
-                 fmt::format("{}{}-{}", partial_prefix, getpid(), target_.filename().string().substr(0, 200));
+                 fmt::format("{}{}-{}", partial_name(), getpid(), target_.filename().string().substr(0, 150));
     if (!std::ofstream(temporary_))
         refuse("{}: the file cannot be written ({}).", shown(target_), std::strerror(errno));
     pending_output().paths[temporary_] = std::move(made);

@@ -8,13 +8,12 @@
 
 #include "host/base/limits.hpp"
 #include "host/base/units.hpp"
-#include "host/io/tables/cells.hpp"
+#include "host/io/marker_peaks.hpp"
+#include "host/io/tables/numbers.hpp"
 
 namespace emilens::io {
 namespace {
 
-/// A marker follows a peak that wanders by up to this share of its frequency.
-constexpr double most_wander = 2e-3;
 /// Up to one position in so many may be left out.
 constexpr Index positions_for_a_gap = 10;
 
@@ -136,48 +135,67 @@ std::string ScanBuilder::describe(const Entry& entry) const {
                        show_frequency(channels_[entry.channel].first));
 }
 
-/// Where each position has its own frequencies, they may be a few peaks that a marker has followed.
-void ScanBuilder::gather_wandering_frequencies(ScanFile& file) {
-    const Index per_frequency = std::ssize(positions_) * std::ssize(components_);
-    std::set<double> stated;
-    for (const auto& channel : channels_) stated.insert(channel.first);
-    if (count_ % per_frequency != 0 || count_ / per_frequency >= std::ssize(stated) || first_repeat_) return;
-    std::vector<std::vector<double>> peaks;
-    for (const double frequency : stated) {
-        if (peaks.empty() || frequency > (1 + most_wander) * peaks.back().front()) peaks.emplace_back();
-        peaks.back().push_back(frequency);
-    }
-    if (std::ssize(peaks) != count_ / per_frequency) return;
-    std::map<double, double> middle;
-    double widest = 0;
-    for (const std::vector<double>& peak : peaks) {
-        middle[peak.back()] = median(peak);
-        widest = std::max(widest, peak.back() - peak.front());
-    }
-    ScanBuilder gathered(name_);
-    for (const Point& p : positions_) gathered.position(p);
-    const auto move = [&](const Entry& entry, cdouble value) {
-        const auto& [frequency, component] = channels_[entry.channel];
-        gathered.add(
-            entry.position,
-            gathered.channel(middle.lower_bound(frequency)->second, gathered.component(components_[component])), value,
-            entry.line, entry.coherence);
-    };
+/// Every value that was added once. A lost one is NaN.
+std::vector<ScanBuilder::Entry> ScanBuilder::entries() const {
+    std::vector<Entry> all(waiting_.begin(), waiting_.end());
     for (std::uint32_t channel = 0; channel < planes_.size(); ++channel) {
         const Plane& plane = planes_[channel];
         for (std::uint32_t n = 0; n < plane.values.size(); ++n) {
             if (plane.has(n))
-                move({n, channel, {}, n < plane.coherence.size() ? plane.coherence[n] : NAN}, plane.values[n]);
+                all.push_back({n, channel, plane.values[n], n < plane.coherence.size() ? plane.coherence[n] : NAN});
         }
     }
-    for (const Entry& entry : waiting_) move(entry, entry.value);
-    for (const Entry& entry : lost_) move(entry, NAN);
+    for (const Entry& entry : lost_) all.emplace_back(entry).value = NAN;
+    return all;
+}
+
+/// Where each position has its own frequencies, they may be a few peaks that a marker has followed. Where the signal
+/// was weak, the marker may have jumped to something else.
+void ScanBuilder::gather_marker_frequencies(ScanFile& file) {
+    const Index per_marker = std::ssize(positions_) * std::ssize(components_);
+    if (count_ % per_marker != 0 || first_repeat_) return;
+    const std::vector<Entry> all = entries();
+    std::map<double, Index> readings;
+    for (const Entry& entry : all) ++readings[channels_[entry.channel].first];
+    if (count_ / per_marker >= std::ssize(readings)) return;
+    const std::vector<MarkerPeak> peaks = find_marker_peaks(std::move(readings), count_ / per_marker, per_marker);
+    if (peaks.empty()) return;
+    const auto peak_of = [&](const Entry& entry) {
+        const double hertz = channels_[entry.channel].first;
+        const auto found = std::ranges::lower_bound(peaks, hertz, {}, &MarkerPeak::high_hz);
+        return found != peaks.end() && found->low_hz <= hertz ? &*found : nullptr;
+    };
+    std::set<std::uint32_t> strayed;
+    const Entry* first_stray = nullptr;
+    for (const Entry& entry : all) {
+        if (peak_of(entry) == nullptr && strayed.insert(entry.position).second && first_stray == nullptr)
+            first_stray = &entry;
+    }
+    if (2 * strayed.size() >= positions_.size()) return;
+    ScanBuilder gathered(name_);
+    for (std::uint32_t n = 0; n < positions_.size(); ++n) {
+        if (!strayed.contains(n)) gathered.position(positions_[n]);
+    }
+    for (const Entry& entry : all) {
+        if (strayed.contains(entry.position)) continue;
+        const std::uint32_t component = gathered.component(components_[channels_[entry.channel].second]);
+        gathered.add(gathered.position(positions_[entry.position]),
+                     gathered.channel(peak_of(entry)->middle_hz, component), entry.value, entry.line, entry.coherence);
+    }
     for (; !gathered.waiting_.empty(); gathered.waiting_.pop_front()) gathered.place(gathered.waiting_.front());
     if (gathered.first_repeat_) return;
+    double widest = 0;
+    for (const MarkerPeak& peak : peaks) widest = std::max(widest, peak.high_hz - peak.low_hz);
+    if (widest > 0)
+        file.notes.push_back(
+            fmt::format("{}: the frequency wanders by up to {} from point to point, as a marker's does. The middle one "
+                        "stands for all.",
+                        name_, show_frequency(widest)));
+    if (first_stray != nullptr)
+        file.notes.push_back(fmt::format(
+            "{} is off the frequency of the others, as if a marker had jumped. Left out {} with such a value.",
+            describe(*first_stray), counted(std::ssize(strayed), "position")));
     *this = std::move(gathered);
-    file.notes.push_back(fmt::format(
-        "{}: the frequency wanders by up to {} from point to point, as a marker's does. The middle one stands for all.",
-        name_, show_frequency(widest)));
 }
 
 /// A frequency that was lost at many positions goes, so that they need not.
@@ -199,7 +217,7 @@ void ScanBuilder::drop_lost_frequencies(ScanFile& file) {
 void ScanBuilder::finish(ScanFile& file, bool average_repeats) {
     if (count_ == std::ssize(lost_))
         refuse("{}: the file holds no values{}.", name_, lost_.empty() ? "" : ", as every reading is marked as lost");
-    if (count_ < std::ssize(channels_) * std::ssize(positions_)) gather_wandering_frequencies(file);
+    if (count_ < std::ssize(channels_) * std::ssize(positions_)) gather_marker_frequencies(file);
     Scan& scan = file.scan;
     for (const auto& entry : channels_) scan.frequency_hz.push_back(entry.first);
     std::ranges::sort(scan.frequency_hz);
@@ -210,7 +228,7 @@ void ScanBuilder::finish(ScanFile& file, bool average_repeats) {
     if (mostly_empty() || scan.frequency_hz.size() * components_.size() != channels_.size()) {
         refuse(
             "{}: {} values do not fill {} × {} × {}, so the file looks cut or mixed. Each position needs every "
-            "frequency and component, with the same coordinates.",
+            "frequency and component, with the same coordinates. If a marker read them, it must stay on one signal.",
             name_, count_, counted(std::ssize(positions_), "position"),
             counted(std::ssize(scan.frequency_hz), "frequency", "frequencies"),
             counted(std::ssize(components_), "component") + " " + quote(join(components_, ", ")));

@@ -45,7 +45,8 @@ private:
     [[nodiscard]] std::string describe(const Entry& entry) const;
     [[nodiscard]] bool mostly_empty() const;
     void place(const Entry& entry);
-    void gather_wandering_frequencies(ScanFile& file);
+    [[nodiscard]] std::vector<Entry> entries() const;
+    void gather_marker_frequencies(ScanFile& file);
     void drop_lost_frequencies(ScanFile& file);
     std::vector<bool> complete_positions(ScanFile& file) const;
 

@@ -4,7 +4,6 @@
 
 #include <cstring>
 
-#include "host/base/limits.hpp"
 #include "host/base/units.hpp"
 
 namespace emilens::io {
@@ -82,7 +81,7 @@ std::string as_utf8(std::string_view text) {
 }
 
 std::string read_text(const Path& path, Index most_bytes) {
-    LineReader lines(path);
+    LineReader lines(path, std::max(most_bytes, limits::line_bytes));
     std::string text;
     for (std::string_view line; lines.next(line);) {
         text += as_utf8(line) + '\n';
@@ -93,7 +92,8 @@ std::string read_text(const Path& path, Index most_bytes) {
     return text;
 }
 
-LineReader::LineReader(const Path& path) : name_(shown(path)), file_(open_input(path)) {
+LineReader::LineReader(const Path& path, Index longest_line)
+    : name_(shown(path)), file_(open_input(path)), longest_line_(longest_line) {
     std::string head(4, ' ');
     file_.read(head.data(), std::ssize(head));
     file_.clear();
@@ -106,10 +106,18 @@ LineReader::LineReader(const Path& path) : name_(shown(path)), file_(open_input(
 bool LineReader::refill() {
     buffer_.erase(0, start_);
     start_ = 0;
+    if (sheet_) {
+        const std::string_view chunk = std::string_view(sheet_->text).substr(taken_of_sheet_, chunk_bytes);
+        buffer_ += chunk;
+        taken_of_sheet_ += chunk.size();
+        return !chunk.empty();
+    }
     std::string& target = encoding_.empty() ? buffer_ : undecoded_;
     const std::size_t before = target.size();
-    target.resize(before + chunk_bytes);
-    file_.read(target.data() + before, chunk_bytes);
+    // A long line is searched again after each refill, so the refills grow with it.
+    const std::size_t wanted = std::max(chunk_bytes, buffer_.size());
+    target.resize(before + wanted);
+    file_.read(target.data() + before, static_cast<Index>(wanted));
     const auto got = static_cast<std::size_t>(file_.gcount());
     target.resize(before + got);
     if (file_.bad()) throw std::runtime_error(name_ + ": reading failed");
@@ -155,8 +163,8 @@ bool LineReader::read_line(std::string_view& line) {
             start_ += end + 1;
             return true;
         }
-        if (std::ssize(rest) > limits::line_bytes)
-            fail(fmt::format("the next line is longer than the limit of {} bytes", limits::line_bytes));
+        if (std::ssize(rest) > longest_line_)
+            fail(fmt::format("the next line is longer than the limit of {} bytes", longest_line_));
         if (refill()) continue;
         line = without_padding(buffer_, true);
         start_ = buffer_.size();
@@ -187,7 +195,10 @@ const std::deque<std::string>& LineReader::peek(Index count) {
     return ahead_;
 }
 
-void LineReader::fail_at(Index line, std::string_view cause) const { refuse("{}, line {}: {}.", name_, line, cause); }
+void LineReader::fail_at(Index line, std::string_view cause) const {
+    if (sheet_) refuse("{}, row {}: {}.", name_, std::max<Index>(1, line - sheet_->lines_before_rows), cause);
+    refuse("{}, line {}: {}.", name_, line, cause);
+}
 
 double LineReader::number(std::string_view word) const {
     const auto value = parse_number(word);

@@ -3,8 +3,9 @@
 #include <deque>
 #include <filesystem>
 #include <fstream>
+#include <memory>
 
-#include "host/base/basics.hpp"
+#include "host/base/limits.hpp"
 
 namespace emilens::io {
 
@@ -24,10 +25,17 @@ std::string as_utf8(std::string_view text);
 /// The whole file as UTF-8 with LF line ends.
 std::string read_text(const Path& path, Index most_bytes);
 
+/// A table that was turned into text, from a format whose rows are not lines.
+struct Sheet {
+    std::string name, text;
+    Index lines_before_rows = 0;
+};
+
 /// Streams the lines of UTF-8, UTF-16 or Windows-1252 text, with any line end.
 class LineReader {
 public:
-    explicit LineReader(const Path& path);
+    explicit LineReader(const Path& path, Index longest_line = limits::line_bytes);
+    explicit LineReader(std::shared_ptr<const Sheet> sheet) : name_(sheet->name), sheet_(std::move(sheet)) {}
 
     /// The view lasts until the next call.
     bool next(std::string_view& line);
@@ -43,6 +51,8 @@ public:
     /// Whether the line just read ran into the end of the file.
     [[nodiscard]] bool unterminated() const { return ahead_.empty() && unterminated_; }
     [[nodiscard]] const std::string& name() const { return name_; }
+    /// Whether its cells are known to stand between tabs.
+    [[nodiscard]] bool is_sheet() const { return sheet_ != nullptr; }
     [[noreturn]] void fail(std::string_view cause) const { fail_at(line_number_, cause); }
     [[noreturn]] void fail_at(Index line, std::string_view cause) const;
     /// The word as a finite number, or a refusal that names this line.
@@ -55,6 +65,9 @@ private:
 
     std::string name_;
     std::ifstream file_;
+    Index longest_line_ = limits::line_bytes;
+    std::shared_ptr<const Sheet> sheet_;
+    std::size_t taken_of_sheet_ = 0;
     std::string encoding_, undecoded_, buffer_, current_, unpadded_;
     std::deque<std::string> ahead_;
     std::size_t start_ = 0;

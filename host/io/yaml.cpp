@@ -46,6 +46,23 @@ private:
     Index nodes_ = 0, bytes_ = 0;
 };
 
+/// Text that was copied from a page or a word processor has no-break spaces, which YAML takes for letters. Within
+/// quotes they stay, as a file's name may have one.
+std::string with_plain_spaces(std::string_view text) {
+    std::string result;
+    while (!text.empty()) {
+        const std::size_t open = std::min(text.find_first_of("\"'"), text.size());
+        const std::size_t close =
+            open == text.size() ? open : text.find_first_of(std::string{text[open], '\n'}, open + 1);
+        std::string bare(text.substr(0, open));
+        for (const char* space : {"\u00A0", "\u202F", "\u2009"}) bare = replaced(bare, space, " ");
+        const std::size_t end = std::min(close, text.size() - 1) + 1;
+        result.append(bare).append(text.substr(open, end - std::min(open, end)));
+        text.remove_prefix(end);
+    }
+    return result;
+}
+
 }  // namespace
 
 void require_known_version(double version, std::string_view name, double newest) {
@@ -72,6 +89,8 @@ Config parse_yaml(const std::string& text, const std::string& name) {
     }
 }
 
-Config read_yaml(const Path& path) { return parse_yaml(read_text(path, limits::yaml_bytes), shown(path)); }
+Config read_yaml(const Path& path) {
+    return parse_yaml(with_plain_spaces(read_text(path, limits::yaml_bytes)), shown(path));
+}
 
 }  // namespace emilens::io

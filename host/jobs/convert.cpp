@@ -13,6 +13,7 @@ Conversion convert(const ScanFiles& input, const ConvertOptions& options, const 
     jobs::require(input.scans.size() == 1, "scans", "name one file");
     jobs::Job job(runtime);
     Conversion result{.files_read = {input.scans[0], input.calibration, input.background}};
+    std::ranges::copy(input.more_calibrations, std::back_inserter(result.files_read));
     if (io::identify(input.scans[0], input.reading) == io::FileKind::records) {
         result.measurements = std::make_shared<detail::Measurements>(
             detail::Measurements{io::read_records(input.scans[0], input.reading)});

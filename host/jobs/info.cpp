@@ -57,6 +57,8 @@ void describe_scan(Facts& facts, const io::Path& path, const ReadOptions& option
     add_fact(facts, "Values",
              std::array{"complex field", "power, without phase", "covariance"}[static_cast<std::size_t>(scan.kind)]);
     add_fact(facts, "Unit", scan.unit.empty() ? "relative" : scan.unit);
+    if (!scan.provenance.detector.empty()) add_fact(facts, "Detector", scan.provenance.detector);
+    if (scan.provenance.bandwidth_hz > 0) add_fact(facts, "Bandwidth", show_frequency(scan.provenance.bandwidth_hz));
     std::vector<cfloat> scratch;
     for (Index f = 0; f < std::ssize(scan.frequency_hz); ++f) frequency_block(scan, f, 1, scratch);
     if (scan.position.size() == 1) {

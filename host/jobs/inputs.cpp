@@ -26,11 +26,13 @@ Scan read_scan(const io::Path& path, const ReadOptions& options) {
 
 jobs::PreparedScan jobs::prepare_scan(const ScanFiles& files, const ImageOptions& geometry, Use use, Context& context) {
     require(!files.scans.empty(), "scans", "name at least one file");
+    std::vector<io::Path> chain = files.more_calibrations;
+    if (!files.calibration.empty()) chain.insert(chain.begin(), files.calibration);
     const auto load = [&](const io::Path& path) {
         const Stage stage(context, "read");
         ReadOptions reading = files.reading;
         reading.keep_on_disk = true;
-        reading.own_probe_factor = reading.own_probe_factor && files.calibration.empty();
+        reading.own_probe_factor = reading.own_probe_factor && chain.empty();
         const io::Height height = geometry.distance_m || geometry.autofocus || geometry.source_height_m < 0
                                       ? io::Height::given
                                   : use == Use::dipoles ? io::Height::from_file_or_round
@@ -54,7 +56,7 @@ jobs::PreparedScan jobs::prepare_scan(const ScanFiles& files, const ImageOptions
     }
     if (!files.background.empty())
         prepared.over_background_db = prepare::subtract_background(scan, load(files.background));
-    if (!files.calibration.empty()) calibrate(scan, files.calibration);
+    if (!chain.empty()) calibrate_chain(scan, chain, files.reading.frequency_unit);
     repeat_warnings(scan.provenance, context);
     return prepared;
 }
@@ -105,10 +107,15 @@ Scan join_scans(std::vector<Scan> scans, PatchPhase phase, const Runtime& runtim
     return whole;
 }
 
-void calibrate(Scan& scan, const io::Path& table) {
+void calibrate(Scan& scan, const io::Path& table) { calibrate_chain(scan, {table}); }
+
+void calibrate_chain(Scan& scan, const std::vector<io::Path>& tables, const std::string& frequency_unit) {
     validate(scan, "The scan");
-    prepare::calibrate(scan, io::read_calibration(table));
-    scan.provenance.calibration = io::shown(table.filename());
+    jobs::require(!tables.empty(), "calibration", "name a table");
+    prepare::calibrate(scan, io::read_calibration(tables, frequency_unit));
+    std::vector<std::string> names;
+    for (const io::Path& table : tables) names.push_back(io::shown(table.filename()));
+    scan.provenance.calibration = join(names, " + ");
 }
 
 std::vector<double> subtract_background(Scan& scan, const Scan& background) {

@@ -66,7 +66,8 @@ void warn_of_receiver(const Case& facts, Index f, const std::string& detector, C
                  "Measure that frequency with the test's own{}.",
                  show_frequency(facts.sources.frequency_hz[f]), detector.empty() ? "not known" : printable(detector),
                  theirs.empty() ? "" : ", and the limit's is " + join(theirs, " and "),
-                 detector.empty() ? ", or state the scan's with ‹detector›" : "");
+                 detector.empty() ? ", or state the scan's with ‹detector›"
+                                  : ", or give ‹detector› steady if it is a steady tone");
 }
 
 Coverage coverage_of(const Case& facts, Context& context) {

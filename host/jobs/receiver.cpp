@@ -26,7 +26,9 @@ std::optional<Index> rank_of(std::string_view detector) {
 class Spectrum {
 public:
     Spectrum(std::span<const HeardLevel> levels, const Provenance& provenance)
-        : own_bandwidth_(provenance.bandwidth_hz) {
+        : own_bandwidth_(provenance.bandwidth_hz),
+          may_be_wide_(provenance.signals.empty() && provenance.crest_db.empty() && !provenance.detector.empty() &&
+                       provenance.detector != steady_tones) {
         for (const HeardLevel& level : levels)
             entries_[level.frequency_hz] = {level, signal_at(provenance, level.frequency_hz)};
     }
@@ -42,7 +44,7 @@ public:
         double likely = 0;
         for (auto at = entries_.lower_bound(hertz - reach); at != entries_.upper_bound(hertz + reach); ++at) {
             const HeardLevel& other = at->second.first;
-            most += square(other.ceiling) * own_share(at);
+            most += square(other.ceiling) * std::max(own_share(at), unseen_share(at, receiver));
             if (other.leak == level.leak && 2 * std::abs(at->first - hertz) <= receiver * (1 + same_frequency))
                 likely += square(other.field) * share_within(at, receiver);
         }
@@ -72,6 +74,11 @@ private:
                    : 1;
     }
 
+    /// An analyser's narrow bandwidth sees only a part of a wide signal, which may go on to the next frequency.
+    [[nodiscard]] double unseen_share(Entries::const_iterator at, double receiver) const {
+        return may_be_wide_ && own_bandwidth_ > 0 ? std::min(spacing(at), receiver) / own_bandwidth_ : 0;
+    }
+
     /// Of a level's power, what a receiver takes on average. A band is taken to go on evenly to the next frequency.
     [[nodiscard]] double share_within(Entries::const_iterator at, double receiver) const {
         const std::optional<SignalForm>& signal = at->second.second;
@@ -81,6 +88,7 @@ private:
     }
 
     double own_bandwidth_;
+    bool may_be_wide_;
     Entries entries_;
 };
 
@@ -132,9 +140,11 @@ bool must_read_over(std::span<const LimitAt> limits, double least_db, const Rece
 }
 
 bool may_read_higher(std::span<const LimitAt> limits, const ReceiverDoubt& doubt, std::string_view detector) {
+    if (doubt.crest_db || limits.empty()) return false;
+    // These may miss a signal's peaks, and its mean too.
+    if (detector == "sample" || detector == "negative-peak" || detector == "mixed") return true;
     const auto own = rank_of(detector);
-    return own && !doubt.crest_db &&
-           std::ranges::any_of(limits, [&](const LimitAt& limit) { return rank_of(limit.detector) > own; });
+    return own && std::ranges::any_of(limits, [&](const LimitAt& limit) { return rank_of(limit.detector) > own; });
 }
 
 }  // namespace emilens::jobs

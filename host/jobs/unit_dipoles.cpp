@@ -166,7 +166,8 @@ DipoleList dipoles_of_unit(const Scan& scan, const DipoleOptions& options, Job& 
 
 DipoleList dipoles_of_log(const ScanFiles& files, const DipoleOptions& options, Job& job) {
     require(files.scans.size() == 1, "scans", "give one log. Further turns go into it as further rows");
-    require(files.calibration.empty(), "calibration", "a magnetometer's log is in teslas already");
+    require(files.calibration.empty() && files.more_calibrations.empty(), "calibration",
+            "a magnetometer's log is in teslas already");
     require(!options.distance_m, "distance_m", "the sensors' places give a log's distances");
     const MagnetometerLog log =
         io::read_magnetometer_log(files.scans[0], options.sensors, files.background, files.reading);

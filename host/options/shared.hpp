@@ -48,6 +48,7 @@ void declare(ReadOptions& o, auto& option) {
     option("parameter", o.parameter, {"S21", "The network parameter to take; S21 by default"});
     option("trace", o.trace, {"N", "The analyser's trace to take; by default the first that is in use"},
            whole(1, 1000));
+    option("sheet", o.sheet, {"NAME", "The sheet of an .xlsx workbook, where several hold numbers"});
     option("plane", o.plane,
            {"z=60mm", "The plane of a volume, or a side face such as x=60mm, which is turned to face the probe"});
     option(
@@ -71,7 +72,20 @@ void declare(ScanFiles& o, auto& option) {
            any(Dimension::power_level));
     option("patch_phase", o.patch_phase, {"", "Whether several scans share a phase reference"});
     option("calibration", o.calibration,
-           {"FILE.csv", "Probe factor, cable loss and gain against frequency, for absolute levels"});
+           {.example = "FILE.csv",
+            .help =
+                "Probe factor, cable loss and gain against frequency, for absolute levels. Give it once for each table",
+            .repeats = true},
+           [&o](const Config& chain) {
+               o.more_calibrations = value_of<std::vector<std::filesystem::path>>(chain);
+               if (o.more_calibrations.empty()) chain.fail("name a table");
+               std::filesystem::path first = o.more_calibrations.front();
+               o.more_calibrations.erase(o.more_calibrations.begin());
+               return first;
+           });
+    option(
+        "more_calibrations", o.more_calibrations,
+        {.example = "FILE.csv", .help = "The tables after the first", .name = "calibration", .set_by_another = true});
     option("background", o.background,
            {.example = "FILE", .help = "A scan with the device off, to subtract", .may_be_scan = true});
 }

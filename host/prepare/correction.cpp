@@ -28,6 +28,22 @@ bool reads_magnetic_field(const Scan& scan, const Calibration& calibration) {
     return named[1] || calibration.unit == "A/m";
 }
 
+double chain_db(const Calibration& calibration, double frequency_hz) {
+    double sum = 0;
+    for (const auto& [name, curve] : calibration.links) {
+        const auto db = curve.at(frequency_hz);
+        if (!db)
+            refuse(
+                "{}: the calibration covers {} to {}, and the scan has {}. Extend the table, or choose frequencies "
+                "with "
+                "‹frequency_hz›.",
+                name, show_frequency(curve.frequency_hz.front()), show_frequency(curve.frequency_hz.back()),
+                show_frequency(frequency_hz));
+        sum += *db;
+    }
+    return sum;
+}
+
 }  // namespace
 
 void place_scan(Scan& scan, std::optional<double> distance_m, double source_height_m) {
@@ -51,15 +67,8 @@ void calibrate(Scan& scan, const Calibration& calibration) {
     const double to_squared_volts = scan.unit == "W" ? 100 : 1;
     std::vector<float> factors;
     for (std::size_t f = 0; f < scan.frequency_hz.size(); ++f) {
-        const auto db = calibration.factor.at(scan.frequency_hz[f]);
-        if (!db) {
-            refuse(
-                "The calibration covers {} to {}, and the scan has {}. Extend the table, or choose frequencies with "
-                "‹frequency_hz›.",
-                show_frequency(calibration.factor.frequency_hz.front()),
-                show_frequency(calibration.factor.frequency_hz.back()), show_frequency(scan.frequency_hz[f]));
-        }
-        const double power = to_squared_volts * to_own_field * power_from_db(*db);
+        const double power =
+            to_squared_volts * to_own_field * power_from_db(chain_db(calibration, scan.frequency_hz[f]));
         factors.push_back(static_cast<float>(scan.kind == ScanKind::field ? std::sqrt(power) : power));
         if (!scan.reference_power.empty()) scan.reference_power[f] *= power;
     }

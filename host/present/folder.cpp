@@ -120,7 +120,7 @@ void Results::describe_run() {
     json["simulated"] = simulated;
     json["date"] = fmt::format("{:%Y-%m-%dT%H:%M:%SZ}", fmt::gmtime(std::time(nullptr)));
     page.facts.emplace_back("Date", fmt::format("{:%Y-%m-%d %H:%M} UTC", fmt::gmtime(std::time(nullptr))));
-    if (!heading.title.empty()) json["title"] = page.title = printable(heading.title);
+    if (!heading.title.empty()) json["title"] = page.title = printable(join(words(heading.title), " "));
     for (const auto& [key, name, text] : {std::tuple{"device_name", "Device", heading.device_name},
                                           {"operator", "Operator", heading.operator_name},
                                           {"note", "Note", heading.note}}) {

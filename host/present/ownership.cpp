@@ -10,6 +10,7 @@
 #include "host/io/hdf5.hpp"
 #include "host/io/journal.hpp"
 #include "host/io/solvers/box_files.hpp"
+#include "host/io/tables/cells.hpp"
 
 namespace emilens::present {
 namespace {
@@ -64,7 +65,8 @@ bool is_own_table(const std::string& text) {
           lines[0].starts_with("azimuth_deg,frequency_hz,polarization,")))
         return false;
     return std::all_of(lines.begin() + 1, lines.end() - 1, [&](const std::string& line) {
-        const std::vector<std::string> cells = split(line, ',');
+        std::vector<std::string_view> cells;
+        io::split_cells(line, ',', cells);
         for (std::size_t c = 0; c < std::min(cells.size(), headings.size()); ++c) {
             const std::string& heading = headings[c];
             if (heading == "component" || heading == "polarization" || heading == "port") continue;

@@ -85,7 +85,9 @@ using Triangle = std::array<Point, 3>;
 
 /// Turns volts at the receiver into the field at the probe.
 struct Calibration {
-    Curve factor;      ///< Probe factor plus cable loss less gain.
+    /// For each file, its name and its probe factor plus cable loss less gain.
+    std::vector<std::pair<std::string, Curve>> links;
+    std::string factor_file;
     std::string unit;  ///< "V/m" or "A/m"; empty to go by the components' names.
     Remarks remarks;
     bool of_an_antenna = false;  ///< Its heading calls it an antenna factor.

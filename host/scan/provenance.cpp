@@ -23,6 +23,9 @@ void repeat_warnings(const Provenance& provenance, Context& context) {
 
 Provenance joined(Provenance first, const Provenance& second) {
     first.drive = std::max(first.drive, second.drive);
+    const auto is_specific = [](const std::string& detector) { return !detector.empty() && detector != "steady"; };
+    if (is_specific(first.detector) && is_specific(second.detector) && first.detector != second.detector)
+        first.detector = "mixed";
     if (first.detector.empty()) first.detector = second.detector;
     if (first.calibration.empty()) first.calibration = second.calibration;
     first.bandwidth_hz = std::max(first.bandwidth_hz, second.bandwidth_hz);

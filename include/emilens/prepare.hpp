@@ -16,6 +16,10 @@ Scan join_scans(std::vector<Scan> scans, PatchPhase phase = PatchPhase::automati
 
 /// Turns the receiver's readings into the field at the probe, by a table of probe factor, cable loss and gain.
 void calibrate(Scan& scan, const std::filesystem::path& table);
+/// The same by several tables, of which one holds the probe factor. A two-port Touchstone file counts with its S21.
+/// `frequency_unit`, such as "MHz", is for tables that state none.
+void calibrate_chain(Scan& scan, const std::vector<std::filesystem::path>& tables,
+                     const std::string& frequency_unit = "");
 
 /// Subtracts a scan of the same points with the device off: as phasors, or as powers. Returns, for each frequency, how
 /// many decibels the scan's highest point stood over the background at that point.
@@ -27,7 +31,8 @@ struct ScanFiles {
     ReadOptions reading;
     std::filesystem::path calibration, background;  ///< Each may be empty.
     PatchPhase patch_phase = PatchPhase::automatic;
-    std::optional<double> reference_dbm;  ///< The measured power of a hologram's reference wave.
+    std::optional<double> reference_dbm;                   ///< The measured power of a hologram's reference wave.
+    std::vector<std::filesystem::path> more_calibrations;  ///< The rest of the chain that `calibration` starts.
 };
 
 }  // namespace emilens

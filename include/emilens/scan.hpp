@@ -98,6 +98,7 @@ struct ReadOptions {
     std::vector<std::string> variables;
     std::size_t trace = 0;         ///< An analyser's trace, from 1. With 0, the first that is in use.
     bool own_probe_factor = true;  ///< Applies a probe factor that the file states.
+    std::string sheet;             ///< Of an .xlsx workbook. Where empty, the only one that holds numbers.
 };
 
 /// Reads a file or folder in any format that emilens knows.

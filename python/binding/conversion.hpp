@@ -116,6 +116,9 @@ T from_python(nb::handle value, const char* name) {
     } else if constexpr (std::is_same_v<T, std::string>) {
         return from_python<std::filesystem::path>(value, name).string();
     } else {
+        // NumPy's truth values are of a type of their own.
+        if (std::is_same_v<T, bool> && nb::isinstance(value, nb::module_::import_("numpy").attr("bool_")))
+            value = PyObject_IsTrue(value.ptr()) == 1 ? Py_True : Py_False;
         T result{};
         if (nb::try_cast(value, result)) return result;
         refuse_value(name, value,

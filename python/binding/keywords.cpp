@@ -51,7 +51,8 @@ nb::dict declared_keywords() {
         nb::list keywords;
         options::for_each_option(
             defaults, [&]<class T>(const char* keyword, const T& member, const options::Flag& flag, const auto&) {
-                const std::string type = annotation_of<T>(flag);
+                std::string type = annotation_of<T>(flag);
+                if (flag.repeats && !is_a<T, std::vector>) type += " | Sequence[" + type + "]";
                 keywords.append(nb::make_tuple(keyword, flag.required ? "Required[" + type + "]" : type + " | None",
                                                flag.required ? nb::none() : default_of(member), flag.name, flag.help));
             });

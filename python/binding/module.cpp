@@ -254,9 +254,9 @@ void define_work_on_scans(nb::module_& module) {
         const nb::gil_scoped_release unlocked;
         write_scan(own, path);
     });
-    module.def("calibrate", [](nb::handle scan, const Path& table) {
+    module.def("calibrate", [](nb::handle scan, nb::handle tables, const std::string& frequency_unit) {
         Scan own = scan_from_python(scan);
-        calibrate(own, table);
+        calibrate_chain(own, from_python<std::vector<Path>>(tables, "calibration"), frequency_unit);
         return scan_to_python(std::move(own));
     });
     module.def("subtract_background", [](nb::handle scan, nb::handle background) {

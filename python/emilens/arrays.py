@@ -128,8 +128,15 @@ def as_file(name: str, value: Any, job: str, stem: Path) -> Any:
 
 
 def is_one_table(value: Any) -> bool:
-    """A route is rows of numbers, and a list of routes is not."""
-    return not isinstance(value, list | tuple) or (bool(value) and not is_path(value[0]) and np.ndim(value[0]) == 1)
+    """A table may be rows of numbers, and a list of tables is not."""
+    if not isinstance(value, list | tuple):
+        return True
+    return bool(value) and not is_path(value[0]) and not hasattr(value[0], "keys") and np.ndim(value[0]) <= 1
+
+
+def calibration_chain(keywords: Mapping[str, Any]) -> list[Any]:
+    first, more = (keywords.get(name) for name in ("calibration", "more_calibrations"))
+    return [table for own in (first, more) if own is not None for table in ([own] if is_one_table(own) else own)]
 
 
 @contextlib.contextmanager
@@ -138,12 +145,17 @@ def as_files(job: str, keywords: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
     names = {*HEADINGS, "surface", "background", "path", "scans", "records"} - ({"points"} if job == "plan" else set())
     with tempfile.TemporaryDirectory() as folder:
         written = dict(keywords)
-        for name in names.intersection(keywords):
+        for name in names.intersection(keywords) - {"calibration"}:
             value, stem = keywords[name], Path(folder, f"{name}-array")
             if name in {"scans", "records"} or (name == "cable" and not is_one_table(value)):
                 written[name] = [as_file(name, item, job, Path(f"{stem}-{n}")) for n, item in enumerate(value, 1)]
             else:
                 written[name] = as_file(name, value, job, stem)
+        if chain := calibration_chain(keywords):
+            stems = (Path(folder, "calibration-array" + (f"-{n + 1}" if n else "")) for n in range(len(chain)))
+            written["calibration"], *written["more_calibrations"] = (
+                as_file("calibration", table, job, stem) for table, stem in zip(chain, stems, strict=True)
+            )
         if written.get("surface") is not keywords.get("surface"):
             # Triangles are in metres, whatever the unit of a file would be.
             written["surface_unit"] = "m"

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from . import _core, options
-from .arrays import PLACES, as_rows
+from .arrays import PLACES, as_rows, calibration_chain
 from .declared import declared
 from .errors import InputError
 from .options import PathLike, PathOrArray, Running
@@ -26,11 +26,12 @@ def run_on_scans(kind: type[R], job: str, given: Scans, keywords: dict[str, Any]
         return run_job(kind, f"{job}_of_files", [], keywords | {"scans": each})
     if not each or not all(isinstance(scan, Scan) for scan in each):
         raise InputError("scan: give an emilens.Scan or a path, or a list of one of the two.")
-    phase, table, background = (keywords.pop(name, None) for name in ("patch_phase", "calibration", "background"))
+    chain = calibration_chain({name: keywords.pop(name, None) for name in ("calibration", "more_calibrations")})
+    phase, background = (keywords.pop(name, None) for name in ("patch_phase", "background"))
     scan = each[0] if len(each) == 1 else join_scans(each, phase)
     if background is not None:
         scan = subtract_background(scan, background if isinstance(background, Scan) else read_scan(background))
-    return run_job(kind, job, [scan if table is None else calibrate(scan, table)], keywords)
+    return run_job(kind, job, [calibrate(scan, chain) if chain else scan], keywords)
 
 
 def run_on_sources(kind: type[R], job: str, keywords: dict[str, Any], **given: Sourced | None) -> R:

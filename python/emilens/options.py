@@ -54,6 +54,7 @@ class Reading(TypedDict, total=False):
     level_unit: str | None
     parameter: str | None
     trace: int | None
+    sheet: str | None
     plane: str | None
     grid: str | None
     axes: Sequence[str] | None
@@ -65,7 +66,8 @@ class Reading(TypedDict, total=False):
 class ScanFiles(TypedDict, total=False):
     reference_dbm: float | None
     patch_phase: Literal["auto", "common", "separate"] | None
-    calibration: PathOrArray | None
+    calibration: PathOrArray | Sequence[PathOrArray] | None
+    more_calibrations: Sequence[PathOrArray] | None
     background: Scan | PathLike | None
 
 

@@ -1,6 +1,6 @@
 """Reading scans, and what is done to them before they are imaged. Each function returns a new scan."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Unpack
 
 from . import _core, options
@@ -36,10 +36,14 @@ def read_scan(path: PathLike, **reading: Unpack[Reading]) -> Scan:
     return convert(path, **reading).scan
 
 
-def calibrate(scan: Scan, table: PathOrArray) -> Scan:
-    """Turns the receiver's readings into the field at the probe, by a table of probe factor, cable loss and gain."""
+def calibrate(scan: Scan, table: PathOrArray | Sequence[PathOrArray], frequency_unit: str = "") -> Scan:
+    """Turns the receiver's readings into the field at the probe, by a table of probe factor, cable loss and gain.
+
+    A list of tables is a chain, in which one holds the factor. `frequency_unit` is for tables that state none.
+    """
     with as_files("calibrate", {"calibration": table}) as written, in_own_words():
-        calibrated = _core.calibrate(scan, written["calibration"])
+        chain = [written["calibration"], *written.get("more_calibrations", [])]
+        calibrated = _core.calibrate(scan, chain, frequency_unit)
     warn_of(calibrated.provenance)
     return calibrated
 

@@ -89,6 +89,11 @@ class Scan:
 
         self.field = optional("field", field, np.complex64, shape)
         self.power = optional("power", power, np.float32, shape)
+        # Subtracting a background leaves a few negative powers, which are small.
+        if self.power is not None and -self.power.min(initial=0) > self.power.max(initial=0):
+            raise InputError(
+                "power: its largest values are negative, as levels in dB are. Give watts, which is 1e-3 * 10 ** (dBm / 10)."
+            )
         self.covariance = optional("covariance", covariance, np.complex64, (frequencies, points, points))
         self.coherence = optional("coherence", coherence, np.float32, shape)
         self.reference_power = optional("reference_power", reference_power, np.float64, (frequencies,))

@@ -11,7 +11,7 @@ set_source_files_properties(${reader_sources} PROPERTIES UNITY_GROUP readers)
 add_executable(emilens_fuzz parsers.cpp ${PROJECT_SOURCE_DIR}/kernels/threads/parallel.cpp ${reader_sources} ${core_sources} ${driver_sources})
 set_target_properties(emilens_fuzz PROPERTIES UNITY_BUILD_MODE GROUP)
 target_link_libraries(emilens_fuzz PRIVATE emilens_settings FastFloat::fast_float HDF5::HDF5 PkgConfig::YAML PkgConfig::PUGIXML
-  PkgConfig::XXHASH PkgConfig::ASSIMP PkgConfig::MATIO PkgConfig::ZIP ZLIB::ZLIB TBB::tbb PkgConfig::SERIALPORT ${LXI_LIBRARY}
+  PkgConfig::XXHASH PkgConfig::MATIO PkgConfig::ZIP ZLIB::ZLIB TBB::tbb PkgConfig::SERIALPORT ${LXI_LIBRARY}
   nlohmann_json::nlohmann_json)
 set(sanitizers -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all)
 target_compile_options(emilens_fuzz PRIVATE -O1 -gline-tables-only ${sanitizers})

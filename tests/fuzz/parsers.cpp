@@ -1,5 +1,6 @@
 // One libFuzzer target for each parser, chosen by EMILENS_FUZZ_TARGET. A refusal is a pass; anything else is a finding.
 #include <unistd.h>
+#include <zip.h>
 
 #include <map>
 
@@ -36,13 +37,30 @@ void read_grid(const io::Path& path) {
     io::inspect_scan_file(path, options, io::Height::given);
 }
 
+void read_model(const io::Path& path) { io::read_mesh(path); }
+
+/// The bytes are one part of a workbook after another, since hardly a change to a ZIP archive passes its checksum.
+void read_workbook_parts(const io::Path& path) {
+    const io::Path book = path.string() + ".xlsx";
+    const std::vector<std::string> parts = split(io::read_bytes(path, 1 << 20), '\f');
+    const std::array names{"xl/_rels/workbook.xml.rels", "xl/workbook.xml", "xl/sharedStrings.xml", "xl/sheet.xml"};
+    zip_t* const archive = zip_open(book.c_str(), ZIP_CREATE | ZIP_TRUNCATE, nullptr);
+    for (std::size_t i = 0; i < std::min(parts.size(), names.size()); ++i) {
+        const auto added =
+            zip_file_add(archive, names[i], zip_source_buffer(archive, parts[i].data(), parts[i].size(), 0), 0);
+        zip_set_file_compression(archive, added, ZIP_CM_STORE, 0);
+    }
+    zip_close(archive);
+    read_any_scan(book);
+}
+
 void read_one_trace(const io::Path& path) { io::read_trace(path, {}); }
 
 void read_small_tables(const io::Path& path) {
     const std::string head = lowercase(io::first_bytes(path, 8));
     if (head.starts_with('a')) io::read_couplings(path, {});
     if (head.starts_with('x')) io::read_points(path, {});
-    if (head.starts_with('f')) io::read_calibration(path);
+    if (head.starts_with('f')) io::read_calibration(std::array{path}, "MHz");
     if (head.starts_with("leak")) io::read_source_table(path);
     if (head.starts_with("req")) io::read_requirement(path);
     io::read_limit_line(path);
@@ -74,7 +92,7 @@ void compare_row_parsers(const io::Path& path) {
     const std::vector<bool> numeric{(bytes[1] & 1) != 0, (bytes[1] & 2) != 0, true};
     std::string_view text = std::string_view(bytes).substr(2);
     io::RowBatch batch;
-    batch.parse(text, separator, true, numeric);
+    batch.parse(text, separator, io::DecimalMark::either, numeric);
     std::vector<std::string_view> cells;
     for (std::size_t end = 0; (end = text.find_first_of("\r\n")) != std::string_view::npos;
          text.remove_prefix(end + 1)) {
@@ -97,10 +115,16 @@ extern "C" int LLVMFuzzerTestOneInput(const char* data, std::size_t size) {
     static const std::string target = std::getenv("EMILENS_FUZZ_TARGET");
     // A seed's name starts with its kind. All others are scans.
     static const std::map<std::string, void (*)(const io::Path&)> readers{
-        {"small", read_small_tables}, {"settings", read_settings},
-        {"replies", read_replies},    {"rows", compare_row_parsers},
-        {"grid", read_grid},          {"log", read_log},
-        {"trace", read_one_trace},    {"scope", [](const io::Path& file) { io::read_capture(file); }}};
+        {"small", read_small_tables},
+        {"settings", read_settings},
+        {"replies", read_replies},
+        {"rows", compare_row_parsers},
+        {"grid", read_grid},
+        {"model", read_model},
+        {"workbook", read_workbook_parts},
+        {"log", read_log},
+        {"trace", read_one_trace},
+        {"scope", [](const io::Path& file) { io::read_capture(file); }}};
     static const std::string kind = target.substr(0, target.find_first_of(".-"));
     static const io::Path path = std::filesystem::temp_directory_path() / fmt::format("fuzz-{}-{}", getpid(), target);
     std::ofstream(path, std::ios::binary).write(data, static_cast<std::streamsize>(size));

@@ -61,7 +61,7 @@ BareGrid::BareGrid(std::string_view text) {
 
 ScanFile read_bare_grid(const Path& path, const ReadOptions& options) {
     const BareGrid grid(options.grid);
-    const std::vector<NumberBlock> blocks = read_number_blocks(path, options.header_lines);
+    const std::vector<NumberBlock> blocks = read_number_blocks(path, options);
     const NumberBlock& block = *std::ranges::max_element(blocks, {}, &NumberBlock::rows);
     const Index points = grid.counts[0] * grid.counts[1];
     const Index width = std::ssize(block.columns);

@@ -1,9 +1,11 @@
-// MATLAB's .mat, of any version, through matio.
+// MATLAB's .mat, through matio up to version 7.
 #include <matio.h>
 
 #include "host/base/limits.hpp"
 #include "host/io/arrays/arrays.hpp"
 #include "host/io/arrays/matlab_elements.hpp"
+#include "host/io/arrays/matlab_hdf5.hpp"
+#include "host/io/hdf5.hpp"
 
 namespace emilens::io {
 namespace {
@@ -110,6 +112,8 @@ private:
 }  // namespace
 
 ScanFile read_matlab(const Path& path, const ReadOptions& options) {
+    // matio misreads the classes in files of version 7.3 that other programs than MATLAB wrote.
+    if (Hdf5File::matches(path)) return scan_of_arrays(read_matlab_hdf5(path), shown(path), "MATLAB arrays", options);
     require_whole_elements(path);
     return scan_of_arrays(MatFile(path).arrays, shown(path), "MATLAB arrays", options);
 }

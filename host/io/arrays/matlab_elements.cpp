@@ -112,8 +112,8 @@ void require_whole_elements(const Path& path) {
     using namespace std::string_view_literals;
     const std::string header = first_bytes(path, mat_header_bytes);
     const bool has_header = header.size() == mat_header_bytes;
-    // Version 7.3 is HDF5, whose library checks it.
-    if (has_header && (header.ends_with("\0\2IM"sv) || header.ends_with("\2\0MI"sv))) return;
+    if (has_header && (header.ends_with("\0\2IM"sv) || header.ends_with("\2\0MI"sv)))
+        refuse("{}: it is of version 7.3 and holds no HDF5, so it is cut or damaged. Copy it again.", shown(path));
     const std::string bytes = read_bytes(path, static_cast<Index>(limits::machine_bytes() / 4));
     if (has_header && (header.ends_with("\0\1IM"sv) || header.ends_with("\1\0MI"sv)))
         return Elements(shown(path), header.ends_with("MI"))

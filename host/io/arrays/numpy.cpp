@@ -1,10 +1,9 @@
 // NumPy's .npy, and its .npz, which is a ZIP archive of those. Pickled objects are never opened.
-#include <zip.h>
-
 #include <bit>
 #include <regex>
 
 #include "host/base/limits.hpp"
+#include "host/io/archive.hpp"
 #include "host/io/arrays/arrays.hpp"
 
 namespace emilens::io {
@@ -101,25 +100,11 @@ void parse_npy(std::string_view bytes, const std::string& name, const std::strin
 }
 
 void parse_npz(const Path& path, std::vector<Array>& arrays) {
-    const std::unique_ptr<zip_t, decltype(&zip_discard)> archive(zip_open(path.c_str(), ZIP_RDONLY, nullptr),
-                                                                 zip_discard);
-    if (!archive) refuse("{}: the archive is cut or damaged. Copy it again.", shown(path));
-    for (zip_int64_t i = 0; i < zip_get_num_entries(archive.get(), 0); ++i) {
-        const char* const stored_name = zip_get_name(archive.get(), i, 0);
-        const std::string name = stored_name == nullptr ? "" : stored_name;
-        if (!name.ends_with(".npy")) continue;
-        const std::string place = shown(path) + ": " + quote(name);
-        const std::unique_ptr<zip_file_t, decltype(&zip_fclose)> entry(zip_fopen_index(archive.get(), i, 0),
-                                                                       zip_fclose);
-        // The size that an archive states may be false, so memory follows what really comes out.
-        std::string bytes;
-        std::array<char, 1 << 16> piece{};
-        for (zip_int64_t got = 1; got > 0; bytes.append(piece.data(), got)) {
-            got = entry ? zip_fread(entry.get(), piece.data(), piece.size()) : -1;
-            if (got < 0 || std::ssize(bytes) > limits::whole_file_bytes)
-                refuse("{} is damaged, or over the limit of 2 GiB.", place);
-        }
-        parse_npy(bytes, Path(name).stem(), place, arrays);
+    const Archive archive(path);
+    for (const std::string& name : archive.names()) {
+        if (name.ends_with(".npy"))
+            parse_npy(archive.read(name, limits::whole_file_bytes), Path(name).stem(), shown(path) + ": " + quote(name),
+                      arrays);
     }
 }
 

@@ -4,6 +4,7 @@
 
 #include "host/base/limits.hpp"
 #include "host/base/units.hpp"
+#include "host/io/bytes.hpp"
 #include "host/io/formats.hpp"
 
 namespace emilens::io {
@@ -28,10 +29,7 @@ public:
     template <class T>
     [[nodiscard]] T at(Index offset) const {
         require(offset, sizeof(T));
-        std::array<char, sizeof(T)> raw{};
-        std::memcpy(raw.data(), &bytes_[offset], sizeof(T));
-        if (big_endian != (std::endian::native == std::endian::big)) std::ranges::reverse(raw);
-        return std::bit_cast<T>(raw);
+        return number_at<T>(&bytes_[offset], big_endian ? std::endian::big : std::endian::little);
     }
 
     /// volts = gain·code + shift

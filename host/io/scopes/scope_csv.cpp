@@ -1,6 +1,9 @@
-// The CSV files of Keysight, Tektronix and Rigol oscilloscopes.
+// Oscilloscopes' CSV files: those of Keysight, Tektronix and Rigol, and any table of a time and voltages.
+#include <regex>
+
 #include "host/base/limits.hpp"
 #include "host/io/formats.hpp"
+#include "host/io/sheets/sheets.hpp"
 #include "host/io/tables/table.hpp"
 
 namespace emilens::io {
@@ -9,7 +12,9 @@ namespace {
 struct ScopeLayout {
     Index header_lines = 0, time_column = 0, channels = 0;
     char separator = ',';
-    double interval_s = 0, declared_samples = 0, time_scale = 1;
+    double interval_s = 0, declared_samples = 0;
+    std::optional<double> time_scale;
+    std::vector<double> volt_scales;
     bool indexed = false, recognised = false;
 };
 
@@ -25,21 +30,70 @@ void read_setting(const std::vector<std::string_view>& cells, ScopeLayout& layou
     const bool timed =
         key.starts_with("time") && cells.size() > 1 && parse_heading(cells[1]).role != Role::x && !parse_cell(cells[1]);
     const std::string next = cells.size() > 1 ? lowercase(cells[1]) : "";
-    const bool names_channel = next.starts_with("ch") || next.starts_with("volt") || next == "1" || next == "2";
+    static const std::regex channel(R"((ch|chan|channel)[ _]?[0-9a-d](\W.*|[_v].*)?|volt.*)");
+    const bool names_channel =
+        std::regex_match(next.substr(0, 40), channel) || (!key.empty() && (next == "1" || next == "2"));
     layout.recognised |= key == "x-axis" || key == "record length" || key == "second" ||
                          ((timed || key == "x" || key.empty()) && names_channel);
-    for (const char* unit : {"ms", "us", "ns"}) {
-        if (timed && (key.ends_with(fmt::format("({})", unit)) || key.ends_with(fmt::format("[{}]", unit))))
-            layout.time_scale = unit_scale(unit, Dimension::time).value_or(1);
+}
+
+/// The words of a heading such as "Time (µs)" or "t/ns".
+std::vector<std::string> words_of(std::string_view heading) {
+    std::string text = lowercase(as_utf8(heading));
+    std::ranges::replace_if(
+        text, [](char c) { return std::ispunct(static_cast<unsigned char>(c)) != 0; }, ' ');
+    return words(text);
+}
+
+std::optional<double> scale_in(std::string_view heading, Dimension dimension) {
+    const std::vector<std::string> parts = words_of(heading);
+    if (parts.empty()) return std::nullopt;
+    std::string unit = parts.back();
+    for (const auto& [word, symbol] : {std::pair{"seconds", "s"},
+                                       {"second", "s"},
+                                       {"secs", "s"},
+                                       {"sec", "s"},
+                                       {"milli", "m"},
+                                       {"micro", "u"},
+                                       {"nano", "n"},
+                                       {"pico", "p"}})
+        unit = replaced(unit, word, symbol);
+    return unit_scale(unit, dimension);
+}
+
+/// The two lines over the samples may hold headings and units.
+void read_headings(std::span<const std::string_view> lines, ScopeLayout& layout) {
+    layout.volt_scales.assign(layout.channels, 1);
+    const bool of_a_maker = layout.recognised;
+    for (const std::string_view line : lines.last(std::min<std::size_t>(2, lines.size()))) {
+        const auto cells = heading_cells(is_remark(line) ? without_remark_mark(line) : line, layout.separator);
+        if (std::ssize(cells) != layout.channels + 1 || layout.time_column > 0) continue;
+        const std::vector<std::string> first = words_of(cells[0]);
+        const bool timed = !first.empty() && (first[0] == "time" || first[0] == "t" || first[0] == "zeit");
+        const auto scale = first.size() == 1 || timed ? scale_in(cells[0], Dimension::time) : std::nullopt;
+        if (scale) layout.time_scale = scale;
+        // A scan or a log may start with the time too.
+        const bool only_channels = std::all_of(cells.begin() + 1, cells.end(), [](const std::string& cell) {
+            const Column column = parse_heading(cell);
+            return !cell.empty() && !is_digit(cell[0]) && column.component.empty() &&
+                   (column.role == Role::other || column.role == Role::magnitude || column.role == Role::reference) &&
+                   (unit_in(cell).empty() || scale_in(cell, Dimension::voltage));
+        });
+        if (timed && only_channels) layout.recognised = true;
+        if (!timed && !only_channels && !of_a_maker) layout.recognised = false;
+        for (Index c = 0; c < layout.channels && (timed || scale); ++c)
+            layout.volt_scales[c] = scale_in(cells[c + 1], Dimension::voltage).value_or(layout.volt_scales[c]);
     }
+    // The makers' own layouts are in seconds.
+    if (of_a_maker && !layout.time_scale) layout.time_scale = 1;
 }
 
 ScopeLayout find_scope_layout(LineReader& lines) {
     ScopeLayout layout;
     std::vector<std::string_view> cells;
     const auto& ahead = lines.peek(100);
-    if (!ahead.empty() && best_separator(ahead.back()) != ' ')
-        layout.separator = best_separator(ahead[ahead.size() * 3 / 4]);
+    if (!ahead.empty()) layout.separator = best_separator(ahead[ahead.size() * 3 / 4]);
+    std::vector<std::string_view> above;
     for (const std::string& line : ahead) {
         split_cells(line, layout.separator, cells);
         const auto numeric = [&](std::size_t from) {
@@ -56,22 +110,26 @@ ScopeLayout find_scope_layout(LineReader& lines) {
             break;
         }
         ++layout.header_lines;
+        if (!cells.empty()) above.push_back(line);
     }
+    read_headings(above, layout);
     return layout;
 }
 
 }  // namespace
 
 bool is_scope_csv(const Path& path) {
-    LineReader lines(path);
+    LineReader lines = table_lines(path);
     return find_scope_layout(lines).recognised;
 }
 
 Capture read_scope_csv(const Path& path) {
-    LineReader lines(path);
+    LineReader lines = table_lines(path);
     const ScopeLayout layout = find_scope_layout(lines);
     if (layout.channels < 1 || layout.channels > limits::channels)
         refuse("{}: expected rows of a time and 1 to {} voltages.", lines.name(), limits::channels);
+    if (!layout.time_scale)
+        refuse("{}: the time has no unit. Put one in its heading, as in 'Time (us)'.", lines.name());
     Capture capture{"oscilloscope CSV", 0, 1, std::vector<std::vector<float>>(layout.channels)};
     std::vector<double> times;
     std::vector<std::string_view> cells;
@@ -90,7 +148,8 @@ Capture read_scope_csv(const Path& path) {
         };
         times.push_back(number(layout.time_column));
         for (Index c = 0; c < layout.channels; ++c)
-            capture.channels[c].push_back(static_cast<float>(number(layout.time_column + 1 + c)));
+            capture.channels[c].push_back(
+                static_cast<float>(layout.volt_scales[c] * number(layout.time_column + 1 + c)));
         cut.see(cells.back(), lines);
     }
     if (times.size() < 2 || static_cast<double>(times.size()) < layout.declared_samples) {
@@ -103,7 +162,7 @@ Capture read_scope_csv(const Path& path) {
         if (std::abs(times[i] - times[i - 1] - step) > 0.6 * std::abs(step) + 1e-3 * std::abs(times[i]))
             refuse("{}: the time jumps at sample {}, so rows are missing or out of order.", lines.name(), i);
     }
-    capture.sample_interval_s = layout.interval_s > 0 || layout.indexed ? layout.interval_s : step * layout.time_scale;
+    capture.sample_interval_s = layout.interval_s > 0 || layout.indexed ? layout.interval_s : step * *layout.time_scale;
     return capture;
 }
 

@@ -15,7 +15,8 @@ struct Trace {
     Index number = 0;
     const NumberBlock* block = nullptr;
     std::size_t frequency_column = 0, level_column = 0;
-    std::string frequency_unit, level_unit;
+    std::string frequency_unit, level_unit, detector;
+    double bandwidth_hz = 0;
 
     [[nodiscard]] const std::vector<cdouble>& levels() const { return block->columns[level_column]; }
     [[nodiscard]] bool blank() const {
@@ -37,9 +38,9 @@ bool counts_rows(const std::vector<cdouble>& column) {
            column.back().real() - column[0].real() == static_cast<double>(column.size() - 1);
 }
 
-/// The units that the two lines over a block give its columns.
+/// The units that a block's cells, or else the two lines over it, give its columns.
 std::vector<std::string> column_units(const NumberBlock& block) {
-    std::vector<std::string> units(block.columns.size());
+    std::vector<std::string> units = block.units;
     for (std::size_t up = 1; up <= std::min<std::size_t>(2, block.above.size()); ++up) {
         const std::string& line = block.above[block.above.size() - up];
         const auto cells = heading_cells(is_remark(line) ? without_remark_mark(line) : line, block.separator);
@@ -52,6 +53,14 @@ std::vector<std::string> column_units(const NumberBlock& block) {
         }
     }
     return units;
+}
+
+/// A test receiver heads each column with its detector.
+std::string headed_detector(const NumberBlock& block, std::size_t column) {
+    if (block.above.empty()) return "";
+    const auto cells = heading_cells(without_remark_mark(block.above.back()), block.separator);
+    return column < cells.size() && lowercase(cells[0]).find("freq") != std::string::npos ? detector_in(cells[column])
+                                                                                          : "";
 }
 
 std::optional<std::size_t> frequency_column(const NumberBlock& block, const std::vector<std::string>& units) {
@@ -70,7 +79,7 @@ std::optional<std::size_t> frequency_column(const NumberBlock& block, const std:
 class TraceFile {
 public:
     TraceFile(const Path& path, const ReadOptions& options)
-        : name_(shown(path)), options_(options), blocks_(read_number_blocks(path, options.header_lines)) {
+        : name_(shown(path)), options_(options), blocks_(read_number_blocks(path, options)) {
         const Index longest = std::ranges::max_element(blocks_, {}, &NumberBlock::rows)->rows();
         std::vector<std::string> above;
         for (const NumberBlock& block : blocks_) {
@@ -109,6 +118,8 @@ public:
             refuse("{}: the trace's frequencies do not rise from row to row. A trace over time cannot be imaged.",
                    name_);
         file.scan.unit = level ? level->scan_unit : "";
+        file.scan.provenance.detector = trace.detector;
+        file.scan.provenance.bandwidth_hz = trace.bandwidth_hz;
         for (std::size_t row = 0; row < frequencies.size(); ++row) {
             const double value = trace.levels()[row].real();
             if (level && !level->decibels && value < 0)
@@ -153,10 +164,12 @@ private:
                 (c < *frequency && counts_rows(column)) ||
                 std::ranges::all_of(column, [](cdouble value) { return std::isnan(value.real()); }))
                 continue;
-            std::string unit = units[c].empty() ? settings.level_unit() : units[c];
+            std::string unit = units[c].empty() ? settings.trace_unit() : units[c];
             if ((unit.empty() || unit == "db") && !options_.level_unit.empty()) unit = options_.level_unit;
-            traces_.push_back(
-                {traces_.empty() ? 1 : traces_.back().number + 1, &block, *frequency, c, frequency_unit, unit});
+            std::string detector = headed_detector(block, c);
+            if (detector.empty()) detector = settings.detector(traces_.size() - first);
+            traces_.push_back({traces_.empty() ? 1 : traces_.back().number + 1, &block, *frequency, c, frequency_unit,
+                               unit, detector, settings.bandwidth_hz()});
         }
         // This detector saves each point's least level after its greatest.
         if (settings.says("detector", "autopeak")) traces_.resize(std::min(traces_.size(), first + 1));

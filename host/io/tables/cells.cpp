@@ -1,15 +1,12 @@
 #include "host/io/tables/cells.hpp"
 
-#include "host/base/units.hpp"
+#include "host/io/tables/columns.hpp"
 #include "host/io/text.hpp"
 
 namespace emilens::io {
 namespace {
 
 constexpr std::string_view formula_starts = "=+-@";
-constexpr std::array<std::string_view, 7> spreadsheet_errors{"#N/A",   "#DIV/0", "#VALUE!", "#REF!",
-                                                             "#NAME?", "#NUM!",  "#NULL!"};
-constexpr std::size_t longest_number = 64;
 
 }  // namespace
 
@@ -40,58 +37,35 @@ void split_cells(std::string_view line, char separator, std::vector<std::string_
     while (!cells.empty() && cells.back().empty()) cells.pop_back();
 }
 
-std::optional<double> parse_cell(std::string_view cell) {
-    if (const auto value = parse_number(cell)) return value;
-    if (cell.size() > longest_number) return std::nullopt;
-    std::string text(cell);
-    for (std::size_t at = 0; (at = text.find("−")) != std::string::npos;)
-        text.replace(at, std::string_view("−").size(), "-");
-    std::ranges::replace(text, ',', '.');
-    return parse_number(text);
-}
-
-std::optional<cdouble> parse_complex(std::string_view cell) {
-    if (cell.starts_with('(') && cell.ends_with(')')) cell = cell.substr(1, cell.size() - 2);
-    if (cell.size() < 2 || cell.size() > 2 * longest_number ||
-        std::string_view("ijIJ").find(cell.back()) == std::string_view::npos)
-        return std::nullopt;
-    std::string text(cell.substr(0, cell.size() - 1));
-    std::erase_if(text, [](char c) { return c == ' ' || c == '*'; });
-    // MATLAB's num2str and many scripts join the parts as 1+-2i.
-    if (const std::size_t both = text.find("+-"); both != std::string::npos) text.erase(both, 1);
-    std::size_t sign = text.find_last_of("+-");
-    if (sign != std::string::npos && sign > 1 && (text[sign - 1] | ' ') == 'e')
-        sign = text.find_last_of("+-", sign - 1);
-    if (sign == std::string::npos) sign = 0;
-    // Where a comma parts two cells, "1,2i" is no complex number with a decimal comma.
-    if (std::ranges::count(text, ',') > (sign == 0 ? 0 : 2)) return std::nullopt;
-    const auto real = sign == 0 ? 0.0 : parse_cell(std::string_view(text).substr(0, sign));
-    const auto imaginary = parse_cell(std::string_view(text).substr(sign));
-    if (!real || !imaginary) return std::nullopt;
-    return cdouble(*real, *imaginary);
-}
-
-bool is_lost(std::string_view cell) {
-    if (const auto value = parse_cell(cell)) return !(std::abs(*value) < failed_reading);
-    if (cell.size() > longest_number) return false;
-    const std::string text =
-        lowercase(cell.substr(static_cast<std::size_t>(cell.starts_with('-') || cell.starts_with('+'))));
-    return text.starts_with("nan(") || text.starts_with("1.#") || text.starts_with("1,#") || text == "n/a" ||
-           text == "na" || text == "none" || text == "null" || cell == "---" ||
-           std::ranges::any_of(spreadsheet_errors, [&](std::string_view error) { return cell.starts_with(error); });
-}
-
 Index count_numbers(const std::vector<std::string_view>& cells) {
-    return std::ranges::count_if(
-        cells, [](std::string_view cell) { return parse_cell(cell) || parse_complex(cell) || is_lost(cell); });
+    Index count = 0;
+    bool after_word = false;
+    for (const std::string_view cell : cells) {
+        // After a word, "8 GHz" is a setting's value or a heading.
+        const bool is_number = parse_cell(cell) || parse_complex(cell) || is_lost(cell) ||
+                               (!after_word && (!split_unit(cell).unit.empty() || (count == 0 && split_range(cell))));
+        count += static_cast<Index>(is_number);
+        after_word = after_word || (count == 0 && !cell.empty());
+    }
+    return count;
+}
+
+Index count_filled(const std::vector<std::string_view>& cells) {
+    Index count = 0;
+    for (std::size_t c = 0; c < cells.size(); ++c)
+        count +=
+            static_cast<Index>(!cells[c].empty() && !(c > 0 && is_unit_cell(cells[c]) && parse_cell(cells[c - 1])));
+    return count;
+}
+
+bool is_unit_cell(std::string_view cell) {
+    return !cell.empty() && cell.size() <= longest_unit && !is_digit(cell.back()) && !parse_unit(as_utf8(cell)).empty();
 }
 
 bool is_remark(std::string_view line) {
     line = trim(line);
     // A spreadsheet's error in the first cell is a bad row, not a comment.
-    for (const std::string_view error : spreadsheet_errors) {
-        if (line.substr(static_cast<std::size_t>(line.starts_with('"'))).starts_with(error)) return false;
-    }
+    if (is_spreadsheet_error(line.substr(static_cast<std::size_t>(line.starts_with('"'))))) return false;
     if (line.empty() || line[0] == '#' || line[0] == '!' || line[0] == '%' || line.starts_with("//") ||
         line.starts_with("\"#"))
         return true;
@@ -119,45 +93,22 @@ std::vector<std::string> heading_cells(std::string_view line, char separator) {
     return result;
 }
 
-void require_plain_decimals(std::span<const std::string_view> cells, char separator, std::string_view file,
-                            std::string_view column) {
-    std::optional<std::string_view> grouped;
-    bool hundreds = false;
-    for (const std::string_view cell : cells) {
-        // Only the countries that separate cells by semicolons group thousands by points.
-        if (separator != ';' && cell.find('.') != std::string_view::npos) continue;
-        const std::string_view digits = cell.substr(static_cast<std::size_t>(cell.starts_with('-')));
-        const std::size_t mark = digits.find_first_of(".,");
-        const std::size_t whole = std::min(mark, digits.size());
-        if (whole > 3) return;
-        if (mark == std::string_view::npos) {
-            hundreds = hundreds || whole == 3;
-            continue;
-        }
-        if (mark == 0 || digits[0] == '0' || digits.size() != mark + 4 ||
-            !std::ranges::all_of(digits.substr(mark + 1), is_digit))
-            return;
-        if (!grouped) grouped = cell;
-    }
-    if (hundreds && grouped)
-        refuse(
-            "{}: column {} holds {} among whole numbers, so its mark may group thousands or begin decimals. Save the "
-            "table without thousands separators, or with the same decimals in every row.",
-            file, column, quote(*grouped));
-}
-
 char best_separator(std::string_view line) {
     char best = ',';
-    double best_share = 0;
+    std::pair<double, bool> best_rank{0, true};
     std::vector<std::string_view> cells;
     for (const char separator : separators) {
         split_cells(line, separator, cells);
         // An empty column is no fault of the separator.
-        const Index filled = std::ssize(cells) - std::ranges::count(cells, "");
-        const double share = filled < 2 ? 0 : static_cast<double>(count_numbers(cells)) / static_cast<double>(filled);
-        if (share > best_share) {
+        const Index filled = cells.size() < 2 ? 0 : count_filled(cells);
+        if (filled == 0 || std::ssize(cells) - std::ranges::count(cells, "") < 2) continue;
+        // "1,5 200,5" is two numbers with a space between them, rather than three of which one has it inside.
+        const bool unbroken =
+            std::ranges::none_of(cells, [](std::string_view cell) { return cell.find(' ') != std::string_view::npos; });
+        const std::pair rank(static_cast<double>(count_numbers(cells)) / static_cast<double>(filled), unbroken);
+        if (rank > best_rank) {
             best = separator;
-            best_share = share;
+            best_rank = rank;
         }
     }
     return best;
@@ -169,8 +120,7 @@ std::string csv_text(std::string_view text) {
         !bare.empty() && formula_starts.find(bare[0]) != std::string_view::npos)
         cell.insert(0, "'");
     if (cell.find_first_of(",;\"") == std::string::npos) return cell;
-    for (std::size_t at = 0; (at = cell.find('"', at)) != std::string::npos; at += 2) cell.insert(at, "\"");
-    return '"' + cell + '"';
+    return '"' + replaced(cell, "\"", "\"\"") + '"';
 }
 
 std::string cell_text(std::string_view cell) {

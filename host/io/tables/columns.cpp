@@ -69,10 +69,8 @@ std::string normalised(std::string_view text) {
                                    {"_per_", "/"},
                                    {"db(", "db"},
                                    {"v_m", "v/m"},
-                                   {"a_m", "a/m"}}) {
-        for (std::size_t at = 0; (at = result.find(from, at)) != std::string::npos;)
-            result.replace(at, from.size(), to);
-    }
+                                   {"a_m", "a/m"}})
+        result = replaced(result, from, to);
     return result;
 }
 
@@ -238,6 +236,29 @@ std::string unit_in(std::string_view heading) {
         if (is_unit(word) && word != "in") unit = word;
     }
     return unit;
+}
+
+std::string detector_in(std::string_view text) {
+    std::string letters = lowercase(text);
+    std::ranges::replace_if(
+        letters, [](char c) { return c < 'a' || c > 'z'; }, ' ');
+    const std::vector<std::string> parts = words(letters);
+    for (const auto& [detector, names] : {std::pair{"quasi-peak", "qp qpk qpe qpeak quasi quasipeak"},
+                                          {"average", "av avg ave aver average cav caverage emiaverage"},
+                                          {"peak", "pk peak maxpeak autopeak"},
+                                          {"rms", "rms"}}) {
+        if (std::ranges::find_first_of(parts, words(names)) != parts.end()) return detector;
+    }
+    return "";
+}
+
+std::string detector_as_set(std::string_view text) {
+    const std::string name = lowercase(trim(text));
+    if (name.starts_with("neg") || name.starts_with("min") || name.starts_with("-p")) return "negative-peak";
+    if (name.starts_with("samp")) return "sample";
+    // It shows a signal's peak, and both ends of the noise in turn.
+    if (name.starts_with("norm") || name.starts_with("rosenfell")) return "normal";
+    return name.starts_with("pos") || name == "ape" ? "peak" : detector_in(name);
 }
 
 Column parse_heading(std::string_view heading) {

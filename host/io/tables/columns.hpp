@@ -32,6 +32,11 @@ enum class Role {
     flux_density  ///< One axis of a magnetometer. Its `component` is x, y or z, and then the sensor's label.
 };
 
+inline bool holds_numbers(Role role) {
+    constexpr std::array texts{Role::other, Role::component, Role::port, Role::file, Role::polarization, Role::phasor};
+    return std::ranges::find(texts, role) == texts.end();
+}
+
 /// What a heading such as "Freq (GHz)", "ExRe [V/m]" or "phase_deg 8GHz" says.
 struct Column {
     std::string heading;
@@ -47,6 +52,10 @@ Column parse_heading(std::string_view heading);
 std::string parse_unit(std::string_view cell);
 /// The last unit in any heading, such as "mhz" in "Start (MHz)", or empty.
 std::string unit_in(std::string_view heading);
+/// The detector that a heading or a setting names, such as "quasi-peak" for "QP [dBuV/m]". Empty where it names none.
+std::string detector_in(std::string_view text);
+/// The same for an analyser's setting, whose words may also be SCPI's, or name a detector that no limit uses.
+std::string detector_as_set(std::string_view text);
 /// Writes "ex" as "Ex"; other names stay as they are.
 std::string component_name(std::string_view name);
 

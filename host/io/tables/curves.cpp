@@ -1,13 +1,9 @@
 #include "host/io/tables/curves.hpp"
 
-#include <regex>
-
 #include "host/base/limits.hpp"
 
 namespace emilens::io {
 namespace {
-
-constexpr double most_decibels = 300;
 
 /// A row's level at one frequency, or from the start to the stop of a band.
 struct Span {
@@ -82,14 +78,17 @@ std::string unit_of(const Column& column) {
     return unit.empty() ? column.unit : unit;
 }
 
-Frequencies::Frequencies(const Table& table) : table_(table) {
+Frequencies::Frequencies(const Table& table, const std::string& unstated_unit) : table_(table) {
+    table.require_only_table(Role::frequency);
     for (Index c = 0; c < std::ssize(table.columns()); ++c) {
         const Column& column = table.columns()[c];
         std::string unit = unit_of(column);
         if (!unit_scale(unit, Dimension::frequency) && column.role != Role::frequency) continue;
         if (mentions(column, "bandwidth rbw step")) continue;
-        if (unit.empty()) unit = table.preamble().unit(Dimension::frequency);
+        if (unit.empty()) unit = table.preamble().unit(Dimension::frequency, column.heading);
+        if (unit.empty()) unit = unstated_unit;
         if (unit.empty()) table.fail_headings("the frequency has no unit. Put one in its heading, as in frequency_mhz");
+        unit_ = unit;
         columns_.emplace_back(c, parse_quantity("1 " + unit, Dimension::frequency, table.lines().name()));
     }
     const auto is_stop = [&](std::size_t i) {
@@ -102,11 +101,13 @@ Frequencies::Frequencies(const Table& table) : table_(table) {
 }
 
 std::pair<double, double> Frequencies::read() const {
-    static const std::regex range(R"(([0-9][0-9.]*)\s*(?:-|–|to)\s*([0-9][0-9.]*))");
-    const auto [first, scale] = columns_.front();
-    const std::string cell = table_.text(first).substr(0, 100);
-    if (std::smatch match; columns_.size() == 1 && std::regex_match(cell, match, range))
-        return {scale * table_.lines().number(match[1].str()), scale * table_.lines().number(match[2].str())};
+    const auto& [first, scale] = columns_.front();
+    if (const auto ends = columns_.size() == 1 ? table_.range(first, unit_) : std::nullopt)
+        return {scale * ends->first, scale * ends->second};
+    const std::string cell = lowercase(table_.text(first));
+    if (cell.starts_with("above") || cell.starts_with("over") || cell.starts_with('>'))
+        table_.fail(
+            fmt::format("the band {} has no upper end. Give both ends, as in 960-40000", quote(table_.text(first))));
     return {scale * table_.number(first), columns_.back().second * table_.number(columns_.back().first)};
 }
 

@@ -3,6 +3,7 @@
 #include <set>
 
 #include "host/base/limits.hpp"
+#include "host/io/sheets/sheets.hpp"
 #include "host/io/tables/curves.hpp"
 
 namespace emilens::io {
@@ -45,7 +46,7 @@ std::optional<double> heading_distance(const Table& table, Index column) {
 
 /// From words such as "at 3 m", which may as well be about something else.
 std::optional<double> remarked_distance(const Path& path) {
-    LineReader lines(path);
+    LineReader lines = table_lines(path);
     std::set<double> found;
     static const std::regex length = length_after(R"((?:(?:^|[^a-z])at|@|distance\s*[:=,;]?)[\s_]*)");
     for (const std::string& line : lines.peek(limits::header_lines)) found.merge(lengths_in(line, length));
@@ -55,21 +56,6 @@ std::optional<double> remarked_distance(const Path& path) {
             "‹limit_distance_m› 3m.",
             shown(path), shown_lengths(found));
     return found.empty() ? std::nullopt : std::optional(*found.begin());
-}
-
-/// Empty where the heading names none.
-std::string detector_of(const Column& column) {
-    std::string heading = lowercase(column.heading);
-    std::ranges::replace_if(
-        heading, [](char c) { return c < 'a' || c > 'z'; }, ' ');
-    const std::vector<std::string> parts = words(heading);
-    for (const auto& [detector, names] : {std::pair{"quasi-peak", "qp qpk quasi quasipeak"},
-                                          {"average", "av avg ave average cav"},
-                                          {"peak", "pk peak"},
-                                          {"rms", "rms"}}) {
-        if (std::ranges::find_first_of(parts, words(names)) != parts.end()) return detector;
-    }
-    return "";
 }
 
 /// A limit's cell in dBµV/m. An empty one, or a dash, sets no limit.
@@ -139,7 +125,7 @@ LimitLine read_limit_line(const Path& path, double range_m, std::optional<double
     const bool sloped = levels.size() == 2 && mentions(table.columns()[levels[0]], "start begin") &&
                         mentions(table.columns()[levels[1]], "stop end");
     std::map<std::string, std::vector<Index>> of_detectors;
-    for (const Index c : levels) of_detectors[detector_of(table.columns()[c])].push_back(c);
+    for (const Index c : levels) of_detectors[detector_in(table.columns()[c].heading)].push_back(c);
     line.curve = read_limits(path, levels, sloped, false, line.distance_m);
     const bool several = !sloped && of_detectors.size() - of_detectors.count("") > 1;
     if (!several) line.by_detector = {{of_detectors.rbegin()->first, line.curve}};

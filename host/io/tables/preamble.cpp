@@ -1,6 +1,7 @@
 #include "host/io/tables/preamble.hpp"
 
 #include <regex>
+#include <set>
 
 #include "host/io/tables/cells.hpp"
 #include "host/io/tables/columns.hpp"
@@ -18,6 +19,39 @@ std::optional<Index> whole_number(std::string_view text) {
     return static_cast<Index>(*value);
 }
 
+std::string as_key(std::string_view text) {
+    std::string key = lowercase(text);
+    std::erase_if(key, [](char c) { return std::isalnum(static_cast<unsigned char>(c)) == 0; });
+    return key;
+}
+
+std::vector<std::string> named_units(std::string line) {
+    line = replaced(line, "db(", "db");
+    // Beside a number, "in mm" belongs to that number.
+    const bool has_number = std::ranges::any_of(line, is_digit);
+    std::ranges::replace_if(
+        line, [](char c) { return std::string_view(":=,;\t()[].").find(c) != std::string_view::npos; }, ' ');
+    std::vector<std::string> units;
+    bool named = false;
+    std::string before;
+    for (const std::string& word : words(line)) {
+        named = named || word == "unit" || word == "units";
+        if ((named || (before == "in" && !has_number)) && word != "in" && is_unit_cell(word) && !parse_cell(before))
+            units.push_back(parse_unit(word));
+        before = word;
+    }
+    return units;
+}
+
+/// Whether a setting is about some level other than the readings.
+bool is_of_another_level(const std::string& key) {
+    return std::ranges::any_of(words("ref limit marker offset threshold trigger source output tracking"),
+                               [&](const std::string& word) { return key.find(word) != std::string::npos; });
+}
+
+/// Empty unless they agree.
+std::string the_one(const std::set<std::string>& units) { return units.size() == 1 ? *units.begin() : ""; }
+
 }  // namespace
 
 Preamble::Preamble(std::span<const std::string> lines) {
@@ -25,16 +59,22 @@ Preamble::Preamble(std::span<const std::string> lines) {
         if (raw.size() > longest_setting) continue;
         std::string line = lowercase(as_utf8(without_remark_mark(raw)));
         std::erase(line, '"');
+        text_ += line + '\n';
+        // A sheet's table may start in any column.
+        line.erase(0, line.find_first_not_of(",;\t "));
         std::size_t end = line.find_first_of(key_ends);
         if (end == std::string::npos) end = line.find_last_of(' ');
         if (end == std::string::npos) continue;
         Setting setting{line.substr(0, end), line.substr(end + 1)};
-        // A unit may stand with the key, as in "Frequency [GHz]: 10".
-        if (const std::size_t open = setting.key.find_first_of("[("); open != std::string::npos) {
+        setting.named_units = named_units(line);
+        // A unit may stand with the key, as in "Frequency [GHz]: 10" or "rbw_hz: 9000".
+        std::size_t open = setting.key.find_first_of("[(");
+        if (open == std::string::npos && setting.key.ends_with("hz")) open = setting.key.rfind('_');
+        if (open != std::string::npos) {
             setting.text += " " + parse_unit(setting.key.substr(open));
             setting.key.resize(open);
         }
-        std::erase_if(setting.key, [](char c) { return std::isalnum(static_cast<unsigned char>(c)) == 0; });
+        setting.key = as_key(setting.key);
         std::string spaced = setting.text;
         std::ranges::replace_if(
             spaced, [](char c) { return key_ends.find(c) != std::string_view::npos; }, ' ');
@@ -56,14 +96,22 @@ bool Preamble::says(std::string_view key, std::string_view value) const {
     return setting != nullptr && setting->values[0] == value;
 }
 
-std::string Preamble::unit(Dimension dimension) const {
-    for (auto setting = settings_.rbegin(); setting != settings_.rend(); ++setting) {
-        if (!setting->key.ends_with("unit") && !setting->key.ends_with("units")) continue;
-        for (const std::string& value : setting->values) {
-            if (value != "in" && unit_scale(value, dimension)) return parse_unit(value);
-        }
+std::string Preamble::unit(Dimension dimension, std::string_view heading) const {
+    std::set<std::string> stated;
+    std::set<std::string> named;
+    for (const Setting& setting : settings_) {
+        const auto fits = [&](const std::string& word) { return word != "in" && unit_scale(word, dimension); };
+        std::ranges::copy_if(setting.named_units, std::inserter(named, named.end()), fits);
+        const auto found = std::ranges::find_if(setting.values, fits);
+        if (found == setting.values.end() || !(setting.key.ends_with("unit") || setting.key.ends_with("units")))
+            continue;
+        // An analyser calls its frequencies x.
+        const bool of_a_sweep = dimension == Dimension::frequency && setting.key.starts_with('x');
+        if (of_a_sweep || (!heading.empty() && setting.key.starts_with(as_key(heading) + "unit")))
+            return parse_unit(*found);
+        stated.insert(parse_unit(*found));
     }
-    return "";
+    return the_one(stated.empty() ? named : stated);
 }
 
 std::string Preamble::level_unit() const {
@@ -73,10 +121,41 @@ std::string Preamble::level_unit() const {
     for (auto setting = settings_.rbegin(); stated == nullptr && setting != settings_.rend(); ++setting) {
         if (setting->key.starts_with("trace") && is_digit(setting->key.back())) stated = &*setting;
     }
-    if (stated == nullptr) return "";
-    const auto found = std::ranges::find_if(stated->values,
-                                            [](const std::string& value) { return io::level_unit(value).has_value(); });
-    return found == stated->values.end() ? "" : parse_unit(*found);
+    const auto is_level = [](const std::string& word) { return io::level_unit(word).has_value(); };
+    if (stated != nullptr) {
+        if (const auto found = std::ranges::find_if(stated->values, is_level); found != stated->values.end())
+            return parse_unit(*found);
+    }
+    std::set<std::string> named;
+    for (const Setting& setting : settings_) {
+        if (!is_of_another_level(setting.key))
+            std::ranges::copy_if(setting.named_units, std::inserter(named, named.end()), is_level);
+    }
+    return the_one(named);
+}
+
+std::string Preamble::trace_unit() const {
+    if (std::string stated = level_unit(); !stated.empty()) return stated;
+    std::set<std::string> alone;
+    for (const Setting& setting : settings_) {
+        const auto found = std::ranges::find_if(setting.values, [](const std::string& word) {
+            return parse_cell(word) || (word.starts_with("db") && word != "db" && io::level_unit(word));
+        });
+        if (found != setting.values.end() && found->starts_with("db") && !is_of_another_level(setting.key) &&
+            !parse_cell(setting.key))
+            alone.insert(parse_unit(*found));
+    }
+    return the_one(alone);
+}
+
+std::string Preamble::factor_unit() const {
+    std::set<std::string> named;
+    for (const Setting& setting : settings_) {
+        std::ranges::copy_if(setting.named_units, std::inserter(named, named.end()), [](const std::string& unit) {
+            return unit == "db" || (unit.starts_with("db") && !io::level_unit(unit));
+        });
+    }
+    return the_one(named);
 }
 
 std::string Preamble::reference_unit() const {
@@ -84,14 +163,35 @@ std::string Preamble::reference_unit() const {
     return setting != nullptr && io::level_unit(setting->values.back()) ? parse_unit(setting->values.back()) : "";
 }
 
-std::optional<double> Preamble::frequency_of(const Setting* setting) {
+std::optional<double> Preamble::frequency_of(const Setting* setting, const char* usual_unit) {
     // Three digits after a comma may as well be thousands.
     static const std::regex quantity(
-        R"([\s,;]*(\d+(?:\.\d*|,\d{1,2}|,\d{4,})?(?:e[-+]?\d+)?)[\s,;]*([kmgt]?hz)[\s,;]*)");
+        R"([\s,;]*\+?(\d+(?:\.\d*|,\d{1,2}|,\d{4,})?(?:e[-+]?\d+)?)[\s,;]*([kmgt]?hz)?[\s,;]*)");
     std::smatch match;
     if (setting == nullptr || !std::regex_match(setting->text, match, quantity)) return std::nullopt;
-    const std::string unit = match[2] == "mhz" ? "MHz" : match[2].str();
-    return parse_cell(match[1].str()).value_or(0) * unit_scale(unit, Dimension::frequency).value_or(0);
+    const auto scale = unit_scale(match[2] == "mhz"  ? "MHz"
+                                  : match[2].matched ? match[2].str()
+                                                     : usual_unit,
+                                  Dimension::frequency);
+    return scale ? std::optional(parse_cell(match[1].str()).value_or(0) * *scale) : std::nullopt;
+}
+
+double Preamble::bandwidth_hz() const {
+    // Keysight's analysers write every frequency in hertz, and no unit.
+    const double hertz =
+        frequency_of(find("rbw resbw resolutionbw resolutionbandwidth resbandwidth measbw measurementbandwidth"), "Hz")
+            .value_or(0);
+    return hertz < limits::frequency_hz ? hertz : 0;
+}
+
+std::string Preamble::detector(std::size_t trace) const {
+    const Setting* const setting = find("detector detectortype detectormode detection detectionmode tracedetector det");
+    if (setting == nullptr) return "";
+    std::vector<std::string> names;
+    for (const std::string& cell : split(replaced(replaced(setting->text, ";", ","), "\t", ","), ',')) {
+        if (!cell.empty()) names.push_back(cell);
+    }
+    return names.empty() ? "" : detector_as_set(names[trace < names.size() ? trace : 0]);
 }
 
 std::optional<double> Preamble::frequency_hz() const {
@@ -103,7 +203,12 @@ std::optional<double> Preamble::start_hz() const { return frequency_of(find("xst
 
 std::optional<Index> Preamble::declared_points() const {
     const Setting* const setting = find("numberofpoints numpoints numberpoints sweeppoints points values");
-    return setting == nullptr ? std::nullopt : whole_number(setting->values[0]);
+    if (setting == nullptr) return std::nullopt;
+    // A count is whole, so a mark before three digits groups its thousands, unless they are zeros.
+    static const std::regex grouped(R"([\s,;]*([1-9]\d{0,2})[.,' ](\d{3})[\s,;]*)");
+    std::smatch match;
+    if (!std::regex_match(setting->text, match, grouped)) return whole_number(setting->values[0]);
+    return match[2] == "000" ? std::nullopt : whole_number(match[1].str() + match[2].str());
 }
 
 std::optional<Index> Preamble::trace_number() const {

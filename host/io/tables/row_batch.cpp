@@ -15,11 +15,12 @@ bool ends_line(char c) { return c == '\n' || c == '\r'; }
 /// Walks over text that ends with a line end, so it never needs to check for the end of the text.
 class PlainRowParser {
 public:
-    PlainRowParser(std::string_view text, char separator, bool allow_decimal_commas)
+    PlainRowParser(std::string_view text, char separator, DecimalMark mark)
         : at_(text.data()),
           end_(text.data() + text.size()),
           separator_(separator),
-          allow_decimal_commas_(allow_decimal_commas && separator != ',') {}
+          allow_decimal_commas_(mark != DecimalMark::point && separator != ','),
+          points_group_(mark == DecimalMark::comma) {}
 
     bool next_line() {
         while (at_ != end_ && ends_line(*at_)) ++at_;
@@ -65,6 +66,7 @@ private:
                     at_, end_, number, fast_float::parse_options(fast_float::chars_format::general, ','));
             }
             if (parsed.ec != std::errc() || !std::isfinite(number)) return false;
+            if (points_group_ && std::find(at_, parsed.ptr, '.') != parsed.ptr) return false;
             cell.number = number;
             stop = parsed.ptr;
         }
@@ -85,13 +87,12 @@ private:
     const char* at_;
     const char* end_;
     char separator_;
-    bool allow_decimal_commas_;
+    bool allow_decimal_commas_, points_group_;
 };
 
 }  // namespace
 
-void RowBatch::parse(std::string_view text, char separator, bool allow_decimal_commas,
-                     const std::vector<bool>& numeric) {
+void RowBatch::parse(std::string_view text, char separator, DecimalMark mark, const std::vector<bool>& numeric) {
     std::vector<std::string_view> pieces;
     text = text.substr(0, text.find_last_of("\r\n") + 1);
     while (!text.empty()) {
@@ -106,7 +107,7 @@ void RowBatch::parse(std::string_view text, char separator, bool allow_decimal_c
         part.plain.clear();
         const std::vector<char> kinds(numeric.begin(), numeric.end());
         std::vector<Cell> row(columns_);
-        PlainRowParser parser(pieces[index], separator, allow_decimal_commas);
+        PlainRowParser parser(pieces[index], separator, mark);
         while (parser.next_line()) {
             const bool plain = parser.parse_row(kinds, row.data());
             part.plain.push_back(plain);

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "host/base/basics.hpp"
+#include "host/io/tables/number_style.hpp"
 
 namespace emilens::io {
 
@@ -14,7 +14,7 @@ public:
     };
 
     /// Takes the whole lines of `text`, which must outlive them. `numeric` has one entry for each column.
-    void parse(std::string_view text, char separator, bool allow_decimal_commas, const std::vector<bool>& numeric);
+    void parse(std::string_view text, char separator, DecimalMark mark, const std::vector<bool>& numeric);
 
     [[nodiscard]] bool empty() const { return lines_left_ == 0; }
     /// Call it for each line in turn. Returns its cells, or null where it is no plain row.

@@ -57,6 +57,8 @@ public:
         }
         if (reference_ && table.columns()[*reference_].unit != "dbm") reference_.reset();
         file.scan.kind = values_[0].has_phase() ? ScanKind::field : ScanKind::power;
+        file.scan.provenance.bandwidth_hz = table.preamble().bandwidth_hz();
+        file.scan.provenance.detector = table.preamble().detector();
         const std::string& unit = values_[0].level.scan_unit;
         if (std::ranges::all_of(values_, [&](const ValueColumns& value) { return value.level.scan_unit == unit; }) &&
             (unit != "W" || !values_[0].has_phase()))
@@ -127,6 +129,7 @@ ScanFile read_scan_table(const Path& path, const ReadOptions& options) {
                                     count(Role::frequency) > 1 || !has_values(table) || numbered))
         throw Unnamed(shown(path) + ": the headings do not name the columns x and y once each, and the values.",
                       "a table of numbers whose columns are not named");
+    table.require_only_table(Role::x);
     ScanFile file{{}, "scan table"};
     RowReader(table, options, file, true).read(options, file);
     return file;
@@ -142,9 +145,9 @@ bool holds_a_trace(const Table& table) {
     if (table.has(Role::frequency))
         return table.columns().size() <= 3 ||
                rises(std::ranges::find(table.columns(), Role::frequency, &Column::role) - table.columns().begin());
-    return table.preamble().declared_points() || !table.preamble().level_unit().empty() ||
+    return table.preamble().declared_points() || !table.preamble().trace_unit().empty() ||
            (table.columns().size() == 2 && rises(0)) ||
-           (unit_scale(unit_in(table.headings()[0]), Dimension::frequency) && rises(0));
+           (unit_scale(unit_in(table.columns()[0].heading), Dimension::frequency) && rises(0));
 }
 
 ScanFile read_trace(const Path& path, const ReadOptions& options) {
@@ -152,9 +155,13 @@ ScanFile read_trace(const Path& path, const ReadOptions& options) {
     const auto plain_levels = std::ranges::count_if(
         table.columns(), [](const Column& column) { return column.holds_value() && column.component.empty(); });
     const bool has_phase = table.has(Role::phase) || table.has(Role::re) || table.has(Role::phasor);
-    const bool headed =
-        table.has(Role::frequency) && has_values(table) && (has_phase || (plain_levels < 2 && options.trace < 2));
+    const auto unstated = [](const Column& column) { return column.holds_value() && column.unit.empty(); };
+    const bool unit_above = std::ranges::any_of(table.columns(), unstated) && table.preamble().level_unit().empty() &&
+                            !table.preamble().trace_unit().empty() && options.level_unit.empty();
+    const bool headed = table.has(Role::frequency) && has_values(table) &&
+                        (has_phase || (plain_levels < 2 && options.trace < 2 && !unit_above));
     if (!headed && options.columns.empty()) return read_analyser_trace(path, options);
+    table.allow_table_below();
     ScanFile file{{}, has_phase ? "network analyser's table" : "analyser trace"};
     RowReader(table, options, file, false).read(options, file);
     return file;

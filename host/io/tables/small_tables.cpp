@@ -9,6 +9,7 @@ namespace emilens::io {
 
 std::vector<Point> read_points(const Path& path, const ReadOptions& options, bool* has_height) {
     Table table(path, options);
+    table.require_only_table(Role::x);
     const std::array axes{table.require(Role::x, "x_m"), table.require(Role::y, "y_m"),
                           table.find(Role::z).value_or(-1)};
     if (has_height != nullptr) *has_height = axes[2] >= 0;
@@ -84,14 +85,14 @@ void write_couplings(const std::vector<Coupling>& couplings, const Path& path) {
 std::vector<PatternCut> read_pattern(const Path& path) {
     Table table(path, {});
     const auto column_of = [&](char plane) {
-        const auto found = std::ranges::find_if(table.headings(), [&](const std::string& heading) {
-            const std::string text = lowercase(trim(heading));
+        const auto found = std::ranges::find_if(table.columns(), [&](const Column& column) {
+            const std::string text = lowercase(trim(column.heading));
             return text.starts_with(plane) && text.find("plane") != std::string::npos &&
                    text.find("db") != std::string::npos;
         });
-        if (found == table.headings().end())
+        if (found == table.columns().end())
             table.fail_headings("a probe's pattern needs the columns theta_deg, e_plane_db and h_plane_db");
-        return found - table.headings().begin();
+        return found - table.columns().begin();
     };
     const std::array planes{column_of('e'), column_of('h')};
     // The word "angle" mostly heads a phase, and a heading that is known only by its unit is taken for one too.

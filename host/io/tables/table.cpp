@@ -42,7 +42,7 @@ std::optional<double> Table::scale(Index column, Dimension dimension) const {
     if (unit.empty() && dimension == Dimension::length) unit = options_.length_unit;
     if (unit.empty() && dimension == Dimension::frequency) unit = options_.frequency_unit;
     if (unit.empty() && dimension == Dimension::angle) unit = options_.phase_unit;
-    if (unit.empty()) unit = preamble_.unit(dimension);
+    if (unit.empty()) unit = preamble_.unit(dimension, columns_[column].heading);
     if (unit.empty()) return std::nullopt;
     return parse_quantity("1 " + unit, dimension,
                           fmt::format("{}, column {}", lines_.name(), quote(columns_[column].heading)));
@@ -51,6 +51,14 @@ std::optional<double> Table::scale(Index column, Dimension dimension) const {
 double Table::require_scale(Index column, Dimension dimension) const {
     if (const auto found = scale(column, dimension)) return *found;
     fail_headings(fmt::format("give {}, or put it in the heading", missing_unit(columns_[column].heading, dimension)));
+}
+
+void Table::require_only_table(Role role) const {
+    const auto other = std::ranges::find(headings_above_, role,
+                                         [](const std::string& heading) { return parse_heading(heading).role; });
+    if (other != headings_above_.end())
+        refuse("{}: it holds two tables with different columns, and the upper one has {}. Keep one, or join them.",
+               lines_.name(), quote(*other));
 }
 
 bool Table::is_text(std::string_view line) const {
@@ -78,10 +86,13 @@ bool Table::is_text(std::string_view line) const {
 void Table::require_whole_row(std::string_view line) {
     if (cells_.size() > columns_.size() && !is_remark(cells_[columns_.size()])) {
         fail(fmt::format(
-            "the row has {} cells, but the table has {} columns. Decimal commas need another separator, or quotes",
-            cells_.size(), columns_.size()));
+            "the row has {} cells, but the table has {} columns. {}", cells_.size(), columns_.size(),
+            separator_ == ','   ? "Decimal commas and thousands separators need quotes, or semicolons between the cells"
+            : separator_ == ' ' ? "A space within a cell, as between thousands, needs tabs between the cells"
+                                : "Give each column a heading"));
     }
-    if (std::ssize(cells_) < needed_cells_ &&
+    // A sheet leaves out the empty cells at a row's end, and cannot have been cut.
+    if (std::ssize(cells_) < needed_cells_ && !lines_.is_sheet() &&
         (lines_.unterminated() || separator_ == ' ' || std::ranges::count(line, separator_) + 1 < needed_cells_)) {
         fail(fmt::format(
             "the row has only {} of {} cells, so the file looks cut or damaged. Copy it again, or remove that row",
@@ -96,8 +107,8 @@ bool Table::next() {
         plain_ = batch_.take(line);
         if (plain_ == nullptr) {
             // The cut detector must see the first rows itself.
-            if (batch_.empty() && rows_ > CutDetector::rows_watched)
-                batch_.parse(lines_.buffered(), separator_, !decimal_point_seen_, numeric_);
+            if (batch_.empty() && rows_ > CutDetector::rows_watched && !style_.has_units())
+                batch_.parse(lines_.buffered(), separator_, style_.mark(), numeric_);
             const bool plain_start = !line.empty() && is_digit(line[line[0] == '-' && line.size() > 1 ? 1 : 0]);
             // Where the headings come again, the text before them headed a further part.
             if (!plain_start && !line.empty() && line == heading_line_) text_line_ = 0;
@@ -109,6 +120,7 @@ bool Table::next() {
                 if (text_line_ == 0) text_line_ = lines_.line_number();
                 continue;
             }
+            if (text_line_ > 0 && ends_at_other_table_ && cells_.size() > columns_.size()) return false;
             require_whole_row(line);
         }
         if (text_line_ > 0)
@@ -124,23 +136,34 @@ bool Table::next() {
 
 std::optional<double> Table::parsed(Index column) const {
     const std::string_view cell = raw(column);
-    if (const auto value = parse_number(cell)) return value;
-    // Beside decimal points, a comma could as well group thousands.
-    if (decimal_point_seen_ && cell.find(',') != std::string_view::npos) return std::nullopt;
+    if (const auto value = plain_ != nullptr ? style_.number({cell}, "") : style_.number(cells_, column)) return value;
     // A matrix with one complex column is saved with all of them complex.
-    if (const auto value = parse_complex(cell); value && value->imag() == 0) return value->real();
-    return parse_cell(cell);
+    const auto value = parse_complex(cell);
+    return value && value->imag() == 0 ? std::optional(value->real()) : std::nullopt;
+}
+
+std::optional<std::pair<double, double>> Table::range(Index column, const std::string& unit) const {
+    const auto ends = split_range(raw(column));
+    if (!ends) return std::nullopt;
+    const auto low = style_.number(ends->first, unit);
+    const auto high = style_.number(ends->second, unit);
+    return low && high ? std::optional(std::pair(*low, *high)) : std::nullopt;
 }
 
 double Table::checked_number(Index column) const {
     const auto value = parsed(column);
     if (value && std::isfinite(*value)) return *value;
-    fail(fmt::format("column {} holds {}, which is not a {}number. Mend that cell, or remove the row",
-                     quote(columns_[column].heading), quote(as_utf8(raw(column))), value ? "finite " : ""));
+    const std::string cause =
+        fmt::format("column {} holds {}", quote(columns_[column].heading), quote(as_utf8(raw(column))));
+    if (!value && parse_cell(split_unit(raw(column)).number))
+        fail(cause + (style_.number({split_unit(raw(column)).number}, "")
+                          ? ", in another unit than the rows above. Keep to one"
+                          : ", and other cells have a decimal point. Keep to one decimal mark"));
+    fail(fmt::format("{}, which is not a {}number. Mend that cell, or remove the row", cause, value ? "finite " : ""));
 }
 
 double Table::checked_reading(Index column) const {
-    if (const auto value = parse_number(raw(column)); value && std::abs(*value) < failed_reading) return *value;
+    if (const auto value = parsed(column)) return std::abs(*value) < failed_reading ? *value : NAN;
     return raw(column).empty() || is_lost(raw(column)) ? NAN : checked_number(column);
 }
 

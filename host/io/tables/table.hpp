@@ -31,6 +31,11 @@ public:
     [[nodiscard]] std::optional<double> scale(Index column, Dimension dimension) const;
     [[nodiscard]] double require_scale(Index column, Dimension dimension) const;
 
+    /// For a reader that must miss no row: refuses a file with such a column in another table above this one.
+    void require_only_table(Role role) const;
+    /// Lets a table of another width follow, as an analyser's markers may.
+    void allow_table_below() { ends_at_other_table_ = true; }
+
     bool next();
     [[nodiscard]] double number(Index column) const {
         return plain_ != nullptr && !std::isnan(plain_[column].number) ? plain_[column].number : checked_number(column);
@@ -40,6 +45,8 @@ public:
         if (plain_ != nullptr && std::abs(plain_[column].number) < failed_reading) return plain_[column].number;
         return checked_reading(column);
     }
+    /// The ends of a cell such as 30-88, in the given unit. Empty for any other cell.
+    [[nodiscard]] std::optional<std::pair<double, double>> range(Index column, const std::string& unit) const;
     [[nodiscard]] cdouble complex_reading(Index column) const;
     [[nodiscard]] std::string text(Index column) const { return cell_text(raw(column)); }
     [[nodiscard]] std::string_view raw(Index column) const {
@@ -52,13 +59,15 @@ public:
     [[noreturn]] void fail_headings(std::string_view cause) const;
 
 private:
-    Index find_headings(const std::deque<std::string>& ahead);
-    Index find_first_row(const std::deque<std::string>& ahead);
+    Index find_layout(const std::deque<std::string>& ahead);
+    Index find_headings(const std::deque<std::string>& ahead, Index top);
+    Index find_first_row(const std::deque<std::string>& ahead, Index top);
+    Index step_over_units(const std::deque<std::string>& ahead, Index end, Index top);
     [[noreturn]] void fail_without_rows();
     void skip_to_rows();
     void inspect_rows();
     void apply_named_columns();
-    void refuse_grouped_thousands(const std::vector<std::vector<std::string_view>>& seen) const;
+    void find_style(std::vector<ColumnSample>& seen);
 
     [[nodiscard]] std::optional<double> parsed(Index column) const;
     [[nodiscard]] double checked_number(Index column) const;
@@ -80,7 +89,9 @@ private:
     std::string heading_line_;
     CutDetector cut_;
     char separator_ = ',';
-    bool decimal_point_seen_ = false;
+    NumberStyle style_;
+    std::vector<std::string> headings_above_;  ///< Of a table of another width, above this one.
+    bool ends_at_other_table_ = false;
     Index needed_cells_ = 0, rows_ = 0;
     Index text_line_ = 0;  ///< The first line of text since the last row, or 0.
 };

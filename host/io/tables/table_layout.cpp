@@ -1,6 +1,7 @@
 // Finds the block of numbers in a table, and then what stands round it: headings, units and settings.
 #include "host/base/limits.hpp"
 #include "host/io/formats.hpp"
+#include "host/io/sheets/sheets.hpp"
 #include "host/io/tables/table.hpp"
 
 namespace emilens::io {
@@ -8,17 +9,53 @@ namespace {
 
 /// So many rows of numbers in a run are the block, and no settings.
 constexpr Index rows_of_a_block = 3;
-constexpr std::size_t longest_unit = 12;
-
-bool holds_numbers(Role role) {
-    constexpr std::array texts{Role::other, Role::component, Role::port, Role::file, Role::polarization, Role::phasor};
-    return std::ranges::find(texts, role) == texts.end();
-}
 
 bool looks_like_row(std::string_view line, std::vector<std::string_view>& cells) {
     split_cells(line, best_separator(line), cells);
     const Index numbers = count_numbers(cells);
-    return !is_remark(line) && numbers >= 2 && 2 * numbers > std::ssize(cells) - std::ranges::count(cells, "");
+    return !is_remark(line) && numbers >= 2 && 2 * numbers > count_filled(cells);
+}
+
+/// Rows with no text between them.
+struct Run {
+    Index first = 0, end = 0;
+    std::vector<Index> widths;
+};
+
+std::vector<Run> runs_of_rows(const std::deque<std::string>& lines) {
+    std::vector<Run> runs;
+    std::vector<std::string_view> cells;
+    char separator = ',';
+    bool after_text = true;
+    for (Index i = 0; i < std::ssize(lines); ++i) {
+        if (is_remark(lines[i])) continue;
+        split_cells(lines[i], separator, cells);
+        // Most lines are like the one before, and need no search for their separator.
+        if (after_text || std::ssize(cells) != runs.back().widths.back() || count_numbers(cells) < std::ssize(cells)) {
+            separator = best_separator(lines[i]);
+            // A marker's row starts with its number, and may go on in words.
+            if (!looks_like_row(lines[i], cells) && !(cells.size() > 2 && parse_number(cells[0]))) {
+                after_text = true;
+                continue;
+            }
+        }
+        if (after_text) runs.push_back({i});
+        after_text = false;
+        runs.back().end = i + 1;
+        runs.back().widths.push_back(std::ssize(cells));
+    }
+    return runs;
+}
+
+bool are_units(const std::vector<std::string>& cells) {
+    return std::ranges::any_of(cells, is_unit_cell) && std::ranges::all_of(cells, [](const std::string& cell) {
+               return is_unit_cell(cell) || lowercase(cell).starts_with("db") ||
+                      cell.find_first_not_of("-[]() ") == std::string::npos;
+           });
+}
+
+std::vector<std::string> cells_of_heading(const std::string& line, char separator) {
+    return heading_cells(is_remark(line) ? without_remark_mark(line) : line, separator);
 }
 
 bool holds_a_digit(std::string_view line) { return std::ranges::any_of(line, is_digit); }
@@ -41,7 +78,8 @@ bool heads_rows(const std::vector<std::string>& headings, const std::deque<std::
 
 }  // namespace
 
-Table::Table(const Path& path, const ReadOptions& options) : lines_(path), options_(options) {
+Table::Table(const Path& path, const ReadOptions& options)
+    : lines_(table_lines(path, options.sheet)), options_(options) {
     std::string_view line;
     // The headings may be the last of the header's lines, or the first line after them.
     for (std::size_t i = 0; i + 1 < options.header_lines.value_or(0); ++i) {
@@ -50,8 +88,7 @@ Table::Table(const Path& path, const ReadOptions& options) : lines_(path), optio
                    options.header_lines.value_or(0));
     }
     const auto& ahead = lines_.peek(limits::header_lines);
-    Index skip = options.columns.empty() ? find_headings(ahead) : 0;
-    if (skip == 0) skip = find_first_row(ahead);
+    const Index skip = find_layout(ahead);
     preamble_ = Preamble(std::vector(ahead.begin(), ahead.begin() + skip));
     for (Index i = 0; i < skip; ++i) lines_.next(line);
     for (const std::string& heading : headings_) columns_.push_back(parse_heading(heading));
@@ -60,8 +97,50 @@ Table::Table(const Path& path, const ReadOptions& options) : lines_(path), optio
     inspect_rows();
 }
 
+/// Returns the number of lines before the rows, or before their units. The longest run of rows is the table, and one of
+/// another width above it, such as an analyser's markers, has headings of its own.
+Index Table::find_layout(const std::deque<std::string>& ahead) {
+    const std::vector<Run> runs = options_.header_lines ? std::vector<Run>() : runs_of_rows(ahead);
+    const auto width_of = [](const Run& run) { return median(run.widths); };
+    const auto longest = std::ranges::max_element(runs, {}, [](const Run& run) { return run.widths.size(); });
+    const Index width = runs.empty() ? 0 : width_of(*longest);
+    const auto first = std::ranges::find(runs, width, width_of);
+    Index top = first == runs.begin() ? 0 : std::prev(first)->end;
+    Index end = options_.columns.empty() ? find_headings(ahead, 0) : 0;
+    if (end > 0 && end <= top && std::ssize(headings_) == width) top = 0;
+    for (auto run = runs.begin(); top > 0 && run != first; ++run) {
+        // Its headings may have a row of units under them.
+        for (Index i = std::max<Index>(0, run->first - 2); i < run->first; ++i)
+            std::ranges::copy(cells_of_heading(ahead[i], best_separator(ahead[run->first])),
+                              std::back_inserter(headings_above_));
+    }
+    if (end > 0 && end <= top) {
+        headings_.clear();
+        heading_line_.clear();
+        end = find_headings(ahead, top);
+    }
+    return step_over_units(ahead, end > 0 ? end : find_first_row(ahead, top), top);
+}
+
+/// Where a row of units was taken for the headings, those are in the line above it.
+Index Table::step_over_units(const std::deque<std::string>& ahead, Index end, Index top) {
+    if (!are_units(headings_)) return end;
+    bool past_units = false;
+    for (Index i = end - 1; i >= top; --i) {
+        std::vector<std::string> cells = cells_of_heading(ahead[i], separator_);
+        if (cells.empty() || !std::exchange(past_units, past_units || cells == headings_)) continue;
+        if (cells.size() < headings_.size() || (cells.size() > headings_.size() && separator_ == ' ') ||
+            std::ranges::any_of(cells, [](const std::string& cell) { return parse_cell(cell).has_value(); }))
+            break;
+        headings_ = std::move(cells);
+        heading_line_ = ahead[i];
+        return i + 1;
+    }
+    return end;
+}
+
 /// Takes the line with the most known headings, and returns the number of lines up to and with it.
-Index Table::find_headings(const std::deque<std::string>& ahead) {
+Index Table::find_headings(const std::deque<std::string>& ahead, Index top) {
     Index best_count = 1;
     Index best_end = 0;
     Index rows_in_a_run = 0;
@@ -69,7 +148,7 @@ Index Table::find_headings(const std::deque<std::string>& ahead) {
     const std::size_t row_width =
         !ahead.empty() && looks_like_row(ahead[ahead.size() * 3 / 4], cells_) ? cells_.size() : 0;
     const char row_separator = row_width > 0 ? best_separator(ahead[ahead.size() * 3 / 4]) : 0;
-    for (Index i = 0; i < std::ssize(ahead) && (best_end == 0 || rows_in_a_run < rows_of_a_block); ++i) {
+    for (Index i = top; i < std::ssize(ahead) && (best_end == 0 || rows_in_a_run < rows_of_a_block); ++i) {
         const bool row = looks_like_row(ahead[i], cells_);
         rows_in_a_run = row ? rows_in_a_run + 1 : 0;
         if (row && parse_cell(cells_[1])) {
@@ -77,7 +156,7 @@ Index Table::find_headings(const std::deque<std::string>& ahead) {
             continue;
         }
         for (const char separator : separators) {
-            const auto cells = heading_cells(is_remark(ahead[i]) ? without_remark_mark(ahead[i]) : ahead[i], separator);
+            const auto cells = cells_of_heading(ahead[i], separator);
             // A setting has its value in the second place.
             if (cells.size() < 2 || parse_cell(cells[1])) continue;
             Index known = std::ranges::count_if(
@@ -105,10 +184,10 @@ Index Table::find_headings(const std::deque<std::string>& ahead) {
 }
 
 /// Without known headings, the rows start where lines of numbers take the width that they keep.
-Index Table::find_first_row(const std::deque<std::string>& ahead) {
+Index Table::find_first_row(const std::deque<std::string>& ahead, Index top) {
     const auto width = [&](Index i) { return looks_like_row(ahead[i], cells_) ? std::ssize(cells_) : 0; };
     std::vector<Index> widths;
-    for (Index i = 0; i < std::ssize(ahead); ++i) {
+    for (Index i = top; i < std::ssize(ahead); ++i) {
         if (width(i) > 0) widths.push_back(std::ssize(cells_));
     }
     if (widths.empty()) fail_without_rows();
@@ -119,13 +198,13 @@ Index Table::find_first_row(const std::deque<std::string>& ahead) {
         return std::ranges::count_if(cells_,
                                      [](std::string_view cell) { return parse_heading(cell).role != Role::other; }) < 2;
     };
-    Index first = options_.header_lines.value_or(0) > 0 ? 1 : 0;
+    Index first = options_.header_lines.value_or(0) > 0 ? 1 : top;
     while (first < std::ssize(ahead) && (options_.header_lines ? is_remark(ahead[first]) : !starts_rows(first)))
         ++first;
     if (first >= std::ssize(ahead)) refuse("{}: there are no rows after the header.", lines_.name());
     separator_ = best_separator(ahead[first]);
-    for (Index i = first - 1; i >= 0 && headings_.empty(); --i) {
-        const auto cells = heading_cells(is_remark(ahead[i]) ? without_remark_mark(ahead[i]) : ahead[i], separator_);
+    for (Index i = first - 1; i >= top && headings_.empty(); --i) {
+        const auto cells = cells_of_heading(ahead[i], separator_);
         // The last columns may be empty.
         if (std::ssize(cells) == usual || (i + 1 == first && std::ssize(cells) > usual && separator_ != ' '))
             headings_ = cells;
@@ -157,8 +236,10 @@ void Table::skip_to_rows() {
             std::ranges::all_of(cells_, [](std::string_view cell) { return cell.size() <= longest_unit; });
         if (holds_units && (!is_remark(ahead[i]) || separator_ != ' ' || cells_.size() == columns_.size())) {
             for (std::size_t c = 0; c < cells_.size(); ++c) {
-                if (const std::string unit = parse_unit(cells_[c]); !unit.empty())
-                    columns_[c] = parse_heading(headings_[c] + " [" + unit + "]");
+                const std::string unit = parse_unit(cells_[c]);
+                // A reader may know a kind of decibel, such as dBi, that no scan has.
+                if (!unit.empty() || lowercase(cells_[c]).find("db") != std::string::npos)
+                    columns_[c] = parse_heading(fmt::format("{} [{}]", headings_[c], unit.empty() ? cells_[c] : unit));
             }
             skip = i + 1;
         } else if (!is_remark(ahead[i]) && ahead[i] != heading_line_) {
@@ -171,77 +252,6 @@ void Table::skip_to_rows() {
         }
     }
     for (std::string_view line; skip > 0; --skip) lines_.next(line);
-}
-
-/// Finds the decimal mark, and the columns that are empty or complex.
-void Table::inspect_rows() {
-    std::vector<std::vector<std::string_view>> seen(columns_.size());
-    Index rows = 0;
-    for (const std::string& line : lines_.peek(limits::header_lines)) {
-        if (is_remark(line) || line == heading_line_) continue;
-        split_cells(line, separator_, cells_);
-        if (count_numbers(cells_) == 0) continue;
-        ++rows;
-        for (std::size_t c = 0; c < std::min(cells_.size(), seen.size()); ++c) {
-            if (!cells_[c].empty()) seen[c].push_back(cells_[c]);
-            decimal_point_seen_ |= cells_[c].find('.') != std::string_view::npos && parse_number(cells_[c]);
-        }
-    }
-    const auto is_complex = [](std::string_view cell) { return parse_complex(cell).has_value(); };
-    for (std::size_t c = 0; c < columns_.size(); ++c) {
-        Column& column = columns_[c];
-        const bool skipped = !options_.columns.empty() && column.role == Role::other;
-        if (!skipped && (column.role == Role::other || column.holds_value()) &&
-            2 * std::ranges::count_if(seen[c], is_complex) > rows)
-            column.role = Role::phasor;
-        // LabVIEW puts its own time first, under this name.
-        const bool labview_time =
-            column.heading == "X_Value" && std::ranges::count(columns_, Role::x, &Column::role) > 1;
-        // An empty half of a value is a reading that was lost, or a file that was cut.
-        if (labview_time || (rows > 0 && seen[c].empty() && !column.holds_value())) column.role = Role::other;
-        if (column.role != Role::other) needed_cells_ = static_cast<Index>(c) + 1;
-        numeric_.push_back(holds_numbers(column.role));
-        std::vector<double>& sample = samples_.emplace_back();
-        for (const std::string_view cell : seen[c]) {
-            if (const auto value = parse_cell(cell); value && std::abs(*value) < failed_reading)
-                sample.push_back(*value);
-        }
-    }
-    refuse_grouped_thousands(seen);
-}
-
-void Table::apply_named_columns() {
-    const std::size_t width = columns_.size();
-    const std::vector<Column> own = std::exchange(columns_, {});
-    for (const std::string& name : options_.columns) {
-        columns_.push_back(parse_heading(name));
-        if (columns_.back().role == Role::other && !columns_.back().component.empty())
-            columns_.back().role = Role::phasor;
-        if (columns_.back().role != Role::other || name == "-" || name == "_" || name == "skip" || name.empty())
-            continue;
-        refuse(
-            "‹columns›: {} is not a column that emilens knows. Use names such as x_mm, frequency_hz, re, im, Ex_re, "
-            "mag_db or phase_deg, and - to skip one.",
-            quote(name));
-    }
-    if (columns_.size() > width)
-        fail_headings(fmt::format("‹columns› names {} columns, but the rows have {}", columns_.size(), width));
-    // The value columns at the end of the list repeat across the rest of the row, once for each frequency.
-    std::size_t repeated = 0;
-    while (repeated < columns_.size() && columns_[columns_.size() - 1 - repeated].holds_value()) ++repeated;
-    const bool repeats = repeated > 0 && !find(Role::frequency) && (width - columns_.size()) % repeated == 0;
-    while (columns_.size() < width) columns_.push_back(repeats ? columns_[columns_.size() - repeated] : Column{});
-    for (std::size_t c = 0; c < width; ++c) {
-        if (columns_[c].unit.empty()) columns_[c].unit = own[c].unit;
-        if (columns_[c].frequency_hz == 0) columns_[c].frequency_hz = own[c].frequency_hz;
-    }
-}
-
-void Table::refuse_grouped_thousands(const std::vector<std::vector<std::string_view>>& seen) const {
-    for (std::size_t c = 0; c < seen.size(); ++c) {
-        if (numeric_[c] || !unit_in(columns_[c].heading).empty())
-            require_plain_decimals(seen[c], separator_, lines_.name(), quote(columns_[c].heading));
-    }
 }
 
 }  // namespace emilens::io

@@ -26,7 +26,11 @@ std::string html_list(const std::vector<std::string>& items) {
 
 std::string html_facts(const std::vector<std::pair<std::string, std::string>>& facts) {
     std::string html = "<dl>";
-    for (const auto& [name, text] : facts) html += "<dt>" + escaped(name) + "</dt><dd>" + escaped(text) + "</dd>";
+    for (const auto& [name, text] : facts) {
+        std::vector<std::string> lines = split(replaced(text, "\t", " "), '\n');
+        for (std::string& line : lines) line = escaped(line);
+        html += "<dt>" + escaped(name) + "</dt><dd>" + join(lines, "<br>") + "</dd>";
+    }
     return html + "</dl>";
 }
 
