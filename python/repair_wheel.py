@@ -1,6 +1,9 @@
-"""Puts the libraries that a wheel needs into it. Run by `./run wheel`, with auditwheel's own arguments."""
+"""Puts the libraries that a wheel needs into it, with their licences. Usage: repair_wheel.py WHEEL FOLDER"""
 
 import json
+import os
+import shutil
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -8,16 +11,45 @@ from pathlib import Path
 from auditwheel import policy
 from auditwheel.libc import Libc
 from auditwheel.main import main
+from auditwheel.wheeltools import InWheel
 
 # auditwheel takes these to be on every machine, and a server or a container often lacks them.
 NOT_EVERYWHERE = ("libX", "libICE", "libSM", "libGL", "libexpat", "libglib", "libgobject", "libgthread", "libatomic")
+# NVIDIA's libraries and Open CASCADE are the machine's own, where it has any.
+LEFT_OUT = ("libcu[bdfs]*", "libnv*", "libTK*")
+GATHER_LICENCES = Path(__file__).resolve().parents[1] / "cmake/gather_licences"
 
-if __name__ == "__main__":
+
+def add_libraries(wheel: str, folder: Path) -> Path:
     policies = json.loads(policy._POLICY_JSON_MAP[Libc.GLIBC].read_text())
     for entry in policies:
         entry["lib_whitelist"] = [name for name in entry["lib_whitelist"] if not name.startswith(NOT_EVERYWHERE)]
-    with tempfile.NamedTemporaryFile("w") as file:
-        json.dump(policies, file)
-        file.flush()
-        policy._POLICY_JSON_MAP[Libc.GLIBC] = Path(file.name)
-        sys.exit(main())
+    (own := folder / "policy.json").write_text(json.dumps(policies))
+    policy._POLICY_JSON_MAP[Libc.GLIBC] = own
+    # auditwheel runs patchelf, which was installed beside it.
+    os.environ["PATH"] = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
+    sys.argv[1:] = ["repair", *(f"--exclude={name}" for name in LEFT_OUT), f"--wheel-dir={folder}", wheel]
+    if main():
+        sys.exit("auditwheel failed.")
+    return next(folder.glob("*.whl"))
+
+
+def add_licences(wheel: Path, target: Path) -> None:
+    with InWheel(wheel, target) as root:
+        (metadata,) = root.glob("*.dist-info")
+        parts = json.loads((metadata / "sboms/auditwheel.cdx.json").read_text())["components"]
+        packages = [part["name"] for part in parts if part["purl"].startswith("pkg:deb/")]
+        if len(packages) < len(list(root.glob("*.libs/*"))):
+            sys.exit("A library of the wheel is from no Debian package, so its licence is not known.")
+        folder = metadata / "licenses"
+        (root / "emilens/share/doc/emilens/licences").rename(folder)
+        subprocess.run([GATHER_LICENCES, folder, *sorted(set(packages))], check=True)
+
+
+if __name__ == "__main__":
+    plain, wheel_folder = sys.argv[1], Path(sys.argv[2]).resolve()
+    with tempfile.TemporaryDirectory() as scratch:
+        repaired = add_libraries(plain, Path(scratch))
+        wheel_folder.mkdir(parents=True, exist_ok=True)
+        add_licences(repaired, whole := Path(scratch, "whole.zip"))
+        print(shutil.move(whole, wheel_folder / repaired.name))

@@ -1,10 +1,8 @@
 """The package and the library, used from outside the checkout."""
 
-import shutil
-import subprocess
 from pathlib import Path
 
-import pytest
+from installed import COMPILED_IN, assert_images_the_box, assert_licences, head_commit, output_of
 from support import BUILD, FULLWAVE, ROOT
 
 PROGRAM_TEXT = """#include <emilens/image.hpp>
@@ -15,12 +13,6 @@ int main(int, char** arguments) {
     std::cout << image.leaks.size() << " leaks";
 }
 """
-
-
-def output_of(*command):
-    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, check=False)
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
 
 
 def build_and_run_user(finding, *flags):
@@ -47,19 +39,20 @@ def test_the_deb_runs_its_demo_and_serves_find_package():
     (demo,) = (line.split() for line in output_of("root/usr/bin/emilens", "--help").splitlines() if "holes.h5" in line)
     assert str(Path.cwd()) in demo[2]
     assert "\n12 leaks" in output_of("root/usr/bin/emilens", *demo[1:])
+    assert_images_the_box("root/usr/bin/emilens")
+    assert_licences(Path("root/usr/share/doc/emilens/licences"), COMPILED_IN, Path("root"))
+    assert "FFTW is under the GPL" in Path("root/usr/share/doc/emilens/copyright").read_text()
     build_and_run_user("find_package(emilens REQUIRED)", f"-DCMAKE_PREFIX_PATH={Path('root/usr').resolve()}")
     (library,) = Path("root").resolve().rglob("libemilens.so")
     linking = "-std=c++20", "-I", "root/usr/include", library, f"-Wl,-rpath,{library.parent}"
     output_of("c++", ROOT / "tests/library/first_release.cpp", "-o", "first", *linking)
     assert output_of("./first", FULLWAVE / "holes.h5") == "12 leaks, and bad input is refused\n"
-    output_of("c++", ROOT / "tests/library/every_job.cpp", "-o", "jobs", *linking)
-    assert output_of("./jobs", ROOT).endswith("all jobs ran\n")
+    for program in ("second_release.cpp", "every_job.cpp"):
+        output_of("c++", ROOT / "tests/library" / program, "-o", "jobs", *linking)
+        assert output_of("./jobs", ROOT).endswith("all jobs ran\n")
 
 
 def test_fetch_content_from_a_git_url():
-    if not (ROOT / ".git").exists() or not shutil.which("git"):
-        pytest.skip("this tree is not a git checkout")
-    commit = output_of("git", "-C", ROOT, "rev-parse", "HEAD").strip()
-    fetch = f"FetchContent_Declare(emilens GIT_REPOSITORY {ROOT.as_uri()} GIT_TAG {commit})"
+    fetch = f"FetchContent_Declare(emilens GIT_REPOSITORY {ROOT.as_uri()} GIT_TAG {head_commit()})"
     flags = "-DEMILENS_CUDA=OFF", "-DEMILENS_MPI=OFF", "-DCMAKE_UNITY_BUILD=ON"
     build_and_run_user(f"include(FetchContent)\n{fetch}\nFetchContent_MakeAvailable(emilens)", *flags)
