@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from harness import LIGHT, PROGRAM, ROOT, Array, command, contest, native, row, timed, yardstick
+from harness import LIGHT, PROGRAM, ROOT, Array, against, command, contest, native, row, timed, yardstick
 from scipy.spatial import ConvexHull
 
 HARDWARE, PRODUCTS = ROOT / "tests/data/hardware", ROOT / "tests/data/products"
@@ -31,12 +31,13 @@ def time_scene(name: str, flags: list[Any], most: float, unit: float) -> None:
         cost = command(PROGRAM, "image", *flags, "--no-cube", "--body-cache", "cache", "-o", "out")
         found = json.loads(Path("out/result.json").read_text())
         each = cost.processor_seconds / unit / len(found["frequencies"])
-        met = each <= target and (cost.megabytes or 0) <= MOST_MEGABYTES and found["body"] == "moments"
+        assert found["body"] == "moments"
+        memory = against(cost.megabytes or 0, MOST_MEGABYTES)
         row(
             f"Body: {case}",
             "emilens",
             cost,
-            note=f"{each:.1f} yardsticks a frequency; target {target:g}{'' if met else ', MISSED'}",
+            note=f"{each:.1f} yardsticks a frequency {against(each, target)}; memory {memory}",
         )
 
 
@@ -77,4 +78,5 @@ def body_fill() -> None:
         # The first call compiles, and the best counts.
         peers[f"bempp-cl, {device}"] = timed(fill, 2)
     ours = timed(lambda: native("fill_body", faces, len(faces), hertz))
-    contest(f"Fill of a body with {len(faces)} faces", ours, peers, "Target 5×")
+    lead = min(peer.seconds for peer in peers.values()) / ours.seconds
+    contest(f"Fill of a body with {len(faces)} faces", ours, peers, f"lead {against(lead, 5, False, 0.7)}")

@@ -23,6 +23,7 @@ PROGRAM = BUILD / "emilens"
 TRIES = 3
 CORES = len(os.sched_getaffinity(0))
 LIGHT = 299792458.0
+PAST_BOUNDS: list[float] = []
 
 
 @dataclass
@@ -105,9 +106,17 @@ def relative_error(got: Array, expected: Array) -> float:
     return float(np.linalg.norm(got - expected) / np.linalg.norm(expected))
 
 
-def against(value: float, target: float, at_most: bool = True) -> str:
-    met = value <= target if at_most else value >= target
-    return f"(target {target:g}{'' if met else ', MISSED'})"
+def against(value: float, target: float, at_most: bool = True, bound: float | None = None) -> str:
+    """Past its bound, a figure fails the run. That is its target, unless the target is known to be missed or close."""
+
+    def keeps(limit: float) -> bool:
+        return value <= limit if at_most else value >= limit
+
+    holds = keeps(target if bound is None else bound)
+    if not holds:
+        PAST_BOUNDS.append(value)
+    own_bound = "" if bound is None else f"; bound {bound:g}"
+    return f"(target {target:g}{'' if keeps(target) else ', MISSED'}{own_bound}{'' if holds else ', FAILED'})"
 
 
 def row(case: str, who: str, cost: Cost, peer: Cost | None = None, note: str = "") -> None:
@@ -119,7 +128,10 @@ def row(case: str, who: str, cost: Cost, peer: Cost | None = None, note: str = "
     print(f"| {case} | {who} | {cost.seconds:.3g} | {error} | {memory} | {lead} | {note} |", flush=True)
 
 
-def contest(case: str, ours: Cost, peers: dict[str, Cost], note: str = "") -> None:
-    row(case, "emilens", ours, min(peers.values(), key=lambda cost: cost.seconds, default=None), note)
+def contest(case: str, ours: Cost, peers: dict[str, Cost], note: str = "", least_lead: float | None = None) -> None:
+    best = min(peers.values(), key=lambda cost: cost.seconds, default=None)
+    if best is not None and least_lead is not None:
+        note = f"{note}{'; ' * bool(note)}lead {against(best.seconds / ours.seconds, least_lead, False)}"
+    row(case, "emilens", ours, best, note)
     for name, cost in peers.items():
         row("", name, cost)

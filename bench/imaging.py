@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 import peers
-from harness import CORES, LIGHT, TRIES, Array, Cost, contest, native, relative_error, row, timed
+from harness import CORES, LIGHT, TRIES, Array, Cost, against, contest, native, relative_error, row, timed
 
 AUTO, SPECTRUM, CONVOLUTION, GRIDDED, DIRECT, INTERPOLATED, LAYERED = range(-1, 6)
 CPU, REFERENCE, GPU = range(3)
@@ -61,7 +61,8 @@ class Case:
     def show_gpu_and_scaling(self, algorithm: int, all_cores: Cost) -> None:
         one = self.on_cpu(algorithm, threads=1)
         two = all_cores if CORES == 2 else self.on_cpu(algorithm, threads=2)
-        row("", "emilens, one thread", one, note=f"two are {one.seconds / two.seconds:.2f}× as fast (target 1.8)")
+        gain = one.seconds / two.seconds
+        row("", "emilens, one thread", one, note=f"two are {gain:.2f}× as fast {against(gain, 1.8, False, 1.3)}")
         if gpu := self.ours(algorithm, backend=GPU):
             row("", "emilens, GPU", gpu)
 
@@ -85,8 +86,9 @@ def sweep() -> None:
         work = partial(peers.propagate, case.values.reshape(-1, 256, 256), case.k, 0.004, 0.05, transform, case.image)
         others[name] = case.checked(timed(work), case.image)
     fftw = min(native("fftw_seconds", 512, 512, 0, 802) for _ in range(TRIES))
-    note = f"{ours.seconds / fftw:.2f} of FFTW's time for 802 whole transforms, which emilens prunes (target 1)"
-    contest("Sweep, 256² × 401", ours, others, note)
+    share = ours.seconds / fftw
+    note = f"{share:.2f} of FFTW's time for 802 whole transforms, which emilens prunes {against(share, 1)}"
+    contest("Sweep, 256² × 401", ours, others, note, least_lead=3)
     case.show_gpu_and_scaling(AUTO, ours)
 
 
@@ -98,8 +100,9 @@ def panel() -> None:
         work = partial(peers.focus_plane, case.values.reshape(268, 268), 2 / 267, case.k[0], 1, case.pixels, transform)
         others[name] = case.checked(timed(work, BRIEF_TRIES), work()[None])
     direct = timed(partial(case.form, DIRECT, 8)).seconds * (2001 / 256) * (2001 / 251)
-    note = f"{direct / ours.seconds:.0f}× our direct sum, extrapolated from a 64th of the pixels (target 100)"
-    contest("Panel, 268² onto 2001²", ours, others, note)
+    gain = direct / ours.seconds
+    note = f"{gain:.0f}× our direct sum, extrapolated from a 64th of the pixels {against(gain, 100, False)}"
+    contest("Panel, 268² onto 2001²", ours, others, note, least_lead=3)
 
 
 def direct() -> None:
@@ -116,8 +119,10 @@ def direct() -> None:
         parts = 16 * count // min(count, 8)
         acoular = Cost(part.seconds * parts, extrapolated=f"1/{parts} of the terms")
         each = ours.seconds * peak / (3000 * 256**2 * count)
-        note = f"{each:.1f} multiply-adds a term (target {target})"
-        contest(f"Direct sum, 3000 onto 256² × {count}", ours, {"Numba": numba, "Acoular": acoular}, note)
+        note = f"{each:.1f} multiply-adds a term {against(each, target, bound=1.4 * target)}"
+        contest(
+            f"Direct sum, 3000 onto 256² × {count}", ours, {"Numba": numba, "Acoular": acoular}, note, least_lead=1.5
+        )
         row("", "emilens, `--method focus`", case.on_cpu(AUTO), numba)
         case.show_gpu_and_scaling(DIRECT, ours)
 
@@ -128,7 +133,9 @@ def gridding() -> None:
         case.expect(DIRECT, 51, slice(None))
         work = partial(peers.focus_finufft, case.positions, case.values[0], case.k[0], case.pixels)
         finufft = case.checked(timed(work, BRIEF_TRIES), work()[None], own_scale=True)
-        contest(f"Plane, {count} scattered onto 256²", case.on_cpu(AUTO, BRIEF_TRIES), {"FINUFFT": finufft})
+        contest(
+            f"Plane, {count} scattered onto 256²", case.on_cpu(AUTO, BRIEF_TRIES), {"FINUFFT": finufft}, least_lead=2
+        )
 
 
 def choice_cases() -> Iterator[tuple[Case, list[int]]]:
@@ -151,5 +158,5 @@ def choice() -> None:
         auto, *others = np.min(rounds, axis=0)
         ratios.append(auto / min(others))
         total += auto
-    note = f"{np.median(ratios):.2f} of the best, and at worst {max(ratios):.2f} (target 1.2)"
+    note = f"{np.median(ratios):.2f} of the best, and at worst {max(ratios):.2f} {against(max(ratios), 1.2, bound=2)}"
     row(f"`auto` on {len(ratios)} geometries", "emilens", Cost(total), note=note)

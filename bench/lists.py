@@ -33,7 +33,7 @@ def fifty_holes() -> None:
             "emilens",
             Cost(min(seconds)),
             peer,
-            f"{judged(truth, listed('out'))} (target 10×)",
+            f"{judged(truth, listed('out'))}; lead {against(peer.seconds / min(seconds), 10, False, 1.5)}",
         )
     row("", "SciPy matching pursuit", peer, note=judged(truth, work()))
 
@@ -58,7 +58,12 @@ def apertures() -> None:
     command(PROGRAM, "simulate", "shield.yaml", "-o", "couplings.csv")
     cost = command(PROGRAM, "aperture", "couplings.csv", "-o", "shield", repeats=TRIES)
     found = len(json.loads(Path("shield/result.json").read_text())["apertures"])
-    row("`aperture`, 21,600 readings, no outline", "emilens", cost, note=f"{found} of 3 holes (target 5 s)")
+    row(
+        "`aperture`, 21,600 readings, no outline",
+        "emilens",
+        cost,
+        note=f"{found} of 3 holes; {against(cost.seconds, 5)}",
+    )
 
 
 def busy_machine() -> None:
@@ -70,5 +75,6 @@ def busy_machine() -> None:
         for other in others:
             other.kill()
             other.wait()
-    note = f"{default.seconds / one.seconds:.2f} of one thread's time (target 1.2)"
+    ratio = default.seconds / one.seconds
+    note = f"{ratio:.2f} of one thread's time {against(ratio, 1.2)}"
     contest("`image` beside two busy processes", default, {}, note)

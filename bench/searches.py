@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 import scipy.fft
-from harness import CORES, PROGRAM, ROOT, TRIES, Array, Cost, command, contest, native, row, timed
+from harness import CORES, PROGRAM, ROOT, TRIES, Array, Cost, against, command, contest, native, row, timed
 from scipy.optimize import differential_evolution
 from scipy.spatial.transform import Rotation
 from standin import SWARM
@@ -23,7 +23,8 @@ def layouts() -> None:
     each = min(native("layout_seconds", size) for _ in range(TRIES))
     padded = int(size[0])
     fftw = min(native("fftw_seconds", padded, padded, 1, 256) for _ in range(TRIES)) / 256
-    row("Score one layout", "emilens", Cost(each), note=f"{each / fftw:.2f} of FFTW's transform (target 1.5)")
+    note = f"{each / fftw:.2f} of FFTW's transform {against(each / fftw, 1.5)}"
+    row("Score one layout", "emilens", Cost(each), note=note)
 
     folded = np.minimum(np.arange(padded), padded - np.arange(padded))
     weights = scipy.fft.rfft2(-np.log10(np.maximum(np.hypot(folded[:, None], folded), 0.5))).real.astype("f4")
@@ -75,5 +76,5 @@ def placements() -> None:
     peer = timed(partial(differential_evolution, worst_field, bounds, **settings)).seconds / (240 * 101)
     ours = min(native("placement_seconds", bytes(ROOT / "configs/place-four-units.yaml")) for _ in range(TRIES))
     scipy_cost = Cost(1e6 * peer, extrapolated="24,240 placements")
-    note = "From the rate of one search (target 10× the peer)"
-    contest("Evolve a million placements", Cost(1e6 * ours), {"SciPy": scipy_cost}, note)
+    note = "From the rate of one search"
+    contest("Evolve a million placements", Cost(1e6 * ours), {"SciPy": scipy_cost}, note, least_lead=10)

@@ -33,3 +33,11 @@ virtual:
     - {x: 0mm, y: -60mm, level: -9dB}
   snr: 35dB
   drift: {level: 0.3dB, phase: 20deg}
+# Under `virtual`, `habits` gives the simulated devices the ways of real ones:
+#   A controller   reset_on_open (never, after-hang-up, always), boot_time, bootloader, switches, top_speed,
+#                  homing_speed, and speedup, by which it outruns real time
+#   GRBL           dialect (grblhal, grbl-0.9), boots_locked, releases_motors, braking_time, feed_override
+#   Marlin         dialect (marlin, klipper, prusa), homing_lift, work_shift, bed_slope, levels_after_homing,
+#                  quick_home, home_position
+#   An instrument  left_over, sweep_time, fixed_rate, segments, z_series, psa
+# `fault: {kind: alarm, at: 5}` makes one fail, and `persists: true` keeps it failing. A wrong kind lists the others.

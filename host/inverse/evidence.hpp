@@ -5,7 +5,18 @@
 namespace emilens::inverse {
 
 /// The one number that says which model is better: −ln p(readings, model), in nats, so lower is better. docs/model.md
-/// gives its equation. The part that depends on the readings is `Model::misfit`, and these are the priors.
+/// gives its equation. The part that depends on the readings is `Model::misfit`, and these are the penalties:
+///
+///     Σ_sources [ g/2 · (P + f · ln(1 + Σ_slices E/σ²)) + Σ_slices min(E, w · A)/σ² ] + Σ_terms T + h · P/√2
+///
+/// - A slice is the channels of one frequency that are coherent with each other, and E a source's energy on it.
+/// - g counts the numbers of a source's place and form. f is 1, since a stronger source must be placed more exactly,
+///   and 0 for an area, whose field follows what it covers.
+/// - P is `place_penalty`, so that noise alone adds a source to one scan in 1000.
+/// - A is `allowance`, a share of the residual that gathers round the sources. A source with modes to spare can take
+///   w times as much of it.
+/// - T is what noise and that error gain from a term of the bench, and h counts the heights and tilts that the
+///   sources do not share with the stated surface.
 struct Evidence {
     /// What it costs to name one place among all that were searched.
     double place_penalty = 0;

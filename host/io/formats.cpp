@@ -182,8 +182,11 @@ FileKind identify(const Path& path, const ReadOptions& options) {
     if (holds_a_log(*table)) return FileKind::magnetometer_log;
     if (table->has(Role::azimuth)) return FileKind::couplings;
     if (table->has(Role::file) && table->has(Role::x)) return kind_of_folder();
-    const bool only_positions =
-        std::ranges::all_of(table->columns(), [](const Column& c) { return c.role >= Role::x && c.role <= Role::z; });
+    bool only_positions = table->has(Role::x);
+    for (Index c = 0; c < std::ssize(table->columns()); ++c) {
+        const Role role = table->columns()[c].role;
+        only_positions &= (role >= Role::x && role <= Role::z) || (role == Role::other && table->sample(c).empty());
+    }
     return only_positions ? FileKind::points : FileKind::scan;
 }
 

@@ -102,8 +102,12 @@ void summarise_image(const Image& image, Results& results) {
     results.say("Method: {} ({}), {} × {} pixels", image.method, image.algorithm, image.x_m.size(), image.y_m.size());
     results.say("Resolution: {} mm{}", millimetres(image.resolution_m),
                 mapped ? ", the scan's pitch" : " at " + show_frequency(highest.frequency_hz));
-    results.say("Brightest point of the {}map: {} {} at {}{}", mapped ? "" : "focused ", decibels(peak->peak_db),
-                image.level_unit, show_frequency(peak->frequency_hz),
+    // A scan that is mapped as it is may have no spot, and then nothing else names that place.
+    const Raster& map = image.drawing->max_hold;
+    const Point top = map.place_of(std::ranges::max_element(map.values) - map.values.begin());
+    const std::string place = mapped ? fmt::format(", at ({}, {}) mm", millimetres(top.x), millimetres(top.y)) : "";
+    results.say("Brightest point of the {}map: {} {} at {}{}{}", mapped ? "" : "focused ", decibels(peak->peak_db),
+                image.level_unit, show_frequency(peak->frequency_hz), place,
                 !peak->over_background_db
                     ? ""
                     : fmt::format(", {} dB over the background", decibels(*peak->over_background_db)));

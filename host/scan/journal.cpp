@@ -1,5 +1,7 @@
 #include "host/scan/journal.hpp"
 
+#include "host/base/limits.hpp"
+#include "host/base/units.hpp"
 #include "host/scan/provenance.hpp"
 
 namespace emilens {
@@ -21,6 +23,13 @@ Provenance provenance_of(const Journal& journal) {
             votes += reading.is_line.empty() ? 0 : reading.is_line[f] != 0 ? 1 : -1;
         provenance.signals.push_back(
             {journal.frequency_hz[f], votes >= 0 ? SignalKind::line : SignalKind::band, provenance.bandwidth_hz});
+    }
+    // A spectrum analyser's readings have none of their own.
+    const InstrumentLog instrument = journal.instrument.value_or(InstrumentLog());
+    for (const auto& [name, value] : instrument.state) {
+        const double hertz = parse_number(trim(value)).value_or(0);
+        if (name == "resolution bandwidth (Hz)" && hertz > 0 && hertz < limits::frequency_hz)
+            provenance.bandwidth_hz = hertz;
     }
     if (std::ranges::any_of(journal.readings, &Reading::clipped)) {
         carry_warning(provenance, "clipped",

@@ -15,7 +15,10 @@ Message = dict[str, Any]
 
 
 class Scanner(Protocol):
-    """Positions are (x, y, z) in metres, in the scan's frame."""
+    """Positions are (x, y, z) in metres, in the scan's frame.
+
+    If it has `move_slowly(position_m, speed_m_s)`, that makes the first move after a zero was restored.
+    """
 
     def move(self, position_m: Sequence[float]) -> object:
         """Goes there in a straight line, and returns once it is at rest."""

@@ -41,6 +41,7 @@ class Scan:
     `position_m` is [N, 3], with the surface at z = 0 and the probe at z > 0. Give one of `field` [F, C, N], as phasors
     that follow e^(+jωt), `power` [F, C, N] or `covariance` [F, N, N]. An array of complex64, or of float32 for power,
     is used where it lies. `unit` is "V/m" or "A/m" for calibrated peak amplitudes, "W" for true powers, and else empty.
+    A `power` in "V/m" or "A/m" is the square of such an amplitude.
     """
 
     position_m: Array
@@ -75,7 +76,7 @@ class Scan:
         self.component = [component] if isinstance(component, str) else list(component)
         if sum(values is not None for values in (field, power, covariance)) != 1:
             raise InputError("A scan takes just one of field, power and covariance.")
-        if unit not in ({"", "W"} if power is not None else {"", "V/m", "A/m"}):
+        if unit not in ({"", "W", "V/m", "A/m"} if power is not None else {"", "V/m", "A/m"}):
             raise InputError(f"unit: this must be V/m or A/m for a field, W for a power, or empty, and not {unit!r}.")
         self.unit = unit
         if not isinstance(provenance, Provenance | None):
@@ -92,7 +93,7 @@ class Scan:
         # Subtracting a background leaves a few negative powers, which are small.
         if self.power is not None and -self.power.min(initial=0) > self.power.max(initial=0):
             raise InputError(
-                "power: its largest values are negative, as levels in dB are. Give watts, which is 1e-3 * 10 ** (dBm / 10)."
+                "power: it is mostly negative, as levels in dB are. Give watts, which are 1e-3 * 10 ** (dBm / 10)."
             )
         self.covariance = optional("covariance", covariance, np.complex64, (frequencies, points, points))
         self.coherence = optional("coherence", coherence, np.float32, shape)

@@ -1,6 +1,5 @@
 // One libFuzzer target for each parser, chosen by EMILENS_FUZZ_TARGET. A refusal is a pass; anything else is a finding.
 #include <unistd.h>
-#include <zip.h>
 
 #include <map>
 
@@ -10,6 +9,7 @@
 #include "host/io/yaml.hpp"
 #include "host/scan/sampling.hpp"
 #include "hw/instruments.hpp"
+#include "tests/fuzz/containers.hpp"
 
 namespace emilens {
 namespace {
@@ -39,19 +39,14 @@ void read_grid(const io::Path& path) {
 
 void read_model(const io::Path& path) { io::read_mesh(path); }
 
-/// The bytes are one part of a workbook after another, since hardly a change to a ZIP archive passes its checksum.
 void read_workbook_parts(const io::Path& path) {
-    const io::Path book = path.string() + ".xlsx";
-    const std::vector<std::string> parts = split(io::read_bytes(path, 1 << 20), '\f');
-    const std::array names{"xl/_rels/workbook.xml.rels", "xl/workbook.xml", "xl/sharedStrings.xml", "xl/sheet.xml"};
-    zip_t* const archive = zip_open(book.c_str(), ZIP_CREATE | ZIP_TRUNCATE, nullptr);
-    for (std::size_t i = 0; i < std::min(parts.size(), names.size()); ++i) {
-        const auto added =
-            zip_file_add(archive, names[i], zip_source_buffer(archive, parts[i].data(), parts[i].size(), 0), 0);
-        zip_set_file_compression(archive, added, ZIP_CM_STORE, 0);
-    }
-    zip_close(archive);
-    read_any_scan(book);
+    write_workbook(io::read_bytes(path, 1 << 20), path.string() + ".xlsx");
+    read_any_scan(path.string() + ".xlsx");
+}
+
+void read_matlab_tree(const io::Path& path) {
+    write_matlab_hdf5(io::read_bytes(path, 1 << 20), path.string() + ".mat");
+    read_any_scan(path.string() + ".mat");
 }
 
 void read_one_trace(const io::Path& path) { io::read_trace(path, {}); }
@@ -121,6 +116,7 @@ extern "C" int LLVMFuzzerTestOneInput(const char* data, std::size_t size) {
         {"rows", compare_row_parsers},
         {"grid", read_grid},
         {"model", read_model},
+        {"matlab", read_matlab_tree},
         {"workbook", read_workbook_parts},
         {"log", read_log},
         {"trace", read_one_trace},

@@ -1,4 +1,4 @@
-// Runs each job through the installed library alone. The argument is the source tree.
+// A user's program from the second release, which runs each job. It must never change. The argument is the source tree.
 #include <emilens/doctor.hpp>
 #include <emilens/info.hpp>
 #include <emilens/save.hpp>

@@ -6,16 +6,15 @@ from support import ROOT, run
 
 HEADING = """# Flags
 
-This page is made from `emilens COMMAND --help` by `tests/program/flag_page.py`. A flag's value shows its form and its
-unit. Of a choice such as `auto|cpu|cuda`, the first is the default. A `--config` file has the same names as its keys.
+`emilens COMMAND --help` prints the same. A flag's example shows its form and its unit. Of a choice such as
+`auto|cpu|cuda`, the first is the default. A `--config` file has the flags' names as its keys. `-o` or `--output` names
+the result.
 """
 OPTION = re.compile(r"^  (?:-o,)?(--[a-z-]+(?: \S+)?)\s{2,}(\S.*)", re.MULTILINE)
 
 
-def table(options):
-    rows = [f"| `{flag}` | {meaning.strip()} |" for flag, meaning in options]
-    escaped = [re.sub(r"(?<=\S)\|(?=\S)", r"\\|", row) for row in rows]
-    return "\n".join(["| Flag | Meaning |", "|---|---|", *escaped, ""])
+def listed(options):
+    return "".join(f"- `{flag}`: {meaning.strip()}.\n" for flag, meaning in options)
 
 
 def page():
@@ -26,10 +25,17 @@ def page():
     heading = [option for option in options["compare"] if option not in everywhere and "--output" not in option[0]]
     parts = [HEADING]
     for title, shared in (("Every command", everywhere), ("Reading files", reading), ("Reports", heading)):
-        parts.append(f"## {title}\n\n{table(shared)}")
+        parts.append(f"## {title}\n\n{listed(shared)}")
+    explained = {}
     for command, summary in summaries.items():
-        if own := [option for option in options[command] if option not in everywhere + reading + heading]:
-            parts.append(f"## `{command}`\n\n{summary}.\n\n{table(own)}")
+        own = [option for option in options[command] if option not in everywhere + reading + heading]
+        own = [option for option in own if "--output" not in option[0]]
+        text = f"## `{command}`\n\n{summary}."
+        for other in dict.fromkeys(explained[option] for option in own if option in explained):
+            names = ", ".join(f"`{option[0].split()[0]}`" for option in own if explained.get(option) == other)
+            text += f" As in `{other}`: {names}."
+        new = [option for option in own if explained.setdefault(option, command) == command]
+        parts.append(f"{text}\n\n{listed(new)}" if new else f"{text}\n")
     return "\n".join(parts)
 
 

@@ -21,7 +21,8 @@ def big_endian_ply():
     header = (
         f"ply\r\nformat binary_big_endian 1.0\r\ncomment faces first\r\nelement face {len(MESH.faces)}\r\n"
         "property list uint8 uint16 vertex_index\r\nproperty list uchar float texcoord\r\n"
-        f"element vertex {len(MESH.vertices)}\r\nproperty double z\r\nproperty short x\r\nproperty float y\r\nend_header\r\n"
+        f"element vertex {len(MESH.vertices)}\r\n"
+        "property double z\r\nproperty short x\r\nproperty float y\r\nend_header\r\n"
     )
     faces = b"".join(struct.pack(">B3HB2f", 3, *face, 2, 0.5, 0.5) for face in MESH.faces)
     return header.encode() + faces + b"".join(struct.pack(">dhf", z, int(x), y) for x, y, z in MESH.vertices)

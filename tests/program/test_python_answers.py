@@ -174,3 +174,24 @@ def test_a_pickled_result_still_works():
     found.save("again")
     with pytest.raises(pickle.PicklingError, match="changed"):
         pickle.dumps(stored)
+
+
+def test_ordinary_slips_and_numpys_own_types():
+    points = grid(5, 0.01, 0.05)
+    with pytest.raises(emilens.InputError, match="Give watts"):
+        emilens.Scan(points, 1e9, power=np.linspace(-60, 3, 25))
+    found = emilens.image(FAULTS / "saved/one_hole.csv", keep_cube=np.False_, fit_leaks=np.True_)
+    assert (found.field, len(found.leaks)) == (None, 1)
+
+
+def test_a_chain_of_calibrations():
+    saved = FAULTS / "saved"
+    scan, factor = emilens.read_scan(saved / "flat_scan.csv"), saved / "antenna_factor.csv"
+    gain = {"frequency_mhz": [100, 900], "gain_db": [20, 20]}
+    chained = [
+        emilens.calibrate(scan, [factor, saved / "cable_loss.csv", gain]),
+        emilens.convert(saved / "flat_scan.csv", calibration=[gain, factor, saved / "cable_loss.csv"]).scan,
+    ]
+    assert [10 * np.log10(own.power.max() / 2e-12) for own in chained] == pytest.approx([63, 63], abs=0.02)
+    with pytest.warns(emilens.EmilensWarning, match="no_phase"):
+        assert emilens.image(scan, calibration=[factor, gain]).frequencies[0].peak_db == pytest.approx(62, abs=0.02)

@@ -60,7 +60,7 @@ def lines(form, rows):
 @pytest.mark.parametrize("name", ["unit_cells", "marker_above", "results_above"])
 def test_traces_with_units_in_cells_or_above(name):
     assert highest_reading(SAVED / name, *MM) == pytest.approx([-30, 1e8, 0.01, 0], abs=0.015)
-    assert places(result("image", SAVED / name, *MM)["leaks"])[0] == pytest.approx([0.01, 0], abs=0.004)
+    assert "-30.0 dBm at 100 MHz, at (10.0, 0.0) mm" in run("image", SAVED / name, *MM, "-o", "out").stdout
     facts = run("info", SAVED / name / "x0_y0.csv").stdout
     assert "analyser trace" in facts
     assert "-unit" not in facts
@@ -163,6 +163,8 @@ def test_limits_in_bands_and_at_distances():
     assert limit_at("words.csv") == 43.5
     Path("open.csv").write_text("Frequency (MHz),Limit (uV/m)\n30-88,100\n88-216,150\nAbove 216,200\n")
     assert "no upper end" in refused("predict", "out", "--limit", "open.csv")
+    Path("gap.csv").write_text("Band (MHz),QP (dBuV/m)\n30-88,\n88-216,43.5\n216-960,46\n")
+    assert "line 2: the row has no level" in refused("predict", "out", "--limit", "gap.csv")
     Path("stacked.csv").write_text(
         "f (MHz),QP (dBuV/m)\n30,40\n999,40\n\nf (MHz),PK (dBuV/m),AV (dBuV/m)\n1000,74,54\n3000,74,54\n6000,74,54\n"
     )

@@ -70,14 +70,15 @@ public:
         open_.back().parts.push_back(std::move(whole));
         return true;
     }
-    bool parse_error(std::size_t position, const std::string& token,
+    bool parse_error(std::size_t position, const std::string& /*token*/,
                      const nlohmann::json::exception& /*error*/) override {
         const std::size_t at = std::min(start_ + position, text_.size());
         if (trim(text_.substr(at)).empty() && start_ + position > text_.find_last_not_of(" \t\n") + 1)
             refuse("{}: the JSON ends before its last bracket, so the file looks cut. Copy it again.", name_);
-        refuse("{}, line {}: this is not valid JSON, near {}.", name_,
+        const std::size_t shown = std::min<std::size_t>(at, 20);
+        refuse("{}, line {}: this is not valid JSON, at the end of {}.", name_,
                1 + std::ranges::count(text_.substr(0, at - 1), '\n'),
-               quote(token.substr(token.size() - std::min<std::size_t>(token.size(), 20))));
+               quote(join(words(text_.substr(at - shown, shown)), " ")));
     }
 
 private:
@@ -270,10 +271,9 @@ bool is_json(const Path& path) {
     const std::string extension = lowercase(path.extension().string());
     std::string head = first_bytes(path, 256);
     std::erase_if(head, [](char c) { return static_cast<signed char>(c) <= ' '; });
-    // Instruments start their sections with a bracket too, as in [Traces].
-    const bool named = extension == ".json" || extension == ".jsonl" || extension == ".ndjson";
-    return head.starts_with("{\"") || head.starts_with("[{\"") ||
-           (named && (head.starts_with('[') || head.starts_with('{')));
+    // A bracket alone says nothing, since instruments start their sections with one, as in [Traces].
+    return extension == ".json" || extension == ".jsonl" || extension == ".ndjson" || head.starts_with("{\"") ||
+           head.starts_with("[{\"");
 }
 
 Sheet read_json_table(const Path& path) {

@@ -43,7 +43,7 @@ Index count_numbers(const std::vector<std::string_view>& cells) {
     for (const std::string_view cell : cells) {
         // After a word, "8 GHz" is a setting's value or a heading.
         const bool is_number = parse_cell(cell) || parse_complex(cell) || is_lost(cell) ||
-                               (!after_word && (!split_unit(cell).unit.empty() || (count == 0 && split_range(cell))));
+                               (!after_word && (!split_unit(cell).unit.empty() || split_range(cell)));
         count += static_cast<Index>(is_number);
         after_word = after_word || (count == 0 && !cell.empty());
     }

@@ -10,7 +10,7 @@ constexpr std::string_view separators = "\t;,| ";
 
 /// A space as the separator stands for any run of blanks. Trailing empty cells are dropped.
 void split_cells(std::string_view line, char separator, std::vector<std::string_view>& cells);
-/// Complex and lost ones count too, and so do those with a unit, and a range that starts the row.
+/// Complex and lost ones count too, and so do ranges, and those with a unit.
 Index count_numbers(const std::vector<std::string_view>& cells);
 /// The cells that are neither empty nor the unit of the number before them.
 Index count_filled(const std::vector<std::string_view>& cells);

@@ -117,6 +117,8 @@ Curve read_curve(Table& table, const Frequencies& frequencies,
     while (table.next()) {
         const auto [start_hz, stop_hz] = frequencies.read();
         const auto [start_db, stop_db] = levels();
+        if (std::isinf(start_db) || std::isinf(stop_db))
+            table.fail("the row has no level. Give one, or remove the row");
         if (!(start_hz > 0 && stop_hz >= start_hz && stop_hz < limits::frequency_hz) ||
             std::abs(start_db) > most_decibels || std::abs(stop_db) > most_decibels)
             table.fail("the frequency must be above zero, a band must rise, and the level must be within ±300 dB");

@@ -109,9 +109,10 @@ void NumberStyle::find_units(std::span<const ColumnSample> columns, std::string_
         Unit& unit = units_[c];
         if (with_unit != cells.end() && (columns[c].is_read || with_unit == cells.begin())) {
             unit.name = own_unit(*with_unit);
-        } else if (c + 1 < columns.size() && columns[c + 1].may_be_units && !columns[c + 1].cells.empty() &&
-                   std::ranges::all_of(columns[c + 1].cells, is_unit_cell)) {
-            unit = {parse_unit(as_utf8(columns[c + 1].cells[0])), true};
+        } else if (c + 1 < columns.size() && columns[c + 1].may_be_units) {
+            const std::vector<std::string_view>& beside = columns[c + 1].cells;
+            if (2 * std::ranges::count_if(beside, is_unit_cell) > std::ssize(beside))
+                unit = {parse_unit(as_utf8(*std::ranges::find_if(beside, is_unit_cell))), true};
         }
         const std::string& headed = columns[c].unit;
         // A bare "dB" leaves its reference to the cells.

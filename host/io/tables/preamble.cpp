@@ -166,7 +166,7 @@ std::string Preamble::reference_unit() const {
 std::optional<double> Preamble::frequency_of(const Setting* setting, const char* usual_unit) {
     // Three digits after a comma may as well be thousands.
     static const std::regex quantity(
-        R"([\s,;]*\+?(\d+(?:\.\d*|,\d{1,2}|,\d{4,})?(?:e[-+]?\d+)?)[\s,;]*([kmgt]?hz)?[\s,;]*)");
+        R"([\s,;]*\+?(\d+(?:\.\d*|,\d{1,2}|,\d{4,})?(?:e[-+]?\d+)?)[\s,;]*([kmgt]?hz)?[\s,;]*(?:[,;\t][a-z].*)?)");
     std::smatch match;
     if (setting == nullptr || !std::regex_match(setting->text, match, quantity)) return std::nullopt;
     const auto scale = unit_scale(match[2] == "mhz"  ? "MHz"

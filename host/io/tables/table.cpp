@@ -85,11 +85,14 @@ bool Table::is_text(std::string_view line) const {
 
 void Table::require_whole_row(std::string_view line) {
     if (cells_.size() > columns_.size() && !is_remark(cells_[columns_.size()])) {
-        fail(fmt::format(
-            "the row has {} cells, but the table has {} columns. {}", cells_.size(), columns_.size(),
-            separator_ == ','   ? "Decimal commas and thousands separators need quotes, or semicolons between the cells"
-            : separator_ == ' ' ? "A space within a cell, as between thousands, needs tabs between the cells"
-                                : "Give each column a heading"));
+        const bool parted = count_numbers({cells_.back()}) > 0;
+        const char* advice = "Give each column a heading";
+        if (parted && separator_ == ',')
+            advice = "Decimal commas and thousands separators need quotes, or semicolons between the cells";
+        if (parted && separator_ == ' ')
+            advice = "A space within a cell, as between thousands, needs tabs between the cells";
+        fail(fmt::format("the row has {} cells, but the table has {} columns. {}", cells_.size(), columns_.size(),
+                         advice));
     }
     // A sheet leaves out the empty cells at a row's end, and cannot have been cut.
     if (std::ssize(cells_) < needed_cells_ && !lines_.is_sheet() &&

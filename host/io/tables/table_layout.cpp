@@ -159,8 +159,12 @@ Index Table::find_headings(const std::deque<std::string>& ahead, Index top) {
             const auto cells = cells_of_heading(ahead[i], separator);
             // A setting has its value in the second place.
             if (cells.size() < 2 || parse_cell(cells[1])) continue;
-            Index known = std::ranges::count_if(
-                cells, [](const std::string& cell) { return parse_heading(cell).role != Role::other; });
+            // Over rows of its own width, a word with a unit in brackets heads a column, whatever it means.
+            Index known = std::ranges::count_if(cells, [&](const std::string& cell) {
+                return parse_heading(cell).role != Role::other ||
+                       (cells.size() == row_width && cell.find_first_of("([") != std::string::npos &&
+                        !unit_in(cell).empty());
+            });
             // A remark, or prose, may hold words such as "x" and "frequency" too.
             const Index plain = known + std::ranges::count_if(cells, [](const std::string& cell) {
                                     return parse_cell(cell).has_value();
@@ -205,6 +209,7 @@ Index Table::find_first_row(const std::deque<std::string>& ahead, Index top) {
     separator_ = best_separator(ahead[first]);
     for (Index i = first - 1; i >= top && headings_.empty(); --i) {
         const auto cells = cells_of_heading(ahead[i], separator_);
+        if (ahead[i].find_first_not_of(",;|\t \"-=") == std::string::npos) continue;
         // The last columns may be empty.
         if (std::ssize(cells) == usual || (i + 1 == first && std::ssize(cells) > usual && separator_ != ' '))
             headings_ = cells;
