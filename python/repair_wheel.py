@@ -7,8 +7,9 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from unittest import mock
 
-from auditwheel import policy
+from auditwheel import policy, repair
 from auditwheel.libc import Libc
 from auditwheel.main import main
 from auditwheel.wheeltools import InWheel
@@ -20,7 +21,8 @@ LEFT_OUT = ("libcu[bdfs]*", "libnv*", "libTK*")
 GATHER_LICENCES = Path(__file__).resolve().parents[1] / "cmake/gather_licences"
 
 
-def add_libraries(wheel: str, folder: Path) -> Path:
+def add_libraries(wheel: str, folder: Path) -> list[Path]:
+    """Writes a wheel into the folder, and returns the files that it took in."""
     policies = json.loads(policy._POLICY_JSON_MAP[Libc.GLIBC].read_text())
     for entry in policies:
         entry["lib_whitelist"] = [name for name in entry["lib_whitelist"] if not name.startswith(NOT_EVERYWHERE)]
@@ -29,27 +31,26 @@ def add_libraries(wheel: str, folder: Path) -> Path:
     # auditwheel runs patchelf, which was installed beside it.
     os.environ["PATH"] = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
     sys.argv[1:] = ["repair", *(f"--exclude={name}" for name in LEFT_OUT), f"--wheel-dir={folder}", wheel]
-    if main():
-        sys.exit("auditwheel failed.")
-    return next(folder.glob("*.whl"))
+    # Its own list of packages lacks those that Debian files under /lib.
+    with mock.patch.object(repair, "copylib", wraps=repair.copylib) as copied:
+        if main():
+            sys.exit("auditwheel failed.")
+    return sorted({call.args[0] for call in copied.call_args_list})
 
 
-def add_licences(wheel: Path, target: Path) -> None:
+def add_licences(wheel: Path, libraries: list[Path], target: Path) -> None:
     with InWheel(wheel, target) as root:
         (metadata,) = root.glob("*.dist-info")
-        parts = json.loads((metadata / "sboms/auditwheel.cdx.json").read_text())["components"]
-        packages = [part["name"] for part in parts if part["purl"].startswith("pkg:deb/")]
-        if len(packages) < len(list(root.glob("*.libs/*"))):
-            sys.exit("A library of the wheel is from no Debian package, so its licence is not known.")
         folder = metadata / "licenses"
         (root / "emilens/share/doc/emilens/licences").rename(folder)
-        subprocess.run([GATHER_LICENCES, folder, *sorted(set(packages))], check=True)
+        subprocess.run([GATHER_LICENCES, folder, *libraries], check=True)
 
 
 if __name__ == "__main__":
     plain, wheel_folder = sys.argv[1], Path(sys.argv[2]).resolve()
     with tempfile.TemporaryDirectory() as scratch:
-        repaired = add_libraries(plain, Path(scratch))
+        taken = add_libraries(plain, Path(scratch))
+        (repaired,) = Path(scratch).glob("*.whl")
         wheel_folder.mkdir(parents=True, exist_ok=True)
-        add_licences(repaired, whole := Path(scratch, "whole.zip"))
+        add_licences(repaired, taken, whole := Path(scratch, "whole.zip"))
         print(shutil.move(whole, wheel_folder / repaired.name))

@@ -105,8 +105,10 @@ std::optional<double> unit_scale(std::string_view unit, Dimension dimension) {
     }
     const auto& units = family(dimension).units;
     auto found = std::ranges::find(units, name, &Unit::name);
-    if (found == units.end())
-        found = std::ranges::find_if(units, [&](const Unit& u) { return lowercase(u.name) == lowercase(name); });
+    const auto matches = [&](const Unit& u) {
+        return u.name.size() == name.size() && lowercase(u.name) == lowercase(name);
+    };
+    if (found == units.end()) found = std::ranges::find_if(units, matches);
     if (found == units.end()) return std::nullopt;
     return found->scale;
 }

@@ -60,7 +60,7 @@ Config settings_from_file(const io::Path& path, const Command& command) {
         const auto placed = [&](const Config& item) {
             return Config(Config::Shape::scalar, item.place(), io::beside(path, item));
         };
-        if (is_path && option->repeats) {
+        if (is_path && option->repeats && !file[key].is_scalar()) {
             Config paths(Config::Shape::list, file[key].place());
             for (const Config& item : file[key].each()) paths.append(placed(item));
             settings.set(name, paths);
@@ -84,7 +84,7 @@ Invocation collect(const CLI::App& sub, const Command& command) {
         if (results.empty()) continue;
         Config all(Config::Shape::list, "--" + option.name);
         for (const std::string& text : results) all.append({Config::Shape::scalar, all.place(), text});
-        invocation.settings.set(option.name, option.repeats ? all : all.items().back());
+        invocation.settings.set(option.name, option.repeats && results.size() > 1 ? all : all.items().back());
     }
     if (command.most_inputs > 0) {
         for (const std::string& input : sub.get_option(command.input_name)->results())

@@ -175,7 +175,10 @@ FileKind identify(const Path& path, const ReadOptions& options) {
     const auto sheet = sheet_of(path, options.sheet);
     if (is_source_table(path)) return FileKind::sources;
     if (is_touchstone(path)) return FileKind::touchstone;
-    if ((sheet ? options.sheet.empty() : first_bytes(path, 2) != "PK") && is_capture(path)) return FileKind::records;
+    // Columns that the user names are a scan's, even if the first is a time.
+    const bool may_be_capture = options.columns.empty() && options.grid.empty() &&
+                                (sheet ? options.sheet.empty() : first_bytes(path, 2) != "PK");
+    if (may_be_capture && is_capture(path)) return FileKind::records;
     if (reader_by_content(path) != nullptr || !options.grid.empty()) return FileKind::scan;
     const std::optional<Table> table = open_table(path, options);
     if (!table) return FileKind::scan;

@@ -1,6 +1,7 @@
 #include "emilens/convert.hpp"
 
 #include "host/io/formats.hpp"
+#include "host/io/sheets/sheets.hpp"
 #include "host/jobs/drawings.hpp"
 #include "host/jobs/inputs.hpp"
 
@@ -14,6 +15,7 @@ Conversion convert(const ScanFiles& input, const ConvertOptions& options, const 
     jobs::Job job(runtime);
     Conversion result{.files_read = {input.scans[0], input.calibration, input.background}};
     std::ranges::copy(input.more_calibrations, std::back_inserter(result.files_read));
+    const auto sheet = io::sheet_of(input.scans[0], input.reading.sheet);
     if (io::identify(input.scans[0], input.reading) == io::FileKind::records) {
         result.measurements = std::make_shared<detail::Measurements>(
             detail::Measurements{io::read_records(input.scans[0], input.reading)});

@@ -6,6 +6,7 @@
 #include "host/io/formats.hpp"
 #include "host/io/planes.hpp"
 #include "host/io/results_hdf5.hpp"
+#include "host/io/sheets/sheets.hpp"
 #include "host/scan/sampling.hpp"
 #include "host/scan/scans.hpp"
 
@@ -161,6 +162,7 @@ void describe_file(Facts& facts, const io::Path& path, const ReadOptions& option
 
 std::vector<Fact> info(const io::Path& path, const ReadOptions& options) {
     Facts facts;
+    const auto sheet = io::sheet_of(path, options.sheet);
     try {
         describe_file(facts, path, options);
     } catch (const io::Unnamed& file) {

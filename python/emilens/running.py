@@ -16,6 +16,7 @@ FILE_KEYWORDS = (
     "found",
     "open",
     "background",
+    "more_calibrations",
     *(name for name in HEADINGS if name != "probe"),
 )
 LONGEST_SETTING = 200

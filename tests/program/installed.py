@@ -25,12 +25,12 @@ def head_commit():
     return output_of("git", "-C", ROOT, "rev-parse", "HEAD").strip()
 
 
-def assert_images_the_box(*program, frequency="1250MHz", **options):
+def assert_images_the_box(program, **options):
     """The metal is solved anew, with the installed BLAS."""
     scans = [PRODUCTS / f"box{face}.h5" for face in FACES]
     flags = "--surface", PRODUCTS / "box.stl", "--calibration", FAULTS / "verdicts/amperes_per_metre.csv"
     output_of(
-        *program, "image", *scans, *flags, "--frequency", frequency, "--body-cache", "none", "-o", "box", **options
+        program, "image", *scans, *flags, "--frequency", "1250MHz", "--body-cache", "none", "-o", "box", **options
     )
     found = json.loads(Path("box/result.json").read_text())
     assert found["body"] == "moments"

@@ -32,6 +32,7 @@ MODELS = {
     **{name: (SAVED / name).read_bytes() for name in ("plain.obj", "trailing.stl", "zero_count.stl", "upper.stl")},
     "blank_line.stl": "\n" + STL.lower(),
     "one_line.stl": STL.replace("\n", " ").replace("ENDSOLID", "\nENDSOLID"),
+    "no_last_line.stl": STL[: STL.index("ENDSOLID")],
     "windows.stl": STL.replace("\n", "\r\n").encode("utf-16"),
     "binary_says_solid.stl": b"solid part".ljust(80) + BINARY[80:] + bytes(128),
     "low_count.stl": BINARY[:80] + struct.pack("<I", 1) + BINARY[84:],
@@ -69,7 +70,7 @@ PLY = "ply\nformat ascii 1.0\nelement vertex {}\nproperty float x\nproperty floa
 STAR = "".join(f"v {(9 + n % 2) * np.cos(n / 319)} {(9 + n % 2) * np.sin(n / 319)} 0\n" for n in range(2000))
 DAMAGED = {
     "cut.stl": (BINARY[:-70], "cut"),
-    "cut_text.stl": (STL[: STL.rindex("FACET NORMAL")], "cut"),
+    "cut_text.stl": (STL[: STL.rindex("VERTEX")], "cut"),
     "cut.ply": (MODELS["binary.ply"][:-5], "cut"),
     "huge.ply": (PLY.format(10**15) + "0 0 0\n", "less than its header declares"),
     "cloud.ply": (PLY.format(1) + "0 0 0\n", "no faces"),

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -49,6 +50,6 @@ def test_stored_results_give_what_they_gave(release):
 def test_the_python_program_of_the_second_release():
     Path("tests").symlink_to(ROOT / "tests")
     program = [sys.executable, ROOT / "tests/library/second_release.py"]
-    said = subprocess.check_output(program, env={"PYTHONPATH": str(BUILD / "python")}, text=True)
+    said = subprocess.check_output(program, env=os.environ | {"PYTHONPATH": str(BUILD / "python")}, text=True)
     assert said.startswith("good ")
     assert "(21, 1, 9)" in said

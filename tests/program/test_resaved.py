@@ -112,6 +112,24 @@ def test_marks_that_cannot_be_told_are_named(rows, cause):
     assert cause in refused("info", "points.csv")
 
 
+def test_what_stands_round_a_scan_is_not_taken_for_it():
+    expected = scan_from(SCAN)
+    headings, *rows = SCAN.read_text().splitlines()
+    remarks = "".join(f"{row},120 kHz,3 dB\n" for row in rows)
+    Path("round.csv").write_text(
+        f"Origin\nx,y\n0,0\nMarker,X Axis,Amplitude\n1,5,77\nScan\n{headings},BW,Pad\n{remarks}"
+    )
+    for got, plain in zip(scan_from("round.csv"), expected, strict=True):
+        assert np.array_equal(got, plain)
+    Path("timed.csv").write_text(
+        "Time,p,q,r,s,u,v\n" + "".join(f"{n},{row.replace('Ey,', '')}\n" for n, row in enumerate(rows))
+    )
+    run("convert", "timed.csv", "--columns=-,x_mm,y_mm,z_mm,frequency_hz,re,im", "-o", "timed.h5")
+    assert np.array_equal(read("timed.h5", "field"), expected[2])
+    Path("two.csv").write_text("x_mm,y_mm,re,im\n0,0,1,2\n5,0,1,2\nSecond\n" + SCAN.read_text())
+    assert "two tables" in refused("info", "two.csv")
+
+
 def test_json_rows_without_names():
     columns = "--columns", "x,y,z,frequency,magnitude,phase", "--frequency-unit", "Hz", "--phase-unit", "deg"
     # The file's settings state the unit of length too.

@@ -131,6 +131,7 @@ def test_calibration_tables_are_chained():
     assert field_db("--config", "chain.yaml") == pytest.approx(62, abs=0.02)
     found = result("image", SAVED / "flat_scan.csv", *chain(factor, loss))
     assert [Path(own["path"]).name for own in found["inputs"]][1:] == [factor.name, loss.name]
+    assert result("image", SAVED / "flat_scan.csv", *chain(factor))["settings"]["calibration"] == str(factor)
 
 
 def test_a_chain_has_one_factor_and_no_gap():

@@ -30,7 +30,8 @@ void cut_polygon(std::vector<Point>& polygon, const std::string& name, std::vect
         };
         const double bend = std::apply(turn, ear);
         if (bend < 0 || (bend > 0 && std::ranges::any_of(polygon, lies_inside))) {
-            if (++tried > polygon.size()) refuse("{}: a face crosses itself. Export the model as triangles.", name);
+            // A face that crosses itself has no right cutting.
+            if (++tried > polygon.size()) break;
             ++i;
             continue;
         }

@@ -48,14 +48,15 @@ void read_text_stl(const Path& path, MeshBuilder& mesh) {
             if (last == "vertex") {
                 mesh.add_corner(corner_in(std::span(parts).subspan(i), lines));
                 ++open_corners;
-            } else if (last == "endloop") {
+            } else if (last == "endloop" || (last == "endfacet" && open_corners > 0)) {
                 if (open_corners < 3) lines.fail("a facet has fewer than three corners");
                 mesh.close_face(std::exchange(open_corners, 0));
             }
         }
     }
-    if (mesh.corners() > 0 && (open_corners > 0 || (last != "endsolid" && last != "solid")))
-        lines.fail("the model ends without 'endsolid', so the file looks cut. Copy it again");
+    // Some scripts leave the last line out.
+    if (mesh.corners() > 0 && (open_corners > 0 || (last != "endsolid" && last != "solid" && last != "endfacet")))
+        lines.fail("the model ends within a facet, so the file looks cut. Copy it again");
 }
 
 }  // namespace

@@ -53,7 +53,7 @@ public:
         return add(JsonValue::Kind::number, std::to_string(value));
     }
     bool number_float(number_float_t value, const string_t& /*text*/) override {
-        return add(JsonValue::Kind::number, fmt::format("{}", value));
+        return add(JsonValue::Kind::number, fmt::to_string(value));
     }
     bool string(string_t& value) override { return add(JsonValue::Kind::text, std::move(value)); }
     bool binary(binary_t& /*value*/) override { return null(); }
@@ -108,7 +108,9 @@ private:
 };
 
 /// Python writes a lost reading as a bare NaN, which JSON lacks.
-std::string with_nulls(std::string_view text) {
+std::string with_nulls(std::string whole) {
+    const std::string_view text = whole;
+    if (text.find("NaN") == std::string_view::npos && text.find("Infinity") == std::string_view::npos) return whole;
     std::string result;
     bool in_string = false;
     for (std::size_t at = 0; at < text.size(); ++at) {

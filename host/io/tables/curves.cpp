@@ -79,7 +79,7 @@ std::string unit_of(const Column& column) {
 }
 
 Frequencies::Frequencies(const Table& table, const std::string& unstated_unit) : table_(table) {
-    table.require_only_table(Role::frequency);
+    table.require_only_table({Role::frequency});
     for (Index c = 0; c < std::ssize(table.columns()); ++c) {
         const Column& column = table.columns()[c];
         std::string unit = unit_of(column);

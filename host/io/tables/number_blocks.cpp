@@ -88,8 +88,8 @@ private:
         block_.units.resize(width_);
         for (std::size_t c = 0; c < width_; ++c) {
             cdouble& value = block_.columns[c].emplace_back(NAN);
-            if (c >= cells.size() || is_lost(cells[c])) continue;
-            const auto number = style_.number(cells, c);
+            const auto number = c < cells.size() ? style_.number(cells, c) : NAN;
+            if (number ? !(std::abs(*number) < failed_reading) : is_lost(cells[c])) continue;
             if (!number && parse_cell(split_unit(cells[c]).number))
                 lines_.fail_at(line, quote(as_utf8(cells[c])) +
                                          " has another unit or decimal mark than the other rows. Keep to one");

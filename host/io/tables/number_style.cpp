@@ -36,8 +36,8 @@ Marks marks_of(const ColumnSample& column) {
     Marks marks;
     for (const std::string_view cell : column.cells) {
         if (parse_number(cell)) {
-            // After one decimal point, only a comma has anything to add.
-            if (!marks.point) marks.see(cell);
+            // After a decimal point, or a long whole number, another such has nothing to add.
+            if (!marks.point && !(marks.ungrouped && cell.find('.') == std::string_view::npos)) marks.see(cell);
         } else if (const auto range = split_range(cell)) {
             marks.see(range->first.number);
             marks.see(range->second.number);
@@ -102,12 +102,15 @@ NumberStyle::NumberStyle(std::span<const ColumnSample> columns, char separator, 
 
 void NumberStyle::find_units(std::span<const ColumnSample> columns, std::string_view file) {
     units_.resize(columns.size());
+    // Where the headings state the units, a column of cells such as "120 kHz" is one of remarks.
+    const bool headed_with_units =
+        std::ranges::any_of(columns, [](const ColumnSample& own) { return !own.unit.empty(); });
     for (std::size_t c = 0; c < columns.size(); ++c) {
         const std::vector<std::string_view>& cells = columns[c].cells;
         const auto with_unit =
             std::ranges::find_if(cells, [](std::string_view cell) { return !own_unit(cell).empty(); });
         Unit& unit = units_[c];
-        if (with_unit != cells.end() && (columns[c].is_read || with_unit == cells.begin())) {
+        if (with_unit != cells.end() && (columns[c].is_read || (!headed_with_units && with_unit == cells.begin()))) {
             unit.name = own_unit(*with_unit);
         } else if (c + 1 < columns.size() && columns[c + 1].may_be_units) {
             const std::vector<std::string_view>& beside = columns[c + 1].cells;

@@ -129,7 +129,8 @@ ScanFile read_scan_table(const Path& path, const ReadOptions& options) {
                                     count(Role::frequency) > 1 || !has_values(table) || numbered))
         throw Unnamed(shown(path) + ": the headings do not name the columns x and y once each, and the values.",
                       "a table of numbers whose columns are not named");
-    table.require_only_table(Role::x);
+    for (const Role value : {Role::re, Role::magnitude, Role::power})
+        table.require_only_table({Role::x, Role::y, value});
     ScanFile file{{}, "scan table"};
     RowReader(table, options, file, true).read(options, file);
     return file;

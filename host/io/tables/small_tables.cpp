@@ -9,7 +9,7 @@ namespace emilens::io {
 
 std::vector<Point> read_points(const Path& path, const ReadOptions& options, bool* has_height) {
     Table table(path, options);
-    table.require_only_table(Role::x);
+    table.require_only_table({Role::x, Role::y});
     const std::array axes{table.require(Role::x, "x_m"), table.require(Role::y, "y_m"),
                           table.find(Role::z).value_or(-1)};
     if (has_height != nullptr) *has_height = axes[2] >= 0;

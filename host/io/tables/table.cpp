@@ -53,12 +53,10 @@ double Table::require_scale(Index column, Dimension dimension) const {
     fail_headings(fmt::format("give {}, or put it in the heading", missing_unit(columns_[column].heading, dimension)));
 }
 
-void Table::require_only_table(Role role) const {
-    const auto other = std::ranges::find(headings_above_, role,
-                                         [](const std::string& heading) { return parse_heading(heading).role; });
-    if (other != headings_above_.end())
-        refuse("{}: it holds two tables with different columns, and the upper one has {}. Keep one, or join them.",
-               lines_.name(), quote(*other));
+void Table::require_only_table(std::initializer_list<Role> roles) const {
+    if (std::ranges::all_of(roles, [&](Role role) { return std::ranges::count(roles_above_, role) > 0; }))
+        refuse("{}: it holds two tables with different columns. Keep one, or give both the same columns.",
+               lines_.name());
 }
 
 bool Table::is_text(std::string_view line) const {

@@ -31,8 +31,8 @@ public:
     [[nodiscard]] std::optional<double> scale(Index column, Dimension dimension) const;
     [[nodiscard]] double require_scale(Index column, Dimension dimension) const;
 
-    /// For a reader that must miss no row: refuses a file with such a column in another table above this one.
-    void require_only_table(Role role) const;
+    /// For a reader that must miss no row: refuses a file with all these columns in another table above this one.
+    void require_only_table(std::initializer_list<Role> roles) const;
     /// Lets a table of another width follow, as an analyser's markers may.
     void allow_table_below() { ends_at_other_table_ = true; }
 
@@ -90,7 +90,7 @@ private:
     CutDetector cut_;
     char separator_ = ',';
     NumberStyle style_;
-    std::vector<std::string> headings_above_;  ///< Of a table of another width, above this one.
+    std::vector<Role> roles_above_;  ///< Of the columns of a table of another width, above this one.
     bool ends_at_other_table_ = false;
     Index needed_cells_ = 0, rows_ = 0;
     Index text_line_ = 0;  ///< The first line of text since the last row, or 0.

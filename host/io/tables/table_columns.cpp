@@ -37,8 +37,9 @@ void Table::inspect_rows() {
         for (const std::vector<std::string_view>& row : rows) {
             if (c >= row.size()) continue;
             // A cell in the wrong style is refused when its row is read, and must not hide its column until then.
-            const double value = style_.number(row, c).value_or(parse_cell(row[c]).value_or(NAN));
-            if (std::abs(value) < failed_reading) sample.push_back(value);
+            auto value = style_.number(row, c);
+            if (!value) value = parse_cell(row[c]);
+            if (value && std::abs(*value) < failed_reading) sample.push_back(*value);
         }
     }
 }

@@ -10,8 +10,13 @@ namespace {
 /// So many rows of numbers in a run are the block, and no settings.
 constexpr Index rows_of_a_block = 3;
 
-bool looks_like_row(std::string_view line, std::vector<std::string_view>& cells) {
-    split_cells(line, best_separator(line), cells);
+/// Most lines are like the one before, and need no search for their `separator`.
+bool looks_like_row(std::string_view line, std::vector<std::string_view>& cells, char& separator) {
+    split_cells(line, separator, cells);
+    const auto is_plain = [](std::string_view cell) { return parse_number(cell).has_value(); };
+    if (cells.size() >= 2 && std::ranges::all_of(cells, is_plain)) return true;
+    separator = best_separator(line);
+    split_cells(line, separator, cells);
     const Index numbers = count_numbers(cells);
     return !is_remark(line) && numbers >= 2 && 2 * numbers > count_filled(cells);
 }
@@ -29,15 +34,10 @@ std::vector<Run> runs_of_rows(const std::deque<std::string>& lines) {
     bool after_text = true;
     for (Index i = 0; i < std::ssize(lines); ++i) {
         if (is_remark(lines[i])) continue;
-        split_cells(lines[i], separator, cells);
-        // Most lines are like the one before, and need no search for their separator.
-        if (after_text || std::ssize(cells) != runs.back().widths.back() || count_numbers(cells) < std::ssize(cells)) {
-            separator = best_separator(lines[i]);
-            // A marker's row starts with its number, and may go on in words.
-            if (!looks_like_row(lines[i], cells) && !(cells.size() > 2 && parse_number(cells[0]))) {
-                after_text = true;
-                continue;
-            }
+        // A marker's row starts with its number, and may go on in words.
+        if (!looks_like_row(lines[i], cells, separator) && !(cells.size() > 2 && parse_number(cells[0]))) {
+            after_text = true;
+            continue;
         }
         if (after_text) runs.push_back({i});
         after_text = false;
@@ -110,9 +110,12 @@ Index Table::find_layout(const std::deque<std::string>& ahead) {
     if (end > 0 && end <= top && std::ssize(headings_) == width) top = 0;
     for (auto run = runs.begin(); top > 0 && run != first; ++run) {
         // Its headings may have a row of units under them.
-        for (Index i = std::max<Index>(0, run->first - 2); i < run->first; ++i)
-            std::ranges::copy(cells_of_heading(ahead[i], best_separator(ahead[run->first])),
-                              std::back_inserter(headings_above_));
+        for (Index i = std::max<Index>(0, run->first - 2); i < run->first; ++i) {
+            const auto cells = cells_of_heading(ahead[i], best_separator(ahead[run->first]));
+            if (std::ssize(cells) < width_of(*run) || (cells.size() > 1 && parse_cell(split_unit(cells[1]).number)))
+                continue;
+            for (const std::string& cell : cells) roles_above_.push_back(parse_heading(cell).role);
+        }
     }
     if (end > 0 && end <= top) {
         headings_.clear();
@@ -145,11 +148,12 @@ Index Table::find_headings(const std::deque<std::string>& ahead, Index top) {
     Index best_end = 0;
     Index rows_in_a_run = 0;
     bool rows_since_best = false;
+    char row_separator = ',';
     const std::size_t row_width =
-        !ahead.empty() && looks_like_row(ahead[ahead.size() * 3 / 4], cells_) ? cells_.size() : 0;
-    const char row_separator = row_width > 0 ? best_separator(ahead[ahead.size() * 3 / 4]) : 0;
+        !ahead.empty() && looks_like_row(ahead[ahead.size() * 3 / 4], cells_, row_separator) ? cells_.size() : 0;
+    char line_separator = row_separator;
     for (Index i = top; i < std::ssize(ahead) && (best_end == 0 || rows_in_a_run < rows_of_a_block); ++i) {
-        const bool row = looks_like_row(ahead[i], cells_);
+        const bool row = looks_like_row(ahead[i], cells_, line_separator);
         rows_in_a_run = row ? rows_in_a_run + 1 : 0;
         if (row && parse_cell(cells_[1])) {
             rows_since_best = true;
@@ -189,7 +193,7 @@ Index Table::find_headings(const std::deque<std::string>& ahead, Index top) {
 
 /// Without known headings, the rows start where lines of numbers take the width that they keep.
 Index Table::find_first_row(const std::deque<std::string>& ahead, Index top) {
-    const auto width = [&](Index i) { return looks_like_row(ahead[i], cells_) ? std::ssize(cells_) : 0; };
+    const auto width = [&](Index i) { return looks_like_row(ahead[i], cells_, separator_) ? std::ssize(cells_) : 0; };
     std::vector<Index> widths;
     for (Index i = top; i < std::ssize(ahead); ++i) {
         if (width(i) > 0) widths.push_back(std::ssize(cells_));
@@ -221,7 +225,7 @@ Index Table::find_first_row(const std::deque<std::string>& ahead, Index top) {
 void Table::fail_without_rows() {
     Index run = 0;
     for (std::string_view line; run < rows_of_a_block && lines_.next(line);)
-        run = looks_like_row(line, cells_) ? run + 1 : 0;
+        run = looks_like_row(line, cells_, separator_) ? run + 1 : 0;
     if (run < rows_of_a_block)
         throw Unnamed(lines_.name() + ": the file holds no rows of two numbers or more.", "a list of numbers");
     refuse("{}: the rows start after a very long header. Give ‹header_lines› {}.", lines_.name(),
