@@ -60,7 +60,7 @@ Config settings_from_file(const io::Path& path, const Command& command) {
         const auto placed = [&](const Config& item) {
             return Config(Config::Shape::scalar, item.place(), io::beside(path, item));
         };
-        if (is_path && option->repeats && !file[key].is_scalar()) {
+        if (is_path && option->repeats && file[key].shape() == Config::Shape::list) {
             Config paths(Config::Shape::list, file[key].place());
             for (const Config& item : file[key].each()) paths.append(placed(item));
             settings.set(name, paths);

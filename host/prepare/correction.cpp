@@ -35,8 +35,7 @@ double chain_db(const Calibration& calibration, double frequency_hz) {
         if (!db)
             refuse(
                 "{}: the calibration covers {} to {}, and the scan has {}. Extend the table, or choose frequencies "
-                "with "
-                "‹frequency_hz›.",
+                "with ‹frequency_hz›.",
                 name, show_frequency(curve.frequency_hz.front()), show_frequency(curve.frequency_hz.back()),
                 show_frequency(frequency_hz));
         sum += *db;

@@ -10,7 +10,7 @@ HEADING = """# Flags
 `auto|cpu|cuda`, the first is the default. A `--config` file has the flags' names as its keys. `-o` or `--output` names
 the result.
 """
-OPTION = re.compile(r"^  (?:-o,)?(--[a-z-]+(?: \S+)?)\s{2,}(\S.*)", re.MULTILINE)
+OPTION = re.compile(r"^  (?:-o,)?(--[a-z-]+(?: \S+)?)\s+(\S.*)", re.MULTILINE)
 
 
 def listed(options):

@@ -138,7 +138,9 @@ def test_every_flag_is_documented_and_every_command_has_an_example():
     for command in commands:
         text = run(command, "--help").stdout
         assert f"Example:\n  emilens {command}" in text
-        assert [flag for flag in re.findall(r"^  (--[a-z-]+)", text, re.MULTILINE) if flag not in page] == []
+        assert [
+            flag for flag in re.findall(r"^  (--[a-z-]+)", text, re.MULTILINE) if not re.search(f"`{flag}[ `]", page)
+        ] == []
 
 
 def test_pythons_keywords_follow_their_declarations():

@@ -81,7 +81,7 @@ private:
     bool read_header_line() {
         rest_.remove_prefix(std::min(rest_.size(), rest_.find_first_not_of("\r\n")));
         const std::size_t end = rest_.find_first_of("\r\n");
-        if (end == std::string_view::npos || end > limits::line_bytes) fail_as_cut();
+        if (end > limits::line_bytes) fail_as_cut();
         std::vector<std::string> parts = words(lowercase(rest_.substr(0, end)));
         last_end_ = rest_[end];
         rest_.remove_prefix(end + 1);
