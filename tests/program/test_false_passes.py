@@ -279,4 +279,5 @@ def test_a_limit_is_read_whole_or_refused(separator):
     text = (CASES / "limit_two_distances.csv").read_text().replace(",", separator)
     assert column(predicted("--limit", table(text)), "limit_db") == pytest.approx([40])
     grouped = f"Frequency [MHz]{separator}QP [dBuV/m]\n30{separator}40\n230{separator}40\n1\u00a0000{separator}47\n"
-    assert "line 4" in refused("predict", "out", "--limit", table(grouped))
+    assert predicted("--limit", table(grouped))["uncovered_hz"][-1] == [2e8, 1e9]
+    assert "line 4" in refused("predict", "out", "--limit", table(grouped.replace("\u00a0000", "\u00a000")))

@@ -54,7 +54,10 @@ double Table::require_scale(Index column, Dimension dimension) const {
 }
 
 void Table::require_only_table(std::initializer_list<Role> roles) const {
-    if (std::ranges::all_of(roles, [&](Role role) { return std::ranges::count(roles_above_, role) > 0; }))
+    const auto has_them = [&](const std::vector<Role>& own) {
+        return std::ranges::all_of(roles, [&](Role role) { return std::ranges::count(own, role) > 0; });
+    };
+    if (std::ranges::any_of(roles_above_, has_them))
         refuse("{}: it holds two tables with different columns. Keep one, or give both the same columns.",
                lines_.name());
 }

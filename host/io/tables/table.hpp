@@ -90,7 +90,7 @@ private:
     CutDetector cut_;
     char separator_ = ',';
     NumberStyle style_;
-    std::vector<Role> roles_above_;  ///< Of the columns of a table of another width, above this one.
+    std::vector<std::vector<Role>> roles_above_;  ///< For each table of another width above this one.
     bool ends_at_other_table_ = false;
     Index needed_cells_ = 0, rows_ = 0;
     Index text_line_ = 0;  ///< The first line of text since the last row, or 0.

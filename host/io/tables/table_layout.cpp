@@ -114,7 +114,8 @@ Index Table::find_layout(const std::deque<std::string>& ahead) {
             const auto cells = cells_of_heading(ahead[i], best_separator(ahead[run->first]));
             if (std::ssize(cells) < width_of(*run) || (cells.size() > 1 && parse_cell(split_unit(cells[1]).number)))
                 continue;
-            for (const std::string& cell : cells) roles_above_.push_back(parse_heading(cell).role);
+            std::vector<Role>& roles = roles_above_.emplace_back();
+            for (const std::string& cell : cells) roles.push_back(parse_heading(cell).role);
         }
     }
     if (end > 0 && end <= top) {
