@@ -12,7 +12,7 @@ std::vector<std::string> column_names(const NumberBlock& block, const ReadOption
                                       std::vector<std::string>& needs) {
     if (!options.columns.empty()) return options.columns;
     if (!block.above.empty()) {
-        auto headings = heading_cells(without_remark_mark(block.above.back()), block.separator);
+        auto headings = heading_cells(block.above.back(), block.separator);
         if (headings.size() == block.columns.size() && std::ranges::any_of(headings, [&](const std::string& heading) {
                 return block.complex || parse_heading(heading).holds_value();
             }))

@@ -66,7 +66,7 @@ void read_headings(std::span<const std::string_view> lines, ScopeLayout& layout)
     layout.volt_scales.assign(layout.channels, 1);
     const bool of_a_maker = layout.recognised;
     for (const std::string_view line : lines.last(std::min<std::size_t>(2, lines.size()))) {
-        const auto cells = heading_cells(is_remark(line) ? without_remark_mark(line) : line, layout.separator);
+        const auto cells = heading_cells(line, layout.separator);
         if (std::ssize(cells) != layout.channels + 1 || layout.time_column > 0) continue;
         const std::vector<std::string> first = words_of(cells[0]);
         const bool timed = !first.empty() && (first[0] == "time" || first[0] == "t" || first[0] == "zeit");

@@ -43,7 +43,7 @@ std::vector<std::string> column_units(const NumberBlock& block) {
     std::vector<std::string> units = block.units;
     for (std::size_t up = 1; up <= std::min<std::size_t>(2, block.above.size()); ++up) {
         const std::string& line = block.above[block.above.size() - up];
-        const auto cells = heading_cells(is_remark(line) ? without_remark_mark(line) : line, block.separator);
+        const auto cells = heading_cells(line, block.separator);
         // A setting has a number, or names one unit.
         const bool setting = std::ranges::any_of(cells, [](const std::string& cell) {
             return parse_cell(cell) || lowercase(cell).find("unit") != std::string::npos;
@@ -58,7 +58,7 @@ std::vector<std::string> column_units(const NumberBlock& block) {
 /// A test receiver heads each column with its detector.
 std::string headed_detector(const NumberBlock& block, std::size_t column) {
     if (block.above.empty()) return "";
-    const auto cells = heading_cells(without_remark_mark(block.above.back()), block.separator);
+    const auto cells = heading_cells(block.above.back(), block.separator);
     return column < cells.size() && lowercase(cells[0]).find("freq") != std::string::npos ? detector_in(cells[column])
                                                                                           : "";
 }

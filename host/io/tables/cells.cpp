@@ -78,7 +78,8 @@ std::string_view without_remark_mark(std::string_view line) {
 }
 
 std::vector<std::string> heading_cells(std::string_view line, char separator) {
-    const std::string text = as_utf8(line);
+    // Headings are often written as a remark.
+    const std::string text = as_utf8(is_remark(line) ? without_remark_mark(line) : line);
     std::vector<std::string_view> cells;
     split_cells(text, separator, cells);
     std::vector<std::string> result;
@@ -100,8 +101,8 @@ char best_separator(std::string_view line) {
     for (const char separator : separators) {
         split_cells(line, separator, cells);
         // An empty column is no fault of the separator.
-        const Index filled = cells.size() < 2 ? 0 : count_filled(cells);
-        if (filled == 0 || std::ssize(cells) - std::ranges::count(cells, "") < 2) continue;
+        if (std::ssize(cells) - std::ranges::count(cells, "") < 2) continue;
+        const Index filled = count_filled(cells);
         // "1,5 200,5" is two numbers with a space between them, rather than three of which one has it inside.
         const bool unbroken =
             std::ranges::none_of(cells, [](std::string_view cell) { return cell.find(' ') != std::string_view::npos; });

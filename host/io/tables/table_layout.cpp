@@ -54,10 +54,6 @@ bool are_units(const std::vector<std::string>& cells) {
            });
 }
 
-std::vector<std::string> cells_of_heading(const std::string& line, char separator) {
-    return heading_cells(is_remark(line) ? without_remark_mark(line) : line, separator);
-}
-
 bool holds_a_digit(std::string_view line) { return std::ranges::any_of(line, is_digit); }
 
 /// Headings stand just above rows: the next line with a number has one under a heading that asks for it.
@@ -111,7 +107,7 @@ Index Table::find_layout(const std::deque<std::string>& ahead) {
     for (auto run = runs.begin(); top > 0 && run != first; ++run) {
         // Its headings may have a row of units under them.
         for (Index i = std::max<Index>(0, run->first - 2); i < run->first; ++i) {
-            const auto cells = cells_of_heading(ahead[i], best_separator(ahead[run->first]));
+            const auto cells = heading_cells(ahead[i], best_separator(ahead[run->first]));
             if (std::ssize(cells) < width_of(*run) || (cells.size() > 1 && parse_cell(split_unit(cells[1]).number)))
                 continue;
             std::vector<Role>& roles = roles_above_.emplace_back();
@@ -131,7 +127,7 @@ Index Table::step_over_units(const std::deque<std::string>& ahead, Index end, In
     if (!are_units(headings_)) return end;
     bool past_units = false;
     for (Index i = end - 1; i >= top; --i) {
-        std::vector<std::string> cells = cells_of_heading(ahead[i], separator_);
+        std::vector<std::string> cells = heading_cells(ahead[i], separator_);
         if (cells.empty() || !std::exchange(past_units, past_units || cells == headings_)) continue;
         if (cells.size() < headings_.size() || (cells.size() > headings_.size() && separator_ == ' ') ||
             std::ranges::any_of(cells, [](const std::string& cell) { return parse_cell(cell).has_value(); }))
@@ -161,7 +157,7 @@ Index Table::find_headings(const std::deque<std::string>& ahead, Index top) {
             continue;
         }
         for (const char separator : separators) {
-            const auto cells = cells_of_heading(ahead[i], separator);
+            const auto cells = heading_cells(ahead[i], separator);
             // A setting has its value in the second place.
             if (cells.size() < 2 || parse_cell(cells[1])) continue;
             // Over rows of its own width, a word with a unit in brackets heads a column, whatever it means.
@@ -213,7 +209,7 @@ Index Table::find_first_row(const std::deque<std::string>& ahead, Index top) {
     if (first >= std::ssize(ahead)) refuse("{}: there are no rows after the header.", lines_.name());
     separator_ = best_separator(ahead[first]);
     for (Index i = first - 1; i >= top && headings_.empty(); --i) {
-        const auto cells = cells_of_heading(ahead[i], separator_);
+        const auto cells = heading_cells(ahead[i], separator_);
         if (ahead[i].find_first_not_of(",;|\t \"-=") == std::string::npos) continue;
         // The last columns may be empty.
         if (std::ssize(cells) == usual || (i + 1 == first && std::ssize(cells) > usual && separator_ != ' '))
